@@ -1,0 +1,54 @@
+import js from '@eslint/js';
+import { defineConfig } from 'eslint/config';
+import globals from 'globals';
+import ts from 'typescript-eslint';
+
+/** Imports point one way. Each folder of lib/ may import itself and the folders listed here. */
+const mayImport = {
+  cli: ['download', 'client', 'message', 'progress'],
+  share: ['download', 'client', 'message', 'progress'],
+  download: ['client', 'message', 'progress'],
+  client: ['layers', 'transport', 'message', 'progress'],
+  layers: ['transport', 'message', 'progress'],
+  transport: ['message', 'progress'],
+  message: [],
+  progress: [],
+  ui: [],
+  server: [],
+};
+
+function importRule(folder) {
+  const barred = Object.keys(mayImport).filter((other) => other !== folder && !mayImport[folder].includes(other));
+  const patterns = [
+    {
+      regex: `^(\\.\\./)+(${barred.join('|')})/`,
+      message: 'Imports point one way; see docs/architecture.md.',
+      allowTypeImports: folder === 'ui',
+    },
+  ];
+  if (folder !== 'transport') patterns.push({ regex: '^undici', message: 'Only the transport imports undici.' });
+  if (folder === 'ui') patterns.push({ regex: '^[^.]', message: 'The UI runs in a browser, with no packages.' });
+  return {
+    files: [`lib/${folder}/**`],
+    rules: { '@typescript-eslint/no-restricted-imports': ['error', { patterns }] },
+  };
+}
+
+export default defineConfig(
+  { ignores: ['dist', 'coverage'] },
+  js.configs.recommended,
+  ts.configs.recommended,
+  {
+    languageOptions: { globals: globals.node },
+    rules: { '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_', ignoreRestSiblings: true }] },
+  },
+  {
+    files: ['lib/**/*.ts'],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      '@typescript-eslint/no-floating-promises': 'error',
+    },
+  },
+  Object.keys(mayImport).map(importRule),
+);

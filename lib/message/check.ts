@@ -1,0 +1,60 @@
+import { inspect } from 'node:util';
+
+/** The longest delay that Node's timers take. */
+const MAX_MS = 2 ** 31 - 1;
+
+/** Names a wrong value in a message. Text and objects are named by their type alone, as they may be secret. */
+export function describeValue(value: unknown): string {
+  if (typeof value === 'string') return 'a string';
+  if (typeof value === 'function') return 'a function';
+  if (typeof value !== 'object' || value === null) return inspect(value);
+  return isPlainObject(value) ? 'an object' : `an instance of ${value.constructor?.name}`;
+}
+
+/** Throws the `TypeError` for misuse: `${name} must be ${expected}; got …`. */
+export function refuse(name: string, expected: string, value: unknown): never {
+  throw new TypeError(`${name} must be ${expected}; got ${describeValue(value)}`);
+}
+
+export function isPlainObject(value: unknown): value is Record<string, unknown> {
+  if (typeof value !== 'object' || value === null) return false;
+  const prototype: unknown = Object.getPrototypeOf(value);
+  // Not compared with Object.prototype: test runners such as Jest make objects in another realm.
+  return prototype === null || Object.getPrototypeOf(prototype) === null;
+}
+
+/** Checks that `options` is an object with only the `known` keys. */
+export function checkKeys(name: string, options: unknown, known: readonly string[], hint = ''): void {
+  if (!isPlainObject(options)) refuse(name, 'an object', options);
+  for (const key of Object.keys(options)) {
+    if (known.includes(key)) continue;
+    throw new TypeError(`Unknown key ${JSON.stringify(key)} in ${name}. ${hint}The keys are ${known.join(', ')}`);
+  }
+}
+
+export function checkCount(name: string, value: unknown, least = 0): number {
+  if (!Number.isSafeInteger(value) || (value as number) < least)
+    refuse(name, `a whole number, ${least} or more`, value);
+  return value as number;
+}
+
+/** A time limit, where 0 and `Infinity` both give 0: none. */
+export function checkMs(name: string, value: unknown): number {
+  if (value === Infinity) return 0;
+  if (typeof value !== 'number' || !(value >= 0 && value <= MAX_MS)) {
+    refuse(name, `a time in milliseconds, from 0 (none) to ${MAX_MS}`, value);
+  }
+  return value;
+}
+
+export function checkBoolean(name: string, value: unknown): boolean {
+  return typeof value === 'boolean' ? value : refuse(name, 'true or false', value);
+}
+
+export function checkString(name: string, value: unknown): string {
+  return typeof value === 'string' ? value : refuse(name, 'a string', value);
+}
+
+export function checkFunction<T>(name: string, value: T): T {
+  return typeof value === 'function' ? value : refuse(name, 'a function', value);
+}

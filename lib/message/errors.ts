@@ -1,0 +1,95 @@
+import type { QHttpResult } from './result.js';
+
+/** Qt's ten error numbers, then ours. */
+export const ErrorNumbers = Object.freeze({
+  NoError: 0,
+  UnknownError: 1,
+  HostNotFound: 2,
+  ConnectionRefused: 3,
+  UnexpectedClose: 4,
+  InvalidResponseHeader: 5,
+  WrongContentLength: 6,
+  Aborted: 7,
+  AuthenticationRequiredError: 8,
+  ProxyAuthenticationRequiredError: 9,
+  Timeout: 10,
+  SslError: 11,
+  ProxyError: 12,
+  DeviceError: 13,
+  TooManyRedirects: 14,
+  HttpStatus: 15,
+  DecodingError: 16,
+  TooLarge: 17,
+  ChecksumMismatch: 18,
+} as const);
+
+export type QHttpErrorCode = Exclude<keyof typeof ErrorNumbers, 'NoError'>;
+export type QHttpErrorNumber = (typeof ErrorNumbers)[keyof typeof ErrorNumbers];
+
+export interface QHttpErrorDetails {
+  id?: number;
+  url?: string;
+  cause?: unknown;
+  status?: number;
+  response?: QHttpResult;
+}
+
+/** Why a command or a download failed. It holds no password, cookie or token, so it is safe to log. */
+export class QHttpError extends Error {
+  readonly code: QHttpErrorCode;
+  /** The same as `code`, as `QHttp.error()` gives it. */
+  readonly errorNumber: QHttpErrorNumber;
+  /** The command or download that failed. */
+  id: number;
+  /** Without its login and query. */
+  url: string;
+  declare status?: number;
+  /** The answer, where there was one. Not enumerable, since its header may hold cookies. */
+  declare response?: QHttpResult;
+
+  constructor(code: QHttpErrorCode, message: string, details: QHttpErrorDetails = {}) {
+    super(message, details.cause === undefined ? undefined : { cause: safeCause(details.cause) });
+    this.code = code;
+    this.errorNumber = ErrorNumbers[code];
+    this.id = details.id ?? 0;
+    this.url = safeUrl(details.url ?? '');
+    const { response, status = response?.status } = details;
+    if (status !== undefined) this.status = status;
+    // A getter, so that not even `inspect` with `showHidden` prints it.
+    if (response) Object.defineProperty(this, 'response', { get: () => response, configurable: true });
+  }
+}
+QHttpError.prototype.name = 'QHttpError';
+
+/** A URL or path without the parts that may hold a secret: login, query and fragment. */
+export function safeUrl(url: string): string {
+  return url.replace(/^([a-z][a-z\d+.-]*:\/\/)[^/?#]*@/i, '$1').replace(/[?#].*/s, '');
+}
+
+/** The message of anything that was thrown, with the URLs in it made safe. */
+export function messageOf(thrown: unknown): string {
+  const { message, code } = Object(thrown) as { message?: unknown; code?: unknown };
+  const text = String(message || code || thrown);
+  return text.replace(/\b(?:https?|socks5h?):\/\/[^\s"'<>]+/gi, safeUrl);
+}
+
+/** Foreign errors may hold raw header bytes or a whole request, so only harmless properties are kept. */
+function safeCause(cause: unknown): Error {
+  if (cause instanceof QHttpError) return cause;
+  const source = Object(cause) as Record<string, unknown>;
+  const copy = new Error(messageOf(cause));
+  for (const key of ['name', 'code', 'syscall', 'address', 'port']) {
+    const value = source[key];
+    if (typeof value !== 'string' && typeof value !== 'number') continue;
+    Object.defineProperty(copy, key, { value, enumerable: key !== 'name', writable: true });
+  }
+  copy.stack = `${copy.name}: ${copy.message}`;
+  return copy;
+}
+
+/** Raises what a listener threw as an uncaught exception, after the work in hand is safe. */
+export function rethrowLater(thrown: unknown): void {
+  process.nextTick(() => {
+    throw thrown;
+  });
+}

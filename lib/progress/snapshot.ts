@@ -1,0 +1,35 @@
+/** How far a transfer has come. What is not known is `null`. */
+export interface Progress {
+  done: number;
+  total: number | null;
+  bytesPerSecond: number | null;
+  etaSeconds: number | null;
+}
+
+export type ItemState = 'queued' | 'running' | 'paused' | 'verifying' | 'finished' | 'failed' | 'cancelled';
+
+export interface SnapshotError {
+  code: string;
+  status: number | null;
+  message: string;
+}
+
+export interface SnapshotItem extends Progress {
+  id: number;
+  /** Without its login and query. */
+  url: string | null;
+  file: string | null;
+  state: ItemState;
+  error: SnapshotError | null;
+}
+
+/** The state of a batch as plain data, fit for `postMessage` and `JSON.stringify`. */
+export interface Snapshot extends Progress {
+  counts: Record<ItemState, number>;
+  /** Whether a renderer may act on the items. */
+  controllable: boolean;
+  /** All items from `snapshot()`; in a `progress` signal, those that changed. */
+  items: SnapshotItem[];
+  /** The ids that are gone since the last `progress` signal. */
+  removed: number[];
+}

@@ -1,0 +1,1 @@
+export type { Snapshot, SnapshotItem } from '../progress/snapshot.js';
