@@ -1,0 +1,132 @@
+/// <reference lib="dom" preserve="true" />
+import { Announcer } from './announcer.js';
+import { create, setHidden, setText } from './dom.js';
+import { NOTHING_YET, type ProgressFeed } from './feed.js';
+import { Header } from './header.js';
+import { completeLabels, ENGLISH, type ProgressLabels } from './labels.js';
+import { List } from './list.js';
+import type { RowContext } from './row.js';
+import { styleSheet } from './styles.js';
+import { Wording } from './wording.js';
+
+// The class has to exist where there is no DOM too, or the module could not be imported there.
+const Base: typeof HTMLElement = globalThis.HTMLElement ?? class {};
+
+/** `<qhttp-progress>`: an overall bar and a row for each item of a `ProgressFeed`. */
+export class QHttpProgressElement extends Base {
+  /** @internal */
+  static readonly observedAttributes = ['lang'];
+
+  readonly #requestFrame = (): void => {
+    if (this.isConnected) this.#frame ??= requestAnimationFrame(() => this.#render());
+  };
+  readonly #header = new Header();
+  readonly #list = new List(
+    (action, id) => this.#feed?.[action === 'retry' ? 'resume' : action](id),
+    this.#requestFrame,
+  );
+  readonly #empty = create('div', { part: 'empty', hidden: '' });
+  readonly #announcer = new Announcer();
+  #feed: ProgressFeed | null = null;
+  #labels = ENGLISH;
+  #language = '';
+  #context: RowContext | undefined;
+  #frame: number | undefined;
+  #detach: (() => void) | undefined;
+
+  constructor() {
+    super();
+    const root = this.attachShadow({ mode: 'open' });
+    root.adoptedStyleSheets = [styleSheet()];
+    root.append(this.#header.element, this.#list.element, this.#empty, this.#announcer.element);
+
+    // What a page set before this module loaded would otherwise hide the accessors.
+    for (const key of ['feed', 'labels']) {
+      if (!Object.hasOwn(this, key)) continue;
+      const value: unknown = Reflect.get(this, key);
+      Reflect.deleteProperty(this, key);
+      Reflect.set(this, key, value);
+    }
+  }
+
+  /** What to show. The element listens to it only while it is in a document. */
+  get feed(): ProgressFeed | null {
+    return this.#feed;
+  }
+
+  set feed(feed: ProgressFeed | null | undefined) {
+    if (feed != null && (typeof feed.subscribe !== 'function' || typeof feed.getSnapshot !== 'function')) {
+      throw new TypeError('feed must be a ProgressFeed or null: element.feed = new ProgressFeed(port)');
+    }
+    if (feed === this.#feed) return;
+    this.#feed = feed ?? null;
+    if (this.isConnected) this.connectedCallback();
+  }
+
+  /** The element's words. Set any of them; the rest are English. Figures follow the nearest `lang` attribute. */
+  get labels(): Readonly<ProgressLabels> {
+    return this.#labels;
+  }
+
+  set labels(labels: Partial<ProgressLabels> | null | undefined) {
+    this.#labels = completeLabels(labels);
+    this.#context = undefined;
+    this.#requestFrame();
+  }
+
+  /** @internal */
+  connectedCallback(): void {
+    this.disconnectedCallback();
+    const unsubscribe = this.#feed?.subscribe(this.#requestFrame);
+    const listening = new AbortController();
+    // Which rows are in view also changes when the page around a tall list moves.
+    for (const type of ['scroll', 'resize']) {
+      addEventListener(type, this.#requestFrame, { capture: true, passive: true, signal: listening.signal });
+    }
+    this.#detach = () => {
+      unsubscribe?.();
+      listening.abort();
+    };
+    this.#requestFrame();
+  }
+
+  /** @internal */
+  disconnectedCallback(): void {
+    this.#detach?.();
+    this.#announcer.reset();
+    if (this.#frame !== undefined) cancelAnimationFrame(this.#frame);
+    this.#detach = this.#frame = undefined;
+  }
+
+  /** @internal */
+  attributeChangedCallback(): void {
+    this.#requestFrame();
+  }
+
+  #render(): void {
+    this.#frame = undefined;
+    const snapshot = this.#feed?.getSnapshot() ?? NOTHING_YET;
+    const context = this.#contextFor(snapshot);
+    // The list first: it measures, which is cheap only before anything has been written.
+    this.#list.show(snapshot.items, context);
+    this.#header.show(snapshot, context.wording);
+    this.#announcer.show(snapshot, context.wording);
+    setHidden(this.#empty, snapshot.items.length > 0);
+    setText(this.#empty, context.wording.label('empty'));
+  }
+
+  /** The same object while nothing in it changes, which lets unchanged rows skip their work. */
+  #contextFor({ connected, controllable, pausable }: Omit<RowContext, 'wording'>): RowContext {
+    const language = languageOf(this);
+    const old = language === this.#language ? this.#context : undefined;
+    if (old?.connected === connected && old.controllable === controllable && old.pausable === pausable) return old;
+    this.#language = language;
+    const wording = old?.wording ?? new Wording(this.#labels, language);
+    return (this.#context = { wording, connected, controllable, pausable });
+  }
+}
+
+function languageOf(element: Element): string {
+  const root = element.getRootNode();
+  return element.closest('[lang]')?.getAttribute('lang') ?? (root instanceof ShadowRoot ? languageOf(root.host) : '');
+}

@@ -1,0 +1,169 @@
+import type { SnapshotItem } from '../progress/snapshot.js';
+import { create, setAttribute, setHidden } from './dom.js';
+import { rowAt, RowHeights } from './row-heights.js';
+import { type Action, Row, type RowContext } from './row.js';
+
+/** Up to this many rows are all drawn, so that find-in-page and screen readers have the whole list. */
+const WHOLE_LIST_ROWS = 50;
+/** In a longer list, the rows drawn beyond each edge of the view. */
+const SPARE_ROWS = 6;
+/** More new rows than this wait for the next frame, which keeps each frame short. */
+const NEW_ROWS_PER_FRAME = 12;
+const PAGE_ROWS = 10;
+
+/** The scrolling list. It draws the rows near the view, and margins stand in for the others. */
+export class List {
+  readonly #content = create('div', { role: 'list' });
+  readonly element = create('div', { part: 'list', role: 'group' }, this.#content);
+  readonly #rows = new Map<number, Row>();
+  readonly #heights = new RowHeights();
+  readonly #act: (action: Action, id: number) => void;
+  readonly #requestFrame: () => void;
+  #items: readonly SnapshotItem[] = [];
+  #context: RowContext | undefined;
+  #widthPx = 0;
+
+  constructor(act: (action: Action, id: number) => void, requestFrame: () => void) {
+    this.#act = act;
+    this.#requestFrame = requestFrame;
+    this.element.addEventListener('scroll', requestFrame, { passive: true });
+    this.element.addEventListener('keydown', (event) => this.#onKey(event));
+    const observer = new ResizeObserver(requestFrame);
+    observer.observe(this.element);
+    observer.observe(this.#content);
+  }
+
+  show(items: readonly SnapshotItem[], context: RowContext): void {
+    const focus = this.#focus();
+    this.#items = items;
+    this.#context = context;
+    setHidden(this.element, items.length === 0);
+    setAttribute(this.element, 'aria-label', context.wording.label('list'));
+
+    // The row with the focus stays drawn wherever the list is scrolled. If it is gone, the one in its place is.
+    let index = focus ? items.findIndex((item) => item.id === focus.id) : -1;
+    const isGone = index < 0;
+    if (focus && isGone) index = Math.min(focus.index, items.length - 1);
+    this.#draw(context, index);
+    // Never a button of another item, where a second press of Enter would cancel what was not meant.
+    const target = focus && index >= 0 ? this.#stopAt(index, isGone ? 0 : focus.stop) : undefined;
+    if (target && target !== this.#activeElement()) target.focus({ preventScroll: true });
+  }
+
+  #draw(context: RowContext, keptIndex: number): void {
+    const items = this.#items;
+    this.#measure();
+    const offsets = this.#heights.offsets(items);
+    const indices = this.#indicesToDraw(offsets, keptIndex);
+    const { scrollHeight, clientHeight } = this.element;
+    // Only a list that scrolls is worth a stop of the Tab key.
+    setAttribute(this.element, 'tabindex', scrollHeight > clientHeight ? '0' : '-1');
+
+    const ids = new Set(indices.map((index) => items[index].id));
+    for (const [id, row] of this.#rows) {
+      if (ids.has(id)) continue;
+      row.element.remove();
+      this.#rows.delete(id);
+    }
+
+    let next = this.#content.firstElementChild;
+    let bottomPx = 0;
+    for (const index of indices) {
+      const row = this.#rowFor(items[index].id);
+      row.show(items[index], context);
+      setAttribute(row.element, 'aria-posinset', String(index + 1));
+      setAttribute(row.element, 'aria-setsize', String(items.length));
+      row.element.style.marginTop = `${offsets[index] - bottomPx}px`;
+      bottomPx = offsets[index + 1];
+      if (row.element === next) next = next.nextElementSibling;
+      else this.#content.insertBefore(row.element, next);
+    }
+    this.#content.style.paddingBottom = `${offsets[items.length] - bottomPx}px`;
+  }
+
+  #measure(): void {
+    if (this.#widthPx !== this.element.offsetWidth) this.#heights.forget();
+    this.#widthPx = this.element.offsetWidth;
+    const measured = new Map<number, number>();
+    // The computed height, unlike a client rectangle, is not scaled by a dialog's opening animation.
+    for (const [id, row] of this.#rows) measured.set(id, parseFloat(getComputedStyle(row.element).height));
+    this.#heights.record(measured);
+  }
+
+  #indicesToDraw(offsets: Float64Array, keptIndex: number): number[] {
+    const items = this.#items;
+    // The list may be taller than the window, so the view is what both of them show.
+    const { top } = this.element.getBoundingClientRect();
+    const { scrollTop, clientHeight } = this.element;
+    const fromPx = Math.min(clientHeight, Math.max(0, -top));
+    const first = rowAt(offsets, scrollTop + fromPx);
+    const last = rowAt(offsets, scrollTop + Math.min(clientHeight, fromPx + innerHeight));
+    const spare = items.length <= WHOLE_LIST_ROWS ? WHOLE_LIST_ROWS : SPARE_ROWS;
+
+    // Those in view come first, in case not all can be made in this frame.
+    const wanted = [
+      ...range(first, Math.min(items.length, last + 1 + spare)),
+      ...range(Math.max(0, first - spare), first),
+    ];
+    let newRows = 0;
+    const indices = wanted.filter((index) => this.#rows.has(items[index].id) || ++newRows <= NEW_ROWS_PER_FRAME);
+    if (newRows > 0) this.#requestFrame();
+    if (keptIndex >= 0 && !indices.includes(keptIndex)) indices.push(keptIndex);
+    return indices.sort((a, b) => a - b);
+  }
+
+  #rowFor(id: number): Row {
+    let row = this.#rows.get(id);
+    if (!row) this.#rows.set(id, (row = new Row((action) => this.#act(action, id))));
+    return row;
+  }
+
+  #activeElement(): Element | null {
+    return (this.element.getRootNode() as ShadowRoot).activeElement;
+  }
+
+  /** Which row has the focus, and at which of its stops. */
+  #focus(): { id: number; index: number; stop: number } | undefined {
+    const activeElement = this.#activeElement();
+    for (const [id, row] of this.#rows) {
+      const stop = row.stops.indexOf(activeElement as HTMLElement);
+      if (stop >= 0) return { id, stop, index: this.#items.findIndex((item) => item.id === id) };
+    }
+    return undefined;
+  }
+
+  /** That stop of a drawn row, or the row itself if the button is not shown. */
+  #stopAt(index: number, stop: number): HTMLElement {
+    const { stops } = this.#rowFor(this.#items[index].id);
+    return stops[stop].hidden ? stops[0] : stops[stop];
+  }
+
+  #onKey(event: KeyboardEvent): void {
+    if (event.altKey || event.ctrlKey || event.metaKey || event.shiftKey || !this.#context) return;
+    const focus = this.#focus();
+    const last = this.#items.length - 1;
+    const steps: Record<string, number | undefined> = {
+      ArrowDown: 1,
+      ArrowUp: -1,
+      PageDown: PAGE_ROWS,
+      PageUp: -PAGE_ROWS,
+      End: Infinity,
+      Home: -Infinity,
+    };
+    const step = steps[event.key];
+    // On the list itself, the arrows scroll as usual.
+    if (step === undefined || (!focus && Number.isFinite(step))) return;
+    event.preventDefault();
+
+    const index = Math.max(0, Math.min(last, (focus?.index ?? 0) + step));
+    this.#draw(this.#context, index);
+    this.#stopAt(index, focus?.stop ?? 0).focus({ preventScroll: true });
+    this.#stopAt(index, 0).scrollIntoView({ block: 'nearest' });
+    // At once, so that a Tab that follows finds the neighbours.
+    this.#draw(this.#context, index);
+  }
+}
+
+function range(from: number, to: number): number[] {
+  return Array.from({ length: to - from }, (_, offset) => from + offset);
+}

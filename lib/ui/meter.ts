@@ -1,0 +1,34 @@
+import type { Progress } from '../progress/snapshot.js';
+import { create, setAttribute, setText } from './dom.js';
+import { wholePercent, type Wording } from './wording.js';
+
+/** A bar and the figures under it, as the header and every row have them. */
+export class Meter {
+  readonly #fill = create('div', { part: 'fill' });
+  readonly #size = create('span', { part: 'size' });
+  readonly #speed = create('span', { part: 'speed' });
+  readonly #eta = create('span', { part: 'eta' });
+  readonly bar = create('div', { part: 'bar', role: 'progressbar' }, this.#fill);
+  readonly details: HTMLElement;
+
+  /** `state` leads the line of figures. */
+  constructor(state: HTMLElement) {
+    this.details = create('div', { part: 'details' }, state, this.#size, this.#speed, this.#eta);
+  }
+
+  /** A `fraction` of null is unknown. Speed and time are shown only while bytes are `moving`. */
+  show(name: string, progress: Progress, fraction: number | null, moving: boolean, wording: Wording): void {
+    setAttribute(this.bar, 'aria-label', name);
+    setAttribute(this.bar, 'aria-valuenow', fraction === null ? null : String(wholePercent(fraction)));
+    this.bar.classList.toggle('sweeping', fraction === null && moving);
+    // Through the CSSOM, which a Content-Security-Policy allows where it forbids the style attribute.
+    this.#fill.style.translate = `${(((fraction ?? 0) - 1) * 100).toFixed(2)}%`;
+    setText(this.#size, wording.size(progress));
+    setText(this.#speed, moving ? wording.speed(progress) : '');
+    setText(this.#eta, moving ? wording.eta(progress) : '');
+  }
+}
+
+export function fractionOf({ done, total }: Progress): number | null {
+  return total ? Math.min(1, done / total) : null;
+}

@@ -1,0 +1,174 @@
+// Lengths are in em, so the host's font-size scales everything.
+const CSS = `
+:host {
+  --_background: var(--qhttp-background, light-dark(#ffffff, #1c1e23));
+  --_text: var(--qhttp-text, light-dark(#1b1f27, #eceef2));
+  --_muted: var(--qhttp-muted, light-dark(#5b6472, #a2a9b6));
+  --_border: var(--qhttp-border, light-dark(#e1e4ea, #32363f));
+  --_track: var(--qhttp-track, light-dark(#e7eaf0, #343943));
+  --_accent: var(--qhttp-accent, light-dark(#2563eb, #74a7ff));
+  --_success: var(--qhttp-success, light-dark(#15803d, #5fd08a));
+  --_paused: var(--qhttp-paused, light-dark(#a15c07, #eab654));
+  --_error: var(--qhttp-error, light-dark(#c52a2a, #ff8f8a));
+  --_bar-height: var(--qhttp-bar-height, 0.3em);
+
+  color-scheme: light dark;
+  container-type: inline-size;
+  position: relative;
+  display: flex;
+  flex-direction: column;
+  box-sizing: border-box;
+  /* A size container takes no width from its content, and would collapse in a flex row. */
+  inline-size: 100%;
+  inline-size: -webkit-fill-available;
+  inline-size: stretch;
+  overflow: hidden;
+  border: 1px solid var(--_border);
+  border-radius: var(--qhttp-radius, 0.85em);
+  background: var(--_background);
+  color: var(--_text);
+  font: 0.875rem / 1.4 system-ui, sans-serif;
+  font-variant-numeric: tabular-nums;
+  text-align: start;
+}
+:host([hidden]), [hidden], span:empty, [part='error']:empty { display: none !important; }
+* { box-sizing: border-box; }
+
+[data-state] { --_tone: var(--_muted); }
+[data-state='running'], [data-state='verifying'] { --_tone: var(--_accent); }
+[data-state='paused'] { --_tone: var(--_paused); }
+[data-state='finished'] { --_tone: var(--_success); }
+[data-state='failed'] { --_tone: var(--_error); }
+
+[part='header'] { display: grid; gap: 0.55em; flex: none; padding: 1em 1.15em; }
+.headline { display: flex; flex-wrap: wrap; align-items: baseline; gap: 0.2em 0.7em; }
+[part='summary'], [part='percent'] { font-size: 1.07em; font-weight: 600; }
+[part='percent'] { margin-inline-start: auto; }
+[part='failures'] { color: var(--_error); font-size: 0.93em; font-weight: 500; }
+[part='header'] [part='bar'] { block-size: calc(var(--_bar-height) * 1.75); }
+
+[part='bar'] { block-size: var(--_bar-height); overflow: hidden; border-radius: 1em; background: var(--_track); }
+[part='bar']:dir(rtl) { scale: -1 1; }
+[part='fill'] {
+  block-size: 100%;
+  border-radius: inherit;
+  background: var(--_tone);
+  transition: translate 0.15s linear, background-color 0.2s;
+}
+.sweeping [part='fill'] { animation: sweep 1.5s ease-in-out infinite; }
+@keyframes sweep {
+  from { translate: -68%; scale: 0.35 1; }
+  to { translate: 68%; scale: 0.35 1; }
+}
+
+[part='details'] {
+  display: flex;
+  flex-wrap: wrap;
+  column-gap: 1em;
+  min-block-size: 1.4em;
+  color: var(--_muted);
+  font-size: 0.88em;
+}
+[part='state'] { color: var(--_tone); font-weight: 500; }
+[part='eta'] { margin-inline-start: auto; }
+
+[part='list'] {
+  flex: 1 1 auto;
+  min-block-size: 0;
+  max-block-size: var(--qhttp-max-height, 36em);
+  overflow: hidden auto;
+  border-block-start: 1px solid var(--_border);
+  scrollbar-width: thin;
+  scrollbar-color: color-mix(in srgb, var(--_muted) 55%, transparent) transparent;
+}
+/* Rows keep their height when they finish, so that no button moves from under the pointer. */
+[part~='item'] {
+  display: flex;
+  align-items: center;
+  gap: 0.85em;
+  min-block-size: calc(4.75em + var(--_bar-height));
+  padding-block: 0.65em;
+  padding-inline: 1.15em 0.75em;
+  contain: content;
+}
+[part~='item']:not([aria-posinset='1']) { box-shadow: inset 0 1px color-mix(in srgb, var(--_border) 65%, transparent); }
+.body { display: flex; flex: 1; flex-direction: column; gap: 0.15em; min-inline-size: 0; }
+.body [part='bar'] { margin-block: 0.2em; }
+[part='name'] { overflow: hidden; font-weight: 500; text-overflow: ellipsis; white-space: nowrap; }
+[data-state='cancelled'] [part='name'] { color: var(--_muted); }
+[part='error'] { align-self: start; color: var(--_error); font-size: 0.88em; overflow-wrap: anywhere; }
+
+svg {
+  inline-size: 1.3em;
+  block-size: 1.3em;
+  fill: none;
+  stroke: currentColor;
+  stroke-width: 1.75;
+  stroke-linecap: round;
+  stroke-linejoin: round;
+}
+[part='icon'], button { display: grid; flex: none; place-items: center; inline-size: 2.3em; block-size: 2.3em; }
+[part='icon'] { border-radius: 50%; background: color-mix(in srgb, var(--_tone) 13%, transparent); color: var(--_tone); }
+
+[part='actions'] { display: flex; flex: none; justify-content: end; gap: 0.1em; }
+[part='actions']:not(:has(button:not([hidden]))) { margin-inline-start: -0.45em; }
+button {
+  padding: 0;
+  border: 0;
+  border-radius: 0.55em;
+  background: none;
+  color: var(--_muted);
+  font: inherit;
+  cursor: pointer;
+  transition: background-color 0.12s, color 0.12s;
+}
+button:hover { background: color-mix(in srgb, currentColor 10%, transparent); color: var(--_text); }
+button:active { background: color-mix(in srgb, currentColor 18%, transparent); }
+[part~='cancel']:hover { color: var(--_error); }
+:focus { outline: none; }
+:focus-visible { outline: 2px solid var(--_accent); outline-offset: -2px; }
+
+[part='empty'] { margin: auto; padding: 2.2em 1.15em; color: var(--_muted); }
+.unseen { position: absolute; inline-size: 1px; block-size: 1px; overflow: hidden; clip-path: inset(50%); white-space: nowrap; }
+
+@container (inline-size < 36em) {
+  /* The moving bar says as much, and the figures need the room. */
+  [data-state='running'] .body [part='state'] { position: absolute; clip-path: inset(50%); }
+  [part='details'] { column-gap: 0.75em; }
+}
+@container (inline-size < 30em) {
+  [part='icon'] { display: none; }
+  [part='header'] { padding-inline: 0.9em; }
+  [part~='item'] { gap: 0.5em; padding-inline: 0.9em 0.4em; }
+}
+@container (inline-size < 26em) {
+  .body [part='speed'] { display: none; }
+}
+@media (pointer: coarse) {
+  button { inline-size: 3.15em; block-size: 3.15em; }
+}
+@media (prefers-reduced-motion: reduce) {
+  * { transition: none !important; }
+  .sweeping [part='fill'] {
+    translate: none !important;
+    animation: none;
+    background: repeating-linear-gradient(-45deg, var(--_tone) 0 0.35em, transparent 0 0.7em);
+  }
+}
+@media (forced-colors: active) {
+  [part='bar'] { outline: 1px solid CanvasText; }
+  [part='fill'] { --_tone: Highlight; forced-color-adjust: none; }
+  button { border: 1px solid ButtonText; }
+}
+`;
+
+let sheet: CSSStyleSheet | undefined;
+
+/** A constructed sheet, which a Content-Security-Policy allows where it forbids a `<style>` element. */
+export function styleSheet(): CSSStyleSheet {
+  if (!sheet) {
+    sheet = new CSSStyleSheet();
+    sheet.replaceSync(CSS);
+  }
+  return sheet;
+}
