@@ -1,0 +1,42 @@
+import { checkFunction, checkKeys, refuse } from '../message/check.js';
+import { QHttpError } from '../message/errors.js';
+import { DownloadManager } from './manager.js';
+import { ITEM_KEYS, MANAGER_KEYS } from './options.js';
+import type { DownloadOptions, DownloadResult, DownloadSource } from './types.js';
+
+const KEYS = [...new Set([...ITEM_KEYS, 'onProgress', 'signal', ...MANAGER_KEYS])];
+
+/**
+ * Downloads one file, going on from where an earlier call stopped. The file under its final name is whole and
+ * right, or is not there. Rejects with a `QHttpError`, or with a `TypeError` for misuse.
+ */
+export async function download(source: DownloadSource, options: DownloadOptions = {}): Promise<DownloadResult> {
+  checkKeys('the options of download()', options, KEYS);
+  const { onProgress, signal, to, checksum, size, headers, ifExists, ...managerOptions } = options;
+  if (onProgress !== undefined) checkFunction('onProgress', onProgress);
+  if (signal !== undefined && typeof signal?.addEventListener !== 'function')
+    refuse('signal', 'an AbortSignal', signal);
+
+  const manager = new DownloadManager(managerOptions);
+  const stop = (): void => void manager.destroy();
+  if (onProgress) {
+    manager.on('progress', ({ items }) => {
+      for (const { done, total, bytesPerSecond, etaSeconds } of items) {
+        onProgress({ done, total, bytesPerSecond, etaSeconds });
+      }
+    });
+  }
+  try {
+    const result = manager.wait(manager.add(source, { to, checksum, size, headers, ifExists }));
+    signal?.addEventListener('abort', stop);
+    if (signal?.aborted) stop();
+    return await result;
+  } catch (error) {
+    if (!signal?.aborted || !(error instanceof QHttpError) || error.code !== 'Aborted') throw error;
+    const { id, url } = error;
+    throw new QHttpError('Aborted', `Download${url && ` of ${url}`}: aborted`, { id, url, cause: signal.reason });
+  } finally {
+    signal?.removeEventListener('abort', stop);
+    await manager.destroy();
+  }
+}

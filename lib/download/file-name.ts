@@ -1,0 +1,71 @@
+import { isUtf8 } from 'node:buffer';
+import { parse } from 'content-disposition';
+import sanitize from 'sanitize-filename';
+
+/** File systems take 255 bytes; the rest is room for a number and `.part.json`. */
+const MAX_NAME_BYTES = 230;
+const FALLBACK_NAME = 'download';
+
+/** Marks that reorder or break a line, by which a program could pass for a picture. */
+const MISLEADING = /[\p{Bidi_Control}\u2028\u2029\u007f\ufeff]/gu;
+/** Windows devices that sanitize-filename does not know. */
+const DEVICE = /^(?:conin\$|conout\$|con|prn|aux|nul|(?:com|lpt)[\d¹²³]) *(?:\.|$)/i;
+const PARTIAL_ENDING = /\.part(?:\.json|\.lock)?$/iu;
+
+/** The name to save under: Content-Disposition's, else the URL's. Always one harmless name, on any system. */
+export function chooseFileName(url: string, contentDisposition = ''): string {
+  return safeName(nameInDisposition(contentDisposition) ?? '') || safeName(nameInUrl(url)) || FALLBACK_NAME;
+}
+
+/** The name that a Content-Disposition value gives, not yet made safe. */
+export function nameInDisposition(value: string): string | null {
+  // Many servers put raw UTF-8 where only Latin-1 belongs, and real Latin-1 text is hardly ever valid UTF-8.
+  const bytes = Buffer.from(value, 'latin1');
+  return parse(isUtf8(bytes) ? bytes.toString() : value).parameters?.filename ?? null;
+}
+
+function nameInUrl(url: string): string {
+  const { pathname } = new URL(url);
+  const segment = pathname.slice(pathname.lastIndexOf('/') + 1);
+  const text = segment.replace(/%([\da-f]{2})/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)));
+  const bytes = Buffer.from(text, 'latin1');
+  return isUtf8(bytes) ? bytes.toString() : text;
+}
+
+/** `''` if nothing usable is left. */
+function safeName(suggested: string): string {
+  const last = suggested.slice(Math.max(suggested.lastIndexOf('/'), suggested.lastIndexOf('\\')) + 1);
+  const short = shorten(trimDotsAndSpaces(last.replace(MISLEADING, '')));
+  // Normalising can add bytes, but is only cheap once the name is short.
+  const name = trimDotsAndSpaces(shorten(short.normalize('NFC')));
+  // The prefix keeps a device name from being dropped whole.
+  const clean = sanitize(`_${name}`, { replacement: '_' }).slice(1);
+  return `${DEVICE.test(clean) ? '_' : ''}${clean}${PARTIAL_ENDING.test(clean) ? '_' : ''}`;
+}
+
+function trimDotsAndSpaces(name: string): string {
+  const start = name.search(/[^.\s]/);
+  if (start < 0) return '';
+  let end = name.length;
+  while (/[.\s]/.test(name[end - 1])) end--;
+  return name.slice(start, end);
+}
+
+/** Cuts between characters, and keeps the extension. */
+function shorten(name: string): string {
+  const [stem, extension] = splitExtension(name);
+  const room = new Uint8Array(MAX_NAME_BYTES - extension.length);
+  const { written } = new TextEncoder().encodeInto(stem, room);
+  return Buffer.from(room.buffer, 0, written).toString() + extension;
+}
+
+function splitExtension(name: string): [stem: string, extension: string] {
+  const extension = /(?<=.)(?:\.tar)?\.[a-z\d]{1,16}$/i.exec(name.slice(-32))?.[0] ?? '';
+  return [name.slice(0, name.length - extension.length), extension];
+}
+
+/** `app.tar.gz` and 1 give `app (1).tar.gz`; 0 gives the name itself. */
+export function numberedName(name: string, number: number): string {
+  const [stem, extension] = splitExtension(name);
+  return number === 0 ? name : `${stem} (${number})${extension}`;
+}

@@ -1,0 +1,35 @@
+import type { QHttpError } from '../message/errors.js';
+import type { RateMeter } from '../progress/rate-meter.js';
+import type { ItemState } from '../progress/snapshot.js';
+import type { Order } from './options.js';
+import type { DownloadResult } from './types.js';
+
+/** One file of a manager, and what is known of it from one run to the next. */
+export class Item {
+  state: ItemState = 'queued';
+  /** The source in use. */
+  url: URL | null;
+  /** The path asked for, by `to` or by the server. */
+  wantedFile: string | null;
+  /** The path in use: `wantedFile`, or a numbered one beside it. */
+  file: string | null;
+  /** The source hash in the sidecar that this item left, by which it knows its own partial files. */
+  partialSource: string | null = null;
+  done = 0;
+  total: number | null;
+  /** Present while the item runs. */
+  meter: RateMeter | null = null;
+  /** From here on the file takes its final name, whatever is asked. */
+  isCommitting = false;
+  result: DownloadResult | null = null;
+  error: QHttpError | null = null;
+
+  constructor(
+    readonly id: number,
+    readonly order: Order,
+  ) {
+    this.url = typeof order.source === 'function' ? null : order.source[0];
+    this.wantedFile = this.file = order.to;
+    this.total = order.size;
+  }
+}

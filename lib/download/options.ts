@@ -1,0 +1,160 @@
+import path from 'node:path';
+import type { QHttpOptions } from '../client/options.js';
+import { QHttp } from '../client/qhttp.js';
+import { RETRY_STATUSES } from '../message/backoff.js';
+import { checkCount, checkKeys, checkMs, checkString, refuse } from '../message/check.js';
+import { type Clock, systemClock } from '../progress/clock.js';
+import { type Checksum, parseChecksum } from './checksum.js';
+import type { DownloadItemOptions, DownloadManagerOptions, DownloadSource } from './types.js';
+
+const MAX_SEGMENTS = 64;
+
+export const ITEM_KEYS = ['to', 'checksum', 'size', 'headers', 'ifExists'];
+export const MANAGER_KEYS = [
+  ...['directory', 'concurrency', 'segments', 'rateLimit', 'retry', 'timeout'],
+  ...['headers', 'auth', 'authSchemes', 'beforeSend', 'cookieJar', 'connectTimeout', 'idleTimeout'],
+  ...['followRedirects', 'allowInsecureRedirects', 'proxy', 'tls', 'http2', 'dispatcher'],
+];
+
+export interface RetryPolicy {
+  limit: number;
+  statusCodes: readonly number[];
+  maxDelayMs: number;
+}
+
+/** A manager's options, checked and with their defaults. */
+export interface Settings {
+  directory: string;
+  /** Whether the caller chose `directory`, so that no `to` may leave it. */
+  isConfined: boolean;
+  concurrency: number;
+  segments: number;
+  rateLimit: number;
+  retry: RetryPolicy;
+  timeoutMs: number;
+  clock: Clock;
+  client: QHttpOptions;
+}
+
+/** What one `add` asks for, checked and with its defaults. */
+export interface Order {
+  source: readonly URL[] | (() => unknown);
+  /** An absolute path, or `null` where the server names the file. */
+  to: string | null;
+  checksum: Checksum | null;
+  size: number | null;
+  /** By lower-case name; `null` removes one of the manager's. */
+  headers: HeaderFields;
+  ifExists: NonNullable<DownloadItemOptions['ifExists']>;
+}
+
+export type HeaderFields = Record<string, string | string[] | null>;
+
+export function toSettings(given: DownloadManagerOptions): Settings {
+  const { clock = systemClock, ...options } = isObject(given) ? given : refuse('options', 'an object', given);
+  checkKeys('the options of DownloadManager', options, MANAGER_KEYS);
+  const { directory, concurrency = 4, segments = 1, rateLimit, retry = {}, timeout = 0, ...connection } = options;
+  if (checkCount('segments', segments, 1) > MAX_SEGMENTS) refuse('segments', `${MAX_SEGMENTS} at most`, segments);
+
+  const client: QHttpOptions = { ...connection, failOnStatus: true, continueOnError: true };
+  client.followRedirects ??= true;
+  if (client.proxy === undefined && !client.dispatcher) client.proxy = 'env';
+  // Clients are made when they are needed. This one only makes a wrong option throw now.
+  new QHttp(client).destroy();
+
+  return {
+    directory: path.resolve(directory === undefined ? '' : checkPath('directory', directory)),
+    isConfined: directory !== undefined,
+    concurrency: checkCount('concurrency', concurrency, 1),
+    segments,
+    rateLimit: checkRateLimit(rateLimit),
+    retry: toRetryPolicy(retry),
+    timeoutMs: checkMs('timeout', timeout),
+    clock,
+    client,
+  };
+}
+
+/** Bytes per second, where 0, `null` and `Infinity` all give 0: no limit. */
+export function checkRateLimit(value: unknown): number {
+  if (value === undefined || value === null || value === Infinity || value === 0) return 0;
+  if (typeof value === 'number' && value >= 1) return value;
+  return refuse('rateLimit', 'a number of bytes per second, 1 or more, or 0 for no limit', value);
+}
+
+function toRetryPolicy(retry: NonNullable<DownloadManagerOptions['retry']>): RetryPolicy {
+  const options = isObject(retry) ? retry : { limit: checkCount('retry', retry) };
+  checkKeys('retry', options, ['limit', 'statusCodes', 'maxDelay']);
+  const { limit = 5, statusCodes = RETRY_STATUSES, maxDelay = 60_000 } = options;
+  if (!Array.isArray(statusCodes)) refuse('retry.statusCodes', 'an array', statusCodes);
+  return {
+    limit: checkCount('retry.limit', limit),
+    statusCodes: statusCodes.map((status) => checkCount('Each of retry.statusCodes', status, 100)),
+    maxDelayMs: maxDelay === Infinity ? 2 ** 31 - 1 : checkMs('retry.maxDelay', maxDelay),
+  };
+}
+
+export function toOrder(source: DownloadSource, options: DownloadItemOptions, settings: Settings): Order {
+  checkKeys('the options of add()', options, ITEM_KEYS);
+  const { to, checksum, size, headers, ifExists = to === undefined ? 'rename' : 'overwrite' } = options;
+  if (!['overwrite', 'rename', 'skip'].includes(ifExists)) {
+    refuse('ifExists', "'overwrite', 'rename' or 'skip'", ifExists);
+  }
+  return {
+    source: typeof source === 'function' ? source : toMirrors(source),
+    to: to === undefined ? null : resolveTo(checkPath('to', to), settings),
+    checksum: checksum === undefined ? null : parseChecksum(checksum),
+    size: size === undefined ? null : checkCount('size', size),
+    headers: headers === undefined ? {} : toHeaderFields(headers),
+    ifExists,
+  };
+}
+
+function toMirrors(source: unknown): URL[] {
+  if (!Array.isArray(source)) return [toUrl('source', source)];
+  if (source.length === 0) throw new TypeError('source must have at least one mirror; got an empty array');
+  return Array.from(source, (mirror, index) => toUrl(`source[${index}]`, mirror));
+}
+
+/** A copy without the fragment, which is never sent and so does not tell two sources apart. */
+export function toUrl(name: string, value: unknown): URL {
+  const text = value instanceof URL ? value.href : value;
+  const url = typeof text === 'string' && URL.canParse(text) ? new URL(text) : null;
+  if (!url || !/^https?:$/.test(url.protocol)) refuse(name, 'a URL that starts with http:// or https://', value);
+  url.hash = '';
+  return url;
+}
+
+function checkPath(name: string, value: unknown): string {
+  const text = checkString(name, value);
+  if (text === '' || text.includes('\0')) throw new TypeError(`${name} must be a path, not empty and without NUL`);
+  return text;
+}
+
+function resolveTo(to: string, { directory, isConfined }: Settings): string {
+  const file = path.resolve(directory, to);
+  const relative = path.relative(directory, file);
+  if (isConfined && (relative.split(path.sep)[0] === '..' || path.isAbsolute(relative))) {
+    throw new TypeError(`to must stay inside the directory ${directory}; got ${JSON.stringify(to)}`);
+  }
+  if (relative === '' || to.endsWith('/') || to.endsWith(path.sep)) {
+    throw new TypeError(`to must name a file, and directory a folder; got ${JSON.stringify(to)} for to`);
+  }
+  return file;
+}
+
+function toHeaderFields(headers: NonNullable<DownloadItemOptions['headers']>): HeaderFields {
+  new QHttp({ headers }).destroy();
+  const pairs = (Symbol.iterator in headers ? headers : Object.entries(headers)) as Iterable<[string, unknown]>;
+  const fields = Object.create(null) as HeaderFields;
+  for (const [name, value] of pairs) {
+    if (value === undefined) continue;
+    const key = name.toLowerCase();
+    fields[key] = value === null ? null : [fields[key] ?? [], value].flat().map(String);
+  }
+  return fields;
+}
+
+function isObject(value: unknown): value is object {
+  return typeof value === 'object' && value !== null;
+}
