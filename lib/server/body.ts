@@ -1,0 +1,78 @@
+import type { IncomingMessage } from 'node:http';
+import { Readable } from 'node:stream';
+import { describeBreach, type Limits } from './limits.js';
+import { answeredWith } from './refusal.js';
+
+/** Where a request's body comes from. */
+export interface BodySource {
+  readonly incoming: IncomingMessage;
+  readonly limits: Limits;
+  /** Sends 100 Continue if the client is waiting for it. */
+  inviteBody(): void;
+}
+
+export function hasBody({ headers }: IncomingMessage): boolean {
+  return headers['transfer-encoding'] !== undefined || Number(headers['content-length'] ?? 0) > 0;
+}
+
+function cutShort(): Error {
+  const error = new Error('The client went away before it had sent the whole request body');
+  return answeredWith(400, '', Object.assign(error, { code: 'ECONNRESET' }));
+}
+
+function onCutShort(incoming: IncomingMessage, listener: (error: Error) => void): void {
+  const check = (): void => {
+    if (!incoming.readableEnded) listener(cutShort());
+  };
+  if (incoming.destroyed) check();
+  else incoming.once('close', check);
+}
+
+/** Reads a whole body, or rejects as soon as it is known to be past `maxBodySize`. */
+export function collectBody(source: BodySource): Promise<Buffer> {
+  const { incoming, limits } = source;
+  return new Promise((resolve, reject) => {
+    const refuse = (): void => {
+      const text = describeBreach(limits, 'maxBodySize');
+      reject(answeredWith(413, text, new RangeError(text)));
+    };
+    if (Number(incoming.headers['content-length']) > limits.maxBodySize) return refuse();
+
+    const chunks: Buffer[] = [];
+    let size = 0;
+    const finish = (): void => resolve(Buffer.concat(chunks.splice(0), size));
+    incoming.once('end', finish).on('data', function keep(chunk: Buffer) {
+      size += chunk.length;
+      if (size <= limits.maxBodySize) return void chunks.push(chunk);
+      incoming.off('data', keep).off('end', finish);
+      chunks.length = 0;
+      refuse();
+    });
+    onCutShort(incoming, reject);
+    source.inviteBody();
+  });
+}
+
+/** A body as a stream of its own, so that a handler which abandons or destroys it can still send a reply. */
+export function streamBody(source: BodySource): Readable {
+  const { incoming } = source;
+  const forward = (chunk: Buffer): void => {
+    if (!stream.push(chunk)) incoming.pause();
+  };
+  const stream = new Readable({
+    read() {
+      source.inviteBody();
+      incoming.resume();
+    },
+    destroy(error, done) {
+      incoming.off('data', forward).resume();
+      done(error);
+    },
+  });
+  // A client that hangs up must not crash a process whose handler uses pipe() and no error listener.
+  stream.on('error', () => {});
+  incoming.pause().on('data', forward);
+  incoming.once('end', () => stream.push(null));
+  onCutShort(incoming, (error) => stream.destroy(error));
+  return stream;
+}

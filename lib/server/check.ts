@@ -1,0 +1,70 @@
+import { METHODS } from 'node:http';
+import { inspect } from 'node:util';
+
+/** The longest delay that Node's timers take. */
+export const MAX_DELAY_MS = 2 ** 31 - 1;
+
+/** Throws the `TypeError` for misuse. */
+export function misuse(name: string, expected: string, value: unknown): never {
+  const got = inspect(value, { depth: -1, maxStringLength: 60, breakLength: Infinity });
+  throw new TypeError(`${name} must be ${expected}; got ${got}`);
+}
+
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof value === 'object' && typeof (value as PromiseLike<unknown> | null)?.then === 'function';
+}
+
+export function toError(thrown: unknown): Error {
+  return thrown instanceof Error ? thrown : new Error(`Threw ${inspect(thrown)}`, { cause: thrown });
+}
+
+/** A misspelt option would otherwise be ignored in silence. */
+export function checkOptions(name: string, options: unknown, known: readonly string[]): void {
+  if (!isRecord(options)) misuse(name, 'an object', options);
+  const stray = Object.keys(options).find((key) => !known.includes(key));
+  if (stray !== undefined) throw new TypeError(`${name} has no ${inspect(stray)}; the keys are ${known.join(', ')}`);
+}
+
+/** Lays `given` over `defaults`; a key that is `undefined` keeps its default. */
+export function withDefaults<T extends object>(name: string, given: Partial<T>, defaults: T): T {
+  checkOptions(name, given, Object.keys(defaults));
+  return { ...defaults, ...Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined)) };
+}
+
+export function checkWhole(name: string, value: unknown, least: number, most = Infinity): number {
+  const isWhole = Number.isSafeInteger(value) || value === Infinity;
+  if (isWhole && (value as number) >= least && (value as number) <= most) return value as number;
+  return misuse(name, `a whole number, ${most === Infinity ? `${least} or more` : `from ${least} to ${most}`}`, value);
+}
+
+/** A time limit in milliseconds. Both 0 and `Infinity` mean none, and give 0. */
+export function checkTimeLimit(name: string, value: unknown): number {
+  return value === Infinity ? 0 : checkWhole(name, value, 0, MAX_DELAY_MS);
+}
+
+export function checkText(name: string, value: unknown): string {
+  return typeof value === 'string' ? value : misuse(name, 'a string', value);
+}
+
+export function checkTexts(name: string, value: unknown): string[] {
+  if (!Array.isArray(value)) misuse(name, 'an array of strings', value);
+  return value.map((item, index) => checkText(`${name}[${index}]`, item));
+}
+
+export function checkCallable<T>(name: string, value: T): T {
+  return typeof value === 'function' ? value : misuse(name, 'a function', value);
+}
+
+/** Gives the method in capitals. Node's parser refuses any that it does not list, so a rule for one is a typo. */
+export function checkMethod(name: string, value: unknown): string {
+  const method = checkText(name, value).trim().toUpperCase();
+  return METHODS.includes(method) ? method : misuse(name, 'one HTTP method, such as GET', value);
+}
+
+export function checkStatus(value: unknown): number {
+  return checkWhole('A status', value, 200, 599);
+}

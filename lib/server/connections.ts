@@ -1,0 +1,108 @@
+import type { Server, ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
+import type { Limits } from './limits.js';
+
+/** A request that is being answered. */
+interface InFlight {
+  readonly outgoing: ServerResponse;
+  close(): void;
+}
+
+/** A socket on which at least one request has arrived. */
+export class Connection {
+  readonly socket: Socket;
+  /** Oldest first; more than one only if the client pipelines. */
+  readonly inFlight: InFlight[] = [];
+  isUpgraded = false;
+
+  readonly #server: Server;
+  #isRetired = false;
+
+  constructor(socket: Socket, server: Server) {
+    this.socket = socket;
+    this.#server = server;
+    // Node tells only the first of several pipelined replies that the socket has closed.
+    socket.once('close', () => [...this.inFlight].forEach((exchange) => exchange.close()));
+  }
+
+  /** The socket's time limit during a reply: `idleTimeout`, unless an adopted server has a shorter one. */
+  idleTimeMs({ idleTimeout }: Limits): number {
+    const { timeout } = this.#server;
+    return timeout > 0 && (timeout < idleTimeout || idleTimeout === 0) ? timeout : idleTimeout;
+  }
+
+  /** Whether the request now arriving has got past its head. */
+  hasHead(): boolean {
+    return this.inFlight.at(-1)?.outgoing.req.complete === false;
+  }
+
+  add(exchange: InFlight): void {
+    this.inFlight.push(exchange);
+    if (this.#isRetired) exchange.outgoing.shouldKeepAlive = false;
+  }
+
+  remove(exchange: InFlight): void {
+    if (this.inFlight[0] === exchange) this.inFlight.shift();
+    else this.inFlight.splice(this.inFlight.indexOf(exchange), 1);
+    if (this.#isRetired) this.retire();
+  }
+
+  /** Closes the connection as soon as it has nothing left to send. An upgraded one is its handler's to close. */
+  retire(): void {
+    this.#isRetired = true;
+    const last = this.inFlight.at(-1);
+    if (last) last.outgoing.shouldKeepAlive = false;
+    else if (!this.isUpgraded) this.socket.destroySoon();
+  }
+}
+
+/** The connections of one Node server, kept so that they can be closed in good order. */
+export class Connections {
+  readonly #server: Server;
+  /** Includes those that have sent no request yet or are in their TLS handshake. */
+  readonly #accepted = new Set<Socket>();
+  readonly #used = new Map<Socket, Connection>();
+  #onEmpty: (() => void) | undefined;
+
+  constructor(server: Server) {
+    this.#server = server;
+  }
+
+  accept(socket: Socket): void {
+    this.#accepted.add(socket);
+    socket.once('close', () => this.#accepted.delete(socket));
+  }
+
+  find(socket: Socket): Connection | undefined {
+    return this.#used.get(socket);
+  }
+
+  use(socket: Socket): Connection {
+    return this.#used.get(socket) ?? this.#open(socket);
+  }
+
+  /** Lets the replies under way finish, for at most `graceMs`, and then cuts everything. */
+  async close(graceMs: number): Promise<void> {
+    let timer: NodeJS.Timeout | undefined;
+    await new Promise<void>((resolve) => {
+      if (this.#used.size === 0) return resolve();
+      this.#onEmpty = resolve;
+      if (graceMs !== Infinity) timer = setTimeout(resolve, graceMs);
+      for (const connection of this.#used.values()) connection.retire();
+    });
+    clearTimeout(timer);
+    for (const socket of [...this.#used.keys(), ...this.#accepted]) socket.destroy();
+    this.#server.closeAllConnections();
+  }
+
+  #open(socket: Socket): Connection {
+    const connection = new Connection(socket, this.#server);
+    this.#used.set(socket, connection);
+    socket.once('close', () => {
+      this.#used.delete(socket);
+      if (this.#used.size === 0) this.#onEmpty?.();
+    });
+    if (this.#onEmpty) process.nextTick(() => connection.retire());
+    return connection;
+  }
+}

@@ -1,0 +1,215 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { BodySource } from './body.js';
+import { isThenable, toError } from './check.js';
+import type { Connection } from './connections.js';
+import { mergeFields, type Fields } from './fields.js';
+import type { AfterRequestHandler, Handler } from './handler.js';
+import { describeBreach, type Limits } from './limits.js';
+import { sendWhole } from './output.js';
+import { answeredWith, closeGently, PLAIN_TEXT, refusalFor, type Refusal } from './refusal.js';
+import { QHttpServerRequest } from './request.js';
+import { QHttpServerResponder, type ReplyChannel } from './responder.js';
+import { QHttpServerResponse, toResponse } from './response.js';
+import { probeFile, sendFile } from './send-file.js';
+
+/** What an exchange needs from its server. */
+export interface Service {
+  readonly limits: Limits;
+  readonly hooks: readonly AfterRequestHandler[];
+  /** Finds the reply; `false` stands for the default 404. */
+  readonly answer: Handler;
+  report(error: Error, request: QHttpServerRequest): void;
+}
+
+/** Gives each use of a shared response its own headers, and a file that is not there its status. */
+async function prepare(response: QHttpServerResponse): Promise<QHttpServerResponse> {
+  const status = response.file ? await probeFile(response.file) : 200;
+  return status === 200 ? response.copy() : toResponse(status);
+}
+
+/**
+ * One request and its reply, from the head's arrival to the last byte.
+ * A handler that returns at once is served with no promise, timer or `Headers` object.
+ */
+export class Exchange implements BodySource, ReplyChannel {
+  readonly incoming: IncomingMessage;
+  readonly outgoing: ServerResponse;
+  readonly limits: Limits;
+
+  readonly #service: Service;
+  readonly #connection: Connection;
+  readonly #request: QHttpServerRequest;
+  readonly #responder: QHttpServerResponder;
+  #awaitsContinue = false;
+  #outcome: 'open' | 'sent' | 'cut' = 'open';
+  #closed: Promise<boolean> | undefined;
+  #settleClosed: ((isSent: boolean) => void) | undefined;
+  #drained: Promise<boolean> | undefined;
+  #settleDrained: ((hasRoom: boolean) => void) | undefined;
+
+  constructor(service: Service, connection: Connection, outgoing: ServerResponse) {
+    this.incoming = outgoing.req;
+    this.outgoing = outgoing;
+    this.limits = service.limits;
+    this.#service = service;
+    this.#connection = connection;
+    this.#request = new QHttpServerRequest(this.incoming, this);
+    this.#responder = new QHttpServerResponder(this);
+  }
+
+  run(awaitsContinue: boolean): void {
+    this.#awaitsContinue = awaitsContinue;
+    this.#connection.add(this);
+    this.outgoing.on('close', () => this.close());
+    try {
+      const reply = this.#service.answer(this.#request, this.#responder);
+      if (isThenable(reply)) this.#guard(Promise.resolve(reply).then((value) => this.#accept(value)));
+      else this.#accept(reply);
+    } catch (error) {
+      this.fail(error);
+    }
+    if (!this.isOver()) this.#watchIdleTime();
+  }
+
+  isOver(): boolean {
+    return this.outgoing.writableEnded || this.outgoing.destroyed || !this.#connection.socket.writable;
+  }
+
+  closed(): Promise<boolean> {
+    if (this.#outcome !== 'open') return Promise.resolve(this.#outcome === 'sent');
+    return (this.#closed ??= new Promise((resolve) => (this.#settleClosed = resolve)));
+  }
+
+  drained(): Promise<boolean> {
+    return (this.#drained ??= new Promise((resolve) => {
+      this.#settleDrained = resolve;
+      // A fast reader can drain the socket without the event loop turning, which would starve other requests.
+      this.outgoing.once('drain', () =>
+        setImmediate(() => {
+          this.#drained = undefined;
+          resolve(this.#outcome !== 'cut');
+        }),
+      );
+    }));
+  }
+
+  inviteBody(): void {
+    if (this.#awaitsContinue && !this.outgoing.headersSent) this.outgoing.writeContinue();
+    this.#awaitsContinue = false;
+  }
+
+  noteActivity(): void {
+    this.outgoing.socket?.setTimeout(this.#connection.idleTimeMs(this.limits));
+  }
+
+  noteSent(count: number): void {
+    try {
+      if (count > 0) this.#responder.emit('bytesWritten', count);
+    } catch (error) {
+      this.#service.report(toError(error), this.#request);
+    }
+  }
+
+  /** Answers for a handler that could not, or cuts the reply it had started. */
+  fail(thrown: unknown): void {
+    const error = toError(thrown);
+    const refusal = refusalFor(error);
+    if (!this.isOver()) {
+      if (this.#responder.isStarted) this.#cut();
+      else this.#refuse(refusal);
+    }
+    if (refusal.status >= 500) this.#service.report(error, this.#request);
+  }
+
+  /** Called when the reply has left or the connection is gone, whichever comes first. */
+  close(): void {
+    if (this.#outcome !== 'open') return;
+    const isSent = this.outgoing.writableEnded && !this.#connection.socket.destroyed;
+    this.#outcome = isSent ? 'sent' : 'cut';
+    // What is left of a body that the handler stopped reading stands in the way of the next request.
+    if (isSent) this.#request.discardUnreadBody();
+    this.#connection.remove(this);
+    this.#settleDrained?.(isSent);
+    this.#settleClosed?.(isSent);
+    try {
+      if (isSent) this.#responder.emit('finished');
+      else this.#request.emit('disconnected');
+    } catch (error) {
+      this.#service.report(toError(error), this.#request);
+    }
+  }
+
+  #guard(work: Promise<unknown>): void {
+    work.catch((error) => this.fail(error));
+  }
+
+  #accept(reply: unknown): void {
+    if (reply === undefined || this.#responder.isStarted) return;
+    const response = toResponse(reply === false ? 404 : reply);
+    if (response.file || this.#service.hooks.length > 0) this.#guard(this.#sendAfterHooks(response));
+    else this.#send(response);
+  }
+
+  async #sendAfterHooks(returned: QHttpServerResponse): Promise<void> {
+    let response = await prepare(returned);
+    for (const hook of this.#service.hooks) {
+      const result = await hook(response, this.#request);
+      if (result instanceof QHttpServerResponse && result !== response) response = await prepare(result);
+    }
+    if (this.#responder.isStarted) return;
+    if (response.file) await sendFile(this, response.file, mergeFields(this.#responder.fields, response.fields));
+    else this.#send(response);
+  }
+
+  #send(response: QHttpServerResponse): void {
+    if (this.isOver()) return;
+    let { body } = response;
+    let fields: Fields;
+    if (this.#responder.fields || response.fields) {
+      fields = mergeFields(this.#responder.fields, response.headers());
+      // Node writes the head in the encoding of a string that follows it, but header values are Latin-1.
+      if (typeof body === 'string') body = Buffer.from(body);
+    } else {
+      fields = response.contentType ? { 'content-type': response.contentType } : {};
+    }
+    const count = sendWhole(this.outgoing, { status: response.statusCode(), fields }, body);
+    this.#responder.isStarted = true;
+    this.noteSent(count);
+  }
+
+  #refuse({ status, text }: Refusal): void {
+    const { outgoing } = this;
+    const { socket } = this.#connection;
+    if (outgoing.headersSent) return this.#cut();
+    this.#responder.isStarted = true;
+    for (const name of outgoing.getHeaderNames()) outgoing.removeHeader(name);
+    const fields: Fields = text ? { 'content-type': PLAIN_TEXT } : {};
+    if (status === 413) {
+      fields.connection = 'close';
+      // Node's own way to close would reset a client that is still sending, and could lose the answer.
+      socket.destroySoon = () => closeGently(socket);
+    }
+    sendWhole(outgoing, { status, fields }, text);
+  }
+
+  #cut(): void {
+    // What was written this tick is still corked; the client should see how far the reply got.
+    const { socket } = this.outgoing;
+    while (socket?.writableCorked) socket.uncork();
+    this.outgoing.destroy();
+  }
+
+  #watchIdleTime(): void {
+    const idleTimeMs = this.#connection.idleTimeMs(this.limits);
+    if (idleTimeMs !== this.limits.idleTimeout || idleTimeMs === 0) return;
+    this.outgoing.setTimeout(idleTimeMs, () => {
+      // A slow upload is the client's doing, and falls under requestTimeout.
+      if (this.#request.isCollectingBody) return;
+      if (this.isOver()) return this.#cut();
+      const text = describeBreach(this.limits, 'idleTimeout');
+      // A started reply also goes quiet when the client stops reading, which is no fault of the handler.
+      if (this.outgoing.writableNeedDrain) this.#cut();
+      else this.fail(answeredWith(503, text, new Error(text)));
+    });
+  }
+}

@@ -1,0 +1,47 @@
+import { checkTimeLimit, checkWhole, withDefaults } from './check.js';
+
+/** What a server puts up with. Sizes are in bytes; times are in milliseconds, where 0 or `Infinity` means none. */
+export interface Limits {
+  /** The largest body that is read for a handler; past it, 413. Default 1 MiB. Rules with `stream` are exempt. */
+  maxBodySize: number;
+  /** The largest request head; past it, 431. Default 16 KiB. */
+  maxHeaderSize: number;
+  /** How long the head may take to arrive; past it, 408. Default 60 s. */
+  headersTimeout: number;
+  /** How long the whole request may take to arrive; past it, 408. Default 300 s. */
+  requestTimeout: number;
+  /** How long a handler may stay silent; past it, 503, or a started reply is cut. Default 120 s. */
+  idleTimeout: number;
+}
+
+const DEFAULT_LIMITS: Limits = {
+  maxBodySize: 1024 * 1024,
+  maxHeaderSize: 16 * 1024,
+  headersTimeout: 60_000,
+  requestTimeout: 300_000,
+  idleTimeout: 120_000,
+};
+
+export function resolveLimits(given: Partial<Limits>): Limits {
+  const limits = withDefaults('limits', given, DEFAULT_LIMITS);
+  return {
+    maxBodySize: checkWhole('maxBodySize', limits.maxBodySize, 0),
+    maxHeaderSize: checkWhole('maxHeaderSize', limits.maxHeaderSize, 1, 2 ** 31 - 1),
+    headersTimeout: checkTimeLimit('headersTimeout', limits.headersTimeout),
+    requestTimeout: checkTimeLimit('requestTimeout', limits.requestTimeout),
+    idleTimeout: checkTimeLimit('idleTimeout', limits.idleTimeout),
+  };
+}
+
+const BREACHES: Record<keyof Limits, [what: string, unit: string]> = {
+  maxBodySize: ['The request body is larger than', 'bytes'],
+  maxHeaderSize: ['The request head is larger than', 'bytes'],
+  headersTimeout: ['The request head took longer than', 'ms'],
+  requestTimeout: ['The request took longer than', 'ms'],
+  idleTimeout: ['The handler was silent for longer than', 'ms'],
+};
+
+export function describeBreach(limits: Limits, name: keyof Limits): string {
+  const [what, unit] = BREACHES[name];
+  return `${what} ${name} (${limits[name]} ${unit}); raise it with new QHttpServer({ ${name} })`;
+}

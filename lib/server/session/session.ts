@@ -1,0 +1,155 @@
+import { checkText } from '../check.js';
+import type { QHttpServerResponder } from '../responder.js';
+import { newSessionId, type SessionCookie } from './cookie.js';
+import type { Properties, SessionRecords } from './records.js';
+
+/** One client's session, as one request sees it. Await every change before you reply. */
+export interface Session {
+  /** Whether the client has a session. The first `setProperty` makes one. */
+  hasSession(): boolean;
+  /** The names of the properties. */
+  properties(): string[];
+  hasProperty(key: string): boolean;
+  /** A copy of a property's value, or `undefined`. */
+  property(key: string): unknown;
+  /** Stores a JSON value. Rejects with a `RangeError` past `maxSize`, and if a new cookie is due after the head. */
+  setProperty(key: string, json: unknown): Promise<void>;
+  removeProperty(key: string): Promise<void>;
+  /** Deletes the record, so that the next write gets a new id. Call it at login. */
+  resetSession(): Promise<void>;
+  /** Deletes the record and expires the cookie. Call it at logout. */
+  removeSession(): Promise<void>;
+}
+
+/** @internal What the sessions of one store share. */
+export interface SessionContext {
+  records: SessionRecords;
+  cookie: SessionCookie;
+  maxSize: number;
+}
+
+/** @internal */
+export class RequestSession implements Session {
+  readonly #context: SessionContext;
+  readonly #responder: QHttpServerResponder | undefined;
+  #id: string | undefined;
+  #properties: Properties = new Map();
+  #lastChange: Promise<unknown> = Promise.resolve();
+
+  constructor(context: SessionContext, responder: QHttpServerResponder | undefined) {
+    this.#context = context;
+    this.#responder = responder;
+  }
+
+  /** Takes up the first of `ids` that has a record, and renews it unless the session is read-only. */
+  async open(ids: string[]): Promise<this> {
+    const { records, cookie } = this.#context;
+    for (const id of ids) {
+      const properties = await (this.#responder ? records.update(id) : records.read(id));
+      if (!properties) continue;
+      this.#id = id;
+      this.#properties = properties;
+      if (this.#responder?.isStarted === false) cookie.issue(this.#responder, id);
+      break;
+    }
+    return this;
+  }
+
+  hasSession(): boolean {
+    return this.#id !== undefined;
+  }
+
+  properties(): string[] {
+    return [...this.#properties.keys()];
+  }
+
+  hasProperty(key: string): boolean {
+    return this.#properties.has(key);
+  }
+
+  property(key: string): unknown {
+    return structuredClone(this.#properties.get(key));
+  }
+
+  async setProperty(key: string, json: unknown): Promise<void> {
+    checkText('The key', key);
+    const text: string | undefined = JSON.stringify(json);
+    if (text === undefined) throw new TypeError(`The property ${key} must be a JSON value; got ${typeof json}`);
+    const set = (properties: Properties): void => this.#checkSize(properties.set(key, JSON.parse(text)));
+    return this.#change(async (responder) => {
+      if (!(await this.#update(responder, set))) await this.#create(responder, set);
+    });
+  }
+
+  removeProperty(key: string): Promise<void> {
+    return this.#change((responder) => this.#update(responder, (properties) => properties.delete(key)));
+  }
+
+  resetSession(): Promise<void> {
+    return this.#change((responder) => this.#delete(responder));
+  }
+
+  removeSession(): Promise<void> {
+    return this.#change(async (responder) => {
+      // The record goes first, so that a logout holds even if it is too late for the cookie.
+      await this.#delete(responder);
+      this.#checkHeadIsOpen(responder);
+      this.#context.cookie.expire(responder);
+    });
+  }
+
+  /** Changes take turns, so that two which are started together make one session. */
+  async #change(action: (responder: QHttpServerResponder) => Promise<unknown>): Promise<void> {
+    const responder = this.#responder;
+    if (!responder) throw new TypeError('This session is read-only; to change it, use session(request, responder)');
+    const change = this.#lastChange.then(() => action(responder));
+    this.#lastChange = change.catch(() => {});
+    await change;
+  }
+
+  async #create(responder: QHttpServerResponder, fill: (properties: Properties) => void): Promise<void> {
+    const id = newSessionId();
+    const properties: Properties = new Map();
+    fill(properties);
+    this.#checkHeadIsOpen(responder);
+    await this.#context.records.create(id, properties);
+    this.#checkHeadIsOpen(responder);
+    this.#context.cookie.issue(responder, id);
+    this.#id = id;
+    this.#properties = properties;
+  }
+
+  /** Gives `false` if there is no record, which another request may have deleted in the meantime. */
+  async #update(responder: QHttpServerResponder, change: (properties: Properties) => void): Promise<boolean> {
+    if (this.#id === undefined) return false;
+    const properties = await this.#context.records.update(this.#id, change);
+    if (properties) this.#properties = properties;
+    else this.#forget(responder);
+    return properties !== undefined;
+  }
+
+  async #delete(responder: QHttpServerResponder): Promise<void> {
+    if (this.#id === undefined) return;
+    await this.#context.records.delete(this.#id);
+    this.#forget(responder);
+  }
+
+  #forget(responder: QHttpServerResponder): void {
+    this.#id = undefined;
+    this.#properties = new Map();
+    this.#context.cookie.withdraw(responder);
+  }
+
+  #checkHeadIsOpen(responder: QHttpServerResponder): void {
+    if (responder.isStarted) throw new Error('The session cookie cannot change after the head of the reply has left');
+  }
+
+  #checkSize(properties: Properties): void {
+    const { maxSize } = this.#context;
+    const size = Buffer.byteLength(JSON.stringify(Object.fromEntries(properties)));
+    if (size <= maxSize) return;
+    throw new RangeError(
+      `The session would take ${size} bytes, more than maxSize (${maxSize}); raise it with new SessionStore({ maxSize })`,
+    );
+  }
+}
