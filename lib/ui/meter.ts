@@ -2,6 +2,9 @@ import type { Progress } from '../progress/snapshot.js';
 import { create, setAttribute, setText } from './dom.js';
 import { wholePercent, type Wording } from './wording.js';
 
+/** A little past the edge, or rounding leaves a sliver. */
+const EMPTY = '-101%';
+
 /** A bar and the figures under it, as the header and every row have them. */
 export class Meter {
   readonly #fill = create('div', { part: 'fill' });
@@ -22,7 +25,7 @@ export class Meter {
     setAttribute(this.bar, 'aria-valuenow', fraction === null ? null : String(wholePercent(fraction)));
     this.bar.classList.toggle('sweeping', fraction === null && moving);
     // Through the CSSOM, which a Content-Security-Policy allows where it forbids the style attribute.
-    this.#fill.style.translate = `${(((fraction ?? 0) - 1) * 100).toFixed(2)}%`;
+    this.#fill.style.translate = fraction ? `${((fraction - 1) * 100).toFixed(2)}%` : EMPTY;
     setText(this.#size, wording.size(progress));
     setText(this.#speed, moving ? wording.speed(progress) : '');
     setText(this.#eta, moving ? wording.eta(progress) : '');

@@ -16,6 +16,7 @@ export interface RowContext {
 const TOGGLES: Partial<Record<ItemState, Action>> = {
   queued: 'pause',
   running: 'pause',
+  verifying: 'pause',
   paused: 'resume',
   failed: 'retry',
 };
@@ -45,7 +46,9 @@ class Button {
 export class Row {
   readonly element: HTMLElement;
   readonly #icon = new Icon();
-  readonly #name = create('bdi', {});
+  readonly #stem = create('span', { class: 'stem' });
+  readonly #extension = create('span', { class: 'extension' });
+  readonly #name = create('bdi', {}, this.#stem, this.#extension);
   readonly #state = create('span', { part: 'state' });
   readonly #error = create('div', { part: 'error', dir: 'auto' });
   readonly #meter = new Meter(this.#state);
@@ -88,7 +91,10 @@ export class Row {
     setAttribute(this.element, 'part', `item ${state}`);
     setAttribute(this.element, 'data-state', state);
     this.#icon.show(state);
-    setText(this.#name, name);
+    // A long name is cut short before its extension, which says what the file is.
+    const cut = name.search(/(?<=.)\.\w{1,8}$|$/);
+    setText(this.#stem, name.slice(0, cut));
+    setText(this.#extension, name.slice(cut));
     setAttribute(this.#name, 'title', name);
     setText(this.#state, wording.label(state));
     setText(this.#error, state === 'failed' ? wording.error(item) : '');

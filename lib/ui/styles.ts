@@ -55,10 +55,10 @@ const CSS = `
   background: var(--_tone);
   transition: translate 0.15s linear, background-color 0.2s;
 }
-.sweeping [part='fill'] { animation: sweep 1.5s ease-in-out infinite; }
+.sweeping [part='fill'] { inline-size: 35%; margin-inline: auto; animation: sweep 1.5s ease-in-out infinite; }
 @keyframes sweep {
-  from { translate: -68%; scale: 0.35 1; }
-  to { translate: 68%; scale: 0.35 1; }
+  from { translate: -195%; }
+  to { translate: 195%; }
 }
 
 [part='details'] {
@@ -94,7 +94,9 @@ const CSS = `
 [part~='item']:not([aria-posinset='1']) { box-shadow: inset 0 1px color-mix(in srgb, var(--_border) 65%, transparent); }
 .body { display: flex; flex: 1; flex-direction: column; gap: 0.15em; min-inline-size: 0; }
 .body [part='bar'] { margin-block: 0.2em; }
-[part='name'] { overflow: hidden; font-weight: 500; text-overflow: ellipsis; white-space: nowrap; }
+[part='name'] { display: flex; font-weight: 500; white-space: nowrap; }
+bdi { display: flex; min-inline-size: 0; }
+.stem { overflow: hidden; text-overflow: ellipsis; }
 [data-state='cancelled'] [part='name'] { color: var(--_muted); }
 [part='error'] { align-self: start; color: var(--_error); font-size: 0.88em; overflow-wrap: anywhere; }
 
@@ -142,7 +144,7 @@ button:active { background: color-mix(in srgb, currentColor 18%, transparent); }
   [part~='item'] { gap: 0.5em; padding-inline: 0.9em 0.4em; }
 }
 @container (inline-size < 26em) {
-  .body [part='speed'] { display: none; }
+  .body [part='speed']:has(+ :not(:empty)) { display: none; }
 }
 @media (pointer: coarse) {
   button { inline-size: 3.15em; block-size: 3.15em; }
@@ -150,6 +152,7 @@ button:active { background: color-mix(in srgb, currentColor 18%, transparent); }
 @media (prefers-reduced-motion: reduce) {
   * { transition: none !important; }
   .sweeping [part='fill'] {
+    inline-size: 100%;
     translate: none !important;
     animation: none;
     background: repeating-linear-gradient(-45deg, var(--_tone) 0 0.35em, transparent 0 0.7em);
