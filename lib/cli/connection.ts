@@ -1,0 +1,66 @@
+import { readFile } from 'node:fs/promises';
+import type { CookieJar } from 'tough-cookie';
+import type { QHttpOptions } from '../client/options.js';
+import { messageOf } from '../message/errors.js';
+import { textLines } from '../message/text-file.js';
+import { readJar } from './cookies.js';
+import { Exit, Failure } from './failure.js';
+import type { Flags } from './flags.js';
+import { hasHeader, type HeaderPair, readHeaders } from './headers.js';
+import type { Inputs } from './inputs.js';
+import type { Io, Messages } from './io.js';
+import { readLogin } from './login.js';
+import { showHeader } from './trace.js';
+
+const CURL_MAX_REDIRECTS = 50;
+/** The first byte of a certificate in binary form. */
+const DER_SEQUENCE = 0x30;
+
+/** What the flags that both modes share ask for. */
+export interface Connection {
+  options: Omit<QHttpOptions, 'retry'> & { cookieJar?: CookieJar };
+  headers: HeaderPair[];
+}
+
+export async function readConnection(flags: Flags, inputs: Inputs, io: Io, messages: Messages): Promise<Connection> {
+  const headers = await readHeaders(flags, inputs);
+  const maxRedirects = flags.text('max-redirs') === '-1' ? Number.MAX_SAFE_INTEGER : flags.count('max-redirs', 0);
+  const isDigest = flags.has('digest');
+  const login = hasHeader(headers, 'Authorization') ? undefined : await readLogin(flags, io);
+  return {
+    headers,
+    options: {
+      auth: login && { ...login, preemptive: !isDigest },
+      authSchemes: [isDigest ? 'digest' : 'basic'],
+      connectTimeout: flags.durationMs('connect-timeout'),
+      timeout: flags.durationMs('max-time'),
+      followRedirects: maxRedirects ?? CURL_MAX_REDIRECTS,
+      // curl follows a redirect from https to http too.
+      allowInsecureRedirects: true,
+      beforeSend: flags.has('verbose') ? (header) => showHeader(messages, '>', header) : undefined,
+      proxy: readProxy(flags.text('proxy')),
+      tls: await readTls(flags),
+      cookieJar: await readJar(flags, inputs),
+    },
+  };
+}
+
+function readProxy(text: string | undefined): QHttpOptions['proxy'] {
+  if (text === undefined) return 'env';
+  if (text === '') return () => null;
+  return text;
+}
+
+async function readTls(flags: Flags): Promise<QHttpOptions['tls']> {
+  if (flags.has('insecure')) return { rejectUnauthorized: false };
+  const path = flags.text('cacert');
+  if (path === undefined) return undefined;
+  const content = await readFile(path).catch((error: unknown) => {
+    throw new Failure(Exit.badCaFile, `cannot read ${path}: ${messageOf(error)}`);
+  });
+  // Node takes any bytes for `ca`, and would only say later that the server is not trusted.
+  const lines = content[0] === DER_SEQUENCE ? [] : [...textLines(path, content)];
+  const ca = lines.map(({ text }) => `${text.trim()}\n`).join('');
+  if (!ca.includes('CERTIFICATE-----')) throw new Failure(Exit.badCaFile, `${path} holds no certificate in PEM form`);
+  return { ca };
+}

@@ -1,0 +1,36 @@
+import { existsSync } from 'node:fs';
+import type { CookieJar } from 'tough-cookie';
+import { saveCookies } from '../client/cookie-file.js';
+import { formatCookies, parseCookies } from '../client/cookie-format.js';
+import { writeFailure } from './failure.js';
+import type { Flags } from './flags.js';
+import { isCookieText } from './headers.js';
+import type { Inputs } from './inputs.js';
+import type { Io } from './io.js';
+import { Output } from './output.js';
+
+/** The jar that `-b FILE` or `-c` turns on. As in curl, a file that is not there is an empty one. */
+export async function readJar(flags: Flags, inputs: Inputs): Promise<CookieJar | undefined> {
+  const paths = flags.texts('cookie').filter((value) => !isCookieText(value));
+  if (paths.length === 0 && !flags.has('cookie-jar')) return undefined;
+  const { CookieJar } = await import('tough-cookie');
+  const jar = new CookieJar();
+  for (const path of paths) {
+    if (path !== '-' && !existsSync(path)) continue;
+    const { name, content } = await inputs.text(path);
+    await parseCookies(name, content, jar);
+  }
+  return jar;
+}
+
+/** Does what `-c` asks for. */
+export async function writeJar(jar: CookieJar | undefined, flags: Flags, io: Io): Promise<void> {
+  const path = flags.text('cookie-jar');
+  if (!jar || !path) return;
+  if (path === '-') return new Output(path, io).finish(await formatCookies(jar));
+  try {
+    await saveCookies(jar, path);
+  } catch (error) {
+    throw writeFailure(path, error);
+  }
+}

@@ -1,0 +1,107 @@
+import { randomBytes } from 'node:crypto';
+import { createReadStream } from 'node:fs';
+import { basename, extname } from 'node:path';
+import { ReadableStream } from 'node:stream/web';
+import { usageFailure } from './failure.js';
+import { type Inputs, sizeOfFile } from './inputs.js';
+
+interface Field {
+  name: string;
+  /** `@` attaches a file, `<` takes the value from one, and '' means that `content` is the value. */
+  source: string;
+  content: string;
+  type?: string;
+  filename?: string;
+}
+
+type Piece = Buffer | { path: string; length: number };
+
+/** The extensions that curl knows. */
+const typesByExtension = new Map(
+  Object.entries({
+    '.gif': 'image/gif',
+    '.jpg': 'image/jpeg',
+    '.jpeg': 'image/jpeg',
+    '.png': 'image/png',
+    '.svg': 'image/svg+xml',
+    '.txt': 'text/plain',
+    '.htm': 'text/html',
+    '.html': 'text/html',
+    '.pdf': 'application/pdf',
+    '.xml': 'application/xml',
+  }),
+);
+
+/**
+ * The multipart body for `-F`. Not a `FormData`, which would rewrite the line breaks of a value and cannot give a
+ * type to a field that is no file.
+ */
+export async function readForm(texts: string[], inputs: Inputs): Promise<Blob> {
+  const boundary = `qhttp-${randomBytes(16).toString('hex')}`;
+  const pieces: Piece[] = [];
+  for (const field of texts.map(parseField)) {
+    pieces.push(Buffer.from(`--${boundary}\r\n${headerOf(field)}\r\n`));
+    pieces.push(
+      field.source ? await readPiece(field.content, inputs) : Buffer.from(field.content),
+      Buffer.from('\r\n'),
+    );
+  }
+  pieces.push(Buffer.from(`--${boundary}--\r\n`));
+  return Object.defineProperties(new Blob([], { type: `multipart/form-data; boundary=${boundary}` }), {
+    // `fs.openAsBlob` would do this, but gets the size of a file of 4 GiB or more wrong.
+    size: { value: pieces.reduce((sum, { length }) => sum + length, 0) },
+    stream: { value: () => ReadableStream.from(bytesOf(pieces)) },
+  });
+}
+
+/** `name=value`, `name=@file` or `name=<file`, then `;type=…` and `;filename=…`. */
+function parseField(text: string): Field {
+  const [start, name, source] = /^([^=]+)=([@<]?)/.exec(text) ?? [];
+  if (!start) throw usageFailure('--form is written NAME=VALUE, NAME=@FILE or NAME=<FILE');
+  const [content, ...parameters] = splitAtSemicolons(text.slice(start.length));
+  const field: Field = { name, source, content: unquote(content) };
+  let previous = '';
+  for (const parameter of parameters.filter(Boolean)) {
+    const [label = '', key = ''] = /^(type|filename)=/i.exec(parameter) ?? [];
+    if (key) field[(previous = key.toLowerCase()) as 'type' | 'filename'] = unquote(parameter.slice(label.length));
+    else if (previous === 'type') field.type += `; ${parameter}`;
+    // curl drops the rest of the value here, with a warning.
+    else throw usageFailure(`--form ${name}: put a value that holds ; in double quotes`);
+  }
+  if (/\p{Cc}/u.test(field.type ?? '')) throw usageFailure(`--form ${name}: the type holds a control character`);
+  return field;
+}
+
+function splitAtSemicolons(text: string): string[] {
+  const parts = text.matchAll(/(\s*(?:filename=)?"(?:\\[^]|[^"\\])*"\s*|[^;]*)(?:;|$)/giy);
+  return [...parts].map(([, part]) => part.trim());
+}
+
+function unquote(text: string): string {
+  return /^"(?:\\[^]|[^"\\])*"$/.test(text) ? text.slice(1, -1).replace(/\\(["\\])/g, '$1') : text;
+}
+
+function headerOf({ name, source, content, ...given }: Field): string {
+  const isAttached = source === '@';
+  const filename = given.filename ?? (isAttached ? basename(content) : undefined);
+  const guess = (file = ''): string | undefined => typesByExtension.get(extname(file).toLowerCase());
+  const type = given.type ?? guess(filename) ?? (isAttached ? (guess(content) ?? 'application/octet-stream') : '');
+  const quote = (text: string): string => `"${text.replace(/["\r\n]/g, encodeURIComponent)}"`;
+  return (
+    `Content-Disposition: form-data; name=${quote(name)}${filename === undefined ? '' : `; filename=${quote(filename)}`}\r\n` +
+    (type && `Content-Type: ${type}\r\n`)
+  );
+}
+
+async function readPiece(path: string, inputs: Inputs): Promise<Piece> {
+  const length = await sizeOfFile(path);
+  // Files in /proc claim to be empty.
+  return length ? { path, length } : inputs.bytes(path);
+}
+
+async function* bytesOf(pieces: Piece[]): AsyncGenerator<Buffer> {
+  for (const piece of pieces) {
+    if ('path' in piece) yield* createReadStream(piece.path, { end: piece.length - 1 });
+    else if (piece.length > 0) yield piece;
+  }
+}

@@ -1,0 +1,26 @@
+import { VERSION } from '../message/version.js';
+import { asFailure } from './failure.js';
+import { Flags } from './flags.js';
+import { helpText } from './help.js';
+import { type Io, Messages } from './io.js';
+
+/** Runs the `qhttp` command and gives its exit code. */
+export async function main(args: string[], io: Io): Promise<number> {
+  // Each write hears of its own failure. With no listener, a closed pipe would also be an uncaught exception.
+  for (const stream of [io.stdout, io.stderr]) stream.on('error', () => {});
+
+  let messages = new Messages(io.stderr, true);
+  try {
+    const flags = new Flags(args);
+    if (flags.has('help') || flags.has('version')) {
+      io.stdout.write(flags.has('help') ? helpText(flags.mode) : `qhttp ${VERSION} (Node ${process.versions.node})\n`);
+      return 0;
+    }
+    messages = new Messages(io.stderr, !flags.has('silent') || flags.has('show-error'));
+    // Loaded only now, so that --help need not wait for the client.
+    const { run } = await (flags.mode === 'download' ? import('./download.js') : import('./requests.js'));
+    return await run(flags, io, messages);
+  } catch (error) {
+    return messages.fail(asFailure(error));
+  }
+}

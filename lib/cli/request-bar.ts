@@ -1,0 +1,42 @@
+import type { QHttp } from '../client/qhttp.js';
+import { RateMeter, toProgress } from '../progress/rate-meter.js';
+import { Throttle } from '../progress/throttle.js';
+import { formatBars } from './bars.js';
+import type { Messages } from './io.js';
+
+/** The bar of one request. Gives a function that erases it and stops. */
+export function showRequestBar(http: QHttp, messages: Messages, labels: { send?: string; read?: string }): () => void {
+  let label: string | undefined;
+  let meter = new RateMeter(performance.now());
+  let bytes = { done: 0, total: 0 };
+
+  const throttle = new Throttle(() => {
+    const progress = toProgress(bytes.done, bytes.total || null, meter.bytesPerSecond(performance.now()));
+    messages.drawBars(label === undefined ? [] : formatBars([{ label, ...progress }], messages.room.columns));
+    // Also with no news, so that a stall shows as a falling speed.
+    if (label !== undefined) throttle.request();
+  });
+  const begin = (next: string | undefined): void => {
+    label = next;
+    meter = new RateMeter(performance.now());
+    bytes = { done: 0, total: 0 };
+    messages.drawBars([]);
+    throttle.request();
+  };
+  const count = (done: number, total: number): void => {
+    meter.add(Math.max(0, done - bytes.done));
+    bytes = { done, total };
+  };
+  const onHeader = (): void => {
+    http.off('dataSendProgress', count);
+    begin(labels.read);
+  };
+
+  begin(labels.send);
+  http.on('dataSendProgress', count).on('dataReadProgress', count).on('responseHeaderReceived', onHeader);
+  return () => {
+    http.off('dataSendProgress', count).off('dataReadProgress', count).off('responseHeaderReceived', onHeader);
+    throttle.cancel();
+    messages.drawBars([]);
+  };
+}

@@ -1,0 +1,124 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { QHttp } from '../client/qhttp.js';
+import { backoffMs } from '../message/backoff.js';
+import { QHttpError } from '../message/errors.js';
+import { QHttpRequestHeader } from '../message/request-header.js';
+import type { QHttpResponseHeader } from '../message/response-header.js';
+import { asFailure, Exit, Failure } from './failure.js';
+import type { Flags } from './flags.js';
+import type { Io, Messages } from './io.js';
+import { Output } from './output.js';
+import { showRequestBar } from './request-bar.js';
+import type { PlannedRequest } from './request-plan.js';
+
+const MAX_DELAY_MS = 60_000;
+
+export interface Outcome {
+  id: number;
+  failure: Failure | null;
+}
+
+/** Sends one request after another and writes out the answers, by curl's rules. */
+export class RequestRunner {
+  readonly #http: QHttp;
+  readonly #flags: Flags;
+  readonly #io: Io;
+  readonly #messages: Messages;
+  readonly #signal: AbortSignal;
+  readonly #retryLimit: number;
+  /** To the client, a limit of 0 means to deliver the redirect; to curl it means to fail. */
+  readonly #refusesRedirects: boolean;
+  #retries = 0;
+
+  /** `signal` ends the work, with a `Failure` for its reason. */
+  constructor(http: QHttp, flags: Flags, io: Io, messages: Messages, signal: AbortSignal) {
+    this.#http = http;
+    this.#flags = flags;
+    this.#io = io;
+    this.#messages = messages;
+    this.#signal = signal;
+    this.#retryLimit = flags.count('retry', 0) ?? 0;
+    this.#refusesRedirects = flags.has('location') && flags.text('max-redirs') === '0';
+    http.on('retrying', () => this.#retries++);
+  }
+
+  async run(request: PlannedRequest): Promise<Outcome> {
+    const signal = this.#signal;
+    for (this.#retries = 0; ; this.#retries++) {
+      const output = new Output(request.output, this.#io);
+      const outcome = await this.#attempt(request, output);
+      // The client's own retries end with its time limit. curl gives each attempt the whole of `-m`.
+      const isRetried =
+        outcome.failure?.exitCode === Exit.timeout &&
+        this.#retries < this.#retryLimit &&
+        output.canStartOver &&
+        request.body?.canRepeat !== false;
+      if (isRetried) await sleep(backoffMs(this.#retries + 1, MAX_DELAY_MS), null, { signal }).catch(() => {});
+      if (signal.aborted) return { id: outcome.id, failure: asFailure(signal.reason) };
+      if (!isRetried) return outcome;
+    }
+  }
+
+  async #attempt(request: PlannedRequest, output: Output): Promise<Outcome> {
+    const http = this.#http;
+    const { method, url, headers, body } = request;
+    const id = http.request(new QHttpRequestHeader(method, url.href), {
+      data: body?.open(),
+      to: output,
+      headers,
+      signal: this.#signal,
+      // Whatever the method: whoever gives --retry with a POST asks for just that.
+      retry: { limit: body?.canRepeat === false ? 0 : this.#retryLimit - this.#retries, methods: [method] },
+    });
+
+    let answer: QHttpResponseHeader | undefined;
+    let failure: Failure | null = null;
+    const onAnswer = (header: QHttpResponseHeader): void => {
+      this.#include((answer = header), output);
+      if (!this.#refusesRedirects || !isRedirect(header)) return;
+      failure = new Failure(Exit.tooManyRedirects, `${url.host} redirects, and --max-redirs is 0`);
+      http.cancel(id);
+    };
+    const onRedirect = (_url: unknown, header: QHttpResponseHeader): void => this.#include(header, output);
+    const stopBar = this.#startBar(request, output);
+    http.on('responseHeaderReceived', onAnswer).on('redirected', onRedirect);
+
+    let last: Buffer | undefined;
+    try {
+      last = (await http.wait(id)).body;
+    } catch (error) {
+      const response = error instanceof QHttpError ? error.response : undefined;
+      if (response && !answer) this.#include(response.header, output);
+      if (response && isChallenge(response.status) && !this.#flags.has('fail')) last = response.body;
+      else failure ??= asFailure(error, answer !== undefined);
+    }
+    http.off('responseHeaderReceived', onAnswer).off('redirected', onRedirect);
+    stopBar?.();
+
+    await output.finish(last).catch((error: unknown) => (failure = asFailure(output.errored ?? error)));
+    return { id, failure };
+  }
+
+  #include(header: QHttpResponseHeader, output: Output): void {
+    if (this.#flags.has('include') || this.#flags.has('head')) output.write(header.toString(), 'latin1');
+  }
+
+  /** A body on stdout gets no bar: it would run into the body, or into what the next command of a pipe prints. */
+  #startBar({ body, url, output: path }: PlannedRequest, output: Output): (() => void) | undefined {
+    const flags = this.#flags;
+    if (!this.#messages.canDraw || flags.has('silent') || flags.has('events')) return undefined;
+    const isUpload = body?.canRepeat && (flags.has('upload-file') || flags.has('form'));
+    return showRequestBar(this.#http, this.#messages, {
+      send: isUpload ? `to ${url.host}` : undefined,
+      read: output.isFile ? path : undefined,
+    });
+  }
+}
+
+function isRedirect(header: QHttpResponseHeader): boolean {
+  return [301, 302, 303, 307, 308].includes(header.statusCode()) && header.hasKey('location');
+}
+
+function isChallenge(status: number): boolean {
+  return status === 401 || status === 407;
+}

@@ -1,0 +1,78 @@
+import { cpSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { assert } from 'chai';
+import { flagSpecs } from '../../lib/cli/flag-table.js';
+import { VERSION } from '../../lib/message/version.js';
+import { BIN, filesIn, inEmptyFolder, inTurn, qhttp, reply, start, useServer } from './support.js';
+
+describe('the qhttp process', () => {
+  inEmptyFolder();
+  const site = useServer();
+  const proxy = useServer();
+  const launch = (args, options) => start(process.execPath, [BIN, ...args], options);
+
+  it('answers --help and --version without the client', async () => {
+    for (const folder of ['cli', 'message']) cpSync(join(dirname(BIN), '..', folder), folder, { recursive: true });
+    writeFileSync('package.json', '{ "type": "module" }');
+    const run = (flag) => start(process.execPath, ['cli/bin.js', flag]).ended;
+    assert.match((await run('--help')).stdout, /^Usage: qhttp /);
+    assert.include((await run('--version')).stdout, `qhttp ${VERSION} `);
+    assert.match(readFileSync(BIN, 'utf8'), /^#!\/usr\/bin\/env node\n/);
+  });
+
+  it('has every flag in its help, within 80 columns, and in the manual', async () => {
+    const help = (await qhttp(['--help'])).stdout + (await qhttp(['download', '-h'])).stdout;
+    const manual = readFileSync(new URL('../../docs/cli.md', import.meta.url), 'utf8');
+    for (const name of flagSpecs.keys())
+      for (const text of [help, manual]) assert.match(text, new RegExp(`--${name}[ \`]`));
+    assert.notMatch(help, /.{81}/);
+  });
+
+  it('reads stdin, uses the proxy of the environment, and exits with the code', async () => {
+    proxy.routes[`${site.url}/`] = reply(404);
+    const env = { http_proxy: proxy.url, no_proxy: '', NO_PROXY: '' };
+    assert.equal((await launch(['-f', '-d', '@-', site.url], { stdin: 'a=1\n', env }).ended).code, 22);
+    assert.equal(proxy.requests[0].body, 'a=1');
+  });
+
+  it('ends quietly when stdout is closed, and sends no more', async () => {
+    site.routes['/'] = (response) => {
+      const more = () => response.write('x'.repeat(65_536), (error) => error || setImmediate(more));
+      more();
+    };
+    const { child, stdout, ended } = launch(['--continue-on-error', site.url, `${site.url}/next`]);
+    await stdout.shows(/x/);
+    child.stdout.destroy();
+    assert.include(await ended, { code: 23, stderr: '' });
+    assert.lengthOf(site.requests, 1);
+  });
+
+  if (process.platform === 'win32') return;
+
+  it('keeps the partial file at Ctrl-C, says how to go on, and goes on', async () => {
+    site.routes['/a'] = inTurn(
+      (response) => response.writeHead(200, { 'Content-Length': 8, ETag: '"1"' }).write('half'),
+      reply(206, { ETag: '"1"', 'Content-Range': 'bytes 4-7/8' }, 'rest'),
+    );
+    const { child, stdout, ended } = launch(['download', '--events', `${site.url}/a`]);
+    await stdout.shows(/"done":4/);
+    child.kill('SIGINT');
+    const { code, stderr } = await ended;
+    assert.equal(code, 130);
+    assert.match(stderr, /^Stopped\..*run the same command again.*\n$/);
+    assert.hasAllKeys(filesIn(), ['a.part', 'a.part.json']);
+
+    assert.include(await launch(['download', `${site.url}/a`]).ended, { code: 0, stdout: 'a\n', stderr: '' });
+    assert.equal(site.requests[1].headers.range, 'bytes=4-');
+    assert.deepEqual(filesIn(), { a: 'halfrest' });
+  });
+
+  it('saves the cookies when it is told to end', async () => {
+    site.routes['/'] = (response) => response.writeHead(200, { 'Set-Cookie': 'id=1' }).write('open');
+    const { child, stdout, ended } = launch(['-c', 'c.txt', site.url]);
+    await stdout.shows(/open/);
+    child.kill('SIGTERM');
+    assert.include(await ended, { code: 143, stderr: '' });
+    assert.include(filesIn()['c.txt'], '\tid\t1\n');
+  });
+});
