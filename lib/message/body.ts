@@ -1,0 +1,113 @@
+import { isAnyArrayBuffer } from 'node:util/types';
+import { refuse } from './check.js';
+
+/** What a request can carry. */
+export type QHttpData =
+  | string
+  | ArrayBufferView
+  | ArrayBufferLike
+  | Blob
+  | URLSearchParams
+  | FormData
+  | AsyncIterable<Uint8Array | string>
+  | null;
+
+/** A request's body, whatever kind of data it was made from. */
+export interface Body {
+  /** `null` if it cannot be known. Final once `prepare` has resolved. */
+  readonly size: number | null;
+  /** The Content-Type that the data implies. */
+  readonly contentType?: string;
+  /** The whole body, where it is in memory. */
+  readonly whole?: Buffer | string;
+  /** False once a stream that cannot start over has been read from. */
+  readonly canSend: boolean;
+  prepare?(): Promise<void>;
+  open(): AsyncIterable<unknown> | Iterable<unknown>;
+  /** Lets go of what it has opened. */
+  close?(): void;
+}
+
+export function wholeBody(whole: Buffer | string, contentType?: string): Body {
+  return { size: Buffer.byteLength(whole), contentType, whole, canSend: true, open: () => [whole] };
+}
+
+export function jsonBody(value: unknown): Body {
+  const text = JSON.stringify(value) as string | undefined;
+  return wholeBody(text ?? refuse('json', 'a value that JSON can hold', value), 'application/json');
+}
+
+function blobBody(blob: Blob): Body {
+  return { size: blob.size, contentType: blob.type || undefined, canSend: true, open: () => blob.stream() };
+}
+
+class FormBody implements Body {
+  size: number | null = null;
+  contentType?: string;
+  readonly canSend = true;
+  readonly #form = new FormData();
+  #encode: () => AsyncIterable<Uint8Array> | [] = () => [];
+
+  constructor(form: FormData) {
+    for (const [name, value] of form) this.#form.append(name, value);
+  }
+
+  async prepare(): Promise<void> {
+    const { FormDataEncoder } = await import('form-data-encoder');
+    const encoder = new FormDataEncoder(this.#form);
+    this.size = encoder.contentLength === undefined ? null : Number(encoder.contentLength);
+    this.contentType = encoder.contentType;
+    this.#encode = () => encoder.encode();
+  }
+
+  open(): AsyncIterable<Uint8Array> | [] {
+    return this.#encode();
+  }
+}
+
+/** A stream or async iterable, which can be read once. */
+export class StreamBody implements Body {
+  size: number | null;
+  canSend = true;
+  readonly #source: AsyncIterable<unknown> & { destroy?(): void };
+
+  constructor(source: AsyncIterable<unknown>, size: number | null) {
+    this.#source = source;
+    this.size = size;
+  }
+
+  open(): AsyncIterable<unknown> {
+    this.canSend = false;
+    return this.#source;
+  }
+
+  /** A stream that was never read is left whole, so that it can be queued again. */
+  close(): void {
+    if (!this.canSend) this.#source.destroy?.();
+  }
+}
+
+export const isAsyncIterable = (value: unknown): value is AsyncIterable<unknown> =>
+  typeof value === 'object' && value !== null && Symbol.asyncIterator in value;
+
+/** A view of `data` if it is bytes of any kind. */
+export function asBuffer(data: unknown): Buffer | null {
+  if (Buffer.isBuffer(data)) return data;
+  if (ArrayBuffer.isView(data)) return Buffer.from(data.buffer, data.byteOffset, data.byteLength);
+  return isAnyArrayBuffer(data) ? Buffer.from(data) : null;
+}
+
+/** `declaredSize` is the user's Content-Length, which counts only for a stream. */
+export function toBody(data: unknown, declaredSize: number | null): Body {
+  const whole = typeof data === 'string' ? data : asBuffer(data);
+  if (whole !== null) return wholeBody(whole);
+  if (data instanceof URLSearchParams) return wholeBody(data.toString(), 'application/x-www-form-urlencoded');
+  // By tag, as undici and Electron have classes of their own for these.
+  const tag = Object.prototype.toString.call(data).slice(8, -1);
+  if (tag === 'Blob' || tag === 'File') return blobBody(data as Blob);
+  if (tag === 'FormData') return new FormBody(data as FormData);
+  if (isAsyncIterable(data)) return new StreamBody(data, declaredSize);
+  const kinds =
+    'a string, bytes, Blob, URLSearchParams, FormData, Readable or async iterable (for JSON, pass { json })';
+  return refuse('data', kinds, data);
+}

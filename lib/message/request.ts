@@ -1,0 +1,55 @@
+import type { Body } from './body.js';
+import { QHttpError, type QHttpErrorCode, type QHttpErrorDetails, safeUrl } from './errors.js';
+import { type Fields, toPairs, withDefaultField } from './fields.js';
+import type { Origin } from './origin.js';
+import type { ProxyServer } from './proxy-server.js';
+import { QHttpRequestHeader } from './request-header.js';
+
+/** One request on its way down the layers. A layer copies it to change it. */
+export interface Request {
+  readonly method: string;
+  readonly origin: Origin;
+  /** With its query. */
+  readonly path: string;
+  /** As in Qt, an `http://` string of another origin goes to the set host whole. This is that origin, else `''`. */
+  readonly namedOrigin: string;
+  readonly fields: Fields;
+  readonly body: Body | null;
+  readonly proxy: ProxyHop | null;
+}
+
+export interface ProxyHop {
+  readonly server: ProxyServer;
+  /** The Proxy-Authorization for one message. Asked for only when one is sent, since Digest counts them. */
+  authorize(method: string, target: string): string | null;
+}
+
+/** The methods that RFC 9110 (9.2.2) allows a client to repeat unasked. */
+export const IDEMPOTENT_METHODS: readonly string[] = ['GET', 'HEAD', 'PUT', 'DELETE', 'OPTIONS', 'TRACE'];
+
+export const urlOf = (request: Request): string => request.origin.text + request.path;
+
+/** Whether a proxy reads the request itself, and does not just carry its bytes in a tunnel. */
+export const isForwarded = ({ proxy, origin }: Request): boolean =>
+  proxy !== null && !proxy.server.socks && !origin.secure;
+
+export function headerOf(request: Request): QHttpRequestHeader {
+  const header = new QHttpRequestHeader(request.method, request.namedOrigin + request.path);
+  header.setValues(toPairs(withDefaultField(request.fields, 'Host', request.origin.host)));
+  if (typeof request.body?.size === 'number') header.setContentLength(request.body.size);
+  return header;
+}
+
+/** An error whose message says what was tried, then `what` happened. */
+export function failure(code: QHttpErrorCode, request: Request, what: string, details?: QHttpErrorDetails): QHttpError {
+  const url = safeUrl(urlOf(request));
+  return new QHttpError(code, `${request.method} ${url}: ${what}`, { ...details, url });
+}
+
+/** Throws if `request` has a body that cannot go out again, as `reason` ("the redirect") needs it to. */
+export function checkResendable(request: Request, reason: string, details: QHttpErrorDetails): void {
+  if (request.body?.canSend ?? true) return;
+  const remedy = 'pass a Buffer, a Blob or an unread fs.createReadStream()';
+  const what = `${reason} needs the body again, but a stream cannot be sent twice; ${remedy}`;
+  throw failure('DeviceError', request, what, details);
+}

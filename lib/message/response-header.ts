@@ -1,0 +1,73 @@
+import { refuse } from './check.js';
+import { parseVersion, QHttpHeader } from './header.js';
+
+/** A status line and its fields. */
+export class QHttpResponseHeader extends QHttpHeader {
+  #code = 0;
+  #reason = '';
+  #major = 1;
+  #minor = 1;
+
+  /** An invalid, empty header; a copy of another; or one parsed from text, which is invalid if the text is. */
+  constructor(source?: QHttpResponseHeader | string);
+  constructor(code: number, reason?: string, majorVersion?: number, minorVersion?: number);
+  constructor(source?: QHttpResponseHeader | string | number, reason?: string, major?: number, minor?: number) {
+    super();
+    if (typeof source === 'number') {
+      this.setStatusLine(source, reason, major, minor);
+    } else if (typeof source === 'string') {
+      const [first, code = '', ...words] = this.parse(source) ?? [];
+      const version = parseVersion(first);
+      if (version && /^\d+$/.test(code)) this.setStatusLine(Number(code), words.join(' '), ...version);
+    } else if (source instanceof QHttpResponseHeader) {
+      this.setStatusLine(source.#code, source.#reason, source.#major, source.#minor);
+      this.setValues(source.values());
+      this.setValid(source.isValid());
+    } else if (source !== undefined) {
+      refuse('The first argument', 'a status code, header text or a QHttpResponseHeader', source);
+    }
+  }
+
+  /** @internal `raw` holds names and values in turn. */
+  static fromWire(
+    code: number,
+    reason: string,
+    major: number,
+    minor: number,
+    raw: readonly (Buffer | string)[],
+  ): QHttpResponseHeader {
+    const header = new QHttpResponseHeader(code, reason, major, minor);
+    header.setRawFields(raw);
+    return header;
+  }
+
+  /** Sets the status line and makes the header valid. The fields stay. */
+  setStatusLine(code: number, reason = '', majorVersion = 1, minorVersion = 1): void {
+    this.#code = code;
+    this.#reason = reason;
+    this.#major = majorVersion;
+    this.#minor = minorVersion;
+    this.setValid(true);
+  }
+
+  statusCode(): number {
+    return this.#code;
+  }
+
+  reasonPhrase(): string {
+    return this.#reason;
+  }
+
+  majorVersion(): number {
+    return this.#major;
+  }
+
+  minorVersion(): number {
+    return this.#minor;
+  }
+
+  /** @internal */
+  protected firstLine(): string {
+    return `HTTP/${this.#major}.${this.#minor} ${this.#code} ${this.#reason}`;
+  }
+}
