@@ -1,0 +1,117 @@
+import type { Duplex } from 'node:stream';
+import type { TLSSocket } from 'node:tls';
+import type { buildConnector, Dispatcher } from 'undici';
+import Client from 'undici/lib/dispatcher/client.js';
+import type { Origin } from '../message/origin.js';
+import { MAX_HEADER_BYTES, Wire } from './wire.js';
+
+const IDLE_MS = 4000;
+const FOR_EVER_MS = 2 ** 31 - 1;
+
+export interface ConnectionSettings {
+  readonly pipelining: number;
+  /** A socket that cannot be opened again is not closed for being idle. */
+  readonly irreplaceable?: boolean;
+}
+
+/**
+ * An undici client on one socket that is open already. Left to reconnect, undici would resend requests by rules of its
+ * own; here they fail, and the decision is ours.
+ */
+export function clientOn(socket: Duplex, peer: Origin, settings: ConnectionSettings): Client {
+  let used = false;
+  const connect: buildConnector.connector = (_options, callback) => {
+    const isFirst = !used;
+    used = true;
+    // undici loses its place if the answer comes at once.
+    queueMicrotask(() =>
+      isFirst ? callback(null, socket as TLSSocket) : callback(new Error('other side closed'), null),
+    );
+  };
+  return new Client(peer.text, {
+    connect,
+    pipelining: settings.pipelining,
+    // undici refuses a header that reaches its limit, not one that passes it.
+    maxHeaderSize: MAX_HEADER_BYTES + 1,
+    keepAliveTimeout: settings.irreplaceable ? FOR_EVER_MS : IDLE_MS,
+    // Its timers tick twice a second, so the client keeps its own.
+    headersTimeout: 0,
+    bodyTimeout: 0,
+  });
+}
+
+/** One open connection, and what is known of its end. */
+export class Connection {
+  /** Equal for connections that can stand in for each other. */
+  readonly key: string;
+  /** `null` on HTTP/2. */
+  readonly wire: Wire | null;
+  /** Requests written and not yet answered in full. */
+  inFlight = 0;
+  answers = 0;
+  /** Whether it broke or we closed it. Then a body that ends with the connection is not whole. */
+  wasCut = false;
+  /** Whether it closed after an answer that said it would. */
+  closedAsAnnounced = false;
+  onClose: (() => void) | null = null;
+  readonly #socket: Duplex;
+  readonly #client: Client;
+  readonly #idleTimer: NodeJS.Timeout | null = null;
+  #corked = false;
+
+  constructor(key: string, socket: Duplex, peer: Origin, settings: ConnectionSettings) {
+    this.key = key;
+    this.#socket = socket;
+    this.#client = clientOn(socket, peer, settings);
+    const isHttp2 = (socket as TLSSocket).alpnProtocol === 'h2';
+    this.wire = isHttp2 ? null : new Wire(socket);
+    // undici closes only idle HTTP/1 connections.
+    if (isHttp2 && !settings.irreplaceable) {
+      this.#idleTimer = setTimeout(() => this.inFlight === 0 && this.close(), IDLE_MS).unref();
+    }
+    socket.on('error', (error: NodeJS.ErrnoException) => {
+      if (error.code === 'UND_ERR_INFO' && error.message === 'reset') this.closedAsAnnounced = true;
+      else this.wasCut = true;
+    });
+    socket.on('close', () => {
+      clearTimeout(this.#idleTimer ?? undefined);
+      this.onClose?.();
+    });
+  }
+
+  get isOpen(): boolean {
+    return !this.#socket.destroyed;
+  }
+
+  /** Whether the peer has sent its last byte. */
+  get isEnded(): boolean {
+    return this.#socket.readableEnded;
+  }
+
+  dispatch(options: Dispatcher.DispatchOptions, handler: Dispatcher.DispatchHandler): void {
+    this.#client.dispatch(options, handler);
+  }
+
+  /** A request that was in flight is over. */
+  settle(): void {
+    this.inFlight--;
+    this.#idleTimer?.refresh();
+  }
+
+  /** Joins the requests dispatched in this turn into one write, which spares both sides a system call for each. */
+  batchWrites(): void {
+    if (this.#corked || !this.wire) return;
+    this.#corked = true;
+    this.#socket.cork();
+    process.nextTick(() => {
+      this.#corked = false;
+      this.#socket.uncork();
+    });
+  }
+
+  close(): void {
+    this.wasCut ||= this.isOpen;
+    void this.#client.destroy();
+    this.#socket.destroy();
+  }
+}

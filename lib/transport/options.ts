@@ -1,0 +1,32 @@
+import type { Duplex } from 'node:stream';
+import type { ConnectionOptions, PeerCertificate } from 'node:tls';
+
+/** As in `tls.connect()`. `cert`, `key`, `pfx`, `passphrase` and `servername` go only to the client's own origin. */
+export type QHttpTlsOptions = Pick<
+  ConnectionOptions,
+  'ca' | 'cert' | 'key' | 'pfx' | 'passphrase' | 'servername' | 'rejectUnauthorized'
+>;
+
+/** One thing that is wrong with a certificate. */
+export interface QSslError {
+  /** Node's name for it, such as `CERT_HAS_EXPIRED`. */
+  code: string;
+  message: string;
+  host: string;
+  port: number;
+  certificate: PeerCertificate;
+}
+
+/** A connection to use in place of TCP, or a function that makes one whenever one is needed. */
+export type QHttpSocket = Duplex | (() => Duplex | PromiseLike<Duplex>);
+
+/** Any undici `Dispatcher`. Typed by shape, so that one from another copy of undici fits. */
+export interface QHttpDispatcher {
+  dispatch(options: never, handler: never): boolean;
+}
+
+export interface TransportSettings {
+  readonly tls: QHttpTlsOptions;
+  readonly http2: boolean;
+  readonly pipelining: number;
+}

@@ -1,0 +1,91 @@
+import type { Request } from '../message/request.js';
+import type { Connection } from './connection.js';
+import { Transfer } from './transfer.js';
+
+const MAX_PAUSE_COMMANDS = 1024;
+
+/** A waiting command, and the request that it is expected to send. */
+export interface Upcoming {
+  readonly id: number;
+  readonly request: Request;
+}
+
+/** Gives the command after `id`, or `null` if there is none or its request cannot be foreseen. */
+export type Lookahead = (id: number) => Upcoming | null;
+
+const canPipeline = ({ method, body }: Request): boolean => body === null && (method === 'GET' || method === 'HEAD');
+
+const sameRoute = (a: Request, b: Request): boolean =>
+  a.origin.text === b.origin.text && a.proxy?.server.key === b.proxy?.server.key;
+
+const sameRequest = (a: Request, b: Request): boolean =>
+  a.method === b.method &&
+  a.path === b.path &&
+  a.namedOrigin === b.namedOrigin &&
+  sameRoute(a, b) &&
+  (a.fields === b.fields ||
+    (a.fields.length === b.fields.length && a.fields.every((text, index) => text === b.fields[index])));
+
+/** The requests that were sent ahead of their turn, and the decision whether to send more. */
+export class Prefetch {
+  readonly #lookahead: Lookahead;
+  #depth: number;
+  #ahead: { id: number; transfer: Transfer }[] = [];
+  #lastId = 0;
+  #drops = 0;
+  #pausedCommands = 0;
+  #mayFill = false;
+
+  constructor(depth: number, lookahead: Lookahead) {
+    this.#depth = depth;
+    this.#lookahead = lookahead;
+  }
+
+  /** Gives the transfer that is under way for this very request. If there is none, clears the way for it. */
+  claim(id: number, request: Request): Transfer | null {
+    const isFirstSend = id !== this.#lastId;
+    this.#lastId = id;
+    this.#mayFill = isFirstSend && this.#pausedCommands === 0;
+    if (isFirstSend && this.#pausedCommands > 0) this.#pausedCommands--;
+    const next = this.#ahead.at(0);
+    if (!next) return null;
+    const { transfer } = next;
+    if (transfer.error || (!transfer.connection?.isOpen && !transfer.hasResponse)) {
+      this.giveUp(transfer);
+    } else if (next.id === id && sameRequest(transfer.request, request)) {
+      this.#ahead.shift();
+      return transfer;
+    } else {
+      // A follow-up would wait for ever behind the held answers. Each drop wastes requests, so they are made rarer.
+      this.drop();
+      this.#mayFill = false;
+      this.#pausedCommands = Math.min(2 ** ++this.#drops, MAX_PAUSE_COMMANDS);
+    }
+    return null;
+  }
+
+  /** Sends the commands after the current one, whose request has just gone out on `connection`. */
+  fill(connection: Connection, current: Request): void {
+    if (!this.#mayFill || !connection.isOpen || !canPipeline(current)) return;
+    while (this.#ahead.length + 1 < this.#depth) {
+      const upcoming = this.#lookahead(this.#ahead.at(-1)?.id ?? this.#lastId);
+      if (!upcoming || !canPipeline(upcoming.request) || !sameRoute(current, upcoming.request)) return;
+      const transfer = new Transfer(upcoming.request, connection);
+      this.#ahead.push({ id: upcoming.id, transfer });
+      connection.batchWrites();
+      connection.dispatch(transfer.dispatchOptions(), transfer);
+    }
+  }
+
+  /** A request sent ahead has failed. Unless the server merely retired a connection it had used, that ends pipelining. */
+  giveUp({ connection }: Transfer): void {
+    if (!connection?.closedAsAnnounced || connection.answers < 2) this.#depth = 1;
+    this.drop();
+  }
+
+  /** Forgets what is ahead. Its answers are in the connection's way, so that is closed. */
+  drop(): void {
+    this.#ahead.at(0)?.transfer.connection?.close();
+    this.#ahead = [];
+  }
+}

@@ -1,0 +1,78 @@
+import type { Duplex } from 'node:stream';
+
+export const MAX_HEADER_BYTES = 256 * 1024;
+
+const VERSION_START = 'HTTP/1.';
+const REASON_AT = 'HTTP/1.1 200 '.length;
+const LINE_FEED = 10;
+
+export interface WireListener {
+  /** Bytes of the answer's head have come, perhaps only those of a 1xx. */
+  onHeadBytes(): void;
+  /** The final answer's reason phrase, whole and as Latin-1. */
+  onReason(reason: string): void;
+}
+
+/**
+ * Sees an HTTP/1 connection's bytes before undici does, for what undici cannot do: skip a `100 Continue` that nobody
+ * asked for, and tell the HTTP version. It knows where an answer starts only while one request is in flight.
+ */
+export class Wire {
+  /** Of the last status line seen. */
+  minorVersion = 1;
+  #listener: WireListener | null = null;
+  #seekingStatus = false;
+  #held: Buffer | null = null;
+
+  constructor(socket: Duplex) {
+    const push = socket.push.bind(socket);
+    socket.push = (chunk: Uint8Array | string | null, encoding?: BufferEncoding): boolean => {
+      if (chunk === null && this.#held) push(this.#held);
+      if (chunk === null || !this.#listener || chunk.length === 0) return push(chunk, encoding);
+      this.#listener.onHeadBytes();
+      if (!this.#seekingStatus) return push(chunk, encoding);
+      const bytes = typeof chunk === 'string' ? Buffer.from(chunk, encoding) : chunk;
+      const passed = this.#sift(Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes));
+      // An empty push still tells the stream that its read is over, so that it asks for more.
+      return push(passed ?? Buffer.alloc(0));
+    };
+  }
+
+  /** The next byte is the start of an answer. */
+  watch(listener: WireListener): void {
+    this.#listener = listener;
+    this.#seekingStatus = true;
+  }
+
+  /** The head is complete. */
+  unwatch(): void {
+    this.#listener = null;
+  }
+
+  /** Gives the bytes from the final status line on, or `null` while that line is not all there. */
+  #sift(chunk: Buffer): Buffer | null {
+    let bytes = this.#held ? Buffer.concat([this.#held, chunk]) : chunk;
+    this.#held = null;
+    for (;;) {
+      const lineEnd = bytes.indexOf(LINE_FEED);
+      const line = bytes.toString('latin1', 0, lineEnd < 0 ? VERSION_START.length : lineEnd);
+      if (lineEnd < 0 ? !VERSION_START.startsWith(line) : !line.startsWith(VERSION_START)) break;
+      if (lineEnd >= 0 && line[9] !== '1') {
+        this.minorVersion = line[7] === '0' ? 0 : 1;
+        this.#listener?.onReason(line.slice(REASON_AT, -1));
+        break;
+      }
+      const headEnd = lineEnd < 0 ? -1 : bytes.indexOf('\r\n\r\n');
+      if (headEnd >= 0) {
+        bytes = bytes.subarray(headEnd + 4);
+      } else if (bytes.length > MAX_HEADER_BYTES) {
+        break;
+      } else {
+        this.#held = bytes;
+        return null;
+      }
+    }
+    this.#seekingStatus = false;
+    return bytes;
+  }
+}
