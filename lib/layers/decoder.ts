@@ -1,0 +1,98 @@
+import type { Transform } from 'node:stream';
+import zlib from 'node:zlib';
+import type { QHttpError } from '../message/errors.js';
+import { failure, type Request } from '../message/request.js';
+import { type BodyProducer, type BodyReader, BodySource } from '../transport/body-source.js';
+
+const options = { chunkSize: 64 * 1024 };
+
+/** Servers send "deflate" with zlib's wrapper, as they should, and without. The wrapper has a check sum (RFC 1950). */
+const isWrapped = (start: Buffer): boolean =>
+  start.length > 1 && (start[0] & 0x0f) === 8 && start.readUInt16BE() % 31 === 0;
+
+const { createZstdDecompress } = zlib as { createZstdDecompress?: (options: object) => Transform };
+
+/** By content coding. Each is given the first bytes of the body. */
+export const CODINGS = new Map<string, (start: Buffer) => Transform>([
+  ['gzip', () => zlib.createGunzip(options)],
+  ['deflate', (start) => (isWrapped(start) ? zlib.createInflate(options) : zlib.createInflateRaw(options))],
+  ['br', () => zlib.createBrotliDecompress(options)],
+]);
+if (createZstdDecompress) CODINGS.set('zstd', () => createZstdDecompress(options));
+
+/** Undoes one content coding: reads one body and produces another, with back-pressure between them. */
+export class Decoder implements BodyReader, BodyProducer {
+  readonly output: BodySource;
+  readonly #input: BodySource;
+  readonly #coding: string;
+  readonly #request: Request;
+  #start = Buffer.alloc(0);
+  #stream: Transform | null = null;
+  /** The input and the decoded data must both end, in either order. */
+  #endsToCome = 2;
+
+  constructor(input: BodySource, coding: string, request: Request) {
+    this.#input = input;
+    this.#coding = coding;
+    this.#request = request;
+    this.output = new BodySource(this, input.total, input);
+    input.read(this);
+  }
+
+  onData(chunk: Buffer): void {
+    if (this.#stream) return this.#write(this.#stream, chunk);
+    this.#start = Buffer.concat([this.#start, chunk]);
+    if (this.#start.length > 1) this.#open();
+  }
+
+  onEnd(): void {
+    if (this.#start.length === 0) return this.output.end();
+    (this.#stream ?? this.#open())?.end();
+    this.#countEnd();
+  }
+
+  onError(error: QHttpError): void {
+    this.cancel();
+    this.output.end(error);
+  }
+
+  resume(): void {
+    this.#stream?.resume();
+  }
+
+  cancel(): void {
+    this.#stream?.destroy();
+    this.#input.cancel();
+  }
+
+  #open(): Transform | null {
+    const stream = (this.#stream = CODINGS.get(this.#coding)?.(this.#start) ?? null);
+    if (!stream) {
+      this.#fail(new Error('this version of Node cannot decode it'));
+      return null;
+    }
+    stream.on('data', (chunk: Buffer) => this.output.push(chunk) || stream.pause());
+    stream.on('drain', () => this.#input.resume());
+    stream.on('error', (cause) => this.#fail(cause));
+    stream.on('end', () => {
+      this.#input.resume();
+      this.#countEnd();
+    });
+    this.#write(stream, this.#start);
+    return stream;
+  }
+
+  #write(stream: Transform, chunk: Buffer): void {
+    // Padding may follow the compressed data.
+    if (!stream.readableEnded && !stream.write(chunk)) this.#input.pause();
+  }
+
+  #countEnd(): void {
+    if (--this.#endsToCome === 0) this.output.end();
+  }
+
+  #fail(cause: Error): void {
+    const what = `cannot decode the ${this.#coding} body: ${cause.message}`;
+    this.onError(failure('DecodingError', this.#request, what, { cause }));
+  }
+}

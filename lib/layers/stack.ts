@@ -1,0 +1,93 @@
+import type { CookieJar } from 'tough-cookie';
+import type { Origin } from '../message/origin.js';
+import type { Request } from '../message/request.js';
+import type { CallSettings, Send } from '../transport/seam.js';
+import { type HomeLogin, logIn, Logins } from './auth.js';
+import { type BearerFunction, sendBearer } from './bearer.js';
+import { type BeforeSend, callBeforeSend } from './before-send.js';
+import { keepCookies } from './cookies.js';
+import { decodeBodies } from './decode.js';
+import type { Layer } from './layer.js';
+import type { AuthScheme } from './login.js';
+import type { ProxyChoice } from './proxy-choice.js';
+import { useProxy } from './proxy.js';
+import { followRedirects } from './redirect.js';
+import { resendUnanswered } from './resend.js';
+import { retryFaults } from './retry.js';
+
+export interface LayerSettings {
+  readonly decompress: boolean;
+  readonly allowInsecureRedirects: boolean;
+  readonly bearer: string | BearerFunction | null;
+  readonly login: HomeLogin | null;
+  readonly authSchemes: readonly AuthScheme[];
+  readonly cookieJar: CookieJar | true | null;
+  readonly proxy: ProxyChoice | null;
+  readonly beforeSend: BeforeSend | null;
+}
+
+/** A client's layers, in order. One that is switched off is not in the call path. */
+export class Stack {
+  readonly logins: Logins;
+  readonly #settings: LayerSettings;
+  readonly #transport: Send;
+  readonly #bearer: Layer | null;
+  readonly #cookies: Layer | null;
+  #proxy: Layer | null = null;
+  /** By whether a command retries and whether it follows redirects. */
+  #chains: (Send | undefined)[] = [];
+  #foreseers: Required<Layer>['foresee'][] | null = null;
+
+  constructor(settings: LayerSettings, transport: Send) {
+    this.#settings = settings;
+    this.#transport = transport;
+    this.logins = new Logins(settings.login);
+    this.#bearer = settings.bearer === null ? null : sendBearer(settings.bearer);
+    this.#cookies = settings.cookieJar && keepCookies(settings.cookieJar);
+    this.setProxy(settings.proxy);
+  }
+
+  setProxy(choice: ProxyChoice | null): void {
+    this.#proxy = choice && useProxy(choice, this.#settings.authSchemes);
+    this.#chains = [];
+    this.#foreseers = null;
+  }
+
+  sendFor({ retry, maxRedirects }: CallSettings): Send {
+    const retries = retry.limit > 0;
+    const redirects = maxRedirects > 0;
+    return (this.#chains[(retries ? 2 : 0) + (redirects ? 1 : 0)] ??= this.#layers(retries, redirects).reduceRight(
+      (next, layer) => layer.wrap(next),
+      this.#transport,
+    ));
+  }
+
+  /** The request as the transport will first get it, or `null` if that cannot be known ahead. */
+  foresee(request: Request, home: Origin): Request | null {
+    this.#foreseers ??= this.#layers(false, false).flatMap((layer) => layer.foresee ?? []);
+    let expected: Request | null = request;
+    for (const foresee of this.#foreseers) expected &&= foresee(expected, home);
+    return expected;
+  }
+
+  /** Outermost first. */
+  #layers(retries: boolean, redirects: boolean): Layer[] {
+    const { decompress, allowInsecureRedirects, authSchemes, beforeSend } = this.#settings;
+    return [
+      // Only the final answer is decoded.
+      decompress && decodeBodies,
+      // A retry starts from the first URL, since a redirect's target may have expired.
+      retries && retryFaults,
+      // Outside the logins, cookies and proxy, which are each chosen again for every hop.
+      redirects && followRedirects(allowInsecureRedirects),
+      this.#bearer,
+      logIn(this.logins, authSchemes),
+      // Inside the logins, so that a cookie set by a 401 reaches the next request.
+      this.#cookies,
+      this.#proxy,
+      // As late as can be, so that a signature covers all that is sent.
+      beforeSend && callBeforeSend(beforeSend),
+      resendUnanswered,
+    ].filter((layer): layer is Layer => Boolean(layer));
+  }
+}
