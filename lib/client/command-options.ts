@@ -1,0 +1,82 @@
+import type { Writable } from 'node:stream';
+import { type Body, isAsyncIterable, jsonBody, type QHttpData, toBody } from '../message/body.js';
+import { checkKeys, isPlainObject, refuse } from '../message/check.js';
+import { type FieldEdits, readHeaders, applyEdits } from '../message/fields.js';
+import type { QHttpRequestHeader } from '../message/request-header.js';
+import type { QHttpQuery } from '../message/target.js';
+import type { CallSettings } from '../transport/seam.js';
+import type { Extras } from './command.js';
+import { Device } from './device.js';
+import { FileBody, isUnreadFile } from './file-body.js';
+import { type QHttpSharedOptions, readCallSettings, SHARED_KEYS } from './options.js';
+
+export interface QHttpCommandOptions extends QHttpSharedOptions {
+  data?: QHttpData;
+  /** Serialised at the call, and sent as `application/json`. */
+  json?: unknown;
+  /** Takes the body. The client never ends or destroys it. */
+  to?: Writable | null;
+  /** Added to the target's own query. */
+  query?: QHttpQuery;
+  /** Cancels this command alone. */
+  signal?: AbortSignal;
+}
+
+export const COMMAND_KEYS = ['data', 'json', 'to', 'query', 'signal', ...SHARED_KEYS];
+
+const isOptions = (value: unknown): value is QHttpCommandOptions => isPlainObject(value) && !isAsyncIterable(value);
+
+/** Gathers a command's last two arguments, either of which may be options, into one object. */
+export function gatherOptions(data: unknown, to: unknown): QHttpCommandOptions {
+  const first = isOptions(data) ? data : { data };
+  const second = isOptions(to) ? to : { to };
+  const options: Record<string, unknown> = { ...first };
+  for (const [key, value] of Object.entries(second)) {
+    if (value === undefined) continue;
+    if (options[key] !== undefined && options[key] !== null) throw new TypeError(`${key} is given twice`);
+    options[key] = value;
+  }
+  checkKeys("a command's options", options, COMMAND_KEYS, 'To send an object as JSON, pass { json: object }. ');
+  return options;
+}
+
+function readBody({ data = null, json }: QHttpCommandOptions, declaredSize: number | null): Body | null {
+  if (json !== undefined && data !== null) throw new TypeError('Give data or json, not both');
+  if (json !== undefined) return jsonBody(json);
+  if (data === null) return null;
+  return isUnreadFile(data) ? new FileBody(data, declaredSize) : toBody(data, declaredSize);
+}
+
+function readEdits({ headers }: QHttpCommandOptions, header: QHttpRequestHeader | null): FieldEdits | null {
+  const own = header && readHeaders(header.values());
+  const added = headers === undefined ? null : readHeaders(headers);
+  if (!own || !added) return own ?? added;
+  return {
+    names: new Set([...own.names, ...added.names]),
+    fields: applyEdits(own.fields, added),
+    contentLength: added.contentLength ?? own.contentLength,
+  };
+}
+
+/** Checks and copies a command's options. It touches no stream, so that a `TypeError` leaves all as it was. */
+export function readExtras(
+  options: QHttpCommandOptions,
+  header: QHttpRequestHeader | null,
+  base: CallSettings,
+): Extras {
+  const { data, to = null, signal = null } = options;
+  if (to !== null && (typeof to.write !== 'function' || typeof to.on !== 'function')) {
+    refuse('to', 'a Writable stream, such as fs.createWriteStream(path)', to);
+  }
+  if (signal !== null && typeof signal.addEventListener !== 'function') refuse('signal', 'an AbortSignal', signal);
+  const edits = readEdits(options, header);
+  return {
+    body: readBody(options, edits?.contentLength ?? null),
+    source: isAsyncIterable(data) ? Device.of<object>(data) : null,
+    to: to && Device.of(to),
+    edits,
+    settings: SHARED_KEYS.some((key) => key !== 'headers' && key in options) ? readCallSettings(options, base) : base,
+    signal,
+    header,
+  };
+}

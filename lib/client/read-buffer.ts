@@ -1,0 +1,45 @@
+/** The bytes that have come and are not yet read. */
+export class ReadBuffer {
+  #chunks: Buffer[] = [];
+  /** Chunks before this one are read. They are dropped in bulk, which keeps many short reads linear. */
+  #first = 0;
+  #length = 0;
+
+  get length(): number {
+    return this.#length;
+  }
+
+  append(chunk: Buffer): void {
+    this.#chunks.push(chunk);
+    this.#length += chunk.length;
+  }
+
+  read(maxLength: number): Buffer {
+    const parts: Buffer[] = [];
+    let wanted = Math.min(maxLength, this.#length);
+    this.#length -= wanted;
+    while (wanted > 0) {
+      const chunk = this.#chunks[this.#first];
+      if (chunk.length > wanted) {
+        parts.push(chunk.subarray(0, wanted));
+        this.#chunks[this.#first] = chunk.subarray(wanted);
+        break;
+      }
+      parts.push(chunk);
+      wanted -= chunk.length;
+      this.#first++;
+    }
+    if (this.#first * 2 >= this.#chunks.length) {
+      this.#chunks = this.#chunks.slice(this.#first);
+      this.#first = 0;
+    }
+    return parts.length === 1 ? parts[0] : Buffer.concat(parts);
+  }
+
+  clear(): void {
+    if (this.#length === 0) return;
+    this.#chunks = [];
+    this.#first = 0;
+    this.#length = 0;
+  }
+}

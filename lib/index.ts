@@ -1,0 +1,23 @@
+/// <reference types="node" preserve="true" />
+/// <reference lib="esnext.disposable" preserve="true" />
+export type { QHttpCommandOptions } from './client/command-options.js';
+export type { QHttpPendingRequest } from './client/command.js';
+export { loadCookies, saveCookies } from './client/cookie-file.js';
+export type { QHttpAuth, QHttpOptions, QHttpRetryOptions } from './client/options.js';
+export { QHttp } from './client/qhttp.js';
+export { request, type RequestOptions } from './client/request.js';
+export type { QHttpSignals, QHttpState } from './client/signals.js';
+export * from './download/index.js';
+export { QAuthenticator } from './message/authenticator.js';
+export type { QHttpData } from './message/body.js';
+export { QHttpError, type QHttpErrorCode, type QHttpErrorNumber } from './message/errors.js';
+export type { QHttpHeaders } from './message/fields.js';
+export { QHttpHeader } from './message/header.js';
+export { QNetworkProxy, type QNetworkProxyType } from './message/network-proxy.js';
+export { QHttpRequestHeader } from './message/request-header.js';
+export { QHttpResponseHeader } from './message/response-header.js';
+export type { QHttpResult } from './message/result.js';
+export type { QHttpQuery } from './message/target.js';
+export type { ItemState, Progress, Snapshot, SnapshotError, SnapshotItem } from './progress/snapshot.js';
+export * from './share/index.js';
+export type { QHttpDispatcher, QHttpSocket, QHttpTlsOptions, QSslError } from './transport/options.js';
