@@ -51,6 +51,12 @@ export class Board {
     this.#meter?.add(bytes);
   }
 
+  setProgress(item: Item, done: number, total: number | null): void {
+    item.done = done;
+    item.total = total;
+    this.touch(item);
+  }
+
   touch(item: Item): void {
     if (!this.items.has(item.id)) return;
     this.#changed.add(item);

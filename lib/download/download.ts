@@ -21,7 +21,9 @@ export async function download(source: DownloadSource, options: DownloadOptions 
   const stop = (): void => void manager.destroy();
   if (onProgress) {
     manager.on('progress', ({ items }) => {
-      for (const { done, total, bytesPerSecond, etaSeconds } of items) {
+      for (const { state, done, total, bytesPerSecond, etaSeconds } of items) {
+        // Silent before the first byte, so that the bar of a resumed download starts where it stopped.
+        if (done === 0 && (state === 'queued' || state === 'running')) continue;
         onProgress({ done, total, bytesPerSecond, etaSeconds });
       }
     });

@@ -7,6 +7,8 @@ import type { DownloadResult } from './types.js';
 /** One file of a manager, and what is known of it from one run to the next. */
 export class Item {
   state: ItemState = 'queued';
+  /** The first URL, to whose origin the headers and the login are bound. */
+  home: URL | null;
   /** The source in use. */
   url: URL | null;
   /** The path asked for, by `to` or by the server. */
@@ -28,7 +30,7 @@ export class Item {
     readonly id: number,
     readonly order: Order,
   ) {
-    this.url = typeof order.source === 'function' ? null : order.source[0];
+    this.url = this.home = typeof order.source === 'function' ? null : order.source[0];
     this.wantedFile = this.file = order.to;
     this.total = order.size;
   }

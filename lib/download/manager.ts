@@ -139,7 +139,7 @@ export class DownloadManager extends Emitter<DownloadManagerSignals> {
       };
       if (item ? !this.#open.has(item) : !this.#isBusy) return settle(false);
       const key = item?.id ?? BATCH;
-      this.#waiters.set(key, [...(this.#waiters.get(key) ?? []), settle]);
+      if (!this.#waiters.get(key)?.push(settle)) this.#waiters.set(key, [settle]);
       void this.#destroyed?.then(() => this.#wake(key, true));
     });
   }
@@ -256,10 +256,9 @@ export class DownloadManager extends Emitter<DownloadManagerSignals> {
 
   async #discard(item: Item): Promise<void> {
     // Partial files that cannot be removed stay, and the item is cancelled all the same.
-    await loadJob().then(
-      (job) => job.removePartialFiles(item),
-      () => {},
-    );
+    await loadJob()
+      .then((job) => job.removePartialFiles(item, this.#settings.directory))
+      .catch(() => {});
     this.#tasks.delete(item);
     item.done = 0;
     item.error = aborted(item, 'cancelled');

@@ -3,6 +3,7 @@ import type { QHttpOptions } from '../client/options.js';
 import { QHttp } from '../client/qhttp.js';
 import { RETRY_STATUSES } from '../message/backoff.js';
 import { checkCount, checkKeys, checkMs, checkString, refuse } from '../message/check.js';
+import { readHeaders, toPairs } from '../message/fields.js';
 import { type Clock, systemClock } from '../progress/clock.js';
 import { type Checksum, parseChecksum } from './checksum.js';
 import type { DownloadItemOptions, DownloadManagerOptions, DownloadSource } from './types.js';
@@ -43,12 +44,12 @@ export interface Order {
   to: string | null;
   checksum: Checksum | null;
   size: number | null;
-  /** By lower-case name; `null` removes one of the manager's. */
-  headers: HeaderFields;
+  headers: HeaderPairs;
   ifExists: NonNullable<DownloadItemOptions['ifExists']>;
 }
 
-export type HeaderFields = Record<string, string | string[] | null>;
+/** `null` removes the client's field of that name. */
+export type HeaderPairs = [name: string, value: string | null][];
 
 export function toSettings(given: DownloadManagerOptions): Settings {
   const { clock = systemClock, ...options } = isObject(given) ? given : refuse('options', 'an object', given);
@@ -58,6 +59,7 @@ export function toSettings(given: DownloadManagerOptions): Settings {
 
   const client: QHttpOptions = { ...connection, failOnStatus: true, continueOnError: true };
   client.followRedirects ??= true;
+  if (client.headers !== undefined) client.headers = toHeaderPairs(client.headers);
   if (client.proxy === undefined && !client.dispatcher) client.proxy = 'env';
   // Clients are made when they are needed. This one only makes a wrong option throw now.
   new QHttp(client).destroy();
@@ -105,7 +107,7 @@ export function toOrder(source: DownloadSource, options: DownloadItemOptions, se
     to: to === undefined ? null : resolveTo(checkPath('to', to), settings),
     checksum: checksum === undefined ? null : parseChecksum(checksum),
     size: size === undefined ? null : checkCount('size', size),
-    headers: headers === undefined ? {} : toHeaderFields(headers),
+    headers: headers === undefined ? [] : toHeaderPairs(headers),
     ifExists,
   };
 }
@@ -143,16 +145,10 @@ function resolveTo(to: string, { directory, isConfined }: Settings): string {
   return file;
 }
 
-function toHeaderFields(headers: NonNullable<DownloadItemOptions['headers']>): HeaderFields {
-  new QHttp({ headers }).destroy();
-  const pairs = (Symbol.iterator in headers ? headers : Object.entries(headers)) as Iterable<[string, unknown]>;
-  const fields = Object.create(null) as HeaderFields;
-  for (const [name, value] of pairs) {
-    if (value === undefined) continue;
-    const key = name.toLowerCase();
-    fields[key] = value === null ? null : [fields[key] ?? [], value].flat().map(String);
-  }
-  return fields;
+/** A checked copy that can be read many times, which an iterator cannot. */
+function toHeaderPairs(headers: unknown): HeaderPairs {
+  const { names, fields } = readHeaders(headers);
+  return [...Array.from(names, (name): [string, null] => [name, null]), ...toPairs(fields)];
 }
 
 function isObject(value: unknown): value is object {

@@ -1,0 +1,62 @@
+import type { QHttpResponseHeader } from '../message/response-header.js';
+import type { Range } from './ranges.js';
+
+export interface ContentRange extends Range {
+  /** Of the whole file. */
+  size: number | null;
+}
+
+/** What a response header says of the file and of the part that follows. */
+export interface Answer {
+  status: number;
+  /** The bytes of the file that the body holds; `null` where the header is unreadable or contradicts itself. */
+  span: ContentRange | null;
+  /** What tells this version of the file from the next, fit for If-Range. */
+  validator: string | null;
+  /** Whether the end of the body can be told from a lost connection. */
+  isFramed: boolean;
+}
+
+const MAX_VALIDATOR_LENGTH = 1024;
+
+export function readAnswer(header: QHttpResponseHeader): Answer {
+  const status = header.statusCode();
+  const length = header.hasContentLength() ? header.contentLength() : null;
+  return {
+    status,
+    span: spanOf(status, header.allValues('content-range'), length),
+    validator: validatorOf(header),
+    isFramed: length !== null || header.majorVersion() > 1 || /chunked/i.test(header.value('transfer-encoding')),
+  };
+}
+
+/** Reads `bytes 3-5/6`, where the size may be a star. Anything else, or an impossible range, gives `null`. */
+export function parseContentRange(value: string): ContentRange | null {
+  // The equals sign is a slip that servers do make.
+  const match = /^bytes[ =]+(\d{1,16})-(\d{1,16}) ?\/ ?(\d{1,16}|\*)$/i.exec(value.trim());
+  if (!match) return null;
+  const [start, end] = [Number(match[1]), Number(match[2]) + 1];
+  const size = match[3] === '*' ? null : Number(match[3]);
+  return start < end && end <= (size ?? end) && Number.isSafeInteger(size ?? end) ? { start, end, size } : null;
+}
+
+function spanOf(status: number, contentRanges: string[], length: number | null): ContentRange | null {
+  const stated = new Set(contentRanges).size === 1 ? parseContentRange(contentRanges[0]) : null;
+  if (stated && length !== null && length !== stated.end - stated.start) return null;
+  if (status === 206) return stated;
+  // Content-Range has no meaning in a 200, but one that admits to a part is not to be saved as the whole.
+  if (stated && (stated.start > 0 || stated.end < (stated.size ?? 0))) return null;
+  return { start: 0, end: length ?? Infinity, size: length };
+}
+
+/** Only a strong validator promises the same bytes (RFC 9110, 8.8.1). */
+function validatorOf(header: QHttpResponseHeader): string | null {
+  const isUsable = (value: string): boolean => value.length <= MAX_VALIDATOR_LENGTH && /^[ -~\x80-\xff]+$/.test(value);
+  const tag = header.value('etag');
+  if (isUsable(tag) && !/^W\//i.test(tag)) return tag;
+
+  // A date is the same for every encoding of a file, and for two changes within one second.
+  if (!/^(identity)?$/i.test(header.value('content-encoding'))) return null;
+  const modified = header.value('last-modified');
+  return isUsable(modified) && Date.parse(modified) + 1000 <= Date.parse(header.value('date')) ? modified : null;
+}

@@ -1,0 +1,71 @@
+import type { QHttpOptions } from '../client/options.js';
+import { QHttp } from '../client/qhttp.js';
+import type { Emitter } from '../message/emitter.js';
+import { Logins } from './logins.js';
+import type { DownloadManagerSignals } from './types.js';
+
+/** Room for the clients of a few more origins than are in use at once. */
+const SPARE_CLIENTS = 8;
+
+export interface Lease {
+  readonly http: QHttp;
+  /** Gives the client back, once its command has finished. */
+  release(): void;
+}
+
+/** Lends out clients, one for each request in flight, and keeps them with their connections for the next. */
+export class ClientPool {
+  readonly #options: QHttpOptions;
+  readonly #maxIdle: number;
+  readonly #signals: Emitter<DownloadManagerSignals>;
+  readonly #logins = new Logins();
+  /** The one used last comes last. */
+  readonly #idle: { key: string; http: QHttp }[] = [];
+  #isDestroyed = false;
+
+  constructor(options: QHttpOptions, inUseAtOnce: number, signals: Emitter<DownloadManagerSignals>) {
+    this.#options = { ...options };
+    this.#maxIdle = inUseAtOnce + SPARE_CLIENTS;
+    this.#signals = signals;
+  }
+
+  /** A client for `url` whose headers and login are bound to the origin of `home`, the download's first URL. */
+  async lease(home: URL, url: URL): Promise<Lease> {
+    if (this.#options.cookieJar === true) {
+      // `true` would give each client a jar of its own.
+      const { CookieJar } = await import('tough-cookie');
+      if (this.#options.cookieJar === true) this.#options.cookieJar = new CookieJar();
+    }
+    // A client remembers the login in a URL, which another download must not inherit.
+    const key = `${home.origin} ${url.username}:${url.password}@${url.origin}`;
+    const index = this.#idle.findLastIndex((idle) => idle.key === key);
+    const http = index < 0 ? this.#create(home) : this.#idle.splice(index, 1)[0].http;
+    return { http, release: () => this.#keep(key, http) };
+  }
+
+  destroy(): void {
+    this.#isDestroyed = true;
+    for (const { http } of this.#idle.splice(0)) http.destroy();
+  }
+
+  #keep(key: string, http: QHttp): void {
+    if (this.#isDestroyed) return http.destroy();
+    if (this.#idle.push({ key, http }) > this.#maxIdle) this.#idle.shift()?.http.destroy();
+  }
+
+  #create(home: URL): QHttp {
+    const http = new QHttp(home.origin, this.#options);
+    const signals = this.#signals;
+    http.on('authenticationRequired', (host, port, authenticator) =>
+      this.#logins.answer(`${host}:${port}`, authenticator, (question) =>
+        signals.emit('authenticationRequired', host, port, question),
+      ),
+    );
+    http.on('proxyAuthenticationRequired', (proxy, authenticator) =>
+      this.#logins.answer(`proxy ${proxy.hostName()}:${proxy.port()}`, authenticator, (question) =>
+        signals.emit('proxyAuthenticationRequired', proxy, question),
+      ),
+    );
+    return http;
+  }
+}

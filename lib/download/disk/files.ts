@@ -1,0 +1,118 @@
+import { type BigIntStats, constants } from 'node:fs';
+import { type FileHandle, lstat, open, unlink } from 'node:fs/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { getSystemErrorMap } from 'node:util';
+import { QHttpError, messageOf } from '../../message/errors.js';
+
+/** Virus scanners and indexers hold a new file for a moment. */
+const BUSY_DELAYS_MS = [10, 30, 100, 300, 600, 1000];
+const BUSY_CODES = process.platform === 'win32' ? ['EBUSY', 'EPERM', 'EACCES'] : ['EBUSY'];
+
+/** A file that we hold open, and what it was when we opened it. */
+export interface OpenFile {
+  handle: FileHandle;
+  stats: BigIntStats;
+}
+
+export const partPath = (file: string): string => `${file}.part`;
+export const sidecarPath = (file: string): string => `${file}.part.json`;
+export const lockPath = (file: string): string => `${file}.part.lock`;
+
+export function hasCode(error: unknown, ...codes: string[]): boolean {
+  return codes.includes((error as NodeJS.ErrnoException | null)?.code ?? '');
+}
+
+/** For `catch`: a file that is not there gives `null`. */
+export function nullIfMissing(error: unknown): null {
+  if (hasCode(error, 'ENOENT')) return null;
+  throw error;
+}
+
+export function deviceError(file: string, problem: string, cause?: unknown): QHttpError {
+  return new QHttpError('DeviceError', `Cannot save ${file}: ${problem}`, { cause });
+}
+
+/** Puts a failed system call into words. */
+export function toDeviceError(file: string, error: unknown): QHttpError {
+  if (error instanceof QHttpError) return error;
+  const { errno = 0, syscall } = error as NodeJS.ErrnoException;
+  const [code, meaning] = getSystemErrorMap().get(errno) ?? [];
+  return deviceError(file, code ? `${meaning} (${code} in ${syscall})` : messageOf(error), error);
+}
+
+/**
+ * Opens a plain file that has no other name. Gives `null` for a link, a folder, a pipe or nothing at all,
+ * so that what someone planted under one of our names never leads a write elsewhere.
+ */
+export async function openPlain(path: string, flags: number): Promise<OpenFile | null> {
+  if (!constants.O_NOFOLLOW && (await lstat(path).catch(nullIfMissing))?.isSymbolicLink()) return null;
+  let handle: FileHandle;
+  try {
+    handle = await open(path, flags | constants.O_NOFOLLOW | constants.O_NONBLOCK);
+  } catch (error) {
+    if (hasCode(error, 'ELOOP', 'EMLINK', 'EISDIR', 'ENXIO')) return null;
+    if (flags & constants.O_CREAT) throw error;
+    return nullIfMissing(error);
+  }
+  let file: OpenFile | null = null;
+  try {
+    const stats = await handle.stat({ bigint: true });
+    if (stats.isFile() && stats.nlink <= 1) file = { handle, stats };
+    return file;
+  } finally {
+    if (!file) await handle.close();
+  }
+}
+
+/** Whether `path` still names the file that we hold open. */
+export async function isAt(path: string, { handle, stats }: OpenFile): Promise<boolean> {
+  const found = await lstat(path, { bigint: true }).catch(nullIfMissing);
+  // On FAT a file's number can change as it is written.
+  return found !== null && (found.ino === stats.ino || found.ino === (await handle.stat({ bigint: true })).ino);
+}
+
+export async function remove(path: string): Promise<void> {
+  await whileBusy(() => unlink(path)).catch(nullIfMissing);
+}
+
+/** Repeats `action` for about two seconds while another program holds the file. */
+export async function whileBusy(action: () => Promise<void>): Promise<void> {
+  for (const delayMs of BUSY_DELAYS_MS) {
+    try {
+      return await action();
+    } catch (error) {
+      if (!hasCode(error, ...BUSY_CODES)) throw error;
+      await sleep(delayMs);
+    }
+  }
+  return action();
+}
+
+/** Writes every byte. A disk that is filling up takes a part without an error, and refuses only the next write. */
+export async function writeAll(handle: FileHandle, chunks: Buffer[], position: number): Promise<void> {
+  while (chunks.length > 0) {
+    const { bytesWritten } = await handle.writev(chunks, position);
+    position += bytesWritten;
+    chunks = splitChunks(chunks, bytesWritten)[1];
+  }
+}
+
+export function lengthOf(chunks: readonly Buffer[]): number {
+  return chunks.reduce((sum, chunk) => sum + chunk.length, 0);
+}
+
+/** The first `bytes` bytes and the rest, without copying. */
+export function splitChunks(chunks: readonly Buffer[], bytes: number): [Buffer[], Buffer[]] {
+  const head: Buffer[] = [];
+  const rest: Buffer[] = [];
+  for (const chunk of chunks) {
+    if (chunk.length <= bytes) head.push(chunk);
+    else if (bytes <= 0) rest.push(chunk);
+    else {
+      head.push(chunk.subarray(0, bytes));
+      rest.push(chunk.subarray(bytes));
+    }
+    bytes = Math.max(0, bytes - chunk.length);
+  }
+  return [head, rest];
+}

@@ -1,0 +1,182 @@
+import { setMaxListeners } from 'node:events';
+import { QHttpError } from '../message/errors.js';
+import type { ContentRange } from './answer.js';
+import type { Context } from './context.js';
+import { lengthOf, splitChunks } from './disk/files.js';
+import type { PartFile } from './disk/part-file.js';
+import { finalHash, sourceHash } from './disk/sidecar.js';
+import { Mismatch, fault, isRemote, isWrongFile, wrongFile } from './faults.js';
+import type { Link } from './link.js';
+import { type Range, missingPieces } from './ranges.js';
+import type { Reply } from './reply.js';
+
+/** Fetches what a partial file lacks, over one connection or several, and lets in only bytes that belong there. */
+export class Filler {
+  readonly #context: Context;
+  readonly #link: Link;
+  readonly #part: PartFile;
+  readonly #segments: number;
+  readonly #controller = new AbortController();
+  /** The pieces that nobody is fetching. */
+  #pieces: Range[] = [];
+  #workers = 0;
+
+  constructor(context: Context, link: Link, part: PartFile, segments: number) {
+    this.#context = context;
+    this.#link = link;
+    this.#part = part;
+    this.#segments = segments;
+    setMaxListeners(0, this.#controller.signal);
+  }
+
+  /** As the server states it, or else as the caller does. */
+  get #size(): number | null {
+    return this.#part.provenance.size ?? this.#context.item.order.size;
+  }
+
+  /** Asks for the first piece that is missing. */
+  askFirst(): Promise<Reply> {
+    return this.#ask(missingPieces(this.#part.ranges, this.#size, this.#segments)[0], this.#context.signal);
+  }
+
+  /** Completes the file from the answer to `askFirst`. */
+  resume(first: Reply): Promise<void> {
+    const [piece] = missingPieces(this.#part.ranges, this.#size, 1);
+    this.#admit(first, piece);
+    return this.fill(first);
+  }
+
+  /** Completes the file. `first` starts at its first missing byte and is known to belong to it. */
+  async fill(first: Reply): Promise<void> {
+    const { signal } = this.#context;
+    const isSplittable = first.status === 206 && this.#part.provenance.validator !== null;
+    const segments = isSplittable ? this.#segments : 1;
+    const [piece = { start: 0, end: 0 }, ...others] = missingPieces(this.#part.ranges, this.#size, segments);
+    this.#pieces = others;
+
+    const stop = (): void => this.#controller.abort(signal.reason);
+    signal.throwIfAborted();
+    signal.addEventListener('abort', stop);
+    this.#controller.signal.addEventListener('abort', first.drop);
+    await Promise.all([this.#work(piece, first), ...others.splice(0, segments - 1).map((next) => this.#work(next))]);
+    signal.removeEventListener('abort', stop);
+    this.#controller.signal.throwIfAborted();
+  }
+
+  async #work(piece: Range | undefined, reply?: Reply): Promise<void> {
+    this.#workers++;
+    try {
+      for (; piece; piece = this.#pieces.shift(), reply = undefined) await this.#fetch(piece, reply);
+    } catch (error) {
+      // A server may allow fewer connections than we open; then those that it does allow take over.
+      const canHandOver = this.#workers > 1 && isRemote(error) && !isWrongFile(error);
+      if (!canHandOver) this.#controller.abort(error);
+      else if (piece && piece.start < piece.end) this.#pieces.push(piece);
+    }
+    this.#workers--;
+  }
+
+  /** Takes as many requests as the server needs, since it may send less than it is asked for. */
+  async #fetch(piece: Range, first?: Reply): Promise<void> {
+    if (first) await this.#copy(first, piece);
+    while (piece.start < piece.end) {
+      // With no size known, only being told that there is no more shows that the file is whole.
+      const mayBeWhole = piece.end === Infinity;
+      const reply = await this.#ask(piece, this.#controller.signal).catch((error: unknown) => {
+        if (mayBeWhole && error instanceof Mismatch) return null;
+        throw error;
+      });
+      if (!reply || (mayBeWhole && this.#isRepeatOfTheEnd(reply, piece))) return reply?.drop();
+      this.#admit(reply, piece);
+      await this.#copy(reply, piece);
+    }
+  }
+
+  #isRepeatOfTheEnd({ status, span, validator }: Reply, piece: Range): boolean {
+    const isSameFile = status === 206 && validator === this.#part.provenance.validator;
+    return isSameFile && span?.end === piece.start && (span.size ?? span.end) === span.end;
+  }
+
+  async #ask({ start, end }: Range, signal: AbortSignal): Promise<Reply> {
+    const { source, validator } = this.#part.provenance;
+    // A validator means nothing to another URL.
+    const ifRange = source === sourceHash(this.#link.url) ? validator : null;
+    try {
+      return await this.#link.ask({ range: { start, end: end === this.#size ? Infinity : end }, ifRange, signal });
+    } catch (error) {
+      throw error instanceof QHttpError && error.status === 416 ? new Mismatch('the server refused a range') : error;
+    }
+  }
+
+  /** Throws unless `reply` continues this very file at `piece`. */
+  #admit(reply: Reply, piece: Range): void {
+    const problem = this.#misfit(reply, piece);
+    if (problem) {
+      reply.drop();
+      throw new Mismatch(problem);
+    }
+    const part = this.#part;
+    const size = part.provenance.size ?? reply.span!.size;
+    const { validator } = reply;
+    const identity = validator && { source: sourceHash(this.#link.url), final: finalHash(reply.url), validator };
+    part.provenance = { ...part.provenance, ...identity, size };
+    part.isJoined = true;
+    piece.end = Math.min(piece.end, size ?? Infinity);
+  }
+
+  #misfit({ status, span, url, validator }: Reply, piece: Range): string | null {
+    const { provenance, ranges } = this.#part;
+    if (status !== 206) return 'the server ignored a range';
+    if (span?.start !== piece.start) return 'the server sent another range than the one asked for';
+    if (span.size !== null && span.size !== (this.#size ?? span.size)) return 'the size of the file changed';
+    if (span.end > (this.#size ?? Infinity) || (span.size ?? Infinity) < (ranges.at(-1)?.end ?? 0)) {
+      return 'the size of the file changed';
+    }
+    const isSameUrl = provenance.source === sourceHash(this.#link.url) && provenance.final === finalHash(url);
+    if (!isSameUrl) return provenance.checksum ? null : 'a range came from another URL';
+    return validator !== null && validator === provenance.validator ? null : 'a range has no validator, or another';
+  }
+
+  /** Writes the body of `reply` from the start of `piece`, moving that start along. */
+  async #copy(reply: Reply, piece: Range): Promise<void> {
+    const span = reply.span!;
+    const end = Math.min(span.end, this.#size ?? Infinity);
+    try {
+      for await (const chunks of reply.body) {
+        if (piece.start + lengthOf(chunks) > end) throw this.#wrongLength(reply, span, 'more');
+        await this.#write(splitChunks(chunks, piece.end - piece.start)[0], piece);
+        // The rest is another worker's. A body that ends here is read to its end, which keeps the connection.
+        if (piece.start === piece.end && piece.end < end) return;
+      }
+    } finally {
+      reply.drop();
+    }
+    if (end === Infinity) piece.end = piece.start;
+    else if (piece.start < end) {
+      if (reply.isFramed) throw this.#wrongLength(reply, span, String(piece.start));
+      throw fault('UnexpectedClose', reply.url, `the connection closed after ${piece.start} of ${end} bytes`);
+    }
+  }
+
+  #wrongLength({ status, url }: Reply, span: ContentRange, found: string): Error {
+    if (status === 206 && span.end <= (this.#size ?? Infinity))
+      return new Mismatch('a range is not as long as it says');
+    return wrongFile('WrongContentLength', url, `expected ${this.#size} bytes, but the server sent ${found}`);
+  }
+
+  async #write(chunks: Buffer[], piece: Range): Promise<void> {
+    const { item, limiter, board } = this.#context;
+    const { signal } = this.#controller;
+    while (chunks.length > 0) {
+      let bytes = lengthOf(chunks);
+      if (limiter.isLimited) bytes = await limiter.take(bytes, signal);
+      signal.throwIfAborted();
+      const [granted, rest] = splitChunks(chunks, bytes);
+      await this.#part.write(granted, piece.start);
+      piece.start += bytes;
+      chunks = rest;
+      board.countBytes(item, bytes);
+      board.setProgress(item, this.#part.done, this.#size);
+    }
+  }
+}

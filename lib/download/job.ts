@@ -1,0 +1,132 @@
+import { formatChecksum } from './checksum.js';
+import { Attempt } from './attempt.js';
+import type { Context } from './context.js';
+import { Destination, type SavedFile } from './destination.js';
+import { toDeviceError } from './disk/files.js';
+import type { PartFile } from './disk/part-file.js';
+import { sourceHash } from './disk/sidecar.js';
+import { isRemote, isWrongFile, wrongFile } from './faults.js';
+import { Link } from './link.js';
+import { type Mirror, Mirrors } from './mirrors.js';
+import type { DownloadResult } from './types.js';
+
+export { removePartialFiles } from './destination.js';
+
+/** One run of one item, until its file is in place, it fails or it is stopped. Its files are closed when it ends. */
+export async function runJob(context: Context): Promise<DownloadResult> {
+  const { item, signal, settings } = context;
+  const destination = new Destination(item, signal);
+  try {
+    signal.throwIfAborted();
+    const existing = item.order.to === null ? null : await destination.claim(item.order.to, () => true);
+    return existing ? toResult(existing, item.url) : await new Job(context, destination).run();
+  } catch (error) {
+    if (signal.aborted) throw signal.reason;
+    const failure = toDeviceError(item.file ?? `to ${settings.directory}`, error);
+    failure.url ||= item.url ? item.url.origin + item.url.pathname : '';
+    throw failure;
+  } finally {
+    await destination.close();
+  }
+}
+
+/** Makes attempts, mirror after mirror, until one gives a file that passes the checksum. */
+class Job {
+  readonly #context: Context;
+  readonly #destination: Destination;
+  readonly #mirrors: Mirrors;
+  /** The mirrors that have had their second chance after a file from several answers failed the checksum. */
+  readonly #forgiven = new Set<Mirror>();
+
+  constructor(context: Context, destination: Destination) {
+    this.#context = context;
+    this.#destination = destination;
+    const { item, settings } = context;
+    const { part } = destination;
+    const isOrigin = (url: URL): boolean => sourceHash(url) === (part?.provenance.source ?? item.partialSource);
+    this.#mirrors = new Mirrors(item.order, settings.retry, part?.done ?? 0, isOrigin);
+  }
+
+  async run(): Promise<DownloadResult> {
+    const { item, signal, board } = this.#context;
+    for (;;) {
+      try {
+        const result = await this.#attempt();
+        if (result) return result;
+      } catch (error) {
+        if (signal.aborted || !isRemote(error) || item.isCommitting) throw error;
+        if (isWrongFile(error) && error.code === 'WrongContentLength') await this.#discardIfOverrun();
+        const done = this.#destination.part?.done ?? 0;
+        if (done === 0) board.setProgress(item, 0, item.total);
+        await this.#sleep(this.#mirrors.failed(error, done));
+      }
+    }
+  }
+
+  /** `null` asks for another attempt at once. */
+  async #attempt(): Promise<DownloadResult | null> {
+    const { item, signal, board } = this.#context;
+    const mirror = this.#mirrors.current;
+    const url = (item.url = await untilAborted(this.#mirrors.currentUrl(), signal));
+    item.home ??= url;
+    board.touch(item);
+
+    const attempt = new Attempt(this.#context, this.#destination, new Link(this.#context, item.home, url), mirror);
+    const existing = await attempt.run();
+    if (existing) return toResult(existing, attempt.finalUrl);
+
+    const part = this.#destination.part!;
+    signal.throwIfAborted();
+    board.setProgress(item, part.done, part.done);
+    board.setState(item, 'verifying');
+    if (!(await this.#verify(part, mirror, attempt.finalUrl))) return null;
+    return toResult(await this.#destination.commit(part), attempt.finalUrl);
+  }
+
+  async #verify(part: PartFile, mirror: Mirror, url: URL): Promise<boolean> {
+    const { item, signal, board } = this.#context;
+    const { checksum } = item.order;
+    const hex = await part.digest(signal);
+    if (!checksum || hex === checksum.hex) return true;
+
+    await this.#destination.discard();
+    signal.throwIfAborted();
+    board.setState(item, 'running');
+    // The fault may lie in the older bytes, or in a server that gets ranges wrong.
+    if (part.isJoined && !this.#forgiven.has(mirror)) {
+      this.#forgiven.add(mirror);
+      mirror.maySplit = false;
+      return false;
+    }
+    const found = formatChecksum({ ...checksum, hex: hex ?? '' });
+    throw wrongFile('ChecksumMismatch', url, `expected ${formatChecksum(checksum)}, but the file is ${found}`);
+  }
+
+  /** A body that turned out to have the wrong length is not to be continued; another mirror's good start is. */
+  async #discardIfOverrun(): Promise<void> {
+    const { provenance } = this.#destination.part ?? {};
+    const { url } = this.#context.item;
+    if (url && provenance?.source === sourceHash(url)) await this.#destination.discard();
+  }
+
+  async #sleep(delayMs: number): Promise<void> {
+    const { settings, signal } = this.#context;
+    let cancel = (): void => {};
+    if (delayMs === 0) return;
+    const elapsed = new Promise<void>((resolve) => (cancel = settings.clock.after(delayMs, resolve)));
+    await untilAborted(elapsed, signal).finally(cancel);
+  }
+}
+
+function untilAborted<T>(promise: Promise<T>, signal: AbortSignal): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const stop = (): void => reject(signal.reason);
+    if (signal.aborted) stop();
+    signal.addEventListener('abort', stop);
+    void promise.then(resolve, reject).finally(() => signal.removeEventListener('abort', stop));
+  });
+}
+
+function toResult({ file, size }: SavedFile, url: URL | null): DownloadResult {
+  return { file, url: url ? url.origin + url.pathname + url.search : '', size };
+}

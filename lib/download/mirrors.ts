@@ -1,0 +1,116 @@
+import { backoffMs, retryAfterMs } from '../message/backoff.js';
+import { QHttpError, type QHttpErrorCode, messageOf } from '../message/errors.js';
+import { fault, isWrongFile } from './faults.js';
+import { type Order, type RetryPolicy, toUrl } from './options.js';
+
+const PASSING_FAULTS: readonly QHttpErrorCode[] = [
+  'HostNotFound',
+  'ConnectionRefused',
+  'UnexpectedClose',
+  'WrongContentLength',
+  'InvalidResponseHeader',
+  'Timeout',
+  'ProxyError',
+  'UnknownError',
+];
+/** What storage services say to a signature that has run out. */
+const EXPIRED_STATUSES = [403, 410];
+
+export interface Mirror {
+  readonly source: URL | (() => unknown);
+  /** Cleared when its ranges turn out not to fit together. */
+  maySplit: boolean;
+  error: QHttpError | null;
+}
+
+/** Decides where the next attempt goes, after how long, and when to give up. Does no I/O. */
+export class Mirrors {
+  readonly #all: Mirror[];
+  readonly #policy: RetryPolicy;
+  readonly #canJoinMirrors: boolean;
+  /** Those not yet tried in this round; the first is the current one. */
+  #round: Mirror[];
+  #nextRound: Mirror[] = [];
+  #retries = 0;
+  #askedDelayMs = 0;
+  #mostDone: number;
+  #setbacks = 0;
+
+  /** `done` is the size of the partial file, and `isPreferred` picks the mirror that it came from. */
+  constructor({ source, checksum }: Order, policy: RetryPolicy, done: number, isPreferred: (url: URL) => boolean) {
+    const sources = typeof source === 'function' ? [source] : source;
+    this.#all = sources.map((each) => ({ source: each, maySplit: true, error: null }));
+    this.#policy = policy;
+    this.#canJoinMirrors = checksum !== null;
+    this.#mostDone = done;
+    const first = checksum ? undefined : this.#all.find(({ source }) => source instanceof URL && isPreferred(source));
+    this.#round = first ? [first, ...this.#all.filter((mirror) => mirror !== first)] : [...this.#all];
+  }
+
+  get current(): Mirror {
+    return this.#round[0];
+  }
+
+  async currentUrl(): Promise<URL> {
+    const { source } = this.current;
+    if (source instanceof URL) return source;
+    try {
+      return toUrl('What it gives', await source());
+    } catch (cause) {
+      const known = cause instanceof QHttpError ? cause : null;
+      const details = { cause, status: known?.status, response: known?.response };
+      throw fault(known?.code ?? 'UnknownError', null, `the source function failed: ${messageOf(cause)}`, details);
+    }
+  }
+
+  /** Takes note of a failed attempt that left `done` bytes. Gives the wait before the next, or throws if none is left. */
+  failed(error: QHttpError, done: number): number {
+    const mirror = this.#round.shift()!;
+    mirror.error = error;
+    const hasGrown = this.#noteSize(done);
+    const askedMs = this.#delayAskedFor(error);
+    if (this.#mayPass(error, mirror) && askedMs <= this.#policy.maxDelayMs) {
+      // Without a checksum, another mirror would have to start from nothing.
+      if (hasGrown && !this.#canJoinMirrors && this.#policy.limit > 0) {
+        this.#round.unshift(mirror);
+        return Math.max(askedMs, backoffMs(++this.#retries, this.#policy.maxDelayMs));
+      }
+      this.#nextRound.push(mirror);
+      this.#askedDelayMs = Math.max(this.#askedDelayMs, askedMs);
+    }
+    if (this.#round.length > 0) return 0;
+    if (this.#nextRound.length === 0 || ++this.#retries > this.#policy.limit) throw this.#summarise(error);
+
+    const delayMs = Math.max(this.#askedDelayMs, backoffMs(this.#retries, this.#policy.maxDelayMs));
+    [this.#round, this.#nextRound, this.#askedDelayMs] = [this.#nextRound, [], 0];
+    return delayMs;
+  }
+
+  #noteSize(done: number): boolean {
+    const hasGrown = done > this.#mostDone;
+    if (hasGrown) this.#retries = 0;
+    // After a restart from 0, growth is measured anew; but only so often, or a file could grow and restart for ever.
+    if (hasGrown || (done < this.#mostDone && this.#setbacks++ < this.#policy.limit)) this.#mostDone = done;
+    return hasGrown;
+  }
+
+  #mayPass(error: QHttpError, { source }: Mirror): boolean {
+    if (error.code !== 'HttpStatus') return PASSING_FAULTS.includes(error.code) && !isWrongFile(error);
+    const status = error.status ?? 0;
+    return this.#policy.statusCodes.includes(status) || (!(source instanceof URL) && EXPIRED_STATUSES.includes(status));
+  }
+
+  #delayAskedFor({ response }: QHttpError): number {
+    return (response && retryAfterMs(response.header.value('retry-after'), response.header.value('date'))) ?? 0;
+  }
+
+  #summarise(last: QHttpError): QHttpError {
+    if (this.#all.length === 1) return last;
+    const errors = this.#all.flatMap(({ error }) => error ?? []);
+    // That a mirror had the wrong file matters more than that another was down.
+    const chief = errors.findLast(isWrongFile) ?? last;
+    const message = `All ${errors.length} mirrors failed. ${errors.map((error) => error.message).join('. ')}`;
+    const { code, url, status, response } = chief;
+    return new QHttpError(code, message, { url, status, response, cause: chief });
+  }
+}
