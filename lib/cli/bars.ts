@@ -13,30 +13,42 @@ const GAP = '  ';
 const WIDE =
   /[\p{Emoji_Presentation}\u1100-\u115f\u2e80-\ua4cf\uac00-\ud7a3\uf900-\ufaff\ufe30-\ufe6f\uff00-\uff60\uffe0-\uffe6\u{20000}-\u{3fffd}]|\ufe0f/u;
 
-/** The figures of a bar, as they stand from left to right. A narrow terminal keeps those of the lowest rank. */
-const figures: { rank: number; width: number; text(bar: Bar): string }[] = [
-  { rank: 0, width: 4, text: (bar) => (bar.total === null ? '' : `${Math.floor(fractionOf(bar) * 100)}%`) },
-  {
-    rank: 3,
-    width: 17,
-    text: ({ done, total }) => formatBytes(done) + (total === null ? '' : `/${formatBytes(total)}`),
+interface Figure {
+  width: number;
+  text(bar: Bar, shown: Figure[]): string;
+}
+
+const percent: Figure = {
+  width: 4,
+  text: (bar) => (bar.total === null ? '' : `${Math.floor(fractionOf(bar) * 100)}%`),
+};
+
+const sizes: Figure = {
+  width: 17,
+  text: ({ done, total }) => formatBytes(done) + (total === null ? '' : `/${formatBytes(total)}`),
+};
+
+const speed: Figure = {
+  width: 10,
+  text: ({ note, bytesPerSecond }) => note ?? (bytesPerSecond === null ? '' : `${formatBytes(bytesPerSecond)}/s`),
+};
+
+const timeLeft: Figure = {
+  width: 9,
+  text({ done, total, etaSeconds, note }, shown) {
+    // Nothing else would say how far a file of unknown size has come.
+    if (total === null && !shown.includes(sizes)) return formatBytes(done);
+    return etaSeconds === null || note ? '' : `ETA ${formatSeconds(etaSeconds)}`;
   },
-  {
-    rank: 1,
-    width: 10,
-    text: (bar) => bar.note ?? (bar.bytesPerSecond === null ? '' : `${formatBytes(bar.bytesPerSecond)}/s`),
-  },
-  {
-    rank: 2,
-    width: 9,
-    text: (bar) => (bar.etaSeconds === null || bar.note ? '' : `ETA ${formatSeconds(bar.etaSeconds)}`),
-  },
-];
+};
+
+const LEFT_TO_RIGHT = [percent, sizes, speed, timeLeft];
+const MOST_USEFUL_FIRST = [percent, speed, timeLeft, sizes];
 
 /** One line for each bar, aligned, and none wider than `columns`. */
 export function formatBars(bars: Bar[], columns: number): string[] {
   let spare = columns - LABEL.least;
-  const shown = figures.toSorted((a, b) => a.rank - b.rank).filter(({ width }) => (spare -= GAP.length + width) >= 0);
+  const shown = MOST_USEFUL_FIRST.filter(({ width }) => (spare -= GAP.length + width) >= 0);
   const room = shown.reduce((left, { width }) => left - GAP.length - width, columns);
 
   const labels = bars.map(({ label }) => toCells(printableLine(label)));
@@ -50,7 +62,9 @@ export function formatBars(bars: Bar[], columns: number): string[] {
     [
       fit(labels[index], labelWidth),
       ...(hasGauge ? [formatGauge(bar, gaugeWidth)] : []),
-      ...figures.filter((figure) => shown.includes(figure)).map(({ text, width }) => text(bar).padStart(width)),
+      ...LEFT_TO_RIGHT.filter((figure) => shown.includes(figure)).map(({ text, width }) =>
+        text(bar, shown).padStart(width),
+      ),
     ]
       .join(GAP)
       .trimEnd(),

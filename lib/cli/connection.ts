@@ -47,8 +47,10 @@ export async function readConnection(flags: Flags, inputs: Inputs, io: Io, messa
 
 function readProxy(text: string | undefined): QHttpOptions['proxy'] {
   if (text === undefined) return 'env';
-  if (text === '') return () => null;
-  return text;
+  if (text === '') return null;
+  // Where no port is given, curl takes 1080 for an http proxy too.
+  const [, start, end] = /^((?:http:\/\/)?(?:[^/@]*@)?(?:\[[^\]]*\]|[^/:@]+))(\/?)$/i.exec(text) ?? [];
+  return start ? `${start}:1080${end}` : text;
 }
 
 async function readTls(flags: Flags): Promise<QHttpOptions['tls']> {

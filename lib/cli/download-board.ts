@@ -23,10 +23,10 @@ export class DownloadBoard {
     const fileCount = Object.values(counts).reduce((sum, count) => sum + count);
     const bars = [...this.#running.values()].map(toBar);
     if (fileCount > 1) {
-      const failed = counts.failed > 0 ? `, ${counts.failed} failed` : '';
+      const ending = counts.failed > 0 ? `, ${counts.failed} failed` : ' files';
       // What scrolls off the top cannot be drawn over.
       bars.splice(Math.max(0, rows - 1));
-      bars.push({ ...snapshot, label: `${counts.finished}/${fileCount} files${failed}` });
+      bars.push({ ...snapshot, label: `${counts.finished}/${fileCount}${ending}` });
     }
     this.#messages.drawBars(formatBars(bars, columns));
   }

@@ -91,7 +91,10 @@ function exitCodeOf(error: QHttpError, hasBegun: boolean): number {
   if (error.code === 'UnexpectedClose' && hasBegun) return Exit.cutShort;
   if (error.code === 'UnexpectedClose' && cause === 'ECONNRESET') return Exit.cannotReceive;
   if (error.code === 'SslError' && /^(ERR_SSL_|EPROTO|ECONNRESET)/.test(cause)) return Exit.tlsHandshake;
-  if (error.code === 'ProxyError' && /^(ENOTFOUND|EAI_)/.test(cause)) return Exit.proxyNotFound;
+  if (error.code === 'HostNotFound' && error.message.includes(' of the proxy ')) return Exit.proxyNotFound;
+  // Without a tunnel or a SOCKS connection there is no answer to the request itself.
+  const isTunnelRefused = error.url.startsWith('https:') || !error.response;
+  if (error.code === 'ProxyAuthenticationRequiredError' && isTunnelRefused) return Exit.cannotReceive;
   if (/^E(CONNREFUSED|HOSTUNREACH|NETUNREACH)$/.test(cause)) return Exit.cannotConnect;
   return exitCodes[error.code];
 }

@@ -85,7 +85,10 @@ function headerOf({ name, source, content, ...given }: Field): string {
   const isAttached = source === '@';
   const filename = given.filename ?? (isAttached ? basename(content) : undefined);
   const guess = (file = ''): string | undefined => typesByExtension.get(extname(file).toLowerCase());
-  const type = given.type ?? guess(filename) ?? (isAttached ? (guess(content) ?? 'application/octet-stream') : '');
+  const type =
+    given.type ??
+    guess(filename) ??
+    (isAttached && content !== '-' ? (guess(content) ?? 'application/octet-stream') : '');
   const quote = (text: string): string => `"${text.replace(/["\r\n]/g, encodeURIComponent)}"`;
   return (
     `Content-Disposition: form-data; name=${quote(name)}${filename === undefined ? '' : `; filename=${quote(filename)}`}\r\n` +

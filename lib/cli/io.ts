@@ -57,10 +57,12 @@ export class Messages {
 
   /** Replaces the bars; none erases them. The cursor stays visible, so that not even `kill -9` leaves it hidden. */
   drawBars(bars: string[]): void {
-    const erase = this.#bars.length > 0 ? UP_ONE_LINE.repeat(this.#bars.length) + ERASE_TO_END : '';
+    const erase = this.#bars.length > 0 ? ERASE_TO_END : '';
     // Terminals disagree on the width of some characters, and a line that wrapped would never be erased.
-    const draw = bars.length > 0 ? `${WRAP_OFF}${bars.join('\n')}${WRAP_ON}\n` : '';
+    const draw = bars.length > 0 ? `${WRAP_OFF}${bars.join('\n')}${WRAP_ON}\r` : '';
+    // The cursor waits on the first bar: counting lines back to it would go wrong once the window is resized.
+    const rewind = UP_ONE_LINE.repeat(Math.max(0, bars.length - 1));
     this.#bars = bars;
-    if (erase || draw) this.#screen.write(erase + draw);
+    if (erase || draw) this.#screen.write(erase + draw + rewind);
   }
 }

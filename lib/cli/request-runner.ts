@@ -4,6 +4,7 @@ import { backoffMs } from '../message/backoff.js';
 import { QHttpError } from '../message/errors.js';
 import { QHttpRequestHeader } from '../message/request-header.js';
 import type { QHttpResponseHeader } from '../message/response-header.js';
+import type { QHttpResult } from '../message/result.js';
 import { asFailure, Exit, Failure } from './failure.js';
 import type { Flags } from './flags.js';
 import type { Io, Messages } from './io.js';
@@ -89,8 +90,15 @@ export class RequestRunner {
     } catch (error) {
       const response = error instanceof QHttpError ? error.response : undefined;
       if (response && !answer) this.#include(response.header, output);
-      if (response && isChallenge(response.status) && !this.#flags.has('fail')) last = response.body;
-      else failure ??= asFailure(error, answer !== undefined);
+      failure ??= asFailure(error, answer !== undefined);
+      // To the client, a 401 or 407 that it cannot answer is an error. To curl it is an answer like any other.
+      if (response && failure.exitCode === Exit.httpStatus && !this.#flags.has('fail')) {
+        last = response.body;
+        failure = method === 'HEAD' ? null : checkLength(response);
+      }
+      // The client has one code for both devices.
+      if (failure?.exitCode === Exit.cannotWrite && !output.errored)
+        failure = new Failure(Exit.cannotRead, failure.message);
     }
     http.off('responseHeaderReceived', onAnswer).off('redirected', onRedirect);
     stopBar?.();
@@ -119,6 +127,9 @@ function isRedirect(header: QHttpResponseHeader): boolean {
   return [301, 302, 303, 307, 308].includes(header.statusCode()) && header.hasKey('location');
 }
 
-function isChallenge(status: number): boolean {
-  return status === 401 || status === 407;
+/** An error holds what came of its answer's body, and only the start of a long one. */
+function checkLength({ header, body, status }: QHttpResult): Failure | null {
+  const length = header.hasKey('content-encoding') ? 0 : header.contentLength();
+  if (body.length >= length) return null;
+  return new Failure(Exit.cutShort, `only ${body.length} of the ${length} bytes of the ${status} answer were read`);
 }

@@ -1,8 +1,11 @@
 import { createHash } from 'node:crypto';
+import dns from 'node:dns';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
-import { PassThrough, Writable } from 'node:stream';
+import { PassThrough, Readable, Writable } from 'node:stream';
 import { gzipSync } from 'node:zlib';
 import { assert } from 'chai';
+import { ca, certificates } from '../support/certificates.js';
+import { afterTest } from '../support/cleanup.js';
 import {
   closedPort,
   cutShort,
@@ -11,6 +14,7 @@ import {
   inTurn,
   qhttp,
   reply,
+  savedForms,
   screen,
   silence,
   useServer,
@@ -23,6 +27,7 @@ describe('qhttp URL…', () => {
   inEmptyFolder();
   const site = useServer();
   const other = useServer();
+  const secure = useServer(certificates.server);
   const paths = () => site.requests.map(({ url }) => url);
 
   /** What the server saw of one request. */
@@ -254,6 +259,7 @@ describe('qhttp URL…', () => {
       [8, (response) => response.socket.end('HTTP/1.1 200 OK\r\nbad header\r\n\r\n')],
       [18, cutShort],
       [18, (response) => response.write('chunk', () => response.socket.end())],
+      [18, reply(401, { 'WWW-Authenticate': 'Basic realm="r"' }, 'x'.repeat(2 ** 20 + 1))],
       [23, 'body', '-o', 'none/file'],
       [23, 'body', '-c', 'none/file'],
       [28, silence, '-m', '0.05'],
@@ -272,6 +278,37 @@ describe('qhttp URL…', () => {
       const url = await closedPort();
       assert.include(await qhttp(['-s', url]), { code: 7, stderr: '' });
       assert.include((await qhttp(['-sS', url])).stderr, 'qhttp: (7)');
+    });
+
+    it('26 for an upload that cannot be read to its end', async () => {
+      const stdin = new Readable({ read: () => stdin.destroy(new Error('EIO')) });
+      assert.equal((await qhttp(['-T', '-', site.url], { stdin })).code, 26);
+    });
+
+    it('35 where the server speaks no TLS, and 56 where the proxy gives no tunnel', async () => {
+      assert.equal((await qhttp([`https://${site.host}/`])).code, 35);
+      assert.equal((await qhttp(['-x', site.url, secure.url])).code, 56);
+    });
+
+    it('60 for a certificate, until --cacert or -k accepts it', async () => {
+      const refused = await qhttp([secure.url]);
+      assert.equal(refused.code, 60);
+      assert.include(refused.stderr, '--cacert FILE');
+      assert.isEmpty(secure.requests);
+      writeFileSync('ca.pem', savedForms['UTF-16 from PowerShell'](ca));
+      for (const args of [['--cacert', 'ca.pem'], ['-k'], ['download', '--cacert', 'ca.pem']]) {
+        assert.include(await qhttp([...args, secure.url]), { code: 0, stderr: '' });
+      }
+    });
+
+    it('6 for a host that is not found, and 5 for such a proxy', async () => {
+      const { lookup } = dns;
+      afterTest(() => (dns.lookup = lookup));
+      const error = Object.assign(new Error('not found'), { code: 'ENOTFOUND', syscall: 'getaddrinfo' });
+      dns.lookup = (_host, _options, done) => process.nextTick(done, error);
+      const host = site.host.replace('127.0.0.1', 'localhost');
+      assert.equal((await qhttp([host])).code, 6);
+      assert.equal((await qhttp(['-x', host, site.url])).code, 5);
     });
 
     it('23 for a full stdout', async () => {

@@ -11,6 +11,8 @@ import { main } from '../../lib/cli/main.js';
 
 export const BIN = fileURLToPath(new URL('../../dist/cli/bin.js', import.meta.url));
 
+const REFUSED_TUNNEL = 'HTTP/1.1 407 No\r\nProxy-Authenticate: Basic realm="p"\r\nContent-Length: 0\r\n\r\n';
+
 /** A stream that keeps what is written to it. With `{ isTTY: true }` it stands for a terminal. */
 export function screen(traits = {}) {
   const chunks = [];
@@ -68,7 +70,9 @@ export function filesIn(folder = '.') {
   );
 }
 
-/** A loopback server for each test. `routes` maps a path to a body or a handler; any other path echoes its name. */
+/** A loopback server for each test. `routes` maps a path to a body or a handler; any other path echoes its name.
+ * As a proxy, it refuses every tunnel.
+ */
 export function useServer(tls) {
   const site = { url: '', host: '', routes: {}, requests: [] };
   let server;
@@ -82,7 +86,8 @@ export function useServer(tls) {
     else response.end(route);
   };
   beforeEach(async () => {
-    server = tls ? createTlsServer(await tls(), handle) : createServer(handle);
+    server = tls ? createTlsServer(tls, handle) : createServer(handle);
+    server.on('connect', (_request, socket) => socket.end(REFUSED_TUNNEL));
     await once(server.listen(0, '127.0.0.1'), 'listening');
     const host = `127.0.0.1:${server.address().port}`;
     Object.assign(site, { host, url: `${tls ? 'https' : 'http'}://${host}`, routes: {}, requests: [] });

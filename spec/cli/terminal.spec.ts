@@ -1,4 +1,3 @@
-import { stripVTControlCharacters } from 'node:util';
 import { assert } from 'chai';
 import { formatBars } from '../../lib/cli/bars.js';
 import { Output } from '../../lib/cli/output.js';
@@ -8,13 +7,15 @@ const terminal = (columns = 80, rows = 24) => screen({ isTTY: true, columns, row
 
 /** The lines that a terminal shows after `output`. */
 function shownLines(output) {
-  const lines = [];
-  for (const piece of output.split(/(?<=\n)/)) {
-    lines.length -= piece.split('\x1b[A').length - 1;
-    const text = stripVTControlCharacters(piece).replace(/[\r\n]/g, '');
-    if (piece.endsWith('\n')) lines.push(text);
+  const lines = [''];
+  let row = 0;
+  for (const piece of output.replaceAll('\x1b', '␛').split(/(␛\[[?\d]*\w|\r|\n)/)) {
+    if (piece === '\n') lines[++row] ??= '';
+    else if (piece === '␛[A') row--;
+    else if (piece === '␛[J') lines.splice(row, Infinity, '');
+    else if (!/^[␛\r]/.test(piece)) lines[row] += piece;
   }
-  return lines;
+  return lines.filter(Boolean);
 }
 
 describe('qhttp on a terminal', () => {

@@ -1,0 +1,73 @@
+import { truncateSync, writeFileSync } from 'node:fs';
+import { assert } from 'chai';
+import fc from 'fast-check';
+import { readConnection } from '../../lib/cli/connection.js';
+import { Failure } from '../../lib/cli/failure.js';
+import { flagSpecs } from '../../lib/cli/flag-table.js';
+import { Flags } from '../../lib/cli/flags.js';
+import { readForm } from '../../lib/cli/form.js';
+import { Inputs } from '../../lib/cli/inputs.js';
+import { planRequests } from '../../lib/cli/request-plan.js';
+import { inEmptyFolder } from './support.js';
+
+describe("qhttp's arguments", () => {
+  inEmptyFolder();
+  const io = { stdin: { async *[Symbol.asyncIterator]() {} } };
+
+  /** All that happens before a request is sent. */
+  async function plan(args) {
+    const [flags, inputs] = [new Flags(args), new Inputs(io)];
+    const { options, headers } = await readConnection(flags, inputs, io);
+    return { options, requests: await planRequests(flags, inputs, headers) };
+  }
+
+  it('give sizes in 1024s', () => {
+    const rates = ['800', '500K', '1.5m', '2MiB', '1G'].map((rate) =>
+      new Flags(['download', '--limit-rate', rate]).bytes('limit-rate'),
+    );
+    assert.deepEqual(rates, [800, 512_000, 1.5 * 2 ** 20, 2 ** 21, 2 ** 30]);
+  });
+
+  it('give times up to the longest that a timer takes', async () => {
+    assert.include((await plan(['-m', '2147483', '--connect-timeout', '.0001'])).options, {
+      timeout: 2_147_483_000,
+      connectTimeout: 1,
+    });
+  });
+
+  it("give a proxy curl's default port", async () => {
+    for (const [given, proxy] of [
+      ['p.example', 'p.example:1080'],
+      ['http://u:p@[::1]/', 'http://u:p@[::1]:1080/'],
+      ['u:p@p.example:80', 'u:p@p.example:80'],
+      ['https://p.example', 'https://p.example'],
+    ]) {
+      assert.equal((await plan(['-x', given])).options.proxy, proxy);
+    }
+  });
+
+  it('give the true size of a form with a file of more than 4 GiB', async () => {
+    if (process.platform === 'win32') return;
+    writeFileSync('big', '');
+    const empty = await readForm(['a=@big'], new Inputs(io));
+    truncateSync('big', 5 * 2 ** 30);
+    assert.equal((await readForm(['a=@big'], new Inputs(io))).size - empty.size, 5 * 2 ** 30);
+  });
+
+  it('give a plan or a failure, whatever they are', async () => {
+    const check = (args) =>
+      plan(args).then(
+        () => true,
+        (error) => assert.instanceOf(error, Failure),
+      );
+    const units = ['a', '=', ';', ':', '"', '\\', ' ', '@', '-', '1', '[', ';"', ';type=', ';filename=', 'é', '\n'];
+    const value = fc.array(fc.constantFrom(...units), { maxLength: 6 }).map((all) => all.join(''));
+    const flag = fc.constantFrom(...[...flagSpecs.keys()].map((name) => `--${name}`), '-F', '-F', '-H');
+    const args = fc.array(fc.tuple(flag, value), { maxLength: 3 }).map((pairs) => ['127.0.0.1', ...pairs.flat()]);
+    await fc.assert(fc.asyncProperty(args, check), { seed: 4, numRuns: 1000 });
+    for (const name of ['-F', '-H', '-x', '-m']) {
+      for (const unit of units)
+        await check([name, `${name === '-F' ? 'a=' : ''}${unit.repeat(100_000 / unit.length)}/!`]);
+    }
+  });
+});
