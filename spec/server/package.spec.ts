@@ -1,0 +1,97 @@
+// These run on dist/, as a user's program would.
+import { execFile } from 'node:child_process';
+import { cpSync, readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { promisify } from 'node:util';
+import { assert } from 'chai';
+import { cleanUpAfterEach, folderWith } from './support.js';
+
+const ROOT = fileURLToPath(new URL('../..', import.meta.url));
+const EXAMPLES = readdirSync(join(ROOT, 'docs/examples'))
+  .filter((name) => name.startsWith('server-'))
+  .map((name) => join('docs/examples', name));
+
+async function node(cwd, ...args) {
+  const { stdout } = await promisify(execFile)(process.execPath, args, { cwd }).catch((error) =>
+    assert.fail(`${error.message}${error.stdout}`),
+  );
+  return stdout;
+}
+
+function typeCheck(cwd, ...args) {
+  const options = ['--ignoreConfig', '--noEmit', '--strict', '--module', 'nodenext', '--lib', 'es2023'];
+  return node(cwd, join(ROOT, 'node_modules/typescript/bin/tsc'), ...options, '--types', 'node', ...args);
+}
+
+/** A project that has this package and `packages`, but none of the optional ones. */
+function projectWith(files, packages) {
+  const project = folderWith(files);
+  const copy = (from, to) => cpSync(join(ROOT, from), join(project, to), { recursive: true, dereference: true });
+  for (const part of ['package.json', 'dist/server']) copy(part, join('node_modules/qhttp-ts', part));
+  for (const name of ['cookie', 'eventemitter3', ...packages]) copy(`node_modules/${name}`, `node_modules/${name}`);
+  return project;
+}
+
+describe('the server entry', function () {
+  this.timeout(120_000);
+  cleanUpAfterEach();
+
+  for (const example of EXAMPLES) {
+    it(`runs ${example}, which prints what it says`, async () => {
+      const [, promised] = readFileSync(join(ROOT, example), 'utf8').replaceAll('\r', '').split('// Prints:\n');
+      assert.equal(await node(ROOT, '--import', 'tsx', example), promised.replace(/^\/\/ /gm, ''));
+    });
+  }
+
+  it("type-checks its examples, and infers handlers' arguments", async () => {
+    assert.equal(await typeCheck(ROOT, '--skipLibCheck', 'spec/server/types.check.ts', ...EXAMPLES), '');
+  });
+
+  it("needs no types but Node's", async () => {
+    const project = projectWith({ 'main.mts': "export * from 'qhttp-ts/server';" }, ['@types/node', 'undici-types']);
+    assert.equal(await typeCheck(project, 'main.mts'), '');
+  });
+
+  it('works without the optional packages, and names the install command where one is needed', async () => {
+    const main = `
+      import { get } from 'node:http';
+      import * as api from 'qhttp-ts/server';
+      const log = (error) => console.log(error.message.split(': ').at(-1));
+      const server = new api.QHttpServer().on('error', log);
+      const upgrades = new api.HttpUpgradeRouter();
+      upgrades.route('/', api.acceptWebSocket);
+      server.setUpgradeHandler(upgrades);
+      server.route('/', () => 204);
+      server.route('/file', () => api.QHttpServerResponse.fromFile('main.mjs'));
+      const port = await server.listen();
+      for (const options of [{}, { path: '/file' }, { headers: { connection: 'upgrade', upgrade: 'websocket' } }]) {
+        const response = await new Promise((resolve) => get({ host: '127.0.0.1', port, ...options }, resolve));
+        console.log(response.resume().statusCode);
+      }
+      await new api.HttpPluginServer().on('warning', log).setConfig('main.mjs');
+      await server.close();`;
+    assert.deepEqual((await node(projectWith({ 'main.mjs': main }, []), 'main.mjs')).trim().split('\n'), [
+      '204',
+      'npm install send',
+      '500',
+      'npm install ws',
+      '500',
+      'npm install json5',
+    ]);
+  });
+
+  it('is no part of the client entry', async () => {
+    const { build } = await import('esbuild');
+    const { metafile } = await build({
+      absWorkingDir: ROOT,
+      entryPoints: ['dist/index.js'],
+      bundle: true,
+      platform: 'node',
+      packages: 'external',
+      metafile: true,
+      write: false,
+    });
+    assert.isEmpty(Object.keys(metafile.inputs).filter((file) => file.startsWith('dist/server/')));
+  });
+});
