@@ -110,8 +110,9 @@ export class Connection {
   }
 
   close(): void {
-    this.wasCut ||= this.isOpen;
-    void this.#client.destroy();
-    this.#socket.destroy();
+    if (!this.isOpen) return;
+    this.wasCut = true;
+    // The client goes with its socket. Its own `destroy()` asserts if called while it reports a failure.
+    this.#socket.destroy(Object.assign(new Error('the client closed the connection'), { code: 'UND_ERR_SOCKET' }));
   }
 }
