@@ -217,7 +217,7 @@ export class CommandList implements Source {
 
 function totalsOf(items: Iterable<SnapshotItem>): Omit<Snapshot, 'items' | 'removed'> {
   const counts = { queued: 0, running: 0, paused: 0, verifying: 0, finished: 0, failed: 0, cancelled: 0 };
-  let [done, total] = [0, 0];
+  let [done, total, left] = [0, 0, 0];
   let speed: number | null = null;
   for (const item of items) {
     counts[item.state]++;
@@ -225,7 +225,9 @@ function totalsOf(items: Iterable<SnapshotItem>): Omit<Snapshot, 'items' | 'remo
     done += item.done;
     // A request that failed before its size was known must not leave the total unknown for good.
     total += item.total ?? (hasEnded(item) ? item.done : NaN);
+    if (!hasEnded(item)) left += (item.total ?? NaN) - item.done;
     speed ??= item.bytesPerSecond;
   }
-  return { ...toProgress(done, Number.isNaN(total) ? null : total, speed), counts, controllable: false };
+  // What a failed request lacks is part of the total, but not of the time left.
+  return { ...toProgress(total - left, Number.isNaN(total) ? null : total, speed), done, counts, controllable: false };
 }

@@ -29,7 +29,8 @@ export class QHttpProgressElement extends Base {
   readonly #announcer = new Announcer();
   #feed: ProgressFeed | null = null;
   #labels = ENGLISH;
-  #language = '';
+  /** The language of `#context`; unset when its wording has to be made again. */
+  #language: string | undefined;
   #context: RowContext | undefined;
   #frame: number | undefined;
   #detach: (() => void) | undefined;
@@ -70,7 +71,7 @@ export class QHttpProgressElement extends Base {
 
   set labels(labels: Partial<ProgressLabels> | null | undefined) {
     this.#labels = completeLabels(labels);
-    this.#context = undefined;
+    this.#language = undefined;
     this.#requestFrame();
   }
 
@@ -106,7 +107,13 @@ export class QHttpProgressElement extends Base {
   #render(): void {
     this.#frame = undefined;
     const snapshot = this.#feed?.getSnapshot() ?? NOTHING_YET;
+    const isFirst = !this.#context;
     const context = this.#contextFor(snapshot);
+    if (isFirst) {
+      // In a frame of its own: together with the first rows it would make a long task on a slow machine.
+      context.wording.prepare();
+      return this.#requestFrame();
+    }
     // The list first: it measures, which is cheap only before anything has been written.
     this.#list.show(snapshot.items, context);
     this.#header.show(snapshot, context.wording);

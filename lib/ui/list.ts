@@ -8,13 +8,15 @@ const WHOLE_LIST_ROWS = 50;
 /** In a longer list, the rows drawn beyond each edge of the view. */
 const SPARE_ROWS = 6;
 /** More new rows than this wait for the next frame, which keeps each frame short. */
-const NEW_ROWS_PER_FRAME = 12;
+const NEW_ROWS_PER_FRAME = 8;
 const PAGE_ROWS = 10;
 
 /** The scrolling list. It draws the rows near the view, and margins stand in for the others. */
 export class List {
   readonly #content = create('div', { role: 'list' });
-  readonly element = create('div', { part: 'list', role: 'group' }, this.#content);
+  /** Stands in for the rows below. A changing padding would switch off the browser's scroll anchoring. */
+  readonly #rest = create('div', {});
+  readonly element = create('div', { part: 'list', role: 'group' }, this.#content, this.#rest);
   readonly #rows = new Map<number, Row>();
   readonly #heights = new RowHeights();
   readonly #act: (action: Action, id: number) => void;
@@ -22,6 +24,8 @@ export class List {
   #items: readonly SnapshotItem[] = [];
   #context: RowContext | undefined;
   #widthPx = 0;
+  /** How long the list was when it was last drawn. */
+  #drawnCount = 0;
 
   constructor(act: (action: Action, id: number) => void, requestFrame: () => void) {
     this.#act = act;
@@ -55,7 +59,9 @@ export class List {
     this.#measure();
     const offsets = this.#heights.offsets(items);
     const indices = this.#indicesToDraw(offsets, keptIndex);
-    const { scrollHeight, clientHeight } = this.element;
+    const { scrollTop, scrollHeight, clientHeight } = this.element;
+    const isAtEnd = scrollTop > 0 && scrollTop + clientHeight >= scrollHeight - 1;
+    const isAnyNew = indices.some((index) => !this.#rows.has(items[index].id));
     // Only a list that scrolls is worth a stop of the Tab key.
     setAttribute(this.element, 'tabindex', scrollHeight > clientHeight ? '0' : '-1');
 
@@ -78,7 +84,10 @@ export class List {
       if (row.element === next) next = next.nextElementSibling;
       else this.#content.insertBefore(row.element, next);
     }
-    this.#content.style.paddingBottom = `${offsets[items.length] - bottomPx}px`;
+    this.#rest.style.height = `${offsets[items.length] - bottomPx}px`;
+    // New rows may be taller than was guessed, and whoever dragged to the end wants the end.
+    if (isAtEnd && isAnyNew && this.#drawnCount === items.length) this.element.scrollTop = this.element.scrollHeight;
+    this.#drawnCount = items.length;
   }
 
   #measure(): void {

@@ -33,6 +33,8 @@ const CSS = `
 }
 :host([hidden]), [hidden], span:empty, [part='error']:empty { display: none !important; }
 * { box-sizing: border-box; }
+/* A label left in English keeps its word order on a right-to-left page. */
+.headline > *, [part='details'] > * { unicode-bidi: plaintext; }
 
 [data-state] { --_tone: var(--_muted); }
 [data-state='running'], [data-state='verifying'] { --_tone: var(--_accent); }

@@ -20,6 +20,15 @@ export class Wording {
     this.#locale = toLocale(language);
   }
 
+  /** Makes the usual formats ahead of need. The first ones load the language's data, which is slow. */
+  prepare(): void {
+    const progress = { done: 1e3, total: 1e6, bytesPerSecond: 1e6, etaSeconds: 1 };
+    this.size(progress);
+    this.speed(progress);
+    this.#duration(1);
+    this.percent(0);
+  }
+
   label<Key extends keyof ProgressLabels>(key: Key, values?: ValuesOf<ProgressLabels[Key]>): string {
     const label = this.#labels[key] as Label;
     const known = (values ?? {}) as Record<string, unknown>;

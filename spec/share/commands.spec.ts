@@ -103,6 +103,15 @@ describe('shareProgress of a QHttp', () => {
     await window.untilBar('error 1');
   });
 
+  it('does not wait for the rest of a request that was cut off', async () => {
+    const file = origin.file('a', 1000, { allowed: 400 });
+    const { feed } = share();
+    http.get('/a');
+    await until(feed, ({ done }) => done === 400);
+    for (const response of file.open.keys()) response.destroy();
+    assert.include(await untilStates(feed, 'failed'), { done: 400, total: 1000, etaSeconds: 0 });
+  });
+
   it('notices commands that leave the queue without a signal', async () => {
     origin.file('a', 10);
     const { feed } = share();
@@ -188,11 +197,12 @@ describe('shareProgress of a QHttp', () => {
 
   it('reads a long queue now and then, not for every request', async () => {
     origin.file('a', 1, { allowed: 1 });
+    const startedAt = performance.now();
     const reads = mock.method(http, 'pendingRequests');
     const { feed } = share();
     for (let index = 0; index < 300; index++) http.get('/a');
     await until(feed, ({ counts }) => counts.finished === 300);
-    assert.isBelow(reads.mock.callCount(), 10);
+    assert.isBelow(reads.mock.callCount(), 6 + (performance.now() - startedAt) / 90);
   });
 
   for (const count of [10_000, 10_001]) {

@@ -11,10 +11,10 @@ const files: Record<string, SlowFile> = {
   'release-notes.pdf': { size: 2.4 * MB, bytesPerSecond: 1.5 * MB },
   'studio-4.2-setup.exe': { size: 86 * MB, bytesPerSecond: 3.2 * MB },
   'sample-library.zip': { size: 64 * MB, bytesPerSecond: 2.1 * MB },
-  'language-pack.tar.gz': { size: 18 * MB, bytesPerSecond: 1.2 * MB, failsOnce: true },
-  'activity-export.csv': { size: 12 * MB, bytesPerSecond: 0.6 * MB, unsized: true },
+  'fonts.tar.gz': { size: 18 * MB, bytesPerSecond: 1.2 * MB, failsOnce: true },
+  'activity-export.csv': { size: 4.8 * MB, bytesPerSecond: 0.6 * MB, unsized: true },
   'getting-started.mp4': { size: 41 * MB, bytesPerSecond: 2.6 * MB },
-  'templates.zip': { size: 9.5 * MB, bytesPerSecond: 1.4 * MB },
+  'templates.zip': { size: 27 * MB, bytesPerSecond: 1.4 * MB },
 };
 
 const origin = await serveSlowly(files);

@@ -1,0 +1,79 @@
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { assert } from 'chai';
+import ts from 'typescript';
+import { ProgressFeed } from '../../lib/ui/index.js';
+import { makeDirectory, startOrigin, statesOf, until, untilStates, useCleanup } from '../share/helpers.js';
+import { buildApp, EXAMPLE, ROOT, startApp } from './electron-app.js';
+
+describe('the Electron example', function () {
+  this.timeout(120_000);
+  const later = useCleanup();
+
+  async function run(directory, env) {
+    const app = await startApp(later, directory, env);
+    app.connect('progress');
+    return { app, feed: new ProgressFeed(app) };
+  }
+
+  it("type-checks against Electron's own typings, as does every kind of port and window", () => {
+    const config = ts.readConfigFile(join(EXAMPLE, 'tsconfig.json'), ts.sys.readFile).config;
+    const { options, fileNames } = ts.parseJsonConfigFileContent(config, ts.sys, EXAMPLE);
+    const paths = { 'qhttp-ts': [join(ROOT, 'dist/index.d.ts')], 'qhttp-ts/ui': [join(ROOT, 'dist/ui/index.d.ts')] };
+    const program = ts.createProgram([...fileNames, join(ROOT, 'spec/ui/port-types.ts')], { ...options, paths });
+
+    const faults = ts.getPreEmitDiagnostics(program);
+    assert.deepEqual(
+      faults.map(({ file, messageText }) => `${file?.fileName}: ${ts.flattenDiagnosticMessageText(messageText, '\n')}`),
+      [],
+    );
+    assert.isTrue(program.getSourceFiles().some(({ fileName }) => fileName.endsWith('/electron/electron.d.ts')));
+  });
+
+  it('goes on where it stopped after a quit, from one CommonJS file', async () => {
+    const [origin, directory] = [await startOrigin(later), makeDirectory(later)];
+    await buildApp(directory);
+    const [done, held, cut] = [10, 100, 400].map((allowed) =>
+      origin.file(`${allowed}.bin`, allowed === 10 ? 10 : 1000, { allowed }),
+    );
+
+    const first = await run(directory);
+    assert.include(first.app.webPreferences, { contextIsolation: true, sandbox: true });
+    assert.isTrue(existsSync(first.app.webPreferences.preload));
+    for (const { url } of [done, held, cut]) await first.app.invoke('add', `${url}?signature=1`);
+    await until(first.feed, ({ done }) => done === 510);
+    first.feed.pause(2);
+    await untilStates(first.feed, 'finished paused running');
+    assert.equal(await first.app.quit(), 0);
+
+    for (const file of [held, cut]) {
+      await file.untilHungUp();
+      file.allow();
+    }
+    const second = await run(directory);
+    second.feed.resume((await untilStates(second.feed, 'paused finished')).items[0].id);
+    await untilStates(second.feed, 'finished finished');
+    assert.deepEqual(
+      [done, held, cut].map((file) => file.bytesSent),
+      [10, 1000, 1000],
+    );
+    assert.deepEqual(readdirSync(join(directory, 'downloads')).sort(), ['10.bin', '100.bin', '400.bin']);
+    assert.deepEqual(readFileSync(join(directory, 'downloads/400.bin')), cut.body);
+    assert.equal(await second.app.quit(), 0);
+
+    assert.equal(statesOf(await until((await run(directory)).feed, ({ connected }) => connected)), '');
+  });
+
+  it('uses the proxy that resolveProxy names', async () => {
+    const [origin, proxy, directory] = [await startOrigin(later), await startOrigin(later), makeDirectory(later)];
+    await buildApp(directory);
+    const asked = [];
+    proxy.handle('/a.txt', (request, response) => response.end('by proxy', () => asked.push(request.url)));
+    const { app, feed } = await run(directory, { PAC_ANSWER: `PROXY ${new URL(proxy.url).host}; DIRECT` });
+    await app.invoke('add', `${origin.url}/a.txt`);
+
+    await untilStates(feed, 'finished');
+    assert.deepEqual(asked, [`${origin.url}/a.txt`]);
+    assert.equal(readFileSync(join(directory, 'downloads/a.txt'), 'utf8'), 'by proxy');
+  });
+});

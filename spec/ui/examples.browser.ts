@@ -1,0 +1,81 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { assert } from 'chai';
+import { contentOf } from '../../docs/examples/ui-demo/slow-server.js';
+import { makeDirectory, startOrigin, useCleanup } from '../share/helpers.js';
+import { buildApp, ROOT, startApp } from './electron-app.js';
+import { assertAccessible, buttonOf, rowOf, untilPercent, useBrowser } from './page.js';
+
+/** What a sandboxed preload script gets from `require('electron')`, wired to functions that the spec exposes. */
+const RENDERER_STAND_IN = `const require = () => ({
+  contextBridge: { exposeInMainWorld: (name, api) => (window[name] = api) },
+  ipcRenderer: {
+    invoke: (...args) => callMain('invoke', ...args),
+    postMessage(channel, _message, [port]) {
+      window.deliver = (data) => port.postMessage(data);
+      callMain('connect', channel).then(() => (port.onmessage = ({ data }) => callMain('postMessage', data)));
+    },
+  },
+}), module = {};`;
+
+describe('the examples in Chromium', () => {
+  const later = useCleanup();
+  const open = useBrowser(later);
+
+  it('runs the demo, which leaves no file behind', async () => {
+    const demo = spawn(process.execPath, ['--import', 'tsx', 'docs/examples/ui-demo/main.ts'], {
+      cwd: ROOT,
+      stdio: ['ignore', 'pipe', 'inherit'],
+    });
+    const exited = once(demo, 'exit');
+    later(() => demo.kill());
+    const [, url, directory] = /Open (\S+) .*\nFiles go to (.*), which/.exec(await once(demo.stdout, 'data'));
+    const page = await open(url);
+
+    await rowOf(page, 'release-notes.pdf').getByText('Finished').waitFor();
+    assert.isTrue(readFileSync(join(directory, 'release-notes.pdf')).equals(contentOf(0, 2_400_000)));
+    await buttonOf(page, 'Retry fonts.tar.gz').click();
+    await buttonOf(page, 'Pause fonts.tar.gz').waitFor();
+    await buttonOf(page, 'Clear finished').click();
+    await rowOf(page, 'release-notes.pdf').waitFor({ state: 'detached' });
+
+    demo.kill('SIGINT');
+    assert.deepEqual(await exited, [0, null]);
+    await page.getByText('No longer updating').waitFor();
+    assert.isFalse(existsSync(directory));
+  });
+
+  it("runs the Electron example's page, preload and main together, with a stand-in for Electron", async () => {
+    const [origin, directory] = [await startOrigin(later), makeDirectory(later)];
+    const file = origin.file('a.bin', 1000, { allowed: 400 });
+    await buildApp(directory);
+    const app = await startApp(later, directory);
+    const page = await open();
+    await page.exposeFunction('callMain', (method, ...args) => app[method](...args));
+    await page.addInitScript(`{ ${RENDERER_STAND_IN} ${readFileSync(app.webPreferences.preload, 'utf8')} }`);
+    app.on('message', (data) =>
+      page.evaluate((data) => window.deliver(data), data).catch(() => assert.isTrue(page.isClosed())),
+    );
+    await page.goto(pathToFileURL(join(directory, 'index.html')).href);
+
+    const input = page.getByRole('textbox');
+    await input.fill('file:///notes.txt');
+    await input.press('Enter');
+    await page.waitForFunction(() => document.querySelector('input').validity.customError);
+    await input.fill(file.url);
+    await input.press('Enter');
+    await untilPercent(page, 'a.bin', 40);
+    await assertAccessible(page);
+    await buttonOf(page, 'Pause a.bin').click();
+    await file.untilHungUp();
+    file.allow();
+    await buttonOf(page, 'Resume a.bin').click();
+    await rowOf(page, 'a.bin').getByText('Finished').waitFor();
+    assert.deepEqual(readFileSync(join(directory, 'downloads/a.bin')), file.body);
+    await buttonOf(page, 'Clear finished').click();
+    await page.getByText('No transfers').waitFor();
+  });
+});

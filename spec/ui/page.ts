@@ -1,0 +1,69 @@
+/* The browser specs share one Chromium for each file, and open the demo's page with its strict policy. */
+import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { assert } from 'chai';
+import { shareProgress } from 'qhttp-ts';
+import { servePage } from '../../docs/examples/ui-demo/page-server.js';
+import { launchChromium } from './chromium.js';
+
+const AXE = readFileSync(createRequire(import.meta.url).resolve('axe-core/axe.min.js'), 'utf8');
+
+/** Gives a function that opens a URL. Any error in the page, a breach of its policy included, fails the test. */
+export function useBrowser(later) {
+  let browser;
+  before(async () => (browser = await launchChromium()));
+  after(() => browser?.close());
+
+  return async (url, options = {}) => {
+    const page = await browser.newPage({ viewport: { width: 760, height: 800 }, ...options });
+    const problems = [];
+    page.on('pageerror', (error) => problems.push(error.message));
+    page.on('console', (message) => message.type() === 'error' && problems.push(message.text()));
+    later(async () => {
+      await page.close();
+      assert.deepEqual(problems, []);
+    });
+    if (url) await page.goto(url);
+    return page;
+  };
+}
+
+/** Gives the URL of a page that shows the source. */
+export async function serveShared(later, source, options) {
+  const server = await servePage((port) => shareProgress(source, port, options));
+  later(server.close);
+  return server.url;
+}
+
+export const untilConnected = (page) =>
+  page.waitForFunction(() => document.querySelector('qhttp-progress').feed.getSnapshot().connected);
+
+export const rowOf = (page, name) => page.getByRole('listitem').filter({ has: page.getByTitle(name, { exact: true }) });
+export const buttonOf = (page, name) => page.getByRole('button', { name, exact: true });
+
+export function untilPercent(page, name, percent) {
+  return page
+    .getByRole('progressbar', { name, exact: true })
+    .and(page.locator(`[aria-valuenow="${percent}"]`))
+    .waitFor();
+}
+
+/** The label of the focused button, or the name in the focused row. */
+export function focused(page) {
+  return page.locator('qhttp-progress').evaluate(({ shadowRoot: { activeElement } }) => {
+    return activeElement?.ariaLabel ?? activeElement?.querySelector('[part=name]').textContent;
+  });
+}
+
+export async function assertAccessible(page) {
+  await page.evaluate(AXE);
+  const { violations, passes } = await page.evaluate(
+    'axe.run({ preload: false, rules: { "target-size": { enabled: true } } })',
+  );
+  assert.deepEqual(
+    violations.flatMap(({ id, nodes }) => nodes.map((node) => `${id}: ${node.failureSummary}`)),
+    [],
+  );
+  // Shows that axe looked inside the shadow root.
+  assert.isTrue(passes.find(({ id }) => id === 'color-contrast').nodes.some(({ target }) => Array.isArray(target[0])));
+}
