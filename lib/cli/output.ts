@@ -43,7 +43,8 @@ export class Output extends Writable {
     await finished(this.end(last));
   }
 
-  override _write(chunk: Buffer, _encoding: string, done: (error?: Error) => void): void {
+  override _writev(writes: { chunk: Buffer }[], done: (error?: Error) => void): void {
+    const chunk = writes.length === 1 ? writes[0].chunk : Buffer.concat(writes.map((write) => write.chunk));
     this.#hasBytes ||= chunk.length > 0;
     this.#settle(this.#put(chunk), done);
   }

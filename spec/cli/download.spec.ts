@@ -85,6 +85,23 @@ describe('qhttp download', () => {
     assert.equal((await list(paths, '--jobs', '6')).code, 0);
   });
 
+  it('fetches a large file in --segments', async () => {
+    const body = 'abcdefg'.repeat(2 ** 17);
+    site.routes['/a'] = (response, { headers }) => {
+      const [, from = 0, to] = /(\d+)-(\d*)/.exec(headers.range ?? '') ?? [];
+      const last = Number(to || body.length - 1);
+      const range = headers.range && { 'Content-Range': `bytes ${from}-${last}/${body.length}` };
+      reply(
+        range ? 206 : 200,
+        { ETag: '"1"', 'Accept-Ranges': 'bytes', ...range },
+        body.slice(Number(from), last + 1),
+      )(response);
+    };
+    assert.equal((await download('--segments', '2', `${site.url}/a`)).code, 0);
+    assert.isAtLeast(site.requests.length, 2);
+    assert.equal(sha256(filesIn().a), sha256(body));
+  });
+
   it('holds to --limit-rate', async () => {
     site.routes['/a'] = 'x'.repeat(2 ** 20);
     assert.equal((await download('--limit-rate', '1k', '-m', '0.5', `${site.url}/a`)).code, 28);

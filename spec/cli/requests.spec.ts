@@ -1,11 +1,10 @@
 import { createHash } from 'node:crypto';
-import dns from 'node:dns';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { PassThrough, Readable, Writable } from 'node:stream';
 import { gzipSync } from 'node:zlib';
 import { assert } from 'chai';
-import { ca, certificates } from '../support/certificates.js';
-import { afterTest } from '../support/cleanup.js';
+import { ca } from '../support/certificates.js';
+import { serveRaw, UNKNOWN_HOST } from '../support/servers.js';
 import {
   closedPort,
   cutShort,
@@ -27,7 +26,7 @@ describe('qhttp URL…', () => {
   inEmptyFolder();
   const site = useServer();
   const other = useServer();
-  const secure = useServer(certificates.server);
+  const secure = useServer({ tls: true });
   const paths = () => site.requests.map(({ url }) => url);
 
   /** What the server saw of one request. */
@@ -285,6 +284,13 @@ describe('qhttp URL…', () => {
       assert.equal((await qhttp(['-T', '-', site.url], { stdin })).code, 26);
     });
 
+    it('28 for a handshake that outlasts --connect-timeout', async () => {
+      const { port } = await serveRaw(silence);
+      const { code, stderr } = await qhttp(['--connect-timeout', '0.05', `https://127.0.0.1:${port}/`]);
+      assert.equal(code, 28);
+      assert.include(stderr, '50 ms');
+    });
+
     it('35 where the server speaks no TLS, and 56 where the proxy gives no tunnel', async () => {
       assert.equal((await qhttp([`https://${site.host}/`])).code, 35);
       assert.equal((await qhttp(['-x', site.url, secure.url])).code, 56);
@@ -302,13 +308,8 @@ describe('qhttp URL…', () => {
     });
 
     it('6 for a host that is not found, and 5 for such a proxy', async () => {
-      const { lookup } = dns;
-      afterTest(() => (dns.lookup = lookup));
-      const error = Object.assign(new Error('not found'), { code: 'ENOTFOUND', syscall: 'getaddrinfo' });
-      dns.lookup = (_host, _options, done) => process.nextTick(done, error);
-      const host = site.host.replace('127.0.0.1', 'localhost');
-      assert.equal((await qhttp([host])).code, 6);
-      assert.equal((await qhttp(['-x', host, site.url])).code, 5);
+      assert.equal((await qhttp([UNKNOWN_HOST])).code, 6);
+      assert.equal((await qhttp(['-x', UNKNOWN_HOST, site.url])).code, 5);
     });
 
     it('23 for a full stdout', async () => {

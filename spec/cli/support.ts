@@ -1,17 +1,14 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, readdirSync, readFileSync, realpathSync, rmSync, statSync } from 'node:fs';
-import { createServer } from 'node:http';
-import { createServer as createTlsServer } from 'node:https';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Readable, Writable } from 'node:stream';
 import { fileURLToPath } from 'node:url';
 import { main } from '../../lib/cli/main.js';
+import { answer, refusedPort, serve } from '../support/servers.js';
 
 export const BIN = fileURLToPath(new URL('../../dist/cli/bin.js', import.meta.url));
-
-const REFUSED_TUNNEL = 'HTTP/1.1 407 No\r\nProxy-Authenticate: Basic realm="p"\r\nContent-Length: 0\r\n\r\n';
 
 /** A stream that keeps what is written to it. With `{ isTTY: true }` it stands for a terminal. */
 export function screen(traits = {}) {
@@ -73,28 +70,22 @@ export function filesIn(folder = '.') {
 /** A loopback server for each test. `routes` maps a path to a body or a handler; any other path echoes its name.
  * As a proxy, it refuses every tunnel.
  */
-export function useServer(tls) {
+export function useServer({ tls = false } = {}) {
   const site = { url: '', host: '', routes: {}, requests: [] };
-  let server;
-  const handle = async (request, response) => {
-    const chunks = await request.toArray().catch(() => []);
-    const { method, url, headers } = request;
-    site.requests.push({ method, url, headers, body: Buffer.concat(chunks).toString('latin1') });
+  const handle = (request, response) => {
+    const { method, url, headers, body } = request;
+    site.requests.push({ method, url, headers, body: body.toString('latin1') });
     const route = site.routes[url] ?? `[${url}]`;
     response.sendDate = false;
     if (typeof route === 'function') route(response, request);
     else response.end(route);
   };
   beforeEach(async () => {
-    server = tls ? createTlsServer(tls, handle) : createServer(handle);
-    server.on('connect', (_request, socket) => socket.end(REFUSED_TUNNEL));
-    await once(server.listen(0, '127.0.0.1'), 'listening');
-    const host = `127.0.0.1:${server.address().port}`;
-    Object.assign(site, { host, url: `${tls ? 'https' : 'http'}://${host}`, routes: {}, requests: [] });
-  });
-  afterEach(() => {
-    server.closeAllConnections();
-    server.close();
+    const { server, url } = await serve(handle, { tls });
+    server.on('connect', (_request, socket) =>
+      socket.end(answer('', { status: 407, headers: { 'Proxy-Authenticate': 'Basic realm="p"' } })),
+    );
+    Object.assign(site, { url, host: new URL(url).host, routes: {}, requests: [] });
   });
   return site;
 }
@@ -117,13 +108,7 @@ export const inTurn =
     (handlers.length > 1 ? handlers.shift() : handlers[0])(response, request);
 
 /** The URL of a loopback port on which nothing listens. */
-export async function closedPort() {
-  const server = createServer();
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  const { port } = server.address();
-  await once(server.close(), 'close');
-  return `http://127.0.0.1:${port}`;
-}
+export const closedPort = async () => `http://127.0.0.1:${await refusedPort()}`;
 
 /** The same text as editors and shells save it. */
 export const savedForms = {

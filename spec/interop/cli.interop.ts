@@ -13,7 +13,8 @@ import {
   start,
   useServer,
 } from '../cli/support.js';
-import { ca, certificates } from '../support/certificates.js';
+import { ca } from '../support/certificates.js';
+import { UNKNOWN_HOST } from '../support/servers.js';
 import { curl, needProgram } from './cli-curl.js';
 
 /** How a message is carried, which is each program's own affair. */
@@ -38,7 +39,7 @@ describe('qhttp beside curl', () => {
   inEmptyFolder();
   const site = useServer();
   const other = useServer();
-  const secure = useServer(certificates.server);
+  const secure = useServer({ tls: true });
 
   const routes = () => ({
     ...Object.fromEntries(
@@ -168,6 +169,8 @@ describe('qhttp beside curl', () => {
     [2, '-I', '-d', 'a', '/'],
     [2, '-m', 'soon', '/'],
     [3, 'http://127.0.0.1:99999/'],
+    [5, '-x', UNKNOWN_HOST, '/'],
+    [6, UNKNOWN_HOST],
     [7, 'CLOSED'],
     [7, '-x', 'CLOSED', '/'],
     [7, '-x', 'CLOSED', 'SECURE/'],

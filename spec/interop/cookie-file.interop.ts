@@ -48,10 +48,7 @@ describe('cookies.txt and curl', () => {
       assert.sameMembers(split(await jar.getCookieString(url)), cookies, url);
 
     await saveCookies(jar, 'again.txt');
-    const rows = (file) =>
-      filesIn()
-        [file].split('\n')
-        .filter((line) => line.includes('\t'));
+    const rows = (file) => filesIn()[file].match(/^.*\t.*$/gm);
     assert.sameMembers(rows('again.txt'), rows('c.txt'));
   });
 });
