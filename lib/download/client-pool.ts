@@ -1,11 +1,15 @@
 import type { QHttpOptions } from '../client/options.js';
 import { QHttp } from '../client/qhttp.js';
-import type { Emitter } from '../message/emitter.js';
+import { Emitter } from '../message/emitter.js';
 import { Logins } from './logins.js';
+import type { Settings } from './options.js';
 import type { DownloadManagerSignals } from './types.js';
 
 /** Room for the clients of a few more origins than are in use at once. */
 const SPARE_CLIENTS = 8;
+const SHARED_CLIENTS = 64;
+
+let sharedPool: ClientPool | undefined;
 
 export interface Lease {
   readonly http: QHttp;
@@ -23,10 +27,17 @@ export class ClientPool {
   readonly #idle: { key: string; http: QHttp }[] = [];
   #isDestroyed = false;
 
-  constructor(options: QHttpOptions, inUseAtOnce: number, signals: Emitter<DownloadManagerSignals>) {
+  private constructor(options: QHttpOptions, maxIdle: number, signals: Emitter<DownloadManagerSignals>) {
     this.#options = { ...options };
-    this.#maxIdle = inUseAtOnce + SPARE_CLIENTS;
+    this.#maxIdle = maxIdle;
     this.#signals = signals;
+  }
+
+  /** A manager's own pool, or the one that lets a loop over `download()` keep its connection. */
+  static for(settings: Settings, signals: Emitter<DownloadManagerSignals>): ClientPool {
+    const { client, sharesClients, concurrency, segments } = settings;
+    if (sharesClients) return (sharedPool ??= new ClientPool(client, SHARED_CLIENTS, new Emitter()));
+    return new ClientPool(client, concurrency * segments + SPARE_CLIENTS, signals);
   }
 
   /** A client for `url` whose headers and login are bound to the origin of `home`, the download's first URL. */
@@ -44,6 +55,7 @@ export class ClientPool {
   }
 
   destroy(): void {
+    if (this === sharedPool) return;
     this.#isDestroyed = true;
     for (const { http } of this.#idle.splice(0)) http.destroy();
   }

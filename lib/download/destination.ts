@@ -1,13 +1,13 @@
 import type { Stats } from 'node:fs';
 import { mkdir } from 'node:fs/promises';
 import path from 'node:path';
-import { QHttpError } from '../message/errors.js';
 import { formatChecksum } from './checksum.js';
 import { deviceError, lockPath, partPath, remove, sidecarPath } from './disk/files.js';
 import { hasChecksum, lookAt, moveIfFree, moveOver } from './disk/final-file.js';
 import { Lock } from './disk/lock.js';
 import { PartFile } from './disk/part-file.js';
 import { type Provenance, readSidecar, sourceHash } from './disk/sidecar.js';
+import { wrongFileOnDisk } from './faults.js';
 import { chooseFileName, numberedName } from './file-name.js';
 import type { Item } from './item.js';
 
@@ -104,6 +104,7 @@ export class Destination {
     item.isCommitting = true;
     const saved = await this.#move(wanted, file, part.done);
     this.part = null;
+    await part.close().catch(() => {});
     // Without its part a sidecar means nothing, so one that stays does no harm.
     await remove(sidecarPath(file)).catch(() => {});
     return saved;
@@ -170,10 +171,10 @@ export class Destination {
     const remedy = 'it was left as it is; remove it, or let the download overwrite it';
     if (!stats.isFile()) throw deviceError(file, 'it is not a plain file');
     if (checksum && !(await this.isRight(file, stats))) {
-      throw new QHttpError('ChecksumMismatch', `${file} exists and is not ${formatChecksum(checksum)}; ${remedy}`);
+      throw wrongFileOnDisk('ChecksumMismatch', `${file} exists and is not ${formatChecksum(checksum)}; ${remedy}`);
     }
     if (size !== null && stats.size !== size) {
-      throw new QHttpError('WrongContentLength', `${file} exists with ${stats.size} bytes, not ${size}; ${remedy}`);
+      throw wrongFileOnDisk('WrongContentLength', `${file} exists with ${stats.size} bytes, not ${size}; ${remedy}`);
     }
     return this.#reuse(file, stats);
   }

@@ -17,7 +17,7 @@ export async function download(source: DownloadSource, options: DownloadOptions 
   if (signal !== undefined && typeof signal?.addEventListener !== 'function')
     refuse('signal', 'an AbortSignal', signal);
 
-  const manager = new DownloadManager(managerOptions);
+  const manager = new DownloadManager({ ...managerOptions, mayShareClients: true });
   const stop = (): void => void manager.destroy();
   if (onProgress) {
     manager.on('progress', ({ items }) => {

@@ -21,7 +21,9 @@ export function chooseFileName(url: string, contentDisposition = ''): string {
 export function nameInDisposition(value: string): string | null {
   // Many servers put raw UTF-8 where only Latin-1 belongs, and real Latin-1 text is hardly ever valid UTF-8.
   const bytes = Buffer.from(value, 'latin1');
-  return parse(isUtf8(bytes) ? bytes.toString() : value).parameters?.filename ?? null;
+  const name = parse(isUtf8(bytes) ? bytes.toString() : value).parameters?.filename;
+  // No text has these codes; they are what is left of an encoding other than the one that was declared.
+  return name === undefined || /[\x80-\x9f]/.test(name) ? null : name;
 }
 
 function nameInUrl(url: string): string {

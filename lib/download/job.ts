@@ -1,10 +1,10 @@
-import { formatChecksum } from './checksum.js';
 import { Attempt } from './attempt.js';
+import { formatChecksum } from './checksum.js';
 import type { Context } from './context.js';
-import { Destination, type SavedFile } from './destination.js';
+import { Destination, type SavedFile, likelyFile } from './destination.js';
 import { toDeviceError } from './disk/files.js';
 import type { PartFile } from './disk/part-file.js';
-import { sourceHash } from './disk/sidecar.js';
+import { readSidecar, sourceHash } from './disk/sidecar.js';
 import { isRemote, isWrongFile, wrongFile } from './faults.js';
 import { Link } from './link.js';
 import { type Mirror, Mirrors } from './mirrors.js';
@@ -19,7 +19,8 @@ export async function runJob(context: Context): Promise<DownloadResult> {
   try {
     signal.throwIfAborted();
     const existing = item.order.to === null ? null : await destination.claim(item.order.to, () => true);
-    return existing ? toResult(existing, item.url) : await new Job(context, destination).run();
+    if (existing) return toResult(existing, item.url);
+    return await new Job(context, destination, await sourceOfPartialFile(context, destination)).run();
   } catch (error) {
     if (signal.aborted) throw signal.reason;
     const failure = toDeviceError(item.file ?? `to ${settings.directory}`, error);
@@ -30,6 +31,14 @@ export async function runJob(context: Context): Promise<DownloadResult> {
   }
 }
 
+/** The hash of the mirror that an earlier run was using, as far as it can be told without a request. */
+async function sourceOfPartialFile({ item, settings }: Context, { part }: Destination): Promise<string | null> {
+  const { source } = item.order;
+  if (typeof source === 'function' || source.length === 1) return null;
+  const found = part?.provenance ?? (await readSidecar(item.file ?? likelyFile(item, source[0], settings.directory)));
+  return found?.source ?? null;
+}
+
 /** Makes attempts, mirror after mirror, until one gives a file that passes the checksum. */
 class Job {
   readonly #context: Context;
@@ -38,13 +47,12 @@ class Job {
   /** The mirrors that have had their second chance after a file from several answers failed the checksum. */
   readonly #forgiven = new Set<Mirror>();
 
-  constructor(context: Context, destination: Destination) {
+  constructor(context: Context, destination: Destination, earlierSource: string | null) {
     this.#context = context;
     this.#destination = destination;
     const { item, settings } = context;
-    const { part } = destination;
-    const isOrigin = (url: URL): boolean => sourceHash(url) === (part?.provenance.source ?? item.partialSource);
-    this.#mirrors = new Mirrors(item.order, settings.retry, part?.done ?? 0, isOrigin);
+    const isPreferred = (url: URL): boolean => sourceHash(url) === earlierSource;
+    this.#mirrors = new Mirrors(item.order, settings.retry, destination.part?.done ?? 0, isPreferred);
   }
 
   async run(): Promise<DownloadResult> {
@@ -55,7 +63,7 @@ class Job {
         if (result) return result;
       } catch (error) {
         if (signal.aborted || !isRemote(error) || item.isCommitting) throw error;
-        if (isWrongFile(error) && error.code === 'WrongContentLength') await this.#discardIfOverrun();
+        if (isWrongFile(error) && error.code === 'WrongContentLength') await this.#discardBytesOfThisSource();
         const done = this.#destination.part?.done ?? 0;
         if (done === 0) board.setProgress(item, 0, item.total);
         await this.#sleep(this.#mirrors.failed(error, done));
@@ -103,7 +111,7 @@ class Job {
   }
 
   /** A body that turned out to have the wrong length is not to be continued; another mirror's good start is. */
-  async #discardIfOverrun(): Promise<void> {
+  async #discardBytesOfThisSource(): Promise<void> {
     const { provenance } = this.#destination.part ?? {};
     const { url } = this.#context.item;
     if (url && provenance?.source === sourceHash(url)) await this.#destination.discard();
@@ -111,8 +119,8 @@ class Job {
 
   async #sleep(delayMs: number): Promise<void> {
     const { settings, signal } = this.#context;
-    let cancel = (): void => {};
     if (delayMs === 0) return;
+    let cancel = (): void => {};
     const elapsed = new Promise<void>((resolve) => (cancel = settings.clock.after(delayMs, resolve)));
     await untilAborted(elapsed, signal).finally(cancel);
   }

@@ -55,7 +55,7 @@ export class DownloadManager extends Emitter<DownloadManagerSignals> {
     super();
     const settings = (this.#settings = toSettings(options));
     this.#board = new Board(settings.clock, (snapshot) => this.emit('progress', snapshot));
-    this.#pool = new ClientPool(settings.client, settings.concurrency * settings.segments, this);
+    this.#pool = ClientPool.for(settings, this);
     this.#limiter = new RateLimiter(settings.rateLimit, settings.clock);
   }
 

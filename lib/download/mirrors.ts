@@ -95,8 +95,9 @@ export class Mirrors {
   }
 
   #mayPass(error: QHttpError, { source }: Mirror): boolean {
-    if (error.code !== 'HttpStatus') return PASSING_FAULTS.includes(error.code) && !isWrongFile(error);
-    const status = error.status ?? 0;
+    const { code, status } = error;
+    const isRefusal = status !== undefined && (code === 'HttpStatus' || code === 'ProxyError');
+    if (!isRefusal) return PASSING_FAULTS.includes(code) && !isWrongFile(error);
     return this.#policy.statusCodes.includes(status) || (!(source instanceof URL) && EXPIRED_STATUSES.includes(status));
   }
 

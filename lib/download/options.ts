@@ -2,7 +2,7 @@ import path from 'node:path';
 import type { QHttpOptions } from '../client/options.js';
 import { QHttp } from '../client/qhttp.js';
 import { RETRY_STATUSES } from '../message/backoff.js';
-import { checkCount, checkKeys, checkMs, checkString, refuse } from '../message/check.js';
+import { checkCount, checkKeys, checkMs, checkString, isPlainObject, refuse } from '../message/check.js';
 import { readHeaders, toPairs } from '../message/fields.js';
 import { type Clock, systemClock } from '../progress/clock.js';
 import { type Checksum, parseChecksum } from './checksum.js';
@@ -35,6 +35,8 @@ export interface Settings {
   timeoutMs: number;
   clock: Clock;
   client: QHttpOptions;
+  /** Whether `client` is all defaults, and its connections may outlive the manager to serve the next. */
+  sharesClients: boolean;
 }
 
 /** What one `add` asks for, checked and with its defaults. */
@@ -52,7 +54,8 @@ export interface Order {
 export type HeaderPairs = [name: string, value: string | null][];
 
 export function toSettings(given: DownloadManagerOptions): Settings {
-  const { clock = systemClock, ...options } = isObject(given) ? given : refuse('options', 'an object', given);
+  if (!isPlainObject(given)) refuse('the options of DownloadManager', 'an object', given);
+  const { clock = systemClock, mayShareClients = false, ...options } = given as DownloadManagerOptions;
   checkKeys('the options of DownloadManager', options, MANAGER_KEYS);
   const { directory, concurrency = 4, segments = 1, rateLimit, retry = {}, timeout = 0, ...connection } = options;
   if (checkCount('segments', segments, 1) > MAX_SEGMENTS) refuse('segments', `${MAX_SEGMENTS} at most`, segments);
@@ -74,6 +77,7 @@ export function toSettings(given: DownloadManagerOptions): Settings {
     timeoutMs: checkMs('timeout', timeout),
     clock,
     client,
+    sharesClients: mayShareClients && Object.values(connection).every((value) => value === undefined),
   };
 }
 
@@ -85,7 +89,7 @@ export function checkRateLimit(value: unknown): number {
 }
 
 function toRetryPolicy(retry: NonNullable<DownloadManagerOptions['retry']>): RetryPolicy {
-  const options = isObject(retry) ? retry : { limit: checkCount('retry', retry) };
+  const options = typeof retry === 'object' ? retry : { limit: checkCount('retry', retry) };
   checkKeys('retry', options, ['limit', 'statusCodes', 'maxDelay']);
   const { limit = 5, statusCodes = RETRY_STATUSES, maxDelay = 60_000 } = options;
   if (!Array.isArray(statusCodes)) refuse('retry.statusCodes', 'an array', statusCodes);
@@ -149,8 +153,4 @@ function resolveTo(to: string, { directory, isConfined }: Settings): string {
 function toHeaderPairs(headers: unknown): HeaderPairs {
   const { names, fields } = readHeaders(headers);
   return [...Array.from(names, (name): [string, null] => [name, null]), ...toPairs(fields)];
-}
-
-function isObject(value: unknown): value is object {
-  return typeof value === 'object' && value !== null;
 }

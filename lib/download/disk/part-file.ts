@@ -40,6 +40,7 @@ export class PartFile {
   #timer: NodeJS.Timeout | null = null;
   #saving: Promise<void> | null = null;
   #isSettling = false;
+  #isSealed = false;
   /** Stays, since a sync that follows a failed one reports success for bytes that are lost. */
   #failure: unknown = null;
 
@@ -127,10 +128,11 @@ export class PartFile {
     }
     // Not every file system has modes.
     if (mode !== null) await handle.chmod(mode).catch(() => {});
-    await this.#sync(() => handle.sync());
-    // Should the rename fail, the next run need not fetch again what is here.
-    if (this.#sidecar) await this.#record(this.ranges);
-    await this.close();
+    await handle.sync().catch((error: unknown) => {
+      throw (this.#failure = error);
+    });
+    await handle.close();
+    this.#isSealed = true;
   }
 
   /** Brings the sidecar up to date, as far as the disk allows. */
@@ -168,18 +170,10 @@ export class PartFile {
     const { ranges } = this;
     if (this.#failure || ranges === this.#savedRanges) return;
     try {
-      await this.#sync(() => this.#data.handle.datasync());
+      if (!this.#isSealed) await this.#data.handle.datasync();
       await this.#record(ranges);
     } catch (error) {
       this.#failure = error;
-    }
-  }
-
-  async #sync(sync: () => Promise<void>): Promise<void> {
-    try {
-      await sync();
-    } catch (error) {
-      throw (this.#failure = error);
     }
   }
 

@@ -1,0 +1,80 @@
+import { setImmediate as turn } from 'node:timers/promises';
+import { assert } from 'chai';
+import { TestClock } from '../progress/test-clock.js';
+import { until, useFixture } from './support/fixture.js';
+import { KiB, bytes, file } from './support/server.js';
+
+describe('rateLimit', () => {
+  const fixture = useFixture();
+
+  /** Downloads files of these sizes on a clock that moves only while the limit holds something back. */
+  async function runBatch(sizes, options, onSnapshot = () => {}) {
+    const server = await fixture.serve((request, response) =>
+      file(bytes(Number(request.url.slice(1))))(request, response),
+    );
+    const clock = new TestClock();
+    const manager = fixture.manager({ clock, ...options });
+    const seen = [];
+    manager.on('progress', (snapshot) => {
+      seen.push({ seconds: clock.now() / 1000, ...snapshot });
+      onSnapshot(seen.at(-1), manager);
+    });
+    for (const size of sizes) manager.add(server.url(`/${size}`), { size });
+    let isDone = false;
+    const done = manager.wait().finally(() => (isDone = true));
+    // One timer is that of the snapshots; a second is the limit's.
+    for (; !isDone; await turn()) if (clock.pending > 1) clock.step();
+    await done;
+    fixture.assertHolds(Object.fromEntries(sizes.map((size) => [size, bytes(size)])));
+    return { seen, seconds: clock.now() / 1000 };
+  }
+
+  for (const segments of [1, 4]) {
+    it(`holds within 10% over all items, and the ETA within 20%, with segments: ${segments}`, async () => {
+      const rateLimit = 500 * KiB;
+      const sizes = [300, 500, 700, 900, 1100, 1500].map((count) => count * KiB);
+      const { seen, seconds } = await runBatch(sizes, { rateLimit, segments });
+      assert.closeTo(seconds, 10, 1);
+
+      const steady = seen.filter((snapshot) => snapshot.seconds >= 2 && snapshot.seconds <= seconds - 2);
+      assert.isAbove(steady.length, 40);
+      for (const snapshot of steady) {
+        const left = seconds - snapshot.seconds;
+        assert.closeTo(snapshot.done / snapshot.seconds, rateLimit, rateLimit * 0.1);
+        assert.closeTo(snapshot.bytesPerSecond, rateLimit, rateLimit * 0.1);
+        assert.closeTo(snapshot.etaSeconds, left, left * 0.2);
+      }
+      const gaps = seen.slice(1, -1).map((snapshot, index) => snapshot.seconds - seen[index].seconds);
+      assert.isAtLeast(Math.min(...gaps), 0.0999);
+    });
+  }
+
+  it('holds far below the size of a network chunk', async () => {
+    assert.closeTo((await runBatch([100], { rateLimit: 10 })).seconds, 10, 1);
+  });
+
+  it('follows setRateLimit at once', async () => {
+    let isRaised = false;
+    const { seconds } = await runBatch([1000 * KiB], { rateLimit: 100 * KiB }, (snapshot, manager) => {
+      if (snapshot.seconds < 2 || isRaised) return;
+      isRaised = true;
+      manager.setRateLimit(400 * KiB);
+    });
+    assert.closeTo(seconds, 4, 0.4);
+  });
+
+  it('does not hold up a pause, and can be lifted', async () => {
+    const content = bytes(1000 * KiB);
+    const clock = new TestClock();
+    const manager = fixture.manager({ rateLimit: 1, clock });
+    const id = manager.add((await fixture.serve(file(content))).url());
+    await until(() => clock.pending > 1);
+    manager.pause(id);
+    await until(() => fixture.list().length === 0);
+    manager.resume(id);
+    await until(() => clock.pending > 1);
+    manager.setRateLimit(null);
+    await manager.wait();
+    fixture.assertHolds({ 'file.bin': content });
+  });
+});
