@@ -36,17 +36,21 @@ export function collectBody(source: BodySource): Promise<Buffer> {
       const text = describeBreach(limits, 'maxBodySize');
       reject(answeredWith(413, text, new RangeError(text)));
     };
-    if (Number(incoming.headers['content-length']) > limits.maxBodySize) return refuse();
+    const most = Number(incoming.headers['content-length'] ?? limits.maxBodySize);
+    if (most > limits.maxBodySize) return refuse();
 
-    const chunks: Buffer[] = [];
+    // One growing buffer: a list of chunks would cost a hundred times the limit for a body sent byte by byte.
+    let store = Buffer.alloc(0);
     let size = 0;
-    const finish = (): void => resolve(Buffer.concat(chunks.splice(0), size));
+    const finish = (): void => resolve(store.subarray(0, size));
     incoming.once('end', finish).on('data', function keep(chunk: Buffer) {
-      size += chunk.length;
-      if (size <= limits.maxBodySize) return void chunks.push(chunk);
-      incoming.off('data', keep).off('end', finish);
-      chunks.length = 0;
-      refuse();
+      const needed = size + chunk.length;
+      if (needed > limits.maxBodySize) {
+        incoming.off('data', keep).off('end', finish);
+        return refuse();
+      }
+      if (needed > store.length) store = Buffer.concat([store], Math.min(Math.max(needed, 2 * size), most));
+      size += chunk.copy(store, size);
     });
     onCutShort(incoming, reject);
     source.inviteBody();

@@ -62,6 +62,7 @@ export class Connections {
   /** Includes those that have sent no request yet or are in their TLS handshake. */
   readonly #accepted = new Set<Socket>();
   readonly #used = new Map<Socket, Connection>();
+  #emptied: Promise<void> | undefined;
   #onEmpty: (() => void) | undefined;
 
   constructor(server: Server) {
@@ -81,18 +82,17 @@ export class Connections {
     return this.#used.get(socket) ?? this.#open(socket);
   }
 
-  /** Lets the replies under way finish, for at most `graceMs`, and then cuts everything. */
+  /** Lets the replies under way finish, for at most `graceMs`, and then cuts everything. It may be called again. */
   async close(graceMs: number): Promise<void> {
-    let timer: NodeJS.Timeout | undefined;
-    await new Promise<void>((resolve) => {
-      if (this.#used.size === 0) return resolve();
-      this.#onEmpty = resolve;
-      if (graceMs !== Infinity) timer = setTimeout(resolve, graceMs);
+    if (this.#used.size > 0) {
+      const timer = graceMs === Infinity ? undefined : setTimeout(() => this.#onEmpty?.(), graceMs);
       for (const connection of this.#used.values()) connection.retire();
-    });
-    clearTimeout(timer);
-    for (const socket of [...this.#used.keys(), ...this.#accepted]) socket.destroy();
+      await (this.#emptied ??= new Promise((resolve) => (this.#onEmpty = resolve)));
+      clearTimeout(timer);
+    }
     this.#server.closeAllConnections();
+    const left = [...new Set([...this.#used.keys(), ...this.#accepted])];
+    await Promise.all(left.map((socket) => new Promise((resolve) => socket.once('close', resolve).destroy())));
   }
 
   #open(socket: Socket): Connection {

@@ -78,13 +78,14 @@ export class Endpoint {
 
   async close(graceMs: number): Promise<void> {
     const { server } = this;
-    // Node's close() takes a reply that has ended, but is still on its way out, for idle and cuts it.
-    const { closeIdleConnections } = server;
-    server.closeIdleConnections = () => {};
-    const stopped = new Promise((resolve) => server.close(resolve));
-    server.closeIdleConnections = closeIdleConnections;
+    if (server.listening) {
+      // Node's close() takes a reply that has ended, but is still on its way out, for idle and cuts it.
+      const { closeIdleConnections } = server;
+      server.closeIdleConnections = () => {};
+      server.close();
+      server.closeIdleConnections = closeIdleConnections;
+    }
     await this.#connections.close(graceMs);
-    await stopped;
     server.off('connection', this.#onConnection).off('request', this.#onRequest).off('checkContinue', this.#onExpect);
     this.setUpgradeListener(undefined);
   }

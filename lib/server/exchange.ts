@@ -9,8 +9,10 @@ import { sendWhole } from './output.js';
 import { answeredWith, closeGently, PLAIN_TEXT, refusalFor, type Refusal } from './refusal.js';
 import { QHttpServerRequest } from './request.js';
 import { QHttpServerResponder, type ReplyChannel } from './responder.js';
-import { QHttpServerResponse, toResponse } from './response.js';
+import { isResponse, toResponse, type QHttpServerResponse } from './response.js';
 import { probeFile, sendFile } from './send-file.js';
+
+const LARGE_REPLY_BYTES = 16 * 1024;
 
 /** What an exchange needs from its server. */
 export interface Service {
@@ -68,7 +70,8 @@ export class Exchange implements BodySource, ReplyChannel {
     } catch (error) {
       this.fail(error);
     }
-    if (!this.isOver()) this.#watchIdleTime();
+    // A large reply that has ended still holds memory for as long as the client does not read it.
+    if (!this.isOver() || this.outgoing.writableLength > LARGE_REPLY_BYTES) this.#watchIdleTime();
   }
 
   isOver(): boolean {
@@ -114,10 +117,7 @@ export class Exchange implements BodySource, ReplyChannel {
   fail(thrown: unknown): void {
     const error = toError(thrown);
     const refusal = refusalFor(error);
-    if (!this.isOver()) {
-      if (this.#responder.isStarted) this.#cut();
-      else this.#refuse(refusal);
-    }
+    if (!this.isOver()) this.#refuse(refusal);
     if (refusal.status >= 500) this.#service.report(error, this.#request);
   }
 
@@ -154,11 +154,12 @@ export class Exchange implements BodySource, ReplyChannel {
     let response = await prepare(returned);
     for (const hook of this.#service.hooks) {
       const result = await hook(response, this.#request);
-      if (result instanceof QHttpServerResponse && result !== response) response = await prepare(result);
+      if (isResponse(result) && result !== response) response = await prepare(result);
     }
     if (this.#responder.isStarted) return;
-    if (response.file) await sendFile(this, response.file, mergeFields(this.#responder.fields, response.fields));
-    else this.#send(response);
+    if (!response.file) return this.#send(response);
+    this.#responder.isStarted = true;
+    await sendFile(this, response.file, mergeFields(this.#responder.fields, response.fields));
   }
 
   #send(response: QHttpServerResponse): void {

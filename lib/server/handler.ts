@@ -25,13 +25,13 @@ export function isRequestHandler(value: unknown): value is RequestHandler {
   return typeof (value as Partial<RequestHandler> | null | undefined)?.handleRequest === 'function';
 }
 
-const selfReading = new WeakSet<RequestHandler>();
+const READS_OWN_BODY = Symbol.for('qhttp-ts.server.readsOwnBody');
 
 /** Marks a handler that reads a body only once it knows that it wants it, so that rules leave the body alone. */
 export function leaveBodyTo(handler: RequestHandler): void {
-  selfReading.add(handler);
+  Object.defineProperty(handler, READS_OWN_BODY, { value: true });
 }
 
 export function readsOwnBody(handler: RequestHandler): boolean {
-  return selfReading.has(handler);
+  return READS_OWN_BODY in handler;
 }

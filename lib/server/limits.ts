@@ -1,3 +1,4 @@
+import { constants } from 'node:buffer';
 import { checkTimeLimit, checkWhole, withDefaults } from './check.js';
 
 /** What a server puts up with. Sizes are in bytes; times are in milliseconds, where 0 or `Infinity` means none. */
@@ -25,7 +26,7 @@ const DEFAULT_LIMITS: Limits = {
 export function resolveLimits(given: Partial<Limits>): Limits {
   const limits = withDefaults('limits', given, DEFAULT_LIMITS);
   return {
-    maxBodySize: checkWhole('maxBodySize', limits.maxBodySize, 0),
+    maxBodySize: Math.min(checkWhole('maxBodySize', limits.maxBodySize, 0), constants.MAX_LENGTH),
     maxHeaderSize: checkWhole('maxHeaderSize', limits.maxHeaderSize, 1, 2 ** 31 - 1),
     headersTimeout: checkTimeLimit('headersTimeout', limits.headersTimeout),
     requestTimeout: checkTimeLimit('requestTimeout', limits.requestTimeout),

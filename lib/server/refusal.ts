@@ -12,16 +12,15 @@ export interface Refusal {
   text: string;
 }
 
-const refusals = new WeakMap<Error, Refusal>();
+const REFUSAL = Symbol.for('qhttp-ts.server.refusal');
 
 /** Marks an error so that, left uncaught, it gives this answer instead of a 500. */
 export function answeredWith<E extends Error>(status: number, text: string, error: E): E {
-  refusals.set(error, { status, text });
-  return error;
+  return Object.defineProperty(error, REFUSAL, { value: { status, text } });
 }
 
 export function refusalFor(error: Error): Refusal {
-  return refusals.get(error) ?? { status: 500, text: '' };
+  return REFUSAL in error ? (error[REFUSAL] as Refusal) : { status: 500, text: '' };
 }
 
 /**

@@ -97,9 +97,9 @@ export class QHttpServerRequest extends EventEmitter<{
 
   /** A header's value, by a name in any case. Repeats are joined by `', '`; an absent one is `''`. */
   value(name: string): string {
-    const distinct = this.incoming.headersDistinct;
-    const key = name.toLowerCase();
-    return (Object.hasOwn(distinct, key) && distinct[key]?.join(', ')) || '';
+    const wanted = name.toLowerCase();
+    const raw = this.incoming.rawHeaders;
+    return raw.filter((_value, index) => index % 2 === 1 && raw[index - 1].toLowerCase() === wanted).join(', ');
   }
 
   /** The declared size of the body, or -1 if none was declared. */

@@ -92,9 +92,17 @@ export class QHttpServerResponse {
   }
 }
 
+// Not `instanceof`, because a plugin may import another copy of this package than the server did.
+const IS_RESPONSE = Symbol.for('qhttp-ts.server.response');
+Object.defineProperty(QHttpServerResponse.prototype, IS_RESPONSE, { value: true });
+
+export function isResponse(value: unknown): value is QHttpServerResponse {
+  return typeof value === 'object' && value !== null && IS_RESPONSE in value;
+}
+
 /** Turns what a handler returned into a response, or throws a `TypeError`. */
 export function toResponse(reply: unknown): QHttpServerResponse {
-  if (reply instanceof QHttpServerResponse) return reply;
+  if (isResponse(reply)) return reply;
   if (typeof reply === 'number') return new QHttpServerResponse('', { status: reply });
   return new QHttpServerResponse(reply as string | object);
 }

@@ -17,7 +17,7 @@ export class QHttpServer extends QHttpServerRouter {
   readonly #service: Service;
   readonly #endpoints: Endpoint[] = [];
   readonly #opening = new Set<Promise<unknown>>();
-  #closing: Promise<unknown> | undefined;
+  readonly #closing = new Set<Endpoint>();
   #missingHandler: Handler | undefined;
   #upgradeListener: UpgradeListener | undefined;
 
@@ -93,9 +93,11 @@ export class QHttpServer extends QHttpServerRouter {
   async close(grace = 5000): Promise<void> {
     checkTimeLimit('grace', grace);
     if (this.#opening.size > 0) await Promise.allSettled(this.#opening);
-    const closing = this.#endpoints.splice(0).map((endpoint) => endpoint.close(grace));
-    this.#closing = Promise.all([this.#closing, ...closing]).then(() => {});
-    await this.#closing;
+    // Those that an earlier call is closing are included, so that a shorter grace can hurry them.
+    for (const endpoint of this.#endpoints.splice(0)) this.#closing.add(endpoint);
+    const closing = [...this.#closing];
+    await Promise.all(closing.map((endpoint) => endpoint.close(grace)));
+    for (const endpoint of closing) this.#closing.delete(endpoint);
   }
 
   #adopt(endpoint: Endpoint): void {

@@ -2,7 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import { toError } from './check.js';
 import type { Service } from './exchange.js';
 import { describeBreach } from './limits.js';
-import { answeredWith, refusalFor, refuseOnSocket } from './refusal.js';
+import { answeredWith, closeGently, refusalFor, refuseOnSocket } from './refusal.js';
 import { QHttpServerRequest } from './request.js';
 
 /** Offers an upgrade to `handle`, and answers for it if it declines, throws or stays silent. */
@@ -38,7 +38,9 @@ export async function runUpgrade(
   });
 
   try {
-    if ((await handle(request)) === false && isUnanswered()) refuseOnSocket(socket, { status: 404, text: '' });
+    if ((await handle(request)) !== false) return;
+    if (isUnanswered()) refuseOnSocket(socket, { status: 404, text: '' });
+    else closeGently(socket);
   } catch (error) {
     fail(error);
   }
