@@ -5,10 +5,10 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { assert } from 'chai';
 import { HttpFileServer, SessionStore } from '../../lib/server/index.js';
-import { cleanUpAfterEach, folderWith, serve } from '../server/support.js';
+import { folderWith, serve } from '../server/support.js';
+import { certificatePath, certificates } from '../support/certificates.js';
 
 describe('curl against the server', () => {
-  cleanUpAfterEach();
   const content = randomBytes(3 * 1024 * 1024);
   let site, folder;
 
@@ -86,11 +86,8 @@ describe('curl against the server', () => {
   });
 
   it('verifies a certificate over TLS', async () => {
-    const request = 'req -x509 -newkey rsa:2048 -nodes -keyout key -out cert -subj /CN=test';
-    await run('openssl', ...request.split(' '), '-addext', 'subjectAltName=IP:127.0.0.1');
-    const [key, cert] = ['key', 'cert'].map((name) => readFileSync(join(folder, name)));
-    const port = await site.server.listen('127.0.0.1', 0, { key, cert });
-    await curl(`https://127.0.0.1:${port}/data.bin`, '--cacert', 'cert', '-o', 'out');
+    const port = await site.server.listen('127.0.0.1', 0, certificates.server);
+    await curl(`https://127.0.0.1:${port}/data.bin`, '--cacert', certificatePath('ca.crt'), '-o', 'out');
     assert.isTrue(readFileSync(join(folder, 'out')).equals(content));
   });
 });

@@ -2,7 +2,8 @@ import { execFileSync, fork, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { assert } from 'chai';
 import { QHttpServer } from '../../lib/server/index.js';
-import { ask, cleanUpAfterEach, folderWith, later, signal } from '../server/support.js';
+import { afterTest } from '../support/cleanup.js';
+import { ask, folderWith, signal } from '../server/support.js';
 
 async function freePort() {
   const probe = new QHttpServer();
@@ -31,20 +32,19 @@ async function startRedis(port) {
     redis.on('exit', () => reject(new Error(`redis-server did not start:\n${log}`)));
   });
   const exited = signal(redis, 'exit');
-  later(() => (redis.kill('SIGKILL'), exited));
+  afterTest(() => (redis.kill('SIGKILL'), exited));
   return redis;
 }
 
 async function startSite(redisPort) {
   const program = new URL('../server/session/redis-site.mjs', import.meta.url);
   const child = fork(program, [`redis://127.0.0.1:${redisPort}`], { execArgv: [] });
-  later(() => child.kill());
+  afterTest(() => child.kill());
   const [port] = await once(child, 'message');
   return (method, path, cookie = '', body = undefined) => ask(port, path, { method, body, headers: { cookie } });
 }
 
 describe('sessions in Redis, shared by two processes', () => {
-  cleanUpAfterEach();
   let port, redis, first, second, cookie;
   const command = (...args) => execFileSync('redis-cli', ['-p', `${port}`, ...args], { encoding: 'utf8' }).trim();
 

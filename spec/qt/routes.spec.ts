@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { assert } from 'chai';
 import { QHttpServerResponse } from '../../lib/server/index.js';
-import { cleanUpAfterEach, folderWith, head, serve } from '../server/support.js';
+import { folderWith, head, serve } from '../server/support.js';
 
 const recording = JSON.parse(readFileSync(new URL('routes.json', import.meta.url), 'utf8'));
 
@@ -70,8 +70,6 @@ function fromWire(text) {
 }
 
 describe('routes recorded from Qt', () => {
-  cleanUpAfterEach();
-
   for (const { name, server, request, qt, expect } of recording.cases) {
     it(name, async () => {
       const site = await serve();

@@ -2,13 +2,11 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { assert } from 'chai';
 import { QHttpServer } from '../../lib/server/index.js';
 import { resolveLimits } from '../../lib/server/limits.js';
-import { cleanUpAfterEach, head, rejection, serve } from './support.js';
+import { head, rejection, serve, signal } from './support.js';
 
 const MIB = 1024 * 1024;
 
 describe('server limits', () => {
-  cleanUpAfterEach();
-
   async function serveSizes(limits) {
     const site = await serve(limits);
     site.server.route('/', (request) => `size ${request.body().length}`);
@@ -58,6 +56,15 @@ describe('server limits', () => {
       const client = site.dial(head('PUT /', `Content-Length: ${16 * MIB}`));
       client.socket.pause().write(Buffer.alloc(16 * MIB), () => client.socket.resume());
       assertRefusal(await client.closed, 413, 'maxBodySize');
+    });
+
+    it('joins a body that comes byte by byte', async () => {
+      const site = await serve({ maxBodySize: 1000 });
+      site.server.route('/', (request) => request.body());
+      const body = '0123456789'.repeat(99);
+      const upload = head('PUT /', 'Transfer-Encoding: chunked', 'Connection: close');
+      const reply = await site.dial(`${upload}${body.replace(/./g, '1\r\n$&\r\n')}0\r\n\r\n`).closed;
+      assert.equal(reply.split('\r\n\r\n')[1], body);
     });
 
     it('can be lifted', async () => {
@@ -117,6 +124,14 @@ describe('server limits', () => {
       site.server.route('/', (_request, responder) => void responder.write('start'));
       assert.equal((await rejection(site.ask('/'))).code, 'ECONNRESET');
       assert.include(site.errors[0].message, 'idleTimeout');
+    });
+
+    it('drops a client that never reads a large reply, and blames no handler', async () => {
+      const site = await serve({ idleTimeout: 50 });
+      site.server.route('/', () => Buffer.alloc(64 * MIB));
+      site.dial(head('GET /')).socket.pause();
+      await signal(await signal(site.server, 'headersParsed'), 'disconnected');
+      assert.isEmpty(site.errors);
     });
 
     for (const version of ['1.1', '1.0']) {

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { assert } from 'chai';
-import { cleanUpAfterEach, folderWith } from './support.js';
+import { folderWith, serve } from './support.js';
 
 const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 const EXAMPLES = readdirSync(join(ROOT, 'docs/examples'))
@@ -35,7 +35,6 @@ function projectWith(files, packages) {
 
 describe('the server entry', function () {
   this.timeout(120_000);
-  cleanUpAfterEach();
 
   for (const example of EXAMPLES) {
     it(`runs ${example}, which prints what it says`, async () => {
@@ -79,6 +78,16 @@ describe('the server entry', function () {
       '500',
       'npm install json5',
     ]);
+  });
+
+  it('takes the routers and responses of another copy of itself, as a plugin may bring', async () => {
+    const other = await import('qhttp-ts/server');
+    const router = new other.QHttpServerRouter();
+    router.route('/', { stream: true }, () => other.QHttpServerResponse.error(409));
+    const site = await serve({ maxBodySize: 0 });
+    site.server.route('/', router);
+    assert.notInstanceOf(site.server, other.QHttpServer);
+    assert.include(await site.ask('/', { method: 'PUT', body: 'x' }), { status: 409, text: 'Conflict' });
   });
 
   it('is no part of the client entry', async () => {

@@ -1,13 +1,12 @@
 import { assert } from 'chai';
 import { QHttpServerRouter } from '../../lib/server/index.js';
-import { cleanUpAfterEach, gate, head, rejection, serve, signal } from './support.js';
+import { gate, head, rejection, serve, signal } from './support.js';
 
 const EXPECTING = head('PUT /', 'Content-Length: 4', 'Expect: 100-continue', 'Connection: close');
 const post = (body) => ({ method: 'POST', body });
 const drain = async (stream) => Buffer.concat(await stream.toArray());
 
 describe('QHttpServerRequest', () => {
-  cleanUpAfterEach();
   let site, server;
   beforeEach(async () => ({ server } = site = await serve({ maxBodySize: 16 })));
 

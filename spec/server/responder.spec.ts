@@ -1,10 +1,9 @@
 import { assert } from 'chai';
-import { cleanUpAfterEach, gate, head, rejection, serve, signal } from './support.js';
+import { gate, head, rejection, serve, signal } from './support.js';
 
 const MIB = 1024 * 1024;
 
 describe('QHttpServerResponder', () => {
-  cleanUpAfterEach();
   let site;
   beforeEach(async () => (site = await serve()));
   afterEach(() => assert.isEmpty(site.errors));

@@ -2,10 +2,9 @@ import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { assert } from 'chai';
 import { QHttpServerResponse, StatusCode } from '../../lib/server/index.js';
-import { captureStderr, cleanUpAfterEach, folderWith, serve } from './support.js';
+import { captureStderr, folderWith, serve } from './support.js';
 
 describe('returned replies', () => {
-  cleanUpAfterEach();
   let site, server;
   beforeEach(async () => ({ server } = site = await serve()));
 

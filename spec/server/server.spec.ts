@@ -3,10 +3,10 @@ import { createServer } from 'node:http';
 import { request as httpsRequest } from 'node:https';
 import { assert } from 'chai';
 import { QHttpServer } from '../../lib/server/index.js';
-import { ask, cleanUpAfterEach, gate, head, rejection, serve, signal } from './support.js';
+import { ca, certificates } from '../support/certificates.js';
+import { ask, gate, head, rejection, serve, signal } from './support.js';
 
 describe('QHttpServer', () => {
-  cleanUpAfterEach();
   let site, server;
   beforeEach(async () => {
     ({ server } = site = await serve());
@@ -30,14 +30,9 @@ describe('QHttpServer', () => {
   });
 
   it('speaks TLS, and outlives a client that does not', async () => {
-    // A pre-shared key, so that no certificate is needed.
-    const psk = Buffer.alloc(32, 7);
-    const tls = { ciphers: 'PSK-AES128-GCM-SHA256', maxVersion: 'TLSv1.2' };
-    const port = await server.listen('127.0.0.1', 0, { ...tls, pskCallback: () => psk });
+    const port = await server.listen('127.0.0.1', 0, certificates.server);
     await rejection(ask(port, '/'));
-
-    const client = { ...tls, pskCallback: () => ({ psk, identity: 'test' }), checkServerIdentity: () => undefined };
-    assert.equal((await ask(port, '/', { send: httpsRequest, ...client })).text, '127.0.0.1 true');
+    assert.equal((await ask(port, '/', { send: httpsRequest, ca })).text, '127.0.0.1 true');
   });
 
   it('adopts a Node server with its own limits, and stops it', async () => {
@@ -92,6 +87,14 @@ describe('QHttpServer', () => {
       await client.until('start');
       await server.close(20);
       assert.match(await client.closed, /start\r\n$/);
+    });
+
+    it('can be hurried by a second call', async () => {
+      server.route('/silent', () => {});
+      site.dial(head('GET /silent'));
+      await signal(server, 'headersParsed');
+      await Promise.all([server.close(Infinity), server.close(0)]);
+      assert.isEmpty(site.errors);
     });
 
     it('also stops a port that was still being opened', async () => {

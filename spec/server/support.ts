@@ -6,23 +6,11 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { assert } from 'chai';
 import { QHttpServer } from '../../lib/server/index.js';
-
-const cleanups = [];
-
-/** Call in a `describe` to undo, after each test, what the helpers here set up. */
-export function cleanUpAfterEach() {
-  afterEach(async () => {
-    for (const cleanup of cleanups.splice(0).reverse()) await cleanup();
-  });
-}
-
-export function later(cleanup) {
-  cleanups.push(cleanup);
-}
+import { afterTest } from '../support/cleanup.js';
 
 export function folderWith(files = {}) {
   const folder = realpathSync(mkdtempSync(join(tmpdir(), 'qhttp-server-')));
-  later(() => rmSync(folder, { recursive: true, force: true }));
+  afterTest(() => rmSync(folder, { recursive: true, force: true }));
   for (const [name, content] of Object.entries(files)) {
     mkdirSync(dirname(join(folder, name)), { recursive: true });
     writeFileSync(join(folder, name), content);
@@ -65,7 +53,7 @@ export function ask(port, path, { body, send = httpRequest, ...options } = {}) {
 /** A raw connection, whose input is kept as Latin-1 text. */
 export function dial(port, first = '') {
   const socket = connect(port, '127.0.0.1').on('error', () => {});
-  later(() => socket.destroy());
+  afterTest(() => socket.destroy());
   let text = '';
   socket.on('data', (chunk) => (text += chunk.toString('latin1')));
   socket.write(first, 'latin1');
@@ -89,7 +77,7 @@ export async function serve(limits) {
   const errors = [];
   server.on('error', (error) => errors.push(error));
   const port = await server.listen();
-  later(() => server.close(0));
+  afterTest(() => server.close(0));
   return {
     server,
     port,
@@ -106,6 +94,6 @@ export function captureStderr() {
   const { error } = console;
   const calls = [];
   console.error = (...values) => calls.push(values);
-  later(() => (console.error = error));
+  afterTest(() => (console.error = error));
   return calls;
 }

@@ -1,6 +1,6 @@
 import { assert } from 'chai';
 import { ClassHandlerManager } from '../../../lib/server/index.js';
-import { cleanUpAfterEach, serve } from '../support.js';
+import { serve } from '../support.js';
 
 class Tape {
   position = 0;
@@ -19,7 +19,6 @@ class Tape {
 }
 
 describe('ClassHandlerManager', () => {
-  cleanUpAfterEach();
   let site, manager;
   beforeEach(async () => {
     site = await serve();

@@ -3,10 +3,9 @@ import { join } from 'node:path';
 import { assert } from 'chai';
 import fc from 'fast-check';
 import { HttpFileServer } from '../../../lib/server/index.js';
-import { cleanUpAfterEach, folderWith, head, serve, signal } from '../support.js';
+import { folderWith, head, serve, signal } from '../support.js';
 
 describe('HttpFileServer', () => {
-  cleanUpAfterEach();
   let site, folder, root;
   beforeEach(async () => {
     folder = folderWith({

@@ -2,12 +2,12 @@ import { once } from 'node:events';
 import { assert } from 'chai';
 import { WebSocket } from 'ws';
 import { acceptWebSocket, HttpUpgradeRouter } from '../../../lib/server/index.js';
-import { cleanUpAfterEach, gate, head, later, rejection, serve, signal } from '../support.js';
+import { afterTest } from '../../support/cleanup.js';
+import { gate, head, rejection, serve, signal } from '../support.js';
 
 const upgrade = (path) => head(`GET ${path}`, 'Connection: Upgrade', 'Upgrade: test');
 
 describe('upgrades', () => {
-  cleanUpAfterEach();
   let site, router;
   async function start(limits) {
     site = await serve(limits);
@@ -72,7 +72,7 @@ describe('upgrades', () => {
     }
     async function connect(protocols, options) {
       const client = new WebSocket(`ws://127.0.0.1:${site.port}/`, protocols, options);
-      later(() => client.terminate());
+      afterTest(() => client.terminate());
       await once(client, 'open');
       return client;
     }

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { assert } from 'chai';
 import fc from 'fast-check';
 import { readConfig } from '../../../lib/server/plugins/config.js';
-import { cleanUpAfterEach, folderWith, rejection } from '../support.js';
+import { folderWith, rejection } from '../support.js';
 
 const CLEAN = `{
   "version": 1,
@@ -12,7 +12,6 @@ const CLEAN = `{
 }`;
 
 describe('a plugin configuration', () => {
-  cleanUpAfterEach();
   let folder;
   beforeEach(() => (folder = folderWith()));
 

@@ -2,14 +2,14 @@ import { renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { assert } from 'chai';
 import { HttpPluginServer } from '../../../lib/server/index.js';
-import { captureStderr, cleanUpAfterEach, folderWith, gate, head, later, serve, signal } from '../support.js';
+import { afterTest } from '../../support/cleanup.js';
+import { captureStderr, folderWith, gate, head, serve, signal } from '../support.js';
 
 /** A plugin that does what the running test says. */
 const PROXY = 'export default (context) => globalThis.testPlugin(context);';
 const saying = (text) => `export default () => ({ handleRequest: () => ${JSON.stringify(text)} });`;
 
 describe('HttpPluginServer', () => {
-  cleanUpAfterEach();
   let site, folder, file, plugins, warnings, disposed;
 
   beforeEach(async () => {
@@ -22,13 +22,13 @@ describe('HttpPluginServer', () => {
       handleRequest: () => customData,
       dispose: () => disposed.push(customData),
     });
-    later(() => delete globalThis.testPlugin);
+    afterTest(() => delete globalThis.testPlugin);
     mount(new HttpPluginServer());
   });
 
   function mount(server) {
     plugins = server.on('warning', ({ message }) => warnings.push(message));
-    later(() => server.setConfig(''));
+    afterTest(() => server.setConfig(''));
     site.server.clear();
     site.server.route(/^/, server);
   }
@@ -217,7 +217,7 @@ describe('HttpPluginServer', () => {
       // A second watcher of the same file shows when the first would have noticed.
       write(single('early'));
       const witness = new HttpPluginServer();
-      later(() => witness.setConfig(''));
+      afterTest(() => witness.setConfig(''));
       await witness.setConfig(file);
       for (const text of ['soon', 'back', 'back']) await (write(single(text)), signal(witness, 'reloaded'));
       assert.deepEqual([plugins.config(), await site.text('/')], version ? [file, 'back'] : ['', '']);

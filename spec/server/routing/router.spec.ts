@@ -1,9 +1,8 @@
 import { assert } from 'chai';
 import { QHttpServerRouter } from '../../../lib/server/index.js';
-import { cleanUpAfterEach, gate, serve } from '../support.js';
+import { gate, serve } from '../support.js';
 
 describe('QHttpServerRouter', () => {
-  cleanUpAfterEach();
   let site, server;
   beforeEach(async () => ({ server } = site = await serve()));
 

@@ -2,7 +2,8 @@ import { assert } from 'chai';
 import fc from 'fast-check';
 import Keyv from 'keyv';
 import { SessionStore } from '../../../lib/server/index.js';
-import { cleanUpAfterEach, gate, later, rejection, serve } from '../support.js';
+import { afterTest } from '../../support/cleanup.js';
+import { gate, rejection, serve } from '../support.js';
 
 const [SECRET, NEWER] = ['s'.repeat(32), 'n'.repeat(32)];
 
@@ -15,11 +16,10 @@ function backed(backend, settings) {
 function skipTime(ms) {
   const { now } = Date;
   Date.now = () => now() + ms;
-  later(() => (Date.now = now));
+  afterTest(() => (Date.now = now));
 }
 
 describe('SessionStore', () => {
-  cleanUpAfterEach();
   let site, store;
   beforeEach(async () => {
     site = await serve();
