@@ -6,7 +6,7 @@ import { promisify } from 'node:util';
 import { gzipSync } from 'node:zlib';
 import { assert } from 'chai';
 import { build } from 'esbuild';
-import { makeDirectory, startOrigin, useCleanup } from './helpers.js';
+import { makeDirectory, startOrigin } from './helpers.js';
 
 // Cookies, decoding and downloads load their code lazily, which is what a bundler is likeliest to break.
 const APP = `
@@ -37,11 +37,9 @@ const APP = `
 `;
 
 describe('the package, bundled to one CommonJS file by esbuild', () => {
-  const later = useCleanup();
-
   for (const minify of [false, true]) {
     it(`requests, downloads and shares progress${minify ? ', minified' : ''}`, async () => {
-      const [origin, directory] = [await startOrigin(later), makeDirectory(later)];
+      const [origin, directory] = [await startOrigin(), makeDirectory()];
       const file = origin.file('a.bin', 5000, { allowed: 5000 });
       origin.handle('/echo', (request, response) => {
         response.writeHead(200, { 'set-cookie': 'seen=1', 'content-encoding': 'gzip' });

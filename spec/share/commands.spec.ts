@@ -6,16 +6,16 @@ import { assert } from 'chai';
 import { QHttp } from '../../lib/client/qhttp.js';
 import { shareProgress } from '../../lib/share/index.js';
 import { ProgressFeed } from '../../lib/ui/index.js';
-import { FakeWindow, startOrigin, statesOf, until, untilStates, useCleanup } from './helpers.js';
+import { afterTest } from '../support/cleanup.js';
+import { FakeWindow, startOrigin, statesOf, until, untilStates } from './helpers.js';
 
 describe('shareProgress of a QHttp', () => {
-  const later = useCleanup();
   let origin, http;
 
   function share(options) {
     const { port1, port2 } = new MessageChannel();
     const stop = shareProgress(http, port1, options);
-    later(() => port1.close());
+    afterTest(() => port1.close());
     const closePort = () => Promise.all([once(port1, 'close'), port2.close()]);
     return { feed: new ProgressFeed(port2), stop, closePort };
   }
@@ -23,9 +23,9 @@ describe('shareProgress of a QHttp', () => {
   const untilDone = () => new Promise((resolve) => http.once('done', resolve));
 
   beforeEach(async () => {
-    origin = await startOrigin(later);
+    origin = await startOrigin();
     http = new QHttp(origin.url, { failOnStatus: true });
-    later(() => http.destroy());
+    afterTest(() => http.destroy());
   });
 
   it('lists requests in order, without other commands or secrets', async () => {
@@ -186,7 +186,7 @@ describe('shareProgress of a QHttp', () => {
     http.get('/a');
     await untilStates(feed, 'running');
     mock.timers.enable({ apis: ['setTimeout'] });
-    later(() => mock.timers.reset());
+    afterTest(() => mock.timers.reset());
     await closePort();
 
     mock.timers.tick(29_999);

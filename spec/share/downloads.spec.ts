@@ -7,28 +7,19 @@ import fc from 'fast-check';
 import { DownloadManager } from '../../lib/download/index.js';
 import { shareProgress } from '../../lib/share/index.js';
 import { ProgressFeed } from '../../lib/ui/index.js';
-import {
-  asElectronPort,
-  FakeWindow,
-  makeDirectory,
-  startOrigin,
-  statesOf,
-  until,
-  untilStates,
-  useCleanup,
-} from './helpers.js';
+import { afterTest } from '../support/cleanup.js';
+import { asElectronPort, FakeWindow, makeDirectory, startOrigin, statesOf, until, untilStates } from './helpers.js';
 
 describe('shareProgress of a DownloadManager', () => {
-  const later = useCleanup();
   let origin, directory, downloads, port1, port2;
 
   beforeEach(async () => {
-    origin = await startOrigin(later);
-    directory = makeDirectory(later);
+    origin = await startOrigin();
+    directory = makeDirectory();
     downloads = new DownloadManager({ directory, retry: 0 });
-    later(() => downloads.destroy());
+    afterTest(() => downloads.destroy());
     ({ port1, port2 } = new MessageChannel());
-    later(() => port1.close());
+    afterTest(() => port1.close());
   });
 
   /** Resolves once the sharing end has handled all that was posted before. */
@@ -249,7 +240,7 @@ describe('shareProgress of a DownloadManager', () => {
         transferList: port ? [port] : [],
         execArgv: [],
       });
-      later(() => worker.terminate());
+      afterTest(() => worker.terminate());
       const reports = [];
       worker.on('message', (message) => {
         if (message.qhttp) return;

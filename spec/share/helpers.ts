@@ -3,19 +3,12 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { afterTest } from '../support/cleanup.js';
+import { listen } from '../support/servers.js';
 
-/** Gives a function that takes something to undo after the current test. Last in, first out. */
-export function useCleanup() {
-  const cleanups = [];
-  afterEach(async () => {
-    while (cleanups.length > 0) await cleanups.pop()();
-  });
-  return (cleanup) => void cleanups.push(cleanup);
-}
-
-export function makeDirectory(later) {
+export function makeDirectory() {
   const directory = mkdtempSync(join(tmpdir(), 'qhttp-share-'));
-  later(() => rmSync(directory, { recursive: true, force: true }));
+  afterTest(() => rmSync(directory, { recursive: true, force: true }));
   return directory;
 }
 
@@ -91,16 +84,14 @@ class GatedFile extends EventEmitter {
 }
 
 /** A loopback server of gated files. `handle(path, listener)` scripts any other answer. */
-export async function startOrigin(later) {
+export async function startOrigin() {
   const handlers = new Map();
   const server = createServer((request, response) => {
     const handler = handlers.get(new URL(request.url, 'http://origin').pathname);
     if (handler) handler(request, response);
     else response.writeHead(404).end();
-  }).listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  later(() => server.close().closeAllConnections());
-  const url = `http://127.0.0.1:${server.address().port}`;
+  });
+  const { url } = await listen(server);
   return {
     url,
     handle: (path, listener) => handlers.set(path, listener),

@@ -2,26 +2,26 @@ import { MessageChannel } from 'node:worker_threads';
 import { assert } from 'chai';
 import { DownloadManager } from '../../lib/download/index.js';
 import { shareProgress } from '../../lib/share/index.js';
-import { FakeWindow, makeDirectory, startOrigin, useCleanup } from './helpers.js';
+import { afterTest } from '../support/cleanup.js';
+import { FakeWindow, makeDirectory, startOrigin } from './helpers.js';
 
 describe('the taskbar', () => {
-  const later = useCleanup();
   let origin, downloads, window;
 
   function makeManager(options) {
-    const manager = new DownloadManager({ directory: makeDirectory(later), retry: 0, ...options });
-    later(() => manager.destroy());
+    const manager = new DownloadManager({ directory: makeDirectory(), retry: 0, ...options });
+    afterTest(() => manager.destroy());
     return manager;
   }
 
   function share(source) {
     const stop = shareProgress(source, new MessageChannel().port1, { window });
-    later(stop);
+    afterTest(stop);
     return stop;
   }
 
   beforeEach(async () => {
-    origin = await startOrigin(later);
+    origin = await startOrigin();
     downloads = makeManager();
     window = new FakeWindow();
   });

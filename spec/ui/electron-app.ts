@@ -4,6 +4,7 @@ import { copyFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
+import { afterTest } from '../support/cleanup.js';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 export const EXAMPLE = join(ROOT, 'docs/examples/electron');
@@ -24,10 +25,10 @@ export async function buildApp(directory) {
 }
 
 /** Runs the bundled main process. The result emits what the stand-in reports, and serves as the page's port. */
-export async function startApp(later, directory, env = {}) {
+export async function startApp(directory, env = {}) {
   const child = fork('dist/main.js', { cwd: directory, execArgv: [], env: { ...process.env, ...env } });
   const exited = once(child, 'exit');
-  later(() => child.kill() && exited);
+  afterTest(() => child.kill() && exited);
   const app = new EventEmitter();
   child.on('message', (report) => app.emit(...report));
   const [webPreferences] = await once(app, 'loaded');

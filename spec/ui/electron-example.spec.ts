@@ -3,15 +3,14 @@ import { join } from 'node:path';
 import { assert } from 'chai';
 import ts from 'typescript';
 import { ProgressFeed } from '../../lib/ui/index.js';
-import { makeDirectory, startOrigin, statesOf, until, untilStates, useCleanup } from '../share/helpers.js';
+import { makeDirectory, startOrigin, statesOf, until, untilStates } from '../share/helpers.js';
 import { buildApp, EXAMPLE, ROOT, startApp } from './electron-app.js';
 
 describe('the Electron example', function () {
   this.timeout(120_000);
-  const later = useCleanup();
 
   async function run(directory, env) {
-    const app = await startApp(later, directory, env);
+    const app = await startApp(directory, env);
     app.connect('progress');
     return { app, feed: new ProgressFeed(app) };
   }
@@ -31,7 +30,7 @@ describe('the Electron example', function () {
   });
 
   it('goes on where it stopped after a quit, from one CommonJS file', async () => {
-    const [origin, directory] = [await startOrigin(later), makeDirectory(later)];
+    const [origin, directory] = [await startOrigin(), makeDirectory()];
     await buildApp(directory);
     const [done, held, cut] = [10, 100, 400].map((allowed) =>
       origin.file(`${allowed}.bin`, allowed === 10 ? 10 : 1000, { allowed }),
@@ -65,7 +64,7 @@ describe('the Electron example', function () {
   });
 
   it('uses the proxy that resolveProxy names', async () => {
-    const [origin, proxy, directory] = [await startOrigin(later), await startOrigin(later), makeDirectory(later)];
+    const [origin, proxy, directory] = [await startOrigin(), await startOrigin(), makeDirectory()];
     await buildApp(directory);
     const asked = [];
     proxy.handle('/a.txt', (request, response) => response.end('by proxy', () => asked.push(request.url)));

@@ -4,7 +4,8 @@ import { PassThrough } from 'node:stream';
 import { assert } from 'chai';
 import { DownloadManager, QHttp, shareProgress } from 'qhttp-ts';
 import { servePage } from '../../docs/examples/ui-demo/page-server.js';
-import { makeDirectory, startOrigin, useCleanup } from '../share/helpers.js';
+import { makeDirectory, startOrigin } from '../share/helpers.js';
+import { afterTest } from '../support/cleanup.js';
 import {
   assertAccessible,
   buttonOf,
@@ -17,16 +18,15 @@ import {
 } from './page.js';
 
 describe('<qhttp-progress> with real downloads', () => {
-  const later = useCleanup();
-  const open = useBrowser(later);
+  const open = useBrowser();
   let origin, directory, downloads, url;
 
   beforeEach(async () => {
-    origin = await startOrigin(later);
-    directory = makeDirectory(later);
+    origin = await startOrigin();
+    directory = makeDirectory();
     downloads = new DownloadManager({ directory, retry: 0, concurrency: 2 });
-    later(() => downloads.destroy());
-    url = await serveShared(later, downloads);
+    afterTest(() => downloads.destroy());
+    url = await serveShared(downloads);
   });
 
   function add(name, size, settings) {
@@ -224,7 +224,7 @@ describe('<qhttp-progress> with real downloads', () => {
     add('a.bin', 100, { allowed: 50 });
     let stop;
     const server = await servePage((port) => (stop = shareProgress(downloads, port)));
-    later(server.close);
+    afterTest(server.close);
     const page = await open(server.url);
     await untilPercent(page, 'a.bin', 50);
     stop();
@@ -235,9 +235,9 @@ describe('<qhttp-progress> with real downloads', () => {
   it("shows a QHttp's upload, with Cancel alone and only when allowed", async () => {
     origin.handle('/photo.jpg', (request) => request.resume());
     const http = new QHttp(origin.url);
-    later(() => http.destroy());
-    const readOnly = await open(await serveShared(later, http));
-    const page = await open(await serveShared(later, http, { controllable: true }));
+    afterTest(() => http.destroy());
+    const readOnly = await open(await serveShared(http));
+    const page = await open(await serveShared(http, { controllable: true }));
     await untilConnected(page);
     const data = new PassThrough();
     data.write(Buffer.alloc(250));

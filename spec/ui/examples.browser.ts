@@ -5,7 +5,8 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { assert } from 'chai';
 import { contentOf } from '../../docs/examples/ui-demo/slow-server.js';
-import { makeDirectory, startOrigin, useCleanup } from '../share/helpers.js';
+import { makeDirectory, startOrigin } from '../share/helpers.js';
+import { afterTest } from '../support/cleanup.js';
 import { buildApp, ROOT, startApp } from './electron-app.js';
 import { assertAccessible, buttonOf, rowOf, untilPercent, useBrowser } from './page.js';
 
@@ -22,8 +23,7 @@ const RENDERER_STAND_IN = `const require = () => ({
 }), module = {};`;
 
 describe('the examples in Chromium', () => {
-  const later = useCleanup();
-  const open = useBrowser(later);
+  const open = useBrowser();
 
   it('runs the demo, which leaves no file behind', async () => {
     const demo = spawn(process.execPath, ['--import', 'tsx', 'docs/examples/ui-demo/main.ts'], {
@@ -31,7 +31,7 @@ describe('the examples in Chromium', () => {
       stdio: ['ignore', 'pipe', 'inherit'],
     });
     const exited = once(demo, 'exit');
-    later(() => demo.kill());
+    afterTest(() => demo.kill());
     const [, url, directory] = /Open (\S+) .*\nFiles go to (.*), which/.exec(await once(demo.stdout, 'data'));
     const page = await open(url);
 
@@ -49,10 +49,10 @@ describe('the examples in Chromium', () => {
   });
 
   it("runs the Electron example's page, preload and main together, with a stand-in for Electron", async () => {
-    const [origin, directory] = [await startOrigin(later), makeDirectory(later)];
+    const [origin, directory] = [await startOrigin(), makeDirectory()];
     const file = origin.file('a.bin', 1000, { allowed: 400 });
     await buildApp(directory);
-    const app = await startApp(later, directory);
+    const app = await startApp(directory);
     const page = await open();
     await page.exposeFunction('callMain', (method, ...args) => app[method](...args));
     await page.addInitScript(`{ ${RENDERER_STAND_IN} ${readFileSync(app.webPreferences.preload, 'utf8')} }`);

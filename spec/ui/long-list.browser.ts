@@ -1,18 +1,18 @@
 import { assert } from 'chai';
 import { DownloadManager } from 'qhttp-ts';
-import { makeDirectory, startOrigin, useCleanup } from '../share/helpers.js';
+import { makeDirectory, startOrigin } from '../share/helpers.js';
+import { afterTest } from '../support/cleanup.js';
 import { assertAccessible, buttonOf, focused, rowOf, serveShared, useBrowser } from './page.js';
 
 describe('<qhttp-progress> with a long list', () => {
-  const later = useCleanup();
-  const open = useBrowser(later);
+  const open = useBrowser();
   let downloads;
 
   /** Shows paused items named f1, f2… Those that `fails` picks have failed, which makes their rows taller. */
   async function show(count, fails = () => false) {
-    const origin = await startOrigin(later);
-    downloads = new DownloadManager({ directory: makeDirectory(later), retry: 0 });
-    later(() => downloads.destroy());
+    const origin = await startOrigin();
+    downloads = new DownloadManager({ directory: makeDirectory(), retry: 0 });
+    afterTest(() => downloads.destroy());
     const failures = [];
     for (let id = 1; id <= count; id++) {
       downloads.add(`${origin.url}/${'folder/'.repeat(30)}f${id}`);
@@ -20,7 +20,7 @@ describe('<qhttp-progress> with a long list', () => {
       else downloads.pause(id);
     }
     await Promise.allSettled(failures);
-    const page = await open(await serveShared(later, downloads));
+    const page = await open(await serveShared(downloads));
     await rowOf(page, 'f1').waitFor();
     await settle(page);
     return page;

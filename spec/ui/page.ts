@@ -4,34 +4,33 @@ import { createRequire } from 'node:module';
 import { assert } from 'chai';
 import { shareProgress } from 'qhttp-ts';
 import { servePage } from '../../docs/examples/ui-demo/page-server.js';
+import { afterTest } from '../support/cleanup.js';
 import { launchChromium } from './chromium.js';
 
 const AXE = readFileSync(createRequire(import.meta.url).resolve('axe-core/axe.min.js'), 'utf8');
 
 /** Gives a function that opens a URL. Any error in the page, a breach of its policy included, fails the test. */
-export function useBrowser(later) {
+export function useBrowser() {
   let browser;
   before(async () => (browser = await launchChromium()));
   after(() => browser?.close());
+  const problems = [];
+  afterEach(() => assert.deepEqual(problems.splice(0), []));
 
   return async (url, options = {}) => {
     const page = await browser.newPage({ viewport: { width: 760, height: 800 }, ...options });
-    const problems = [];
     page.on('pageerror', (error) => problems.push(error.message));
     page.on('console', (message) => message.type() === 'error' && problems.push(message.text()));
-    later(async () => {
-      await page.close();
-      assert.deepEqual(problems, []);
-    });
+    afterTest(() => page.close());
     if (url) await page.goto(url);
     return page;
   };
 }
 
 /** Gives the URL of a page that shows the source. */
-export async function serveShared(later, source, options) {
+export async function serveShared(source, options) {
   const server = await servePage((port) => shareProgress(source, port, options));
-  later(server.close);
+  afterTest(server.close);
   return server.url;
 }
 
