@@ -76,6 +76,8 @@ export function streamBody(source: BodySource): Readable {
   // A client that hangs up must not crash a process whose handler uses pipe() and no error listener.
   stream.on('error', () => {});
   incoming.pause().on('data', forward);
+  // Node throws a body away when the reply ends, unless reading has begun.
+  incoming.read();
   incoming.once('end', () => stream.push(null));
   onCutShort(incoming, (error) => stream.destroy(error));
   return stream;

@@ -1,4 +1,4 @@
-import type { Server, ServerResponse } from 'node:http';
+import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Limits } from './limits.js';
 
@@ -17,12 +17,17 @@ export class Connection {
 
   readonly #server: Server;
   #isRetired = false;
+  /** A request whose body was still arriving when its reply ended. */
+  #answeredEarly: IncomingMessage | undefined;
 
   constructor(socket: Socket, server: Server) {
     this.socket = socket;
     this.#server = server;
-    // Node tells only the first of several pipelined replies that the socket has closed.
-    socket.once('close', () => [...this.inFlight].forEach((exchange) => exchange.close()));
+    // Node tells neither a pipelined reply that waits its turn, nor a request whose reply has ended.
+    socket.once('close', () => {
+      for (const exchange of [...this.inFlight]) exchange.close();
+      if (this.#answeredEarly?.complete === false) this.#answeredEarly.destroy();
+    });
   }
 
   /** The socket's time limit during a reply: `idleTimeout`, unless an adopted server has a shorter one. */
@@ -42,6 +47,8 @@ export class Connection {
   }
 
   remove(exchange: InFlight): void {
+    const { req: incoming } = exchange.outgoing;
+    this.#answeredEarly = incoming.complete ? undefined : incoming;
     if (this.inFlight[0] === exchange) this.inFlight.shift();
     else this.inFlight.splice(this.inFlight.indexOf(exchange), 1);
     if (this.#isRetired) this.retire();

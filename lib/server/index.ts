@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 export type { AfterRequestHandler, Handler, Reply, RequestHandler } from './handler.js';
 export { ClassHandlerManager } from './handlers/classes.js';
 export { HttpFileServer } from './handlers/files.js';

@@ -31,6 +31,7 @@ export class QHttpServerRequest extends EventEmitter<{
   #query: URLSearchParams | undefined;
   #body: Buffer | undefined;
   #stream: Readable | undefined;
+  #isAnswered = false;
 
   /** @internal An upgrade has no `source`: what follows its head belongs to the new protocol. */
   constructor(incoming: IncomingMessage, source?: BodySource) {
@@ -126,12 +127,16 @@ export class QHttpServerRequest extends EventEmitter<{
 
   /** The body as it arrives, with no size limit. One that was already read is played again. */
   stream(): Readable {
-    if (!this.#body && this.#source) return (this.#stream ??= streamBody(this.#source));
-    return Readable.from(this.#body?.length ? [this.#body] : [], { objectMode: false });
+    if (this.#body || !this.#source || !hasBody(this.incoming)) {
+      return Readable.from(this.#body?.length ? [this.#body] : [], { objectMode: false });
+    }
+    if (this.#isAnswered && !this.#stream) throw new TypeError('The body is gone; call stream() before the reply ends');
+    return (this.#stream ??= streamBody(this.#source));
   }
 
-  /** @internal Drops the rest of a body that was opened with `stream()` and that nobody is reading. */
+  /** @internal Called after the reply, to drop the rest of a body that nobody is reading. */
   discardUnreadBody(): void {
+    this.#isAnswered = true;
     const stream = this.#stream;
     if (stream && stream.listenerCount('data') + stream.listenerCount('readable') === 0) stream.destroy();
   }

@@ -21,7 +21,7 @@ async function node(cwd, ...args) {
 
 function typeCheck(cwd, ...args) {
   const options = ['--ignoreConfig', '--noEmit', '--strict', '--module', 'nodenext', '--lib', 'es2023'];
-  return node(cwd, join(ROOT, 'node_modules/typescript/bin/tsc'), ...options, '--types', 'node', ...args);
+  return node(cwd, join(ROOT, 'node_modules/typescript/bin/tsc'), ...options, ...args);
 }
 
 /** A project that has this package and `packages`, but none of the optional ones. */

@@ -137,14 +137,46 @@ describe('QHttpServerRequest', () => {
       assert.equal(await site.text('/', post('again')), 'again');
     });
 
-    it('fails the stream when the client hangs up', async () => {
-      const failure = gate();
-      server.route('/', { stream: true }, (request) => failure.open(rejection(drain(request.stream()))));
-      const client = site.dial(EXPECTING);
-      await client.until('100 Continue');
-      client.socket.destroy();
-      assert.equal((await failure).code, 'ECONNRESET');
+    for (const size of [10, 1_000_000]) {
+      it(`reads ${size} bytes in full after an early reply`, async () => {
+        const received = gate();
+        server.route('/', { stream: true }, async (request, responder) => {
+          await new Promise(setImmediate);
+          responder.end('accepted');
+          let count = 0;
+          const stream = request.stream().on('data', (chunk) => (count += chunk.length));
+          stream.on('close', () => received.open(count));
+        });
+        site.dial(head('PUT /', `Content-Length: ${size}`) + 'x'.repeat(size));
+        assert.equal(await received, size);
+      });
+    }
+
+    it('refuses to open a body that was dropped when the reply ended', async () => {
+      const finished = gate();
+      server.route('/', { stream: true }, (request, responder) => {
+        responder.on('finished', () => finished.open(request));
+        return 202;
+      });
+      await site.ask('/', post('unread'));
+      const request = await finished;
+      assert.throws(() => request.stream(), TypeError, 'before the reply ends');
     });
+
+    for (const when of ['before', 'after']) {
+      it(`fails the stream when the client hangs up ${when} the reply`, async () => {
+        const failure = gate();
+        server.route('/', { stream: true }, (request, responder) => {
+          failure.open(rejection(drain(request.stream())));
+          if (when === 'after') responder.end();
+          else responder.flush();
+        });
+        const client = site.dial(`${head('PUT /', 'Content-Length: 9')}half`);
+        await client.until('200 OK');
+        client.socket.resetAndDestroy();
+        assert.equal((await failure).code, 'ECONNRESET');
+      });
+    }
 
     for (const [what, abandon] of Object.entries({
       'left unread': (stream) => stream,
