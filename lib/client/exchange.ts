@@ -129,6 +129,8 @@ export class Exchange extends Reporter implements Call, BodyReader, Watched {
     else if (!stream.push(chunk)) body.pause();
     this.#reportRead();
     if (!this.#sink && !stream && !this.isOver) this.status.signals.emit('readyRead', header);
+    // The time that listeners took is not the peer's.
+    this.expect(this.#expected);
   }
 
   onEnd(): void {
@@ -179,6 +181,7 @@ export class Exchange extends Reporter implements Call, BodyReader, Watched {
     }
     this.status.signals.emit('responseHeaderReceived', header);
     if (this.isOver) return;
+    this.expect(this.#expected);
     if (status >= 400 && this.settings.failOnStatus)
       return this.#refuse('HttpStatus', 'the server refused the request');
 

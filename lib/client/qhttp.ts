@@ -12,7 +12,7 @@ import type { QHttpResponseHeader } from '../message/response-header.js';
 import type { QHttpResult } from '../message/result.js';
 import { type Address, readTarget, withQuery } from '../message/target.js';
 import { isDuplex } from '../transport/connector.js';
-import type { QHttpSocket } from '../transport/options.js';
+import type { QHttpSocket, QSslError } from '../transport/options.js';
 import type { Pool } from '../transport/pool.js';
 import { PooledTransport } from '../transport/pooled-transport.js';
 import { BodyStream } from './body-stream.js';
@@ -268,13 +268,18 @@ export class QHttp extends QHttpBase {
   }
 
   /** During `sslErrors`: accepts that certificate for that origin, now or when `decision` resolves to `true`. */
-  ignoreSslErrors(decision: boolean | PromiseLike<boolean> = true): void {
+  ignoreSslErrors(decision: boolean | PromiseLike<boolean> | readonly QSslError[] = true): void {
     if (!this.#status.certificateDecisions) {
       throw new TypeError(
         'ignoreSslErrors() works only inside an sslErrors listener. To decide later, pass it a promise',
       );
     }
-    this.#status.certificateDecisions.push(decision);
+    // The errors themselves arrive here when, as in Qt, this method is connected straight to the signal.
+    const answer = (Array.isArray(decision) || decision) as boolean | PromiseLike<boolean>;
+    if (typeof answer !== 'boolean' && typeof answer?.then !== 'function') {
+      refuse('The decision', 'true, false or a promise of one', decision);
+    }
+    this.#status.certificateDecisions.push(answer);
   }
 
   /** @internal */

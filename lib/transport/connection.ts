@@ -3,6 +3,7 @@ import type { TLSSocket } from 'node:tls';
 import type { buildConnector, Dispatcher } from 'undici';
 import Client from 'undici/lib/dispatcher/client.js';
 import type { Origin } from '../message/origin.js';
+import { Http2Client } from './http2-client.js';
 import { MAX_HEADER_BYTES, Wire } from './wire.js';
 
 const IDLE_MS = 4000;
@@ -21,12 +22,11 @@ export interface ConnectionSettings {
 export function clientOn(socket: Duplex, peer: Origin, settings: ConnectionSettings): Client {
   let used = false;
   const connect: buildConnector.connector = (_options, callback) => {
-    const isFirst = !used;
+    const isFirst = !used && !socket.destroyed;
+    const refusal = (!used && socket.errored) || new Error('other side closed');
     used = true;
     // undici loses its place if the answer comes at once.
-    queueMicrotask(() =>
-      isFirst ? callback(null, socket as TLSSocket) : callback(new Error('other side closed'), null),
-    );
+    queueMicrotask(() => (isFirst ? callback(null, socket as TLSSocket) : callback(refusal, null)));
   };
   return new Client(peer.text, {
     connect,
@@ -55,23 +55,25 @@ export class Connection {
   closedAsAnnounced = false;
   onClose: (() => void) | null = null;
   readonly #socket: Duplex;
-  readonly #client: Client;
+  readonly #client: Client | Http2Client;
   readonly #idleTimer: NodeJS.Timeout | null = null;
   #corked = false;
 
   constructor(key: string, socket: Duplex, peer: Origin, settings: ConnectionSettings) {
     this.key = key;
     this.#socket = socket;
-    this.#client = clientOn(socket, peer, settings);
-    const isHttp2 = (socket as TLSSocket).alpnProtocol === 'h2';
+    const isHttp2 = (socket as TLSSocket).alpnProtocol === 'h2' && !socket.destroyed;
+    this.#client = isHttp2 ? new Http2Client(socket as TLSSocket, peer) : clientOn(socket, peer, settings);
     this.wire = isHttp2 ? null : new Wire(socket);
-    // undici closes only idle HTTP/1 connections.
+    // undici does this for HTTP/1.
     if (isHttp2 && !settings.irreplaceable) {
       this.#idleTimer = setTimeout(() => this.inFlight === 0 && this.close(), IDLE_MS).unref();
     }
     socket.on('error', (error: NodeJS.ErrnoException) => {
       if (error.code === 'UND_ERR_INFO' && error.message === 'reset') this.closedAsAnnounced = true;
       else this.wasCut = true;
+      // A TLS alert leaves the socket open, and undici would report the close that follows in its place.
+      socket.destroy(error);
     });
     socket.on('close', () => {
       clearTimeout(this.#idleTimer ?? undefined);
@@ -80,7 +82,7 @@ export class Connection {
   }
 
   get isOpen(): boolean {
-    return !this.#socket.destroyed;
+    return !this.#socket.destroyed && !(this.#client instanceof Http2Client && this.#client.closed);
   }
 
   /** Whether the peer has sent its last byte. */
@@ -110,7 +112,7 @@ export class Connection {
   }
 
   close(): void {
-    if (!this.isOpen) return;
+    if (this.#socket.destroyed) return;
     this.wasCut = true;
     // The client goes with its socket. Its own `destroy()` asserts if called while it reports a failure.
     this.#socket.destroy(Object.assign(new Error('the client closed the connection'), { code: 'UND_ERR_SOCKET' }));

@@ -37,6 +37,11 @@ export function connectFault(request: Request, peer: string, thrown: unknown, in
   return failure('ConnectionRefused', request, `cannot connect to ${peer}: ${messageOf(cause)}`, { cause });
 }
 
+export function headerTooLarge(request: Request): QHttpError {
+  const what = `the answer's header is over the fixed limit of ${MAX_HEADER_BYTES / 1024} KiB`;
+  return failure('InvalidResponseHeader', request, what);
+}
+
 /** Translates a failure between sending a request and the end of its answer's header. */
 export function headerFault(request: Request, cause: Error, sawByte: boolean): QHttpError {
   const peer =
@@ -46,10 +51,7 @@ export function headerFault(request: Request, cause: Error, sawByte: boolean): Q
   const isConnectFault = /^(ECONNREFUSED|ENOTFOUND|EAI_AGAIN|E(HOST|NET)UNREACH|ETIMEDOUT)$/.test(code);
   if (isConnectFault || isTlsFault(cause)) return connectFault(request, peer, cause);
   if (code.endsWith('_TIMEOUT')) return failure('Timeout', request, messageOf(cause), { cause });
-  if (code === 'UND_ERR_HEADERS_OVERFLOW') {
-    const what = `the answer's header is over the fixed limit of ${MAX_HEADER_BYTES / 1024} KiB`;
-    return failure('InvalidResponseHeader', request, what, { cause });
-  }
+  if (code === 'UND_ERR_HEADERS_OVERFLOW') return headerTooLarge(request);
   if (code === 'UND_ERR_RES_CONTENT_LENGTH_MISMATCH') {
     const what = `${peer} sent a header with a malformed field, or a Content-Length that is repeated or in conflict`;
     return failure('InvalidResponseHeader', request, what, { cause });

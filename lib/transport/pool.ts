@@ -14,10 +14,13 @@ export class Pool {
     return index < 0 ? null : this.#idle.splice(index, 1)[0];
   }
 
-  put(connection: Connection): void {
+  /** The connection with `sparedKey`, the set host's, is not counted and not closed. */
+  put(connection: Connection, sparedKey: string): void {
     if (!connection.isOpen) return;
     connection.onClose = () => (this.#idle = this.#idle.filter((other) => other !== connection));
-    if (this.#idle.push(connection) > this.#size) this.#idle.shift()?.close();
+    this.#idle.push(connection);
+    const others = this.#idle.filter((other) => other.key !== sparedKey && other.isOpen);
+    if (others.length > this.#size) others[0].close();
   }
 
   closeAll(): void {

@@ -45,7 +45,7 @@ export class PooledTransport implements Transport {
   readonly send: Send = (request, call) => {
     if (call.error) return Promise.reject(call.error);
     const transfer = this.#prefetch?.claim(call.id, request);
-    if (!transfer) return this.#sendNow(request, call, true);
+    if (!transfer) return this.#sendNow(request, call, null);
     const response = transfer.attach(call, this.#resendAlone);
     if (transfer.connection && !call.error) this.#prefetch?.fill(transfer.connection, request);
     return response;
@@ -73,15 +73,16 @@ export class PooledTransport implements Transport {
     if (!this.#isPoolShared) this.#pool.closeAll();
   }
 
-  #sendNow(request: Request, call: Call, reportsProgress: boolean): Promise<Response> {
+  /** `failed` is the transfer that this one stands in for. */
+  #sendNow(request: Request, call: Call, failed: Transfer | null): Promise<Response> {
     if (this.#current && !this.#current.isOpen) {
       this.#current = null;
       call.disconnected();
       if (call.error) return Promise.reject(call.error);
     }
     const connection = this.#select(this.#keyOf(request, call), request.origin.text === call.host?.text);
-    if (connection) return this.#start(connection, request, call, reportsProgress, this.#resendUnsent);
-    return this.#connect(request, call, reportsProgress);
+    if (connection) return this.#start(connection, request, call, failed);
+    return this.#connect(request, call, failed);
   }
 
   #keyOf(request: Request, call: Call): string {
@@ -112,11 +113,11 @@ export class PooledTransport implements Transport {
   }
 
   #park(): void {
-    if (this.#current) this.#pool.put(this.#current);
+    if (this.#current) this.#pool.put(this.#current, this.#hostKey);
     this.#current = null;
   }
 
-  async #connect(request: Request, call: Call, reportsProgress: boolean): Promise<Response> {
+  async #connect(request: Request, call: Call, failed: Transfer | null): Promise<Response> {
     const opened = await this.#connector.connect(request, call);
     if (!isDuplex(opened)) return opened;
     if (call.error) {
@@ -127,42 +128,36 @@ export class PooledTransport implements Transport {
     const settings = { pipelining: this.#settings.pipelining, irreplaceable: isDuplex(this.#connector.socket) };
     const connection = new Connection(this.#keyOf(request, call), opened, peer, settings);
     this.#use(connection);
-    return this.#start(connection, request, call, reportsProgress, null);
+    return this.#start(connection, request, call, failed);
   }
 
-  #start(
-    connection: Connection,
-    request: Request,
-    call: Call,
-    reportsProgress: boolean,
-    recover: Recover | null,
-  ): Promise<Response> {
+  #start(connection: Connection, request: Request, call: Call, failed: Transfer | null): Promise<Response> {
     const transfer = new Transfer(request, connection);
-    transfer.reportsProgress = reportsProgress;
-    const response = transfer.attach(call, recover);
+    transfer.reportsProgress = !failed?.started;
+    const response = transfer.attach(call, failed ? null : this.#resendUnsent);
     connection.dispatch(transfer.dispatchOptions(), transfer);
     if (!call.error) this.#prefetch?.fill(connection, request);
     return response;
   }
 
-  /** A kept connection turned out to be closed before anything was written, so even a POST can go on a new one. */
+  /** The connection closed before anything was written, while it was kept or a person judged its certificate. */
   readonly #resendUnsent: Recover = (transfer, call) => {
     if (transfer.started || transfer.error?.code !== 'UnexpectedClose' || call.error) return null;
     this.#prefetch?.drop();
-    return this.#sendLater(transfer.request, call, transfer.reportsProgress);
+    return this.#sendLater(transfer, call);
   };
 
   /** A request that failed after being sent ahead gets the chance it would have had without pipelining. */
   readonly #resendAlone: Recover = (transfer, call) => {
     if (call.error) return null;
     this.#prefetch?.giveUp(transfer);
-    return this.#sendLater(transfer.request, call, !transfer.started);
+    return this.#sendLater(transfer, call);
   };
 
-  async #sendLater(request: Request, call: Call, reportsProgress: boolean): Promise<Response> {
+  async #sendLater(failed: Transfer, call: Call): Promise<Response> {
     // The failure is reported from inside undici, which has yet to finish with the old connection.
     await Promise.resolve();
     if (call.error) throw call.error;
-    return this.#sendNow(request, call, reportsProgress);
+    return this.#sendNow(failed.request, call, failed);
   }
 }

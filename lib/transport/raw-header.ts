@@ -3,9 +3,7 @@ export type RawFields = readonly (Buffer | string)[];
 type ParsedFields = Record<string, string | string[] | undefined>;
 
 /** Names and values in turn, in the order and case of the wire where the dispatcher kept them. */
-export function rawFieldsOf(raw: unknown, parsed: ParsedFields, isHttp2: boolean): RawFields {
-  // undici writes HTTP/2's Latin-1 text into its raw list as UTF-8.
-  if (Array.isArray(raw) && isHttp2) return raw.map(String);
+export function rawFieldsOf(raw: unknown, parsed: ParsedFields): RawFields {
   if (Array.isArray(raw) && !raw.some(Array.isArray)) return raw as RawFields;
   return Object.entries(parsed).flatMap(([name, values = []]) =>
     [values].flat().flatMap((value) => [name, `${value}`]),

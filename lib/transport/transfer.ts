@@ -5,7 +5,7 @@ import { failure, isForwarded, type Request } from '../message/request.js';
 import { QHttpResponseHeader } from '../message/response-header.js';
 import { type BodyProducer, BodySource } from './body-source.js';
 import type { Connection } from './connection.js';
-import { bodyFault, headerFault } from './faults.js';
+import { bodyFault, headerFault, headerTooLarge } from './faults.js';
 import { bodyLengthOf, rawFieldsOf } from './raw-header.js';
 import type { Call, Interruptible, Response } from './seam.js';
 import { upload, type UploadListener, WHOLE_BODY_BYTES } from './upload.js';
@@ -121,13 +121,16 @@ export class Transfer implements Dispatcher.DispatchHandler, BodyProducer, Inter
   }
 
   onResponseStart(controller: Controller, status: number, parsed: Record<string, never>, reason = ''): void {
-    if (this.#over || (status >= 100 && status < 200)) return;
+    if (this.#over || (status >= 100 && status < 200 && status !== 101)) return;
     const { request, connection } = this;
-    if (status < 100) return this.interrupt(failure('InvalidResponseHeader', request, `${status} is no HTTP status`));
+    if (status < 200) {
+      const what = status === 101 ? 'the server switched protocols unasked' : `${status} is no HTTP status`;
+      return this.interrupt(failure('InvalidResponseHeader', request, what));
+    }
     const wire = connection?.wire;
-    const isHttp2 = wire === null;
-    const fields = rawFieldsOf(controller.rawHeaders, parsed, isHttp2);
-    const [major, minor] = isHttp2 ? [2, 0] : [1, wire?.minorVersion ?? 1];
+    const fields = rawFieldsOf(controller.rawHeaders, parsed);
+    const major = wire === null ? 2 : 1;
+    const minor = wire === null ? 0 : (wire?.minorVersion ?? 1);
     const header = QHttpResponseHeader.fromWire(status, this.#reason ?? reason, major, minor, fields);
     wire?.unwatch();
     this.#sawByte = true;
@@ -177,6 +180,10 @@ export class Transfer implements Dispatcher.DispatchHandler, BodyProducer, Inter
   onHeadBytes(): void {
     this.onResponseStarted();
     if (!this.#uploading) this.#expectBytes();
+  }
+
+  onEndlessHead(): void {
+    this.interrupt(headerTooLarge(this.request));
   }
 
   onReason(reason: string): void {

@@ -43,7 +43,7 @@ function connectByHttp(socket: Duplex, request: Request, hop: ProxyHop): Promise
       {
         onRequestStart() {},
         onRequestUpgrade: ({ rawHeaders }, status, parsed) =>
-          resolve(QHttpResponseHeader.fromWire(status, '', 1, 1, rawFieldsOf(rawHeaders, parsed, false))),
+          resolve(QHttpResponseHeader.fromWire(status, '', 1, 1, rawFieldsOf(rawHeaders, parsed))),
         onResponseError: (_controller, error) => reject(error),
       },
     );

@@ -5,10 +5,13 @@ export const MAX_HEADER_BYTES = 256 * 1024;
 const VERSION_START = 'HTTP/1.';
 const REASON_AT = 'HTTP/1.1 200 '.length;
 const LINE_FEED = 10;
+const CARRIAGE_RETURN = 13;
 
 export interface WireListener {
   /** Bytes of the answer's head have come, perhaps only those of a 1xx. */
   onHeadBytes(): void;
+  /** A status line or a 1xx is over the limit for a header. undici would read such a line for ever. */
+  onEndlessHead(): void;
   /** The final answer's reason phrase, whole and as Latin-1. */
   onReason(reason: string): void;
 }
@@ -54,10 +57,16 @@ export class Wire {
     let bytes = this.#held ? Buffer.concat([this.#held, chunk]) : chunk;
     this.#held = null;
     for (;;) {
+      // Old servers leave a blank line after a body.
+      if (bytes[0] === CARRIAGE_RETURN || bytes[0] === LINE_FEED) {
+        const start = bytes.findIndex((byte) => byte !== CARRIAGE_RETURN && byte !== LINE_FEED);
+        bytes = bytes.subarray(start < 0 ? bytes.length : start);
+      }
       const lineEnd = bytes.indexOf(LINE_FEED);
       const line = bytes.toString('latin1', 0, lineEnd < 0 ? VERSION_START.length : lineEnd);
       if (lineEnd < 0 ? !VERSION_START.startsWith(line) : !line.startsWith(VERSION_START)) break;
-      if (lineEnd >= 0 && line[9] !== '1') {
+      // After a 101 there is no more HTTP to wait for.
+      if (lineEnd >= 0 && (line[9] !== '1' || line.startsWith('101', 9))) {
         this.minorVersion = line[7] === '0' ? 0 : 1;
         this.#listener?.onReason(line.slice(REASON_AT, -1));
         break;
@@ -65,10 +74,9 @@ export class Wire {
       const headEnd = lineEnd < 0 ? -1 : bytes.indexOf('\r\n\r\n');
       if (headEnd >= 0) {
         bytes = bytes.subarray(headEnd + 4);
-      } else if (bytes.length > MAX_HEADER_BYTES) {
-        break;
       } else {
-        this.#held = bytes;
+        if (bytes.length > MAX_HEADER_BYTES) this.#listener?.onEndlessHead();
+        else this.#held = bytes;
         return null;
       }
     }
