@@ -1,5 +1,6 @@
 import { checkFunction, checkKeys, refuse } from '../message/check.js';
 import { QHttpError } from '../message/errors.js';
+import { fault } from './faults.js';
 import { DownloadManager } from './manager.js';
 import { ITEM_KEYS, MANAGER_KEYS } from './options.js';
 import type { DownloadOptions, DownloadResult, DownloadSource } from './types.js';
@@ -35,8 +36,7 @@ export async function download(source: DownloadSource, options: DownloadOptions 
     return await result;
   } catch (error) {
     if (!signal?.aborted || !(error instanceof QHttpError) || error.code !== 'Aborted') throw error;
-    const { id, url } = error;
-    throw new QHttpError('Aborted', `Download${url && ` of ${url}`}: aborted`, { id, url, cause: signal.reason });
+    throw fault('Aborted', error.url ? new URL(error.url) : null, 'aborted', { id: error.id, cause: signal.reason });
   } finally {
     signal?.removeEventListener('abort', stop);
     await manager.destroy();

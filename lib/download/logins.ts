@@ -17,12 +17,18 @@ export class Logins {
     const refused = toCredentials(authenticator.user(), authenticator.password());
     let question = this.#questions.get(key);
     if (!question || (question.given && sameCredentials(question.given, refused))) {
-      question = this.#remember(key, QAuthenticator.collect(authenticator.realm(), refused, ask));
+      // A login that is left as it was is no answer, and is this client's own: others must not get it.
+      const collected = QAuthenticator.collect(authenticator.realm(), refused, ask);
+      question = this.#remember(
+        key,
+        collected.then((given) => (sameCredentials(given, refused) ? null : given)),
+      );
     }
     authenticator.waitUntil(
       question.answer.then((credentials) => {
-        authenticator.setUser(credentials?.user ?? '');
-        authenticator.setPassword(credentials?.password ?? '');
+        if (!credentials) return;
+        authenticator.setUser(credentials.user);
+        authenticator.setPassword(credentials.password);
       }),
     );
   }

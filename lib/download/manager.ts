@@ -1,9 +1,10 @@
 import { describeValue } from '../message/check.js';
 import { Emitter } from '../message/emitter.js';
-import { QHttpError, messageOf, safeUrl } from '../message/errors.js';
+import { QHttpError, messageOf } from '../message/errors.js';
 import type { Snapshot } from '../progress/snapshot.js';
 import { Board } from './board.js';
 import { ClientPool } from './client-pool.js';
+import { fault } from './faults.js';
 import { Item } from './item.js';
 import { type Settings, checkRateLimit, toOrder, toSettings } from './options.js';
 import { RateLimiter } from './rate-limiter.js';
@@ -133,7 +134,7 @@ export class DownloadManager extends Emitter<DownloadManagerSignals> {
     return new Promise((resolve, reject) => {
       const item = ids.length > 0 ? this.#find(ids[0]) : null;
       const settle = (destroyed: boolean): void => {
-        const error = destroyed ? aborted(item, 'the DownloadManager was destroyed') : this.#errorOf(item);
+        const error = destroyed ? failure(item, 'Aborted', 'the DownloadManager was destroyed') : this.#errorOf(item);
         if (error) reject(error);
         else resolve(item?.result ?? undefined);
       };
@@ -175,7 +176,7 @@ export class DownloadManager extends Emitter<DownloadManagerSignals> {
   }
 
   #errorOf(item: Item | null): Error | null {
-    if (item) return item.result ? null : (item.error ?? aborted(item, 'cancelled'));
+    if (item) return item.result ? null : (item.error ?? failure(item, 'Aborted', 'cancelled'));
     const errors = [...this.#failures.values()];
     if (errors.length === 0) return null;
     const count = errors.length === 1 ? 'A download failed' : `${errors.length} downloads failed; the first`;
@@ -202,7 +203,7 @@ export class DownloadManager extends Emitter<DownloadManagerSignals> {
   #stop(item: Item, state: 'paused' | 'cancelled'): void {
     this.#queue.delete(item);
     this.#board.setState(item, state);
-    this.#tasks.get(item)?.controller.abort(aborted(item, state));
+    this.#tasks.get(item)?.controller.abort(failure(item, 'Aborted', state));
   }
 
   /** Starts what there is room for, and ends the batch if nothing is left. */
@@ -261,7 +262,7 @@ export class DownloadManager extends Emitter<DownloadManagerSignals> {
       .catch(() => {});
     this.#tasks.delete(item);
     item.done = 0;
-    item.error = aborted(item, 'cancelled');
+    item.error = failure(item, 'Aborted', 'cancelled');
     this.#board.touch(item);
     this.#report(item);
   }
@@ -292,12 +293,6 @@ export class DownloadManager extends Emitter<DownloadManagerSignals> {
   }
 }
 
-function aborted(item: Item | null, reason: string): QHttpError {
-  return failure(item, 'Aborted', reason);
-}
-
-function failure(item: Item | null, code: QHttpError['code'], reason: string, cause?: unknown): QHttpError {
-  const url = item?.url?.href;
-  const subject = url ? `Download of ${safeUrl(url)}` : item ? `Download ${item.id}` : 'Downloads';
-  return new QHttpError(code, `${subject}: ${reason}`, { id: item?.id, url, cause });
+function failure(item: Item | null, code: QHttpError['code'], what: string, cause?: unknown): QHttpError {
+  return fault(code, item?.url ?? null, what, { id: item?.id, cause });
 }

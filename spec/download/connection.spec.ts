@@ -44,6 +44,17 @@ describe('the connection options of a download', () => {
     assert.equal(error.code, 'AuthenticationRequiredError');
   });
 
+  it('do not offer one download’s refused login to the next', async () => {
+    const server = await fixture.serve(guarded('ann:pw'));
+    await failureOf(fixture.download(server.url().replace('//', '//bob:secret@')));
+    const seen = server.requests.length;
+    await failureOf(fixture.download(server.url()));
+    assert.deepEqual(
+      server.requests.slice(seen).map(({ headers }) => headers.authorization),
+      [undefined],
+    );
+  });
+
   it('ask for a login once for all connections, and again if it is wrong', async () => {
     const server = await fixture.serve(guarded('ann:right'));
     const manager = fixture.manager();

@@ -1,4 +1,4 @@
-import { setImmediate as turn } from 'node:timers/promises';
+import { setImmediate as turn, setTimeout as sleep } from 'node:timers/promises';
 import { assert } from 'chai';
 import { TestClock } from '../progress/test-clock.js';
 import { until, useFixture } from './support/fixture.js';
@@ -62,6 +62,20 @@ describe('rateLimit', () => {
     });
     assert.closeTo(seconds, 4, 0.4);
   });
+
+  for (const size of [100 * KiB, 2000 * KiB]) {
+    it(`is not mistaken for a silent server, with ${size} bytes`, async () => {
+      const clock = new TestClock();
+      const manager = fixture.manager({ rateLimit: 1, clock, idleTimeout: 500, retry: 0 });
+      const server = await fixture.serve(file(bytes(size)));
+      manager.add(server.url());
+      await until(() => clock.pending > 1);
+      await sleep(1200);
+      manager.setRateLimit(0);
+      await manager.wait();
+      fixture.assertHolds({ 'file.bin': bytes(size) });
+    });
+  }
 
   it('does not hold up a pause, and can be lifted', async () => {
     const content = bytes(1000 * KiB);

@@ -9,6 +9,7 @@ const HEARTBEAT_MS = 1000;
 const SILENCE_MS = 10_000;
 const POLL_MS = 100;
 const TAIL_BYTES = 8192;
+const MAX_TRIES = 20;
 
 /** One line of a lock file. */
 interface Claim extends ProcessIdentity {
@@ -39,7 +40,7 @@ export class Lock {
   /** Gives the lock, or in words who has it. */
   static async acquire(file: string, signal?: AbortSignal): Promise<Lock | string> {
     const path = lockPath(file);
-    for (;;) {
+    for (let tries = 0; tries < MAX_TRIES; tries++) {
       const opened = await openPlain(path, constants.O_RDWR | constants.O_CREAT | constants.O_APPEND);
       if (!opened) throw deviceError(file, `${path} is not a plain file; remove it`);
       const lock = new Lock(path, opened);
@@ -51,6 +52,7 @@ export class Lock {
         if (outcome !== lock) await lock.#close();
       }
     }
+    throw deviceError(file, `${path} does not keep what is written to it; use a folder on another file system`);
   }
 
   /** False once the lock file has been deleted or taken over. */

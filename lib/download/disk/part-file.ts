@@ -120,6 +120,8 @@ export class PartFile {
     await this.#settle();
     if (this.#failure) throw this.#failure;
     const { handle, stats } = this.#data;
+    // The last line of defence: whatever the transfer believes, a file with a hole gets no further.
+    if (this.done !== (this.provenance.size ?? this.ranges.at(-1)?.end ?? 0)) throw new Error('bytes are missing');
     // An earlier run may have written beyond what turned out to be the end.
     if (stats.size > this.done) await handle.truncate(this.done);
     const [isInPlace, { size }] = await Promise.all([isAt(partPath(this.#file), this.#data), handle.stat()]);
