@@ -44,6 +44,9 @@ function readBody({ data = null, json }: QHttpCommandOptions, declaredSize: numb
   if (json !== undefined && data !== null) throw new TypeError('Give data or json, not both');
   if (json !== undefined) return jsonBody(json);
   if (data === null) return null;
+  if (Number.isNaN(declaredSize) && isAsyncIterable(data)) {
+    throw new TypeError("A stream's Content-Length must be a whole number of bytes");
+  }
   return isUnreadFile(data) ? new FileBody(data, declaredSize) : toBody(data, declaredSize);
 }
 

@@ -65,6 +65,9 @@ class FormBody implements Body {
   }
 }
 
+/** Generators and web streams that some command has read. Read again, they would give an empty or partial body. */
+const spentSources = new WeakSet<object>();
+
 /** A stream or async iterable, which can be read once. */
 export class StreamBody implements Body {
   size: number | null;
@@ -77,8 +80,12 @@ export class StreamBody implements Body {
   }
 
   open(): AsyncIterable<unknown> {
+    const source = this.#source;
+    if (spentSources.has(source)) throw new Error('its stream has been read, and a stream cannot be sent twice');
+    // Any other iterable starts afresh each time that it is asked.
+    if ('next' in source || 'getReader' in source) spentSources.add(source);
     this.canSend = false;
-    return this.#source;
+    return source;
   }
 
   /** A stream that was never read is left whole, so that it can be queued again. */

@@ -1,3 +1,4 @@
+import { describeValue } from './check.js';
 import type { QHttpResult } from './result.js';
 
 /** Qt's ten error numbers, then ours. */
@@ -69,7 +70,9 @@ export function safeUrl(url: string): string {
 /** The message of anything that was thrown, with the URLs in it made safe. */
 export function messageOf(thrown: unknown): string {
   const { message, code } = Object(thrown) as { message?: unknown; code?: unknown };
-  const text = String(message || code || thrown);
+  const telling = message || code || thrown;
+  // Not `String()` of an object, which throws for one with no prototype.
+  const text = Object(telling) === telling ? describeValue(telling) : String(telling);
   return text.replace(/\b(?:https?|socks5h?):\/\/[^\s"'<>]+/gi, safeUrl);
 }
 

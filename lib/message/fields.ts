@@ -13,7 +13,7 @@ export interface FieldEdits {
   /** In lower case: every field that these edits replace or remove. */
   readonly names: ReadonlySet<string>;
   readonly fields: Fields;
-  /** A Content-Length is the body's to send, so it is kept apart. */
+  /** A Content-Length is the body's to send, so it is kept apart. `NaN` if it is no number. */
   readonly contentLength: number | null;
 }
 
@@ -62,7 +62,10 @@ export function readHeaders(headers: unknown): FieldEdits {
       const value = checkValue(name, item);
       if (key === 'upgrade') throw new TypeError('The Upgrade header cannot be sent: the client speaks only HTTP');
       if (key === 'host' && fieldValue(fields, key) !== null) throw new TypeError('A request has only one Host header');
-      if (key === 'content-length' && /^\s*\d{1,15}\s*$/.test(value)) contentLength = Number(value);
+      if (key === 'connection' && !value.split(',').every((option) => isToken(option.trim()))) {
+        refuse('Header Connection', 'a list of words, such as close', value);
+      }
+      if (key === 'content-length') contentLength = /^\s*\d{1,15}\s*$/.test(value) ? Number(value) : NaN;
       if (!TRANSPORT_FIELDS.has(key)) fields.push(name, value);
     }
   }

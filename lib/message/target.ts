@@ -39,7 +39,7 @@ export function parseUrl(url: string | URL): Address {
   // Only the authority goes through `URL`, which would normalise the path.
   const start = /^https?:\/\/[^/?#]*/i.exec(url)?.[0] ?? '';
   if (start.includes('\\') || !URL.canParse(start)) {
-    const shown = JSON.stringify(safeUrl(url.replace(/\/\/.*@/s, '//')));
+    const shown = JSON.stringify(safeUrl(url.replace(/^([^/]*\/\/).*@/s, '$1')));
     throw new TypeError(`${shown} is not a valid http:// or https:// URL`);
   }
   const parsed = new URL(start);

@@ -33,7 +33,7 @@ export class Trust {
     const name = (isHome && this.#options.servername) || peer.hostname;
     const checks = this.#options.rejectUnauthorized ?? process.env.NODE_TLS_REJECT_UNAUTHORIZED !== '0';
     const asks = checks && (attempt.call.judgesCertificates || this.#accepted.has(peer.text));
-    const sessionKey = `${isHome} ${peer.text}`;
+    const sessionKey = `${isHome} ${checks} ${peer.text}`;
     return {
       options: {
         host: peer.hostname,
