@@ -1,5 +1,6 @@
 // Measures the longest task that <qhttp-progress> gives Chromium's main thread while it shows 10,000 real downloads.
-// Exits with 1 if any is over 50 ms. Needs a built dist/.
+// Exits with 1 if any is over 50 ms by the clock. Needs a built dist/ and an idle machine: a long task with little
+// CPU time was waiting for a core.
 import { mkdtempSync, rmSync } from 'node:fs';
 import { availableParallelism, loadavg, tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -74,6 +75,8 @@ const devtools = await page.context().newCDPSession(page);
 try {
   for (const [name, { size }] of Object.entries(files)) downloads.add(origin.urlOf(name), { size });
   downloads.pauseAll();
+  // Chromium's own start-up would otherwise take the cores during the first phase.
+  await sleep(3000);
 
   console.log(`Chromium ${browser.version()}, ${availableParallelism()} cores, load ${loadavg()[0].toFixed(1)}\n`);
   console.log(`| Phase | Tasks | Longest, ms | Most CPU, ms | Over ${LIMIT_MS} ms |\n|---|--:|--:|--:|--:|`);
