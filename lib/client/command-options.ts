@@ -1,4 +1,4 @@
-import type { Writable } from 'node:stream';
+import { Readable, type Writable } from 'node:stream';
 import { type Body, isAsyncIterable, jsonBody, type QHttpData, toBody } from '../message/body.js';
 import { checkKeys, isPlainObject, refuse } from '../message/check.js';
 import { type FieldEdits, readHeaders, applyEdits } from '../message/fields.js';
@@ -61,7 +61,7 @@ function readEdits({ headers }: QHttpCommandOptions, header: QHttpRequestHeader 
   };
 }
 
-/** Checks and copies a command's options. It touches no stream, so that a `TypeError` leaves all as it was. */
+/** Checks and copies a command's options. It touches no stream before all is checked, so a `TypeError` leaves no trace. */
 export function readExtras(
   options: QHttpCommandOptions,
   header: QHttpRequestHeader | null,
@@ -73,7 +73,7 @@ export function readExtras(
   }
   if (signal !== null && typeof signal.addEventListener !== 'function') refuse('signal', 'an AbortSignal', signal);
   const edits = readEdits(options, header);
-  return {
+  const extras = {
     body: readBody(options, edits?.contentLength ?? null),
     source: isAsyncIterable(data) ? Device.of<object>(data) : null,
     to: to && Device.of(to),
@@ -82,4 +82,7 @@ export function readExtras(
     signal,
     header,
   };
+  // A `data` listener or a pipe would drain it before its command's turn. They still get each chunk as it is sent.
+  if (data instanceof Readable && data.readableFlowing) data.pause();
+  return extras;
 }

@@ -1,3 +1,4 @@
+import { isReadable, Readable } from 'node:stream';
 import { isAnyArrayBuffer } from 'node:util/types';
 import { refuse } from './check.js';
 
@@ -65,14 +66,25 @@ class FormBody implements Body {
   }
 }
 
-/** Generators and web streams that some command has read. Read again, they would give an empty or partial body. */
-const spentSources = new WeakSet<object>();
+/** Generators that some command has read. Unlike a stream, a generator does not show that it is spent. */
+const spentIterators = new WeakSet<object>();
+
+const isWebStream = (source: object): source is ReadableStream =>
+  'getReader' in source && source instanceof ReadableStream;
+
+/** Whether reading `source` now would give nothing, or only a rest, of what it once held. */
+function isSpent(source: object): boolean {
+  if (!isWebStream(source)) return spentIterators.has(source);
+  // Both take web streams too, which their types leave out.
+  const stream = source as unknown as Readable;
+  return Readable.isDisturbed(stream) && !isReadable(stream);
+}
 
 /** A stream or async iterable, which can be read once. */
 export class StreamBody implements Body {
   size: number | null;
   canSend = true;
-  readonly #source: AsyncIterable<unknown> & { destroy?(): void };
+  #source: AsyncIterable<unknown> & { destroy?(): void };
 
   constructor(source: AsyncIterable<unknown>, size: number | null) {
     this.#source = source;
@@ -81,11 +93,12 @@ export class StreamBody implements Body {
 
   open(): AsyncIterable<unknown> {
     const source = this.#source;
-    if (spentSources.has(source)) throw new Error('its stream has been read, and a stream cannot be sent twice');
-    // Any other iterable starts afresh each time that it is asked.
-    if ('next' in source || 'getReader' in source) spentSources.add(source);
+    if (isSpent(source)) throw new Error('its stream has been read, and a stream cannot be sent twice');
+    if ('next' in source) spentIterators.add(source);
+    // A web stream's own iterator cannot be cancelled while it waits for a chunk.
+    if (isWebStream(source)) this.#source = Readable.fromWeb(source, { objectMode: true, highWaterMark: 1 });
     this.canSend = false;
-    return source;
+    return this.#source;
   }
 
   /** A stream that was never read is left whole, so that it can be queued again. */

@@ -63,6 +63,8 @@ describe('misuse', () => {
     [(http) => http.get('/', 'out.txt'), /to must be a Writable.*createWriteStream/],
     [(http) => http.get('/', () => {}), /to must be a Writable/],
     [(http) => http.get('/', Readable.from([])), /to must be a Writable/],
+    [(http) => http.get('/', collector(), { timeout: 1 }), /too many arguments/i],
+    [(http) => http.post('/', 'a', collector(), { timeout: 1 }), /too many arguments/i],
     [(http) => http.post('/', { name: 'Ada' }), /Unknown key "name".*\{ json: object \}/],
     [(http) => http.post('/', [1]), /data must be .*json/],
     [(http) => http.post('/', 5), /data must be/],

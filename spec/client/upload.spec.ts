@@ -3,12 +3,13 @@ import { createReadStream } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { PassThrough, Readable } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { assert } from 'chai';
 import { QHttp } from '../../lib/index.js';
 import { client, failureOf, next, recordSignals } from '../support/client.js';
 import { refusedPort, serve } from '../support/servers.js';
-import { closed, KiB, MiB, nextRequest, record, scratchFile, serveEcho } from './helpers.js';
+import { closed, collector, KiB, MiB, nextRequest, record, scratchFile, serveEcho } from './helpers.js';
 
 describe('request bodies', () => {
   let server;
@@ -144,6 +145,35 @@ describe('request bodies', () => {
       assert.lengthOf(server.requests, 1);
     });
 
+    it('fails for a web stream that has been read to its end, and cancels one that stalls', async () => {
+      const spent = new Blob(['abc']).stream();
+      await buffer(spent);
+      assert.match((await failedPut(spent)).message, /cannot be sent twice/);
+
+      const cancelled = new Promise((cancel) => {
+        http.put('/', new ReadableStream({ start: (controller) => controller.enqueue('start'), cancel }));
+      });
+      await nextRequest(server);
+      http.abort();
+
+      await cancelled;
+    });
+
+    it('loses nothing of a stream that a listener or a pipe also reads', async () => {
+      const [file, piped] = [createReadStream(await scratchFile('abc')), new PassThrough().end('def')];
+      const copy = collector();
+      file.on('data', (chunk) => copy.write(chunk));
+      piped.pipe(copy);
+      http.get('/');
+
+      await Promise.all([put(file), put(piped)]);
+
+      assert.deepEqual(
+        [...server.requests.map(({ body }) => String(body)), String(copy.bytes())],
+        ['', 'abc', 'def', 'abcdef'],
+      );
+    });
+
     it('destroys a stream that it has begun to read when the command is aborted', async () => {
       const source = new PassThrough();
       source.write('start');
@@ -268,6 +298,17 @@ describe('dataSendProgress', () => {
     assert.equal(http.error(), QHttp.UnexpectedClose);
     assert.isBelow(progress.at(-1)[0], SIZE);
     assert.lengthOf(progress, countAtFinish);
+  });
+
+  it('never reports a 2xx as a success while part of the body is unsent', async () => {
+    const answerFirst = (request, response) => response.end('ok') && request.on('error', () => {}).resume();
+    const http = client((await serve(answerFirst, { streaming: true })).url);
+    const progress = record(http, 'dataSendProgress');
+    http.post('/', Buffer.alloc(SIZE));
+
+    const [failed] = await next(http, 'done');
+
+    assert.equal(failed, progress.at(-1)[0] < SIZE);
   });
 
   it('gives way to an answer that comes before the body is sent, and the queue goes on', async () => {
