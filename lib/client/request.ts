@@ -83,6 +83,8 @@ function reportProgress(
     }
   });
   http.on(signal, (done, total) => {
+    // The GET that follows a POST's redirect must not take the upload's bar back to nothing.
+    if (done === 0 && total === 0 && latest.done > 0) return;
     // A body that is sent again counts from 0.
     meter.add(done < latest.done ? done : done - latest.done);
     latest = { done, total: total || null };

@@ -61,6 +61,7 @@ export const logIn = (logins: Logins, schemes: readonly AuthScheme[]): Layer => 
 
     const login = known ?? new Login(null);
     return answerChallenges(response, first.fields === request.fields ? null : login.scheme, {
+      call,
       login,
       schemes,
       challengesIn: ({ status, header }) => (status === 401 ? header.allValues('www-authenticate') : []),

@@ -4,6 +4,7 @@ import type { Origin } from '../message/origin.js';
 import { checkResendable, failure, type Request } from '../message/request.js';
 import type { Call } from '../transport/seam.js';
 import type { Layer } from './layer.js';
+import { setAside } from './set-aside.js';
 
 /** `refused` is true when the server has just answered 401 to the last token. */
 export type BearerFunction = (question: { refused: boolean }) => string | PromiseLike<string>;
@@ -44,9 +45,11 @@ export function sendBearer(bearer: string | BearerFunction): Layer {
       if (!wantsToken(request, call.home)) return next(request, call);
       const response = await next(withToken(request, tokens.get(call) ?? (await ask(request, call, false))), call);
       if (response.status !== 401) return response;
-      await response.body.discard();
-      checkResendable(request, 'a new token', { status: 401 });
-      return next(withToken(request, await ask(request, call, true)), call);
+      const refusal = await setAside(response, call);
+      // Asked even if this body cannot go again, or the next command would be given the same dead token.
+      const token = await ask(request, call, true);
+      checkResendable(request, 'a new token', { response: refusal });
+      return next(withToken(request, token), call);
     },
     foresee: () => null,
   };

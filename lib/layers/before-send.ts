@@ -4,6 +4,7 @@ import type { QHttpRequestHeader } from '../message/request-header.js';
 import { failure, headerOf, type Request, urlOf } from '../message/request.js';
 import { appendPath, encodePath } from '../message/target.js';
 import type { Layer } from './layer.js';
+import { withProxyFieldMoved } from './proxy.js';
 
 /** May change the header's method, path and fields. */
 export type BeforeSend = (header: QHttpRequestHeader, url: string) => unknown;
@@ -25,7 +26,9 @@ export const callBeforeSend = (hook: BeforeSend): Layer => ({
   wrap: (next) => async (request, call) => {
     if (call.error) throw call.error;
     const isOwn = request.origin.text === call.home.text && !(request.namedOrigin && request.proxy);
-    return next(isOwn ? await edited(request, hook) : request, call);
+    if (!isOwn) return next(request, call);
+    const changed = await edited(request, hook);
+    return next(changed.proxy ? withProxyFieldMoved(changed) : changed, call);
   },
   foresee: () => null,
 });

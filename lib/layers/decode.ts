@@ -37,6 +37,9 @@ function decoded(response: Response): Response {
   }
   return {
     ...response,
-    body: codings.reduceRight((body, coding) => new Decoder(body, coding, request).output, response.body),
+    body: codings.reduceRight(
+      (body, coding) => new Decoder(body, coding, request, body !== response.body).output,
+      response.body,
+    ),
   };
 }

@@ -3,6 +3,11 @@ import zlib from 'node:zlib';
 import type { QHttpError } from '../message/errors.js';
 import { failure, type Request } from '../message/request.js';
 import { type BodyProducer, type BodyReader, BodySource } from '../transport/body-source.js';
+import { ZstdFrames } from './zstd-frames.js';
+
+/** A stacked coding may take in this much, and 16 times what it gives out. Past that it only burns time. */
+const SLACK_BYTES = 1024 * 1024;
+const MAX_INPUT_RATIO = 16;
 
 const options = { chunkSize: 64 * 1024 };
 
@@ -26,12 +31,17 @@ export class Decoder implements BodyReader, BodyProducer {
   readonly #input: BodySource;
   readonly #coding: string;
   readonly #request: Request;
+  readonly #frames: ZstdFrames | null;
+  /** How many more bytes it may take in. Bytes from the wire cost their sender as much as us, so they have no limit. */
+  #allowance: number;
   #start = Buffer.alloc(0);
   #stream: Transform | null = null;
   /** The input and the decoded data must both end, in either order. */
   #endsToCome = 2;
 
-  constructor(input: BodySource, coding: string, request: Request) {
+  constructor(input: BodySource, coding: string, request: Request, isStacked: boolean) {
+    this.#frames = coding === 'zstd' ? new ZstdFrames() : null;
+    this.#allowance = isStacked ? SLACK_BYTES : Infinity;
     this.#input = input;
     this.#coding = coding;
     this.#request = request;
@@ -40,6 +50,9 @@ export class Decoder implements BodyReader, BodyProducer {
   }
 
   onData(chunk: Buffer): void {
+    if ((this.#allowance -= chunk.length) < 0) {
+      return this.#fail(new Error('its filler is over the fixed limit of 1 MiB'));
+    }
     if (this.#stream) return this.#write(this.#stream, chunk);
     this.#start = Buffer.concat([this.#start, chunk]);
     if (this.#start.length > 1) this.#open();
@@ -47,7 +60,9 @@ export class Decoder implements BodyReader, BodyProducer {
 
   onEnd(): void {
     if (this.#start.length === 0) return this.output.end();
-    (this.#stream ?? this.#open())?.end();
+    const stream = this.#stream ?? this.#open();
+    if (stream && this.#frames?.isWhole === false) return this.#fail(new Error('unexpected end of file'));
+    stream?.end();
     this.#countEnd();
   }
 
@@ -71,7 +86,10 @@ export class Decoder implements BodyReader, BodyProducer {
       this.#fail(new Error('this version of Node cannot decode it'));
       return null;
     }
-    stream.on('data', (chunk: Buffer) => this.output.push(chunk) || stream.pause());
+    stream.on('data', (chunk: Buffer) => {
+      this.#allowance += MAX_INPUT_RATIO * chunk.length;
+      if (!this.output.push(chunk)) stream.pause();
+    });
     stream.on('drain', () => this.#input.resume());
     stream.on('error', (cause) => this.#fail(cause));
     stream.on('end', () => {
@@ -84,7 +102,8 @@ export class Decoder implements BodyReader, BodyProducer {
 
   #write(stream: Transform, chunk: Buffer): void {
     // Padding may follow the compressed data.
-    if (!stream.readableEnded && !stream.write(chunk)) this.#input.pause();
+    if (stream.readableEnded) return;
+    for (const piece of this.#frames?.split(chunk) ?? [chunk]) if (!stream.write(piece)) this.#input.pause();
   }
 
   #countEnd(): void {

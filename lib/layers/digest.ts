@@ -54,13 +54,27 @@ export class Digest {
     return hashName && params.has('nonce') && qop !== undefined ? new Digest(challenge, hashName, qop, cnonce) : null;
   }
 
-  /** `null` if the server wants the body signed and the body is a stream. */
+  get realm(): string {
+    return this.#params.get('realm') ?? '';
+  }
+
+  /** Takes over the count if the nonce is the same: a server may refuse a number that it has seen. */
+  countOnFrom(earlier: Digest): void {
+    if (earlier.#params.get('nonce') === this.#params.get('nonce')) this.#count = earlier.#count;
+  }
+
+  /** False if the server wants the body signed and the body is not in memory. */
+  canSign(body: Body | null): boolean {
+    return this.#qop !== 'auth-int' || !body || body.whole !== undefined;
+  }
+
+  /** `null` unless it can sign the body. */
   authorize({ user, password }: Credentials, { method, target, body }: Message): string | null {
+    if (!this.canSign(body)) return null;
     const { realm = '', nonce, opaque, algorithm, userhash } = Object.fromEntries(this.#params);
     const qop = this.#qop;
     const signed = [method, target];
     if (qop === 'auth-int') {
-      if (body && body.whole === undefined) return null;
       signed.push(
         createHash(this.#hashName)
           .update(body?.whole ?? '')

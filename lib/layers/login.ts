@@ -1,8 +1,10 @@
 import { type Credentials, sameCredentials } from '../message/origin.js';
-import { checkResendable } from '../message/request.js';
-import type { Response } from '../transport/seam.js';
+import { checkResendable, failure } from '../message/request.js';
+import type { QHttpResult } from '../message/result.js';
+import type { Call, Response } from '../transport/seam.js';
 import { type Challenge, parseChallenges } from './challenges.js';
 import type { Digest, Message } from './digest.js';
+import { setAside } from './set-aside.js';
 
 export type AuthScheme = 'basic' | 'digest';
 
@@ -23,6 +25,15 @@ export class Login {
     return this.method === 'basic' ? 'basic' : 'digest';
   }
 
+  /** Takes up a challenge. Gives whether it is for a Digest realm other than the last one. */
+  adopt(method: 'basic' | Digest): boolean {
+    const earlier = this.method;
+    this.method = method;
+    if (method === 'basic' || earlier === 'basic' || earlier === null) return false;
+    method.countOnFrom(earlier);
+    return method.realm !== earlier.realm;
+  }
+
   authorize(message: Message): string | null {
     const { credentials, method } = this;
     if (!credentials || !method) return null;
@@ -33,6 +44,7 @@ export class Login {
 
 /** The side of a login dialogue that differs between an origin and a proxy. */
 export interface Challenger {
+  readonly call: Call;
   readonly login: Login;
   readonly schemes: readonly AuthScheme[];
   /** The challenges in `response`; none if it is not this peer's demand for a login. */
@@ -50,28 +62,40 @@ export async function answerChallenges(
   carried: AuthScheme | null,
   peer: Challenger,
 ): Promise<Response> {
-  const { login } = peer;
+  const { login, call } = peer;
   let response = first;
   let wasStale = false;
   for (;;) {
     const offer = await chooseOffer(parseChallenges(peer.challengesIn(response)), peer.schemes);
     if (!offer) return response;
     const { scheme, params } = offer.challenge;
-    login.method = offer.method;
+    const isNewRealm = login.adopt(offer.method);
     const isStale: boolean = !wasStale && scheme === 'digest' && params.get('stale')?.toLowerCase() === 'true';
     wasStale ||= isStale;
-    // Basic sent unasked to a server that wants Digest was never tried; any other repeat would only be refused again.
-    const isUntried = carried === null || (response === first && carried !== scheme);
+    // A login sent up front in another scheme or realm was never tried; any other repeat would only be refused again.
+    const isUntried = carried === null || (response === first && (carried !== scheme || isNewRealm));
     if (!login.credentials || !(isUntried || isStale)) {
       const given = await peer.ask(params.get('realm') ?? '');
       if (!given || sameCredentials(given, login.credentials)) return response;
       login.credentials = given;
     }
-    await response.body.discard();
-    checkResendable(response.request, 'the login', { status: response.status });
+    checkAnswerable(response, offer.method, await setAside(response, call));
     carried = login.scheme;
     response = await peer.resend();
   }
+}
+
+function checkAnswerable(
+  { request, status, refusesTunnel }: Response,
+  method: 'basic' | Digest,
+  response: QHttpResult,
+): void {
+  if (method !== 'basic' && !refusesTunnel && !method.canSign(request.body)) {
+    const code = status === 407 ? 'ProxyAuthenticationRequiredError' : 'AuthenticationRequiredError';
+    const what = 'the login must sign the body (Digest with auth-int); pass the data as a string or bytes';
+    throw failure(code, request, what, { response });
+  }
+  checkResendable(request, 'the login', { response });
 }
 
 async function chooseOffer(

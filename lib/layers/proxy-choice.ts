@@ -5,7 +5,7 @@ import type { Origin } from '../message/origin.js';
 import { fromNetworkProxy, parseProxyUrl, type ProxyServer } from '../message/proxy-server.js';
 import { isExempt } from './no-proxy.js';
 
-/** Gives a proxy's URL, a PAC answer such as `PROXY host:8080; DIRECT`, or `null` for no proxy. */
+/** Gives a proxy's URL, a PAC answer such as `PROXY host:8080; DIRECT`, `'env'`, or `null` for no proxy. */
 export type ProxyFunction = (url: string) => ProxyAnswer | PromiseLike<ProxyAnswer>;
 type ProxyAnswer = string | URL | null | undefined;
 
@@ -43,13 +43,14 @@ export function proxyFromEnvironment(origin: Origin): ProxyServer | null {
   }
 }
 
-export function proxyFromAnswer(answer: unknown): ProxyServer | null {
+export function proxyFromAnswer(answer: unknown): ProxyServer | 'env' | null {
   if (answer === null || answer === undefined) return null;
   if (typeof answer !== 'string' && !(answer instanceof URL))
     refuse('its answer', 'a URL, a PAC answer or null', answer);
   const text = String(answer).trim();
   if (text === '') return null;
-  return /^(direct$|[a-z\d]+[\s;])/i.test(text) ? firstUsablePacEntry(text) : parseProxyUrl(text);
+  if (text === 'env') return text;
+  return /^(;|direct$|[a-z\d]+[\s;])/i.test(text) ? firstUsablePacEntry(text) : parseProxyUrl(text);
 }
 
 function firstUsablePacEntry(answer: string): ProxyServer | null {

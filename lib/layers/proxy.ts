@@ -22,6 +22,7 @@ export function useProxy(choice: ProxyChoice, schemes: readonly AuthScheme[]): L
       const response = await next(viaProxy, call);
       if (response.status !== 407) return response;
       return answerChallenges(response, carried, {
+        call,
         login,
         schemes,
         challengesIn: (answer) => (isProxyChallenge(answer) ? answer.header.allValues('proxy-authenticate') : []),
@@ -34,7 +35,13 @@ export function useProxy(choice: ProxyChoice, schemes: readonly AuthScheme[]): L
     },
     foresee(request) {
       if (typeof choice === 'function') return null;
-      const server = choice === 'env' ? proxyFromEnvironment(request.origin) : choice;
+      let server: ProxyServer | null;
+      try {
+        server = choice === 'env' ? proxyFromEnvironment(request.origin) : choice;
+      } catch {
+        // The command reports it at its own turn.
+        return null;
+      }
       if (!server) return routed(request, null);
       const login = loginFor(server);
       return login.scheme === 'digest' ? null : routed(request, { server, login });
@@ -48,21 +55,31 @@ const isProxyChallenge = ({ status, request, refusesTunnel = false }: Response):
 
 async function choose(choice: ProxyChoice, request: Request): Promise<ProxyServer | null> {
   try {
-    if (choice === 'env') return proxyFromEnvironment(request.origin);
-    return typeof choice === 'function' ? proxyFromAnswer(await choice(urlOf(request))) : choice;
+    const chosen = typeof choice === 'function' ? proxyFromAnswer(await choice(urlOf(request))) : choice;
+    return chosen === 'env' ? proxyFromEnvironment(request.origin) : chosen;
   } catch (cause) {
     throw failure('ProxyError', request, `cannot choose a proxy: ${messageOf(cause)}`, { cause });
   }
 }
 
-/** A Proxy-Authorization field of the user's goes to the proxy alone, and nowhere if there is none. */
 function routed(request: Request, via: { server: ProxyServer; login: Login } | null): Request {
-  const given = fieldValue(request.fields, 'proxy-authorization');
-  let fields = given === null ? request.fields : keepFields(request.fields, (name) => name !== 'proxy-authorization');
-  if (!via) return { ...request, fields };
-  // The proxy takes this request to the origin that it names, not to the set host.
-  if (request.namedOrigin) fields = fieldsForOtherOrigin(fields, request.body !== null);
+  if (!via) return withProxyFieldMoved(request);
   const authorize = (method: string, target: string): string | null =>
-    via.login.authorize({ method, target, body: method === 'CONNECT' ? null : request.body }) ?? given;
-  return { ...request, fields, proxy: { server: via.server, authorize } };
+    via.login.authorize({ method, target, body: method === 'CONNECT' ? null : request.body });
+  const viaProxy = withProxyFieldMoved({ ...request, proxy: { server: via.server, authorize } });
+  if (!request.namedOrigin) return viaProxy;
+  // The proxy takes this request to the origin that it names, not to the set host.
+  return { ...viaProxy, fields: fieldsForOtherOrigin(viaProxy.fields, request.body !== null) };
+}
+
+/** A Proxy-Authorization field of the user's goes to the proxy alone, and nowhere if there is none. */
+export function withProxyFieldMoved(request: Request): Request {
+  const given = fieldValue(request.fields, 'proxy-authorization');
+  if (given === null) return request;
+  const { proxy } = request;
+  return {
+    ...request,
+    fields: keepFields(request.fields, (name) => name !== 'proxy-authorization'),
+    proxy: proxy && { ...proxy, authorize: (method, target) => proxy.authorize(method, target) ?? given },
+  };
 }

@@ -3,8 +3,12 @@ import { QHttpError } from '../message/errors.js';
 import { checkResendable, failure, type Request } from '../message/request.js';
 import type { Call, Response, RetryPolicy } from '../transport/seam.js';
 import type { Layer } from './layer.js';
+import { setAside } from './set-aside.js';
 
 const NETWORK_FAULTS = ['HostNotFound', 'ConnectionRefused', 'UnexpectedClose', 'Timeout'];
+
+/** The same faults, as the cause of a tunnel that could not be opened. */
+const TUNNEL_FAULTS = /^(UND_ERR_SOCKET|ECONNRESET|EPIPE|ECONNREFUSED|EHOSTUNREACH|ENETUNREACH|ETIMEDOUT)$/;
 
 /** Tries again after a network fault or a "try later" status, by each command's own policy. */
 export const retryFaults: Layer = {
@@ -21,10 +25,9 @@ export const retryFaults: Layer = {
         if (!policy.statusCodes.includes(outcome.status)) return outcome;
         delayMs = retryAfterMs(outcome.header.value('retry-after'), outcome.header.value('date')) ?? delayMs;
         if (delayMs > policy.maxDelayMs) return outcome;
-        await outcome.body.discard();
       }
-      const error = outcome instanceof QHttpError ? outcome : statusError(outcome);
-      checkResendable(request, 'a retry', { cause: error, status: error.status });
+      const error = outcome instanceof QHttpError ? outcome : await statusError(outcome, call);
+      checkResendable(request, 'a retry', { cause: error, status: error.status, response: error.response });
       call.retrying(attempt, delayMs, error);
       await pause(delayMs, request, call);
     }
@@ -34,13 +37,14 @@ export const retryFaults: Layer = {
 
 function isPassing(error: unknown, { statusCodes }: RetryPolicy): error is QHttpError {
   if (!(error instanceof QHttpError)) return false;
-  return (
-    NETWORK_FAULTS.includes(error.code) || (error.code === 'ProxyError' && statusCodes.includes(error.status ?? 0))
-  );
+  if (error.code !== 'ProxyError') return NETWORK_FAULTS.includes(error.code);
+  return statusCodes.includes(error.status ?? 0) || TUNNEL_FAULTS.test(Object(error.cause).code);
 }
 
-const statusError = ({ request, status }: Response): QHttpError =>
-  failure('HttpStatus', request, `the server answered ${status}`, { status });
+async function statusError(answer: Response, call: Call): Promise<QHttpError> {
+  const response = await setAside(answer, call);
+  return failure('HttpStatus', answer.request, `the server answered ${answer.status}`, { response });
+}
 
 function pause(delayMs: number, request: Request, call: Call): Promise<void> {
   return new Promise((resolve, reject) => {

@@ -26,7 +26,8 @@ export function parseProxyUrl(text: string): ProxyServer {
   }
   // Read under a scheme with no default port, so that a given `:80` is kept.
   const url = URL.canParse(`proxy://${rest}`) ? new URL(`proxy://${rest}`) : null;
-  if (!url?.hostname) {
+  // After a bare `/`, `?` or `#` in a password, the user's name would be taken for the host.
+  if (!url?.hostname || (url.pathname + url.search + url.hash).includes('@')) {
     throw new TypeError(
       "The proxy's URL is not valid. Write scheme://user:password@host:port, percent-encoding the login",
     );

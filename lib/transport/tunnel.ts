@@ -11,6 +11,24 @@ import { clientOn } from './connection.js';
 import { rawFieldsOf } from './raw-header.js';
 import type { Response } from './seam.js';
 
+/** The library never clears its timer, which holds on to the socket, so it cannot be told to wait for ever. */
+const SOCKS_HANDSHAKE_MS = 5 * 60_000;
+const SOCKS_MAX_BYTES = 255;
+
+/** The library's messages, as words that say whose fault it is and the code that a direct connection would give. */
+const SOCKS_FAULTS: [RegExp, string, string?][] = [
+  [/ConnectionRefused/, 'that host refused the connection', 'ECONNREFUSED'],
+  [/HostUnreachable/, 'it cannot find or reach that host', 'EHOSTUNREACH'],
+  [/NetworkUnreachable/, "it cannot reach that host's network", 'ENETUNREACH'],
+  [/TTLExpired/, 'that host did not answer', 'ETIMEDOUT'],
+  [/NotAllowed/, 'its rules forbid it'],
+  [/Authentication failed/, 'it refused the login'],
+  [/no accepted authentication/, 'it wants a login'],
+  [/invalid socks version/, 'it does not speak SOCKS5'],
+  [/Socket closed|ECONNRESET|EPIPE/, 'it closed the connection', 'ECONNRESET'],
+  [/timed out/, 'its handshake is over the fixed limit of 5 minutes', 'ETIMEDOUT'],
+];
+
 /**
  * Asks the proxy at the other end of `socket` to carry bytes to the request's origin. Gives `null` once it does, or
  * its 407 for the proxy layer to answer.
@@ -52,19 +70,28 @@ function connectByHttp(socket: Duplex, request: Request, hop: ProxyHop): Promise
 
 async function connectBySocks(socket: Duplex, { origin }: Request, { server }: ProxyHop): Promise<null> {
   const { SocksClient } = await import('socks');
-  if (socket.destroyed) throw new Error('it closed the connection');
+  if (socket.destroyed) explainSocksFault(new Error('Socket closed'));
   const { hostname: host, port } = server.origin;
+  const { user = '', password = '' } = server.credentials ?? {};
+  // The library would throw this where nobody can catch it.
+  if ([user, password, origin.hostname].some((text) => Buffer.byteLength(text) > SOCKS_MAX_BYTES)) {
+    throw new Error(`the user, password or host name is over SOCKS5's fixed limit of ${SOCKS_MAX_BYTES} bytes`);
+  }
   await SocksClient.createConnection({
     command: 'connect',
     existing_socket: socket as Socket,
-    proxy: { type: 5, host, port, userId: server.credentials?.user, password: server.credentials?.password },
+    proxy: { type: 5, host, port, userId: user, password },
     // By name, so that the proxy does the lookup.
     destination: { host: origin.hostname, port: origin.port },
-    // `connectTimeout` is the one that counts.
-    timeout: 2 ** 31 - 1,
-  });
+    timeout: SOCKS_HANDSHAKE_MS,
+  }).catch(explainSocksFault);
   // On its next turn the library lets the socket flow, which would drop bytes that undici has yet to ask for.
   await new Promise(setImmediate);
   socket.pause();
   return null;
+}
+
+function explainSocksFault({ message }: Error): never {
+  const [, what = message, code] = SOCKS_FAULTS.find(([pattern]) => pattern.test(message)) ?? [];
+  throw Object.assign(new Error(what), { code });
 }
