@@ -2,7 +2,7 @@ import type { Stats } from 'node:fs';
 import { mkdir } from 'node:fs/promises';
 import path from 'node:path';
 import { formatChecksum } from './checksum.js';
-import { deviceError, lockPath, partPath, remove, sidecarPath } from './disk/files.js';
+import { deviceError, hasCode, lockPath, partPath } from './disk/files.js';
 import { hasChecksum, lookAt, moveIfFree, moveOver } from './disk/final-file.js';
 import { Lock } from './disk/lock.js';
 import { PartFile } from './disk/part-file.js';
@@ -104,9 +104,7 @@ export class Destination {
     item.isCommitting = true;
     const saved = await this.#move(wanted, file, part.done);
     this.part = null;
-    await part.close().catch(() => {});
-    // Without its part a sidecar means nothing, so one that stays does no harm.
-    await remove(sidecarPath(file)).catch(() => {});
+    await part.retire();
     return saved;
   }
 
@@ -134,8 +132,11 @@ export class Destination {
 
   /** Gives the owner if the name is taken. */
   async #lock(wanted: string, file: string): Promise<string | null> {
-    await mkdir(path.dirname(file), { recursive: true });
-    const lock = await Lock.acquire(file, this.#signal);
+    const lock = await Lock.acquire(file, this.#signal).catch(async (error: unknown) => {
+      if (!hasCode(error, 'ENOENT')) throw error;
+      await mkdir(path.dirname(file), { recursive: true });
+      return Lock.acquire(file, this.#signal);
+    });
     if (typeof lock === 'string') return lock;
     this.#claim = { wanted, file, lock };
     this.#item.file = file;

@@ -64,11 +64,13 @@ export async function openPlain(path: string, flags: number): Promise<OpenFile |
   }
 }
 
-/** Whether `path` still names the file that we hold open. */
-export async function isAt(path: string, { handle, stats }: OpenFile): Promise<boolean> {
+/** The size of the file that we hold open, or `null` if `path` no longer names it. */
+export async function sizeAt(path: string, { handle, stats }: OpenFile): Promise<number | null> {
   const found = await lstat(path, { bigint: true }).catch(nullIfMissing);
+  if (!found) return null;
   // On FAT a file's number can change as it is written.
-  return found !== null && (found.ino === stats.ino || found.ino === (await handle.stat({ bigint: true })).ino);
+  const isSame = found.ino === stats.ino || found.ino === (await handle.stat({ bigint: true })).ino;
+  return isSame ? Number(found.size) : null;
 }
 
 export async function remove(path: string): Promise<void> {

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { constants } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type OpenFile, deviceError, isAt, lockPath, openPlain, remove } from './files.js';
+import { type OpenFile, deviceError, lockPath, openPlain, remove, sizeAt } from './files.js';
 import { type ProcessIdentity, livenessOf, ownIdentity } from './process-identity.js';
 
 const HEARTBEAT_MS = 1000;
@@ -30,6 +30,8 @@ export class Lock {
   readonly #path: string;
   readonly #file: OpenFile;
   readonly #token = randomUUID();
+  /** The length of the file if ours is the only claim since we found it free. */
+  #uncontestedSize = NaN;
   #heartbeat?: NodeJS.Timeout;
 
   private constructor(path: string, file: OpenFile) {
@@ -57,8 +59,8 @@ export class Lock {
 
   /** False once the lock file has been deleted or taken over. */
   async isHeld(): Promise<boolean> {
-    const [isInPlace, owner] = await Promise.all([isAt(this.#path, this.#file), this.#owner()]);
-    return isInPlace && owner?.token === this.#token;
+    const size = await sizeAt(this.#path, this.#file);
+    return size === this.#uncontestedSize || (size !== null && (await this.#owner())?.token === this.#token);
   }
 
   async release(): Promise<void> {
@@ -80,9 +82,11 @@ export class Lock {
     }
 
     const claim: Claim = { at, token: this.#token, ...ownIdentity() };
+    const line = `\n${JSON.stringify(claim)}`;
+    this.#uncontestedSize = at + Buffer.byteLength(line);
     heldTokens.add(this.#token);
     try {
-      await handle.appendFile(`\n${JSON.stringify(claim)}`);
+      await handle.appendFile(line);
     } catch (error) {
       if (at === 0) await remove(this.#path).catch(() => {});
       throw error;
@@ -102,7 +106,7 @@ export class Lock {
     const silentMs = Math.max(0, Date.now() - Number(stats.mtimeMs));
     for (let waitedMs = silentMs; waitedMs < SILENCE_MS; waitedMs += POLL_MS) {
       await sleep(POLL_MS, undefined, { signal });
-      if (!(await isAt(this.#path, this.#file))) return false;
+      if ((await sizeAt(this.#path, this.#file)) === null) return false;
       if ((await handle.stat({ bigint: true })).mtimeNs !== stats.mtimeNs) return true;
     }
     return false;

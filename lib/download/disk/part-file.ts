@@ -5,12 +5,12 @@ import { type Range, byteCount, withRange } from '../ranges.js';
 import {
   type OpenFile,
   deviceError,
-  isAt,
   lengthOf,
   openPlain,
   partPath,
   remove,
   sidecarPath,
+  sizeAt,
   writeAll,
 } from './files.js';
 import { Hasher } from './hasher.js';
@@ -124,8 +124,7 @@ export class PartFile {
     if (this.done !== (this.provenance.size ?? this.ranges.at(-1)?.end ?? 0)) throw new Error('bytes are missing');
     // An earlier run may have written beyond what turned out to be the end.
     if (stats.size > this.done) await handle.truncate(this.done);
-    const [isInPlace, { size }] = await Promise.all([isAt(partPath(this.#file), this.#data), handle.stat()]);
-    if (!isInPlace || size !== this.done) {
+    if ((await sizeAt(partPath(this.#file), this.#data)) !== this.done) {
       throw (this.#failure = deviceError(this.#file, `another program changed ${partPath(this.#file)}`));
     }
     // Not every file system has modes.
@@ -135,6 +134,12 @@ export class PartFile {
     });
     await handle.close();
     this.#isSealed = true;
+  }
+
+  /** Clears up after the part has taken its final name. Without its part a sidecar means nothing, so this cannot fail. */
+  async retire(): Promise<void> {
+    await this.close().catch(() => {});
+    if (this.#sidecar) await remove(sidecarPath(this.#file)).catch(() => {});
   }
 
   /** Brings the sidecar up to date, as far as the disk allows. */
