@@ -35,7 +35,7 @@ function importRule(folder) {
 }
 
 export default defineConfig(
-  { ignores: ['dist', 'coverage'] },
+  { ignores: ['dist', 'coverage', '.scratch'] },
   js.configs.recommended,
   ts.configs.recommended,
   {

@@ -1,0 +1,93 @@
+// A tour of the client: `npm start` runs it against an embedded server, and `npm start -- URL` against a real one.
+import { createHash } from 'node:crypto';
+import { Writable } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { QHttp } from 'qhttp-ts';
+import { QHttpServer } from 'qhttp-ts/server';
+
+const MIB = 1024 * 1024;
+const BAR_WIDTH = 30;
+
+function embeddedServer(): QHttpServer {
+  const server = new QHttpServer();
+  server.route('/hello', () => 'Hello from the embedded server');
+  server.route('/notes', { methods: ['POST'] }, (request) => ({ saved: request.json() }));
+  server.route('/large.bin', async (_request, responder) => {
+    const block = Buffer.alloc(MIB, 'qhttp');
+    responder.writeHead(200, 'OK', { 'Content-Length': String(100 * MIB) });
+    // Paced, so that there is something to watch.
+    for (let sent = 0; sent < 100 && (await responder.write(block)); sent++) await sleep(10);
+    responder.end();
+  });
+  return server;
+}
+
+function bar(done: number, total: number): string {
+  const mib = (bytes: number): string => (bytes / MIB).toFixed(1);
+  if (total === 0) return `${mib(done)} MiB`;
+  const filled = '#'.repeat(Math.round((BAR_WIDTH * done) / total)).padEnd(BAR_WIDTH, '.');
+  return `[${filled}] ${Math.floor((100 * done) / total)}%  ${mib(done)} of ${mib(total)} MiB`;
+}
+
+/** Prints each signal. On a terminal the bar is drawn in place; in a pipe only its last state is printed. */
+function showSignals(http: QHttp): void {
+  let progress = '';
+  const show = (signal: string, detail: unknown): void => {
+    if (progress) console.log(process.stdout.isTTY ? '' : progress);
+    progress = '';
+    console.log(signal.padEnd(26), detail);
+  };
+  http.on('requestStarted', (id) => {
+    const request = http.currentRequest();
+    show('requestStarted', request.isValid() ? `${id}: ${request.method()} ${request.path()}` : id);
+  });
+  http.on('stateChanged', (state) => show('  stateChanged', Object.keys(QHttp.State)[state]));
+  http.on('redirected', (url) => show('  redirected', url));
+  http.on('responseHeaderReceived', (header) => show('  responseHeaderReceived', header.statusCode()));
+  http.on('readyRead', () => show('  readyRead', http.readAll().toString()));
+  http.on('dataReadProgress', (done, total) => {
+    if (!http.currentDestinationDevice()) return;
+    progress = `${'  dataReadProgress'.padEnd(26)} ${bar(done, total)}`;
+    if (process.stdout.isTTY) process.stdout.write(`\r${progress}`);
+  });
+  http.on('requestFinished', (id, failed) => show('requestFinished', `${id}: ${failed ? 'failed' : 'ok'}`));
+  http.on('done', (failed) => show('done', failed ? http.errorString() : 'ok'));
+}
+
+const [url] = process.argv.slice(2);
+if (url !== undefined && !(/^https?:\/\//i.test(url) && URL.canParse(url))) {
+  console.error('Give a whole URL, as in: npm start -- https://example.org/');
+  process.exit(2);
+}
+
+const http = new QHttp({ followRedirects: true });
+showSignals(http);
+
+const hash = createHash('sha256');
+const hasher = new Writable({
+  write(chunk, _encoding, callback) {
+    hash.update(chunk);
+    callback();
+  },
+});
+
+// Each call only joins the queue. Nothing is sent until this turn of the event loop is over.
+const server = url ? null : embeddedServer();
+if (server) {
+  http.setHost('127.0.0.1', await server.listen());
+  http.get('/hello');
+  http.post('/notes', { json: { text: 'Buy milk' } });
+  http.get('/large.bin', hasher);
+} else {
+  http.head(url);
+  http.get(url, hasher);
+}
+http.close();
+
+try {
+  await http.wait();
+  console.log(`\nSHA-256 of the download: ${hash.digest('hex')}`);
+} catch {
+  process.exitCode = 1;
+}
+await server?.close();

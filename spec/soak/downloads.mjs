@@ -1,0 +1,48 @@
+import { fork } from 'node:child_process';
+import { once } from 'node:events';
+import { existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { DownloadManager } from 'qhttp-ts';
+import { digestOf, fileOf, isChanging } from './content.mjs';
+
+const idsOf = ({ from, count }) => Array.from({ length: count }, (_, index) => from + index);
+
+/** Fetches what is missing of files `from` to `from + count`. */
+export async function downloadAll(job) {
+  const { url, directory } = job;
+  const downloads = new DownloadManager({ directory, segments: 3, retry: 20, idleTimeout: 3000, proxy: null });
+  for (const id of idsOf(job).filter((wanted) => !existsSync(join(directory, `${wanted}.bin`)))) {
+    const checksum = id % 2 ? `sha256:${digestOf(fileOf(id, 1))}` : undefined;
+    downloads.add(`${url}/file/${id}`, { to: `${id}.bin`, checksum });
+  }
+  await downloads.wait().catch((error) => console.error(error));
+  await downloads.destroy();
+}
+
+/** Looks at the files under their final names, each of which must be one whole version. */
+export function checkFiles(job) {
+  const present = idsOf(job).filter((id) => existsSync(join(job.directory, `${id}.bin`)));
+  const isRight = (id) => {
+    const bytes = readFileSync(join(job.directory, `${id}.bin`));
+    return bytes.equals(fileOf(id, 1)) || (isChanging(id) && bytes.equals(fileOf(id, 2)));
+  };
+  return { missing: job.count - present.length, wrong: present.filter((id) => !isRight(id)).length };
+}
+
+/** Runs `downloadAll` in a process that is killed at random and started again, until it ends by itself. */
+export async function downloadThroughKills(job, random) {
+  for (let kills = 0; ; kills++) {
+    const child = fork(fileURLToPath(import.meta.url), [JSON.stringify(job)], { execArgv: [] });
+    // Lives grow longer, so that the slowest file gets through in the end.
+    const timer = setTimeout(() => child.kill('SIGKILL'), 400 + random() * (1200 + 100 * kills));
+    const [code, signal] = await once(child, 'exit');
+    clearTimeout(timer);
+    if (signal !== 'SIGKILL') return { kills, crashed: code !== 0 };
+  }
+}
+
+if (process.argv[1] === fileURLToPath(import.meta.url)) {
+  process.on('disconnect', () => process.exit()).channel.unref();
+  await downloadAll(JSON.parse(process.argv[2]));
+}

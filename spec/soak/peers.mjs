@@ -1,0 +1,47 @@
+// The soak's other process: an honest server, behind a relay that is not.
+import { once } from 'node:events';
+import http from 'node:http';
+import { buffer } from 'node:stream/consumers';
+import { gzipSync } from 'node:zlib';
+import { bodyOf, fileOf, isChanging, randomFrom } from './content.mjs';
+import { createRelay } from './relay.mjs';
+
+const log = { counts: {}, faulted: new Set() };
+const requested = new Set();
+
+async function serveRequest(id, request, response) {
+  const body = request.method === 'GET' ? bodyOf(id) : await buffer(request);
+  if (request.url.endsWith('/moved')) return response.writeHead(307, { location: `/request/${id}` }).end();
+  if (id % 50 === 0) response.setHeader('set-cookie', `last=${id}; Path=/`);
+  if (request.headers['accept-encoding']) return response.setHeader('content-encoding', 'gzip').end(gzipSync(body));
+  if (id % 3 === 0) response.write(body.subarray(0, 10));
+  response.end(id % 3 === 0 ? body.subarray(10) : body);
+}
+
+function serveFile(id, request, response) {
+  const version = isChanging(id) && requested.has(id) ? 2 : 1;
+  requested.add(id);
+  const file = fileOf(id, version);
+  const etag = `"${id}-${version}"`;
+  response.setHeader('etag', etag).setHeader('accept-ranges', 'bytes');
+  const range = /^bytes=(\d+)-(\d*)$/.exec(request.headers.range ?? '');
+  const isOutdated = (request.headers['if-range'] ?? etag) !== etag;
+  const count = (kind) => (log.counts[kind] = (log.counts[kind] ?? 0) + 1);
+  if (isOutdated) count('file: changed on the server between two parts');
+  if (!range || isOutdated || Number(range[1]) >= file.length) return response.end(file);
+  const [start, end] = [Number(range[1]), Math.min(Number(range[2] || Infinity), file.length - 1)];
+  response.statusCode = 206;
+  response.setHeader('content-range', `bytes ${start}-${end}/${file.length}`).end(file.subarray(start, end + 1));
+}
+
+const origin = http.createServer({ keepAliveTimeout: 60_000 }, (request, response) => {
+  const [, area, id] = request.url.split('/');
+  (area === 'file' ? serveFile : serveRequest)(Number(id), request, response);
+});
+await once(origin.listen(0, '127.0.0.1'), 'listening');
+const relay = createRelay(origin.address().port, randomFrom(process.argv[2]), log);
+await once(relay.listen(0, '127.0.0.1'), 'listening');
+
+process.on('message', () => process.send({ counts: log.counts, faulted: [...log.faulted] }));
+process.on('disconnect', () => process.exit());
+process.send(relay.address().port);
