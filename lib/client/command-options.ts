@@ -26,6 +26,11 @@ export const COMMAND_KEYS = ['data', 'json', 'to', 'query', 'signal', ...SHARED_
 
 const isOptions = (value: unknown): value is QHttpCommandOptions => isPlainObject(value) && !isAsyncIterable(value);
 
+/** An argument too many would be options that are lost without a word. */
+export function checkArity(given: number, most: number): void {
+  if (given > most) throw new TypeError('Too many arguments: with options, give the stream among them as { to }');
+}
+
 /** Gathers a command's last two arguments, either of which may be options, into one object. */
 export function gatherOptions(data: unknown, to: unknown): QHttpCommandOptions {
   const first = isOptions(data) ? data : { data };

@@ -16,7 +16,7 @@ import type { QHttpSocket, QSslError } from '../transport/options.js';
 import type { Pool } from '../transport/pool.js';
 import { PooledTransport } from '../transport/pooled-transport.js';
 import { BodyStream } from './body-stream.js';
-import { gatherOptions, type QHttpCommandOptions, readExtras } from './command-options.js';
+import { checkArity, gatherOptions, type QHttpCommandOptions, readExtras } from './command-options.js';
 import { type Command, isRequest, type QHttpPendingRequest, type RequestName, type SettingName } from './command.js';
 import { QHttpBase } from './constants.js';
 import { Device } from './device.js';
@@ -62,6 +62,8 @@ export class QHttp extends QHttpBase {
   setHost(host: string, port?: number): number;
   setHost(host: string, mode: ConnectionMode, port?: number): number;
   setHost(host: string | URL, modeOrPort?: ConnectionMode | number, port?: number): number {
+    if (arguments.length > 3)
+      throw new TypeError('Too many arguments: setHost() takes no options; the constructor does');
     const address = readHost(host, modeOrPort, port);
     return this.#setting('setHost', () => this.#runner.planner.setHost(address), address);
   }
@@ -95,31 +97,38 @@ export class QHttp extends QHttpBase {
   }
 
   get(target: string | URL, to?: Destination): number {
+    checkArity(arguments.length, 2);
     return this.#request('get', 'GET', target, undefined, to);
   }
 
   head(target: string | URL, to?: Destination): number {
+    checkArity(arguments.length, 2);
     return this.#request('head', 'HEAD', target, undefined, to);
   }
 
   delete(target: string | URL, to?: Destination): number {
+    checkArity(arguments.length, 2);
     return this.#request('delete', 'DELETE', target, undefined, to);
   }
 
   post(target: string | URL, data?: QHttpData | QHttpCommandOptions, to?: Destination): number {
+    checkArity(arguments.length, 3);
     return this.#request('post', 'POST', target, data, to);
   }
 
   put(target: string | URL, data?: QHttpData | QHttpCommandOptions, to?: Destination): number {
+    checkArity(arguments.length, 3);
     return this.#request('put', 'PUT', target, data, to);
   }
 
   patch(target: string | URL, data?: QHttpData | QHttpCommandOptions, to?: Destination): number {
+    checkArity(arguments.length, 3);
     return this.#request('patch', 'PATCH', target, data, to);
   }
 
   /** Sends any method. The header's fields replace the client's by name. */
   request(header: QHttpRequestHeader, data?: QHttpData | QHttpCommandOptions, to?: Destination): number {
+    checkArity(arguments.length, 3);
     if (!(header instanceof QHttpRequestHeader) || !header.isValid()) {
       refuse('header', "a valid QHttpRequestHeader, such as new QHttpRequestHeader('GET', '/')", header);
     }

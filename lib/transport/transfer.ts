@@ -38,6 +38,7 @@ export class Transfer implements Dispatcher.DispatchHandler, BodyProducer, Inter
   #length: number | null = null;
   #received = 0;
   #uploading = false;
+  #awaitsSource = false;
   #sawByte = false;
   #reportedByte = false;
   #paused = false;
@@ -110,7 +111,7 @@ export class Transfer implements Dispatcher.DispatchHandler, BodyProducer, Inter
     if (this.error) return controller.abort(this.error);
     if (this.started) return;
     this.started = true;
-    if (this.connection && this.connection.inFlight++ === 0) this.connection.wire?.watch(this);
+    if (this.connection && this.connection.inFlight++ === 0) this.connection.wire?.watch(this, this.#uploading);
     if (this.#call) this.#reportStart(this.#call);
   }
 
@@ -155,8 +156,12 @@ export class Transfer implements Dispatcher.DispatchHandler, BodyProducer, Inter
   }
 
   onResponseEnd(): void {
-    const body = this.#response?.body;
-    if (this.#over || !body) return;
+    if (this.#over || !this.#response) return;
+    const { body, status } = this.#response;
+    if (this.#uploading && status < 300 && this.connection?.wire) {
+      const what = `the server answered ${status} and closed the connection before the whole body was sent`;
+      return this.interrupt(failure('UnexpectedClose', this.request, what));
+    }
     // undici calls it complete when a reset ends an unframed body, or when an HTTP/2 stream closes early.
     const isWhole = this.#length === null ? !this.connection?.wasCut : this.#received === this.#length;
     if (!isWhole) return this.#failBody();
@@ -193,10 +198,12 @@ export class Transfer implements Dispatcher.DispatchHandler, BodyProducer, Inter
   // ---- The request's body
 
   onSourceWait(): void {
-    if (!this.#over && !this.#response) this.#call?.expect(null);
+    this.#awaitsSource = true;
+    this.#expectBytes();
   }
 
   onSourceData(): void {
+    this.#awaitsSource = false;
     this.#expectBytes();
   }
 
@@ -207,6 +214,7 @@ export class Transfer implements Dispatcher.DispatchHandler, BodyProducer, Inter
 
   onUploadEnd(): void {
     this.#uploading = false;
+    this.connection?.wire?.endUpload();
     if (this.#sawByte && !this.#over) this.#reportFirstByte();
   }
 
@@ -241,7 +249,9 @@ export class Transfer implements Dispatcher.DispatchHandler, BodyProducer, Inter
   }
 
   #expectBytes(): void {
-    if (!this.#over) this.#call?.expect(this.#paused ? null : 'bytes');
+    // Unless the server has refused the upload, it may be silent because we are.
+    const isOurMove = this.#paused || (this.#awaitsSource && (this.#response?.status ?? 0) < 300);
+    if (!this.#over) this.#call?.expect(isOurMove ? null : 'bytes');
   }
 
   #failBody(cause?: Error): void {

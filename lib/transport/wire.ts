@@ -18,7 +18,8 @@ export interface WireListener {
 
 /**
  * Sees an HTTP/1 connection's bytes before undici does, for what undici cannot do: skip a `100 Continue` that nobody
- * asked for, and tell the HTTP version. It knows where an answer starts only while one request is in flight.
+ * asked for, tell the HTTP version, and finish an upload that is answered early. It knows where an answer starts only
+ * while one request is in flight.
  */
 export class Wire {
   /** Of the last status line seen. */
@@ -26,24 +27,31 @@ export class Wire {
   #listener: WireListener | null = null;
   #seekingStatus = false;
   #held: Buffer | null = null;
+  #isUploading = false;
+  /** Whether the answer is a 2xx that began while the request's body was still going out. */
+  #isEarlySuccess = false;
+  readonly #push: (chunk: Uint8Array | string | null, encoding?: BufferEncoding) => boolean;
 
   constructor(socket: Duplex) {
-    const push = socket.push.bind(socket);
+    const push = (this.#push = socket.push.bind(socket));
     socket.push = (chunk: Uint8Array | string | null, encoding?: BufferEncoding): boolean => {
-      if (chunk === null && this.#held) push(this.#held);
-      if (chunk === null || !this.#listener || chunk.length === 0) return push(chunk, encoding);
-      this.#listener.onHeadBytes();
-      if (!this.#seekingStatus) return push(chunk, encoding);
-      const bytes = typeof chunk === 'string' ? Buffer.from(chunk, encoding) : chunk;
-      const passed = this.#sift(Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes));
+      if (chunk === null) this.#release();
+      if (chunk === null || chunk.length === 0) return push(chunk, encoding);
+      this.#listener?.onHeadBytes();
+      if (!this.#seekingStatus && !this.#isEarlySuccess) return push(chunk, encoding);
+      let bytes = Buffer.isBuffer(chunk) ? chunk : Buffer.from(chunk as string, encoding);
+      if (this.#held) bytes = Buffer.concat([this.#held, bytes]);
+      this.#held = null;
+      if (this.#seekingStatus) bytes = this.#sift(bytes);
       // An empty push still tells the stream that its read is over, so that it asks for more.
-      return push(passed ?? Buffer.alloc(0));
+      return push(this.#isEarlySuccess ? this.#withoutLastByte(bytes) : bytes);
     };
   }
 
   /** The next byte is the start of an answer. */
-  watch(listener: WireListener): void {
+  watch(listener: WireListener, isUploading: boolean): void {
     this.#listener = listener;
+    this.#isUploading = isUploading;
     this.#seekingStatus = true;
   }
 
@@ -52,10 +60,31 @@ export class Wire {
     this.#listener = null;
   }
 
-  /** Gives the bytes from the final status line on, or `null` while that line is not all there. */
-  #sift(chunk: Buffer): Buffer | null {
-    let bytes = this.#held ? Buffer.concat([this.#held, chunk]) : chunk;
+  /** The request's body is all written. */
+  endUpload(): void {
+    if (this.#isEarlySuccess) this.#release();
+    this.#isUploading = this.#isEarlySuccess = false;
+  }
+
+  #release(): void {
+    if (this.#held) this.#push(this.#held);
     this.#held = null;
+  }
+
+  /**
+   * A server may say 200 first and read on. undici drops the rest of an upload once the answer is complete, so the byte
+   * that might complete it waits. A chunked answer's head cannot, and the sender may be waiting for it.
+   */
+  #withoutLastByte(bytes: Buffer): Buffer {
+    const isLoneHead = this.#listener !== null && bytes.indexOf('\r\n\r\n') === bytes.length - 4;
+    if (isLoneHead && /\ntransfer-encoding:/i.test(bytes.toString('latin1'))) return bytes;
+    this.#held = bytes.subarray(-1);
+    return bytes.subarray(0, -1);
+  }
+
+  /** Gives the bytes from the final status line on; none while that line is not all there. */
+  #sift(unsifted: Buffer): Buffer {
+    let bytes = unsifted;
     for (;;) {
       // Old servers leave a blank line after a body.
       if (bytes[0] === CARRIAGE_RETURN || bytes[0] === LINE_FEED) {
@@ -68,6 +97,7 @@ export class Wire {
       // After a 101 there is no more HTTP to wait for.
       if (lineEnd >= 0 && (line[9] !== '1' || line.startsWith('101', 9))) {
         this.minorVersion = line[7] === '0' ? 0 : 1;
+        this.#isEarlySuccess = this.#isUploading && line[9] === '2';
         this.#listener?.onReason(line.slice(REASON_AT, -1));
         break;
       }
@@ -77,7 +107,7 @@ export class Wire {
       } else {
         if (bytes.length > MAX_HEADER_BYTES) this.#listener?.onEndlessHead();
         else this.#held = bytes;
-        return null;
+        return bytes.subarray(0, 0);
       }
     }
     this.#seekingStatus = false;
