@@ -14,11 +14,11 @@ export class Connection {
   /** Oldest first; more than one only if the client pipelines. */
   readonly inFlight: InFlight[] = [];
   isUpgraded = false;
+  /** A request whose body was still being read when its reply ended. */
+  stillReceiving: IncomingMessage | undefined;
 
   readonly #server: Server;
   #isRetired = false;
-  /** A request whose body was still arriving when its reply ended. */
-  #answeredEarly: IncomingMessage | undefined;
 
   constructor(socket: Socket, server: Server) {
     this.socket = socket;
@@ -26,7 +26,7 @@ export class Connection {
     // Node tells neither a pipelined reply that waits its turn, nor a request whose reply has ended.
     socket.once('close', () => {
       for (const exchange of [...this.inFlight]) exchange.close();
-      if (this.#answeredEarly?.complete === false) this.#answeredEarly.destroy();
+      if (this.stillReceiving?.complete === false) this.stillReceiving.destroy();
     });
   }
 
@@ -47,9 +47,7 @@ export class Connection {
   }
 
   remove(exchange: InFlight): void {
-    const { req: incoming } = exchange.outgoing;
-    this.#answeredEarly = incoming.complete ? undefined : incoming;
-    if (this.inFlight[0] === exchange) this.inFlight.shift();
+    if (this.inFlight.length === 1) this.inFlight.pop();
     else this.inFlight.splice(this.inFlight.indexOf(exchange), 1);
     if (this.#isRetired) this.retire();
   }

@@ -5,7 +5,7 @@ import type { Connection } from './connections.js';
 import { mergeFields, type Fields } from './fields.js';
 import type { AfterRequestHandler, Handler } from './handler.js';
 import { describeBreach, type Limits } from './limits.js';
-import { sendWhole } from './output.js';
+import { sendOk, sendWhole } from './output.js';
 import { answeredWith, closeGently, PLAIN_TEXT, refusalFor, type Refusal } from './refusal.js';
 import { QHttpServerRequest } from './request.js';
 import { QHttpServerResponder, type ReplyChannel } from './responder.js';
@@ -31,7 +31,7 @@ async function prepare(response: QHttpServerResponse): Promise<QHttpServerRespon
 
 /**
  * One request and its reply, from the head's arrival to the last byte.
- * A handler that returns at once is served with no promise, timer or `Headers` object.
+ * A handler that returns at once is served with no promise, timer, listener or `Headers` object.
  */
 export class Exchange implements BodySource, ReplyChannel {
   readonly incoming: IncomingMessage;
@@ -62,7 +62,6 @@ export class Exchange implements BodySource, ReplyChannel {
   run(awaitsContinue: boolean): void {
     this.#awaitsContinue = awaitsContinue;
     this.#connection.add(this);
-    this.outgoing.on('close', () => this.close());
     try {
       const reply = this.#service.answer(this.#request, this.#responder);
       if (isThenable(reply)) this.#guard(Promise.resolve(reply).then((value) => this.#accept(value)));
@@ -70,8 +69,12 @@ export class Exchange implements BodySource, ReplyChannel {
     } catch (error) {
       this.fail(error);
     }
+    const { outgoing } = this;
+    const hasLeft = outgoing.writableEnded && outgoing.writableLength === 0;
+    if (hasLeft) return this.close();
+    outgoing.on('close', () => this.close());
     // A large reply that has ended still holds memory for as long as the client does not read it.
-    if (!this.isOver() || this.outgoing.writableLength > LARGE_REPLY_BYTES) this.#watchIdleTime();
+    if (!this.isOver() || outgoing.writableLength > LARGE_REPLY_BYTES) this.#watchIdleTime();
   }
 
   isOver(): boolean {
@@ -127,13 +130,13 @@ export class Exchange implements BodySource, ReplyChannel {
     const isSent = this.outgoing.writableEnded && !this.#connection.socket.destroyed;
     this.#outcome = isSent ? 'sent' : 'cut';
     // What is left of a body that the handler stopped reading stands in the way of the next request.
-    if (isSent) this.#request.discardUnreadBody();
+    if (isSent && this.#request.releaseBody()) this.#connection.stillReceiving = this.incoming;
     this.#connection.remove(this);
     this.#settleDrained?.(isSent);
     this.#settleClosed?.(isSent);
     try {
-      if (isSent) this.#responder.emit('finished');
-      else this.#request.emit('disconnected');
+      if (!isSent) this.#request.emit('disconnected');
+      else if (this.#isWatched()) this.#responder.emit('finished');
     } catch (error) {
       this.#service.report(toError(error), this.#request);
     }
@@ -145,8 +148,13 @@ export class Exchange implements BodySource, ReplyChannel {
 
   #accept(reply: unknown): void {
     if (reply === undefined || this.#responder.isStarted) return;
+    const hasHooks = this.#service.hooks.length > 0;
+    if (typeof reply === 'string' && reply !== '' && !hasHooks && !this.#responder.fields) {
+      if (!this.isOver()) this.#noteWhole(sendOk(this.outgoing, PLAIN_TEXT, reply));
+      return;
+    }
     const response = toResponse(reply === false ? 404 : reply);
-    if (response.file || this.#service.hooks.length > 0) this.#guard(this.#sendAfterHooks(response));
+    if (response.file || hasHooks) this.#guard(this.#sendAfterHooks(response));
     else this.#send(response);
   }
 
@@ -164,18 +172,29 @@ export class Exchange implements BodySource, ReplyChannel {
 
   #send(response: QHttpServerResponse): void {
     if (this.isOver()) return;
-    let { body } = response;
-    let fields: Fields;
+    const { outgoing } = this;
+    const { body, contentType } = response;
+    const status = response.statusCode();
     if (this.#responder.fields || response.fields) {
-      fields = mergeFields(this.#responder.fields, response.headers());
+      const fields = mergeFields(this.#responder.fields, response.headers());
       // Node writes the head in the encoding of a string that follows it, but header values are Latin-1.
-      if (typeof body === 'string') body = Buffer.from(body);
+      this.#noteWhole(sendWhole(outgoing, { status, fields }, typeof body === 'string' ? Buffer.from(body) : body));
+    } else if (status === 200 && contentType) {
+      this.#noteWhole(sendOk(outgoing, contentType, body));
     } else {
-      fields = response.contentType ? { 'content-type': response.contentType } : {};
+      const fields: Fields = contentType ? { 'content-type': contentType } : {};
+      this.#noteWhole(sendWhole(outgoing, { status, fields }, body));
     }
-    const count = sendWhole(this.outgoing, { status: response.statusCode(), fields }, body);
+  }
+
+  #noteWhole(count: number): void {
     this.#responder.isStarted = true;
-    this.noteSent(count);
+    if (this.#isWatched()) this.noteSent(count);
+  }
+
+  /** Cheaper than emitting to nobody, which is what most requests would do. */
+  #isWatched(): boolean {
+    return this.#responder.eventNames().length > 0;
   }
 
   #refuse({ status, text }: Refusal): void {

@@ -21,7 +21,7 @@ function carriesBody(outgoing: ServerResponse, head: Head): boolean {
 /** Sends a reply whose body is all there, and gives the number of body bytes that went with it. */
 export function sendWhole(outgoing: ServerResponse, head: Head, body: string | Uint8Array): number {
   const { fields } = head;
-  const size = typeof body === 'string' ? Buffer.byteLength(body) : body.length;
+  const size = Buffer.byteLength(body);
   // A handler may answer HEAD with the length of a body that it does not produce.
   const keepsLength = size === 0 && outgoing.req.method === 'HEAD' && 'content-length' in fields;
   if (!statusHasBody(head.status)) delete fields['content-length'];
@@ -30,6 +30,15 @@ export function sendWhole(outgoing: ServerResponse, head: Head, body: string | U
 
   sendHead(outgoing, head);
   const hasBody = carriesBody(outgoing, head);
+  outgoing.end(hasBody ? body : undefined);
+  return hasBody ? size : 0;
+}
+
+/** As `sendWhole`, for the commonest reply: a 200 with a type and no other header. Node reads a flat list fastest. */
+export function sendOk(outgoing: ServerResponse, contentType: string, body: string | Uint8Array): number {
+  const size = Buffer.byteLength(body);
+  const hasBody = outgoing.req.method !== 'HEAD';
+  outgoing.writeHead(200, 'OK', ['content-type', contentType, 'content-length', `${size}`]);
   outgoing.end(hasBody ? body : undefined);
   return hasBody ? size : 0;
 }

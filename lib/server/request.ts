@@ -5,10 +5,9 @@ import { EventEmitter } from 'eventemitter3';
 import { collectBody, hasBody, streamBody, type BodySource } from './body.js';
 import { checkText } from './check.js';
 import { answeredWith } from './refusal.js';
-import { escapeUnprintable, pathOf, queryOf } from './target.js';
+import { escapeUnprintable, isPlainPath, pathOf, queryOf } from './target.js';
 
 const NO_BYTES = Buffer.alloc(0);
-const HIGH_BYTE = /[\x80-\xff]/;
 
 /** A request that a server received. */
 export class QHttpServerRequest extends EventEmitter<{
@@ -39,8 +38,9 @@ export class QHttpServerRequest extends EventEmitter<{
     this.incoming = incoming;
     this.#source = source;
     const url = incoming.url ?? '/';
+    if (isPlainPath(url)) this.#path = url;
     // Some clients send UTF-8 unescaped, which Node hands over byte by byte.
-    this.#url = HIGH_BYTE.test(url) ? escapeUnprintable(url, 'latin1') : url;
+    this.#url = this.#path ?? escapeUnprintable(url, 'latin1');
   }
 
   /** The method, in capitals. */
@@ -134,23 +134,27 @@ export class QHttpServerRequest extends EventEmitter<{
     return (this.#stream ??= streamBody(this.#source));
   }
 
-  /** @internal Called after the reply, to drop the rest of a body that nobody is reading. */
-  discardUnreadBody(): void {
+  /** @internal Called after the reply. Drops a body that nobody is reading, and tells whether somebody is. */
+  releaseBody(): boolean {
     this.#isAnswered = true;
     const stream = this.#stream;
-    if (stream && stream.listenerCount('data') + stream.listenerCount('readable') === 0) stream.destroy();
+    if (!stream) return false;
+    if (stream.listenerCount('data') + stream.listenerCount('readable') === 0) stream.destroy();
+    return !stream.destroyed;
   }
 
-  /** @internal Runs `action` once `body()` is ready, which is at once if there is nothing to wait for. */
+  /** @internal Makes `body()` ready if there is nothing to wait for, and tells whether it is. */
+  settleBody(): boolean {
+    if (!this.#body && !(this.#source && hasBody(this.incoming))) this.#body = NO_BYTES;
+    return this.#body !== undefined;
+  }
+
+  /** @internal Runs `action` once `body()` is ready. */
   afterBody<T>(action: () => T | Promise<T>): T | Promise<T> {
-    if (this.#body) return action();
-    if (!this.#source || !hasBody(this.incoming)) {
-      this.#body = NO_BYTES;
-      return action();
-    }
+    if (this.settleBody()) return action();
     if (this.#stream) throw new TypeError('A rule called stream() and then declined, so the next cannot have the body');
     this.isCollectingBody = true;
-    return collectBody(this.#source).then((body) => {
+    return collectBody(this.#source as BodySource).then((body) => {
       this.isCollectingBody = false;
       this.#body = body;
       return action();

@@ -10,6 +10,11 @@ function split(target: string): [path: string, query: string] {
   return mark < 0 ? [address, ''] : [address.slice(0, mark), address.slice(mark)];
 }
 
+/** Whether a request target is its own path, as most are. */
+export function isPlainPath(target: string): boolean {
+  return PLAIN_PATH.test(target);
+}
+
 /** The query of a request target with its `?`, or `''`. */
 export function queryOf(target: string): string {
   return split(target)[1];
@@ -17,7 +22,6 @@ export function queryOf(target: string): string {
 
 /** The decoded path of a request target. Throws an error that is answered with 400 if it cannot be decoded. */
 export function pathOf(target: string): string {
-  if (PLAIN_PATH.test(target)) return target;
   const escaped = split(target)[0].replace(SCHEME_AND_AUTHORITY, '') || '/';
   try {
     const path = decodeURIComponent(escaped);

@@ -28,6 +28,15 @@ describe('returned replies', () => {
     });
   }
 
+  it("emits the responder's signals for a returned reply too", async () => {
+    const trace = [];
+    await replyTo((_request, responder) => {
+      responder.on('bytesWritten', (count) => trace.push(count)).on('finished', () => trace.push('finished'));
+      return 'é';
+    });
+    assert.deepEqual(trace, [2, 'finished']);
+  });
+
   it('redirects, and keeps the location to one line', async () => {
     const moved = await replyTo(() => QHttpServerResponse.redirect('/é %20\r\nx: y', true));
     assert.deepEqual([moved.status, moved.headers.location], [301, '/%C3%A9%20%20%0D%0Ax:%20y']);

@@ -21,7 +21,8 @@ class Node<T> {
   openEnded: T[] = [];
 }
 
-function collect<T>(root: Node<T>, path: string, from: number, found: T[][]): void {
+/** Adds the lists that `path` leads to, and tells whether an outline spells out all the rest of it. */
+function collect<T>(root: Node<T>, path: string, from: number, found: T[][]): boolean {
   for (let node: Node<T> | undefined = root, at = from; node; node = node.next.get(path.charCodeAt(at++))) {
     if (node.openEnded.length > 0) found.push(node.openEnded);
     if (node.skip) {
@@ -30,16 +31,20 @@ function collect<T>(root: Node<T>, path: string, from: number, found: T[][]): vo
     }
     if (at < path.length) continue;
     if (node.ending.length > 0) found.push(node.ending);
-    return;
+    return node.ending.length > 0;
   }
+  return false;
 }
 
 /** A trie of outlines. It narrows many rules down to the few that could match a path, and keeps their order. */
 export class PathIndex<T extends Ordered> {
   readonly #root = new Node<T>();
+  /** Answers for paths that are the whole of an outline. They are few, and spare most requests the walk. */
+  readonly #known = new Map<string, readonly T[]>();
 
   /** Items must be added in rising order. */
   add({ steps, isOpenEnded }: Outline, item: T): void {
+    this.#known.clear();
     let node = this.#root;
     for (const step of steps) {
       const child = node.next.get(step) ?? new Node<T>();
@@ -51,6 +56,7 @@ export class PathIndex<T extends Ordered> {
   }
 
   remove({ steps }: Outline, item: T): void {
+    this.#known.clear();
     const trail = [this.#root];
     for (const step of steps) trail.push(trail[trail.length - 1].next.get(step) as Node<T>);
     // New arrays, because requests under way may be walking the old ones.
@@ -68,8 +74,14 @@ export class PathIndex<T extends Ordered> {
   }
 
   candidates(path: string): readonly T[] {
+    return this.#known.get(path) ?? this.#search(path);
+  }
+
+  #search(path: string): readonly T[] {
     const found: T[][] = [];
-    collect(this.#root, path, 0, found);
-    return found.length === 1 ? found[0] : ([] as T[]).concat(...found).sort((a, b) => a.order - b.order);
+    const isSpeltOut = collect(this.#root, path, 0, found);
+    const items = found.length === 1 ? found[0] : ([] as T[]).concat(...found).sort((a, b) => a.order - b.order);
+    if (isSpeltOut) this.#known.set(path, items);
+    return items;
   }
 }

@@ -47,15 +47,17 @@ function toRun(handler: unknown, isStreamed: boolean): Run {
   if (!isObject && typeof handler !== 'function') {
     misuse('The handler', 'a function, or an object with handleRequest', handler);
   }
+  const handle = (isObject ? (...both: Parameters<Handler>) => handler.handleRequest(...both) : handler) as (
+    ...values: unknown[]
+  ) => unknown;
   const call: Run = (args, request, responder) => {
-    const result = isObject
-      ? handler.handleRequest(request, responder)
-      : (handler as (...values: unknown[]) => unknown)(...args, request, responder);
+    const result = args.length === 0 || isObject ? handle(request, responder) : handle(...args, request, responder);
     if (!isThenable(result)) return unlessAnswered(result, responder);
     return result.then((value) => unlessAnswered(value, responder));
   };
   if (isStreamed || (isObject && readsOwnBody(handler))) return call;
-  return (args, request, responder) => request.afterBody(() => call(args, request, responder));
+  return (args, request, responder) =>
+    request.settleBody() ? call(args, request, responder) : request.afterBody(() => call(args, request, responder));
 }
 
 /** Rules that are tried in the order added. A router is a handler itself, and sees the whole path when nested. */

@@ -19,7 +19,8 @@ export interface RuleBody<Extra> {
 
 interface Entry<Extra> extends RuleBody<Extra> {
   order: number;
-  rule: Rule;
+  /** For requests that found the rule before it went. */
+  isRemoved: boolean;
 }
 
 /** @internal Rules in the order added, and the walk that offers a request to each that matches. */
@@ -30,7 +31,7 @@ export class RuleList<Extra> {
 
   add(source: string | RegExp, { pattern, methods, when, run }: RuleBody<Extra>): Rule {
     const rule = Object.freeze({ pattern: source });
-    const entry = { pattern, methods, when, run, order: this.#nextOrder++, rule };
+    const entry = { pattern, methods, when, run, order: this.#nextOrder++, isRemoved: false };
     this.#entries.set(rule, entry);
     this.#index.add(pattern.outline, entry);
     return rule;
@@ -39,11 +40,13 @@ export class RuleList<Extra> {
   remove(rule: Rule): void {
     const entry = this.#entries.get(rule);
     if (!entry) return;
+    entry.isRemoved = true;
     this.#entries.delete(rule);
     this.#index.remove(entry.pattern.outline, entry);
   }
 
   clear(): void {
+    for (const entry of this.#entries.values()) entry.isRemoved = true;
     this.#entries.clear();
     this.#index = new PathIndex();
   }
@@ -56,7 +59,7 @@ export class RuleList<Extra> {
     for (const entry of this.#index.candidates(path)) {
       if (entry.order < fromOrder || entry.methods?.has(request.method()) === false) continue;
       const values = entry.pattern.match(path);
-      if (!values || !this.#entries.has(entry.rule)) continue;
+      if (!values || entry.isRemoved) continue;
       if (entry.pattern.givesGroups) groups.push(...(values as string[]));
 
       const isWanted = !entry.when || entry.when(request);

@@ -5,21 +5,24 @@ import { connect } from 'node:net';
 const STATUS = Buffer.from('HTTP/1.1 200');
 const ENDING = Buffer.from('\r\n\r\nHello, world!');
 
-/** Keeps one request in flight on each connection for `durationMs`. Every reply must be a 200 with the right body. */
-export async function applyLoad({ port, path, connections, durationMs }) {
+/** A reply this small is written in one piece, and loopback delivers it so. */
+function checkReply(buffer, size) {
+  if (STATUS.compare(buffer, 0, STATUS.length) || ENDING.compare(buffer, size - ENDING.length, size)) {
+    throw new Error(`Unexpected reply: ${buffer.toString('latin1', 0, size)}`);
+  }
+}
+
+/** Opens keep-alive connections. `run` then keeps one request in flight on each, and checks every reply. */
+export async function openLoad({ port, path, connections }) {
   const request = Buffer.from(`GET ${path} HTTP/1.1\r\nHost: localhost\r\n\r\n`);
-  let replies = 0;
-  let isRunning = true;
+  let round;
 
   function open() {
     const callback = (size, buffer) => {
-      // A reply this small is written in one piece, and loopback delivers it so.
-      const isRight =
-        STATUS.compare(buffer, 0, STATUS.length) === 0 && ENDING.compare(buffer, size - ENDING.length, size) === 0;
-      if (!isRight) throw new Error(`Unexpected reply: ${buffer.toString('latin1', 0, size)}`);
-      replies++;
-      if (isRunning) socket.write(request);
-      else socket.end();
+      checkReply(buffer, size);
+      round.replies++;
+      if (round.isRunning) socket.write(request);
+      else if (--round.busy === 0) round.finish();
     };
     const socket = connect({
       port,
@@ -27,17 +30,21 @@ export async function applyLoad({ port, path, connections, durationMs }) {
       noDelay: true,
       onread: { buffer: Buffer.alloc(1024), callback },
     });
-    return socket;
+    return socket.on('end', () => {
+      throw new Error('The server closed a connection');
+    });
   }
-
   const sockets = Array.from({ length: connections }, open);
   await Promise.all(sockets.map((socket) => once(socket, 'connect')));
-  const closed = Promise.all(sockets.map((socket) => once(socket, 'close')));
-  const start = performance.now();
-  for (const socket of sockets) socket.write(request);
-  await new Promise((resolve) => setTimeout(resolve, durationMs));
-  const perSecond = (replies * 1000) / (performance.now() - start);
-  isRunning = false;
-  await closed;
-  return { perSecond, replies };
+
+  async function run(durationMs) {
+    const start = performance.now();
+    await new Promise((finish) => {
+      round = { replies: 0, busy: connections, isRunning: true, finish };
+      setTimeout(() => (round.isRunning = false), durationMs);
+      for (const socket of sockets) socket.write(request);
+    });
+    return { replies: round.replies, perSecond: (round.replies * 1000) / (performance.now() - start) };
+  }
+  return { run, close: () => sockets.forEach((socket) => socket.destroy()) };
 }

@@ -3,10 +3,10 @@ import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { availableParallelism, cpus } from 'node:os';
 import { parseArgs } from 'node:util';
-import { applyLoad } from './load.mjs';
+import { openLoad } from './load.mjs';
 
 const CONNECTIONS = 32;
-const WARM_UP_MS = 1500;
+const WARM_UP_ROUNDS = 15;
 
 const COMPARISONS = [
   { title: 'control: node:http / node:http', subject: 'bare', base: 'bare', path: '/hello' },
@@ -18,8 +18,8 @@ const COMPARISONS = [
 
 const { values: options } = parseArgs({
   options: {
-    rounds: { type: 'string', default: '21' },
-    ms: { type: 'string', default: '350' },
+    rounds: { type: 'string', default: '45' },
+    ms: { type: 'string', default: '150' },
     only: { type: 'string', default: '' },
   },
 });
@@ -33,6 +33,7 @@ async function start(name, path) {
   };
   child.on('exit', onExit);
   const [port] = await once(child, 'message');
+  const load = await openLoad({ port, path, connections: CONNECTIONS });
 
   async function cpuMicros() {
     child.send('cpu');
@@ -41,11 +42,14 @@ async function start(name, path) {
   }
   async function measure(durationMs) {
     const before = await cpuMicros();
-    const { perSecond, replies } = await applyLoad({ port, path, connections: CONNECTIONS, durationMs });
+    const { perSecond, replies } = await load.run(durationMs);
     return { perSecond, cpuPerRequest: ((await cpuMicros()) - before) / replies };
   }
-  await measure(WARM_UP_MS);
-  return { measure, stop: () => child.off('exit', onExit).disconnect() };
+  function stop() {
+    load.close();
+    child.off('exit', onExit).disconnect();
+  }
+  return { measure, stop };
 }
 
 function quantile(values, share) {
@@ -55,11 +59,11 @@ function quantile(values, share) {
 async function compare({ subject, base, path }) {
   const servers = [await start(subject, path), await start(base, path)];
   const rounds = [];
-  for (let round = 0; round < Number(options.rounds); round++) {
+  for (let round = -WARM_UP_ROUNDS; round < Number(options.rounds); round++) {
     const pair = [];
     // The order alternates, so that a drift in the machine's speed favours neither.
     for (const side of round % 2 ? [1, 0] : [0, 1]) pair[side] = await servers[side].measure(Number(options.ms));
-    rounds.push(pair);
+    if (round >= 0) rounds.push(pair);
   }
   for (const server of servers) server.stop();
   return rounds;

@@ -79,6 +79,15 @@ describe('QHttpServerRouter', () => {
     assert.equal(await site.status('/a'), 404);
   });
 
+  it('sees rules that come and go after a path has been asked for', async () => {
+    server.route('/a', () => false);
+    assert.equal(await site.status('/a'), 404);
+    const rule = server.route(/a/, () => 'added');
+    assert.equal(await site.text('/a'), 'added');
+    server.removeRule(rule);
+    assert.equal(await site.status('/a'), 404);
+  });
+
   it('does not pass on a request that has been answered', async () => {
     server.route('/', (_request, responder) => (responder.end('first'), false));
     server.route('/', () => assert.fail('reached'));
