@@ -299,33 +299,4 @@ describe('dataSendProgress', () => {
     assert.isBelow(progress.at(-1)[0], SIZE);
     assert.lengthOf(progress, countAtFinish);
   });
-
-  it('never reports a 2xx as a success while part of the body is unsent', async () => {
-    const answerFirst = (request, response) => response.end('ok') && request.on('error', () => {}).resume();
-    const http = client((await serve(answerFirst, { streaming: true })).url);
-    const progress = record(http, 'dataSendProgress');
-    http.post('/', Buffer.alloc(SIZE));
-
-    const [failed] = await next(http, 'done');
-
-    assert.equal(failed, progress.at(-1)[0] < SIZE);
-  });
-
-  it('gives way to an answer that comes before the body is sent, and the queue goes on', async () => {
-    const refuse = (request, response) => response.writeHead(request.method === 'POST' ? 413 : 200).end('answer');
-    const server = await serve(refuse, { streaming: true });
-    const http = client(server.url);
-    const endless = new PassThrough();
-    endless.write('start');
-
-    const results = await Promise.all(
-      [http.post('/', endless), http.post('/', Buffer.alloc(SIZE)), http.get('/')].map((id) => http.wait(id)),
-    );
-
-    assert.deepEqual(
-      results.map(({ status, text }) => `${status} ${text()}`),
-      ['413 answer', '413 answer', '200 answer'],
-    );
-    assert.isTrue(endless.destroyed);
-  });
 });

@@ -1,12 +1,11 @@
-import { execFile } from 'node:child_process';
 import { Readable } from 'node:stream';
-import { promisify } from 'node:util';
 import { assert } from 'chai';
 import { getGlobalDispatcher } from 'undici';
 import { QHttp, QHttpRequestHeader } from '../../lib/index.js';
 import { closed, KiB, MiB, serveEcho } from '../client/helpers.js';
 import { ca } from '../support/certificates.js';
 import { client, next, recordSignals } from '../support/client.js';
+import { node, ROOT } from '../support/programs.js';
 import { answer, refusedPort, serve, serveRaw } from '../support/servers.js';
 
 const untilState = async (http, state) => {
@@ -15,12 +14,7 @@ const untilState = async (http, state) => {
 
 /** Runs a program that has the built package's `QHttp`, and gives its output once it has ended by itself. */
 async function runScript(code) {
-  const args = ['--input-type=module', '--eval', `import { QHttp } from 'qhttp-ts'; ${code}`];
-  const { stdout } = await promisify(execFile)(process.execPath, args, {
-    cwd: new URL('.', import.meta.url),
-    timeout: 100_000,
-  });
-  return stdout.trim();
+  return (await node(ROOT, '--input-type=module', '--eval', `import { QHttp } from 'qhttp-ts'; ${code}`)).trim();
 }
 
 describe('connections', () => {
@@ -133,12 +127,12 @@ describe('connections', () => {
 });
 
 describe('a script', () => {
-  /** Gives the outcome of a script that makes no call to end itself, and any word that it lingered. */
+  /** Gives the outcome of a script that must end by itself soon after `done`. */
   const lingering = (url, options, more = '') =>
     runScript(`
       const http = new QHttp(${JSON.stringify(url)}, ${JSON.stringify(options)});
       // An unreferenced timer fires only if something else keeps the process alive.
-      http.on('done', () => setTimeout(() => console.log('still alive'), 2000).unref());
+      http.on('done', () => setTimeout(() => process.exit(1), 2000).unref());
       process.on('exit', () => console.log(http.lastError()?.code ?? 'ok'));
       http.get('/');
       ${more}`);
