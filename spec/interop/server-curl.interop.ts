@@ -1,27 +1,27 @@
-import { execFile } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { promisify } from 'node:util';
 import { assert } from 'chai';
 import { HttpFileServer, SessionStore } from '../../lib/server/index.js';
 import { folderWith, serve } from '../server/support.js';
 import { certificatePath, certificates } from '../support/certificates.js';
+import { run } from '../support/programs.js';
+import { findProgram } from './peers.js';
 
 describe('curl against the server', () => {
   const content = randomBytes(3 * 1024 * 1024);
   let site, folder;
 
-  async function run(program, ...args) {
-    try {
-      return (await promisify(execFile)(program, args, { cwd: folder })).stdout;
-    } catch (cause) {
-      if (cause.code !== 'ENOENT') throw cause;
-      throw new Error(`${program} is missing. Install it with: apt-get install ${program}`, { cause });
-    }
-  }
   const curl = (path, ...args) =>
-    run('curl', '-qsS', '--noproxy', '*', ...args, new URL(path, `http://127.0.0.1:${site.port}`).href);
+    run(
+      folder,
+      findProgram('curl'),
+      '-qsS',
+      '--noproxy',
+      '*',
+      ...args,
+      new URL(path, `http://127.0.0.1:${site.port}`).href,
+    );
 
   beforeEach(async () => {
     folder = folderWith({ 'public/data.bin': content, 'public/é/index.html': 'index', small: 'x'.repeat(2000) });

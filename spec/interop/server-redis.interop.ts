@@ -1,19 +1,13 @@
 import { execFileSync, fork, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { assert } from 'chai';
-import { QHttpServer } from '../../lib/server/index.js';
 import { afterTest } from '../support/cleanup.js';
 import { ask, folderWith, signal } from '../server/support.js';
+import { findProgram, freePorts } from './peers.js';
 
-async function freePort() {
-  const probe = new QHttpServer();
-  const port = await probe.listen();
-  await probe.close();
-  return port;
-}
-
+/** One for each test, since some stop it. */
 async function startRedis(port) {
-  const redis = spawn('redis-server', [
+  const redis = spawn(findProgram('redis-server'), [
     '--bind',
     '127.0.0.1',
     '--port',
@@ -26,9 +20,6 @@ async function startRedis(port) {
   await new Promise((resolve, reject) => {
     let log = '';
     redis.stdout.on('data', (chunk) => (log += chunk).includes('Ready to accept connections') && resolve());
-    redis.on('error', () =>
-      reject(new Error('redis-server is missing. Install it with: apt-get install redis-server')),
-    );
     redis.on('exit', () => reject(new Error(`redis-server did not start:\n${log}`)));
   });
   const exited = signal(redis, 'exit');
@@ -49,7 +40,7 @@ describe('sessions in Redis, shared by two processes', () => {
   const command = (...args) => execFileSync('redis-cli', ['-p', `${port}`, ...args], { encoding: 'utf8' }).trim();
 
   beforeEach(async () => {
-    port = await freePort();
+    port = (await freePorts(1))[0];
     redis = await startRedis(port);
     [first, second] = await Promise.all([startSite(port), startSite(port)]);
     [cookie] = (await first('PUT', '/user', '', '"Zoë"')).headers['set-cookie'][0].split(';');

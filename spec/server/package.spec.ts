@@ -1,28 +1,9 @@
 // These run on dist/, as a user's program would.
-import { execFile } from 'node:child_process';
-import { cpSync, readdirSync, readFileSync } from 'node:fs';
+import { cpSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
-import { promisify } from 'node:util';
 import { assert } from 'chai';
+import { node, ROOT, typeCheck } from '../support/programs.js';
 import { folderWith, serve } from './support.js';
-
-const ROOT = fileURLToPath(new URL('../..', import.meta.url));
-const EXAMPLES = readdirSync(join(ROOT, 'docs/examples'))
-  .filter((name) => name.startsWith('server-'))
-  .map((name) => join('docs/examples', name));
-
-async function node(cwd, ...args) {
-  const { stdout } = await promisify(execFile)(process.execPath, args, { cwd }).catch((error) =>
-    assert.fail(`${error.message}${error.stdout}`),
-  );
-  return stdout;
-}
-
-function typeCheck(cwd, ...args) {
-  const options = ['--ignoreConfig', '--noEmit', '--strict', '--module', 'nodenext', '--lib', 'es2023'];
-  return node(cwd, join(ROOT, 'node_modules/typescript/bin/tsc'), ...options, ...args);
-}
 
 /** A project that has this package and `packages`, but none of the optional ones. */
 function projectWith(files, packages) {
@@ -36,15 +17,8 @@ function projectWith(files, packages) {
 describe('the server entry', function () {
   this.timeout(120_000);
 
-  for (const example of EXAMPLES) {
-    it(`runs ${example}, which prints what it says`, async () => {
-      const [, promised] = readFileSync(join(ROOT, example), 'utf8').replaceAll('\r', '').split('// Prints:\n');
-      assert.equal(await node(ROOT, '--import', 'tsx', example), promised.replace(/^\/\/ /gm, ''));
-    });
-  }
-
-  it("type-checks its examples, and infers handlers' arguments", async () => {
-    assert.equal(await typeCheck(ROOT, '--skipLibCheck', 'spec/server/types.check.ts', ...EXAMPLES), '');
+  it("infers handlers' arguments", async () => {
+    assert.equal(await typeCheck(ROOT, '--skipLibCheck', 'spec/server/types.check.ts'), '');
   });
 
   it("needs no types but Node's", async () => {

@@ -1,8 +1,8 @@
 // Compares servers in paired rounds. Run `npm run build` first. Options: --rounds N, --ms N, --only TEXT.
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
-import { availableParallelism, cpus } from 'node:os';
 import { parseArgs } from 'node:util';
+import { describeMachine, median, pairedRatio, runRounds, verdict } from '../stats.mjs';
 import { openLoad } from './load.mjs';
 
 const CONNECTIONS = 32;
@@ -52,42 +52,25 @@ async function start(name, path) {
   return { measure, stop };
 }
 
-function quantile(values, share) {
-  return values.toSorted((a, b) => a - b)[Math.round((values.length - 1) * share)];
-}
-
 async function compare({ subject, base, path }) {
   const servers = [await start(subject, path), await start(base, path)];
-  const rounds = [];
-  for (let round = -WARM_UP_ROUNDS; round < Number(options.rounds); round++) {
-    const pair = [];
-    // The order alternates, so that a drift in the machine's speed favours neither.
-    for (const side of round % 2 ? [1, 0] : [0, 1]) pair[side] = await servers[side].measure(Number(options.ms));
-    if (round >= 0) rounds.push(pair);
-  }
+  const measure = (server) => server.measure(Number(options.ms));
+  await runRounds(WARM_UP_ROUNDS, servers, measure);
+  const sides = await runRounds(Number(options.rounds), servers, measure);
   for (const server of servers) server.stop();
-  return rounds;
+  return sides;
 }
 
-function report({ title, goal }, rounds) {
-  const ratios = rounds.map(([subject, base]) => subject.perSecond / base.perSecond);
-  const [low, ratio, high] = [0.25, 0.5, 0.75].map((share) => quantile(ratios, share));
-  const medians = (key) =>
-    [0, 1].map((side) =>
-      quantile(
-        rounds.map((pair) => pair[side][key]),
-        0.5,
-      ),
-    );
-  const rates = medians('perSecond').map(Math.round).join(' / ');
-  const costs = medians('cpuPerRequest').map((micros) => micros.toFixed(1));
-  const verdict = goal ? `  goal ${goal}: ${ratio >= goal ? 'met' : 'MISSED'}` : '';
-  const spread = `${ratio.toFixed(2)} (${low.toFixed(2)} to ${high.toFixed(2)})`;
-  console.log(`${title.padEnd(35)}${spread}  ${rates} req/s  ${costs.join(' / ')} µs CPU${verdict}`);
-  if (ratio < goal) process.exitCode = 1;
+function report({ title, goal }, sides) {
+  const series = (key) => sides.map((rounds) => rounds.map((round) => round[key]));
+  const { ratio, text } = pairedRatio(...series('perSecond'));
+  const rates = series('perSecond').map((values) => Math.round(median(values)));
+  const costs = series('cpuPerRequest').map((values) => median(values).toFixed(1));
+  const outcome = goal ? `  ${verdict(goal, ratio >= goal)}` : '';
+  console.log(`${title.padEnd(35)}${text}  ${rates.join(' / ')} req/s  ${costs.join(' / ')} µs CPU${outcome}`);
 }
 
-console.log(`Node ${process.version}, ${availableParallelism()} × ${cpus()[0]?.model}`);
+console.log(describeMachine());
 console.log(
   `Median ratio of requests a second (quartiles) over ${options.rounds} paired rounds of ${options.ms} ms, ` +
     `on ${CONNECTIONS} keep-alive connections; then each side's rate and CPU time a request.`,
