@@ -114,6 +114,20 @@ describe('an HTTP proxy', () => {
     });
   }
 
+  it('gets a new connection after its 407 to a body of 64 KiB, which it may not have read', async () => {
+    for (const [size, connections] of [
+      [65_535, 1],
+      [65_536, 2],
+    ]) {
+      const proxy = await serve(({ headers }, response) =>
+        response.writeHead(headers['proxy-authorization'] ? 200 : 407, { 'proxy-authenticate': 'Basic' }).end(),
+      );
+      const http = client('http://origin.test', { proxy: withLogin(proxy.url) });
+      await http.wait(http.post('/', Buffer.alloc(size)));
+      assert.lengthOf(proxy.sockets, connections);
+    }
+  });
+
   it('is named when it is the one that cannot be reached', async () => {
     const port = await refusedPort();
     for (const [proxy, code] of [
