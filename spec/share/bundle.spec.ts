@@ -1,11 +1,9 @@
-import { execFile } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
-import { promisify } from 'node:util';
 import { gzipSync } from 'node:zlib';
 import { assert } from 'chai';
 import { build } from 'esbuild';
+import { node, ROOT } from '../support/programs.js';
 import { makeDirectory, startOrigin } from './helpers.js';
 
 // Cookies, decoding and downloads load their code lazily, which is what a bundler is likeliest to break.
@@ -47,7 +45,7 @@ describe('the package, bundled to one CommonJS file by esbuild', () => {
       });
 
       const { warnings } = await build({
-        stdin: { contents: APP, resolveDir: fileURLToPath(new URL('.', import.meta.url)) },
+        stdin: { contents: APP, resolveDir: ROOT },
         outfile: join(directory, 'app.cjs'),
         bundle: true,
         platform: 'node',
@@ -57,7 +55,7 @@ describe('the package, bundled to one CommonJS file by esbuild', () => {
       assert.deepEqual(warnings, []);
       assert.deepEqual(readdirSync(directory), ['app.cjs']);
 
-      const { stdout } = await promisify(execFile)(process.execPath, ['app.cjs', origin.url], { cwd: directory });
+      const stdout = await node(directory, 'app.cjs', origin.url);
       assert.deepEqual(stdout.trim().split('\n'), ['cookie: seen=1', 'finished,finished', 'finished']);
       assert.deepEqual(readFileSync(join(directory, 'files/a.bin')), file.body);
     });

@@ -2,11 +2,10 @@ import { fork } from 'node:child_process';
 import { EventEmitter, once } from 'node:events';
 import { copyFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 import { afterTest } from '../support/cleanup.js';
+import { ROOT } from '../support/programs.js';
 
-export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 export const EXAMPLE = join(ROOT, 'docs/examples/electron');
 
 /** Bundles the example into `directory` as its own scripts do, but with a stand-in for Electron. */

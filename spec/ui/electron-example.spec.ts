@@ -4,7 +4,8 @@ import { assert } from 'chai';
 import ts from 'typescript';
 import { ProgressFeed } from '../../lib/ui/index.js';
 import { makeDirectory, startOrigin, statesOf, until, untilStates } from '../share/helpers.js';
-import { buildApp, EXAMPLE, ROOT, startApp } from './electron-app.js';
+import { ROOT } from '../support/programs.js';
+import { buildApp, EXAMPLE, startApp } from './electron-app.js';
 
 describe('the Electron example', function () {
   this.timeout(120_000);

@@ -7,7 +7,8 @@ import { assert } from 'chai';
 import { contentOf } from '../../docs/examples/ui-demo/slow-server.js';
 import { makeDirectory, startOrigin } from '../share/helpers.js';
 import { afterTest } from '../support/cleanup.js';
-import { buildApp, ROOT, startApp } from './electron-app.js';
+import { ROOT } from '../support/programs.js';
+import { buildApp, startApp } from './electron-app.js';
 import { assertAccessible, buttonOf, rowOf, untilPercent, useBrowser } from './page.js';
 
 /** What a sandboxed preload script gets from `require('electron')`, wired to functions that the spec exposes. */
