@@ -116,6 +116,8 @@ class StreamController implements Dispatcher.DispatchController {
   #stream: ClientHttp2Stream | null = null;
   /** Whether the server has marked the end of its answer. */
   #isWhole = false;
+  /** Whether a 2xx has been read to its end while the upload goes on. */
+  #awaitsUpload = false;
   #isOver = false;
 
   constructor(handler: Handler) {
@@ -141,10 +143,10 @@ class StreamController implements Dispatcher.DispatchController {
       this.rawHeaders = toPairs(raw).flatMap((pair) => (pair[0][0] === ':' ? [] : pair));
       this.#handler.onResponseStart?.(this, Number(headers[':status']), headers, '');
       stream.on('data', (chunk: Buffer) => this.#isOver || this.#handler.onResponseData?.(this, chunk));
-      stream.once('end', () => this.#isWhole && this.#end());
+      stream.once('end', () => this.#isWhole && this.#onAnswered(stream, Number(headers[':status'])));
     });
     stream.on('error', (error) => this.abort(error));
-    stream.once('close', () => this.abort(lost('the stream closed before the end of the answer')));
+    stream.once('close', () => this.#onClosed(stream));
     stream.once('end', () => this.#isWhole || stream.destroy());
     if (typeof body === 'string' || Buffer.isBuffer(body)) stream.end(body);
     else if (body) this.#upload(stream, body).catch((error: Error) => this.abort(error));
@@ -166,6 +168,19 @@ class StreamController implements Dispatcher.DispatchController {
     this.reason = reason;
     this.#cancelStream();
     this.#handler.onResponseError?.(this, reason);
+  }
+
+  /** A server may say yes at once and read on, so the rest of the body is still owed to it. */
+  #onAnswered(stream: ClientHttp2Stream, status: number): void {
+    if (stream.writableFinished || status >= 300) return this.#end();
+    this.#awaitsUpload = true;
+    if (stream.closed) this.#onClosed(stream);
+  }
+
+  /** A reset with NO_ERROR is how a server says that it has had enough of the body (RFC 9113, 8.1). */
+  #onClosed(stream: ClientHttp2Stream): void {
+    if (this.#awaitsUpload && stream.rstCode === http2.constants.NGHTTP2_NO_ERROR) this.#end();
+    else this.abort(lost('the stream closed before the exchange was over'));
   }
 
   #end(): void {

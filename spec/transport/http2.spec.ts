@@ -123,6 +123,35 @@ describe('HTTP/2', () => {
     }
   });
 
+  describe('an early 200', () => {
+    const SIZE = 8 * 1024 * 1024;
+    const answerFirst = (then) =>
+      serveStreams((stream) => {
+        then(stream);
+        stream.respond({ ':status': 200, 'content-length': 2 });
+        stream.end('ok');
+      });
+
+    it('does not end the upload of a server that reads on', async () => {
+      let received;
+      const http = connect((await answerFirst((stream) => (received = buffer(stream)))).url);
+      assert.equal((await http.wait(http.post('/', Buffer.alloc(SIZE)))).text(), 'ok');
+      assert.lengthOf(await received, SIZE);
+    });
+
+    it('is a success when the server asks for no more', async () => {
+      const http = connect((await answerFirst(() => {})).url);
+      assert.equal((await http.wait(http.post('/', Buffer.alloc(SIZE)))).text(), 'ok');
+    });
+
+    it('is a failure when the connection is lost in mid-upload', async () => {
+      const server = await answerFirst((stream) => stream.pause());
+      const http = connect(server.url);
+      http.on('readyRead', () => server.sockets[0].destroy());
+      assert.equal((await failureOf(http.wait(http.post('/', Buffer.alloc(SIZE))))).code, 'UnexpectedClose');
+    });
+  });
+
   it('never passes off part of a failing source as a whole body', async () => {
     let arrived;
     const started = new Promise((resolve) => (arrived = resolve));

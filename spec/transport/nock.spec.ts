@@ -69,8 +69,10 @@ for (const origin of ['http://api.test', 'https://api.test']) {
     it('works with http2, and beside an sslErrors listener', async () => {
       nock(origin).get('/').reply(200, 'ok');
       const http = client(origin, { http2: true });
-      http.on('sslErrors', () => http.ignoreSslErrors());
+      let questions = 0;
+      http.on('sslErrors', () => http.ignoreSslErrors(++questions > 0));
       assert.equal((await http.wait(http.get('/'))).text(), 'ok');
+      assert.equal(questions, origin.startsWith('https') ? 1 : 0);
     });
 
     it('plays faults', async () => {
