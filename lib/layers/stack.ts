@@ -41,7 +41,9 @@ export class Stack {
   constructor(settings: LayerSettings, transport: Send) {
     this.#settings = settings;
     this.#transport = transport;
-    this.logins = new Logins(settings.login);
+    const { login, authSchemes } = settings;
+    // Whoever rules Basic out must never see it sent, asked for or not.
+    this.logins = new Logins(login && { ...login, preemptive: login.preemptive && authSchemes.includes('basic') });
     this.#bearer = settings.bearer === null ? null : sendBearer(settings.bearer);
     this.#cookies = settings.cookieJar && keepCookies(settings.cookieJar);
     this.setProxy(settings.proxy);

@@ -18,6 +18,10 @@ type Handler = Dispatcher.DispatchHandler;
 
 const lost = (message: string): Error => Object.assign(new Error(message), { code: 'ECONNRESET' });
 
+/** Node's HTTP/2 library takes a header in at most nine frames of 16 KiB. */
+const headerTooLong = (): Error =>
+  Object.assign(new Error("it is over HTTP/2's fixed limit of 144 KiB, compressed"), { name: 'HTTPParserError' });
+
 /**
  * HTTP/2 on one open socket, behind undici's `dispatch`. undici's own takes a reset stream for a whole body, drops
  * unread bytes when trailers come, and kills the request in hand at a graceful GOAWAY.
@@ -145,7 +149,7 @@ class StreamController implements Dispatcher.DispatchController {
       stream.on('data', (chunk: Buffer) => this.#isOver || this.#handler.onResponseData?.(this, chunk));
       stream.once('end', () => this.#isWhole && this.#onAnswered(stream, Number(headers[':status'])));
     });
-    stream.on('error', (error) => this.abort(error));
+    stream.on('error', (error) => this.abort(error.message.includes('CONTINUATION') ? headerTooLong() : error));
     stream.once('close', () => this.#onClosed(stream));
     stream.once('end', () => this.#isWhole || stream.destroy());
     if (typeof body === 'string' || Buffer.isBuffer(body)) stream.end(body);

@@ -20,6 +20,16 @@ describe('stream(id)', () => {
     assert.deepEqual(numbers, [1, 2]);
   });
 
+  it('makes a loop over its lines throw at a cut, with no half line', async () => {
+    const http = client((await serveRaw(({ socket }) => socket.end(answer('1\n2345\n').slice(0, -3)))).url);
+    const lines = [];
+    const readLines = async (input) => {
+      for await (const line of createInterface({ input })) lines.push(line);
+    };
+    assert.equal((await failureOf(readLines(http.stream(http.get('/'))))).code, 'WrongContentLength');
+    assert.deepEqual(lines, ['1']);
+  });
+
   it('has the final, decoded body, with progress and no readyRead', async () => {
     const packed = gzipSync('hello');
     const server = await serve(({ url }, response) =>

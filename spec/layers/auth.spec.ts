@@ -168,7 +168,9 @@ describe('Digest', () => {
 
   it('sends no Basic when it is the only scheme allowed', async () => {
     const server = await serve(guarded(basicGate()));
-    const error = await failureOf(getAll(client(server.url, { auth, authSchemes: ['digest'] }), '/'));
+    const error = await failureOf(
+      getAll(client(server.url, { auth: { ...auth, preemptive: true }, authSchemes: ['digest'] }), '/'),
+    );
     assert.equal(error.code, 'AuthenticationRequiredError');
     assert.deepEqual(logins(server), [undefined]);
   });

@@ -256,13 +256,17 @@ describe('HTTP/2', () => {
     assert.lengthOf(server.requests, paths.length);
   });
 
-  it('takes a header of 100 KiB in 200 fields', async () => {
-    const fields = Object.fromEntries(Array.from({ length: 200 }, (_, index) => [`x-${index}`, 'a'.repeat(500)]));
-    const server = await serveStreams((stream) => stream.respond(fields, { endStream: true }), {
-      maxSendHeaderBlockLength: 1 << 20,
-    });
+  it('takes a header of 140 KiB, and refuses one of 150', async () => {
+    // HPACK has no shorter code for this character.
+    const fieldsOf = (count) => Array.from({ length: count }, (_, index) => [`x-${index}`, 'X'.repeat(1000)]);
+    const respond = (stream, headers) =>
+      stream.respond(Object.fromEntries(fieldsOf(Number(headers[':path'].slice(1)))), { endStream: true });
+    const server = await serveStreams(respond, { maxSendHeaderBlockLength: 1 << 20 });
     const http = connect(server.url);
-    assert.lengthOf((await http.wait(http.get('/'))).header.value('x-199'), 500);
+    assert.lengthOf((await http.wait(http.get('/142'))).header.value('x-141'), 1000);
+    const error = await failureOf(http.wait(http.get('/152')));
+    assert.equal(error.code, 'InvalidResponseHeader');
+    assert.include(error.message, 'fixed limit of 144 KiB');
   });
 
   describe('a body that is cut', () => {
