@@ -1,9 +1,11 @@
 import type { Duplex } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
-import type { buildConnector, Dispatcher } from 'undici';
+import type { buildConnector } from 'undici';
 import Client from 'undici/lib/dispatcher/client.js';
 import type { Origin } from '../message/origin.js';
 import { Http2Client } from './http2-client.js';
+import { RawHandler } from './raw-handler.js';
+import type { Transfer } from './transfer.js';
 import { MAX_HEADER_BYTES, Wire } from './wire.js';
 
 const IDLE_MS = 4000;
@@ -90,8 +92,8 @@ export class Connection {
     return this.#socket.readableEnded;
   }
 
-  dispatch(options: Dispatcher.DispatchOptions, handler: Dispatcher.DispatchHandler): void {
-    this.#client.dispatch(options, handler);
+  dispatch(transfer: Transfer): void {
+    this.#client.dispatch(transfer.dispatchOptions(), this.wire ? new RawHandler(transfer) : transfer);
   }
 
   /** A request that was in flight is over. */

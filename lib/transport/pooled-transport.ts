@@ -135,7 +135,7 @@ export class PooledTransport implements Transport {
     const transfer = new Transfer(request, connection);
     transfer.reportsProgress = !failed?.started;
     const response = transfer.attach(call, failed ? null : this.#resendUnsent);
-    connection.dispatch(transfer.dispatchOptions(), transfer);
+    connection.dispatch(transfer);
     if (!call.error) this.#prefetch?.fill(connection, request);
     return response;
   }

@@ -73,7 +73,7 @@ export class Prefetch {
       const transfer = new Transfer(upcoming.request, connection);
       this.#ahead.push({ id: upcoming.id, transfer });
       connection.batchWrites();
-      connection.dispatch(transfer.dispatchOptions(), transfer);
+      connection.dispatch(transfer);
     }
   }
 

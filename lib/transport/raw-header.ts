@@ -11,8 +11,14 @@ export function rawFieldsOf(raw: unknown, parsed: ParsedFields): RawFields {
 }
 
 /** The size of the body that follows, or `null` if only its end will tell. */
-export function bodyLengthOf(method: string, status: number, parsed: ParsedFields): number | null {
+export function bodyLengthOf(method: string, status: number, fields: RawFields): number | null {
   if (method === 'HEAD' || status === 204 || status === 304) return 0;
-  const length = Number(parsed['content-length'] ?? NaN);
-  return length >= 0 ? length : null;
+  for (let at = 0; at < fields.length; at += 2) {
+    // The length first, so that no other name is decoded.
+    if (fields[at].length !== 'content-length'.length || fields[at].toString().toLowerCase() !== 'content-length')
+      continue;
+    const length = Number(fields[at + 1].toString());
+    return length >= 0 ? length : null;
+  }
+  return null;
 }

@@ -137,7 +137,7 @@ export class Transfer implements Dispatcher.DispatchHandler, BodyProducer, Inter
     this.#sawByte = true;
     this.#reportFirstByte();
     if (this.#over) return;
-    this.#length = bodyLengthOf(request.method, status, parsed);
+    this.#length = bodyLengthOf(request.method, status, fields);
     this.#response = { request, status, header, body: new BodySource(this, this.#length ?? 0) };
     this.#expectBytes();
     this.#resolve?.(this.#response);
@@ -157,14 +157,10 @@ export class Transfer implements Dispatcher.DispatchHandler, BodyProducer, Inter
 
   onResponseEnd(): void {
     if (this.#over || !this.#response) return;
-    const { body, status } = this.#response;
-    if (this.#uploading && status < 300 && this.connection?.wire) {
-      const what = `the server answered ${status} and closed the connection before the whole body was sent`;
-      return this.interrupt(failure('UnexpectedClose', this.request, what));
-    }
+    const { body } = this.#response;
     // undici calls it complete when a reset ends an unframed body, or when an HTTP/2 stream closes early.
     const isWhole = this.#length === null ? !this.connection?.wasCut : this.#received === this.#length;
-    if (!isWhole) return this.#failBody();
+    if (!isWhole || this.#isEarlySuccess) return this.#failBody();
     this.#finish();
     if (this.connection) this.connection.answers++;
     // The reader goes on to the next request, which must wait until undici has left its parser.
@@ -254,7 +250,16 @@ export class Transfer implements Dispatcher.DispatchHandler, BodyProducer, Inter
     if (!this.#over) this.#call?.expect(isOurMove ? null : 'bytes');
   }
 
+  /** Whether a 2xx has come over HTTP/1 while the request's body is still going out. */
+  get #isEarlySuccess(): boolean {
+    return this.#uploading && Boolean(this.connection?.wire) && (this.#response as Response).status < 300;
+  }
+
   #failBody(cause?: Error): void {
+    if (this.#isEarlySuccess) {
+      const what = `the server answered ${this.#response?.status} and closed the connection before the whole body was sent`;
+      return this.interrupt(failure('UnexpectedClose', this.request, what, { cause }));
+    }
     const isCut = Boolean(this.connection?.isEnded) || /EOF/.test(cause?.message ?? '');
     this.interrupt(bodyFault(this.request, { received: this.#received, length: this.#length, isCut }, cause));
   }

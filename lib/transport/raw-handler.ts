@@ -1,0 +1,64 @@
+import type { Dispatcher } from 'undici';
+import type { Transfer } from './transfer.js';
+
+const NOT_PARSED = Object.freeze({});
+
+/**
+ * Gives a transfer undici 7's lower handler API, and is its controller. The newer API decodes every header into an
+ * object first, which is a tenth of the time of a pipelined request.
+ */
+export class RawHandler implements Dispatcher.DispatchHandler, Dispatcher.DispatchController {
+  readonly aborted = false;
+  readonly reason = null;
+  paused = false;
+  rawHeaders: Buffer[] | null = null;
+  protected readonly transfer: Transfer;
+  #abort: ((reason: Error) => void) | null = null;
+  #resume: (() => void) | null = null;
+
+  constructor(transfer: Transfer) {
+    this.transfer = transfer;
+  }
+
+  abort(reason: Error): void {
+    this.#abort?.(reason);
+  }
+
+  pause(): void {
+    this.paused = true;
+  }
+
+  resume(): void {
+    this.paused = false;
+    this.#resume?.();
+  }
+
+  onConnect(abort: (reason: Error) => void): void {
+    this.#abort = abort;
+    this.transfer.onRequestStart(this);
+  }
+
+  onResponseStarted(): void {
+    this.transfer.onResponseStarted();
+  }
+
+  onHeaders(status: number, raw: Buffer[], resume: () => void, reason: string): boolean {
+    this.#resume = resume;
+    this.rawHeaders = raw;
+    this.transfer.onResponseStart(this, status, NOT_PARSED, reason);
+    return true;
+  }
+
+  onData(chunk: Buffer): boolean {
+    this.transfer.onResponseData(this, chunk);
+    return !this.paused;
+  }
+
+  onComplete(): void {
+    this.transfer.onResponseEnd();
+  }
+
+  onError(error: Error): void {
+    this.transfer.onResponseError(this, error);
+  }
+}
