@@ -2,6 +2,9 @@ import { readFile } from 'node:fs/promises';
 import type { CookieJar } from 'tough-cookie';
 import type { QHttpOptions } from '../client/options.js';
 import { messageOf } from '../message/errors.js';
+import { isExempt, noProxyList } from '../message/no-proxy.js';
+import { originOf } from '../message/origin.js';
+import { parseProxyUrl } from '../message/proxy-server.js';
 import { textLines } from '../message/text-file.js';
 import { readJar } from './cookies.js';
 import { Exit, Failure } from './failure.js';
@@ -50,7 +53,12 @@ function readProxy(text: string | undefined): QHttpOptions['proxy'] {
   if (text === '') return null;
   // Where no port is given, curl takes 1080 for an http proxy too.
   const [, start, end] = /^((?:http:\/\/)?(?:[^/@]*@)?(?:\[[^\]]*\]|[^/:@]+))(\/?)$/i.exec(text) ?? [];
-  return start ? `${start}:1080${end}` : text;
+  const proxy = start ? `${start}:1080${end}` : text;
+  const exempt = noProxyList();
+  if (exempt === '') return proxy;
+  // Read here too, so that a wrong one is misuse and not a failed transfer.
+  parseProxyUrl(proxy);
+  return (url) => (isExempt(originOf(new URL(url)).hostname, exempt) ? null : proxy);
 }
 
 async function readTls(flags: Flags): Promise<QHttpOptions['tls']> {

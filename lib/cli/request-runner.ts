@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { QHttp } from '../client/qhttp.js';
 import { backoffMs } from '../message/backoff.js';
-import { QHttpError } from '../message/errors.js';
+import { MAX_ERROR_BODY_BYTES, QHttpError } from '../message/errors.js';
 import { QHttpRequestHeader } from '../message/request-header.js';
 import type { QHttpResponseHeader } from '../message/response-header.js';
 import type { QHttpResult } from '../message/result.js';
@@ -130,6 +130,9 @@ function isRedirect(header: QHttpResponseHeader): boolean {
 /** An error holds what came of its answer's body, and only the start of a long one. */
 function checkLength({ header, body, status }: QHttpResult): Failure | null {
   const length = header.hasKey('content-encoding') ? 0 : header.contentLength();
+  if (length === 0 && body.length >= MAX_ERROR_BODY_BYTES) {
+    return new Failure(Exit.cutShort, `only the first ${body.length} bytes of the ${status} answer were read`);
+  }
   if (body.length >= length) return null;
   return new Failure(Exit.cutShort, `only ${body.length} of the ${length} bytes of the ${status} answer were read`);
 }

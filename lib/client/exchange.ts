@@ -1,4 +1,4 @@
-import { messageOf, QHttpError, type QHttpErrorCode } from '../message/errors.js';
+import { MAX_ERROR_BODY_BYTES, messageOf, QHttpError, type QHttpErrorCode } from '../message/errors.js';
 import type { Origin } from '../message/origin.js';
 import { describeProxy } from '../message/proxy-server.js';
 import { failure, type Request, urlOf } from '../message/request.js';
@@ -12,8 +12,6 @@ import { Reporter } from './reporter.js';
 import type { Status } from './status.js';
 import { problemOf, StreamSink } from './stream-sink.js';
 import type { Watchdog, Watched } from './watchdog.js';
-
-const MAX_ERROR_BODY_BYTES = 1024 * 1024;
 
 /** The client, as an exchange needs it. */
 export interface ExchangeContext {

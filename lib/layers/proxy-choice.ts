@@ -1,9 +1,9 @@
 import { refuse } from '../message/check.js';
 import { messageOf } from '../message/errors.js';
 import { QNetworkProxy } from '../message/network-proxy.js';
+import { isExempt, noProxyList } from '../message/no-proxy.js';
 import type { Origin } from '../message/origin.js';
 import { fromNetworkProxy, parseProxyUrl, type ProxyServer } from '../message/proxy-server.js';
-import { isExempt } from './no-proxy.js';
 
 /** Gives a proxy's URL, a PAC answer such as `PROXY host:8080; DIRECT`, `'env'`, or `null` for no proxy. */
 export type ProxyFunction = (url: string) => ProxyAnswer | PromiseLike<ProxyAnswer>;
@@ -35,7 +35,7 @@ export function proxyFromEnvironment(origin: Origin): ProxyServer | null {
   // Under CGI, HTTP_PROXY is whatever a visitor put in a Proxy header.
   if (!origin.secure && env.REQUEST_METHOD === undefined) names.push('HTTP_PROXY');
   const name = [...names, 'all_proxy', 'ALL_PROXY'].find((candidate) => env[candidate]?.trim());
-  if (!name || isExempt(origin.hostname, env.no_proxy || env.NO_PROXY || '')) return null;
+  if (!name || isExempt(origin.hostname, noProxyList())) return null;
   try {
     return parseProxyUrl(env[name] as string);
   } catch (error) {

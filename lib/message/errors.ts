@@ -1,6 +1,9 @@
 import { describeValue } from './check.js';
 import type { QHttpResult } from './result.js';
 
+/** How much of its answer's body an error holds. */
+export const MAX_ERROR_BODY_BYTES = 1024 * 1024;
+
 /** Qt's ten error numbers, then ours. */
 export const ErrorNumbers = Object.freeze({
   NoError: 0,

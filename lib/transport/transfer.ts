@@ -157,12 +157,15 @@ export class Transfer implements Dispatcher.DispatchHandler, BodyProducer, Inter
 
   onResponseEnd(): void {
     if (this.#over || !this.#response) return;
-    const { body } = this.#response;
+    const { body, status, request } = this.#response;
     // undici calls it complete when a reset ends an unframed body, or when an HTTP/2 stream closes early.
     const isWhole = this.#length === null ? !this.connection?.wasCut : this.#received === this.#length;
-    if (!isWhole || this.#isEarlySuccess) return this.#failBody();
+    // On HTTP/2 a server can say that it needs no more of the upload, and a mock never reads it.
+    if (!isWhole || (this.#isEarlySuccess && this.connection?.wire)) return this.#failBody();
     this.#finish();
     if (this.connection) this.connection.answers++;
+    // Squid asks for a login without reading a large body, and then reads nothing more on that connection.
+    if (status === 407 && request.body && (request.body.size ?? Infinity) >= WHOLE_BODY_BYTES) this.connection?.close();
     // The reader goes on to the next request, which must wait until undici has left its parser.
     if (body.hasReader) queueMicrotask(() => body.end());
     else body.end();
@@ -172,7 +175,7 @@ export class Transfer implements Dispatcher.DispatchHandler, BodyProducer, Inter
     if (this.#over) return;
     if (!this.#response) this.interrupt(headerFault(this.request, cause, this.#sawByte));
     // undici waits in vain for the body of a 304 that states a length.
-    else if (this.#received === this.#length) this.onResponseEnd();
+    else if (this.#received === this.#length && !this.#isEarlySuccess) this.onResponseEnd();
     else this.#failBody(cause);
   }
 
@@ -250,9 +253,9 @@ export class Transfer implements Dispatcher.DispatchHandler, BodyProducer, Inter
     if (!this.#over) this.#call?.expect(isOurMove ? null : 'bytes');
   }
 
-  /** Whether a 2xx has come over HTTP/1 while the request's body is still going out. */
+  /** Whether a 2xx has come while the request's body is still going out. */
   get #isEarlySuccess(): boolean {
-    return this.#uploading && Boolean(this.connection?.wire) && (this.#response as Response).status < 300;
+    return this.#uploading && (this.#response as Response).status < 300;
   }
 
   #failBody(cause?: Error): void {

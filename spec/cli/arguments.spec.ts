@@ -8,6 +8,7 @@ import { Flags } from '../../lib/cli/flags.js';
 import { readForm } from '../../lib/cli/form.js';
 import { Inputs } from '../../lib/cli/inputs.js';
 import { planRequests } from '../../lib/cli/request-plan.js';
+import { setProxyEnvironment } from '../support/proxies.js';
 import { inEmptyFolder } from './support.js';
 
 describe("qhttp's arguments", () => {
@@ -36,6 +37,7 @@ describe("qhttp's arguments", () => {
   });
 
   it("give a proxy curl's default port", async () => {
+    setProxyEnvironment();
     for (const [given, proxy] of [
       ['p.example', 'p.example:1080'],
       ['http://u:p@[::1]/', 'http://u:p@[::1]:1080/'],

@@ -4,7 +4,8 @@ import { PassThrough, Readable, Writable } from 'node:stream';
 import { gzipSync } from 'node:zlib';
 import { assert } from 'chai';
 import { ca } from '../support/certificates.js';
-import { serveRaw, UNKNOWN_HOST } from '../support/servers.js';
+import { setProxyEnvironment } from '../support/proxies.js';
+import { refusedPort, serveRaw, UNKNOWN_HOST } from '../support/servers.js';
 import {
   closedPort,
   cutShort,
@@ -24,6 +25,7 @@ const md5 = (text) => createHash('md5').update(text).digest('hex');
 
 describe('qhttp URL…', () => {
   inEmptyFolder();
+  beforeEach(() => setProxyEnvironment());
   const site = useServer();
   const other = useServer();
   const secure = useServer({ tls: true });
@@ -183,6 +185,15 @@ describe('qhttp URL…', () => {
     assert.include((await qhttp(['-c', '-', `${site.url}/in`])).stdout, '\tid\tgrün\n');
   });
 
+  it('passes -x by for a host in no_proxy', async () => {
+    setProxyEnvironment({ no_proxy: '127.0.0.0/8' });
+    assert.include(await qhttp(['-x', `127.0.0.1:${await refusedPort()}`, `${site.url}/a`]), {
+      code: 0,
+      stdout: '[/a]',
+    });
+    assert.equal((await qhttp(['-x', 'ftp://proxy.test', site.url])).code, 2);
+  });
+
   it("goes through -x, and gives the proxy's login to the proxy", async () => {
     other.routes[`${site.url}/a`] = (response, request) =>
       request.headers['proxy-authorization'] === basic('u:p')
@@ -259,6 +270,7 @@ describe('qhttp URL…', () => {
       [18, cutShort],
       [18, (response) => response.write('chunk', () => response.socket.end())],
       [18, reply(401, { 'WWW-Authenticate': 'Basic realm="r"' }, 'x'.repeat(2 ** 20 + 1))],
+      [18, (response) => response.writeHead(401).end('x'.repeat(2 ** 20 + 1))],
       [23, 'body', '-o', 'none/file'],
       [23, 'body', '-c', 'none/file'],
       [28, silence, '-m', '0.05'],

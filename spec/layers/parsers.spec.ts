@@ -1,8 +1,8 @@
 import { assert } from 'chai';
 import fc from 'fast-check';
 import { parseChallenges } from '../../lib/layers/challenges.js';
-import { isExempt } from '../../lib/layers/no-proxy.js';
 import { proxyFromAnswer } from '../../lib/layers/proxy-choice.js';
+import { isExempt } from '../../lib/message/no-proxy.js';
 
 const runs = { seed: 1, numRuns: 1000 };
 

@@ -2,6 +2,9 @@ import { BlockList, isIP } from 'node:net';
 
 const withoutEdgeDots = (name: string): string => name.replace(/^\.|\.$/g, '');
 
+/** The environment's list of hosts that no proxy is for. */
+export const noProxyList = (): string => process.env.no_proxy || process.env.NO_PROXY || '';
+
 /**
  * Whether a NO_PROXY list exempts `hostname`, as curl reads it: a lone `*`, names that cover their subdomains,
  * addresses and CIDR ranges. Like curl it knows no ports and no other wildcards.
