@@ -13,6 +13,9 @@ import type { Status } from './status.js';
 import { problemOf, StreamSink } from './stream-sink.js';
 import type { Watchdog, Watched } from './watchdog.js';
 
+/** The most that is buffered at once, so that a listener that keeps up stays under a small `maxBufferSize`. */
+const PIECE_BYTES = 64 * 1024;
+
 /** The client, as an exchange needs it. */
 export interface ExchangeContext {
   readonly settings: Settings;
@@ -122,18 +125,26 @@ export class Exchange extends Reporter implements Call, BodyReader, Watched {
   onData(chunk: Buffer): void {
     const { body, header } = this.#response as Response;
     const stream = this.#command.waiters?.stream;
-    if (this.#sink) this.#sink.write(chunk);
-    else if (!stream) this.#buffer(chunk);
-    else if (!stream.push(chunk)) body.pause();
-    this.#reportRead();
-    if (!this.#sink && !stream && !this.isOver) this.status.signals.emit('readyRead', header);
+    if (this.#sink || stream) {
+      if (this.#sink) this.#sink.write(chunk);
+      else if (!stream?.push(chunk)) body.pause();
+      this.#reportRead(body.wireBytes);
+    } else {
+      for (let at = 0; at < chunk.length && !this.isOver; at += PIECE_BYTES) {
+        const piece = chunk.length > PIECE_BYTES ? chunk.subarray(at, at + PIECE_BYTES) : chunk;
+        this.#buffer(piece);
+        this.#reportRead(body.wireBytes - (chunk.length - at - piece.length));
+        if (!this.isOver) this.status.signals.emit('readyRead', header);
+      }
+    }
     // The time that listeners took is not the peer's.
     this.expect(this.#expected);
   }
 
   onEnd(): void {
     // A decoder may take its last bytes without giving any.
-    if ((this.#response as Response).body.wireBytes > this.#reportedBytes) this.#reportRead();
+    const { wireBytes } = (this.#response as Response).body;
+    if (wireBytes > this.#reportedBytes) this.#reportRead(wireBytes);
     if (this.#sink) this.#sink.flush(() => this.#succeed());
     else this.#succeed();
   }
@@ -214,8 +225,8 @@ export class Exchange extends Reporter implements Call, BodyReader, Watched {
     this.#keptBytes += chunk.length;
   }
 
-  #reportRead(): void {
-    const { wireBytes, total } = (this.#response as Response).body;
+  #reportRead(wireBytes: number): void {
+    const { total } = (this.#response as Response).body;
     this.#reportedBytes = wireBytes;
     if (!this.isOver) this.status.signals.emit('dataReadProgress', wireBytes, total);
   }

@@ -1,12 +1,19 @@
 import type { CookieJar } from 'tough-cookie';
-import { type BearerFunction, isBearerToken } from '../layers/bearer.js';
+import type { BearerFunction } from '../layers/bearer.js';
 import type { BeforeSend } from '../layers/before-send.js';
 import type { AuthScheme } from '../layers/login.js';
 import { type ProxyFunction, readProxy } from '../layers/proxy-choice.js';
 import type { LayerSettings } from '../layers/stack.js';
 import { RETRY_STATUSES } from '../message/backoff.js';
 import { checkBoolean, checkCount, checkFunction, checkKeys, checkMs, checkString, refuse } from '../message/check.js';
-import { applyEdits, checkMethod, type Fields, type QHttpHeaders, readHeaders } from '../message/fields.js';
+import {
+  applyEdits,
+  checkMethod,
+  type Fields,
+  isBearerToken,
+  type QHttpHeaders,
+  readHeaders,
+} from '../message/fields.js';
 import type { QNetworkProxy } from '../message/network-proxy.js';
 import { IDEMPOTENT_METHODS } from '../message/request.js';
 import { VERSION } from '../message/version.js';

@@ -5,58 +5,70 @@ export interface Watched {
   onSilence(): void;
 }
 
-/** A client's timeouts, on one timer. Moving a limit only notes the time, so that a request costs no timer. */
+const LONGEST_TICK_MS = 1000;
+const TICKS_A_LIMIT = 16;
+
+/**
+ * A client's timeouts, on one timer. Reading the clock at every step would cost a request a twentieth of its time, so
+ * a silence counts from the next tick: it is never found early, and at most a sixteenth or a second late.
+ */
 export class Watchdog {
   #watched: Watched | null = null;
   #deadline = Infinity;
-  #silenceLimit = Infinity;
+  #allowedSilenceMs = 0;
+  /** `null` until the next tick. */
+  #silentSince: number | null = null;
   #timer: NodeJS.Timeout | undefined;
-  #firesAt = Infinity;
+  /** The delay that the timer was set to. */
+  #tickMs = Infinity;
 
   start(watched: Watched, timeoutMs: number): void {
     this.#watched = watched;
-    this.#silenceLimit = Infinity;
+    this.#allowedSilenceMs = 0;
     this.#deadline = timeoutMs > 0 ? performance.now() + timeoutMs : Infinity;
-    this.#fireBy(this.#deadline);
+    this.#timer?.ref();
+    if (timeoutMs > 0) this.#tickWithin(timeoutMs);
   }
 
-  /** Counts from now; 0 allows any silence. */
+  /** Starts the count anew; 0 allows any silence. */
   allowSilence(ms: number): void {
-    this.#silenceLimit = ms > 0 ? performance.now() + ms : Infinity;
-    this.#fireBy(this.#silenceLimit);
+    this.#allowedSilenceMs = ms;
+    this.#silentSince = null;
+    if (ms > 0) this.#tickWithin(ms / TICKS_A_LIMIT);
   }
 
   stop(): void {
     this.#watched = null;
   }
 
-  /** Lets go of the timer, which would keep the process and the client alive. */
+  /** The queue is idle, and the last tick must not keep the process alive. */
   rest(): void {
-    clearTimeout(this.#timer);
-    this.#firesAt = Infinity;
+    this.#timer?.unref();
   }
 
-  #fireBy(time: number): void {
-    if (time >= this.#firesAt) return;
+  #tickWithin(ms: number): void {
+    const delayMs = Math.max(1, Math.min(Math.ceil(ms), LONGEST_TICK_MS));
+    if (delayMs >= this.#tickMs) return;
     clearTimeout(this.#timer);
-    this.#firesAt = time;
+    this.#tickMs = delayMs;
     // Judged after the loop has polled: if the process was blocked, the peer's bytes may be waiting unread.
-    this.#timer = setTimeout(
-      () => {
-        const due = performance.now();
-        setImmediate(() => this.#check(due));
-      },
-      Math.max(1, Math.ceil(time - performance.now())),
-    );
+    this.#timer = setTimeout(() => setImmediate((due) => this.#tick(due), performance.now()), delayMs);
   }
 
-  #check(now: number): void {
-    this.rest();
+  #tick(now: number): void {
+    this.#tickMs = Infinity;
     if (now >= this.#deadline) return this.#watched?.onDeadline();
-    if (now >= this.#silenceLimit) {
-      this.#silenceLimit = Infinity;
+    if (this.#silenceLeftMs(now) <= 0) {
+      this.#allowedSilenceMs = 0;
       this.#watched?.onSilence();
     }
-    if (this.#watched) this.#fireBy(Math.min(this.#deadline, this.#silenceLimit));
+    const leftMs = Math.min(this.#deadline - now, this.#silenceLeftMs(now));
+    if (this.#watched && leftMs < Infinity) this.#tickWithin(leftMs);
+  }
+
+  #silenceLeftMs(now: number): number {
+    return this.#allowedSilenceMs > 0
+      ? (this.#silentSince ??= performance.now()) + this.#allowedSilenceMs - now
+      : Infinity;
   }
 }

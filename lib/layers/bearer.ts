@@ -1,5 +1,5 @@
 import { messageOf } from '../message/errors.js';
-import { fieldValue, withField } from '../message/fields.js';
+import { fieldValue, isBearerToken, withField } from '../message/fields.js';
 import type { Origin } from '../message/origin.js';
 import { checkResendable, failure, type Request } from '../message/request.js';
 import type { Call } from '../transport/seam.js';
@@ -8,9 +8,6 @@ import { setAside } from './set-aside.js';
 
 /** `refused` is true when the server has just answered 401 to the last token. */
 export type BearerFunction = (question: { refused: boolean }) => string | PromiseLike<string>;
-
-export const isBearerToken = (token: unknown): token is string =>
-  typeof token === 'string' && /^[\x20-\x7e]+$/.test(token);
 
 const wantsToken = (request: Request, home: Origin): boolean =>
   request.origin.text === home.text && fieldValue(request.fields, 'authorization') === null;

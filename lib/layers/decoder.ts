@@ -9,6 +9,7 @@ import { ZstdFrames } from './zstd-frames.js';
 const SLACK_BYTES = 1024 * 1024;
 const MAX_INPUT_RATIO = 16;
 
+/** No larger than what the exchange buffers at once: it can count the wire bytes only of a whole decoded chunk. */
 const options = { chunkSize: 64 * 1024 };
 
 /** Servers send "deflate" with zlib's wrapper, as they should, and without. The wrapper has a check sum (RFC 1950). */

@@ -3,17 +3,13 @@ import type { Origin } from '../message/origin.js';
 import type { Request } from '../message/request.js';
 import type { CallSettings, Send } from '../transport/seam.js';
 import { type HomeLogin, logIn, Logins } from './auth.js';
-import { type BearerFunction, sendBearer } from './bearer.js';
-import { type BeforeSend, callBeforeSend } from './before-send.js';
-import { keepCookies } from './cookies.js';
-import { decodeBodies } from './decode.js';
+import type { BearerFunction } from './bearer.js';
+import type { BeforeSend } from './before-send.js';
 import type { Layer } from './layer.js';
 import type { AuthScheme } from './login.js';
+import type * as OptionalLayers from './optional.js';
 import type { ProxyChoice } from './proxy-choice.js';
-import { useProxy } from './proxy.js';
-import { followRedirects } from './redirect.js';
 import { resendUnanswered } from './resend.js';
-import { retryFaults } from './retry.js';
 
 export interface LayerSettings {
   readonly decompress: boolean;
@@ -26,13 +22,17 @@ export interface LayerSettings {
   readonly beforeSend: BeforeSend | null;
 }
 
+/** Unset until some client needs one of them. */
+let optional: typeof OptionalLayers;
+
 /** A client's layers, in order. One that is switched off is not in the call path. */
 export class Stack {
   readonly logins: Logins;
   readonly #settings: LayerSettings;
   readonly #transport: Send;
-  readonly #bearer: Layer | null;
-  readonly #cookies: Layer | null;
+  #proxyChoice: ProxyChoice | null;
+  /** These two have state, which all chains share. */
+  #cookies: Layer | null = null;
   #proxy: Layer | null = null;
   /** By whether a command retries and whether it follows redirects. */
   #chains: (Send | undefined)[] = [];
@@ -44,13 +44,12 @@ export class Stack {
     const { login, authSchemes } = settings;
     // Whoever rules Basic out must never see it sent, asked for or not.
     this.logins = new Logins(login && { ...login, preemptive: login.preemptive && authSchemes.includes('basic') });
-    this.#bearer = settings.bearer === null ? null : sendBearer(settings.bearer);
-    this.#cookies = settings.cookieJar && keepCookies(settings.cookieJar);
-    this.setProxy(settings.proxy);
+    this.#proxyChoice = settings.proxy;
   }
 
   setProxy(choice: ProxyChoice | null): void {
-    this.#proxy = choice && useProxy(choice, this.#settings.authSchemes);
+    this.#proxyChoice = choice;
+    this.#proxy = null;
     this.#chains = [];
     this.#foreseers = null;
   }
@@ -58,6 +57,7 @@ export class Stack {
   sendFor({ retry, maxRedirects }: CallSettings): Send {
     const retries = retry.limit > 0;
     const redirects = maxRedirects > 0;
+    if (!optional && (retries || redirects || this.#hasOptionalLayer)) return this.#loadAndSend;
     return (this.#chains[(retries ? 2 : 0) + (redirects ? 1 : 0)] ??= this.#layers(retries, redirects).reduceRight(
       (next, layer) => layer.wrap(next),
       this.#transport,
@@ -72,23 +72,34 @@ export class Stack {
     return expected;
   }
 
+  get #hasOptionalLayer(): boolean {
+    const { decompress, bearer, cookieJar, beforeSend } = this.#settings;
+    return Boolean(decompress || bearer || cookieJar || this.#proxyChoice || beforeSend);
+  }
+
+  readonly #loadAndSend: Send = async (request, call) => {
+    optional = await import('./optional.js');
+    if (call.error) throw call.error;
+    return this.sendFor(call.settings)(request, call);
+  };
+
   /** Outermost first. */
   #layers(retries: boolean, redirects: boolean): Layer[] {
-    const { decompress, allowInsecureRedirects, authSchemes, beforeSend } = this.#settings;
+    const { decompress, allowInsecureRedirects, bearer, authSchemes, cookieJar, beforeSend } = this.#settings;
     return [
       // Only the final answer is decoded.
-      decompress && decodeBodies,
+      decompress && optional.decodeBodies,
       // A retry starts from the first URL, since a redirect's target may have expired.
-      retries && retryFaults,
+      retries && optional.retryFaults,
       // Outside the logins, cookies and proxy, which are each chosen again for every hop.
-      redirects && followRedirects(allowInsecureRedirects),
-      this.#bearer,
+      redirects && optional.followRedirects(allowInsecureRedirects),
+      bearer && optional.sendBearer(bearer),
       logIn(this.logins, authSchemes),
       // Inside the logins, so that a cookie set by a 401 reaches the next request.
-      this.#cookies,
-      this.#proxy,
+      cookieJar && (this.#cookies ??= optional.keepCookies(cookieJar)),
+      this.#proxyChoice && (this.#proxy ??= optional.useProxy(this.#proxyChoice, authSchemes)),
       // As late as can be, so that a signature covers all that is sent.
-      beforeSend && callBeforeSend(beforeSend),
+      beforeSend && optional.callBeforeSend(beforeSend),
       resendUnanswered,
     ].filter((layer): layer is Layer => Boolean(layer));
   }

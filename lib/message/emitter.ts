@@ -17,17 +17,17 @@ export class Emitter<Signals extends object> extends EventEmitter<Signals> {
     const { _events: table } = this as unknown as { _events: Record<Name, Registration | Registration[] | undefined> };
     const found = table[name];
     if (found === undefined) return false;
-    if (Array.isArray(found)) for (const registration of [...found]) this.#call(name, registration, args);
-    else this.#call(name, found, args);
-    return true;
-  }
-
-  #call(name: EventEmitter.EventNames<Signals>, { fn, context, once }: Registration, args: unknown[]): void {
-    if (once) this.removeListener(name, fn as never, undefined, true);
-    try {
-      fn.apply(context, args);
-    } catch (thrown) {
-      rethrowLater(thrown);
+    const isList = Array.isArray(found);
+    // A listener that is added meanwhile waits for the next signal.
+    for (let at = 0, count = isList ? found.length : 1; at < count; at++) {
+      const { fn, context, once } = isList ? found[at] : found;
+      if (once) this.removeListener(name, fn as never, undefined, true);
+      try {
+        fn.apply(context, args);
+      } catch (thrown) {
+        rethrowLater(thrown);
+      }
     }
+    return true;
   }
 }

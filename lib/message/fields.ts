@@ -24,6 +24,9 @@ export const isToken = (text: string): boolean => /^[!#$%&'*+.^_`|~\w-]+$/.test(
 
 export const isFieldValue = (text: string): boolean => !/[^\t\x20-\x7e\x80-\xff]/.test(text);
 
+export const isBearerToken = (token: unknown): token is string =>
+  typeof token === 'string' && /^[\x20-\x7e]+$/.test(token);
+
 export function checkMethod(method: unknown): string {
   if (typeof method !== 'string' || !isToken(method)) refuse('The method', 'one word, such as GET', method);
   if (method === 'CONNECT') throw new TypeError('CONNECT cannot be sent as a request; setProxy() makes tunnels');

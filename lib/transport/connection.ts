@@ -3,7 +3,9 @@ import type { TLSSocket } from 'node:tls';
 import type { buildConnector } from 'undici';
 import Client from 'undici/lib/dispatcher/client.js';
 import type { Origin } from '../message/origin.js';
-import { Http2Client } from './http2-client.js';
+import { boundBacklog } from './backlog.js';
+import { batchWrites } from './batch-writes.js';
+import type { Http2Client } from './http2-client.js';
 import { RawHandler } from './raw-handler.js';
 import type { Transfer } from './transfer.js';
 import { MAX_HEADER_BYTES, Wire } from './wire.js';
@@ -15,6 +17,8 @@ export interface ConnectionSettings {
   readonly pipelining: number;
   /** A socket that cannot be opened again is not closed for being idle. */
   readonly irreplaceable?: boolean;
+  /** Given if the socket speaks HTTP/2. */
+  readonly Http2?: typeof Http2Client;
 }
 
 /**
@@ -59,14 +63,16 @@ export class Connection {
   readonly #socket: Duplex;
   readonly #client: Client | Http2Client;
   readonly #idleTimer: NodeJS.Timeout | null = null;
-  #corked = false;
 
   constructor(key: string, socket: Duplex, peer: Origin, settings: ConnectionSettings) {
     this.key = key;
     this.#socket = socket;
-    const isHttp2 = (socket as TLSSocket).alpnProtocol === 'h2' && !socket.destroyed;
-    this.#client = isHttp2 ? new Http2Client(socket as TLSSocket, peer) : clientOn(socket, peer, settings);
+    const Http2 = socket.destroyed ? undefined : settings.Http2;
+    const isHttp2 = Http2 !== undefined;
+    this.#client = isHttp2 ? new Http2(socket as TLSSocket, peer) : clientOn(socket, peer, settings);
     this.wire = isHttp2 ? null : new Wire(socket);
+    if (!isHttp2) boundBacklog(socket);
+    if (!isHttp2 && settings.pipelining > 1) batchWrites(socket);
     // undici does this for HTTP/1.
     if (isHttp2 && !settings.irreplaceable) {
       this.#idleTimer = setTimeout(() => this.inFlight === 0 && this.close(), IDLE_MS).unref();
@@ -84,7 +90,7 @@ export class Connection {
   }
 
   get isOpen(): boolean {
-    return !this.#socket.destroyed && !(this.#client instanceof Http2Client && this.#client.closed);
+    return !this.#socket.destroyed && !this.#client.closed;
   }
 
   /** Whether the peer has sent its last byte. */
@@ -100,17 +106,6 @@ export class Connection {
   settle(): void {
     this.inFlight--;
     this.#idleTimer?.refresh();
-  }
-
-  /** Joins the requests dispatched in this turn into one write, which spares both sides a system call for each. */
-  batchWrites(): void {
-    if (this.#corked || !this.wire) return;
-    this.#corked = true;
-    this.#socket.cork();
-    process.nextTick(() => {
-      this.#corked = false;
-      this.#socket.uncork();
-    });
   }
 
   close(): void {

@@ -9,8 +9,8 @@ import { Attempt, socketEvent } from './attempt.js';
 import { connectFault } from './faults.js';
 import type { QHttpSocket, TransportSettings } from './options.js';
 import type { Call, Response } from './seam.js';
+import { connectTcp } from './tcp.js';
 import { Trust } from './trust.js';
-import { openTunnel } from './tunnel.js';
 
 const READ_BUFFER_BYTES = 64 * 1024;
 const TCP_KEEP_ALIVE_MS = 60_000;
@@ -49,6 +49,7 @@ export class Connector {
       const via = { origin: proxy.server.origin, name: describeProxy(proxy.server), isProxy: true };
       const socket = await this.#reach(attempt, via, null);
       if (isForwarded(request)) return socket;
+      const { openTunnel } = await import('./tunnel.js');
       const refusal = await openTunnel(socket, request, proxy);
       if (!refusal) return this.#reach(attempt, target, socket);
       attempt.closeSockets();
@@ -64,7 +65,11 @@ export class Connector {
       // A TLS socket that the user hands over is theirs to have verified.
       if (given && (!peer.origin.secure || (!tunnel && given instanceof tls.TLSSocket))) return given;
       const address = { host: peer.origin.hostname, port: peer.origin.port, highWaterMark: READ_BUFFER_BYTES };
-      if (!peer.origin.secure) return await this.#open(attempt, peer, 'connect', () => net.connect(address));
+      if (!peer.origin.secure) {
+        // A proxy's socket may be handed on to TLS or to the SOCKS library, which read in their own way.
+        const open = (): Socket => (peer.isProxy ? net.connect(address) : connectTcp(address));
+        return await this.#open(attempt, peer, 'connect', open);
+      }
 
       inHandshake = true;
       const isHome = !peer.isProxy && peer.origin.text === attempt.call.home.text;

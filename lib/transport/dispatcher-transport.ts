@@ -3,57 +3,39 @@ import type { Dispatcher } from 'undici';
 import { fieldValue, toPairs } from '../message/fields.js';
 import type { Request } from '../message/request.js';
 import type { QHttpDispatcher } from './options.js';
+import { RawHandler } from './raw-handler.js';
 import type { Send, Transport } from './seam.js';
 import { Transfer } from './transfer.js';
 
-/** A `Transfer` that also speaks undici's older handler API, as undici 6 and a bare `MockPool` do. */
-class ForeignTransfer extends Transfer {
-  #resume = (): void => {};
-  readonly #controller = {
-    aborted: false,
-    paused: false,
-    reason: null,
-    rawHeaders: [] as Buffer[],
-    abort: (_reason: Error): void => {},
-    pause: (): void => void (this.#controller.paused = true),
-    resume: (): void => {
-      this.#controller.paused = false;
-      this.#resume();
-    },
-  };
+type Controller = Dispatcher.DispatchController;
 
-  onConnect(abort: (reason: Error) => void): void {
-    this.#controller.abort = abort;
-    this.onRequestStart(this.#controller);
+/** Speaks both handler APIs: undici 8 knows only the newer one, and undici 6 and a bare `MockPool` only the older. */
+class ForeignHandler extends RawHandler {
+  onRequestStart(controller: Controller): void {
+    this.transfer.onRequestStart(controller);
   }
 
-  onHeaders(status: number, raw: Buffer[], resume: () => void, reason: string): boolean {
-    this.#resume = resume;
-    this.#controller.rawHeaders = raw;
-    const parsed: Record<string, string> = {};
-    for (const [name, value] of toPairs(raw.map(String))) parsed[name.toLowerCase()] = value;
-    this.onResponseStart(this.#controller, status, parsed as Record<string, never>, reason);
-    return true;
+  onResponseStart(...args: Parameters<Transfer['onResponseStart']>): void {
+    this.transfer.onResponseStart(...args);
   }
 
-  onData(chunk: Buffer): boolean {
-    this.onResponseData(this.#controller, chunk);
-    return !this.#controller.paused;
+  onResponseData(controller: Controller, chunk: Buffer): void {
+    this.transfer.onResponseData(controller, chunk);
   }
 
-  onComplete(): void {
-    this.onResponseEnd();
+  onResponseEnd(): void {
+    this.onComplete();
   }
 
-  onError(error: Error): void {
-    this.onResponseError(this.#controller, error);
+  onResponseError(_controller: Controller, error: Error): void {
+    this.onError(error);
   }
 
-  override onResponseError(controller: Dispatcher.DispatchController | undefined, cause: Error): void {
+  override onError(error: Error): void {
     // MockAgent goes on to quote the query, headers or body that it could not match.
-    const [mismatch] = /^Mock dispatch not matched for \w+/.exec(cause.message) ?? [];
-    const { name, code } = cause as NodeJS.ErrnoException;
-    super.onResponseError(controller, mismatch ? Object.assign(new Error(mismatch), { name, code }) : cause);
+    const [mismatch] = /^Mock dispatch not matched for \w+/.exec(error.message) ?? [];
+    const { name, code } = error as NodeJS.ErrnoException;
+    super.onError(mismatch ? Object.assign(new Error(mismatch), { name, code }) : error);
   }
 }
 
@@ -62,7 +44,8 @@ export function dispatcherTransport(dispatcher: QHttpDispatcher): Transport {
   let isConnected = false;
   const send: Send = async (request, call) => {
     if (call.error) throw call.error;
-    const transfer = new ForeignTransfer(request, null);
+    const transfer = new Transfer(request, null);
+    const handler = new ForeignHandler(transfer);
     const answer = transfer.attach(call, null);
     const { headers, ...options } = transfer.dispatchOptions();
     isConnected = false;
@@ -73,9 +56,9 @@ export function dispatcherTransport(dispatcher: QHttpDispatcher): Transport {
         servername: serverNameFor(request),
         headers: toObject(headers as string[]),
       };
-      (dispatcher as Dispatcher).dispatch(full, transfer);
+      (dispatcher as Dispatcher).dispatch(full, handler);
     } catch (error) {
-      transfer.onResponseError(undefined, error as Error);
+      handler.onError(error as Error);
     }
     const response = await answer;
     isConnected = true;

@@ -1,3 +1,4 @@
+import type { TLSSocket } from 'node:tls';
 import { isForwarded, type Request } from '../message/request.js';
 import { Connection } from './connection.js';
 import { Connector, isDuplex } from './connector.js';
@@ -120,12 +121,14 @@ export class PooledTransport implements Transport {
   async #connect(request: Request, call: Call, failed: Transfer | null): Promise<Response> {
     const opened = await this.#connector.connect(request, call);
     if (!isDuplex(opened)) return opened;
+    const Http2 =
+      (opened as TLSSocket).alpnProtocol === 'h2' ? (await import('./http2-client.js')).Http2Client : undefined;
     if (call.error) {
       opened.destroy();
       throw call.error;
     }
     const peer = request.proxy && isForwarded(request) ? request.proxy.server.origin : request.origin;
-    const settings = { pipelining: this.#settings.pipelining, irreplaceable: isDuplex(this.#connector.socket) };
+    const settings = { pipelining: this.#settings.pipelining, irreplaceable: isDuplex(this.#connector.socket), Http2 };
     const connection = new Connection(this.#keyOf(request, call), opened, peer, settings);
     this.#use(connection);
     return this.#start(connection, request, call, failed);

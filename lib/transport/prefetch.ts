@@ -72,7 +72,6 @@ export class Prefetch {
       if (!upcoming || !canPipeline(upcoming.request) || !sameRoute(current, upcoming.request)) return;
       const transfer = new Transfer(upcoming.request, connection);
       this.#ahead.push({ id: upcoming.id, transfer });
-      connection.batchWrites();
       connection.dispatch(transfer);
     }
   }

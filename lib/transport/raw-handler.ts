@@ -5,7 +5,7 @@ const NOT_PARSED = Object.freeze({});
 
 /**
  * Gives a transfer undici 7's lower handler API, and is its controller. The newer API decodes every header into an
- * object first, which is a tenth of the time of a pipelined request.
+ * object first, and most are never read.
  */
 export class RawHandler implements Dispatcher.DispatchHandler, Dispatcher.DispatchController {
   readonly aborted = false;

@@ -7,6 +7,14 @@ const REASON_AT = 'HTTP/1.1 200 '.length;
 const LINE_FEED = 10;
 const CARRIAGE_RETURN = 13;
 
+const USUAL_STATUS = Buffer.from('HTTP/1.1 200 OK\r');
+
+/** Spares most answers the making of a string. undici gives this reason phrase correctly by itself. */
+function startsWithUsualStatus(chunk: Uint8Array | string): boolean {
+  for (let at = 0; at < USUAL_STATUS.length; at++) if (chunk[at] !== USUAL_STATUS[at]) return false;
+  return true;
+}
+
 export interface WireListener {
   /** Bytes of the answer's head have come, perhaps only those of a 1xx. */
   onHeadBytes(): void;
@@ -38,6 +46,10 @@ export class Wire {
       if (chunk === null) this.#release();
       if (chunk === null || chunk.length === 0) return push(chunk, encoding);
       this.#listener?.onHeadBytes();
+      if (this.#seekingStatus && !this.#held && !this.#isUploading && startsWithUsualStatus(chunk)) {
+        this.minorVersion = 1;
+        this.#seekingStatus = false;
+      }
       if (!this.#seekingStatus && !this.#isEarlySuccess) return push(chunk, encoding);
       let bytes = Buffer.isBuffer(chunk) ? chunk : Buffer.from(chunk as string, encoding);
       if (this.#held) bytes = Buffer.concat([this.#held, bytes]);

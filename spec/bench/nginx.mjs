@@ -28,9 +28,10 @@ export async function startNginx(folder, root) {
   if (!program) return null;
   const port = await freePort();
   const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((name) => `${name}_temp_path ${name};`);
+  // Set up so that it is not the bottleneck: a pipelining client can outrun an nginx that opens the file each time.
   const config = `daemon off; master_process off; pid nginx.pid; error_log stderr; events {}
-    http { ${temporary.join(' ')} access_log off; sendfile on; keepalive_requests 1000000000; keepalive_timeout 600s;
-      server { listen 127.0.0.1:${port}; root ${root}; } }`;
+    http { ${temporary.join(' ')} access_log off; sendfile on; open_file_cache max=16; keepalive_requests 1000000000; keepalive_timeout 600s;
+      server { listen 127.0.0.1:${port}; root ${root}; location = /small { sendfile off; } } }`;
   writeFileSync(join(folder, 'nginx.conf'), config);
   const child = spawn(program, ['-p', folder, '-c', 'nginx.conf', '-e', 'stderr'], {
     stdio: ['ignore', 'ignore', 'inherit'],

@@ -2,9 +2,10 @@ import { randomBytes } from 'node:crypto';
 import { createWriteStream } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { Readable } from 'node:stream';
+import { Readable, Writable } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { assert } from 'chai';
+import { ca } from '../support/certificates.js';
 import { client, failureOf, next, recordSignals } from '../support/client.js';
 import { serve } from '../support/servers.js';
 import { closed, collector, KiB, MiB, record, scratchFile, serveEcho } from './helpers.js';
@@ -54,6 +55,22 @@ describe('a `to` stream', () => {
     assert.isBelow(lead, 48 * MiB);
     assert.isAtMost(queued, 256 * KiB);
   });
+
+  for (const tls of [false, true]) {
+    it(`holds back a server that sends small chunks, over ${tls ? 'https' : 'http'}`, async () => {
+      const block = Buffer.alloc(KiB);
+      const endless = (_request, response) =>
+        Readable.from({ [Symbol.iterator]: () => ({ next: () => ({ value: block }) }) }).pipe(response);
+      const server = await serve(endless, { tls });
+      const http = client(server.url, { tls: { ca } });
+      http.get('/', new Writable({ highWaterMark: 1, write: (_chunk, _encoding, callback) => setImmediate(callback) }));
+
+      await new Promise((resolve) => http.on('dataReadProgress', (done) => done >= 4 * MiB && resolve()));
+
+      // The kernel's buffers may hold tens of MiB. A client that read on at each write would have taken hundreds.
+      assert.isBelow(server.requests[0].socket.bytesWritten, 56 * MiB);
+    });
+  }
 
   it('must acknowledge the last write before the command succeeds', async () => {
     const http = client((await serveEcho()).url);

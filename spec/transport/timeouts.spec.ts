@@ -217,9 +217,11 @@ describe('timeouts', () => {
       const message = timeoutOf(http, http.get('/hang'));
       await next(http, startSignal);
 
-      await moveClockTo(ms - 2);
+      // The count starts at the first tick, a second in.
+      await moveClockTo(1000);
+      await moveClockTo(ms + 998);
       assert.equal(http.currentId(), 1);
-      await moveClockTo(ms + 2);
+      await moveClockTo(ms + 1002);
 
       assert.include(await message, `${ms} ms; raise ${option}`);
     });
