@@ -4,10 +4,11 @@ import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { createReadStream } from 'node:fs';
 import http from 'node:http';
+import net from 'node:net';
 import { devNull } from 'node:os';
 import { pipeline } from 'node:stream/promises';
 import { promisify } from 'node:util';
-import { checkSmall, GIB } from './content.mjs';
+import { checkSmall, GIB, SMALL } from './content.mjs';
 
 const SIGNALS = [
   ...['requestStarted', 'requestFinished', 'done', 'stateChanged', 'responseHeaderReceived', 'readyRead'],
@@ -80,7 +81,37 @@ async function dispatch(url, pipelining) {
   };
 }
 
+/** The ceiling: it reads no header, and knows the body's length beforehand. */
+function bareSocket(url, depth) {
+  const { hostname, port } = new URL(url);
+  const head = `GET /small HTTP/1.1\r\nhost: ${hostname}\r\n\r\n`;
+  const socket = net.connect({ host: hostname, port, noDelay: true });
+  return {
+    small: (count) =>
+      new Promise((resolve) => {
+        let [sent, done, rest] = [0, 0, Buffer.alloc(0)];
+        const refill = () => {
+          const more = Math.min(count, done + depth) - sent;
+          sent += more;
+          if (more > 0) socket.write(head.repeat(more), 'latin1');
+        };
+        socket.removeAllListeners('data').on('data', (chunk) => {
+          rest = rest.length > 0 ? Buffer.concat([rest, chunk]) : chunk;
+          for (let at; (at = rest.indexOf('\r\n\r\n') + 4) > 3 && rest.length >= at + SMALL.length; done++) {
+            checkSmall(rest.subarray(at, at + SMALL.length));
+            rest = rest.subarray(at + SMALL.length);
+          }
+          if (done === count) resolve();
+          else refill();
+        });
+        refill();
+      }),
+  };
+}
+
 export const CONTENDERS = {
+  'bare socket': (url) => bareSocket(url, 1),
+  'bare socket, pipelining 16': (url) => bareSocket(url, 16),
   'qhttp-ts': (url) => qhttp(url, 1),
   'qhttp-ts, pipelining 16': (url) => qhttp(url, 16),
   async 'qhttp-ts, awaiting each'(url) {
@@ -146,16 +177,12 @@ export const CONTENDERS = {
     let isVerified = false;
     return {
       async large(name, to) {
-        if (!isVerified)
-          return void (await pipeline(spawn('curl', ['-sf', `${url}/${name}`]).stdout, to), (isVerified = true));
-        const { stdout } = await promisify(execFile)('curl', [
-          '-sf',
-          '-o',
-          devNull,
-          '-w',
-          '%{size_download}',
-          `${url}/${name}`,
-        ]);
+        const request = ['-sf', `${url}/${name}`];
+        if (!isVerified) {
+          isVerified = true;
+          return pipeline(spawn('curl', request).stdout, to);
+        }
+        const { stdout } = await promisify(execFile)('curl', [...request, '-o', devNull, '-w', '%{size_download}']);
         if (Number(stdout) !== GIB) throw new Error(`curl got ${stdout} bytes`);
         to.checkWhole = () => {};
       },

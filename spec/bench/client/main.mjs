@@ -13,7 +13,7 @@ import { RACES } from './races.mjs';
 const { values } = parseArgs({
   options: {
     only: { type: 'string', default: Object.keys(RACES).join() },
-    rounds: { type: 'string', default: '15' },
+    rounds: { type: 'string', default: '24' },
     'no-peers': { type: 'boolean' },
     'no-nginx': { type: 'boolean' },
     chart: { type: 'string' },

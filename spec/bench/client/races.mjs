@@ -5,6 +5,8 @@ import { startContender, startPeer } from './processes.mjs';
 
 const ROUND_MS = 250;
 const WARM_UP_MS = 2000;
+/** A process can be lucky for its whole life, by its heap's layout: two with the same code have differed by 40%. */
+const ROUNDS_A_PROCESS = 4;
 
 const [US, PIPELINED] = ['qhttp-ts', 'qhttp-ts, pipelining 16'];
 const [RAW, RAW_PIPELINED, CONTROL] = [
@@ -12,10 +14,11 @@ const [RAW, RAW_PIPELINED, CONTROL] = [
   'undici dispatch, pipelining 16',
   'undici dispatch (control)',
 ];
+const [BARE, BARE_PIPELINED] = ['bare socket', 'bare socket, pipelining 16'];
 const PEERS = ['undici.request', 'node:http', 'fetch', 'got', 'axios'];
 
-/** Runs each contender in its own process, and prints its rate and peak memory. Gives the rates of every round. */
-async function race(names, url, { rounds }, unit, prepare) {
+/** Runs some rounds with each contender in a new process of its own. */
+async function heat(names, url, rounds, prepare) {
   const contenders = [];
   for (const name of names) {
     const contender = await startContender(name, url);
@@ -23,8 +26,18 @@ async function race(names, url, { rounds }, unit, prepare) {
   }
   const results = await runRounds(rounds, contenders, ({ measure }) => measure());
   contenders.forEach(({ stop }) => stop());
+  return results;
+}
+
+/** Prints each contender's rate and peak memory, and gives a function that prints ratios. */
+async function race(names, url, { rounds }, unit, prepare) {
+  const results = names.map(() => []);
+  for (let done = 0; done < rounds; done += ROUNDS_A_PROCESS) {
+    const more = await heat(names, url, Math.min(ROUNDS_A_PROCESS, rounds - done), prepare);
+    more.forEach((ofOne, index) => results[index].push(...ofOne));
+  }
   const rates = new Map(names.map((name, index) => [name, results[index].map(({ rate }) => rate)]));
-  const peaks = new Map(names.map((name, index) => [name, results[index].at(-1).peakMib]));
+  const peaks = new Map(names.map((name, index) => [name, median(results[index].map(({ peakMib }) => peakMib))]));
   for (const name of names) {
     const rate = Math.round(median(rates.get(name))).toLocaleString('en');
     const peak = name === 'curl' ? '' : `${peaks.get(name).toFixed(0).padStart(6)} MiB peak`;
@@ -32,9 +45,9 @@ async function race(names, url, { rounds }, unit, prepare) {
   }
   const compare = (subject, base, goal) => {
     const { ratio, text } = pairedRatio(rates.get(subject), rates.get(base));
-    console.log(`  ${`${subject} / ${base}`.padEnd(58)}${text}  ${goal ? verdict(goal, ratio >= goal) : ''}`);
+    console.log(`  ${`${subject} / ${base}`.padEnd(61)}${text}  ${goal ? verdict(goal, ratio >= goal) : ''}`);
   };
-  const medians = names.filter((name) => !name.includes('control')).map((name) => [name, median(rates.get(name))]);
+  const medians = names.filter((name) => !/control|bare/.test(name)).map((name) => [name, median(rates.get(name))]);
   return { compare, peaks, medians };
 }
 
@@ -75,13 +88,17 @@ export const RACES = {
   async small({ origin }, options) {
     console.log('1 KiB GETs on loopback');
     const names = [US, RAW, CONTROL, PIPELINED, RAW_PIPELINED];
-    if (options.peers) names.push('qhttp-ts, awaiting each', 'qhttp-ts request()', ...PEERS);
+    if (options.peers) names.push(...PEERS, 'qhttp-ts, awaiting each', 'qhttp-ts request()', BARE, BARE_PIPELINED);
     const { compare, medians } = await race(names, origin.url, options, 'req/s', smallRounds);
     compare(CONTROL, RAW);
     compare(US, RAW, 0.9);
     if (options.peers) for (const peer of PEERS) compare(US, peer, ['got', 'axios'].includes(peer) && 3.5);
     compare(PIPELINED, RAW, 3.5);
     compare(PIPELINED, RAW_PIPELINED, 1.3);
+    if (options.peers) {
+      for (const ceiling of [RAW, BARE]) for (const peer of ['got', 'axios']) compare(ceiling, peer);
+      compare(BARE_PIPELINED, RAW_PIPELINED);
+    }
     return { title: '1 KiB GETs a second, on loopback', rates: medians };
   },
 
