@@ -1,6 +1,8 @@
+import { ChunkPacker } from '../message/chunk-packer.js';
 import { MAX_ERROR_BODY_BYTES, messageOf, QHttpError, type QHttpErrorCode } from '../message/errors.js';
 import type { Origin } from '../message/origin.js';
 import { describeProxy } from '../message/proxy-server.js';
+import { ReadBuffer } from '../message/read-buffer.js';
 import { failure, type Request, urlOf } from '../message/request.js';
 import { type QHttpResult, toResult } from '../message/result.js';
 import type { BodyReader } from '../transport/body-source.js';
@@ -44,8 +46,8 @@ export class Exchange extends Reporter implements Call, BodyReader, Watched {
   #response: Response | null = null;
   #sink: StreamSink | null = null;
   /** The whole body, if `wait(id)` wants it. */
-  #kept: Buffer[] | null = null;
-  #keptBytes = 0;
+  #kept: ReadBuffer | null = null;
+  readonly #packer = new ChunkPacker();
   #reportedBytes = 0;
 
   constructor(context: ExchangeContext, command: RequestCommand, request: Request) {
@@ -86,8 +88,7 @@ export class Exchange extends Reporter implements Call, BodyReader, Watched {
 
   result(): QHttpResult {
     const { request, header } = this.#response as Response;
-    const kept = this.#kept ?? [];
-    return toResult(this.id, urlOf(request), header, Buffer.concat(kept, this.#keptBytes));
+    return toResult(this.id, urlOf(request), header, this.#kept?.copy() ?? Buffer.alloc(0));
   }
 
   // ---- Waiting and its limits
@@ -197,7 +198,7 @@ export class Exchange extends Reporter implements Call, BodyReader, Watched {
     const { extras, waiters } = this.#command;
     if (extras?.to) this.#sink = new StreamSink(extras.to, body, (cause) => this.#failSink(cause));
     else if (waiters?.stream) waiters.stream.source = body;
-    else if (waiters?.result) this.#kept = [];
+    else if (waiters?.result) this.#kept = new ReadBuffer();
     body.read(this);
   }
 
@@ -213,16 +214,15 @@ export class Exchange extends Reporter implements Call, BodyReader, Watched {
   #buffer(chunk: Buffer): void {
     const { buffer } = this.status;
     const limit = this.#context.settings.maxBufferSize;
-    if (Math.max(buffer.length, this.#keptBytes) + chunk.length > limit) {
+    if (Math.max(buffer.length, this.#kept?.length ?? 0) + chunk.length > limit) {
       return this.#fail(
         'TooLarge',
         `the body is over maxBufferSize (${limit} bytes); stream it with \`to\`, or raise the limit`,
       );
     }
-    buffer.append(chunk);
-    if (!this.#kept) return;
-    this.#kept.push(chunk);
-    this.#keptBytes += chunk.length;
+    const packed = this.#packer.pack(chunk);
+    buffer.append(packed);
+    this.#kept?.append(packed);
   }
 
   #reportRead(wireBytes: number): void {

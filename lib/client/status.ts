@@ -1,7 +1,7 @@
 import type { Emitter } from '../message/emitter.js';
 import type { QHttpError } from '../message/errors.js';
+import { ReadBuffer } from '../message/read-buffer.js';
 import { QHttpResponseHeader } from '../message/response-header.js';
-import { ReadBuffer } from './read-buffer.js';
 import { type QHttpSignals, type QHttpState, States } from './signals.js';
 
 /** What a client shows of itself: its signals, and the values that its getters give. */

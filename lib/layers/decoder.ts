@@ -26,6 +26,12 @@ export const CODINGS = new Map<string, (start: Buffer) => Transform>([
 ]);
 if (createZstdDecompress) CODINGS.set('zstd', () => createZstdDecompress(options));
 
+/** Each write is a trip to the thread pool, so chunks that wait go as one. */
+function joinWrites(stream: Transform): void {
+  stream._writev = (writes, done): void =>
+    stream._write(Buffer.concat(writes.map(({ chunk }) => chunk as Buffer)), 'binary', done);
+}
+
 /** Undoes one content coding: reads one body and produces another, with back-pressure between them. */
 export class Decoder implements BodyReader, BodyProducer {
   readonly output: BodySource;
@@ -87,6 +93,8 @@ export class Decoder implements BodyReader, BodyProducer {
       this.#fail(new Error('this version of Node cannot decode it'));
       return null;
     }
+    // zstd needs its frames apart.
+    if (!this.#frames) joinWrites(stream);
     stream.on('data', (chunk: Buffer) => {
       this.#allowance += MAX_INPUT_RATIO * chunk.length;
       if (!this.output.push(chunk)) stream.pause();

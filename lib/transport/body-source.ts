@@ -1,7 +1,11 @@
+import { ChunkPacker } from '../message/chunk-packer.js';
 import type { QHttpError } from '../message/errors.js';
+import { ReadBuffer } from '../message/read-buffer.js';
 
 /** How much is held for a reader that has not come yet, and how much of an unwanted body is worth a connection. */
 const HOLD_BYTES = 64 * 1024;
+/** However small they are, each takes heap and keeps its read alive. */
+const HOLD_CHUNKS = 64;
 
 export interface BodyReader {
   onData(chunk: Buffer): void;
@@ -56,7 +60,7 @@ export class BodySource {
     }
     this.#held.push(chunk);
     this.#heldBytes += chunk.length;
-    return !this.#reader && this.#heldBytes < HOLD_BYTES;
+    return !this.#reader && this.#heldBytes < HOLD_BYTES && this.#held.length < HOLD_CHUNKS;
   }
 
   /** Ends the body, in failure if there is an `error`. The reader gets what is held first. */
@@ -95,10 +99,10 @@ export class BodySource {
   /** Gives what arrives before the end or a fault, up to `maxBytes`; past that the body is cancelled. */
   collect(maxBytes: number): Promise<Buffer> {
     return new Promise((resolve) => {
-      const chunks: Buffer[] = [];
-      const finish = (): void => resolve(Buffer.concat(chunks, Math.min(this.#deliveredBytes, maxBytes)));
+      const [bytes, packer] = [new ReadBuffer(), new ChunkPacker()];
+      const finish = (): void => resolve(bytes.copy(maxBytes));
       const onData = (chunk: Buffer): void => {
-        chunks.push(chunk);
+        bytes.append(packer.pack(chunk));
         if (this.#deliveredBytes <= maxBytes) return;
         this.cancel();
         finish();

@@ -63,7 +63,7 @@ export class Trust {
   }
 
   #remember(key: string, session: Buffer): void {
-    if (this.#sessions.size >= MAX_SESSIONS) this.#sessions.clear();
+    if (this.#sessions.size >= MAX_SESSIONS && !this.#sessions.has(key)) this.#sessions.clear();
     this.#sessions.set(key, session);
   }
 

@@ -86,6 +86,19 @@ describe('request()', () => {
     assert.deepEqual([server.sockets.length, await cookieJar.getCookieString(server.url)], [1, 'a=1']);
   });
 
+  for (const count of [64, 65]) {
+    it(`keeps 64 idle connections of ${count}`, async () => {
+      const held = [];
+      const server = await serve((_request, response) => {
+        if (held.push(response) === count) for (const each of held.splice(0)) each.end();
+      });
+      const allAtOnce = () => Promise.all(Array.from({ length: count }, () => request(server.url)));
+      await allAtOnce();
+      await allAtOnce();
+      assert.lengthOf(server.sockets, 2 * count - 64);
+    });
+  }
+
   it('never lends a connection to a call that trusts less, or that has no client certificate', async () => {
     const tls = { requestCert: true, rejectUnauthorized: false, ca };
     const server = await serve(({ socket }, response) => response.end(`${socket.authorized}`), { tls });

@@ -1,3 +1,4 @@
+import { connect } from 'node:net';
 import { setTimeout as delay } from 'node:timers/promises';
 import { assert } from 'chai';
 import { QHttpServer } from '../../lib/server/index.js';
@@ -56,6 +57,17 @@ describe('server limits', () => {
       const client = site.dial(head('PUT /', `Content-Length: ${16 * MIB}`));
       client.socket.pause().write(Buffer.alloc(16 * MIB), () => client.socket.resume());
       assertRefusal(await client.closed, 413, 'maxBodySize');
+    });
+
+    it('cuts a refused client that never stops sending', async () => {
+      const { port } = await serveSizes();
+      const socket = connect({ port, host: '127.0.0.1', allowHalfOpen: true }).on('error', () => {});
+      let text = '';
+      socket.on('data', (chunk) => (text += chunk)).write(head('PUT /', `Content-Length: ${2 ** 40}`));
+      const sending = setInterval(() => socket.write('x'), 20);
+      await signal(socket, 'close');
+      clearInterval(sending);
+      assertRefusal(text, 413, 'maxBodySize');
     });
 
     it('joins a body that comes byte by byte', async () => {

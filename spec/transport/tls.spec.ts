@@ -170,6 +170,18 @@ describe('https', () => {
 
     assert.equal((await get(http)).text(), 'true');
   });
+
+  for (const count of [100, 101]) {
+    it(`${count === 100 ? 'keeps' : 'forgets'} the first session of ${count} origins`, async () => {
+      const reply = (request, response) => response.end(String(request.socket.isSessionReused()));
+      const servers = await Promise.all(Array.from({ length: count }, () => serve(reply, { tls: true })));
+      const http = client({ tls: { ca } });
+      for (const { url } of servers) await get(http, url);
+      http.close();
+
+      assert.equal((await get(http, servers[0].url)).text(), String(count === 100));
+    });
+  }
 });
 
 describe('ignoreSslErrors()', () => {

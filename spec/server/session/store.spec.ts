@@ -87,6 +87,12 @@ describe('SessionStore', () => {
     assert.equal(status, 204);
   });
 
+  it('tries 8 cookies of its name, and not a ninth', async () => {
+    const cookie = await login();
+    assert.deepEqual(await dataOf('SID=old; '.repeat(7) + cookie), { user: 'ada' });
+    assert.isUndefined(await dataOf('SID=old; '.repeat(8) + cookie));
+  });
+
   it('takes a changed cookie for none, and never adopts its id', async () => {
     const cookie = await login();
     const edit = fc.tuple(fc.integer({ min: 4, max: cookie.length - 1 }), fc.string({ maxLength: 3 }));

@@ -9,9 +9,18 @@ export class ReadBuffer {
     return this.#length;
   }
 
+  /** A chunk that lies right behind the last one in memory becomes part of it. */
   append(chunk: Buffer): void {
-    this.#chunks.push(chunk);
+    const last = this.#length > 0 ? this.#chunks.at(-1) : undefined;
+    if (last?.buffer === chunk.buffer && last.byteOffset + last.length === chunk.byteOffset) {
+      this.#chunks[this.#chunks.length - 1] = Buffer.from(last.buffer, last.byteOffset, last.length + chunk.length);
+    } else this.#chunks.push(chunk);
     this.#length += chunk.length;
+  }
+
+  /** The first `maxLength` bytes, in memory of their own. They stay unread. */
+  copy(maxLength = Infinity): Buffer {
+    return Buffer.concat(this.#chunks.slice(this.#first), Math.min(maxLength, this.#length));
   }
 
   read(maxLength: number): Buffer {
