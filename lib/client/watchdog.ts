@@ -9,8 +9,8 @@ const LONGEST_TICK_MS = 1000;
 const TICKS_A_LIMIT = 16;
 
 /**
- * A client's timeouts, on one timer. Reading the clock at every step would cost a request a twentieth of its time, so
- * a silence counts from the next tick: it is never found early, and at most a sixteenth or a second late.
+ * A client's timeouts, on one timer. Reading the clock at every step would slow every request, so a
+ * silence counts from the next tick: it is never found early, and at most a sixteenth or a second late.
  */
 export class Watchdog {
   #watched: Watched | null = null;

@@ -5,7 +5,7 @@ const LARGEST_BUFFER_BYTES = 256 * 1024;
 
 /**
  * Opens a TCP socket that reads into a buffer of ours. Node allocates 64 KiB for every read, which is too much for a
- * small answer and too little for a large one: this gains a twentieth on the first and half on the second.
+ * small answer and too little for a large one, whose speed is bound by collecting those buffers.
  */
 export function connectTcp(options: TcpNetConnectOpts): Socket {
   let buffer = Buffer.allocUnsafeSlow(FIRST_BUFFER_BYTES);

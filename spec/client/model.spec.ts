@@ -4,9 +4,10 @@ import { Writable } from 'node:stream';
 import { QHttp } from '../../lib/index.js';
 import { client, stateName } from '../support/client.js';
 import { bodyFor, ORDERLY_FAULTS, ROUGH_FAULTS, serveFaults, SOUND } from '../support/fault-server.js';
+import { runsOf } from '../support/runs.js';
 import { refusedPort } from '../support/servers.js';
 
-const runs = { seed: Number(process.env.SEED ?? 8), numRuns: Number(process.env.RUNS ?? 300) };
+const runs = runsOf(8, 300);
 
 const SIGNALS = [
   ...['requestStarted', 'requestFinished', 'done', 'stateChanged', 'responseHeaderReceived', 'readyRead'],

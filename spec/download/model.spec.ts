@@ -2,6 +2,7 @@ import fs from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { assert } from 'chai';
 import fc from 'fast-check';
+import { runsOf } from '../support/runs.js';
 import { useFixture } from './support/fixture.js';
 import { KiB, bytes, file, reply, sha256 } from './support/server.js';
 
@@ -77,12 +78,12 @@ describe('downloads under random faults, pauses and cancellations', () => {
   }
 
   it('each end once, as one whole version of the file or as nothing', async function () {
-    const numRuns = Number(process.env.QHTTP_MODEL_RUNS ?? 40);
-    this.timeout(numRuns * 2000);
+    const runs = runsOf(8, 40);
+    this.timeout(runs.numRuns * 2000);
     const server = await fixture.serve();
     await fc.assert(
       fc.asyncProperty(scenarios, (scenario) => play(server, scenario)),
-      { seed: 8, numRuns, endOnFailure: true },
+      { ...runs, endOnFailure: true },
     );
   });
 });

@@ -3,8 +3,9 @@ import fc from 'fast-check';
 import { Writable } from 'node:stream';
 import { client, recordSignals } from '../support/client.js';
 import { ORDERLY_FAULTS, serveFaults, SOUND } from '../support/fault-server.js';
+import { runsOf } from '../support/runs.js';
 
-const runs = { seed: Number(process.env.SEED ?? 6), numRuns: Number(process.env.RUNS ?? 150) };
+const runs = runsOf(6, 150);
 
 const commandOf = (kinds) =>
   fc.record({
