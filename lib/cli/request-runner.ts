@@ -3,7 +3,7 @@ import type { QHttp } from '../client/qhttp.js';
 import { backoffMs } from '../message/backoff.js';
 import { MAX_ERROR_BODY_BYTES, QHttpError } from '../message/errors.js';
 import { QHttpRequestHeader } from '../message/request-header.js';
-import type { QHttpResponseHeader } from '../message/response-header.js';
+import { isRedirect, type QHttpResponseHeader } from '../message/response-header.js';
 import type { QHttpResult } from '../message/result.js';
 import { asFailure, Exit, Failure } from './failure.js';
 import type { Flags } from './flags.js';
@@ -121,10 +121,6 @@ export class RequestRunner {
       read: output.isFile ? path : undefined,
     });
   }
-}
-
-function isRedirect(header: QHttpResponseHeader): boolean {
-  return [301, 302, 303, 307, 308].includes(header.statusCode()) && header.hasKey('location');
 }
 
 /** An error holds what came of its answer's body, and only the start of a long one. */

@@ -1,12 +1,11 @@
 import { fieldsForOtherOrigin, keepFields } from '../message/fields.js';
 import { originOf } from '../message/origin.js';
 import { checkResendable, failure, type Request } from '../message/request.js';
+import { isRedirect } from '../message/response-header.js';
 import type { QHttpResult } from '../message/result.js';
 import { encodePath } from '../message/target.js';
 import type { Layer } from './layer.js';
 import { setAside } from './set-aside.js';
-
-const REDIRECT_STATUSES = [301, 302, 303, 307, 308];
 
 const askedUrlOf = ({ namedOrigin, origin, path }: Request): string => (namedOrigin || origin.text) + path;
 
@@ -18,7 +17,7 @@ export const followRedirects = (allowInsecure: boolean): Layer => ({
     for (let hops = 0; ; hops++) {
       const answer = await next(request, call);
       const { status, header } = answer;
-      if (!REDIRECT_STATUSES.includes(status) || header.value('location') === '') return answer;
+      if (!isRedirect(header)) return answer;
       const response = await setAside(answer, call);
       if (hops === limit) {
         const what = `stopped after ${limit} redirects; raise followRedirects to follow more`;

@@ -71,3 +71,9 @@ export class QHttpResponseHeader extends QHttpHeader {
     return `HTTP/${this.#major}.${this.#minor} ${this.#code} ${this.#reason}`;
   }
 }
+
+const REDIRECT_STATUSES = [301, 302, 303, 307, 308];
+
+export function isRedirect(header: QHttpResponseHeader): boolean {
+  return REDIRECT_STATUSES.includes(header.statusCode()) && header.value('location') !== '';
+}

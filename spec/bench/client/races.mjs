@@ -86,10 +86,12 @@ async function peakOf(name, url, file) {
 
 export const RACES = {
   async small({ origin }, options) {
-    console.log('1 KiB GETs on loopback');
+    // By far the noisiest race: much of its time is the system waking one side or the other.
+    const rounds = 3 * options.rounds;
+    console.log(`1 KiB GETs on loopback, in ${rounds} rounds`);
     const names = [US, RAW, CONTROL, PIPELINED, RAW_PIPELINED];
     if (options.peers) names.push(...PEERS, 'qhttp-ts, awaiting each', 'qhttp-ts request()', BARE, BARE_PIPELINED);
-    const { compare, medians } = await race(names, origin.url, options, 'req/s', smallRounds);
+    const { compare, medians } = await race(names, origin.url, { rounds }, 'req/s', smallRounds);
     compare(CONTROL, RAW);
     compare(US, RAW, 0.9);
     if (options.peers) for (const peer of PEERS) compare(US, peer, ['got', 'axios'].includes(peer) && 3.5);
