@@ -30,6 +30,8 @@ const configure =
       netdb_filename none
       pinger_enable off
       cache deny all
+      # Squid 5 drops an upload that fills this buffer, whoever sends it (its bug 5405).
+      client_request_buffer_max_size 32 MB
       shutdown_lifetime 0 seconds
       auth_param ${scheme} program /usr/lib/squid/${HELPERS[scheme]} ${folder}/${scheme}
       auth_param ${scheme} realm squid
