@@ -29,7 +29,10 @@ export function nameInDisposition(value: string): string | null {
 function nameInUrl(url: string): string {
   const { pathname } = new URL(url);
   const segment = pathname.slice(pathname.lastIndexOf('/') + 1);
-  const text = segment.replace(/%([\da-f]{2})/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)));
+  // By runs: a call for each escape of a very long URL would fill a small heap.
+  const text = segment.replace(/(?:%[\da-f]{2}){1,1024}/gi, (run) =>
+    Buffer.from(run.replaceAll('%', ''), 'hex').toString('latin1'),
+  );
   const bytes = Buffer.from(text, 'latin1');
   return isUtf8(bytes) ? bytes.toString() : text;
 }

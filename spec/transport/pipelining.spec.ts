@@ -128,6 +128,18 @@ describe('pipelining', () => {
     assert.isAtMost(server.requests.length, 400 + 7 * 15);
   });
 
+  it('never sits out more than 1,024 commands', async () => {
+    const server = await serveRaw(({ path, socket }) =>
+      socket.write(path === '/new' ? answer() : answer('', { status: 302, headers: { Location: '/new' } })),
+    );
+    const http = client(server.url, { pipelining: 2, followRedirects: true });
+    const dropsAt = [];
+    server.server.on('connection', () => dropsAt.push(http.currentId()));
+    await textsOf(http, paths(4200));
+    const quiet = dropsAt.slice(2).map((id, index) => id - dropsAt[index + 1] - 1);
+    assert.deepEqual(quiet, [2, 4, 8, 16, 32, 64, 128, 256, 512, 1024, 1024, 1024]);
+  });
+
   it('does not report a cleared or cancelled command that went ahead', async () => {
     const server = await serveRaw(({ path, socket }) => socket.write(answer(path)));
     const http = client(server.url, { pipelining: 8 });
