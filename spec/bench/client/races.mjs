@@ -5,7 +5,7 @@ import { startContender, startPeer } from './processes.mjs';
 
 const ROUND_MS = 250;
 const WARM_UP_MS = 2000;
-/** A process can be lucky for its whole life, by its heap's layout: two with the same code have differed by 40%. */
+/** A process can be lucky for its whole life: two with the same code have differed by 40%. */
 const ROUNDS_A_PROCESS = 4;
 
 const [US, PIPELINED] = ['qhttp-ts', 'qhttp-ts, pipelining 16'];
