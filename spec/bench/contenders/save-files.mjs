@@ -1,4 +1,4 @@
-// Downloads the URLs listed in a file into a folder: `node contender.mjs qhttp|undici LIST FOLDER AT_ONCE`.
+// Downloads the URLs listed in a file into a folder: `node save-files.mjs qhttp|undici LIST FOLDER AT_ONCE`.
 import { createWriteStream, readFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 
