@@ -7,7 +7,7 @@ const ROUND_MS = 200;
 const ROUNDS_A_PROCESS = 4;
 const BATCH = 16;
 
-/** The rounds of each contender, each `{ rate, peakMib }`. */
+/** The rounds of each contender, each `{ rate, peakMib }`, and for small requests also `microsEach` of CPU time. */
 export class Standings {
   #results;
   #unit;
@@ -43,13 +43,18 @@ export class Standings {
   }
 
   table(base) {
+    const hasCpu = this.#series(base, 'microsEach')[0] !== undefined;
     const rows = [...this.#results.keys()].map((contender) => [
       contender.name,
       figure(median(this.#series(contender, 'rate'))),
       contender === base ? '1' : this.#ratio(contender, base).text,
+      ...(hasCpu ? [figure(median(this.#series(contender, 'microsEach')))] : []),
       this.peakMib(contender) === null ? '' : figure(this.peakMib(contender)),
     ]);
-    return [['Client', this.#unit, `Against ${base.name}`, 'Peak memory, MiB'], ...rows];
+    return [
+      ['Client', this.#unit, `Against ${base.name}`, ...(hasCpu ? ['CPU a request, µs'] : []), 'Peak memory, MiB'],
+      ...rows,
+    ];
   }
 }
 
@@ -76,23 +81,29 @@ export async function compare(stage, { origin, contenders, work }) {
   return new Standings(contenders, results, work.unit);
 }
 
-/** GETs of 1 KiB, going round `paths`. Without a `count`, each contender's list is sized to take about as long. */
-export const smallGets = ({ paths = ['/small'], count: fixedCount, warmUpMs = 1200 } = {}) => ({
+/** The length of a list that takes this contender about one round. */
+async function sizeList(run, paths) {
+  for (let count = BATCH; ; count *= 4) {
+    const { ms } = await run('list', paths, count);
+    if (ms >= ROUND_MS / 4) return Math.ceil((count * ROUND_MS) / ms / BATCH) * BATCH;
+  }
+}
+
+/**
+ * GETs of 1 KiB, going round `paths`. Without a `count`, each contender's list is sized to take about as long.
+ * Warming up is by requests, since V8 optimizes by calls: equal time would leave the slower clients colder.
+ */
+export const smallGets = ({ paths = ['/small'], count: fixedCount, warmUps = 7000 } = {}) => ({
   unit: 'Requests a second',
   async prepare(run, { isQuick }) {
     const openConnections = () => run('list', ['/small'], 2 * BATCH);
-    await openConnections();
-    let count = fixedCount ?? BATCH;
-    for (let spentMs = 0; !fixedCount && spentMs < (isQuick ? warmUpMs / 2 : warmUpMs);) {
-      const { ms } = await run('list', paths, count);
-      spentMs += ms;
-      count = Math.max(BATCH, Math.min(count * 4, Math.round((count * ROUND_MS) / ms / BATCH) * BATCH));
-    }
+    await run('list', ['/small'], isQuick ? Math.min(warmUps, 4000) : warmUps);
+    const count = fixedCount ?? (await sizeList(run, paths));
     return async () => {
       // Connections that rested while the others ran may have closed.
       await openConnections();
-      const { ms, peakMib } = await run('list', paths, count);
-      return { rate: (count * 1000) / ms, peakMib };
+      const { ms, cpuMicros, peakMib } = await run('list', paths, count);
+      return { rate: (count * 1000) / ms, microsEach: cpuMicros / count, peakMib };
     };
   },
 });

@@ -74,7 +74,7 @@ export class Stage {
     return originOf(origin.scheme, (await this.server('relay', origin.port, roundTripMs)).port);
   }
 
-  /** Runs contenders/`file`.mjs in a process of its own. `run(job, ...args)` gives `{ ms, peakMib, value }`. */
+  /** Runs contenders/`file`.mjs in its own process. `run(job, ...args)` gives `{ ms, cpuMicros, peakMib, value }`. */
   async contender({ file, options = {} }, origin) {
     const { ask, stop } = await this.#start('harness/worker.mjs', [file, origin.url, JSON.stringify(options)]);
     return { run: (...job) => ask(job), stop };

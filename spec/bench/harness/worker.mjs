@@ -1,4 +1,4 @@
-// One contender's process. Each message is a job, and the reply has its time, the peak memory so far and its value.
+// One contender's process. Each message is a job, and the reply has its times, the peak memory so far and its value.
 // A job is one of those below, or else any method of the contender.
 import { MIB, Verifier } from './content.mjs';
 import { peakMibOf } from './processes.mjs';
@@ -29,11 +29,17 @@ const jobs = {
 };
 
 process.on('message', async ([job, ...args]) => {
-  const startedAt = performance.now();
+  const [startedAt, cpuBefore] = [performance.now(), process.cpuUsage()];
   const value = await (jobs[job] ? jobs[job](...args) : contender[job](...args));
   const ms = performance.now() - startedAt;
+  const { user, system } = process.cpuUsage(cpuBefore);
   // maxRSS is second choice: on Linux it can be the parent's, from before the exec.
-  process.send({ ms, value, peakMib: peakMibOf('self') ?? process.resourceUsage().maxRSS / 1024 });
+  process.send({
+    ms,
+    cpuMicros: user + system,
+    value,
+    peakMib: peakMibOf('self') ?? process.resourceUsage().maxRSS / 1024,
+  });
 });
 process.on('disconnect', () => process.exit());
 process.send('ready');

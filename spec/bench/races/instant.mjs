@@ -9,7 +9,7 @@ export async function run(stage) {
   const standings = await compare(stage, {
     origin: (await stage.nginx()).https,
     contenders: [CONCURRENT, REQUESTS, PIPELINED, pool, controlOf(pool), fetch, axios, got],
-    work: smallGets({ warmUpMs: 1500 }),
+    work: smallGets(),
   });
   return {
     table: standings.table(pool),

@@ -12,7 +12,7 @@ export async function run(stage) {
   const standings = await compare(stage, {
     origin: (await stage.nginx({ thinks: true })).https,
     contenders: [CONCURRENT, pool, got],
-    work: smallGets({ paths, count: 800 }),
+    work: smallGets({ paths, count: 800, warmUps: 2000 }),
   });
   return { table: standings.table(pool), goals: [standings.goal(CONCURRENT, pool, 0.9)] };
 }
