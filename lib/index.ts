@@ -1,12 +1,12 @@
 /// <reference types="node" preserve="true" />
 /// <reference lib="esnext.disposable" preserve="true" />
-export type { QHttpCommandOptions } from './client/command-options.js';
-export type { QHttpPendingRequest } from './client/command.js';
-export { loadCookies, saveCookies } from './client/cookie-file.js';
-export type { QHttpAuth, QHttpOptions, QHttpRetryOptions } from './client/options.js';
-export { QHttp } from './client/qhttp.js';
+export type { QHttpCommandOptions } from './engine/call-options.js';
+export type { QHttpPendingRequest } from './queue/command.js';
+export { loadCookies, saveCookies } from './cookies/cookie-file.js';
+export type { QHttpAuth, QHttpOptions, QHttpRetryOptions } from './engine/options.js';
+export { QHttp } from './queue/qhttp.js';
 export { request, type RequestOptions } from './client/request.js';
-export type { QHttpSignals, QHttpState } from './client/signals.js';
+export type { QHttpSignals, QHttpState } from './queue/signals.js';
 export * from './download/index.js';
 export { QAuthenticator } from './message/authenticator.js';
 export type { QHttpData } from './message/body.js';

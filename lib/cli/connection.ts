@@ -1,11 +1,11 @@
 import { readFile } from 'node:fs/promises';
 import type { CookieJar } from 'tough-cookie';
-import type { QHttpOptions } from '../client/options.js';
+import type { QHttpOptions } from '../engine/options.js';
 import { messageOf } from '../message/errors.js';
 import { isExempt, noProxyList } from '../message/no-proxy.js';
 import { originOf } from '../message/origin.js';
 import { parseProxyUrl } from '../message/proxy-server.js';
-import { textLines } from '../message/text-file.js';
+import { textLines } from '../files/text-file.js';
 import { readJar } from './cookies.js';
 import { Exit, Failure } from './failure.js';
 import type { Flags } from './flags.js';

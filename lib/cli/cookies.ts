@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import type { CookieJar } from 'tough-cookie';
-import { saveCookies } from '../client/cookie-file.js';
-import { formatCookies, parseCookies } from '../client/cookie-format.js';
+import { saveCookies } from '../cookies/cookie-file.js';
+import { formatCookies, parseCookies } from '../cookies/cookie-format.js';
 import { writeFailure } from './failure.js';
 import type { Flags } from './flags.js';
 import { isCookieText } from './headers.js';

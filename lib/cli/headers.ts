@@ -1,4 +1,4 @@
-import { byteLines, placeOf } from '../message/text-file.js';
+import { byteLines, placeOf } from '../files/text-file.js';
 import { usageFailure } from './failure.js';
 import type { Flags } from './flags.js';
 import type { Inputs } from './inputs.js';

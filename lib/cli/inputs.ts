@@ -3,7 +3,7 @@ import { access, constants, stat } from 'node:fs/promises';
 import type { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { messageOf } from '../message/errors.js';
-import { readTextFile, TextFileError } from '../message/text-file.js';
+import { readTextFile, TextFileError } from '../files/text-file.js';
 import { Exit, Failure, usageFailure } from './failure.js';
 import type { Io } from './io.js';
 

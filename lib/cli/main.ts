@@ -1,4 +1,4 @@
-import { VERSION } from '../message/version.js';
+import { VERSION } from '../version.js';
 import { asFailure } from './failure.js';
 import { Flags } from './flags.js';
 import { helpText } from './help.js';

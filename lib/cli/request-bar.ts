@@ -1,6 +1,6 @@
-import type { QHttp } from '../client/qhttp.js';
+import type { QHttp } from '../queue/qhttp.js';
 import { RateMeter, toProgress } from '../progress/rate-meter.js';
-import { Throttle } from '../progress/throttle.js';
+import { Throttle } from '../time/throttle.js';
 import { formatBars } from './bars.js';
 import type { Messages } from './io.js';
 

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { QHttp } from '../client/qhttp.js';
-import { backoffMs } from '../message/backoff.js';
+import type { QHttp } from '../queue/qhttp.js';
+import { backoffMs } from '../time/backoff.js';
 import { MAX_ERROR_BODY_BYTES, QHttpError } from '../message/errors.js';
 import { QHttpRequestHeader } from '../message/request-header.js';
 import { isRedirect, type QHttpResponseHeader } from '../message/response-header.js';

@@ -1,4 +1,4 @@
-import { QHttp } from '../client/qhttp.js';
+import { QHttp } from '../queue/qhttp.js';
 import { readConnection } from './connection.js';
 import { writeJar } from './cookies.js';
 import type { Failure } from './failure.js';

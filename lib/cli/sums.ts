@@ -1,5 +1,5 @@
 import { posix } from 'node:path';
-import { TextFileError, textLines } from '../message/text-file.js';
+import { TextFileError, textLines } from '../files/text-file.js';
 import { checksumFromHex } from './checksum-text.js';
 import type { TextFile } from './inputs.js';
 

@@ -1,9 +1,9 @@
-import type { QHttp } from '../client/qhttp.js';
+import type { QHttp } from '../queue/qhttp.js';
 import { safeUrl } from '../message/errors.js';
 import type { QHttpRequestHeader } from '../message/request-header.js';
 import type { QHttpResponseHeader } from '../message/response-header.js';
-import { decodeBytes } from '../message/text-file.js';
-import { Throttle } from '../progress/throttle.js';
+import { decodeBytes } from '../files/text-file.js';
+import { Throttle } from '../time/throttle.js';
 import type { Messages } from './io.js';
 import { printableJson } from './printable.js';
 

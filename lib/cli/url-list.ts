@@ -1,4 +1,4 @@
-import { placeOf, TextFileError, textLines } from '../message/text-file.js';
+import { placeOf, TextFileError, textLines } from '../files/text-file.js';
 import { checksumFromHex } from './checksum-text.js';
 import type { TextFile } from './inputs.js';
 import { SCHEME } from './url.js';

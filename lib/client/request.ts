@@ -1,6 +1,6 @@
 import type { Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
-import { checkFunction, checkKeys } from '../message/check.js';
+import { checkFunction, checkKeys } from '../arguments/check.js';
 import { messageOf, QHttpError, rethrowLater, safeUrl } from '../message/errors.js';
 import { checkMethod } from '../message/fields.js';
 import { QHttpRequestHeader } from '../message/request-header.js';
@@ -8,12 +8,12 @@ import type { QHttpResult } from '../message/result.js';
 import { isUrl, readTarget } from '../message/target.js';
 import { RateMeter, toProgress } from '../progress/rate-meter.js';
 import type { Progress } from '../progress/snapshot.js';
-import { Throttle } from '../progress/throttle.js';
+import { Throttle } from '../time/throttle.js';
 import { Pool } from '../transport/pool.js';
-import { COMMAND_KEYS, type QHttpCommandOptions } from './command-options.js';
-import { sharedPool } from './internal.js';
-import { CLIENT_KEYS, type QHttpOptions } from './options.js';
-import { QHttp } from './qhttp.js';
+import { COMMAND_KEYS, type QHttpCommandOptions } from '../engine/call-options.js';
+import { sharedPool } from '../queue/internal.js';
+import { CLIENT_KEYS, type QHttpOptions } from '../engine/options.js';
+import { QHttp } from '../queue/qhttp.js';
 
 export interface RequestOptions extends QHttpCommandOptions, QHttpOptions {
   /** Default: GET, or POST if there is a body. */

@@ -1,8 +1,8 @@
 import { safeUrl } from '../message/errors.js';
-import type { Clock } from '../progress/clock.js';
+import type { Clock } from '../time/clock.js';
 import { RateMeter, toProgress } from '../progress/rate-meter.js';
 import type { ItemState, Progress, Snapshot, SnapshotItem } from '../progress/snapshot.js';
-import { Throttle } from '../progress/throttle.js';
+import { Throttle } from '../time/throttle.js';
 import type { Item } from './item.js';
 
 /** Holds a manager's items, measures them, and publishes what has changed. */

@@ -1,4 +1,4 @@
-import { checkString } from '../message/check.js';
+import { checkString } from '../arguments/check.js';
 
 const DIGEST_BYTES = { md5: 16, sha1: 20, sha256: 32, sha384: 48, sha512: 64 };
 

@@ -1,6 +1,6 @@
-import type { QHttpOptions } from '../client/options.js';
-import { QHttp } from '../client/qhttp.js';
-import { Emitter } from '../message/emitter.js';
+import type { QHttpOptions } from '../engine/options.js';
+import { QHttp } from '../queue/qhttp.js';
+import { Emitter } from '../signals/emitter.js';
 import { Logins } from './logins.js';
 import type { Settings } from './options.js';
 import type { DownloadManagerSignals } from './types.js';

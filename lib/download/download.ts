@@ -1,4 +1,4 @@
-import { checkFunction, checkKeys, refuse } from '../message/check.js';
+import { checkFunction, checkKeys, refuse } from '../arguments/check.js';
 import { QHttpError } from '../message/errors.js';
 import { fault } from './faults.js';
 import { DownloadManager } from './manager.js';

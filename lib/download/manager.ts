@@ -1,5 +1,5 @@
-import { describeValue } from '../message/check.js';
-import { Emitter } from '../message/emitter.js';
+import { describeValue } from '../arguments/check.js';
+import { Emitter } from '../signals/emitter.js';
 import { QHttpError, messageOf } from '../message/errors.js';
 import type { Snapshot } from '../progress/snapshot.js';
 import { Board } from './board.js';

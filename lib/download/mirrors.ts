@@ -1,4 +1,4 @@
-import { backoffMs, retryAfterMs } from '../message/backoff.js';
+import { backoffMs, retryAfterMs } from '../time/backoff.js';
 import { QHttpError, type QHttpErrorCode, messageOf } from '../message/errors.js';
 import { fault, isWrongFile } from './faults.js';
 import { type Order, type RetryPolicy, toUrl } from './options.js';

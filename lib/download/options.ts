@@ -1,10 +1,10 @@
 import path from 'node:path';
-import type { QHttpOptions } from '../client/options.js';
-import { QHttp } from '../client/qhttp.js';
-import { RETRY_STATUSES } from '../message/backoff.js';
-import { checkCount, checkKeys, checkMs, checkString, isPlainObject, refuse } from '../message/check.js';
+import type { QHttpOptions } from '../engine/options.js';
+import { QHttp } from '../queue/qhttp.js';
+import { RETRY_STATUSES } from '../time/backoff.js';
+import { checkCount, checkKeys, checkMs, checkString, isPlainObject, refuse } from '../arguments/check.js';
 import { readHeaders, toPairs } from '../message/fields.js';
-import { type Clock, systemClock } from '../progress/clock.js';
+import { type Clock, systemClock } from '../time/clock.js';
 import { type Checksum, parseChecksum } from './checksum.js';
 import type { DownloadItemOptions, DownloadManagerOptions, DownloadSource } from './types.js';
 

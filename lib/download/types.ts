@@ -1,8 +1,8 @@
-import type { QHttpOptions } from '../client/options.js';
+import type { QHttpOptions } from '../engine/options.js';
 import type { QAuthenticator } from '../message/authenticator.js';
 import type { QHttpError } from '../message/errors.js';
 import type { QNetworkProxy } from '../message/network-proxy.js';
-import type { Clock } from '../progress/clock.js';
+import type { Clock } from '../time/clock.js';
 import type { Progress, Snapshot } from '../progress/snapshot.js';
 
 /** A URL, mirrors of one file in order of preference, or a function that is asked for a URL at each attempt. */

@@ -1,6 +1,6 @@
 import { isReadable, Readable } from 'node:stream';
 import { isAnyArrayBuffer } from 'node:util/types';
-import { refuse } from './check.js';
+import { refuse } from '../arguments/check.js';
 
 /** What a request can carry. */
 export type QHttpData =

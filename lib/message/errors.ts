@@ -1,4 +1,4 @@
-import { describeValue } from './check.js';
+import { describeValue } from '../arguments/check.js';
 import type { QHttpResult } from './result.js';
 
 /** How much of its answer's body an error holds. */

@@ -1,4 +1,4 @@
-import { checkString, refuse } from './check.js';
+import { checkString, refuse } from '../arguments/check.js';
 import { checkPort } from './origin.js';
 
 const ProxyTypes = Object.freeze({

@@ -1,4 +1,4 @@
-import { refuse } from './check.js';
+import { refuse } from '../arguments/check.js';
 
 export type ConnectionMode = 'http' | 'https';
 

@@ -1,4 +1,4 @@
-import { isPlainObject, refuse } from './check.js';
+import { isPlainObject, refuse } from '../arguments/check.js';
 import { safeUrl } from './errors.js';
 import { type Credentials, credentialsOf, type Origin, originOf } from './origin.js';
 

@@ -1,8 +1,8 @@
-import { currentCommand, watchQueue } from '../client/internal.js';
-import type { QHttp } from '../client/qhttp.js';
+import { currentCommand, watchQueue } from '../queue/internal.js';
+import type { QHttp } from '../queue/qhttp.js';
 import { toProgress } from '../progress/rate-meter.js';
 import type { Snapshot, SnapshotItem } from '../progress/snapshot.js';
-import { Throttle } from '../progress/throttle.js';
+import { Throttle } from '../time/throttle.js';
 import { CommandItem } from './command-item.js';
 import { hasEnded, type Source } from './source.js';
 

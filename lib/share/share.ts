@@ -1,9 +1,9 @@
-import { watchQueue } from '../client/internal.js';
-import type { QHttp } from '../client/qhttp.js';
+import { watchQueue } from '../queue/internal.js';
+import type { QHttp } from '../queue/qhttp.js';
 import type { DownloadManager } from '../download/index.js';
-import { checkBoolean, checkKeys, refuse } from '../message/check.js';
+import { checkBoolean, checkKeys, refuse } from '../arguments/check.js';
 import type { Snapshot } from '../progress/snapshot.js';
-import { Throttle } from '../progress/throttle.js';
+import { Throttle } from '../time/throttle.js';
 import { CommandList } from './command-list.js';
 import { checkPort, type Incoming, listen, type Outgoing, type SharePort, toMessages } from './port.js';
 import type { Source } from './source.js';

@@ -1,4 +1,4 @@
-import { refuse } from '../message/check.js';
+import { refuse } from '../arguments/check.js';
 import type { Snapshot, SnapshotItem } from '../progress/snapshot.js';
 import { hasEnded, type Source } from './source.js';
 

@@ -3,24 +3,24 @@ import type { Dispatcher } from 'undici';
 import { fieldValue, toPairs } from '../message/fields.js';
 import type { Request } from '../message/request.js';
 import type { QHttpDispatcher } from './options.js';
-import { RawHandler } from './raw-handler.js';
+import { RawHandler } from './h1/raw-handler.js';
 import type { Send, Transport } from './seam.js';
-import { Transfer } from './transfer.js';
+import { Exchange } from './exchange.js';
 
 type Controller = Dispatcher.DispatchController;
 
 /** Speaks both handler APIs: undici 8 knows only the newer one, and undici 6 and a bare `MockPool` only the older. */
 class ForeignHandler extends RawHandler {
   onRequestStart(controller: Controller): void {
-    this.transfer.onRequestStart(controller);
+    this.exchange.onRequestStart(controller);
   }
 
-  onResponseStart(...args: Parameters<Transfer['onResponseStart']>): void {
-    this.transfer.onResponseStart(...args);
+  onResponseStart(...args: Parameters<Exchange['onResponseStart']>): void {
+    this.exchange.onResponseStart(...args);
   }
 
   onResponseData(controller: Controller, chunk: Buffer): void {
-    this.transfer.onResponseData(controller, chunk);
+    this.exchange.onResponseData(controller, chunk);
   }
 
   onResponseEnd(): void {
@@ -44,10 +44,10 @@ export function dispatcherTransport(dispatcher: QHttpDispatcher): Transport {
   let isConnected = false;
   const send: Send = async (request, call) => {
     if (call.error) throw call.error;
-    const transfer = new Transfer(request, null);
-    const handler = new ForeignHandler(transfer);
-    const answer = transfer.attach(call, null);
-    const { headers, ...options } = transfer.dispatchOptions();
+    const exchange = new Exchange(request, null);
+    const handler = new ForeignHandler(exchange);
+    const answer = exchange.attach(call, null);
+    const { headers, ...options } = exchange.dispatchOptions();
     isConnected = false;
     try {
       const full = {

@@ -2,7 +2,7 @@ import { messageOf, QHttpError } from '../message/errors.js';
 import { authorityOf } from '../message/origin.js';
 import { describeProxy } from '../message/proxy-server.js';
 import { failure, isForwarded, type Request } from '../message/request.js';
-import { MAX_HEADER_BYTES } from './wire.js';
+import { MAX_HEADER_BYTES } from './h1/wire.js';
 
 const unanswered = new WeakSet<object>();
 

@@ -1,4 +1,4 @@
-import type { Connection } from './connection.js';
+import type { Connection } from './h1/connection.js';
 
 /** Connections that are open and unused. Past its size, the one that has rested longest is closed. */
 export class Pool {

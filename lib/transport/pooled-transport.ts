@@ -1,12 +1,12 @@
 import type { TLSSocket } from 'node:tls';
 import { isForwarded, type Request } from '../message/request.js';
-import { Connection } from './connection.js';
-import { Connector, isDuplex } from './connector.js';
+import { Connection } from './h1/connection.js';
+import { Connector, isDuplex } from './connect/connector.js';
 import type { QHttpSocket, TransportSettings } from './options.js';
 import { Pool } from './pool.js';
 import { type Lookahead, Prefetch } from './prefetch.js';
 import type { Call, Response, Send, Transport } from './seam.js';
-import { type Recover, Transfer } from './transfer.js';
+import { type Recover, Exchange } from './exchange.js';
 
 const OTHER_CONNECTIONS = 8;
 
@@ -45,10 +45,10 @@ export class PooledTransport implements Transport {
 
   readonly send: Send = (request, call) => {
     if (call.error) return Promise.reject(call.error);
-    const transfer = this.#prefetch?.claim(call.id, request);
-    if (!transfer) return this.#sendNow(request, call, null);
-    const response = transfer.attach(call, this.#resendAlone);
-    if (transfer.connection && !call.error) this.#prefetch?.fill(transfer.connection, request);
+    const exchange = this.#prefetch?.claim(call.id, request);
+    if (!exchange) return this.#sendNow(request, call, null);
+    const response = exchange.attach(call, this.#resendAlone);
+    if (exchange.connection && !call.error) this.#prefetch?.fill(exchange.connection, request);
     return response;
   };
 
@@ -74,8 +74,8 @@ export class PooledTransport implements Transport {
     if (!this.#isPoolShared) this.#pool.closeAll();
   }
 
-  /** `failed` is the transfer that this one stands in for. */
-  #sendNow(request: Request, call: Call, failed: Transfer | null): Promise<Response> {
+  /** `failed` is the exchange that this one stands in for. */
+  #sendNow(request: Request, call: Call, failed: Exchange | null): Promise<Response> {
     if (this.#current && !this.#current.isOpen) {
       this.#current = null;
       call.disconnected();
@@ -118,11 +118,11 @@ export class PooledTransport implements Transport {
     this.#current = null;
   }
 
-  async #connect(request: Request, call: Call, failed: Transfer | null): Promise<Response> {
+  async #connect(request: Request, call: Call, failed: Exchange | null): Promise<Response> {
     const opened = await this.#connector.connect(request, call);
     if (!isDuplex(opened)) return opened;
     const Http2 =
-      (opened as TLSSocket).alpnProtocol === 'h2' ? (await import('./http2-client.js')).Http2Client : undefined;
+      (opened as TLSSocket).alpnProtocol === 'h2' ? (await import('./h2/session.js')).Http2Client : undefined;
     if (call.error) {
       opened.destroy();
       throw call.error;
@@ -134,30 +134,30 @@ export class PooledTransport implements Transport {
     return this.#start(connection, request, call, failed);
   }
 
-  #start(connection: Connection, request: Request, call: Call, failed: Transfer | null): Promise<Response> {
-    const transfer = new Transfer(request, connection);
-    transfer.reportsProgress = !failed?.started;
-    const response = transfer.attach(call, failed ? null : this.#resendUnsent);
-    connection.dispatch(transfer);
+  #start(connection: Connection, request: Request, call: Call, failed: Exchange | null): Promise<Response> {
+    const exchange = new Exchange(request, connection);
+    exchange.reportsProgress = !failed?.started;
+    const response = exchange.attach(call, failed ? null : this.#resendUnsent);
+    connection.dispatch(exchange);
     if (!call.error) this.#prefetch?.fill(connection, request);
     return response;
   }
 
   /** The connection closed before anything was written, while it was kept or a person judged its certificate. */
-  readonly #resendUnsent: Recover = (transfer, call) => {
-    if (transfer.started || transfer.error?.code !== 'UnexpectedClose' || call.error) return null;
+  readonly #resendUnsent: Recover = (exchange, call) => {
+    if (exchange.started || exchange.error?.code !== 'UnexpectedClose' || call.error) return null;
     this.#prefetch?.drop();
-    return this.#sendLater(transfer, call);
+    return this.#sendLater(exchange, call);
   };
 
   /** A request that failed after being sent ahead gets the chance it would have had without pipelining. */
-  readonly #resendAlone: Recover = (transfer, call) => {
+  readonly #resendAlone: Recover = (exchange, call) => {
     if (call.error) return null;
-    this.#prefetch?.giveUp(transfer);
-    return this.#sendLater(transfer, call);
+    this.#prefetch?.giveUp(exchange);
+    return this.#sendLater(exchange, call);
   };
 
-  async #sendLater(failed: Transfer, call: Call): Promise<Response> {
+  async #sendLater(failed: Exchange, call: Call): Promise<Response> {
     // The failure is reported from inside undici, which has yet to finish with the old connection.
     await Promise.resolve();
     if (call.error) throw call.error;

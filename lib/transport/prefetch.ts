@@ -1,6 +1,6 @@
 import type { Request } from '../message/request.js';
-import type { Connection } from './connection.js';
-import { Transfer } from './transfer.js';
+import type { Connection } from './h1/connection.js';
+import { Exchange } from './exchange.js';
 
 const MAX_PAUSE_COMMANDS = 1024;
 
@@ -30,7 +30,7 @@ const sameRequest = (a: Request, b: Request): boolean =>
 export class Prefetch {
   readonly #lookahead: Lookahead;
   #depth: number;
-  #ahead: { id: number; transfer: Transfer }[] = [];
+  #ahead: { id: number; exchange: Exchange }[] = [];
   #lastId = 0;
   #drops = 0;
   #pausedCommands = 0;
@@ -41,20 +41,20 @@ export class Prefetch {
     this.#lookahead = lookahead;
   }
 
-  /** Gives the transfer that is under way for this very request. If there is none, clears the way for it. */
-  claim(id: number, request: Request): Transfer | null {
+  /** Gives the exchange that is under way for this very request. If there is none, clears the way for it. */
+  claim(id: number, request: Request): Exchange | null {
     const isFirstSend = id !== this.#lastId;
     this.#lastId = id;
     this.#mayFill = isFirstSend && this.#pausedCommands === 0;
     if (isFirstSend && this.#pausedCommands > 0) this.#pausedCommands--;
     const next = this.#ahead.at(0);
     if (!next) return null;
-    const { transfer } = next;
-    if (transfer.error || (!transfer.connection?.isOpen && !transfer.hasResponse)) {
-      this.giveUp(transfer);
-    } else if (next.id === id && sameRequest(transfer.request, request)) {
+    const { exchange } = next;
+    if (exchange.error || (!exchange.connection?.isOpen && !exchange.hasResponse)) {
+      this.giveUp(exchange);
+    } else if (next.id === id && sameRequest(exchange.request, request)) {
       this.#ahead.shift();
-      return transfer;
+      return exchange;
     } else {
       // A follow-up would wait for ever behind the held answers. Each drop wastes requests, so they are made rarer.
       this.drop();
@@ -70,21 +70,21 @@ export class Prefetch {
     while (this.#ahead.length + 1 < this.#depth) {
       const upcoming = this.#lookahead(this.#ahead.at(-1)?.id ?? this.#lastId);
       if (!upcoming || !canPipeline(upcoming.request) || !sameRoute(current, upcoming.request)) return;
-      const transfer = new Transfer(upcoming.request, connection);
-      this.#ahead.push({ id: upcoming.id, transfer });
-      connection.dispatch(transfer);
+      const exchange = new Exchange(upcoming.request, connection);
+      this.#ahead.push({ id: upcoming.id, exchange });
+      connection.dispatch(exchange);
     }
   }
 
   /** A request sent ahead has failed. Unless the server merely retired a connection it had used, that ends pipelining. */
-  giveUp({ connection }: Transfer): void {
+  giveUp({ connection }: Exchange): void {
     if (!connection?.closedAsAnnounced || connection.answers < 2) this.#depth = 1;
     this.drop();
   }
 
   /** Forgets what is ahead. Its answers are in the connection's way, so that is closed. */
   drop(): void {
-    this.#ahead.at(0)?.transfer.connection?.close();
+    this.#ahead.at(0)?.exchange.connection?.close();
     this.#ahead = [];
   }
 }

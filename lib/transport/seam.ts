@@ -3,7 +3,7 @@ import type { Credentials, Origin } from '../message/origin.js';
 import type { ProxyServer } from '../message/proxy-server.js';
 import type { Request } from '../message/request.js';
 import type { QHttpResponseHeader } from '../message/response-header.js';
-import type { BodySource } from './body-source.js';
+import type { BodySource } from '../streams/body-source.js';
 import type { QSslError } from './options.js';
 
 /** Resolves at the response's header, so that redirects, logins and retries are plain loops. */

@@ -2,7 +2,7 @@ import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { assert } from 'chai';
 import { flagSpecs } from '../../lib/cli/flag-table.js';
-import { VERSION } from '../../lib/message/version.js';
+import { VERSION } from '../../lib/version.js';
 import { BIN, filesIn, inEmptyFolder, inTurn, qhttp, reply, start, useServer } from './support.js';
 
 describe('the qhttp process', () => {

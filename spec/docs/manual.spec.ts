@@ -2,7 +2,7 @@
 import { assert } from 'chai';
 import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { VERSION } from '../../lib/message/version.js';
+import { VERSION } from '../../lib/version.js';
 import { afterTest } from '../support/cleanup.js';
 import { node, ROOT, typeCheck } from '../support/programs.js';
 import { serve } from '../support/servers.js';

@@ -1,7 +1,7 @@
 import { assert } from 'chai';
 import fc from 'fast-check';
-import { parseChallenges } from '../../lib/layers/challenges.js';
-import { proxyFromAnswer } from '../../lib/layers/proxy-choice.js';
+import { parseChallenges } from '../../lib/engine/layers/challenges.js';
+import { proxyFromAnswer } from '../../lib/engine/layers/proxy-choice.js';
 import { isExempt } from '../../lib/message/no-proxy.js';
 
 const runs = { seed: 1, numRuns: 1000 };

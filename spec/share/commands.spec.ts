@@ -3,7 +3,7 @@ import { PassThrough } from 'node:stream';
 import { mock } from 'node:test';
 import { MessageChannel } from 'node:worker_threads';
 import { assert } from 'chai';
-import { QHttp } from '../../lib/client/qhttp.js';
+import { QHttp } from '../../lib/queue/qhttp.js';
 import { shareProgress } from '../../lib/share/index.js';
 import { ProgressFeed } from '../../lib/ui/index.js';
 import { afterTest } from '../support/cleanup.js';

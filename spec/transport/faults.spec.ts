@@ -2,7 +2,7 @@ import { Readable } from 'node:stream';
 import { inspect } from 'node:util';
 import { assert } from 'chai';
 import { QHttp, QHttpError } from '../../lib/index.js';
-import { collector, record } from '../client/helpers.js';
+import { collector, record } from '../queue/helpers.js';
 import { client, failureOf, next, recordSignals } from '../support/client.js';
 import { answer, refusedPort, serve, serveRaw, UNKNOWN_HOST } from '../support/servers.js';
 

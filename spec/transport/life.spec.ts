@@ -2,7 +2,7 @@ import { Readable } from 'node:stream';
 import { assert } from 'chai';
 import { getGlobalDispatcher } from 'undici';
 import { QHttp, QHttpRequestHeader } from '../../lib/index.js';
-import { closed, KiB, MiB, serveEcho } from '../client/helpers.js';
+import { closed, KiB, MiB, serveEcho } from '../queue/helpers.js';
 import { ca } from '../support/certificates.js';
 import { client, next, recordSignals } from '../support/client.js';
 import { node, ROOT } from '../support/programs.js';

@@ -2,7 +2,7 @@ import net from 'node:net';
 import { Readable } from 'node:stream';
 import { setTimeout as delay } from 'node:timers/promises';
 import { assert } from 'chai';
-import { closed, collector, KiB, MiB, record, serveEcho } from '../client/helpers.js';
+import { closed, collector, KiB, MiB, record, serveEcho } from '../queue/helpers.js';
 import { client, failureOf, next } from '../support/client.js';
 import { afterTest } from '../support/cleanup.js';
 import { listen, serve, serveRaw } from '../support/servers.js';

@@ -3,7 +3,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { inspect } from 'node:util';
 import { assert } from 'chai';
 import { QHttp } from '../../lib/index.js';
-import { closed, record, serveEcho } from '../client/helpers.js';
+import { closed, record, serveEcho } from '../queue/helpers.js';
 import { ca, certificates } from '../support/certificates.js';
 import { afterTest } from '../support/cleanup.js';
 import { client, failureOf, next, recordSignals } from '../support/client.js';

@@ -3,7 +3,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { assert } from 'chai';
 import fc from 'fast-check';
 import { QHttpError } from '../../lib/index.js';
-import { closed, collector, KiB, record } from '../client/helpers.js';
+import { closed, collector, KiB, record } from '../queue/helpers.js';
 import { client, failureOf, next, recordSignals } from '../support/client.js';
 import { answer, serveRaw } from '../support/servers.js';
 

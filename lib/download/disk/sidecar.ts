@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { constants } from 'node:fs';
-import { textLines } from '../../message/text-file.js';
+import { textLines } from '../../files/text-file.js';
 import type { Range } from '../ranges.js';
 import { openPlain, sidecarPath } from './files.js';
 

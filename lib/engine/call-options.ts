@@ -1,0 +1,93 @@
+import { Readable, type Writable } from 'node:stream';
+import { type Body, isAsyncIterable, jsonBody, type QHttpData, toBody } from '../message/body.js';
+import { checkKeys, isPlainObject, refuse } from '../arguments/check.js';
+import { type FieldEdits, readHeaders, applyEdits } from '../message/fields.js';
+import type { QHttpRequestHeader } from '../message/request-header.js';
+import type { QHttpQuery } from '../message/target.js';
+import type { CallSettings } from '../transport/seam.js';
+import type { Extras } from '../queue/command.js';
+import { Device } from '../streams/device.js';
+import { FileBody, isUnreadFile } from '../message/file-body.js';
+import { type QHttpSharedOptions, readCallSettings, SHARED_KEYS } from './options.js';
+
+export interface QHttpCommandOptions extends QHttpSharedOptions {
+  data?: QHttpData;
+  /** Serialised at the call, and sent as `application/json`. */
+  json?: unknown;
+  /** Takes the body. The client never ends or destroys it. */
+  to?: Writable | null;
+  /** Added to the target's own query. */
+  query?: QHttpQuery;
+  /** Cancels this command alone. */
+  signal?: AbortSignal;
+}
+
+export const COMMAND_KEYS = ['data', 'json', 'to', 'query', 'signal', ...SHARED_KEYS];
+
+const isOptions = (value: unknown): value is QHttpCommandOptions => isPlainObject(value) && !isAsyncIterable(value);
+
+/** An argument too many would be options that are lost without a word. */
+export function checkArity(given: number, most: number): void {
+  if (given > most) throw new TypeError('Too many arguments: with options, give the stream among them as { to }');
+}
+
+/** Gathers a command's last two arguments, either of which may be options, into one object. */
+export function gatherOptions(data: unknown, to: unknown): QHttpCommandOptions {
+  const first = isOptions(data) ? data : { data };
+  const second = isOptions(to) ? to : { to };
+  const options: Record<string, unknown> = { ...first };
+  for (const [key, value] of Object.entries(second)) {
+    if (value === undefined) continue;
+    if (options[key] !== undefined && options[key] !== null) throw new TypeError(`${key} is given twice`);
+    options[key] = value;
+  }
+  checkKeys("a command's options", options, COMMAND_KEYS, 'To send an object as JSON, pass { json: object }. ');
+  return options;
+}
+
+function readBody({ data = null, json }: QHttpCommandOptions, declaredSize: number | null): Body | null {
+  if (json !== undefined && data !== null) throw new TypeError('Give data or json, not both');
+  if (json !== undefined) return jsonBody(json);
+  if (data === null) return null;
+  if (Number.isNaN(declaredSize) && isAsyncIterable(data)) {
+    throw new TypeError("A stream's Content-Length must be a whole number of bytes");
+  }
+  return isUnreadFile(data) ? new FileBody(data, declaredSize) : toBody(data, declaredSize);
+}
+
+function readEdits({ headers }: QHttpCommandOptions, header: QHttpRequestHeader | null): FieldEdits | null {
+  const own = header && readHeaders(header.values());
+  const added = headers === undefined ? null : readHeaders(headers);
+  if (!own || !added) return own ?? added;
+  return {
+    names: new Set([...own.names, ...added.names]),
+    fields: applyEdits(own.fields, added),
+    contentLength: added.contentLength ?? own.contentLength,
+  };
+}
+
+/** Checks and copies a command's options. It touches no stream before all is checked, so a `TypeError` leaves no trace. */
+export function readExtras(
+  options: QHttpCommandOptions,
+  header: QHttpRequestHeader | null,
+  base: CallSettings,
+): Extras {
+  const { data, to = null, signal = null } = options;
+  if (to !== null && (typeof to.write !== 'function' || typeof to.on !== 'function')) {
+    refuse('to', 'a Writable stream, such as fs.createWriteStream(path)', to);
+  }
+  if (signal !== null && typeof signal.addEventListener !== 'function') refuse('signal', 'an AbortSignal', signal);
+  const edits = readEdits(options, header);
+  const extras = {
+    body: readBody(options, edits?.contentLength ?? null),
+    source: isAsyncIterable(data) ? Device.of<object>(data) : null,
+    to: to && Device.of(to),
+    edits,
+    settings: SHARED_KEYS.some((key) => key !== 'headers' && key in options) ? readCallSettings(options, base) : base,
+    signal,
+    header,
+  };
+  // A `data` listener or a pipe would drain it before its command's turn. They still get each chunk as it is sent.
+  if (data instanceof Readable && data.readableFlowing) data.pause();
+  return extras;
+}

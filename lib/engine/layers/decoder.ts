@@ -1,0 +1,126 @@
+import type { Transform } from 'node:stream';
+import zlib from 'node:zlib';
+import type { QHttpError } from '../../message/errors.js';
+import { failure, type Request } from '../../message/request.js';
+import { type BodyProducer, type BodyReader, BodySource } from '../../streams/body-source.js';
+import { ZstdFrames } from './zstd-frames.js';
+
+/** A stacked coding may take in this much, and 16 times what it gives out. Past that it only burns time. */
+const SLACK_BYTES = 1024 * 1024;
+const MAX_INPUT_RATIO = 16;
+
+/** No larger than what the exchange buffers at once: it can count the wire bytes only of a whole decoded chunk. */
+const options = { chunkSize: 64 * 1024 };
+
+/** Servers send "deflate" with zlib's wrapper, as they should, and without. The wrapper has a check sum (RFC 1950). */
+const isWrapped = (start: Buffer): boolean =>
+  start.length > 1 && (start[0] & 0x0f) === 8 && start.readUInt16BE() % 31 === 0;
+
+const { createZstdDecompress } = zlib as { createZstdDecompress?: (options: object) => Transform };
+
+/** By content coding. Each is given the first bytes of the body. */
+export const CODINGS = new Map<string, (start: Buffer) => Transform>([
+  ['gzip', () => zlib.createGunzip(options)],
+  ['deflate', (start) => (isWrapped(start) ? zlib.createInflate(options) : zlib.createInflateRaw(options))],
+  ['br', () => zlib.createBrotliDecompress(options)],
+]);
+if (createZstdDecompress) CODINGS.set('zstd', () => createZstdDecompress(options));
+
+/** Each write is a trip to the thread pool, so chunks that wait go as one. */
+function joinWrites(stream: Transform): void {
+  stream._writev = (writes, done): void =>
+    stream._write(Buffer.concat(writes.map(({ chunk }) => chunk as Buffer)), 'binary', done);
+}
+
+/** Undoes one content coding: reads one body and produces another, with back-pressure between them. */
+export class Decoder implements BodyReader, BodyProducer {
+  readonly output: BodySource;
+  readonly #input: BodySource;
+  readonly #coding: string;
+  readonly #request: Request;
+  readonly #frames: ZstdFrames | null;
+  /** How many more bytes it may take in. Bytes from the wire cost their sender as much as us, so they have no limit. */
+  #allowance: number;
+  #start = Buffer.alloc(0);
+  #stream: Transform | null = null;
+  /** The input and the decoded data must both end, in either order. */
+  #endsToCome = 2;
+
+  constructor(input: BodySource, coding: string, request: Request, isStacked: boolean) {
+    this.#frames = coding === 'zstd' ? new ZstdFrames() : null;
+    this.#allowance = isStacked ? SLACK_BYTES : Infinity;
+    this.#input = input;
+    this.#coding = coding;
+    this.#request = request;
+    this.output = new BodySource(this, input.total, input);
+    input.read(this);
+  }
+
+  onData(chunk: Buffer): void {
+    if ((this.#allowance -= chunk.length) < 0) {
+      return this.#fail(new Error('its filler is over the fixed limit of 1 MiB'));
+    }
+    if (this.#stream) return this.#write(this.#stream, chunk);
+    this.#start = Buffer.concat([this.#start, chunk]);
+    if (this.#start.length > 1) this.#open();
+  }
+
+  onEnd(): void {
+    if (this.#start.length === 0) return this.output.end();
+    const stream = this.#stream ?? this.#open();
+    if (stream && this.#frames?.isWhole === false) return this.#fail(new Error('unexpected end of file'));
+    stream?.end();
+    this.#countEnd();
+  }
+
+  onError(error: QHttpError): void {
+    this.cancel();
+    this.output.end(error);
+  }
+
+  resume(): void {
+    this.#stream?.resume();
+  }
+
+  cancel(): void {
+    this.#stream?.destroy();
+    this.#input.cancel();
+  }
+
+  #open(): Transform | null {
+    const stream = (this.#stream = CODINGS.get(this.#coding)?.(this.#start) ?? null);
+    if (!stream) {
+      this.#fail(new Error('this version of Node cannot decode it'));
+      return null;
+    }
+    // zstd needs its frames apart.
+    if (!this.#frames) joinWrites(stream);
+    stream.on('data', (chunk: Buffer) => {
+      this.#allowance += MAX_INPUT_RATIO * chunk.length;
+      if (!this.output.push(chunk)) stream.pause();
+    });
+    stream.on('drain', () => this.#input.resume());
+    stream.on('error', (cause) => this.#fail(cause));
+    stream.on('end', () => {
+      this.#input.resume();
+      this.#countEnd();
+    });
+    this.#write(stream, this.#start);
+    return stream;
+  }
+
+  #write(stream: Transform, chunk: Buffer): void {
+    // Padding may follow the compressed data.
+    if (stream.readableEnded) return;
+    for (const piece of this.#frames?.split(chunk) ?? [chunk]) if (!stream.write(piece)) this.#input.pause();
+  }
+
+  #countEnd(): void {
+    if (--this.#endsToCome === 0) this.output.end();
+  }
+
+  #fail(cause: Error): void {
+    const what = `cannot decode the ${this.#coding} body: ${cause.message}`;
+    this.onError(failure('DecodingError', this.#request, what, { cause }));
+  }
+}

@@ -1,0 +1,64 @@
+import { fieldsForOtherOrigin, keepFields } from '../../message/fields.js';
+import { originOf } from '../../message/origin.js';
+import { checkResendable, failure, type Request } from '../../message/request.js';
+import { isRedirect } from '../../message/response-header.js';
+import type { QHttpResult } from '../../message/result.js';
+import { encodePath } from '../../message/target.js';
+import type { Layer } from './layer.js';
+import { setAside } from './set-aside.js';
+
+const askedUrlOf = ({ namedOrigin, origin, path }: Request): string => (namedOrigin || origin.text) + path;
+
+/** Follows redirects by Fetch's rules, up to each command's own limit. */
+export const followRedirects = (allowInsecure: boolean): Layer => ({
+  wrap: (next) => async (first, call) => {
+    const limit = call.settings.maxRedirects;
+    let request = first;
+    for (let hops = 0; ; hops++) {
+      const answer = await next(request, call);
+      const { status, header } = answer;
+      if (!isRedirect(header)) return answer;
+      const response = await setAside(answer, call);
+      if (hops === limit) {
+        const what = `stopped after ${limit} redirects; raise followRedirects to follow more`;
+        throw failure('TooManyRedirects', first, what, { response });
+      }
+      request = redirected(first, request, status, destination(request, response, allowInsecure));
+      checkResendable(request, `the ${status} redirect`, { response });
+      call.redirected(askedUrlOf(request), header);
+    }
+  },
+});
+
+function destination(request: Request, response: QHttpResult, allowInsecure: boolean): URL {
+  const refuse = (what: string): never => {
+    throw failure('InvalidResponseHeader', request, `the server redirects ${what}`, { response });
+  };
+  // Servers put raw UTF-8 here. Escaped byte by byte, it means the same, and so does any other encoding.
+  const location = response.header
+    .value('location')
+    .replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
+  if (!URL.canParse(location, askedUrlOf(request))) refuse('to a Location that is not a valid URL');
+  const url = new URL(location, askedUrlOf(request));
+  if (!/^https?:$/.test(url.protocol)) refuse(`to the scheme ${url.protocol}, and only http: and https: are followed`);
+  if (request.origin.secure && url.protocol === 'http:' && !allowInsecure) {
+    refuse(`from https to http://${url.host}; set allowInsecureRedirects to follow it`);
+  }
+  return url;
+}
+
+/** The fields come from the `first` request each time, so that they are back if its origin is. */
+function redirected(first: Request, last: Request, status: number, url: URL): Request {
+  const becomesGet = status === 303 ? last.method !== 'HEAD' : status < 303 && last.method === 'POST';
+  const body = becomesGet ? null : last.body;
+  const method = becomesGet ? 'GET' : last.method;
+  // A set host that passes requests on keeps doing so for the origin that was named, and for no other.
+  const namedOrigin = url.origin === last.namedOrigin ? url.origin : '';
+  const origin = namedOrigin ? last.origin : originOf(url);
+  let { fields } = first;
+  if (method !== first.method || body !== first.body)
+    fields = keepFields(fields, (name) => !name.startsWith('content-'));
+  if (origin.text !== first.origin.text) fields = fieldsForOtherOrigin(fields, body !== null);
+  const path = encodePath(url.pathname + url.search);
+  return { method, origin, path, namedOrigin, fields, body, proxy: null };
+}

@@ -1,0 +1,59 @@
+import { backoffMs, retryAfterMs } from '../../time/backoff.js';
+import { QHttpError } from '../../message/errors.js';
+import { checkResendable, failure, type Request } from '../../message/request.js';
+import type { Call, Response, RetryPolicy } from '../../transport/seam.js';
+import type { Layer } from './layer.js';
+import { setAside } from './set-aside.js';
+
+const NETWORK_FAULTS = ['HostNotFound', 'ConnectionRefused', 'UnexpectedClose', 'Timeout'];
+
+/** The same faults, as the cause of a tunnel that could not be opened. */
+const TUNNEL_FAULTS = /^(UND_ERR_SOCKET|ECONNRESET|EPIPE|ECONNREFUSED|EHOSTUNREACH|ENETUNREACH|ETIMEDOUT)$/;
+
+/** Tries again after a network fault or a "try later" status, by each command's own policy. */
+export const retryFaults: Layer = {
+  wrap: (next) => async (request, call) => {
+    const policy = call.settings.retry;
+    const limit = policy.methods.includes(request.method) ? policy.limit : 0;
+    for (let attempt = 1; attempt <= limit; attempt++) {
+      const outcome = await next(request, call).catch((error: unknown) => {
+        if (call.error || !isPassing(error, policy)) throw error;
+        return error;
+      });
+      let delayMs = backoffMs(attempt, policy.maxDelayMs);
+      if (!(outcome instanceof QHttpError)) {
+        if (!policy.statusCodes.includes(outcome.status)) return outcome;
+        delayMs = retryAfterMs(outcome.header.value('retry-after'), outcome.header.value('date')) ?? delayMs;
+        if (delayMs > policy.maxDelayMs) return outcome;
+      }
+      const error = outcome instanceof QHttpError ? outcome : await statusError(outcome, call);
+      checkResendable(request, 'a retry', { cause: error, status: error.status, response: error.response });
+      call.retrying(attempt, delayMs, error);
+      await pause(delayMs, request, call);
+    }
+    return next(request, call);
+  },
+};
+
+function isPassing(error: unknown, { statusCodes }: RetryPolicy): error is QHttpError {
+  if (!(error instanceof QHttpError)) return false;
+  if (error.code !== 'ProxyError') return NETWORK_FAULTS.includes(error.code);
+  return statusCodes.includes(error.status ?? 0) || TUNNEL_FAULTS.test(Object(error.cause).code);
+}
+
+async function statusError(answer: Response, call: Call): Promise<QHttpError> {
+  const response = await setAside(answer, call);
+  return failure('HttpStatus', answer.request, `the server answered ${answer.status}`, { response });
+}
+
+function pause(delayMs: number, request: Request, call: Call): Promise<void> {
+  return new Promise((resolve, reject) => {
+    if (call.error) throw call.error;
+    const timer = setTimeout(resolve, delayMs);
+    const interrupt = (error: QHttpError): void => {
+      clearTimeout(timer);
+      reject(error);
+    };
+    call.waitOn({ interrupt }, request);
+  });
+}

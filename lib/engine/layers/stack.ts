@@ -1,0 +1,106 @@
+import type { CookieJar } from 'tough-cookie';
+import type { Origin } from '../../message/origin.js';
+import type { Request } from '../../message/request.js';
+import type { CallSettings, Send } from '../../transport/seam.js';
+import { type HomeLogin, logIn, Logins } from './auth.js';
+import type { BearerFunction } from './bearer.js';
+import type { BeforeSend } from './before-send.js';
+import type { Layer } from './layer.js';
+import type { AuthScheme } from './login.js';
+import type * as OptionalLayers from './optional.js';
+import type { ProxyChoice } from './proxy-choice.js';
+import { resendUnanswered } from './resend.js';
+
+export interface LayerSettings {
+  readonly decompress: boolean;
+  readonly allowInsecureRedirects: boolean;
+  readonly bearer: string | BearerFunction | null;
+  readonly login: HomeLogin | null;
+  readonly authSchemes: readonly AuthScheme[];
+  readonly cookieJar: CookieJar | true | null;
+  readonly proxy: ProxyChoice | null;
+  readonly beforeSend: BeforeSend | null;
+}
+
+/** Unset until some client needs one of them. */
+let optional: typeof OptionalLayers;
+
+/** A client's layers, in order. One that is switched off is not in the call path. */
+export class Stack {
+  readonly logins: Logins;
+  readonly #settings: LayerSettings;
+  readonly #transport: Send;
+  #proxyChoice: ProxyChoice | null;
+  /** These two have state, which all chains share. */
+  #cookies: Layer | null = null;
+  #proxy: Layer | null = null;
+  /** By whether a command retries and whether it follows redirects. */
+  #chains: (Send | undefined)[] = [];
+  #foreseers: Required<Layer>['foresee'][] | null = null;
+
+  constructor(settings: LayerSettings, transport: Send) {
+    this.#settings = settings;
+    this.#transport = transport;
+    const { login, authSchemes } = settings;
+    // Whoever rules Basic out must never see it sent, asked for or not.
+    this.logins = new Logins(login && { ...login, preemptive: login.preemptive && authSchemes.includes('basic') });
+    this.#proxyChoice = settings.proxy;
+  }
+
+  setProxy(choice: ProxyChoice | null): void {
+    this.#proxyChoice = choice;
+    this.#proxy = null;
+    this.#chains = [];
+    this.#foreseers = null;
+  }
+
+  sendFor({ retry, maxRedirects }: CallSettings): Send {
+    const retries = retry.limit > 0;
+    const redirects = maxRedirects > 0;
+    if (!optional && (retries || redirects || this.#hasOptionalLayer)) return this.#loadAndSend;
+    return (this.#chains[(retries ? 2 : 0) + (redirects ? 1 : 0)] ??= this.#layers(retries, redirects).reduceRight(
+      (next, layer) => layer.wrap(next),
+      this.#transport,
+    ));
+  }
+
+  /** The request as the transport will first get it, or `null` if that cannot be known ahead. */
+  foresee(request: Request, home: Origin): Request | null {
+    this.#foreseers ??= this.#layers(false, false).flatMap((layer) => layer.foresee ?? []);
+    let expected: Request | null = request;
+    for (const foresee of this.#foreseers) expected &&= foresee(expected, home);
+    return expected;
+  }
+
+  get #hasOptionalLayer(): boolean {
+    const { decompress, bearer, cookieJar, beforeSend } = this.#settings;
+    return Boolean(decompress || bearer || cookieJar || this.#proxyChoice || beforeSend);
+  }
+
+  readonly #loadAndSend: Send = async (request, call) => {
+    optional = await import('./optional.js');
+    if (call.error) throw call.error;
+    return this.sendFor(call.settings)(request, call);
+  };
+
+  /** Outermost first. */
+  #layers(retries: boolean, redirects: boolean): Layer[] {
+    const { decompress, allowInsecureRedirects, bearer, authSchemes, cookieJar, beforeSend } = this.#settings;
+    return [
+      // Only the final answer is decoded.
+      decompress && optional.decodeBodies,
+      // A retry starts from the first URL, since a redirect's target may have expired.
+      retries && optional.retryFaults,
+      // Outside the logins, cookies and proxy, which are each chosen again for every hop.
+      redirects && optional.followRedirects(allowInsecureRedirects),
+      bearer && optional.sendBearer(bearer),
+      logIn(this.logins, authSchemes),
+      // Inside the logins, so that a cookie set by a 401 reaches the next request.
+      cookieJar && (this.#cookies ??= optional.keepCookies(cookieJar)),
+      this.#proxyChoice && (this.#proxy ??= optional.useProxy(this.#proxyChoice, authSchemes)),
+      // As late as can be, so that a signature covers all that is sent.
+      beforeSend && optional.callBeforeSend(beforeSend),
+      resendUnanswered,
+    ].filter((layer): layer is Layer => Boolean(layer));
+  }
+}

@@ -1,0 +1,234 @@
+import type { CookieJar } from 'tough-cookie';
+import type { BearerFunction } from './layers/bearer.js';
+import type { BeforeSend } from './layers/before-send.js';
+import type { AuthScheme } from './layers/login.js';
+import { type ProxyFunction, readProxy } from './layers/proxy-choice.js';
+import type { LayerSettings } from './layers/stack.js';
+import { RETRY_STATUSES } from '../time/backoff.js';
+import { checkBoolean, checkCount, checkFunction, checkKeys, checkMs, checkString, refuse } from '../arguments/check.js';
+import {
+  applyEdits,
+  checkMethod,
+  type Fields,
+  isBearerToken,
+  type QHttpHeaders,
+  readHeaders,
+} from '../message/fields.js';
+import type { QNetworkProxy } from '../message/network-proxy.js';
+import { IDEMPOTENT_METHODS } from '../message/request.js';
+import { VERSION } from '../version.js';
+import type { QHttpDispatcher, QHttpTlsOptions, TransportSettings } from '../transport/options.js';
+import type { CallSettings, RetryPolicy } from '../transport/seam.js';
+
+export interface QHttpRetryOptions {
+  /** How many retries. Default: 2. */
+  limit?: number;
+  /** Default: GET, HEAD, PUT, DELETE, OPTIONS and TRACE. */
+  methods?: readonly string[];
+  /** Default: 408, 429, 500, 502, 503 and 504. */
+  statusCodes?: readonly number[];
+  /** The longest wait in ms; a longer Retry-After ends the retrying. Default: 60,000. */
+  maxDelay?: number;
+}
+
+export type QHttpAuth = { user: string; password?: string; preemptive?: boolean } | { bearer: string | BearerFunction };
+
+/** The options that a client sets for all its commands, and each command may set for itself. */
+export interface QHttpSharedOptions {
+  /** A command's replace the client's by name, and `null` removes one. */
+  headers?: QHttpHeaders;
+  /** For a whole command, in ms. Default: 0, none. */
+  timeout?: number;
+  /** How long the peer may move no byte, in ms; 0 is for ever. Default: 60,000. */
+  idleTimeout?: number;
+  /** Makes a status of 400 or more an `HttpStatus` error. */
+  failOnStatus?: boolean;
+  /** `true` is 20 hops. */
+  followRedirects?: boolean | number;
+  /** How often to retry, or a whole policy. Default: 0. */
+  retry?: number | QHttpRetryOptions;
+}
+
+export interface QHttpOptions extends QHttpSharedOptions {
+  /** Like `headers`, it goes only to the first set host; with none set, to each command's own origin. */
+  auth?: QHttpAuth;
+  /** The challenges that may be answered, best first. Default: `['digest', 'basic']`. */
+  authSchemes?: readonly AuthScheme[];
+  /** May edit each request to the client's own origin, just before it leaves. */
+  beforeSend?: BeforeSend;
+  /** For the lookup, TCP, any tunnel and TLS together, in ms; 0 is none. Default: 30,000. */
+  connectTimeout?: number;
+  /** Keeps the queue when a command fails. */
+  continueOnError?: boolean;
+  /** Follows a redirect from https to http. */
+  allowInsecureRedirects?: boolean;
+  /** `true` is a new jar for this client. */
+  cookieJar?: boolean | CookieJar;
+  /** Asks for gzip, deflate, br and (where Node has it) zstd, and decodes them. */
+  decompress?: boolean;
+  /** A proxy's URL, `'env'`, or a function that chooses one for each request. */
+  proxy?: string | URL | QNetworkProxy | ProxyFunction | null;
+  tls?: QHttpTlsOptions;
+  /** Offers HTTP/2 to https servers. */
+  http2?: boolean;
+  /** How many GETs and HEADs may be in flight at once. Default: 1. */
+  pipelining?: number;
+  /** The most bytes of a body that are kept in memory. Default: 512 MiB. */
+  maxBufferSize?: number;
+  /** Sends through this in place of the client's own connections. It is never closed. */
+  dispatcher?: QHttpDispatcher;
+}
+
+/** A client's options, checked and with their defaults. */
+export interface Settings extends LayerSettings, TransportSettings {
+  readonly fields: Fields;
+  readonly call: CallSettings;
+  readonly connectTimeoutMs: number;
+  readonly continueOnError: boolean;
+  readonly maxBufferSize: number;
+  readonly dispatcher: QHttpDispatcher | null;
+}
+
+export const SHARED_KEYS = ['headers', 'timeout', 'idleTimeout', 'failOnStatus', 'followRedirects', 'retry'];
+
+export const CLIENT_KEYS = [
+  ...SHARED_KEYS,
+  ...['auth', 'authSchemes', 'beforeSend', 'connectTimeout', 'continueOnError', 'allowInsecureRedirects', 'cookieJar'],
+  ...['decompress', 'proxy', 'tls', 'http2', 'pipelining', 'maxBufferSize', 'dispatcher'],
+];
+
+const TLS_KEYS = ['ca', 'cert', 'key', 'pfx', 'passphrase', 'servername', 'rejectUnauthorized'];
+const DEFAULT_FIELDS = ['User-Agent', `qhttp-ts/${VERSION}`];
+const DEFAULT_HOPS = 20;
+
+const DEFAULT_CALL: CallSettings = {
+  timeoutMs: 0,
+  idleTimeoutMs: 60_000,
+  failOnStatus: false,
+  maxRedirects: 0,
+  retry: { limit: 0, methods: IDEMPOTENT_METHODS, statusCodes: RETRY_STATUSES, maxDelayMs: 60_000 },
+};
+
+/** Gives a function that reads one option of `options`: checked if it is there, else its default. */
+function reader<Options extends object>(options: Options, prefix = '') {
+  return <Key extends keyof Options & string, Value>(
+    key: Key,
+    check: (name: string, value: NonNullable<Options[Key]>) => Value,
+    fallback: Value,
+  ): Value => (options[key] === undefined ? fallback : check(prefix + key, options[key] as NonNullable<Options[Key]>));
+}
+
+function checkList<T>(name: string, list: unknown, checkItem: (item: unknown) => T): T[] {
+  return Array.isArray(list) ? list.map(checkItem) : refuse(name, 'an array', list);
+}
+
+/** What a command does not say, it takes from its client's policy. */
+function readRetry(retry: number | QHttpRetryOptions, base: RetryPolicy): RetryPolicy {
+  if (typeof retry !== 'object') return { ...base, limit: checkCount('retry', retry) };
+  checkKeys('retry', retry, ['limit', 'methods', 'statusCodes', 'maxDelay']);
+  const read = reader(retry, 'retry.');
+  const toMethod = (item: unknown): string => checkMethod(item).toUpperCase();
+  const toStatus = (item: unknown): number => checkCount('Each of retry.statusCodes', item, 100);
+  return {
+    limit: read('limit', checkCount, base.limit || 2),
+    methods: read('methods', (name, list): readonly string[] => checkList(name, list, toMethod), base.methods),
+    statusCodes: read(
+      'statusCodes',
+      (name, list): readonly number[] => checkList(name, list, toStatus),
+      base.statusCodes,
+    ),
+    maxDelayMs: read('maxDelay', (name, ms) => checkMs(name, ms === Infinity ? 2 ** 31 - 1 : ms), base.maxDelayMs),
+  };
+}
+
+export function readCallSettings(options: QHttpSharedOptions, base: CallSettings): CallSettings {
+  const read = reader(options);
+  const toHops = (name: string, value: boolean | number): number =>
+    typeof value === 'boolean' ? Number(value) * DEFAULT_HOPS : checkCount(name, value);
+  return {
+    timeoutMs: read('timeout', checkMs, base.timeoutMs),
+    idleTimeoutMs: read('idleTimeout', checkMs, base.idleTimeoutMs),
+    failOnStatus: read('failOnStatus', checkBoolean, base.failOnStatus),
+    maxRedirects: read('followRedirects', toHops, base.maxRedirects),
+    retry: read('retry', (_name, retry) => readRetry(retry, base.retry), base.retry),
+  };
+}
+
+function readAuth(auth: QHttpAuth | undefined): Pick<Settings, 'bearer' | 'login'> {
+  if (auth === undefined) return { bearer: null, login: null };
+  checkKeys('auth', auth, 'bearer' in Object(auth) ? ['bearer'] : ['user', 'password', 'preemptive']);
+  if ('bearer' in auth) {
+    const { bearer } = auth;
+    if (typeof bearer === 'function' || isBearerToken(bearer)) return { bearer, login: null };
+    refuse('auth.bearer', 'a token (one line of ASCII text) or a function that gives one', bearer);
+  }
+  const read = reader(auth, 'auth.');
+  const credentials = { user: checkString('auth.user', auth.user), password: read('password', checkString, '') };
+  return { bearer: null, login: { credentials, preemptive: read('preemptive', checkBoolean, false) } };
+}
+
+function readSchemes(name: string, schemes: unknown): AuthScheme[] {
+  return checkList(name, schemes, (item) => {
+    const scheme = String(item).toLowerCase();
+    return scheme === 'basic' || scheme === 'digest' ? scheme : refuse(`Each of ${name}`, "'basic' or 'digest'", item);
+  });
+}
+
+function readCookieJar(name: string, jar: boolean | CookieJar): CookieJar | true | null {
+  if (typeof jar === 'boolean') return jar || null;
+  if (typeof jar?.getCookieString === 'function' && typeof jar.setCookie === 'function') return jar;
+  return refuse(name, 'true or a tough-cookie CookieJar (await the one from loadCookies)', jar);
+}
+
+/** Node takes a file's name for a `ca` with nothing in it, and the only sign is that no server is trusted. */
+function checkPem(name: string, pem: unknown): void {
+  const isContent = typeof pem === 'string' ? pem.includes('-----BEGIN') : typeof pem === 'object';
+  if (!isContent) refuse(name, 'the content of a PEM file, as fs.readFileSync(path) gives it', pem);
+}
+
+function readTls(name: string, tls: QHttpTlsOptions): QHttpTlsOptions {
+  checkKeys(name, tls, TLS_KEYS);
+  const read = reader(tls, 'tls.');
+  for (const key of ['ca', 'cert', 'key'] as const)
+    [tls[key] ?? []].flat().forEach((pem) => checkPem(`tls.${key}`, pem));
+  read('passphrase', checkString, '');
+  read('servername', checkString, '');
+  read('rejectUnauthorized', checkBoolean, true);
+  return { ...tls };
+}
+
+function readDispatcher(options: QHttpOptions): QHttpDispatcher | null {
+  const { dispatcher } = options;
+  if (dispatcher === undefined) return null;
+  if (typeof dispatcher?.dispatch !== 'function') refuse('dispatcher', 'an undici Dispatcher', dispatcher);
+  const clash = (['tls', 'proxy', 'http2'] as const).find((key) => options[key]);
+  if (clash) refuseWithDispatcher(clash);
+  return dispatcher;
+}
+
+export function refuseWithDispatcher(what: string): never {
+  throw new TypeError(`${what} cannot be used with a dispatcher, which makes its own connections; set it up there`);
+}
+
+export function readOptions(options: QHttpOptions): Settings {
+  checkKeys("the client's options", options, CLIENT_KEYS);
+  const read = reader(options);
+  return {
+    ...readAuth(options.auth),
+    fields: read('headers', (_name, headers) => applyEdits(DEFAULT_FIELDS, readHeaders(headers)), DEFAULT_FIELDS),
+    call: readCallSettings(options, DEFAULT_CALL),
+    authSchemes: read('authSchemes', readSchemes, ['digest', 'basic']),
+    beforeSend: read('beforeSend', checkFunction<BeforeSend | null>, null),
+    connectTimeoutMs: read('connectTimeout', checkMs, 30_000),
+    continueOnError: read('continueOnError', checkBoolean, false),
+    allowInsecureRedirects: read('allowInsecureRedirects', checkBoolean, false),
+    cookieJar: read('cookieJar', readCookieJar, null),
+    decompress: read('decompress', checkBoolean, false),
+    proxy: read('proxy', (_name, proxy) => readProxy(proxy), null),
+    tls: read('tls', readTls, {}),
+    http2: read('http2', checkBoolean, false),
+    pipelining: read('pipelining', (name, depth) => checkCount(name, depth, 1), 1),
+    maxBufferSize: read('maxBufferSize', (name, size) => (size === Infinity ? size : checkCount(name, size)), 2 ** 29),
+    dispatcher: readDispatcher(options),
+  };
+}

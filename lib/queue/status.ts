@@ -1,0 +1,26 @@
+import type { Emitter } from '../signals/emitter.js';
+import type { QHttpError } from '../message/errors.js';
+import { ReadBuffer } from '../streams/read-buffer.js';
+import { QHttpResponseHeader } from '../message/response-header.js';
+import { type QHttpSignals, type QHttpState, States } from './signals.js';
+
+/** What a client shows of itself: its signals, and the values that its getters give. */
+export class Status {
+  readonly signals: Emitter<QHttpSignals>;
+  readonly buffer = new ReadBuffer();
+  state: QHttpState = States.Unconnected;
+  error: QHttpError | null = null;
+  lastResponse = new QHttpResponseHeader();
+  /** During `sslErrors`, what `ignoreSslErrors()` has been given. */
+  certificateDecisions: (boolean | PromiseLike<boolean>)[] | null = null;
+
+  constructor(signals: Emitter<QHttpSignals>) {
+    this.signals = signals;
+  }
+
+  enter(state: QHttpState): void {
+    if (this.state === state) return;
+    this.state = state;
+    this.signals.emit('stateChanged', state);
+  }
+}

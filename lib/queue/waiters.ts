@@ -1,0 +1,35 @@
+import type { QHttpError } from '../message/errors.js';
+import type { QHttpResult } from '../message/result.js';
+import type { BodyStream } from '../streams/body-stream.js';
+
+/** A promise with its two ends. */
+export class Deferred<T> {
+  resolve!: (value: T) => void;
+  reject!: (error: QHttpError) => void;
+  readonly promise = new Promise<T>((resolve, reject) => {
+    this.resolve = resolve;
+    this.reject = reject;
+  });
+}
+
+/** Those who have asked for one command's outcome, by `wait(id)` or `stream(id)`. */
+export class Waiters {
+  result: Deferred<QHttpResult> | null = null;
+  stream: BodyStream | null = null;
+
+  succeed(result: () => QHttpResult): void {
+    this.stream?.push(null);
+    this.result?.resolve(result());
+  }
+
+  fail(error: QHttpError): void {
+    this.stream?.fail(error);
+    this.result?.reject(error);
+  }
+
+  /** For a command that never ran. Whoever awaits them in turn stops at the first, and the rest must not crash them. */
+  drop(error: QHttpError): void {
+    this.result?.promise.catch(() => {});
+    this.fail(error);
+  }
+}

@@ -1,0 +1,137 @@
+import { ChunkPacker } from './chunk-packer.js';
+import type { QHttpError } from '../message/errors.js';
+import { ReadBuffer } from './read-buffer.js';
+
+/** How much is held for a reader that has not come yet, and how much of an unwanted body is worth a connection. */
+const HOLD_BYTES = 64 * 1024;
+/** However small they are, each takes heap and keeps its read alive. */
+const HOLD_CHUNKS = 64;
+
+export interface BodyReader {
+  onData(chunk: Buffer): void;
+  onEnd(): void;
+  onError(error: QHttpError): void;
+}
+
+/** Whatever pushes into a `BodySource`. */
+export interface BodyProducer {
+  /** There is room again, after `push` gave false. */
+  resume(): void;
+  /** The rest is not wanted. */
+  cancel(): void;
+}
+
+/** A response body that is pushed to one reader. It holds its chunks, end or error until that reader can take them. */
+export class BodySource {
+  /** The Content-Length on the wire, or 0. */
+  readonly total: number;
+  readonly #producer: BodyProducer;
+  /** The body that this one is decoded from. */
+  readonly #encoded: BodySource | null;
+  #reader: BodyReader | null = null;
+  #held: Buffer[] = [];
+  #heldBytes = 0;
+  #deliveredBytes = 0;
+  #outcome: 'open' | 'ended' | QHttpError = 'open';
+  #paused = false;
+  #closed = false;
+
+  constructor(producer: BodyProducer, total: number, encoded: BodySource | null = null) {
+    this.#producer = producer;
+    this.total = total;
+    this.#encoded = encoded;
+  }
+
+  /** The bytes delivered so far, counted as they were on the wire. */
+  get wireBytes(): number {
+    return this.#encoded ? this.#encoded.wireBytes : this.#deliveredBytes;
+  }
+
+  get hasReader(): boolean {
+    return this.#reader !== null;
+  }
+
+  /** Gives false if the producer should wait for `resume`. */
+  push(chunk: Buffer): boolean {
+    if (this.#closed) return true;
+    if (this.#reader && !this.#paused && this.#held.length === 0) {
+      this.#deliver(this.#reader, chunk);
+      return !this.#paused;
+    }
+    this.#held.push(chunk);
+    this.#heldBytes += chunk.length;
+    return !this.#reader && this.#heldBytes < HOLD_BYTES && this.#held.length < HOLD_CHUNKS;
+  }
+
+  /** Ends the body, in failure if there is an `error`. The reader gets what is held first. */
+  end(error?: QHttpError): void {
+    if (this.#outcome !== 'open') return;
+    this.#outcome = error ?? 'ended';
+    this.#flush();
+  }
+
+  read(reader: BodyReader): void {
+    this.#reader = reader;
+    this.#flush();
+  }
+
+  pause(): void {
+    this.#paused = true;
+  }
+
+  resume(): void {
+    if (!this.#paused) return;
+    // Deferred, since the caller may be inside undici's parser, which all connections share and none may re-enter.
+    queueMicrotask(() => {
+      this.#paused = false;
+      this.#flush();
+    });
+  }
+
+  /** Stops the body. Its reader hears no more. */
+  cancel(): void {
+    if (this.#closed) return;
+    this.#closed = true;
+    this.#held = [];
+    if (this.#outcome === 'open') this.#producer.cancel();
+  }
+
+  /** Gives what arrives before the end or a fault, up to `maxBytes`; past that the body is cancelled. */
+  collect(maxBytes: number): Promise<Buffer> {
+    return new Promise((resolve) => {
+      const [bytes, packer] = [new ReadBuffer(), new ChunkPacker()];
+      const finish = (): void => resolve(bytes.copy(maxBytes));
+      const onData = (chunk: Buffer): void => {
+        bytes.append(packer.pack(chunk));
+        if (this.#deliveredBytes <= maxBytes) return;
+        this.cancel();
+        finish();
+      };
+      this.read({ onData, onEnd: finish, onError: finish });
+    });
+  }
+
+  /** Reads a short body to its end, which keeps the connection; gives up on a long one. */
+  async discard(): Promise<void> {
+    await this.collect(HOLD_BYTES);
+  }
+
+  #deliver(reader: BodyReader, chunk: Buffer): void {
+    this.#deliveredBytes += chunk.length;
+    reader.onData(chunk);
+  }
+
+  #flush(): void {
+    const reader = this.#reader;
+    if (!reader) return;
+    while (this.#held.length > 0 && !this.#paused) this.#deliver(reader, this.#held.shift() as Buffer);
+    if (this.#closed || this.#held.length > 0) return;
+    if (this.#outcome === 'open') {
+      if (!this.#paused) this.#producer.resume();
+      return;
+    }
+    this.#closed = true;
+    if (this.#outcome === 'ended') reader.onEnd();
+    else reader.onError(this.#outcome);
+  }
+}

@@ -1,0 +1,39 @@
+import { Readable } from 'node:stream';
+import type { QHttpError } from '../message/errors.js';
+import type { BodySource } from './body-source.js';
+
+/** What `stream(id)` gives. */
+export class BodyStream extends Readable {
+  source: BodySource | null = null;
+  readonly #cancel: () => void;
+  #failure: QHttpError | null = null;
+
+  constructor(cancel: () => void) {
+    super({ highWaterMark: 64 * 1024 });
+    this.#cancel = cancel;
+    // The client reports the error too, and a stream that is read only later still throws it then.
+    this.on('error', () => {});
+  }
+
+  /** Unless the user gave up, the bytes that came before the fault are read first. */
+  fail(error: QHttpError): void {
+    if (this.readableLength === 0 || error.code === 'Aborted') this.destroy(error);
+    else this.#failure = error;
+  }
+
+  override read(size?: number): unknown {
+    const chunk: unknown = super.read(size);
+    if (this.#failure && (this.readableLength === 0 || (chunk === null && size !== 0))) this.destroy(this.#failure);
+    return chunk;
+  }
+
+  override _read(): void {
+    this.source?.resume();
+  }
+
+  override _destroy(error: Error | null, callback: (error: Error | null) => void): void {
+    // Deferred, so that signals never come from inside the stream's own machinery.
+    queueMicrotask(this.#cancel);
+    callback(error);
+  }
+}

@@ -1,0 +1,97 @@
+import type { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
+import { messageOf } from '../../message/errors.js';
+import { keepFields } from '../../message/fields.js';
+import { authorityOf } from '../../message/origin.js';
+import { describeProxy } from '../../message/proxy-server.js';
+import { failure, type ProxyHop, type Request } from '../../message/request.js';
+import { QHttpResponseHeader } from '../../message/response-header.js';
+import { BodySource } from '../../streams/body-source.js';
+import { clientOn } from '../h1/connection.js';
+import { rawFieldsOf } from '../raw-header.js';
+import type { Response } from '../seam.js';
+
+/** The library never clears its timer, which holds on to the socket, so it cannot be told to wait for ever. */
+const SOCKS_HANDSHAKE_MS = 5 * 60_000;
+const SOCKS_MAX_BYTES = 255;
+
+/** The library's messages, as words that say whose fault it is and the code that a direct connection would give. */
+const SOCKS_FAULTS: [RegExp, string, string?][] = [
+  [/ConnectionRefused/, 'that host refused the connection', 'ECONNREFUSED'],
+  [/HostUnreachable/, 'it cannot find or reach that host', 'EHOSTUNREACH'],
+  [/NetworkUnreachable/, "it cannot reach that host's network", 'ENETUNREACH'],
+  [/TTLExpired/, 'that host did not answer', 'ETIMEDOUT'],
+  [/NotAllowed/, 'its rules forbid it'],
+  [/Authentication failed/, 'it refused the login'],
+  [/no accepted authentication/, 'it wants a login'],
+  [/invalid socks version/, 'it does not speak SOCKS5'],
+  [/Socket closed|ECONNRESET|EPIPE/, 'it closed the connection', 'ECONNRESET'],
+  [/timed out/, 'its handshake is over the fixed limit of 5 minutes', 'ETIMEDOUT'],
+];
+
+/**
+ * Asks the proxy at the other end of `socket` to carry bytes to the request's origin. Gives `null` once it does, or
+ * its 407 for the proxy layer to answer.
+ */
+export async function openTunnel(socket: Duplex, request: Request, hop: ProxyHop): Promise<Response | null> {
+  const refusal = `${describeProxy(hop.server)} gave no tunnel to ${authorityOf(request.origin)}`;
+  let header: QHttpResponseHeader;
+  try {
+    if (hop.server.socks) return await connectBySocks(socket, request, hop);
+    header = await connectByHttp(socket, request, hop);
+  } catch (cause) {
+    throw failure('ProxyError', request, `${refusal}: ${messageOf(cause)}`, { cause });
+  }
+  const status = header.statusCode();
+  if (status >= 200 && status < 300) return null;
+  if (status !== 407) throw failure('ProxyError', request, `${refusal}: it answered ${status}`, { status });
+  const body = new BodySource({ resume() {}, cancel() {} }, 0);
+  body.end();
+  return { request, status, header, body, refusesTunnel: true };
+}
+
+function connectByHttp(socket: Duplex, request: Request, hop: ProxyHop): Promise<QHttpResponseHeader> {
+  const target = authorityOf(request.origin);
+  const login = hop.authorize('CONNECT', target);
+  const headers = ['host', target, ...keepFields(request.fields, (name) => name === 'user-agent')];
+  if (login !== null) headers.push('Proxy-Authorization', login);
+  return new Promise((resolve, reject) => {
+    clientOn(socket, hop.server.origin, { pipelining: 1 }).dispatch(
+      { method: 'CONNECT', path: target, headers, reset: false },
+      {
+        onRequestStart() {},
+        onRequestUpgrade: ({ rawHeaders }, status, parsed) =>
+          resolve(QHttpResponseHeader.fromWire(status, '', 1, 1, rawFieldsOf(rawHeaders, parsed))),
+        onResponseError: (_controller, error) => reject(error),
+      },
+    );
+  });
+}
+
+async function connectBySocks(socket: Duplex, { origin }: Request, { server }: ProxyHop): Promise<null> {
+  const { SocksClient } = await import('socks');
+  if (socket.destroyed) explainSocksFault(new Error('Socket closed'));
+  const { hostname: host, port } = server.origin;
+  const { user = '', password = '' } = server.credentials ?? {};
+  // The library would throw this where nobody can catch it.
+  if ([user, password, origin.hostname].some((text) => Buffer.byteLength(text) > SOCKS_MAX_BYTES)) {
+    throw new Error(`the user, password or host name is over SOCKS5's fixed limit of ${SOCKS_MAX_BYTES} bytes`);
+  }
+  await SocksClient.createConnection({
+    command: 'connect',
+    existing_socket: socket as Socket,
+    proxy: { type: 5, host, port, userId: user, password },
+    // By name, so that the proxy does the lookup.
+    destination: { host: origin.hostname, port: origin.port },
+    timeout: SOCKS_HANDSHAKE_MS,
+  }).catch(explainSocksFault);
+  // On its next turn the library lets the socket flow, which would drop bytes that undici has yet to ask for.
+  await new Promise(setImmediate);
+  socket.pause();
+  return null;
+}
+
+function explainSocksFault({ message }: Error): never {
+  const [, what = message, code] = SOCKS_FAULTS.find(([pattern]) => pattern.test(message)) ?? [];
+  throw Object.assign(new Error(what), { code });
+}

@@ -1,0 +1,213 @@
+import http2, { type ClientHttp2Session, type ClientHttp2Stream, type OutgoingHttpHeaders } from 'node:http2';
+import type { TLSSocket } from 'node:tls';
+import type { Dispatcher } from 'undici';
+import { toPairs } from '../../message/fields.js';
+import type { Origin } from '../../message/origin.js';
+import { MAX_HEADER_BYTES } from '../h1/wire.js';
+
+/** How far a server may send ahead of the reader. The protocol's 64 KiB would throttle any long line. */
+const WINDOW_BYTES = 2 * 1024 * 1024;
+
+const PROBE_AFTER_MS = 1000;
+const PROBE_MS = 50;
+
+/** HTTP/2 forbids the fields that steer an HTTP/1 connection (RFC 9113, 8.2.2). */
+const CONNECTION_FIELDS = new Set(['connection', 'proxy-connection', 'te', 'http2-settings']);
+
+type Handler = Dispatcher.DispatchHandler;
+
+const lost = (message: string): Error => Object.assign(new Error(message), { code: 'ECONNRESET' });
+
+/** Node's HTTP/2 library takes a header in at most nine frames of 16 KiB. */
+const headerTooLong = (): Error =>
+  Object.assign(new Error("it is over HTTP/2's fixed limit of 144 KiB, compressed"), { name: 'HTTPParserError' });
+
+/**
+ * HTTP/2 on one open socket, behind undici's `dispatch`. undici's own takes a reset stream for a whole body, drops
+ * unread bytes when trailers come, and kills the request in hand at a graceful GOAWAY.
+ */
+export class Http2Client {
+  readonly #session: ClientHttp2Session;
+  readonly #socket: TLSSocket;
+  readonly #peer: Origin;
+  #openStreams = 0;
+
+  constructor(socket: TLSSocket, peer: Origin) {
+    this.#socket = socket;
+    this.#peer = peer;
+    const session = (this.#session = http2.connect(peer.text, {
+      createConnection: () => socket,
+      settings: { enablePush: false, initialWindowSize: WINDOW_BYTES, maxHeaderListSize: MAX_HEADER_BYTES },
+      // The protocol counts 32 bytes for each field.
+      maxHeaderListPairs: MAX_HEADER_BYTES / 32,
+    }));
+    session.once('connect', () => session.destroyed || session.setLocalWindowSize(WINDOW_BYTES));
+    // Each stream hears of it too.
+    session.on('error', () => {});
+    session.unref();
+  }
+
+  /** Whether it takes no more requests, as after a GOAWAY. */
+  get closed(): boolean {
+    return this.#session.closed || this.#session.destroyed;
+  }
+
+  dispatch(options: Dispatcher.DispatchOptions, handler: Handler): void {
+    const controller = new StreamController(handler);
+    if (this.closed) return controller.abort(lost('the session is closed'));
+    handler.onRequestStart?.(controller, null);
+    if (controller.aborted) return;
+    let stream: ClientHttp2Stream;
+    try {
+      stream = this.#session.request(toHeaders(options, this.#peer), { endStream: options.body === null });
+    } catch (error) {
+      // Without its code, so that a header that Node refuses is not taken for a lost connection.
+      return controller.abort(this.closed ? (error as Error) : new Error((error as Error).message));
+    }
+    if (this.#openStreams++ === 0) this.#session.ref();
+    stream.once('close', () => --this.#openStreams === 0 && this.#session.unref());
+    stream.once('response', () => stream.setTimeout(PROBE_AFTER_MS));
+    stream.on('timeout', () => stream.writableFinished && this.#probe());
+    controller.run(stream, options.body as Buffer | string | AsyncIterable<Buffer> | null);
+  }
+
+  /**
+   * Under Node 24, a body short of its Content-Length ends the session with no event at all. Such a session gives
+   * itself away by not writing the frames that it is asked to send.
+   */
+  #probe(): void {
+    const session = this.#session;
+    if (this.closed || session.pendingSettingsAck) return;
+    const { bytesWritten } = this.#socket;
+    session.settings({});
+    const judge = (): void => {
+      if (this.closed || this.#socket.bytesWritten !== bytesWritten) return;
+      session.destroy(lost('the server broke the HTTP/2 protocol'));
+    };
+    // After a whole turn of the loop, in which a live session writes.
+    setTimeout(() => setImmediate(judge), PROBE_MS).unref();
+  }
+}
+
+function toHeaders({ method, path, headers, body }: Dispatcher.DispatchOptions, peer: Origin): OutgoingHttpHeaders {
+  const merged = new Map([
+    [':method', method as string],
+    [':path', path],
+    [':authority', peer.host],
+  ]);
+  for (const [given, value] of toPairs(headers as string[])) {
+    const name = given.toLowerCase();
+    const earlier = merged.get(name);
+    if (name === 'host') merged.set(':authority', value);
+    else if (CONNECTION_FIELDS.has(name) && !(name === 'te' && value === 'trailers')) continue;
+    else
+      merged.set(
+        name,
+        earlier === undefined ? value.trim() : earlier + (name === 'cookie' ? '; ' : ', ') + value.trim(),
+      );
+  }
+  if (typeof body === 'string' || Buffer.isBuffer(body)) merged.set('content-length', `${Buffer.byteLength(body)}`);
+  else if (body === null && /^(POST|PUT|PATCH)$/.test(method)) merged.set('content-length', '0');
+  return Object.fromEntries(merged);
+}
+
+/** One request's stream, as events for its handler. */
+class StreamController implements Dispatcher.DispatchController {
+  reason: Error | null = null;
+  paused = false;
+  rawHeaders: string[] = [];
+  readonly #handler: Handler;
+  #stream: ClientHttp2Stream | null = null;
+  /** Whether the server has marked the end of its answer. */
+  #isWhole = false;
+  /** Whether a 2xx has been read to its end while the upload goes on. */
+  #awaitsUpload = false;
+  #isOver = false;
+
+  constructor(handler: Handler) {
+    this.#handler = handler;
+  }
+
+  get aborted(): boolean {
+    return this.reason !== null;
+  }
+
+  run(stream: ClientHttp2Stream, body: Buffer | string | AsyncIterable<Buffer> | null): void {
+    this.#stream = stream;
+    // Node ends a stream that was reset just as it ends a whole one. Only the order tells: a reset closes it first.
+    const push = stream.push.bind(stream);
+    stream.push = (chunk: Buffer | null): boolean => {
+      if (chunk === null && !stream.closed && !stream.destroyed) this.#isWhole = true;
+      // What is left is within the window. Held in the stream, it would be lost if the connection closed.
+      if (chunk === null && this.paused) stream.resume();
+      return push(chunk);
+    };
+    stream.once('response', (headers: http2.IncomingHttpHeaders, _flags: number, raw: string[]) => {
+      if (this.#isOver) return;
+      this.rawHeaders = toPairs(raw).flatMap((pair) => (pair[0][0] === ':' ? [] : pair));
+      this.#handler.onResponseStart?.(this, Number(headers[':status']), headers, '');
+      stream.on('data', (chunk: Buffer) => this.#isOver || this.#handler.onResponseData?.(this, chunk));
+      stream.once('end', () => this.#isWhole && this.#onAnswered(stream, Number(headers[':status'])));
+    });
+    stream.on('error', (error) => this.abort(error.message.includes('CONTINUATION') ? headerTooLong() : error));
+    stream.once('close', () => this.#onClosed(stream));
+    stream.once('end', () => this.#isWhole || stream.destroy());
+    if (typeof body === 'string' || Buffer.isBuffer(body)) stream.end(body);
+    else if (body) this.#upload(stream, body).catch((error: Error) => this.abort(error));
+  }
+
+  pause(): void {
+    this.paused = true;
+    if (!this.#isWhole) this.#stream?.pause();
+  }
+
+  resume(): void {
+    this.paused = false;
+    this.#stream?.resume();
+  }
+
+  abort(reason: Error): void {
+    if (this.#isOver) return;
+    this.#isOver = true;
+    this.reason = reason;
+    this.#cancelStream();
+    this.#handler.onResponseError?.(this, reason);
+  }
+
+  /** A server may say yes at once and read on, so the rest of the body is still owed to it. */
+  #onAnswered(stream: ClientHttp2Stream, status: number): void {
+    if (stream.writableFinished || status >= 300) return this.#end();
+    this.#awaitsUpload = true;
+    if (stream.closed) this.#onClosed(stream);
+  }
+
+  /** A reset with NO_ERROR is how a server says that it has had enough of the body (RFC 9113, 8.1). */
+  #onClosed(stream: ClientHttp2Stream): void {
+    if (this.#awaitsUpload && stream.rstCode === http2.constants.NGHTTP2_NO_ERROR) this.#end();
+    else this.abort(lost('the stream closed before the exchange was over'));
+  }
+
+  #end(): void {
+    if (this.#isOver) return;
+    this.#isOver = true;
+    // An early answer, such as a 413, leaves the rest of the upload unwanted.
+    if (!this.#stream?.writableFinished) this.#cancelStream();
+    this.#handler.onResponseEnd?.(this, {});
+  }
+
+  /** `close()` would end the upload in good order first, and the server would take part of a body for all of it. */
+  #cancelStream(): void {
+    this.#stream?.destroy(lost('the stream was cancelled'));
+  }
+
+  async #upload(stream: ClientHttp2Stream, body: AsyncIterable<Buffer>): Promise<void> {
+    let wake = (): void => {};
+    stream.on('drain', () => wake()).once('close', () => wake());
+    for await (const chunk of body) {
+      if (stream.closed || stream.destroyed) return;
+      if (!stream.write(chunk)) await new Promise<void>((resolve) => (wake = resolve));
+      if (stream.closed || stream.destroyed) return;
+    }
+    stream.end();
+  }
+}
