@@ -3,16 +3,26 @@ import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import ts from 'typescript-eslint';
 
+/** The folders that do no networking. */
+const VALUES = ['cookies', 'streams', 'progress', 'message', 'files', 'signals', 'time', 'arguments'];
+
 /** Imports point one way. Each folder of lib/ may import itself and the folders listed here. */
 const mayImport = {
-  cli: ['download', 'client', 'message', 'progress'],
-  share: ['download', 'client', 'message', 'progress'],
-  download: ['client', 'message', 'progress'],
-  client: ['layers', 'transport', 'message', 'progress'],
-  layers: ['transport', 'message', 'progress'],
-  transport: ['message', 'progress'],
-  message: [],
-  progress: [],
+  cli: ['download', 'client', 'queue', 'engine', ...VALUES],
+  share: ['download', 'queue', ...VALUES],
+  download: ['queue', 'engine', 'transport', ...VALUES],
+  client: ['engine', 'transport', ...VALUES],
+  queue: ['engine', 'transport', ...VALUES],
+  engine: ['transport', ...VALUES],
+  transport: VALUES,
+  cookies: ['files', 'arguments'],
+  streams: ['message', 'signals', 'time'],
+  progress: ['signals', 'time'],
+  message: ['arguments'],
+  files: [],
+  signals: [],
+  time: [],
+  arguments: [],
   ui: [],
   server: [],
 };

@@ -1,7 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import type { CookieJar } from 'tough-cookie';
 import type { QHttpOptions } from '../engine/options.js';
-import { messageOf } from '../message/errors.js';
+import { messageOf } from '../message/redact.js';
 import { isExempt, noProxyList } from '../message/no-proxy.js';
 import { originOf } from '../message/origin.js';
 import { parseProxyUrl } from '../message/proxy-server.js';

@@ -1,6 +1,7 @@
 import { relative, resolve } from 'node:path';
 import type { DownloadManager } from '../download/index.js';
-import { messageOf, type QHttpError } from '../message/errors.js';
+import type { QHttpError } from '../message/errors.js';
+import { messageOf } from '../message/redact.js';
 import { DownloadBoard } from './download-board.js';
 import { fileKey } from './download-plan.js';
 import { asFailure, Exit, Failure, usageFailure, writeFailure } from './failure.js';

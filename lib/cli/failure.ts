@@ -1,4 +1,5 @@
-import { messageOf, QHttpError, type QHttpErrorCode } from '../message/errors.js';
+import { QHttpError, type QHttpErrorCode } from '../message/errors.js';
+import { messageOf } from '../message/redact.js';
 import { TextFileError } from '../files/text-file.js';
 
 /** curl's numbers, but for the last: curl has no checksums, and has not counted that far. */

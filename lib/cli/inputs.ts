@@ -2,7 +2,7 @@ import { createReadStream } from 'node:fs';
 import { access, constants, stat } from 'node:fs/promises';
 import type { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
-import { messageOf } from '../message/errors.js';
+import { messageOf } from '../message/redact.js';
 import { readTextFile, TextFileError } from '../files/text-file.js';
 import { Exit, Failure, usageFailure } from './failure.js';
 import type { Io } from './io.js';

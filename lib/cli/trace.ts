@@ -1,5 +1,5 @@
 import type { QHttp } from '../queue/qhttp.js';
-import { safeUrl } from '../message/errors.js';
+import { safeUrl } from '../message/redact.js';
 import type { QHttpRequestHeader } from '../message/request-header.js';
 import type { QHttpResponseHeader } from '../message/response-header.js';
 import { decodeBytes } from '../files/text-file.js';

@@ -1,4 +1,4 @@
-import { safeUrl } from '../message/errors.js';
+import { safeUrl } from '../message/redact.js';
 import { Exit, Failure } from './failure.js';
 
 export const SCHEME = /^[a-z][a-z\d+.-]*:\/\//i;

@@ -1,19 +1,17 @@
 import type { Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import { checkFunction, checkKeys } from '../arguments/check.js';
-import { messageOf, QHttpError, rethrowLater, safeUrl } from '../message/errors.js';
+import { COMMAND_KEYS, type QHttpCommandOptions, readExtras } from '../engine/call-options.js';
+import { Engine } from '../engine/engine.js';
+import { CLIENT_KEYS, EVERYDAY_DEFAULTS, type QHttpOptions, readOptions } from '../engine/options.js';
+import { Planner } from '../engine/planner.js';
+import { QHttpError } from '../message/errors.js';
 import { checkMethod } from '../message/fields.js';
-import { QHttpRequestHeader } from '../message/request-header.js';
+import { messageOf, safeUrl } from '../message/redact.js';
 import type { QHttpResult } from '../message/result.js';
-import { isUrl, readTarget } from '../message/target.js';
-import { RateMeter, toProgress } from '../progress/rate-meter.js';
+import { readTarget, withQuery } from '../message/target.js';
 import type { Progress } from '../progress/snapshot.js';
-import { Throttle } from '../time/throttle.js';
-import { Pool } from '../transport/pool.js';
-import { COMMAND_KEYS, type QHttpCommandOptions } from '../engine/call-options.js';
-import { sharedPool } from '../queue/internal.js';
-import { CLIENT_KEYS, type QHttpOptions } from '../engine/options.js';
-import { QHttp } from '../queue/qhttp.js';
+import { PromisedCall } from './promised-call.js';
 
 export interface RequestOptions extends QHttpCommandOptions, QHttpOptions {
   /** Default: GET, or POST if there is a body. */
@@ -26,35 +24,34 @@ export interface RequestOptions extends QHttpCommandOptions, QHttpOptions {
 
 const KEYS = [...new Set(['method', 'onProgress', 'onSendProgress', ...COMMAND_KEYS, ...CLIENT_KEYS])];
 
-const idleConnections = new Pool(64);
-
 /**
- * One request, on a queue of its own, with `followRedirects`, `decompress`, `failOnStatus`, `retry: 2` and
- * `proxy: 'env'` on. Like `stream.pipeline`, it ends `to`, or destroys it on failure.
+ * One request, with `followRedirects`, `decompress`, `failOnStatus`, `retry: 2` and `proxy: 'env'` on. Calls share
+ * their connections. Like `stream.pipeline`, it ends `to`, or destroys it on failure.
  */
 export async function request(url: string | URL, options: RequestOptions = {}): Promise<QHttpResult> {
   checkKeys("request()'s options", options, KEYS, 'To send an object as JSON, pass { json: object }. ');
-  readTarget(url);
-  if (!isUrl(String(url))) throw new TypeError('request() needs a whole URL, starting with http:// or https://');
-  const { data, json, to, query, signal, headers, onProgress, onSendProgress, method: givenMethod, ...rest } = options;
-  const method = checkMethod(givenMethod ?? ((data ?? json) === undefined ? 'GET' : 'POST')).toUpperCase();
-  const { followRedirects = true, decompress = true, failOnStatus = true, retry = 2 } = rest;
-  const { proxy = rest.dispatcher ? null : 'env' } = rest;
-  // `continueOnError` keeps the connection after a 404.
-  const clientOptions = { ...rest, followRedirects, decompress, failOnStatus, retry, proxy, continueOnError: true };
-  const http = new QHttp({ ...clientOptions, [sharedPool]: idleConnections } as QHttpOptions);
-  if (onProgress) reportProgress(http, 'dataReadProgress', checkFunction('onProgress', onProgress));
-  if (onSendProgress) reportProgress(http, 'dataSendProgress', checkFunction('onSendProgress', onSendProgress));
+  const { data, json, to, query, signal, headers, onProgress, onSendProgress, method, ...clientOptions } = options;
+  let target = readTarget(url);
+  if (typeof target === 'string') throw new TypeError('request() needs a whole URL, starting with http:// or https://');
+  const verb = checkMethod(method ?? ((data ?? json) === undefined ? 'GET' : 'POST')).toUpperCase();
+  const settings = readOptions(clientOptions, EVERYDAY_DEFAULTS);
+  if (onProgress) checkFunction('onProgress', onProgress);
+  if (onSendProgress) checkFunction('onSendProgress', onSendProgress);
+  if (query !== undefined) target = withQuery(target, query);
+  const hasExtras = (data ?? to ?? signal) != null || json !== undefined || headers !== undefined;
+  const extras = hasExtras ? readExtras({ data, json, to, signal, headers }, null, settings.call) : null;
 
-  const id = http.request(new QHttpRequestHeader(method, String(url)), { data, json, to, query, signal, headers });
+  const spec = { method: verb, target, extras };
+  const call = new PromisedCall(new Engine(settings, null), new Planner(settings), 1, spec, options);
+  call.start();
   // As with `stream.pipeline`, the process's own output stays open.
-  const owned = to === process.stdout || to === process.stderr ? null : to;
+  if (!to || to === process.stdout || to === process.stderr) return await call.result;
   try {
-    const result = await http.wait(id);
-    if (owned) await end(owned, method, result);
+    const result = await call.result;
+    await end(to, verb, result);
     return result;
   } catch (error) {
-    owned?.on('error', () => {}).destroy(error as Error);
+    to.on('error', () => {}).destroy(error as Error);
     throw error;
   }
 }
@@ -66,32 +63,4 @@ async function end(to: Writable, method: string, { id, url }: QHttpResult): Prom
     const message = `${method} ${safeUrl(url)}: cannot finish the \`to\` stream: ${messageOf(cause)}`;
     throw new QHttpError('DeviceError', message, { id, url, cause });
   }
-}
-
-function reportProgress(
-  http: QHttp,
-  signal: 'dataReadProgress' | 'dataSendProgress',
-  report: (progress: Progress) => void,
-): void {
-  const meter = new RateMeter(performance.now());
-  let latest: { done: number; total: number | null } = { done: 0, total: null };
-  const throttle = new Throttle(() => {
-    try {
-      report(toProgress(latest.done, latest.total, meter.bytesPerSecond(performance.now())));
-    } catch (thrown) {
-      rethrowLater(thrown);
-    }
-  });
-  http.on(signal, (done, total) => {
-    // The GET that follows a POST's redirect must not take the upload's bar back to nothing.
-    if (done === 0 && total === 0 && latest.done > 0) return;
-    // A body that is sent again counts from 0.
-    meter.add(done < latest.done ? done : done - latest.done);
-    latest = { done, total: total || null };
-    throttle.request();
-  });
-  http.on('done', (failed) => {
-    if (!failed) latest.total = latest.done;
-    throttle.flush();
-  });
 }

@@ -1,4 +1,4 @@
-import { safeUrl } from '../message/errors.js';
+import { safeUrl } from '../message/redact.js';
 import type { Clock } from '../time/clock.js';
 import { RateMeter, toProgress } from '../progress/rate-meter.js';
 import type { ItemState, Progress, Snapshot, SnapshotItem } from '../progress/snapshot.js';

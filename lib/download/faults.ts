@@ -1,4 +1,5 @@
-import { QHttpError, type QHttpErrorCode, type QHttpErrorDetails, safeUrl } from '../message/errors.js';
+import { QHttpError, type QHttpErrorCode, type QHttpErrorDetails } from '../message/errors.js';
+import { safeUrl } from '../message/redact.js';
 
 /** An answer does not fit the bytes on disk, or its own header. The cure is to start from nothing. */
 export class Mismatch extends Error {}

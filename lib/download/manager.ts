@@ -1,6 +1,7 @@
 import { describeValue } from '../arguments/check.js';
 import { Emitter } from '../signals/emitter.js';
-import { QHttpError, messageOf } from '../message/errors.js';
+import { QHttpError } from '../message/errors.js';
+import { messageOf } from '../message/redact.js';
 import type { Snapshot } from '../progress/snapshot.js';
 import { Board } from './board.js';
 import { ClientPool } from './client-pool.js';

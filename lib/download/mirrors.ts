@@ -1,5 +1,6 @@
 import { backoffMs, retryAfterMs } from '../time/backoff.js';
-import { QHttpError, type QHttpErrorCode, messageOf } from '../message/errors.js';
+import { QHttpError, type QHttpErrorCode } from '../message/errors.js';
+import { messageOf } from '../message/redact.js';
 import { fault, isWrongFile } from './faults.js';
 import { type Order, type RetryPolicy, toUrl } from './options.js';
 

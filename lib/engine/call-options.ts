@@ -3,9 +3,9 @@ import { type Body, isAsyncIterable, jsonBody, type QHttpData, toBody } from '..
 import { checkKeys, isPlainObject, refuse } from '../arguments/check.js';
 import { type FieldEdits, readHeaders, applyEdits } from '../message/fields.js';
 import type { QHttpRequestHeader } from '../message/request-header.js';
-import type { QHttpQuery } from '../message/target.js';
-import type { CallSettings } from '../transport/seam.js';
-import type { Extras } from '../queue/command.js';
+import type { QHttpQuery, Target } from '../message/target.js';
+import { unwatchAbort, watchAbort } from '../signals/abort-watch.js';
+import type { CallSettings } from './call-settings.js';
 import { Device } from '../streams/device.js';
 import { FileBody, isUnreadFile } from '../message/file-body.js';
 import { type QHttpSharedOptions, readCallSettings, SHARED_KEYS } from './options.js';
@@ -20,6 +20,25 @@ export interface QHttpCommandOptions extends QHttpSharedOptions {
   query?: QHttpQuery;
   /** Cancels this command alone. */
   signal?: AbortSignal;
+}
+
+/** What a request has beyond a method and a target. Most have none of it, and so take little room while they wait. */
+export interface Extras {
+  readonly body: Body | null;
+  readonly source: Device<object> | null;
+  readonly to: Device<Writable> | null;
+  readonly edits: FieldEdits | null;
+  readonly settings: CallSettings;
+  readonly signal: AbortSignal | null;
+  /** As given to `request()`. */
+  readonly header: QHttpRequestHeader | null;
+}
+
+/** A call as the user asked for it, checked and copied. */
+export interface CallSpec {
+  readonly method: string;
+  readonly target: Target;
+  readonly extras: Extras | null;
 }
 
 export const COMMAND_KEYS = ['data', 'json', 'to', 'query', 'signal', ...SHARED_KEYS];
@@ -90,4 +109,19 @@ export function readExtras(
   // A `data` listener or a pipe would drain it before its command's turn. They still get each chunk as it is sent.
   if (data instanceof Readable && data.readableFlowing) data.pause();
   return extras;
+}
+
+/** From when a call is asked for: hears its streams' errors, and calls `onAbort` when its signal aborts. */
+export function holdExtras(extras: Extras, onAbort: () => void): void {
+  extras.source?.hold();
+  extras.to?.hold();
+  if (extras.signal) watchAbort(extras.signal, extras, onAbort);
+}
+
+/** When the call is over, or will never run. */
+export function releaseExtras(extras: Extras): void {
+  extras.body?.close?.();
+  extras.source?.release();
+  extras.to?.release();
+  if (extras.signal) unwatchAbort(extras.signal, extras);
 }

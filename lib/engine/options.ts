@@ -1,11 +1,19 @@
 import type { CookieJar } from 'tough-cookie';
 import type { BearerFunction } from './layers/bearer.js';
 import type { BeforeSend } from './layers/before-send.js';
-import type { AuthScheme } from './layers/login.js';
+import type { AuthScheme, HomeLogin } from './layers/logins.js';
 import { type ProxyFunction, readProxy } from './layers/proxy-choice.js';
 import type { LayerSettings } from './layers/stack.js';
 import { RETRY_STATUSES } from '../time/backoff.js';
-import { checkBoolean, checkCount, checkFunction, checkKeys, checkMs, checkString, refuse } from '../arguments/check.js';
+import {
+  checkBoolean,
+  checkCount,
+  checkFunction,
+  checkKeys,
+  checkMs,
+  checkString,
+  refuse,
+} from '../arguments/check.js';
 import {
   applyEdits,
   checkMethod,
@@ -18,7 +26,7 @@ import type { QNetworkProxy } from '../message/network-proxy.js';
 import { IDEMPOTENT_METHODS } from '../message/request.js';
 import { VERSION } from '../version.js';
 import type { QHttpDispatcher, QHttpTlsOptions, TransportSettings } from '../transport/options.js';
-import type { CallSettings, RetryPolicy } from '../transport/seam.js';
+import type { CallSettings, RetryPolicy } from './call-settings.js';
 
 export interface QHttpRetryOptions {
   /** How many retries. Default: 2. */
@@ -71,7 +79,9 @@ export interface QHttpOptions extends QHttpSharedOptions {
   tls?: QHttpTlsOptions;
   /** Offers HTTP/2 to https servers. */
   http2?: boolean;
-  /** How many GETs and HEADs may be in flight at once. Default: 1. */
+  /** How many consecutive GETs and HEADs may run at once. They are still presented in order. Default: 1. */
+  concurrency?: number;
+  /** How many GETs and HEADs may be in flight at once on one connection. Default: 1. */
   pipelining?: number;
   /** The most bytes of a body that are kept in memory. Default: 512 MiB. */
   maxBufferSize?: number;
@@ -82,6 +92,8 @@ export interface QHttpOptions extends QHttpSharedOptions {
 /** A client's options, checked and with their defaults. */
 export interface Settings extends LayerSettings, TransportSettings {
   readonly fields: Fields;
+  readonly login: HomeLogin | null;
+  readonly concurrency: number;
   readonly call: CallSettings;
   readonly connectTimeoutMs: number;
   readonly continueOnError: boolean;
@@ -94,12 +106,13 @@ export const SHARED_KEYS = ['headers', 'timeout', 'idleTimeout', 'failOnStatus',
 export const CLIENT_KEYS = [
   ...SHARED_KEYS,
   ...['auth', 'authSchemes', 'beforeSend', 'connectTimeout', 'continueOnError', 'allowInsecureRedirects', 'cookieJar'],
-  ...['decompress', 'proxy', 'tls', 'http2', 'pipelining', 'maxBufferSize', 'dispatcher'],
+  ...['decompress', 'proxy', 'tls', 'http2', 'concurrency', 'pipelining', 'maxBufferSize', 'dispatcher'],
 ];
 
 const TLS_KEYS = ['ca', 'cert', 'key', 'pfx', 'passphrase', 'servername', 'rejectUnauthorized'];
 const DEFAULT_FIELDS = ['User-Agent', `qhttp-ts/${VERSION}`];
 const DEFAULT_HOPS = 20;
+const DEFAULT_SCHEMES: readonly AuthScheme[] = ['digest', 'basic'];
 
 const DEFAULT_CALL: CallSettings = {
   timeoutMs: 0,
@@ -107,6 +120,22 @@ const DEFAULT_CALL: CallSettings = {
   failOnStatus: false,
   maxRedirects: 0,
   retry: { limit: 0, methods: IDEMPOTENT_METHODS, statusCodes: RETRY_STATUSES, maxDelayMs: 60_000 },
+};
+
+/** Where the fronts differ in what an option that is left out means. */
+export interface Defaults {
+  readonly call: CallSettings;
+  readonly decompress: boolean;
+  readonly proxy: 'env' | null;
+}
+
+const QT_DEFAULTS: Defaults = { call: DEFAULT_CALL, decompress: false, proxy: null };
+
+/** What people expect of a client that is not a port. */
+export const EVERYDAY_DEFAULTS: Defaults = {
+  call: { ...DEFAULT_CALL, failOnStatus: true, maxRedirects: DEFAULT_HOPS, retry: { ...DEFAULT_CALL.retry, limit: 2 } },
+  decompress: true,
+  proxy: 'env',
 };
 
 /** Gives a function that reads one option of `options`: checked if it is there, else its default. */
@@ -117,6 +146,8 @@ function reader<Options extends object>(options: Options, prefix = '') {
     fallback: Value,
   ): Value => (options[key] === undefined ? fallback : check(prefix + key, options[key] as NonNullable<Options[Key]>));
 }
+
+const checkPositive = (name: string, value: unknown): number => checkCount(name, value, 1);
 
 function checkList<T>(name: string, list: unknown, checkItem: (item: unknown) => T): T[] {
   return Array.isArray(list) ? list.map(checkItem) : refuse(name, 'an array', list);
@@ -154,7 +185,7 @@ export function readCallSettings(options: QHttpSharedOptions, base: CallSettings
   };
 }
 
-function readAuth(auth: QHttpAuth | undefined): Pick<Settings, 'bearer' | 'login'> {
+function readAuth(auth: QHttpAuth | undefined, schemes: readonly AuthScheme[]): Pick<Settings, 'bearer' | 'login'> {
   if (auth === undefined) return { bearer: null, login: null };
   checkKeys('auth', auth, 'bearer' in Object(auth) ? ['bearer'] : ['user', 'password', 'preemptive']);
   if ('bearer' in auth) {
@@ -164,7 +195,9 @@ function readAuth(auth: QHttpAuth | undefined): Pick<Settings, 'bearer' | 'login
   }
   const read = reader(auth, 'auth.');
   const credentials = { user: checkString('auth.user', auth.user), password: read('password', checkString, '') };
-  return { bearer: null, login: { credentials, preemptive: read('preemptive', checkBoolean, false) } };
+  // Whoever rules Basic out must never see it sent, asked for or not.
+  const preemptive = read('preemptive', checkBoolean, false) && schemes.includes('basic');
+  return { bearer: null, login: { credentials, preemptive } };
 }
 
 function readSchemes(name: string, schemes: unknown): AuthScheme[] {
@@ -210,24 +243,36 @@ export function refuseWithDispatcher(what: string): never {
   throw new TypeError(`${what} cannot be used with a dispatcher, which makes its own connections; set it up there`);
 }
 
-export function readOptions(options: QHttpOptions): Settings {
+export function readOptions(options: QHttpOptions, defaults = QT_DEFAULTS): Settings {
   checkKeys("the client's options", options, CLIENT_KEYS);
   const read = reader(options);
+  const authSchemes = read('authSchemes', readSchemes, DEFAULT_SCHEMES);
+  const { bearer, login } = readAuth(options.auth, authSchemes);
+  const concurrency = read('concurrency', checkPositive, 1);
+  const pipelining = read('pipelining', checkPositive, 1);
+  if (concurrency > 1 && pipelining > 1) {
+    throw new TypeError(
+      'Give concurrency or pipelining, not both. Choose concurrency, which helps wherever the server or the line is ' +
+        'slow; choose pipelining only if the server answers at once and you must keep to one connection',
+    );
+  }
   return {
-    ...readAuth(options.auth),
+    bearer,
+    login,
+    authSchemes,
+    concurrency,
+    pipelining,
     fields: read('headers', (_name, headers) => applyEdits(DEFAULT_FIELDS, readHeaders(headers)), DEFAULT_FIELDS),
-    call: readCallSettings(options, DEFAULT_CALL),
-    authSchemes: read('authSchemes', readSchemes, ['digest', 'basic']),
+    call: readCallSettings(options, defaults.call),
     beforeSend: read('beforeSend', checkFunction<BeforeSend | null>, null),
     connectTimeoutMs: read('connectTimeout', checkMs, 30_000),
     continueOnError: read('continueOnError', checkBoolean, false),
     allowInsecureRedirects: read('allowInsecureRedirects', checkBoolean, false),
     cookieJar: read('cookieJar', readCookieJar, null),
-    decompress: read('decompress', checkBoolean, false),
-    proxy: read('proxy', (_name, proxy) => readProxy(proxy), null),
+    decompress: read('decompress', checkBoolean, defaults.decompress),
+    proxy: read('proxy', (_name, proxy) => readProxy(proxy), options.dispatcher ? null : defaults.proxy),
     tls: read('tls', readTls, {}),
     http2: read('http2', checkBoolean, false),
-    pipelining: read('pipelining', (name, depth) => checkCount(name, depth, 1), 1),
     maxBufferSize: read('maxBufferSize', (name, size) => (size === Infinity ? size : checkCount(name, size)), 2 ** 29),
     dispatcher: readDispatcher(options),
   };

@@ -1,17 +1,27 @@
-import type { Stack } from './layers/stack.js';
-import { QHttpError, safeUrl } from '../message/errors.js';
-import {
-  applyEdits,
-  type Fields,
-  fieldsForOtherOrigin,
-  fieldValue,
-  withDefaultField,
-  withField,
-} from '../message/fields.js';
-import type { Credentials, Origin } from '../message/origin.js';
+import type { Writable } from 'node:stream';
+import { QHttpError } from '../message/errors.js';
+import { safeUrl } from '../message/redact.js';
+import { applyEdits, fieldsForOtherOrigin, fieldValue, withDefaultField, withField } from '../message/fields.js';
+import { type Credentials, type Origin, sameCredentials } from '../message/origin.js';
 import type { Request } from '../message/request.js';
 import { type Address, appendPath, encodePath, type Target } from '../message/target.js';
-import type { RequestCommand } from '../queue/command.js';
+import type { Device } from '../streams/device.js';
+import type { CallSpec } from './call-options.js';
+import type { CallSettings } from './call-settings.js';
+import type { Scope } from './layers/layer.js';
+import { Logins } from './layers/logins.js';
+import type { Settings } from './options.js';
+
+/** All that the engine needs to run one call. */
+export interface Plan extends Scope {
+  readonly id: number;
+  readonly request: Request;
+  readonly settings: CallSettings;
+  /** The set host, if there is one. */
+  readonly host: Origin | null;
+  readonly source: Device<object> | null;
+  readonly to: Device<Writable> | null;
+}
 
 /** Where `target` leads while `host` is set, for display. */
 export function describeTarget(target: Target, host: Address | null): string {
@@ -19,18 +29,18 @@ export function describeTarget(target: Target, host: Address | null): string {
   return (host?.origin.text ?? '') + appendPath(host?.path ?? '', encodePath(target));
 }
 
-/** Turns commands into requests, under the host and the user that earlier commands have set. */
+/** Turns what users ask for into plans, under the host and the user that were set. It decides which origin gets secrets. */
 export class Planner {
-  readonly #fields: Fields;
-  readonly #stack: Stack;
+  readonly #settings: Settings;
+  readonly #logins: Logins;
   #host: Address | null = null;
   #firstHost: Origin | null = null;
   /** From `setUser`, until a request says which origin they are for. `null` takes a login away. */
   #unboundUser: Credentials | null | undefined;
 
-  constructor(fields: Fields, stack: Stack) {
-    this.#fields = fields;
-    this.#stack = stack;
+  constructor(settings: Settings) {
+    this.#settings = settings;
+    this.#logins = new Logins(settings.login);
   }
 
   get host(): Address | null {
@@ -40,20 +50,20 @@ export class Planner {
   setHost(host: Address | null): void {
     this.#host = host;
     this.#firstHost ??= host?.origin ?? null;
-    if (host?.credentials) this.#stack.logins.set(host.origin, host.credentials);
+    if (host?.credentials) this.#logins.set(host.origin, host.credentials);
   }
 
   setUser(credentials: Credentials | null): void {
     this.#unboundUser = credentials;
   }
 
-  /** The origin that the client's own headers and login belong to, for a command that goes to `origin`. */
-  homeFor(origin: Origin): Origin {
-    return this.#firstHost ?? origin;
+  /** For a call that goes to `origin`. */
+  scopeFor(origin: Origin): Scope {
+    return { home: this.#firstHost ?? origin, logins: this.#logins };
   }
 
-  /** Changes nothing, so it may be asked ahead. Gives an error if the command has nowhere to go. */
-  plan({ method, target, extras }: RequestCommand): Request | QHttpError {
+  /** Changes nothing, so it may be asked ahead. Gives an error if the call has nowhere to go. */
+  requestFor({ method, target, extras }: CallSpec): Request | QHttpError {
     const host = this.#host;
     let origin: Origin;
     let path: string;
@@ -75,7 +85,8 @@ export class Planner {
       }
     }
     const body = extras?.body ?? null;
-    let fields = origin.text === this.homeFor(origin).text ? this.#fields : fieldsForOtherOrigin(this.#fields, false);
+    let { fields } = this.#settings;
+    if (this.#firstHost && origin.text !== this.#firstHost.text) fields = fieldsForOtherOrigin(fields, false);
     if (extras?.edits) fields = applyEdits(fields, extras.edits);
     const request = { method, origin, path, namedOrigin, fields, body, proxy: null };
     return extras?.edits?.names.has('content-type') && fieldValue(fields, 'content-type') === null
@@ -83,20 +94,26 @@ export class Planner {
       : typed(request);
   }
 
-  /** The command's turn has come: the credentials that were waiting for a request now have their origin. */
-  bindCredentials({ target }: RequestCommand, { origin, namedOrigin }: Request): void {
-    const { logins } = this.#stack;
-    if (this.#unboundUser !== undefined) logins.set(this.#host?.origin ?? origin, this.#unboundUser);
+  /** For a call that is about to start: the credentials that were waiting for a request now have their origin. */
+  plan(id: number, spec: CallSpec): Plan | QHttpError {
+    const request = this.requestFor(spec);
+    if (request instanceof QHttpError) return request;
+    const { target, extras } = spec;
+    const { origin, namedOrigin } = request;
+    const logins = this.#logins;
+    const host = this.#host?.origin ?? null;
+    if (this.#unboundUser !== undefined) logins.set(host ?? origin, this.#unboundUser);
     this.#unboundUser = undefined;
     if (typeof target !== 'string' && target.credentials && !namedOrigin) logins.set(origin, target.credentials);
+    const settings = extras?.settings ?? this.#settings.call;
+    const home = this.#firstHost ?? origin;
+    return { id, request, settings, host, home, logins, source: extras?.source ?? null, to: extras?.to ?? null };
   }
 
-  /** What the transport will get at the command's turn, or `null` if that cannot be known now. */
-  foresee(command: RequestCommand): Request | null {
-    const { target, extras } = command;
-    if (extras?.body || extras?.signal?.aborted || (typeof target !== 'string' && target.credentials)) return null;
-    const request = this.plan(command);
-    return request instanceof QHttpError ? null : this.#stack.foresee(request, this.homeFor(request.origin));
+  /** Whether planning `spec` would replace a login, which the calls before it must not see. */
+  changesLogin({ target }: CallSpec): boolean {
+    if (typeof target === 'string' || !target.credentials) return false;
+    return !sameCredentials(target.credentials, this.#logins.kept(target.origin)?.credentials ?? null);
   }
 
   #refuse(method: string, target: Target, what: string): QHttpError {

@@ -1,74 +1,82 @@
-export interface Watched {
-  /** The command's own time is up. */
-  onDeadline(): void;
-  /** The peer has been silent for too long. */
-  onSilence(): void;
-}
+import { nextTurn } from '../time/defer.js';
 
 const LONGEST_TICK_MS = 1000;
 const TICKS_A_LIMIT = 16;
 
-/**
- * A client's timeouts, on one timer. Reading the clock at every step would slow every request, so a
- * silence counts from the next tick: it is never found early, and at most a sixteenth or a second late.
- */
-export class Watchdog {
-  #watched: Watched | null = null;
-  #deadline = Infinity;
-  #allowedSilenceMs = 0;
+/** How long one call's peer has been silent. */
+export class Silence {
+  allowedMs = 0;
   /** `null` until the next tick. */
-  #silentSince: number | null = null;
+  since: number | null = null;
+  /** Its place in the watchdog's list, or -1. */
+  index = -1;
+
+  constructor(readonly call: { onSilence(): void }) {}
+}
+
+/**
+ * The connect and idle timeouts of all calls, on one timer. Reading the clock at every step would slow every request,
+ * so a silence counts from the next tick: it is never found early, and at most a sixteenth or a second late.
+ */
+class Watchdog {
+  readonly #watched: Silence[] = [];
   #timer: NodeJS.Timeout | undefined;
   /** The delay that the timer was set to. */
   #tickMs = Infinity;
-
-  start(watched: Watched, timeoutMs: number): void {
-    this.#watched = watched;
-    this.#allowedSilenceMs = 0;
-    this.#deadline = timeoutMs > 0 ? performance.now() + timeoutMs : Infinity;
-    this.#timer?.ref();
-    if (timeoutMs > 0) this.#tickWithin(timeoutMs);
-  }
+  /** What set the timer. If fake timers have come or gone since, it may never fire. */
+  #timers = { setTimeout, clearTimeout };
 
   /** Starts the count anew; 0 allows any silence. */
-  allowSilence(ms: number): void {
-    this.#allowedSilenceMs = ms;
-    this.#silentSince = null;
-    if (ms > 0) this.#tickWithin(ms / TICKS_A_LIMIT);
+  allow(silence: Silence, ms: number): void {
+    silence.allowedMs = ms;
+    silence.since = null;
+    if (ms === 0) return;
+    this.#tickWithin(ms / TICKS_A_LIMIT);
+    if (silence.index >= 0) return;
+    silence.index = this.#watched.push(silence) - 1;
+    if (silence.index === 0) this.#timer?.ref();
   }
 
-  stop(): void {
-    this.#watched = null;
-  }
-
-  /** The queue is idle, and the last tick must not keep the process alive. */
-  rest(): void {
-    this.#timer?.unref();
+  forget(silence: Silence): void {
+    silence.allowedMs = 0;
+    if (silence.index < 0) return;
+    const last = this.#watched.pop() as Silence;
+    if (last !== silence) this.#watched[(last.index = silence.index)] = last;
+    silence.index = -1;
+    // The last tick must not keep the process alive.
+    if (this.#watched.length === 0) this.#timer?.unref();
   }
 
   #tickWithin(ms: number): void {
     const delayMs = Math.max(1, Math.min(Math.ceil(ms), LONGEST_TICK_MS));
-    if (delayMs >= this.#tickMs) return;
-    clearTimeout(this.#timer);
+    const { setTimeout: setBy, clearTimeout: clear } = this.#timers;
+    if (delayMs >= this.#tickMs && setBy === setTimeout) return;
+    clear(this.#timer);
+    this.#timers = { setTimeout, clearTimeout };
     this.#tickMs = delayMs;
-    // Judged after the loop has polled: if the process was blocked, the peer's bytes may be waiting unread.
-    this.#timer = setTimeout(() => setImmediate((due) => this.#tick(due), performance.now()), delayMs);
+    this.#timer = setTimeout(() => {
+      const now = performance.now();
+      // Judged after the loop has polled: if the process was blocked, the peer's bytes may be waiting unread.
+      nextTurn(() => this.#tick(now));
+    }, delayMs);
   }
 
   #tick(now: number): void {
     this.#tickMs = Infinity;
-    if (now >= this.#deadline) return this.#watched?.onDeadline();
-    if (this.#silenceLeftMs(now) <= 0) {
-      this.#allowedSilenceMs = 0;
-      this.#watched?.onSilence();
+    const stamp = performance.now();
+    let soonestMs = Infinity;
+    for (const silence of [...this.#watched]) {
+      if (silence.allowedMs === 0) continue;
+      const leftMs = (silence.since ??= stamp) + silence.allowedMs - now;
+      if (leftMs > 0) {
+        soonestMs = Math.min(soonestMs, leftMs);
+      } else {
+        silence.allowedMs = 0;
+        silence.call.onSilence();
+      }
     }
-    const leftMs = Math.min(this.#deadline - now, this.#silenceLeftMs(now));
-    if (this.#watched && leftMs < Infinity) this.#tickWithin(leftMs);
-  }
-
-  #silenceLeftMs(now: number): number {
-    return this.#allowedSilenceMs > 0
-      ? (this.#silentSince ??= performance.now()) + this.#allowedSilenceMs - now
-      : Infinity;
+    if (soonestMs < Infinity && this.#watched.length > 0) this.#tickWithin(soonestMs);
   }
 }
+
+export const watchdog = new Watchdog();

@@ -1,4 +1,5 @@
-import { describeValue } from '../arguments/check.js';
+import { type Fault, USUAL_FAULTS } from './fault.js';
+import { messageOf, safeUrl } from './redact.js';
 import type { QHttpResult } from './result.js';
 
 /** How much of its answer's body an error holds. */
@@ -36,6 +37,8 @@ export interface QHttpErrorDetails {
   cause?: unknown;
   status?: number;
   response?: QHttpResult;
+  /** @internal Where this failure differs from the usual one with its code. */
+  fault?: Partial<Fault>;
 }
 
 /** Why a command or a download failed. It holds no password, cookie or token, so it is safe to log. */
@@ -50,34 +53,27 @@ export class QHttpError extends Error {
   declare status?: number;
   /** The answer, where there was one. Not enumerable, since its header may hold cookies. */
   declare response?: QHttpResult;
+  readonly #fault: Partial<Fault> | undefined;
 
   constructor(code: QHttpErrorCode, message: string, details: QHttpErrorDetails = {}) {
     super(message, details.cause === undefined ? undefined : { cause: safeCause(details.cause) });
     this.code = code;
     this.errorNumber = ErrorNumbers[code];
     this.id = details.id ?? 0;
+    this.#fault = details.fault;
     this.url = safeUrl(details.url ?? '');
     const { response, status = response?.status } = details;
     if (status !== undefined) this.status = status;
     // A getter, so that not even `inspect` with `showHidden` prints it.
     if (response) Object.defineProperty(this, 'response', { get: () => response, configurable: true });
   }
+
+  /** @internal What retries, mirrors and exit codes go by. */
+  get fault(): Fault {
+    return { ...USUAL_FAULTS[this.code], ...this.#fault };
+  }
 }
 QHttpError.prototype.name = 'QHttpError';
-
-/** A URL or path without the parts that may hold a secret: login, query and fragment. */
-export function safeUrl(url: string): string {
-  return url.replace(/^([a-z][a-z\d+.-]*:\/\/)[^/?#]*@/i, '$1').replace(/[?#].*/s, '');
-}
-
-/** The message of anything that was thrown, with the URLs in it made safe. */
-export function messageOf(thrown: unknown): string {
-  const { message, code } = Object(thrown) as { message?: unknown; code?: unknown };
-  const telling = message || code || thrown;
-  // Not `String()` of an object, which throws for one with no prototype.
-  const text = Object(telling) === telling ? describeValue(telling) : String(telling);
-  return text.replace(/\b(?:https?|socks5h?):\/\/[^\s"'<>]+/gi, safeUrl);
-}
 
 /** Foreign errors may hold raw header bytes or a whole request, so only harmless properties are kept. */
 function safeCause(cause: unknown): Error {
@@ -93,9 +89,14 @@ function safeCause(cause: unknown): Error {
   return copy;
 }
 
-/** Raises what a listener threw as an uncaught exception, after the work in hand is safe. */
-export function rethrowLater(thrown: unknown): void {
-  process.nextTick(() => {
-    throw thrown;
-  });
+/** Gives the errors that `make` constructs no stack trace. */
+export function withoutStacks<T>(make: () => T): T {
+  const limit = Error.stackTraceLimit;
+  // `Reflect.set` does not throw where the intrinsics are frozen.
+  Reflect.set(Error, 'stackTraceLimit', 0);
+  try {
+    return make();
+  } finally {
+    Reflect.set(Error, 'stackTraceLimit', limit);
+  }
 }

@@ -1,5 +1,8 @@
 type Field = [name: string, value: string];
 
+/** What a Buffer takes beside its content. */
+const BYTES_A_TEXT = 128;
+
 /** The fields of a request or response: an ordered list, looked up in any letter case, never split at commas. */
 export abstract class QHttpHeader {
   #list: Field[] | null = null;
@@ -103,6 +106,13 @@ export abstract class QHttpHeader {
     if (!this.#valid) return '';
     const lines = this.#fields().map(([name, value]) => `${name}: ${value}\r\n`);
     return `${this.firstLine()}\r\n${lines.join('')}\r\n`;
+  }
+
+  /** @internal About what its fields take in memory, without decoding them. */
+  weight(): number {
+    let bytes = 0;
+    for (const text of this.#raw ?? this.#fields().flat()) bytes += text.length + BYTES_A_TEXT;
+    return bytes;
   }
 
   /** @internal */

@@ -1,5 +1,6 @@
 import type { Body } from './body.js';
-import { QHttpError, type QHttpErrorCode, type QHttpErrorDetails, safeUrl } from './errors.js';
+import { QHttpError, type QHttpErrorCode, type QHttpErrorDetails } from './errors.js';
+import { safeUrl } from './redact.js';
 import { type Fields, toPairs, withDefaultField } from './fields.js';
 import type { Origin } from './origin.js';
 import type { ProxyServer } from './proxy-server.js';

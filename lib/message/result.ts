@@ -1,4 +1,4 @@
-import { safeUrl } from './errors.js';
+import { safeUrl } from './redact.js';
 import type { QHttpResponseHeader } from './response-header.js';
 
 /** A finished command's answer. */

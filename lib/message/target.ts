@@ -1,5 +1,5 @@
 import { isPlainObject, refuse } from '../arguments/check.js';
-import { safeUrl } from './errors.js';
+import { safeUrl } from './redact.js';
 import { type Credentials, credentialsOf, type Origin, originOf } from './origin.js';
 
 /** A URL, taken apart. */

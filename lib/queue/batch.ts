@@ -1,3 +1,4 @@
+import type { AsyncResource } from 'node:async_hooks';
 import type { QHttpError } from '../message/errors.js';
 import { Deferred } from './waiters.js';
 
@@ -6,6 +7,9 @@ export class Batch {
   isOpen = true;
   firstError: QHttpError | null = null;
   #outcome: Deferred<void> | null = null;
+
+  /** `context` is that of its first command; `done` is emitted in it. */
+  constructor(readonly context: AsyncResource) {}
 
   wait(): Promise<void> {
     if (this.isOpen) return (this.#outcome ??= new Deferred()).promise;

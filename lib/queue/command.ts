@@ -1,10 +1,6 @@
-import type { Writable } from 'node:stream';
-import type { Body } from '../message/body.js';
-import type { FieldEdits } from '../message/fields.js';
-import type { QHttpRequestHeader } from '../message/request-header.js';
-import type { Address, Target } from '../message/target.js';
-import type { CallSettings } from '../transport/seam.js';
-import type { Device } from '../streams/device.js';
+import type { AsyncResource } from 'node:async_hooks';
+import type { CallSpec } from '../engine/call-options.js';
+import type { Address } from '../message/target.js';
 import type { Waiters } from './waiters.js';
 
 export type RequestName = 'get' | 'head' | 'delete' | 'post' | 'put' | 'patch' | 'request';
@@ -19,30 +15,18 @@ export interface QHttpPendingRequest {
   url: string | null;
 }
 
-/** What a request has beyond a method and a target. Most have none of it, and so take little room in the queue. */
-export interface Extras {
-  readonly body: Body | null;
-  readonly source: Device<object> | null;
-  readonly to: Device<Writable> | null;
-  readonly edits: FieldEdits | null;
-  readonly settings: CallSettings;
-  readonly signal: AbortSignal | null;
-  /** As given to `request()`. */
-  readonly header: QHttpRequestHeader | null;
-}
-
-export interface RequestCommand {
+export interface RequestCommand extends CallSpec {
   readonly id: number;
   readonly name: RequestName;
-  readonly method: string;
-  readonly target: Target;
-  readonly extras: Extras | null;
+  /** Of the code that scheduled it. */
+  readonly context: AsyncResource;
   waiters: Waiters | null;
 }
 
 export interface SettingCommand {
   readonly id: number;
   readonly name: SettingName;
+  readonly context: AsyncResource;
   readonly apply: () => void;
   /** For `setHost`. */
   readonly host?: Address | null;

@@ -13,15 +13,14 @@ import type { QHttpResult } from '../message/result.js';
 import { type Address, readTarget, withQuery } from '../message/target.js';
 import { isDuplex } from '../transport/connect/connector.js';
 import type { QHttpSocket, QSslError } from '../transport/options.js';
-import type { Pool } from '../transport/pool.js';
 import { PooledTransport } from '../transport/pooled-transport.js';
 import { BodyStream } from '../streams/body-stream.js';
 import { checkArity, gatherOptions, type QHttpCommandOptions, readExtras } from '../engine/call-options.js';
-import { type Command, isRequest, type QHttpPendingRequest, type RequestName, type SettingName } from './command.js';
+import { isRequest, type QHttpPendingRequest, type RequestName, type SettingName } from './command.js';
 import { QHttpBase } from './constants.js';
 import { Device } from '../streams/device.js';
 import { readHost, readProxyArguments } from './host-arguments.js';
-import { currentCommand, sharedPool, watchQueue } from './internal.js';
+import { captureContext } from '../engine/context.js';
 import { type QHttpOptions, readOptions, refuseWithDispatcher } from '../engine/options.js';
 import { describeTarget } from '../engine/planner.js';
 import { Runner } from './runner.js';
@@ -50,8 +49,8 @@ export class QHttp extends QHttpBase {
   constructor(...args: unknown[]) {
     super();
     while (args.length > 0 && args.at(-1) === undefined) args.pop();
-    const options: QHttpOptions & { [sharedPool]?: Pool } = isPlainObject(args.at(-1)) ? (args.pop() as object) : {};
-    this.#runner = new Runner(readOptions(options), this.#status, options[sharedPool]);
+    const options: QHttpOptions = isPlainObject(args.at(-1)) ? (args.pop() as object) : {};
+    this.#runner = new Runner(readOptions(options), this.#status);
     if (args.some((arg) => arg !== undefined)) this.#runner.planner.setHost(readHost(args[0], args[1], args[2]));
   }
 
@@ -78,14 +77,14 @@ export class QHttp extends QHttpBase {
   setProxy(proxy: QNetworkProxy | string | URL | ProxyFunction | null): number;
   setProxy(host: string, port: number, user?: string, password?: string): number;
   setProxy(proxy: unknown, port?: number, user = '', password = ''): number {
-    if (this.#runner.settings.dispatcher) refuseWithDispatcher('setProxy()');
+    if (this.#runner.engine.settings.dispatcher) refuseWithDispatcher('setProxy()');
     const choice = readProxyArguments(proxy, port, user, password);
-    return this.#setting('setProxy', () => this.#runner.stack.setProxy(choice));
+    return this.#setting('setProxy', () => this.#runner.engine.stack.setProxy(choice));
   }
 
   /** Uses `socket` in place of a TCP connection; `null` goes back to TCP. One that has closed is spent. */
   setSocket(socket: QHttpSocket | null): number {
-    const { transport } = this.#runner;
+    const { transport } = this.#runner.engine;
     if (!(transport instanceof PooledTransport)) refuseWithDispatcher('setSocket()');
     if (socket !== null && typeof socket !== 'function' && !isDuplex(socket)) {
       refuse('socket', 'a Duplex, a function that gives one, or null', socket);
@@ -176,8 +175,7 @@ export class QHttp extends QHttpBase {
 
   /** The commands behind the current one. */
   pendingRequests(): QHttpPendingRequest[] {
-    const { queue, planner } = this.#runner;
-    return queue.current ? describeAll([queue.current, ...queue.pending()], planner.host).slice(1) : [];
+    return this.#runner.listing.pending();
   }
 
   /** The id at the head of the queue, or 0. */
@@ -190,7 +188,7 @@ export class QHttp extends QHttpBase {
     const command = this.#runner.queue.current;
     if (!command || !isRequest(command)) return new QHttpRequestHeader();
     if (command.extras?.header) return new QHttpRequestHeader(command.extras.header);
-    const request = this.#runner.planner.plan(command);
+    const request = this.#runner.planner.requestFor(command);
     if (request instanceof QHttpError)
       return new QHttpRequestHeader(command.method, describeTarget(command.target, null));
     return headerOf(request);
@@ -291,18 +289,6 @@ export class QHttp extends QHttpBase {
     this.#status.certificateDecisions.push(answer);
   }
 
-  /** @internal */
-  [currentCommand](): QHttpPendingRequest | null {
-    const { queue, planner } = this.#runner;
-    return queue.current ? describeAll([queue.current], planner.host)[0] : null;
-  }
-
-  /** @internal Calls `listener` whenever a command is added or removed. */
-  [watchQueue](listener: () => void): () => void {
-    this.#runner.queueWatchers.add(listener);
-    return () => this.#runner.queueWatchers.delete(listener);
-  }
-
   #request(
     name: RequestName,
     method: string,
@@ -316,13 +302,21 @@ export class QHttp extends QHttpBase {
     if (data !== undefined || to !== undefined || header) {
       const options = gatherOptions(data, to);
       if (options.query !== undefined) target = withQuery(target, options.query);
-      extras = readExtras(options, header, this.#runner.settings.call);
+      extras = readExtras(options, header, this.#runner.engine.settings.call);
     }
-    return this.#runner.schedule({ id: this.#nextId(), name, method, target, extras, waiters: null });
+    return this.#runner.schedule({
+      id: this.#nextId(),
+      name,
+      method,
+      target,
+      extras,
+      context: captureContext(),
+      waiters: null,
+    });
   }
 
   #setting(name: SettingName, apply: () => void, host?: Address | null): number {
-    return this.#runner.schedule({ id: this.#nextId(), name, apply, host, waiters: null });
+    return this.#runner.schedule({ id: this.#nextId(), name, apply, host, context: captureContext(), waiters: null });
   }
 
   #nextId(): number {
@@ -337,19 +331,6 @@ export declare namespace QHttp {
   type State = QHttpState;
   type Error = QHttpErrorNumber;
   type ConnectionMode = 'http' | 'https';
-}
-
-/** Each request's URL is under the host that will be set at its turn. */
-function describeAll(commands: Command[], firstHost: Address | null): QHttpPendingRequest[] {
-  let host = firstHost;
-  return commands.map((command) => {
-    if (!isRequest(command) && command.host !== undefined) host = command.host;
-    return {
-      id: command.id,
-      command: command.name,
-      url: isRequest(command) ? describeTarget(command.target, host) : null,
-    };
-  });
 }
 
 function tooLate(method: string, id: unknown): TypeError {

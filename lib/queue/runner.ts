@@ -1,70 +1,68 @@
-import { Stack } from '../engine/layers/stack.js';
-import { QHttpError, safeUrl } from '../message/errors.js';
-import { QHttpResponseHeader } from '../message/response-header.js';
-import { toResult } from '../message/result.js';
-import { dispatcherTransport } from '../transport/dispatcher-transport.js';
-import type { Pool } from '../transport/pool.js';
-import { PooledTransport } from '../transport/pooled-transport.js';
-import type { Upcoming } from '../transport/prefetch.js';
-import type { Transport } from '../transport/seam.js';
-import { unwatchAbort, watchAbort } from '../signals/abort-watch.js';
-import { Batch } from './batch.js';
-import { type Command, isRequest, type RequestCommand } from './command.js';
-import { Exchange, type ExchangeContext } from './exchange.js';
+import { holdExtras, releaseExtras } from '../engine/call-options.js';
+import { Engine } from '../engine/engine.js';
 import type { Settings } from '../engine/options.js';
 import { describeTarget, Planner } from '../engine/planner.js';
+import { QHttpError, withoutStacks } from '../message/errors.js';
+import { safeUrl } from '../message/redact.js';
+import { QHttpResponseHeader } from '../message/response-header.js';
+import { toResult } from '../message/result.js';
+import { nextTurn } from '../time/defer.js';
+import type { Upcoming } from '../transport/prefetch.js';
+import type { ConnectionState } from '../transport/seam.js';
+import { Batch } from './batch.js';
+import { type Command, isRequest, type RequestCommand } from './command.js';
+import { Lead } from './lead.js';
+import { Listing } from './listing.js';
+import { Presenter, type Stage } from './presenter.js';
 import { Queue } from './queue.js';
 import { States } from './signals.js';
 import type { Status } from './status.js';
-import { Watchdog } from '../engine/watchdog.js';
+import type { Outcome } from './waiters.js';
 
 /**
- * Runs a client's commands one after another, by Qt's rules. Any signal may call back in and end the command in hand,
- * so after each one the code checks that its command is still the current one.
+ * Gives each command its turn, by Qt's rules, and has the engine run it. Any signal may call back in and end the command
+ * in hand, so after each one the code checks that its command is still the current one.
  */
-export class Runner implements ExchangeContext {
-  readonly settings: Settings;
+export class Runner implements Stage {
   readonly status: Status;
-  readonly transport: Transport;
-  readonly stack: Stack;
+  readonly maxBufferSize: number;
+  readonly engine: Engine;
   readonly planner: Planner;
-  readonly watchdog = new Watchdog();
   readonly queue = new Queue<Command>();
-  /** Told when commands are added or removed. */
-  readonly queueWatchers = new Set<() => void>();
+  readonly listing: Listing;
   batch: Batch | null = null;
+  readonly #lead: Lead | null;
   /** Of the current command: `finishing` is during its `requestFinished`. */
   #phase: 'waiting' | 'running' | 'finishing' = 'waiting';
-  #exchange: Exchange | null = null;
+  #presenter: Presenter | null = null;
   #isTurnRequested = false;
   #isAdvancing = false;
   /** After a failure: `Unconnected` is due, before any other command starts. */
   #isClosing = false;
 
-  constructor(settings: Settings, status: Status, sharedPool?: Pool) {
-    this.settings = settings;
+  constructor(settings: Settings, status: Status) {
     this.status = status;
-    const owner = { lookahead: (id: number) => this.#lookahead(id), onDisconnect: () => this.#onDisconnect() };
-    this.transport = settings.dispatcher
-      ? dispatcherTransport(settings.dispatcher)
-      : new PooledTransport(settings, owner, sharedPool);
-    this.stack = new Stack(settings, this.transport.send);
-    this.planner = new Planner(settings.fields, this.stack);
+    this.maxBufferSize = settings.maxBufferSize;
+    this.engine = new Engine(settings, {
+      concurrency: settings.concurrency,
+      lookahead: (id) => this.#lookahead(id),
+      onConnectionClosed: (connection) => this.#onConnectionClosed(connection),
+    });
+    this.planner = new Planner(settings);
+    this.listing = new Listing(status.signals, this.queue, this.planner);
+    this.#lead = settings.concurrency > 1 ? new Lead(this.engine, this.planner, this.queue, status) : null;
   }
 
   schedule(command: Command): number {
     this.queue.add(command);
     const { extras } = command;
-    if (extras) {
-      extras.source?.hold();
-      extras.to?.hold();
-      if (extras.signal) watchAbort(extras.signal, command, () => this.cancel(command.id, extras.signal?.reason));
-    }
+    if (extras) holdExtras(extras, () => this.cancel(command.id, extras.signal?.reason));
     if (!this.batch?.isOpen) {
-      this.batch = new Batch();
+      this.batch = new Batch(command.context);
       this.#requestTurn();
     }
-    this.#tellWatchers();
+    this.#lead?.onQueueChanged();
+    this.listing.onQueueChanged();
     return command.id;
   }
 
@@ -96,24 +94,21 @@ export class Runner implements ExchangeContext {
   /** The work of `close()`. */
   closeConnections(): void {
     const command = this.queue.current;
-    this.transport.closeAll();
+    this.#closeAll();
     if (this.status.state !== States.Unconnected) this.status.enter(States.Closing);
     if (this.queue.current === command) this.status.enter(States.Unconnected);
   }
 
   destroy(): void {
     this.abort();
-    this.transport.closeAll();
+    this.#closeAll();
     this.#beginClosing();
   }
 
-  onSuccess(command: Command): void {
-    const exchange = this.#exchange;
-    this.#exchange = null;
+  onSuccess(command: Command, outcome: Outcome): void {
+    this.#presenter = null;
     this.#phase = 'finishing';
-    command.waiters?.succeed(
-      () => exchange?.result() ?? toResult(command.id, '', new QHttpResponseHeader(), Buffer.alloc(0)),
-    );
+    command.waiters?.succeed(outcome);
     this.status.signals.emit('requestFinished', command.id, false);
     if (this.queue.current !== command) return;
     this.#remove(command);
@@ -121,13 +116,17 @@ export class Runner implements ExchangeContext {
   }
 
   onFailure(command: RequestCommand, error: QHttpError): void {
-    this.#fail(command, error, !this.settings.continueOnError);
+    this.#fail(command, error, !this.engine.settings.continueOnError);
+  }
+
+  onStarved(): void {
+    this.#lead?.dropFurthest();
   }
 
   #requestTurn(): void {
     if (this.#isTurnRequested) return;
     this.#isTurnRequested = true;
-    setImmediate(() => {
+    nextTurn(() => {
       this.#isTurnRequested = false;
       if (this.#isClosing) {
         this.#isClosing = false;
@@ -145,7 +144,7 @@ export class Runner implements ExchangeContext {
       const command = this.queue.current;
       if (!command) this.#endBatch(this.batch);
       else if (command.extras?.signal?.aborted) this.cancel(command.id, command.extras.signal.reason);
-      else this.#start(command);
+      else command.context.runInAsyncScope(this.#start, this, command);
     }
     this.#isAdvancing = false;
   }
@@ -158,39 +157,61 @@ export class Runner implements ExchangeContext {
     if (this.queue.current !== command) return;
     if (!isRequest(command)) {
       command.apply();
-      if (this.queue.current === command) this.onSuccess(command);
-      return;
+      if (this.queue.current !== command) return;
+      return this.onSuccess(command, () => toResult(command.id, '', new QHttpResponseHeader(), Buffer.alloc(0)));
     }
-    const request = this.planner.plan(command);
-    if (request instanceof QHttpError) return this.onFailure(command, request);
-    this.planner.bindCredentials(command, request);
-    const exchange = (this.#exchange = new Exchange(this, command, request));
-    exchange.start(this.stack.sendFor(exchange.settings));
+    const presenter = (this.#presenter = new Presenter(this, command));
+    const early = this.#lead?.claim(command);
+    if (early) early.present(presenter, () => this.#run(command, presenter));
+    else this.#run(command, presenter);
+    if (this.queue.current === command) this.#lead?.follow(command);
+  }
+
+  #run(command: RequestCommand, presenter: Presenter): void {
+    const plan = this.planner.plan(command.id, command);
+    if (plan instanceof QHttpError) return this.onFailure(command, plan);
+    presenter.call = this.engine.call(plan, presenter, command.context);
+    presenter.call.start();
   }
 
   #fail(command: Command, error: QHttpError, clearsQueue: boolean): void {
+    command.context.runInAsyncScope(() => this.#failInContext(command, error, clearsQueue));
+  }
+
+  #failInContext(command: Command, error: QHttpError, clearsQueue: boolean): void {
+    const { status } = this;
     const batch = this.batch as Batch;
-    const exchange = this.#exchange;
-    this.#exchange = null;
+    const presenter = this.#presenter;
+    this.#presenter = null;
     error.id = command.id;
-    exchange?.stop(error);
-    this.status.error = error;
+    presenter?.dismiss(error);
+    status.error = error;
     batch.firstError ??= error;
     if (this.#phase !== 'finishing') {
       this.#phase = 'finishing';
       command.waiters?.fail(error);
-      this.status.signals.emit('requestFinished', command.id, true);
+      status.signals.emit('requestFinished', command.id, true);
       if (this.queue.current !== command) return;
     }
     if (clearsQueue) this.#drop(this.queue.pending(), `the queue was cleared when command ${command.id} failed`, error);
     this.#remove(command);
     this.#requestTurn();
     // A batch that goes on after a 404 would otherwise pay a handshake for each.
-    const keepsConnection = !clearsQueue && exchange?.isAnswered && this.transport.isConnected;
-    if (keepsConnection) this.status.enter(States.Connected);
-    else this.transport.disconnect();
+    const { connection } = status;
+    const keepsConnection = !clearsQueue && connection?.isOpen && (error.response || connection.isMultiplexed);
+    if (keepsConnection) {
+      status.enter(States.Connected);
+    } else {
+      status.connection = null;
+      this.engine.transport.hangUp(connection);
+    }
     if (this.queue.size === 0 && batch.isOpen) this.#endBatch(batch);
     if (!keepsConnection) this.#beginClosing();
+  }
+
+  #closeAll(): void {
+    this.status.connection = null;
+    this.engine.transport.closeAll();
   }
 
   #beginClosing(): void {
@@ -201,18 +222,21 @@ export class Runner implements ExchangeContext {
   }
 
   #endBatch(batch: Batch): void {
-    this.watchdog.rest();
-    this.transport.rest();
+    this.engine.transport.rest();
     // Under `continueOnError` the last command may have succeeded, and `done(true)` must still find its error.
     this.status.error ??= batch.firstError;
     batch.close();
-    this.status.signals.emit('done', batch.firstError !== null);
+    batch.context.runInAsyncScope(() => this.status.signals.emit('done', batch.firstError !== null));
   }
 
   /** Removes commands that have not started. They get no signal. */
   #drop(commands: Command[], what: string, cause?: unknown): void {
     for (const command of commands) {
-      command.waiters?.drop(this.#aborted(command, what, cause));
+      if (command.waiters) {
+        const make = (): QHttpError => this.#aborted(command, what, cause);
+        // There may be a million, and a stack trace costs many times what the rest of an error does.
+        command.waiters.drop(command === commands[0] ? make() : withoutStacks(make));
+      }
       this.#remove(command);
     }
   }
@@ -220,18 +244,9 @@ export class Runner implements ExchangeContext {
   #remove(command: Command): void {
     if (command === this.queue.current) this.#phase = 'waiting';
     this.queue.remove(command);
-    const { extras } = command;
-    if (extras) {
-      extras.body?.close?.();
-      extras.source?.release();
-      extras.to?.release();
-      if (extras.signal) unwatchAbort(extras.signal, command);
-    }
-    this.#tellWatchers();
-  }
-
-  #tellWatchers(): void {
-    if (this.queueWatchers.size > 0) for (const watcher of this.queueWatchers) watcher();
+    this.#lead?.onQueueChanged(command);
+    if (command.extras) releaseExtras(command.extras);
+    this.listing.onQueueChanged();
   }
 
   #aborted(command: Command, what: string, cause?: unknown): QHttpError {
@@ -240,16 +255,23 @@ export class Runner implements ExchangeContext {
     return new QHttpError('Aborted', `${subject}: ${what}`, { id: command.id, url, cause });
   }
 
+  /** For pipelining: what the transport will get at the turn of the command after `id`, if that can be known now. */
   #lookahead(id: number): Upcoming | null {
     const command = this.queue.after(id);
-    const request = command && isRequest(command) && this.planner.foresee(command);
-    return request ? { id: command.id, request } : null;
+    if (!command || !isRequest(command)) return null;
+    const { target, extras } = command;
+    if (extras?.body || extras?.signal?.aborted || (typeof target !== 'string' && target.credentials)) return null;
+    const planned = this.planner.requestFor(command);
+    if (planned instanceof QHttpError) return null;
+    const request = this.engine.stack.foresee(planned, this.planner.scopeFor(planned.origin));
+    return request && { id: command.id, request };
   }
 
   /** A running command finds out for itself, and reports it at the right point among its signals. */
-  #onDisconnect(): void {
-    if (this.#phase !== 'waiting' || this.status.state !== States.Connected) return;
-    this.status.enter(States.Closing);
-    if (!this.#isClosing) this.status.enter(States.Unconnected);
+  #onConnectionClosed(connection: ConnectionState): void {
+    const { status } = this;
+    if (connection !== status.connection || this.#phase !== 'waiting' || status.state !== States.Connected) return;
+    status.enter(States.Closing);
+    if (!this.#isClosing) status.enter(States.Unconnected);
   }
 }

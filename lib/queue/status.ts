@@ -2,6 +2,7 @@ import type { Emitter } from '../signals/emitter.js';
 import type { QHttpError } from '../message/errors.js';
 import { ReadBuffer } from '../streams/read-buffer.js';
 import { QHttpResponseHeader } from '../message/response-header.js';
+import type { ConnectionState } from '../transport/seam.js';
 import { type QHttpSignals, type QHttpState, States } from './signals.js';
 
 /** What a client shows of itself: its signals, and the values that its getters give. */
@@ -9,6 +10,8 @@ export class Status {
   readonly signals: Emitter<QHttpSignals>;
   readonly buffer = new ReadBuffer();
   state: QHttpState = States.Unconnected;
+  /** The one that `state` speaks of: the last that a presented command used. */
+  connection: ConnectionState | null = null;
   error: QHttpError | null = null;
   lastResponse = new QHttpResponseHeader();
   /** During `sslErrors`, what `ignoreSslErrors()` has been given. */
@@ -16,6 +19,10 @@ export class Status {
 
   constructor(signals: Emitter<QHttpSignals>) {
     this.signals = signals;
+  }
+
+  get judgesCertificates(): boolean {
+    return this.signals.listenerCount('sslErrors') > 0;
   }
 
   enter(state: QHttpState): void {

@@ -2,6 +2,11 @@ import type { QHttpError } from '../message/errors.js';
 import type { QHttpResult } from '../message/result.js';
 import type { BodyStream } from '../streams/body-stream.js';
 
+/** Makes a command's result, which most callers never ask for. */
+export type Outcome = () => QHttpResult;
+
+const ignore = (): void => {};
+
 /** A promise with its two ends. */
 export class Deferred<T> {
   resolve!: (value: T) => void;
@@ -17,7 +22,7 @@ export class Waiters {
   result: Deferred<QHttpResult> | null = null;
   stream: BodyStream | null = null;
 
-  succeed(result: () => QHttpResult): void {
+  succeed(result: Outcome): void {
     this.stream?.push(null);
     this.result?.resolve(result());
   }
@@ -29,7 +34,7 @@ export class Waiters {
 
   /** For a command that never ran. Whoever awaits them in turn stops at the first, and the rest must not crash them. */
   drop(error: QHttpError): void {
-    this.result?.promise.catch(() => {});
+    this.result?.promise.catch(ignore);
     this.fail(error);
   }
 }

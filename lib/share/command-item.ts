@@ -1,4 +1,5 @@
-import { type QHttpError, safeUrl } from '../message/errors.js';
+import type { QHttpError } from '../message/errors.js';
+import { safeUrl } from '../message/redact.js';
 import { RateMeter, toProgress } from '../progress/rate-meter.js';
 import type { ItemState, SnapshotError, SnapshotItem } from '../progress/snapshot.js';
 

@@ -1,4 +1,4 @@
-import { currentCommand, watchQueue } from '../queue/internal.js';
+import { Listing } from '../queue/listing.js';
 import type { QHttp } from '../queue/qhttp.js';
 import { toProgress } from '../progress/rate-meter.js';
 import type { Snapshot, SnapshotItem } from '../progress/snapshot.js';
@@ -86,14 +86,16 @@ export class CommandList implements Source {
     const done = (): void => void (this.#isIdle = true);
     http.on('requestStarted', started).on('requestFinished', finished).on('done', done);
     http.on('dataSendProgress', sent).on('dataReadProgress', read);
-    const unwatch = http[watchQueue](() => {
+    const { watchers } = Listing.of(http);
+    const changed = (): void => {
       this.#queueChanged = true;
       this.#throttle.request();
-    });
+    };
+    watchers.add(changed);
     this.#detach = () => {
       http.off('requestStarted', started).off('requestFinished', finished).off('done', done);
       http.off('dataSendProgress', sent).off('dataReadProgress', read);
-      unwatch();
+      watchers.delete(changed);
     };
 
     // How a request ended while nobody listened cannot be known, so those still there are listed anew and the rest go.
@@ -121,7 +123,7 @@ export class CommandList implements Source {
   }
 
   #followCurrent(now?: number): void {
-    const command = this.#http[currentCommand]();
+    const command = Listing.of(this.#http).current();
     if (command?.url == null) return;
     this.#running = this.#itemFor(command.id, command.url);
     this.#running.start(now);
@@ -146,7 +148,7 @@ export class CommandList implements Source {
     if (!this.#queueChanged) return;
     this.#queueChanged = false;
     const present = new Set<number>();
-    for (const command of [this.#http[currentCommand](), ...this.#http.pendingRequests()]) {
+    for (const command of [Listing.of(this.#http).current(), ...this.#http.pendingRequests()]) {
       if (command?.url == null) continue;
       present.add(command.id);
       if (!this.#endedIds.has(command.id)) this.#itemFor(command.id, command.url);

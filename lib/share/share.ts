@@ -1,4 +1,4 @@
-import { watchQueue } from '../queue/internal.js';
+import { Listing } from '../queue/listing.js';
 import type { QHttp } from '../queue/qhttp.js';
 import type { DownloadManager } from '../download/index.js';
 import { checkBoolean, checkKeys, refuse } from '../arguments/check.js';
@@ -27,7 +27,7 @@ export function shareProgress(
   port: SharePort,
   options: ShareOptions = {},
 ): () => void {
-  const isClient = watchQueue in Object(source);
+  const isClient = Listing.isClient(source);
   if (!isClient && typeof (source as Partial<Source> | null)?.snapshot !== 'function') {
     refuse('The source of shareProgress', 'a DownloadManager or a QHttp', source);
   }

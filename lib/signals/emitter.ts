@@ -1,5 +1,5 @@
 import { EventEmitter } from 'eventemitter3';
-import { rethrowLater } from '../message/errors.js';
+import { rethrowLater } from './rethrow.js';
 
 interface Registration {
   fn: (...args: unknown[]) => void;

@@ -1,11 +1,14 @@
 import { ChunkPacker } from './chunk-packer.js';
 import type { QHttpError } from '../message/errors.js';
+import { soon } from '../time/defer.js';
 import { ReadBuffer } from './read-buffer.js';
 
-/** How much is held for a reader that has not come yet, and how much of an unwanted body is worth a connection. */
+/** How much is held for a reader that has not come yet. */
 const HOLD_BYTES = 64 * 1024;
 /** However small they are, each takes heap and keeps its read alive. */
 const HOLD_CHUNKS = 64;
+
+const DELIVERED = Buffer.alloc(0);
 
 export interface BodyReader {
   onData(chunk: Buffer): void;
@@ -21,6 +24,14 @@ export interface BodyProducer {
   cancel(): void;
 }
 
+/** Decides how much a body may hold until its reader comes. */
+export interface BodyKeeper {
+  /** Gives false if the producer should wait for `refill`. */
+  onHeld(bytes: number, chunks: number): boolean;
+  /** The last byte is in, or the body has failed. */
+  onSettled(error: QHttpError | null): void;
+}
+
 /** A response body that is pushed to one reader. It holds its chunks, end or error until that reader can take them. */
 export class BodySource {
   /** The Content-Length on the wire, or 0. */
@@ -29,7 +40,11 @@ export class BodySource {
   /** The body that this one is decoded from. */
   readonly #encoded: BodySource | null;
   #reader: BodyReader | null = null;
+  #keeper: BodyKeeper | null = null;
+  #packer: ChunkPacker | null = null;
   #held: Buffer[] = [];
+  /** The held chunks before this one are delivered. */
+  #next = 0;
   #heldBytes = 0;
   #deliveredBytes = 0;
   #outcome: 'open' | 'ended' | QHttpError = 'open';
@@ -47,8 +62,9 @@ export class BodySource {
     return this.#encoded ? this.#encoded.wireBytes : this.#deliveredBytes;
   }
 
-  get hasReader(): boolean {
-    return this.#reader !== null;
+  /** Whether its end sets anyone to work. */
+  get isAttended(): boolean {
+    return this.#reader !== null || this.#keeper !== null;
   }
 
   /** Gives false if the producer should wait for `resume`. */
@@ -57,6 +73,10 @@ export class BodySource {
     if (this.#reader && !this.#paused && this.#held.length === 0) {
       this.#deliver(this.#reader, chunk);
       return !this.#paused;
+    }
+    if (this.#keeper) {
+      this.#held.push((this.#packer ??= new ChunkPacker()).pack(chunk));
+      return this.#keeper.onHeld(chunk.length, 1);
     }
     this.#held.push(chunk);
     this.#heldBytes += chunk.length;
@@ -67,10 +87,26 @@ export class BodySource {
   end(error?: QHttpError): void {
     if (this.#outcome !== 'open') return;
     this.#outcome = error ?? 'ended';
+    this.#keeper?.onSettled(error ?? null);
     this.#flush();
   }
 
+  /** Lets `keeper` say how much is held, until a reader comes. It hears at once of what is here already. */
+  keep(keeper: BodyKeeper): void {
+    this.#keeper = keeper;
+    const hasRoom = keeper.onHeld(this.#heldBytes, this.#held.length);
+    if (this.#outcome !== 'open') keeper.onSettled(this.#outcome === 'ended' ? null : this.#outcome);
+    else if (hasRoom) this.#producer.resume();
+  }
+
+  /** The keeper has room again. */
+  refill(): void {
+    // Deferred for the same reason as `resume`.
+    soon(() => this.#keeper && !this.#closed && this.#outcome === 'open' && this.#producer.resume());
+  }
+
   read(reader: BodyReader): void {
+    this.#keeper = null;
     this.#reader = reader;
     this.#flush();
   }
@@ -82,7 +118,7 @@ export class BodySource {
   resume(): void {
     if (!this.#paused) return;
     // Deferred, since the caller may be inside undici's parser, which all connections share and none may re-enter.
-    queueMicrotask(() => {
+    soon(() => {
       this.#paused = false;
       this.#flush();
     });
@@ -92,6 +128,7 @@ export class BodySource {
   cancel(): void {
     if (this.#closed) return;
     this.#closed = true;
+    this.#keeper = null;
     this.#held = [];
     if (this.#outcome === 'open') this.#producer.cancel();
   }
@@ -111,11 +148,6 @@ export class BodySource {
     });
   }
 
-  /** Reads a short body to its end, which keeps the connection; gives up on a long one. */
-  async discard(): Promise<void> {
-    await this.collect(HOLD_BYTES);
-  }
-
   #deliver(reader: BodyReader, chunk: Buffer): void {
     this.#deliveredBytes += chunk.length;
     reader.onData(chunk);
@@ -124,8 +156,13 @@ export class BodySource {
   #flush(): void {
     const reader = this.#reader;
     if (!reader) return;
-    while (this.#held.length > 0 && !this.#paused) this.#deliver(reader, this.#held.shift() as Buffer);
-    if (this.#closed || this.#held.length > 0) return;
+    while (this.#next < this.#held.length && !this.#paused) {
+      const chunk = this.#held[this.#next];
+      this.#held[this.#next++] = DELIVERED;
+      this.#deliver(reader, chunk);
+    }
+    if (this.#closed || this.#next < this.#held.length) return;
+    this.#held.length = this.#next = 0;
     if (this.#outcome === 'open') {
       if (!this.#paused) this.#producer.resume();
       return;

@@ -1,10 +1,12 @@
 import { Readable } from 'node:stream';
 import type { QHttpError } from '../message/errors.js';
+import { rethrowLater } from '../signals/rethrow.js';
+import { soon } from '../time/defer.js';
 import type { BodySource } from './body-source.js';
 
 /** What `stream(id)` gives. */
 export class BodyStream extends Readable {
-  source: BodySource | null = null;
+  #source: BodySource | null = null;
   readonly #cancel: () => void;
   #failure: QHttpError | null = null;
 
@@ -13,6 +15,17 @@ export class BodyStream extends Readable {
     this.#cancel = cancel;
     // The client reports the error too, and a stream that is read only later still throws it then.
     this.on('error', () => {});
+  }
+
+  /** Takes a chunk of `source`, and holds that back if the reader is behind. */
+  feed(chunk: Buffer, source: BodySource): void {
+    this.#source = source;
+    try {
+      if (!this.push(chunk)) source.pause();
+    } catch (thrown) {
+      // From a `data` listener. Left to rise into the parser, it would be taken for the server's fault.
+      rethrowLater(thrown);
+    }
   }
 
   /** Unless the user gave up, the bytes that came before the fault are read first. */
@@ -28,12 +41,12 @@ export class BodyStream extends Readable {
   }
 
   override _read(): void {
-    this.source?.resume();
+    this.#source?.resume();
   }
 
   override _destroy(error: Error | null, callback: (error: Error | null) => void): void {
     // Deferred, so that signals never come from inside the stream's own machinery.
-    queueMicrotask(this.#cancel);
+    soon(this.#cancel);
     callback(error);
   }
 }

@@ -3,52 +3,78 @@ import type { Dispatcher } from 'undici';
 import { fieldValue, toPairs } from '../message/fields.js';
 import type { Request } from '../message/request.js';
 import type { QHttpDispatcher } from './options.js';
-import { RawHandler } from './h1/raw-handler.js';
-import type { Send, Transport } from './seam.js';
 import { Exchange } from './exchange.js';
+import { Handler } from './h1/handler.js';
+import type { Transport } from './seam.js';
 
 type Controller = Dispatcher.DispatchController;
 
-/** Speaks both handler APIs: undici 8 knows only the newer one, and undici 6 and a bare `MockPool` only the older. */
-class ForeignHandler extends RawHandler {
-  onRequestStart(controller: Controller): void {
-    this.exchange.onRequestStart(controller);
+/** Also speaks the older handler API, the only one that undici 6 and a bare `MockPool` know, and is its controller. */
+class ForeignHandler extends Handler {
+  readonly #controller = new OlderController();
+
+  onConnect(abort: (reason: Error) => void): void {
+    this.#controller.abort = abort;
+    this.onRequestStart(this.#controller);
   }
 
-  onResponseStart(...args: Parameters<Exchange['onResponseStart']>): void {
-    this.exchange.onResponseStart(...args);
+  onHeaders(status: number, raw: Buffer[], resume: () => void, reason: string): boolean {
+    this.#controller.onResume = resume;
+    this.#controller.rawHeaders = raw;
+    this.onResponseStart(this.#controller, status, {}, reason);
+    return true;
   }
 
-  onResponseData(controller: Controller, chunk: Buffer): void {
-    this.exchange.onResponseData(controller, chunk);
+  onData(chunk: Buffer): boolean {
+    this.onResponseData(this.#controller, chunk);
+    return !this.#controller.paused;
   }
 
-  onResponseEnd(): void {
-    this.onComplete();
+  onComplete(): void {
+    this.onResponseEnd();
   }
 
-  onResponseError(_controller: Controller, error: Error): void {
-    this.onError(error);
+  onError(error: Error): void {
+    this.onResponseError(undefined, error);
   }
 
-  override onError(error: Error): void {
+  override onResponseError(controller: Controller | undefined, error: Error): void {
     // MockAgent goes on to quote the query, headers or body that it could not match.
     const [mismatch] = /^Mock dispatch not matched for \w+/.exec(error.message) ?? [];
     const { name, code } = error as NodeJS.ErrnoException;
-    super.onError(mismatch ? Object.assign(new Error(mismatch), { name, code }) : error);
+    super.onResponseError(controller, mismatch ? Object.assign(new Error(mismatch), { name, code }) : error);
+  }
+}
+
+class OlderController implements Controller {
+  readonly aborted = false;
+  readonly reason = null;
+  paused = false;
+  rawHeaders: Buffer[] | null = null;
+  abort: (reason: Error) => void = () => {};
+  onResume: () => void = () => {};
+
+  pause(): void {
+    this.paused = true;
+  }
+
+  resume(): void {
+    this.paused = false;
+    this.onResume();
   }
 }
 
 /** Sends requests through a dispatcher of the user's. Its connections are its own: we neither see nor close them. */
 export function dispatcherTransport(dispatcher: QHttpDispatcher): Transport {
-  let isConnected = false;
-  const send: Send = async (request, call) => {
+  const send: Transport['send'] = async (request, call) => {
     if (call.error) throw call.error;
+    // Taken to be open from its answer on.
+    const connection = { isOpen: false, isMultiplexed: false };
+    call.leased(connection);
     const exchange = new Exchange(request, null);
     const handler = new ForeignHandler(exchange);
     const answer = exchange.attach(call, null);
-    const { headers, ...options } = exchange.dispatchOptions();
-    isConnected = false;
+    const { headers, ...options } = handler.dispatchOptions();
     try {
       const full = {
         ...options,
@@ -61,19 +87,10 @@ export function dispatcherTransport(dispatcher: QHttpDispatcher): Transport {
       handler.onError(error as Error);
     }
     const response = await answer;
-    isConnected = true;
+    connection.isOpen = true;
     return response;
   };
-  const forget = (): void => void (isConnected = false);
-  return {
-    send,
-    get isConnected() {
-      return isConnected;
-    },
-    rest() {},
-    disconnect: forget,
-    closeAll: forget,
-  };
+  return { send, rest() {}, hangUp() {}, closeAll() {} };
 }
 
 /** Left unset, undici takes it from a Host field, and a certificate for that name would pass. An address cannot be one. */

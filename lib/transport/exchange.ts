@@ -1,60 +1,95 @@
-import type { Dispatcher } from 'undici';
-import { messageOf, type QHttpError } from '../message/errors.js';
-import { withDefaultField } from '../message/fields.js';
+import type { QHttpError } from '../message/errors.js';
+import { type Fields, withDefaultField } from '../message/fields.js';
+import { messageOf } from '../message/redact.js';
 import { failure, isForwarded, type Request } from '../message/request.js';
 import { QHttpResponseHeader } from '../message/response-header.js';
 import { type BodyProducer, BodySource } from '../streams/body-source.js';
-import type { Connection } from './h1/connection.js';
-import { bodyFault, headerFault, headerTooLarge } from './faults.js';
-import { bodyLengthOf, rawFieldsOf } from './raw-header.js';
-import type { Call, Interruptible, Response } from './seam.js';
+import { soon } from '../time/defer.js';
+import { bodyFault, headerFault } from './faults.js';
+import { bodyLengthOf, type RawFields } from './raw-header.js';
+import type { Interruptible, Response, TransportCall } from './seam.js';
 import { upload, type UploadListener, WHOLE_BODY_BYTES } from './upload.js';
-import type { WireListener } from './h1/wire.js';
 
-type Controller = Dispatcher.DispatchController;
+/** A request as it goes on the wire. */
+export interface Outgoing {
+  readonly method: string;
+  readonly path: string;
+  readonly headers: Fields;
+  readonly body: Buffer | string | AsyncIterable<Buffer> | null;
+}
+
+/** The protocol's end of one exchange. */
+export interface Carrier {
+  pause(): void;
+  resume(): void;
+  /** The request's body is all written. */
+  onUploadEnd?(): void;
+  /** Comes once. With an `error`, whatever is under way must stop. */
+  onOver(error: QHttpError | null): void;
+}
 
 /** Asked when an exchange fails before its header. Gives another try, or `null` to let the failure stand. */
-export type Recover = (exchange: Exchange, call: Call) => Promise<Response> | null;
+export type Recover = (exchange: Exchange, call: TransportCall) => Promise<Response> | null;
+
+/** An exchange only moves down this list. `answering` is from the answer's first byte to the end of its header. */
+const States = { unsent: 0, sent: 1, answering: 2, receiving: 3, over: 4 } as const;
 
 /**
- * One request and its answer on one connection: undici's handler. An exchange can run before it has a call, as one sent
- * ahead does; `attach` then replays what has happened.
+ * One request and its answer on one connection, whatever the protocol. It can run before it has a call, as a pipelined
+ * one does; `attach` then replays what has happened.
  */
-export class Exchange implements Dispatcher.DispatchHandler, BodyProducer, Interruptible, UploadListener, WireListener {
+export class Exchange implements BodyProducer, Interruptible, UploadListener {
   readonly request: Request;
-  /** `null` under a dispatcher of the user's. */
-  readonly connection: Connection | null;
-  /** Whether undici began to write it. */
-  started = false;
+  /** Set by the connection that sends it. */
+  carrier: Carrier | null = null;
   error: QHttpError | null = null;
   /** False for a second try that the user must not notice. */
   reportsProgress = true;
-  #call: Call | null = null;
+  /** Of the answer's body: `null` if only its end will tell. */
+  length: number | null = null;
+  readonly #lease: { release(): void } | null;
+  #state: (typeof States)[keyof typeof States] = States.unsent;
+  /** The last state before `over`. */
+  #reached: number = States.unsent;
+  /** Of a request body that goes out in slices. */
+  #upload: 'none' | 'writing' | 'awaitingSource' = 'none';
+  #isPaused = false;
+  #call: TransportCall | null = null;
   #resolve: ((response: Response | Promise<Response>) => void) | null = null;
   #recover: Recover | null = null;
-  #controller: Controller | null = null;
   #response: Response | null = null;
-  #reason: string | null = null;
-  #length: number | null = null;
   #received = 0;
-  #uploading = false;
-  #awaitsSource = false;
-  #sawByte = false;
-  #reportedByte = false;
-  #paused = false;
-  #over = false;
 
-  constructor(request: Request, connection: Connection | null) {
+  /** `lease` is released when the exchange is over. */
+  constructor(request: Request, lease: { release(): void } | null) {
     this.request = request;
-    this.connection = connection;
+    this.#lease = lease;
   }
 
-  get hasResponse(): boolean {
-    return this.#response !== null;
+  /** Whether the connection began to write it. */
+  get wasSent(): boolean {
+    return this.#reached >= States.sent;
   }
 
-  /** What to give undici, with this as the handler. */
-  dispatchOptions(): Dispatcher.DispatchOptions {
+  get status(): number | null {
+    return this.#response?.status ?? null;
+  }
+
+  get isOver(): boolean {
+    return this.#state === States.over;
+  }
+
+  get isUploading(): boolean {
+    return this.#upload !== 'none';
+  }
+
+  /** Whether a 2xx has come while the request's body is still going out. */
+  get isEarlySuccess(): boolean {
+    return this.isUploading && (this.status ?? Infinity) < 300;
+  }
+
+  /** Call it once: it opens the body. */
+  outgoing(): Outgoing {
     const { request } = this;
     const { method, origin, body, proxy } = request;
     let headers = request.fields;
@@ -65,211 +100,175 @@ export class Exchange implements Dispatcher.DispatchHandler, BodyProducer, Inter
       const login = proxy.authorize(method, path);
       if (login !== null) headers = [...headers, 'Proxy-Authorization', login];
     }
-    let data: unknown = body?.whole ?? null;
-    if (body && body.size !== null && (data === null || body.size > WHOLE_BODY_BYTES)) {
-      headers = [...headers, 'content-length', String(body.size)];
-      data = null;
-    }
-    if (body && data === null) {
-      this.#uploading = true;
-      data = upload(body, this);
-    }
-    // `reset`: a HEAD would cost the connection. `servername`: a Host field would make undici reconnect.
-    const options = { method, path, headers, body: data, reset: false, blocking: false, servername: origin.hostname };
-    return options as Dispatcher.DispatchOptions;
+    if (!body) return { method, path, headers, body };
+    if (body.whole !== undefined && (body.size ?? 0) <= WHOLE_BODY_BYTES)
+      return { method, path, headers, body: body.whole };
+    if (body.size !== null) headers = [...headers, 'content-length', String(body.size)];
+    this.#upload = 'writing';
+    return { method, path, headers, body: upload(body, this) };
   }
 
-  attach(call: Call, recover: Recover | null): Promise<Response> {
+  attach(call: TransportCall, recover: Recover | null): Promise<Response> {
     this.#call = call;
     this.#recover = recover;
     const promise = this.#response
       ? Promise.resolve(this.#response)
       : new Promise<Response>((resolve) => (this.#resolve = resolve));
-    if (!this.#over) {
+    if (!this.isOver) {
       call.waitOn(this, this.request);
       this.#expectBytes();
     }
-    if (this.started) this.#reportStart(call);
-    if (this.#sawByte) this.#reportFirstByte();
+    if (this.wasSent) this.#reportStart(call);
+    if (this.#reached >= States.answering) call.enter('reading');
     return promise;
   }
 
+  /** Fails it. */
   interrupt(error: QHttpError): void {
-    if (this.#over) return;
-    this.#finish();
+    if (this.isOver) return;
     this.error = error;
-    this.#controller?.abort(error);
-    this.connection?.close();
+    this.#finish();
     if (this.#response) this.#response.body.end(error);
     else if (this.#call) this.#resolve?.(this.#recover?.(this, this.#call) ?? Promise.reject(error));
   }
 
-  // ---- undici's handler
+  // ---- What the carrier reports. Listeners run inside these, so the exchange may be over on return.
 
-  onRequestStart(controller: Controller): void {
-    this.#controller = controller;
-    if (this.error) return controller.abort(this.error);
-    if (this.started) return;
-    this.started = true;
-    if (this.connection && this.connection.inFlight++ === 0) this.connection.wire?.watch(this, this.#uploading);
-    if (this.#call) this.#reportStart(this.#call);
+  onStart(): void {
+    if (this.#advance(States.sent) && this.#call) this.#reportStart(this.#call);
   }
 
-  onResponseStarted(): void {
-    this.#sawByte = true;
+  /** Bytes of a header have come, perhaps only those of a 1xx. */
+  onHeaderBytes(): void {
+    this.#advance(States.answering);
     // A 1xx may come in mid-upload, and the request is not sent until its last byte is.
-    if (!this.#uploading) this.#reportFirstByte();
+    if (this.isUploading || this.isOver) return;
+    this.#call?.enter('reading');
+    this.#expectBytes();
   }
 
-  onResponseStart(controller: Controller, status: number, parsed: Record<string, never>, reason = ''): void {
-    if (this.#over || (status >= 100 && status < 200 && status !== 101)) return;
-    const { request, connection } = this;
+  onHeader(status: number, reason: string, major: number, minor: number, fields: RawFields): void {
+    if (this.isOver || (status >= 100 && status < 200 && status !== 101)) return;
+    const { request } = this;
     if (status < 200) {
       const what = status === 101 ? 'the server switched protocols unasked' : `${status} is no HTTP status`;
       return this.interrupt(failure('InvalidResponseHeader', request, what));
     }
-    const wire = connection?.wire;
-    const fields = rawFieldsOf(controller.rawHeaders, parsed);
-    const major = wire === null ? 2 : 1;
-    const minor = wire === null ? 0 : (wire?.minorVersion ?? 1);
-    const header = QHttpResponseHeader.fromWire(status, this.#reason ?? reason, major, minor, fields);
-    wire?.unwatch();
-    this.#sawByte = true;
-    this.#reportFirstByte();
-    if (this.#over) return;
-    this.#length = bodyLengthOf(request.method, status, fields);
-    this.#response = { request, status, header, body: new BodySource(this, this.#length ?? 0) };
+    this.#call?.enter('reading');
+    if (!this.#advance(States.receiving)) return;
+    const header = QHttpResponseHeader.fromWire(status, reason, major, minor, fields);
+    this.length = bodyLengthOf(request.method, status, fields);
+    this.#response = { request, status, header, body: new BodySource(this, this.length ?? 0) };
     this.#expectBytes();
     this.#resolve?.(this.#response);
   }
 
-  onResponseData(controller: Controller, chunk: Buffer): void {
+  onData(chunk: Buffer): void {
     // A mock may give a body to a HEAD.
-    if (this.#over || !this.#response || chunk.length === 0 || this.#length === 0) return;
+    if (this.#state !== States.receiving || chunk.length === 0 || this.length === 0) return;
     this.#received += chunk.length;
     // Paused on the last byte, undici would take the connection's close for a failure.
-    if (!this.#response.body.push(chunk) && this.#received !== this.#length) {
-      this.#paused = true;
-      controller.pause();
+    if (!(this.#response as Response).body.push(chunk) && this.#received !== this.length) {
+      this.#isPaused = true;
+      this.carrier?.pause();
     }
     this.#expectBytes();
   }
 
-  onResponseEnd(): void {
-    if (this.#over || !this.#response) return;
-    const { body, status, request } = this.#response;
-    // undici calls it complete when a reset ends an unframed body, or when an HTTP/2 stream closes early.
-    const isWhole = this.#length === null ? !this.connection?.wasCut : this.#received === this.#length;
-    // On HTTP/2 a server can say that it needs no more of the upload, and a mock never reads it.
-    if (!isWhole || (this.#isEarlySuccess && this.connection?.wire)) return this.#failBody();
+  onEnd(): void {
+    if (this.#state !== States.receiving) return;
+    if (this.length !== null && this.#received !== this.length) return this.failBody(undefined, true);
+    const { body } = this.#response as Response;
     this.#finish();
-    if (this.connection) this.connection.answers++;
-    // Squid asks for a login without reading a large body, and then reads nothing more on that connection.
-    if (status === 407 && request.body && (request.body.size ?? Infinity) >= WHOLE_BODY_BYTES) this.connection?.close();
-    // The reader goes on to the next request, which must wait until undici has left its parser.
-    if (body.hasReader) queueMicrotask(() => body.end());
+    // Its reader goes on to the next request, which must wait until undici has left its parser.
+    if (body.isAttended) soon(() => body.end());
     else body.end();
   }
 
-  onResponseError(_controller: Controller | undefined, cause: Error): void {
-    if (this.#over) return;
-    if (!this.#response) this.interrupt(headerFault(this.request, cause, this.#sawByte));
+  /** `isCut`: whether the peer has sent its last byte. */
+  onError(cause: Error, isCut = false): void {
+    if (this.isOver) return;
+    if (!this.#response) this.interrupt(headerFault(this.request, cause, this.#state === States.answering));
     // undici waits in vain for the body of a 304 that states a length.
-    else if (this.#received === this.#length && !this.#isEarlySuccess) this.onResponseEnd();
-    else this.#failBody(cause);
+    else if (this.#received === this.length && !this.isEarlySuccess) this.onEnd();
+    else this.failBody(cause, isCut);
   }
 
-  // ---- The wire
-
-  onHeadBytes(): void {
-    this.onResponseStarted();
-    if (!this.#uploading) this.#expectBytes();
-  }
-
-  onEndlessHead(): void {
-    this.interrupt(headerTooLarge(this.request));
-  }
-
-  onReason(reason: string): void {
-    this.#reason = reason;
+  /** The answer's body has stopped short of its end. */
+  failBody(cause: Error | undefined, isCut: boolean): void {
+    if (this.isEarlySuccess) {
+      const what = `the server answered ${this.status} and closed the connection before the whole body was sent`;
+      return this.interrupt(failure('UnexpectedClose', this.request, what, { cause }));
+    }
+    this.interrupt(bodyFault(this.request, { received: this.#received, length: this.length, isCut }, cause));
   }
 
   // ---- The request's body
 
-  onSourceWait(): void {
-    this.#awaitsSource = true;
+  fromSource<T>(read: () => T): T {
+    this.#upload = 'awaitingSource';
     this.#expectBytes();
+    return this.#call ? this.#call.inContext(read) : read();
   }
 
   onSourceData(): void {
-    this.#awaitsSource = false;
+    this.#upload = 'writing';
     this.#expectBytes();
   }
 
   onUploaded(done: number): void {
-    if (!this.#over) this.#call?.sent(done, this.request.body?.size ?? 0);
+    if (!this.isOver) this.#call?.sent(done, this.request.body?.size ?? 0);
     this.#expectBytes();
   }
 
   onUploadEnd(): void {
-    this.#uploading = false;
-    this.connection?.wire?.endUpload();
-    if (this.#sawByte && !this.#over) this.#reportFirstByte();
+    this.#upload = 'none';
+    this.carrier?.onUploadEnd?.();
+    if (this.#state === States.answering) this.#call?.enter('reading');
   }
 
   onSourceError(cause: unknown): void {
-    this.interrupt(failure('DeviceError', this.request, `cannot send the body: ${messageOf(cause)}`, { cause }));
+    const what = `cannot send the body: ${messageOf(cause)}`;
+    this.interrupt(failure('DeviceError', this.request, what, { cause, fault: { phase: 'request' } }));
   }
 
   // ---- The answer's body
 
   resume(): void {
-    if (!this.#paused) return;
-    this.#paused = false;
+    if (!this.#isPaused) return;
+    this.#isPaused = false;
     this.#expectBytes();
-    this.#controller?.resume();
+    this.carrier?.resume();
   }
 
   cancel(): void {
-    if (!this.#over) this.interrupt(failure('Aborted', this.request, 'the rest of the body was not wanted'));
+    if (!this.isOver) this.interrupt(failure('Aborted', this.request, 'the rest of the body was not wanted'));
   }
 
-  #reportStart(call: Call): void {
-    call.sending();
+  /** Gives false if it is there, or past it, already. */
+  #advance(state: typeof States.sent | typeof States.answering | typeof States.receiving): boolean {
+    if (this.#state >= state) return false;
+    this.#reached = this.#state = state;
+    return true;
+  }
+
+  #reportStart(call: TransportCall): void {
+    call.enter('sending');
     const size = this.request.body?.size ?? 0;
-    if (!this.#uploading && this.reportsProgress) call.sent(size, size);
+    if (!this.isUploading && this.reportsProgress) call.sent(size, size);
     this.#expectBytes();
-  }
-
-  #reportFirstByte(): void {
-    if (this.#reportedByte || !this.#call) return;
-    this.#reportedByte = true;
-    this.#call.firstByte();
   }
 
   #expectBytes(): void {
     // Unless the server has refused the upload, it may be silent because we are.
-    const isOurMove = this.#paused || (this.#awaitsSource && (this.#response?.status ?? 0) < 300);
-    if (!this.#over) this.#call?.expect(isOurMove ? null : 'bytes');
-  }
-
-  /** Whether a 2xx has come while the request's body is still going out. */
-  get #isEarlySuccess(): boolean {
-    return this.#uploading && (this.#response as Response).status < 300;
-  }
-
-  #failBody(cause?: Error): void {
-    if (this.#isEarlySuccess) {
-      const what = `the server answered ${this.#response?.status} and closed the connection before the whole body was sent`;
-      return this.interrupt(failure('UnexpectedClose', this.request, what, { cause }));
-    }
-    const isCut = Boolean(this.connection?.isEnded) || /EOF/.test(cause?.message ?? '');
-    this.interrupt(bodyFault(this.request, { received: this.#received, length: this.#length, isCut }, cause));
+    const isOurMove = this.#isPaused || (this.#upload === 'awaitingSource' && (this.status ?? 0) < 300);
+    if (!this.isOver) this.#call?.expect(isOurMove ? null : 'bytes');
   }
 
   #finish(): void {
-    this.#over = true;
+    this.#state = States.over;
     this.#call?.expect(null);
-    if (this.started) this.connection?.settle();
+    this.carrier?.onOver(this.error);
+    this.#lease?.release();
   }
 }

@@ -1,54 +1,56 @@
+import type { Duplex } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
+import { QHttpError } from '../message/errors.js';
 import { isForwarded, type Request } from '../message/request.js';
-import { Connection } from './h1/connection.js';
 import { Connector, isDuplex } from './connect/connector.js';
+import type { Connection } from './connection.js';
+import { descriptors } from './descriptors.js';
+import { Exchange, type Recover } from './exchange.js';
+import { Http1Connection } from './h1/connection.js';
 import type { QHttpSocket, TransportSettings } from './options.js';
-import { Pool } from './pool.js';
+import { Lease, type Pool } from './pool.js';
 import { type Lookahead, Prefetch } from './prefetch.js';
-import type { Call, Response, Send, Transport } from './seam.js';
-import { type Recover, Exchange } from './exchange.js';
+import { type ConnectionState, interruptibly, type Response, type Transport, type TransportCall } from './seam.js';
 
-const OTHER_CONNECTIONS = 8;
+const MAX_HTTP1_ORIGINS = 1000;
 
-export interface TransportOwner {
-  readonly lookahead: Lookahead;
-  /** The connection last used has closed. */
-  onDisconnect(): void;
-}
-
-/** Sends requests over connections of its own: the one in use, and a pool of others. */
+/** Sends requests over connections that it opens itself and keeps in a pool. */
 export class PooledTransport implements Transport {
   readonly #settings: TransportSettings;
-  readonly #owner: TransportOwner;
-  readonly #connector: Connector;
   readonly #pool: Pool;
-  readonly #isPoolShared: boolean;
-  readonly #prefetch: Prefetch | null;
-  /** Starts every key, so that a shared pool never mixes connections made under different settings. */
   readonly #keyPrefix: string;
-  #current: Connection | null = null;
-  #hostKey = '';
+  readonly #connector: Connector;
+  readonly #prefetch: Prefetch | null;
+  /** The origins that have refused HTTP/2 after agreeing to it. */
+  readonly #http1Origins = new Set<string>();
 
-  constructor(settings: TransportSettings, owner: TransportOwner, sharedPool?: Pool) {
+  /** `keyPrefix` keeps its connections apart from those of other transports in the same pool. */
+  constructor(settings: TransportSettings, pool: Pool, keyPrefix = '', lookahead?: Lookahead) {
     this.#settings = settings;
-    this.#owner = owner;
-    this.#connector = new Connector(settings);
-    this.#pool = sharedPool ?? new Pool(OTHER_CONNECTIONS);
-    this.#isPoolShared = sharedPool !== undefined;
-    this.#keyPrefix = sharedPool ? JSON.stringify([settings.tls, settings.http2]) : '';
-    this.#prefetch = settings.pipelining > 1 ? new Prefetch(settings.pipelining, owner.lookahead) : null;
+    this.#pool = pool;
+    this.#keyPrefix = keyPrefix;
+    this.#connector = new Connector(settings.tls);
+    this.#prefetch = lookahead && settings.pipelining > 1 ? new Prefetch(settings.pipelining, lookahead, pool) : null;
   }
 
-  get isConnected(): boolean {
-    return this.#current?.isOpen ?? false;
+  /** Whether all its requests must share the one socket that `useSocket` was given. */
+  get hasOneSocket(): boolean {
+    return isDuplex(this.#connector.socket);
   }
 
-  readonly send: Send = (request, call) => {
+  readonly send = (request: Request, call: TransportCall): Promise<Response> => {
     if (call.error) return Promise.reject(call.error);
-    const exchange = this.#prefetch?.claim(call.id, request);
-    if (!exchange) return this.#sendNow(request, call, null);
-    const response = exchange.attach(call, this.#resendAlone);
-    if (exchange.connection && !call.error) this.#prefetch?.fill(exchange.connection, request);
+    const sent = this.#prefetch?.claim(call.id, request);
+    if (!sent) return this.#sendNow(request, call, null);
+    const { exchange, lease } = sent;
+    call.leased(lease.connection);
+    // One that fails gets the chance that it would have had without pipelining.
+    const response = exchange.attach(call, () => {
+      if (call.error) return null;
+      this.#prefetch?.giveUp(lease.connection);
+      return this.#sendLater(exchange, call);
+    });
+    if (!call.error) this.#prefetch?.fill(lease, request);
     return response;
   };
 
@@ -60,104 +62,130 @@ export class PooledTransport implements Transport {
 
   rest(): void {
     this.#prefetch?.drop();
-    if (this.#isPoolShared) this.#park();
   }
 
-  disconnect(): void {
+  hangUp(connection: ConnectionState | null): void {
     this.#prefetch?.drop();
-    this.#current?.close();
-    this.#current = null;
+    if (connection) this.#pool.closeIfIdle(connection);
   }
 
   closeAll(): void {
-    this.disconnect();
-    if (!this.#isPoolShared) this.#pool.closeAll();
+    this.#prefetch?.drop();
+    this.#pool.closeAll();
   }
 
   /** `failed` is the exchange that this one stands in for. */
-  #sendNow(request: Request, call: Call, failed: Exchange | null): Promise<Response> {
-    if (this.#current && !this.#current.isOpen) {
-      this.#current = null;
-      call.disconnected();
-      if (call.error) return Promise.reject(call.error);
+  #sendNow(request: Request, call: TransportCall, failed: Exchange | null): Promise<Response> {
+    call.enter('waiting');
+    if (call.error) return Promise.reject(call.error);
+    const pool = this.#pool;
+    const key = this.#keyOf(request, call);
+    // As in Qt, a new set host costs the old one its connections.
+    if (request.origin.text === call.host?.text && key !== pool.sparedKey) {
+      pool.closeRoute(pool.sparedKey);
+      pool.sparedKey = key;
     }
-    const connection = this.#select(this.#keyOf(request, call), request.origin.text === call.host?.text);
-    if (connection) return this.#start(connection, request, call, failed);
-    return this.#connect(request, call, failed);
+    const lease = pool.take(key);
+    if (lease) return this.#start(lease, request, call, failed);
+    return this.#obtain(key, request, call).then((got) =>
+      got instanceof Lease ? this.#start(got, request, call, failed) : got,
+    );
   }
 
-  #keyOf(request: Request, call: Call): string {
+  #keyOf(request: Request, call: TransportCall): string {
     const { origin, proxy } = request;
     if (proxy && isForwarded(request)) return this.#keyPrefix + proxy.server.key;
     // Only a connection to the client's own origin has shown its certificate.
     const identity = origin.secure && origin.text === call.home.text ? ' home' : '';
-    return this.#keyPrefix + origin.text + identity + (proxy?.server.key ?? '');
+    const protocol = this.#offersHttp2(request) ? ' h2' : '';
+    return this.#keyPrefix + origin.text + identity + protocol + (proxy?.server.key ?? '');
   }
 
-  /** Makes the open connection for `key` the current one, if there is one. */
-  #select(key: string, isSetHost: boolean): Connection | null {
-    const oldHostKey = this.#hostKey;
-    if (isSetHost) this.#hostKey = key;
-    if (this.#current?.key !== key) {
-      const pooled = this.#pool.take(key);
-      this.#park();
-      if (pooled) this.#use(pooled);
+  #offersHttp2({ origin }: Request): boolean {
+    return this.#settings.http2 && origin.secure && !this.#http1Origins.has(origin.text);
+  }
+
+  /** Opens a connection, or waits for one. Gives a proxy's 407 in place of a tunnel. */
+  async #obtain(key: string, request: Request, call: TransportCall): Promise<Lease | Response> {
+    const pool = this.#pool;
+    const offersHttp2 = this.#offersHttp2(request);
+    const dial = (): Promise<Connection | Response> => this.#dial(request, call, offersHttp2);
+    // After another's handshake has failed, each tries for itself: in turn, n calls would wait for n timeouts.
+    let trustsOthers = true;
+    for (;;) {
+      const handshake: Promise<boolean> | null = trustsOthers ? pool.handshakeFor(key) : null;
+      try {
+        if (handshake) trustsOthers = await interruptibly(handshake, request, call);
+        else return await pool.open(key, dial, offersHttp2, () => call.error !== null || !call.hasTurn);
+      } catch (error) {
+        if (!(await this.#outwait(error, request, call))) throw error;
+      }
+      call.enter('waiting');
+      if (call.error) throw call.error;
+      const lease = pool.take(key);
+      if (lease) return lease;
     }
-    // As in Qt, a new set host costs the old one its connection.
-    if (this.#hostKey !== oldHostKey) this.#pool.take(oldHostKey)?.close();
-    return this.#current;
   }
 
-  #use(connection: Connection): void {
-    this.#current = connection;
-    connection.onClose = () => this.#current === connection && this.#owner.onDisconnect();
+  /** Waits for what a failed dial lacked, if waiting helps. */
+  async #outwait(error: unknown, request: Request, call: TransportCall): Promise<boolean> {
+    const fault = error instanceof QHttpError ? error.fault : null;
+    if (fault?.phase === 'connect' && fault.side === 'machine') return descriptors.wait(request, call);
+    // Its descriptor is free again.
+    descriptors.wakeOne();
+    // The certificate needs a person's judgement, which a call that runs ahead may not ask for yet.
+    if (fault?.phase !== 'tls' || fault.outlook !== 'unprocessed') return false;
+    await call.untilTurn();
+    return true;
   }
 
-  #park(): void {
-    if (this.#current) this.#pool.put(this.#current, this.#hostKey);
-    this.#current = null;
-  }
-
-  async #connect(request: Request, call: Call, failed: Exchange | null): Promise<Response> {
-    const opened = await this.#connector.connect(request, call);
+  async #dial(request: Request, call: TransportCall, offersHttp2: boolean): Promise<Connection | Response> {
+    const opened = await this.#connector.connect(request, call, offersHttp2);
+    // If this one found a descriptor, the next may too.
+    descriptors.wakeOne();
     if (!isDuplex(opened)) return opened;
-    const Http2 =
-      (opened as TLSSocket).alpnProtocol === 'h2' ? (await import('./h2/session.js')).Http2Client : undefined;
-    if (call.error) {
+    try {
+      return await this.#speakOn(opened, request, call);
+    } catch (error) {
       opened.destroy();
-      throw call.error;
+      throw error;
     }
-    const peer = request.proxy && isForwarded(request) ? request.proxy.server.origin : request.origin;
-    const settings = { pipelining: this.#settings.pipelining, irreplaceable: isDuplex(this.#connector.socket), Http2 };
-    const connection = new Connection(this.#keyOf(request, call), opened, peer, settings);
-    this.#use(connection);
-    return this.#start(connection, request, call, failed);
   }
 
-  #start(connection: Connection, request: Request, call: Call, failed: Exchange | null): Promise<Response> {
-    const exchange = new Exchange(request, connection);
-    exchange.reportsProgress = !failed?.started;
+  async #speakOn(socket: Duplex, request: Request, call: TransportCall): Promise<Connection> {
+    const h2 = (socket as TLSSocket).alpnProtocol === 'h2' ? await import('./h2/connection.js') : null;
+    if (call.error) throw call.error;
+    const peer = request.proxy && isForwarded(request) ? request.proxy.server.origin : request.origin;
+    const onHttp1Required = (): void => {
+      if (this.#http1Origins.size >= MAX_HTTP1_ORIGINS) this.#http1Origins.clear();
+      this.#http1Origins.add(peer.text);
+    };
+    const settings = { pipelining: this.#settings.pipelining, isIrreplaceable: this.hasOneSocket, onHttp1Required };
+    return new (h2 && !socket.destroyed ? h2.Http2Connection : Http1Connection)(socket, peer, settings);
+  }
+
+  #start(lease: Lease, request: Request, call: TransportCall, failed: Exchange | null): Promise<Response> {
+    if (call.error) {
+      lease.release();
+      return Promise.reject(call.error);
+    }
+    const exchange = new Exchange(request, lease);
+    exchange.reportsProgress = !failed?.wasSent;
+    call.leased(lease.connection);
     const response = exchange.attach(call, failed ? null : this.#resendUnsent);
-    connection.dispatch(exchange);
-    if (!call.error) this.#prefetch?.fill(connection, request);
+    lease.connection.send(exchange);
+    if (!call.error) this.#prefetch?.fill(lease, request);
     return response;
   }
 
   /** The connection closed before anything was written, while it was kept or a person judged its certificate. */
   readonly #resendUnsent: Recover = (exchange, call) => {
-    if (exchange.started || exchange.error?.code !== 'UnexpectedClose' || call.error) return null;
+    if (exchange.wasSent || exchange.error?.code !== 'UnexpectedClose' || call.error) return null;
     this.#prefetch?.drop();
     return this.#sendLater(exchange, call);
   };
 
-  /** A request that failed after being sent ahead gets the chance it would have had without pipelining. */
-  readonly #resendAlone: Recover = (exchange, call) => {
-    if (call.error) return null;
-    this.#prefetch?.giveUp(exchange);
-    return this.#sendLater(exchange, call);
-  };
-
-  async #sendLater(failed: Exchange, call: Call): Promise<Response> {
+  async #sendLater(failed: Exchange, call: TransportCall): Promise<Response> {
     // The failure is reported from inside undici, which has yet to finish with the old connection.
     await Promise.resolve();
     if (call.error) throw call.error;

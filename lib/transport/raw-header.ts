@@ -1,6 +1,6 @@
 export type RawFields = readonly (Buffer | string)[];
 
-type ParsedFields = Record<string, string | string[] | undefined>;
+export type ParsedFields = Record<string, string | string[] | undefined>;
 
 /** Names and values in turn, in the order and case of the wire where the dispatcher kept them. */
 export function rawFieldsOf(raw: unknown, parsed: ParsedFields): RawFields {

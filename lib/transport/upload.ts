@@ -1,4 +1,4 @@
-import { asBuffer, type Body } from '../message/body.js';
+import { asBuffer, type Body, isAsyncIterable } from '../message/body.js';
 import { refuse } from '../arguments/check.js';
 
 /** A body up to this size is written with its header, in one piece. */
@@ -9,7 +9,7 @@ const LARGE_SLICE_BYTES = 256 * 1024;
 
 export interface UploadListener {
   /** The next bytes are awaited from the user's source, not from the peer. */
-  onSourceWait(): void;
+  fromSource<T>(read: () => T): T;
   onSourceData(): void;
   /** The socket has taken `done` bytes so far. */
   onUploaded(done: number): void;
@@ -17,7 +17,7 @@ export interface UploadListener {
   onSourceError(cause: unknown): void;
 }
 
-/** Feeds a body to undici in slices. undici asks for the next one when the socket has drained, which is our progress. */
+/** Feeds a body to a connection in slices. It asks for the next one when the socket has drained, which is our progress. */
 export async function* upload(body: Body, listener: UploadListener): AsyncGenerator<Buffer> {
   const { size } = body;
   // Small slices move a bar on a slow line; large ones are a third faster.
@@ -25,8 +25,7 @@ export async function* upload(body: Body, listener: UploadListener): AsyncGenera
   let done = 0;
   let last: Buffer | null = null;
   try {
-    listener.onSourceWait();
-    for await (const chunk of body.open()) {
+    for await (const chunk of chunksOf(body, listener)) {
       const bytes = typeof chunk === 'string' ? Buffer.from(chunk) : asBuffer(chunk);
       if (!bytes) refuse('each chunk', 'a string or bytes', chunk);
       if (size !== null && done + (last?.length ?? 0) + bytes.length > size) {
@@ -43,7 +42,6 @@ export async function* upload(body: Body, listener: UploadListener): AsyncGenera
         yield slice;
         listener.onUploaded((done += slice.length));
       }
-      listener.onSourceWait();
     }
     if (size !== null && done + (last?.length ?? 0) < size) throw new Error(`it ended after ${done} of ${size} bytes`);
   } catch (cause) {
@@ -54,4 +52,16 @@ export async function* upload(body: Body, listener: UploadListener): AsyncGenera
   if (last) yield last;
   if (last || done === 0) listener.onUploaded(size ?? 0);
   listener.onUploadEnd();
+}
+
+/** A generator's code runs in the async context of whoever asks for its next value, and here that would be the socket's. */
+function chunksOf(body: Body, listener: UploadListener): AsyncIterable<unknown> {
+  const iterator = listener.fromSource(() => {
+    const source = body.open();
+    return isAsyncIterable(source) ? source[Symbol.asyncIterator]() : source[Symbol.iterator]();
+  });
+  const next = async (): Promise<IteratorResult<unknown>> => listener.fromSource(() => iterator.next());
+  const stop = async (): Promise<IteratorResult<unknown>> =>
+    (await listener.fromSource(() => iterator.return?.())) ?? { done: true, value: undefined };
+  return { [Symbol.asyncIterator]: () => ({ next, return: stop }) };
 }

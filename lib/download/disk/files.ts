@@ -2,7 +2,8 @@ import { type BigIntStats, constants } from 'node:fs';
 import { type FileHandle, lstat, open, unlink } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { getSystemErrorMap } from 'node:util';
-import { QHttpError, messageOf } from '../../message/errors.js';
+import { QHttpError } from '../../message/errors.js';
+import { messageOf } from '../../message/redact.js';
 
 /** Virus scanners and indexers hold a new file for a moment. */
 const BUSY_DELAYS_MS = [10, 30, 100, 300, 600, 1000];

@@ -1,10 +1,10 @@
-import { messageOf } from '../../message/errors.js';
 import { fieldValue, isBearerToken, withField } from '../../message/fields.js';
 import type { Origin } from '../../message/origin.js';
+import { messageOf } from '../../message/redact.js';
 import { checkResendable, failure, type Request } from '../../message/request.js';
-import type { Call } from '../../transport/seam.js';
-import type { Layer } from './layer.js';
+import type { Layer, LayerCall, Scope } from './layer.js';
 import { setAside } from './set-aside.js';
+import { asBearer, isInsideBearer, TokenUse } from './token-refresh.js';
 
 /** `refused` is true when the server has just answered 401 to the last token. */
 export type BearerFunction = (question: { refused: boolean }) => string | PromiseLike<string>;
@@ -17,37 +17,81 @@ const withToken = (request: Request, token: string): Request => ({
   fields: withField(request.fields, 'Authorization', `Bearer ${token}`),
 });
 
-/** Sends a token to the client's own origin. A function is asked once for each command, and again after a 401. */
+/** Each call's latest token, for its redirects and retries. */
+const tokens = new WeakMap<LayerCall, string>();
+
+/** Sends a token to the client's own origin. A function is asked once for each call, and again after a 401. */
 export function sendBearer(bearer: string | BearerFunction): Layer {
   if (typeof bearer === 'string') {
-    const sign = (request: Request, home: Origin): Request =>
+    const sign = (request: Request, { home }: Scope): Request =>
       wantsToken(request, home) ? withToken(request, bearer) : request;
-    return { wrap: (next) => (request, call) => next(sign(request, call.home), call), foresee: sign };
+    return { wrap: (next) => (request, call) => next(sign(request, call), call), foresee: sign };
   }
-
-  const tokens = new WeakMap<Call, string>();
-  const ask = async (request: Request, call: Call, refused: boolean): Promise<string> => {
-    if (call.error) throw call.error;
-    try {
-      const token = await bearer({ refused });
-      if (!isBearerToken(token)) throw new TypeError('it must give a token: one line of ASCII text');
-      tokens.set(call, token);
-      return token;
-    } catch (cause) {
-      throw failure('UnknownError', request, `the bearer function failed: ${messageOf(cause)}`, { cause });
-    }
-  };
   return {
     wrap: (next) => async (request, call) => {
       if (!wantsToken(request, call.home)) return next(request, call);
-      const response = await next(withToken(request, tokens.get(call) ?? (await ask(request, call, false))), call);
-      if (response.status !== 401) return response;
-      const refusal = await setAside(response, call);
-      // Asked even if this body cannot go again, or the next command would be given the same dead token.
-      const token = await ask(request, call, true);
-      checkResendable(request, 'a new token', { response: refusal });
+      const refused = tokens.get(call) ?? (await ask(bearer, request, call, false));
+      const use = TokenUse.join(bearer, refused);
+      let token: string;
+      try {
+        const response = await next(withToken(request, refused), call);
+        if (response.status !== 401) return response;
+        const refusal = await setAside(response, call);
+        // Renewed even if this body cannot go again, or the next call would be given the same dead token.
+        token = await renew(bearer, refused, use, request, call);
+        checkResendable(request, 'a new token', { response: refusal });
+      } finally {
+        use.leave();
+      }
       return next(withToken(request, token), call);
     },
     foresee: () => null,
   };
+}
+
+async function ask(bearer: BearerFunction, request: Request, call: LayerCall, refused: boolean): Promise<string> {
+  if (call.error) throw call.error;
+  try {
+    const token = await bearer({ refused });
+    if (!isBearerToken(token)) throw new TypeError('it must give a token: one line of ASCII text');
+    tokens.set(call, token);
+    return token;
+  } catch (cause) {
+    throw failure('UnknownError', request, `the bearer function failed: ${messageOf(cause)}`, { cause });
+  }
+}
+
+/**
+ * Gets a token in place of the `refused` one. Of the calls that sent it, the first refreshes and the others wait. Each
+ * then asks for itself, since the function may give each caller another token.
+ */
+async function renew(
+  bearer: BearerFunction,
+  refused: string,
+  use: TokenUse,
+  request: Request,
+  call: LayerCall,
+): Promise<string> {
+  // The refresh in hand may be waiting for this very call.
+  if (isInsideBearer()) return ask(bearer, request, call, true);
+  if (!use.refresh) return refresh(bearer, use, request, call);
+  const hasRefreshed = await use.refresh;
+  const token = await ask(bearer, request, call, false);
+  if (token !== refused) return token;
+  if (hasRefreshed) return asBearer(() => ask(bearer, request, call, true));
+  // That refresh failed, so again one call tries for all.
+  const again = TokenUse.join(bearer, refused);
+  return renew(bearer, refused, again, request, call).finally(() => again.leave());
+}
+
+function refresh(bearer: BearerFunction, use: TokenUse, request: Request, call: LayerCall): Promise<string> {
+  if (call.error) throw call.error;
+  // A function that hangs must not hold up every later call with that token.
+  call.waitOn({ interrupt: ({ code }) => code === 'Timeout' && use.close() }, request);
+  const token = asBearer(() => ask(bearer, request, call, true)).finally(() => use.close());
+  use.refresh = token.then(
+    () => true,
+    () => false,
+  );
+  return token;
 }

@@ -1,4 +1,4 @@
-import { messageOf } from '../../message/errors.js';
+import { messageOf } from '../../message/redact.js';
 import { checkMethod, readHeaders } from '../../message/fields.js';
 import type { QHttpRequestHeader } from '../../message/request-header.js';
 import { failure, headerOf, type Request, urlOf } from '../../message/request.js';

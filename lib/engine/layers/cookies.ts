@@ -1,5 +1,5 @@
 import type { CookieJar } from 'tough-cookie';
-import { messageOf } from '../../message/errors.js';
+import { messageOf } from '../../message/redact.js';
 import { keepFields, toPairs, withField } from '../../message/fields.js';
 import { failure, type Request } from '../../message/request.js';
 import type { Layer } from './layer.js';

@@ -1,13 +1,42 @@
-import type { Origin } from '../../message/origin.js';
+import type { QHttpError } from '../../message/errors.js';
+import type { Credentials, Origin } from '../../message/origin.js';
+import type { ProxyServer } from '../../message/proxy-server.js';
 import type { Request } from '../../message/request.js';
-import type { Send } from '../../transport/seam.js';
+import type { QHttpResponseHeader } from '../../message/response-header.js';
+import type { Response, TransportCall } from '../../transport/seam.js';
+import type { CallSettings } from '../call-settings.js';
+import type { Logins } from './logins.js';
 
-/** One concern between the queue and the transport. */
+/** Whose secrets a call may use, and where. */
+export interface Scope {
+  /** The origin that the client's `headers`, `auth`, `beforeSend` and certificate belong to. */
+  readonly home: Origin;
+  readonly logins: Logins;
+}
+
+/** A call, as the layers see it. */
+export interface LayerCall extends TransportCall, Scope {
+  readonly settings: CallSettings;
+  /** Where the call was sent, before any redirect. */
+  readonly origin: Origin;
+  /** How often its request has been repeated without a signal. */
+  resends: number;
+  redirected(url: string, header: QHttpResponseHeader): Promise<void>;
+  retrying(attempt: number, delayMs: number, error: QHttpError): void;
+  /** These two need the turn. */
+  askLogin(origin: Origin, realm: string, current: Credentials | null): Promise<Credentials | null>;
+  askProxyLogin(proxy: ProxyServer, realm: string, current: Credentials | null): Promise<Credentials | null>;
+}
+
+/** Resolves at the response's header, so that redirects, logins and retries are plain loops. */
+export type Send = (request: Request, call: LayerCall) => Promise<Response>;
+
+/** One concern between a call and the transport. Many calls are inside it at once. */
 export interface Layer {
   wrap(next: Send): Send;
   /**
    * The dry run, for pipelining: what this layer would first pass down, with no signal and no change of state.
    * `null` if that cannot be known ahead. A layer that passes its first request on unchanged leaves this out.
    */
-  foresee?(request: Request, home: Origin): Request | null;
+  foresee?(request: Request, scope: Scope): Request | null;
 }

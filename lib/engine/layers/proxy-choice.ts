@@ -1,5 +1,5 @@
 import { refuse } from '../../arguments/check.js';
-import { messageOf } from '../../message/errors.js';
+import { messageOf } from '../../message/redact.js';
 import { QNetworkProxy } from '../../message/network-proxy.js';
 import { isExempt, noProxyList } from '../../message/no-proxy.js';
 import type { Origin } from '../../message/origin.js';

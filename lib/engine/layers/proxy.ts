@@ -1,10 +1,11 @@
-import { messageOf } from '../../message/errors.js';
+import { messageOf } from '../../message/redact.js';
 import { fieldsForOtherOrigin, fieldValue, keepFields } from '../../message/fields.js';
 import type { ProxyServer } from '../../message/proxy-server.js';
 import { failure, isForwarded, type Request, urlOf } from '../../message/request.js';
 import type { Response } from '../../transport/seam.js';
 import type { Layer } from './layer.js';
-import { answerChallenges, type AuthScheme, Login } from './login.js';
+import { answerChallenges } from './dialogue.js';
+import { type AuthScheme, Login } from './logins.js';
 import { type ProxyChoice, proxyFromAnswer, proxyFromEnvironment } from './proxy-choice.js';
 
 /** Chooses the proxy for each request, and answers its challenges. */
@@ -16,20 +17,19 @@ export function useProxy(choice: ProxyChoice, schemes: readonly AuthScheme[]): L
     wrap: (next) => async (request, call) => {
       const server = await choose(choice, request);
       if (!server) return next(routed(request, null), call);
-      const login = loginFor(server);
-      const carried = login.scheme;
-      const viaProxy = routed(request, { server, login });
-      const response = await next(viaProxy, call);
+      const own = loginFor(server);
+      const { carried } = own;
+      const response = await next(routed(request, { server, login: own }), call);
       if (response.status !== 407) return response;
       return answerChallenges(response, carried, {
         call,
-        login,
         schemes,
+        login: () => logins.get(server.key) ?? own,
         challengesIn: (answer) => (isProxyChallenge(answer) ? answer.header.allValues('proxy-authenticate') : []),
-        ask: (realm) => call.askProxyLogin(server, realm, login.credentials),
-        resend() {
+        ask: (realm, current) => call.askProxyLogin(server, realm, current),
+        resend(login) {
           logins.set(server.key, login);
-          return next(viaProxy, call);
+          return next(routed(request, { server, login }), call);
         },
       });
     },
@@ -44,7 +44,7 @@ export function useProxy(choice: ProxyChoice, schemes: readonly AuthScheme[]): L
       }
       if (!server) return routed(request, null);
       const login = loginFor(server);
-      return login.scheme === 'digest' ? null : routed(request, { server, login });
+      return login.carried?.scheme === 'digest' ? null : routed(request, { server, login });
     },
   };
 }
@@ -58,7 +58,10 @@ async function choose(choice: ProxyChoice, request: Request): Promise<ProxyServe
     const chosen = typeof choice === 'function' ? proxyFromAnswer(await choice(urlOf(request))) : choice;
     return chosen === 'env' ? proxyFromEnvironment(request.origin) : chosen;
   } catch (cause) {
-    throw failure('ProxyError', request, `cannot choose a proxy: ${messageOf(cause)}`, { cause });
+    throw failure('ProxyError', request, `cannot choose a proxy: ${messageOf(cause)}`, {
+      cause,
+      fault: { phase: 'setup', side: 'caller' },
+    });
   }
 }
 

@@ -25,14 +25,17 @@ export const followRedirects = (allowInsecure: boolean): Layer => ({
       }
       request = redirected(first, request, status, destination(request, response, allowInsecure));
       checkResendable(request, `the ${status} redirect`, { response });
-      call.redirected(askedUrlOf(request), header);
+      await call.redirected(askedUrlOf(request), header);
     }
   },
 });
 
 function destination(request: Request, response: QHttpResult, allowInsecure: boolean): URL {
   const refuse = (what: string): never => {
-    throw failure('InvalidResponseHeader', request, `the server redirects ${what}`, { response });
+    throw failure('InvalidResponseHeader', request, `the server redirects ${what}`, {
+      response,
+      fault: { outlook: 'hopeless' },
+    });
   };
   // Servers put raw UTF-8 here. Escaped byte by byte, it means the same, and so does any other encoding.
   const location = response.header

@@ -1,18 +1,28 @@
-import { IDEMPOTENT_METHODS } from '../../message/request.js';
-import { isUnanswered } from '../../transport/faults.js';
+import { QHttpError } from '../../message/errors.js';
+import { IDEMPOTENT_METHODS, type Request } from '../../message/request.js';
 import type { Layer } from './layer.js';
 
+/** For all of a call's retries together, or the two would multiply. */
 const MAX_RESENDS = 2;
+
+function mayResend(error: unknown, { method, body }: Request): boolean {
+  if (!(error instanceof QHttpError) || body?.canSend === false) return false;
+  const { outlook } = error.fault;
+  return outlook === 'unprocessed' || (outlook === 'unanswered' && IDEMPOTENT_METHODS.includes(method));
+}
 
 /** As in Qt, repeats a request whose connection closed before any answer, as a kept one may at any moment. */
 export const resendUnanswered: Layer = {
   wrap: (next) => async (request, call) => {
-    for (let resends = 0; ; resends++) {
+    for (;;) {
       try {
-        return await next(request, call);
+        const response = await next(request, call);
+        // The request that follows a redirect or a challenge is a new one.
+        if (call.resends > 0 && !call.settings.retry.statusCodes.includes(response.status)) call.resends = 0;
+        return response;
       } catch (error) {
-        const isSafe = IDEMPOTENT_METHODS.includes(request.method) && (request.body?.canSend ?? true);
-        if (!isUnanswered(error) || !isSafe || resends === MAX_RESENDS) throw error;
+        if (!mayResend(error, request) || call.resends === MAX_RESENDS) throw error;
+        call.resends++;
       }
     }
   },

@@ -1,14 +1,11 @@
 import { backoffMs, retryAfterMs } from '../../time/backoff.js';
 import { QHttpError } from '../../message/errors.js';
+import { isAtLeast } from '../../message/fault.js';
 import { checkResendable, failure, type Request } from '../../message/request.js';
-import type { Call, Response, RetryPolicy } from '../../transport/seam.js';
-import type { Layer } from './layer.js';
+import type { Response } from '../../transport/seam.js';
+import type { RetryPolicy } from '../call-settings.js';
+import type { Layer, LayerCall } from './layer.js';
 import { setAside } from './set-aside.js';
-
-const NETWORK_FAULTS = ['HostNotFound', 'ConnectionRefused', 'UnexpectedClose', 'Timeout'];
-
-/** The same faults, as the cause of a tunnel that could not be opened. */
-const TUNNEL_FAULTS = /^(UND_ERR_SOCKET|ECONNRESET|EPIPE|ECONNREFUSED|EHOSTUNREACH|ENETUNREACH|ETIMEDOUT)$/;
 
 /** Tries again after a network fault or a "try later" status, by each command's own policy. */
 export const retryFaults: Layer = {
@@ -37,16 +34,16 @@ export const retryFaults: Layer = {
 
 function isPassing(error: unknown, { statusCodes }: RetryPolicy): error is QHttpError {
   if (!(error instanceof QHttpError)) return false;
-  if (error.code !== 'ProxyError') return NETWORK_FAULTS.includes(error.code);
-  return statusCodes.includes(error.status ?? 0) || TUNNEL_FAULTS.test(Object(error.cause).code);
+  const { fault, status = 0 } = error;
+  return isAtLeast(fault, 'passing') || (fault.phase === 'tunnel' && statusCodes.includes(status));
 }
 
-async function statusError(answer: Response, call: Call): Promise<QHttpError> {
+async function statusError(answer: Response, call: LayerCall): Promise<QHttpError> {
   const response = await setAside(answer, call);
   return failure('HttpStatus', answer.request, `the server answered ${answer.status}`, { response });
 }
 
-function pause(delayMs: number, request: Request, call: Call): Promise<void> {
+function pause(delayMs: number, request: Request, call: LayerCall): Promise<void> {
   return new Promise((resolve, reject) => {
     if (call.error) throw call.error;
     const timer = setTimeout(resolve, delayMs);

@@ -1,12 +1,11 @@
 import type { CookieJar } from 'tough-cookie';
-import type { Origin } from '../../message/origin.js';
 import type { Request } from '../../message/request.js';
-import type { CallSettings, Send } from '../../transport/seam.js';
-import { type HomeLogin, logIn, Logins } from './auth.js';
+import type { CallSettings } from '../call-settings.js';
+import { logIn } from './auth.js';
 import type { BearerFunction } from './bearer.js';
 import type { BeforeSend } from './before-send.js';
-import type { Layer } from './layer.js';
-import type { AuthScheme } from './login.js';
+import type { Layer, Scope, Send } from './layer.js';
+import type { AuthScheme } from './logins.js';
 import type * as OptionalLayers from './optional.js';
 import type { ProxyChoice } from './proxy-choice.js';
 import { resendUnanswered } from './resend.js';
@@ -15,7 +14,6 @@ export interface LayerSettings {
   readonly decompress: boolean;
   readonly allowInsecureRedirects: boolean;
   readonly bearer: string | BearerFunction | null;
-  readonly login: HomeLogin | null;
   readonly authSchemes: readonly AuthScheme[];
   readonly cookieJar: CookieJar | true | null;
   readonly proxy: ProxyChoice | null;
@@ -27,23 +25,19 @@ let optional: typeof OptionalLayers;
 
 /** A client's layers, in order. One that is switched off is not in the call path. */
 export class Stack {
-  readonly logins: Logins;
   readonly #settings: LayerSettings;
   readonly #transport: Send;
   #proxyChoice: ProxyChoice | null;
   /** These two have state, which all chains share. */
   #cookies: Layer | null = null;
   #proxy: Layer | null = null;
-  /** By whether a command retries and whether it follows redirects. */
+  /** By whether a call retries and whether it follows redirects. */
   #chains: (Send | undefined)[] = [];
   #foreseers: Required<Layer>['foresee'][] | null = null;
 
   constructor(settings: LayerSettings, transport: Send) {
     this.#settings = settings;
     this.#transport = transport;
-    const { login, authSchemes } = settings;
-    // Whoever rules Basic out must never see it sent, asked for or not.
-    this.logins = new Logins(login && { ...login, preemptive: login.preemptive && authSchemes.includes('basic') });
     this.#proxyChoice = settings.proxy;
   }
 
@@ -65,10 +59,10 @@ export class Stack {
   }
 
   /** The request as the transport will first get it, or `null` if that cannot be known ahead. */
-  foresee(request: Request, home: Origin): Request | null {
+  foresee(request: Request, scope: Scope): Request | null {
     this.#foreseers ??= this.#layers(false, false).flatMap((layer) => layer.foresee ?? []);
     let expected: Request | null = request;
-    for (const foresee of this.#foreseers) expected &&= foresee(expected, home);
+    for (const foresee of this.#foreseers) expected &&= foresee(expected, scope);
     return expected;
   }
 
@@ -94,7 +88,7 @@ export class Stack {
       // Outside the logins, cookies and proxy, which are each chosen again for every hop.
       redirects && optional.followRedirects(allowInsecureRedirects),
       bearer && optional.sendBearer(bearer),
-      logIn(this.logins, authSchemes),
+      logIn(authSchemes),
       // Inside the logins, so that a cookie set by a 401 reaches the next request.
       cookieJar && (this.#cookies ??= optional.keepCookies(cookieJar)),
       this.#proxyChoice && (this.#proxy ??= optional.useProxy(this.#proxyChoice, authSchemes)),

@@ -1,19 +1,19 @@
 import type { Duplex } from 'node:stream';
 import type { QHttpError } from '../../message/errors.js';
 import type { Request } from '../../message/request.js';
-import type { Call, Interruptible } from '../seam.js';
+import type { Interruptible, TransportCall } from '../seam.js';
 
 const ignore = (): void => {};
 
 /** One try at opening a connection. It owns the sockets on the way, so that a fault or an abort leaves none open. */
 export class Dial implements Interruptible {
   readonly request: Request;
-  readonly call: Call;
+  readonly call: TransportCall;
   readonly #sockets: Duplex[] = [];
   #error: QHttpError | null = null;
   #reject: (error: QHttpError) => void = ignore;
 
-  constructor(request: Request, call: Call) {
+  constructor(request: Request, call: TransportCall) {
     this.request = request;
     this.call = call;
   }

@@ -71,6 +71,12 @@ export class Trust {
     const certificate = socket.getPeerCertificate();
     const accepted = this.#accepted.get(peer.text) ?? new Set();
     if (accepted.has(certificate.fingerprint256)) return;
+    if (!dial.call.hasTurn) {
+      // It must not hold a handshake open that the calls before it may be waiting for.
+      throw failure('SslError', dial.request, 'the certificate cannot be judged yet', {
+        fault: { outlook: 'unprocessed' },
+      });
+    }
     const errors = problemsOf(socket, name).map((problem) => ({
       ...problem,
       host: peer.hostname,

@@ -1,19 +1,20 @@
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
-import { messageOf } from '../../message/errors.js';
-import { keepFields } from '../../message/fields.js';
+import { messageOf } from '../../message/redact.js';
 import { authorityOf } from '../../message/origin.js';
 import { describeProxy } from '../../message/proxy-server.js';
 import { failure, type ProxyHop, type Request } from '../../message/request.js';
-import { QHttpResponseHeader } from '../../message/response-header.js';
+import type { QHttpResponseHeader } from '../../message/response-header.js';
 import { BodySource } from '../../streams/body-source.js';
-import { clientOn } from '../h1/connection.js';
-import { rawFieldsOf } from '../raw-header.js';
+import { nextTurn } from '../../time/defer.js';
+import { connectByHttp } from '../h1/tunnel.js';
 import type { Response } from '../seam.js';
 
 /** The library never clears its timer, which holds on to the socket, so it cannot be told to wait for ever. */
 const SOCKS_HANDSHAKE_MS = 5 * 60_000;
 const SOCKS_MAX_BYTES = 255;
+
+const NETWORK_FAULTS = /^(UND_ERR_SOCKET|ECONNRESET|EPIPE|ECONNREFUSED|EHOSTUNREACH|ENETUNREACH|ETIMEDOUT)$/;
 
 /** The library's messages, as words that say whose fault it is and the code that a direct connection would give. */
 const SOCKS_FAULTS: [RegExp, string, string?][] = [
@@ -40,7 +41,8 @@ export async function openTunnel(socket: Duplex, request: Request, hop: ProxyHop
     if (hop.server.socks) return await connectBySocks(socket, request, hop);
     header = await connectByHttp(socket, request, hop);
   } catch (cause) {
-    throw failure('ProxyError', request, `${refusal}: ${messageOf(cause)}`, { cause });
+    const outlook = NETWORK_FAULTS.test(Object(cause).code) ? 'passing' : 'doubtful';
+    throw failure('ProxyError', request, `${refusal}: ${messageOf(cause)}`, { cause, fault: { outlook } });
   }
   const status = header.statusCode();
   if (status >= 200 && status < 300) return null;
@@ -48,24 +50,6 @@ export async function openTunnel(socket: Duplex, request: Request, hop: ProxyHop
   const body = new BodySource({ resume() {}, cancel() {} }, 0);
   body.end();
   return { request, status, header, body, refusesTunnel: true };
-}
-
-function connectByHttp(socket: Duplex, request: Request, hop: ProxyHop): Promise<QHttpResponseHeader> {
-  const target = authorityOf(request.origin);
-  const login = hop.authorize('CONNECT', target);
-  const headers = ['host', target, ...keepFields(request.fields, (name) => name === 'user-agent')];
-  if (login !== null) headers.push('Proxy-Authorization', login);
-  return new Promise((resolve, reject) => {
-    clientOn(socket, hop.server.origin, { pipelining: 1 }).dispatch(
-      { method: 'CONNECT', path: target, headers, reset: false },
-      {
-        onRequestStart() {},
-        onRequestUpgrade: ({ rawHeaders }, status, parsed) =>
-          resolve(QHttpResponseHeader.fromWire(status, '', 1, 1, rawFieldsOf(rawHeaders, parsed))),
-        onResponseError: (_controller, error) => reject(error),
-      },
-    );
-  });
 }
 
 async function connectBySocks(socket: Duplex, { origin }: Request, { server }: ProxyHop): Promise<null> {
@@ -86,7 +70,7 @@ async function connectBySocks(socket: Duplex, { origin }: Request, { server }: P
     timeout: SOCKS_HANDSHAKE_MS,
   }).catch(explainSocksFault);
   // On its next turn the library lets the socket flow, which would drop bytes that undici has yet to ask for.
-  await new Promise(setImmediate);
+  await new Promise<void>(nextTurn);
   socket.pause();
   return null;
 }

@@ -1,92 +1,49 @@
 import type { Duplex } from 'node:stream';
-import type { TLSSocket } from 'node:tls';
-import type { buildConnector } from 'undici';
-import Client from 'undici/lib/dispatcher/client.js';
+import type { Client, Dispatcher } from 'undici';
+import type { QHttpError } from '../../message/errors.js';
 import type { Origin } from '../../message/origin.js';
+import type { Connection, ConnectionSettings } from '../connection.js';
+import type { Exchange } from '../exchange.js';
+import { headerTooLarge } from '../faults.js';
+import { type ParsedFields, rawFieldsOf } from '../raw-header.js';
+import { WHOLE_BODY_BYTES } from '../upload.js';
 import { boundBacklog } from './backlog.js';
 import { batchWrites } from './batch-writes.js';
-import type { Http2Client } from '../h2/session.js';
-import { RawHandler } from './raw-handler.js';
-import type { Exchange } from '../exchange.js';
-import { MAX_HEADER_BYTES, Wire } from './wire.js';
+import { clientOn } from './client.js';
+import { endsEarly, Handler } from './handler.js';
+import { Wire, type WireListener } from './wire.js';
 
-const IDLE_MS = 4000;
-const FOR_EVER_MS = 2 ** 31 - 1;
+type Controller = Dispatcher.DispatchController;
 
-export interface ConnectionSettings {
-  readonly pipelining: number;
-  /** A socket that cannot be opened again is not closed for being idle. */
-  readonly irreplaceable?: boolean;
-  /** Given if the socket speaks HTTP/2. */
-  readonly Http2?: typeof Http2Client;
-}
-
-/**
- * An undici client on one socket that is open already. Left to reconnect, undici would resend requests by rules of its
- * own; here they fail, and the decision is ours.
- */
-export function clientOn(socket: Duplex, peer: Origin, settings: ConnectionSettings): Client {
-  let used = false;
-  const connect: buildConnector.connector = (_options, callback) => {
-    const isFirst = !used && !socket.destroyed;
-    const refusal = (!used && socket.errored) || new Error('other side closed');
-    used = true;
-    // undici loses its place if the answer comes at once.
-    queueMicrotask(() => (isFirst ? callback(null, socket as TLSSocket) : callback(refusal, null)));
-  };
-  return new Client(peer.text, {
-    connect,
-    pipelining: settings.pipelining,
-    // undici refuses a header that reaches its limit, not one that passes it.
-    maxHeaderSize: MAX_HEADER_BYTES + 1,
-    keepAliveTimeout: settings.irreplaceable ? FOR_EVER_MS : IDLE_MS,
-    // Its timers tick twice a second, so the client keeps its own.
-    headersTimeout: 0,
-    bodyTimeout: 0,
-  });
-}
-
-/** One open connection, and what is known of its end. */
-export class Connection {
-  /** Equal for connections that can stand in for each other. */
-  readonly key: string;
-  /** `null` on HTTP/2. */
-  readonly wire: Wire | null;
+/** One HTTP/1 connection, and what is known of its end. */
+export class Http1Connection implements Connection {
+  readonly isMultiplexed = false;
+  readonly capacity = 1;
+  readonly ready = Promise.resolve();
+  readonly wire: Wire;
   /** Requests written and not yet answered in full. */
   inFlight = 0;
   answers = 0;
   /** Whether it broke or we closed it. Then a body that ends with the connection is not whole. */
   wasCut = false;
-  /** Whether it closed after an answer that said it would. */
   closedAsAnnounced = false;
   onClose: (() => void) | null = null;
   readonly #socket: Duplex;
-  readonly #client: Client | Http2Client;
-  readonly #idleTimer: NodeJS.Timeout | null = null;
+  readonly #client: Client;
 
-  constructor(key: string, socket: Duplex, peer: Origin, settings: ConnectionSettings) {
-    this.key = key;
+  constructor(socket: Duplex, peer: Origin, { pipelining, isIrreplaceable }: ConnectionSettings) {
     this.#socket = socket;
-    const Http2 = socket.destroyed ? undefined : settings.Http2;
-    const isHttp2 = Http2 !== undefined;
-    this.#client = isHttp2 ? new Http2(socket as TLSSocket, peer) : clientOn(socket, peer, settings);
-    this.wire = isHttp2 ? null : new Wire(socket);
-    if (!isHttp2) boundBacklog(socket);
-    if (!isHttp2 && settings.pipelining > 1) batchWrites(socket);
-    // undici does this for HTTP/1.
-    if (isHttp2 && !settings.irreplaceable) {
-      this.#idleTimer = setTimeout(() => this.inFlight === 0 && this.close(), IDLE_MS).unref();
-    }
+    this.#client = clientOn(socket, peer, pipelining, isIrreplaceable);
+    this.wire = new Wire(socket);
+    boundBacklog(socket);
+    if (pipelining > 1) batchWrites(socket);
     socket.on('error', (error: NodeJS.ErrnoException) => {
       if (error.code === 'UND_ERR_INFO' && error.message === 'reset') this.closedAsAnnounced = true;
       else this.wasCut = true;
       // A TLS alert leaves the socket open, and undici would report the close that follows in its place.
       socket.destroy(error);
     });
-    socket.on('close', () => {
-      clearTimeout(this.#idleTimer ?? undefined);
-      this.onClose?.();
-    });
+    socket.on('close', () => this.onClose?.());
   }
 
   get isOpen(): boolean {
@@ -98,14 +55,9 @@ export class Connection {
     return this.#socket.readableEnded;
   }
 
-  dispatch(exchange: Exchange): void {
-    this.#client.dispatch(exchange.dispatchOptions(), this.wire ? new RawHandler(exchange) : exchange);
-  }
-
-  /** A request that was in flight is over. */
-  settle(): void {
-    this.inFlight--;
-    this.#idleTimer?.refresh();
+  send(exchange: Exchange): void {
+    const handler = new Http1Handler(exchange, this);
+    this.#client.dispatch(handler.dispatchOptions(), handler);
   }
 
   close(): void {
@@ -113,5 +65,69 @@ export class Connection {
     this.wasCut = true;
     // The client goes with its socket. Its own `destroy()` asserts if called while it reports a failure.
     this.#socket.destroy(Object.assign(new Error('the client closed the connection'), { code: 'UND_ERR_SOCKET' }));
+  }
+}
+
+/** Adds to undici's reports what only the owner of the socket can know. */
+class Http1Handler extends Handler implements WireListener {
+  readonly #connection: Http1Connection;
+  #reason: string | null = null;
+
+  constructor(exchange: Exchange, connection: Http1Connection) {
+    super(exchange);
+    this.#connection = connection;
+  }
+
+  onUploadEnd(): void {
+    this.#connection.wire.endUpload();
+  }
+
+  override onOver(error: QHttpError | null): void {
+    const connection = this.#connection;
+    const { request, status, wasSent } = this.exchange;
+    if (wasSent) connection.inFlight--;
+    super.onOver(error);
+    if (!error) connection.answers++;
+    // Squid asks for a login without reading a large body, and then reads nothing more on that connection.
+    if (error || (status === 407 && request.body && (request.body.size ?? Infinity) >= WHOLE_BODY_BYTES))
+      connection.close();
+  }
+
+  override onRequestStart(controller: Controller): void {
+    const { exchange } = this;
+    if (!exchange.isOver && !exchange.wasSent && this.#connection.inFlight++ === 0)
+      this.#connection.wire.watch(this, exchange.isUploading);
+    super.onRequestStart(controller);
+  }
+
+  override onResponseStart(controller: Controller, status: number, parsed: ParsedFields, reason = ''): void {
+    const { wire } = this.#connection;
+    if (status >= 200) wire.unwatch();
+    const fields = rawFieldsOf(controller.rawHeaders, parsed);
+    this.exchange.onHeader(status, this.#reason ?? reason, 1, wire.minorVersion, fields);
+  }
+
+  override onResponseEnd(): void {
+    const { exchange } = this;
+    // undici calls it complete when a reset ends an unframed body, or an answer ends before the upload.
+    const isWhole = !(exchange.length === null && this.#connection.wasCut) && !exchange.isEarlySuccess;
+    if (isWhole) exchange.onEnd();
+    else exchange.failBody(undefined, true);
+  }
+
+  override onResponseError(_controller: Controller | undefined, cause: Error): void {
+    this.exchange.onError(cause, this.#connection.isEnded || endsEarly(cause));
+  }
+
+  onHeadBytes(): void {
+    this.exchange.onHeaderBytes();
+  }
+
+  onEndlessHead(): void {
+    this.exchange.interrupt(headerTooLarge(this.exchange.request));
+  }
+
+  onReason(reason: string): void {
+    this.#reason = reason;
   }
 }

@@ -1,6 +1,5 @@
 import type { Duplex } from 'node:stream';
-
-export const MAX_HEADER_BYTES = 256 * 1024;
+import { MAX_HEADER_BYTES } from '../connection.js';
 
 const VERSION_START = 'HTTP/1.';
 const REASON_AT = 'HTTP/1.1 200 '.length;

@@ -1,9 +1,11 @@
 import http2, { type ClientHttp2Session, type ClientHttp2Stream, type OutgoingHttpHeaders } from 'node:http2';
+import type { Duplex } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
-import type { Dispatcher } from 'undici';
+import type { QHttpError } from '../../message/errors.js';
 import { toPairs } from '../../message/fields.js';
 import type { Origin } from '../../message/origin.js';
-import { MAX_HEADER_BYTES } from '../h1/wire.js';
+import { type Connection, type ConnectionSettings, IDLE_MS, MAX_HEADER_BYTES } from '../connection.js';
+import type { Carrier, Exchange, Outgoing } from '../exchange.js';
 
 /** How far a server may send ahead of the reader. The protocol's 64 KiB would throttle any long line. */
 const WINDOW_BYTES = 2 * 1024 * 1024;
@@ -14,8 +16,6 @@ const PROBE_MS = 50;
 /** HTTP/2 forbids the fields that steer an HTTP/1 connection (RFC 9113, 8.2.2). */
 const CONNECTION_FIELDS = new Set(['connection', 'proxy-connection', 'te', 'http2-settings']);
 
-type Handler = Dispatcher.DispatchHandler;
-
 const lost = (message: string): Error => Object.assign(new Error(message), { code: 'ECONNRESET' });
 
 /** Node's HTTP/2 library takes a header in at most nine frames of 16 KiB. */
@@ -23,17 +23,24 @@ const headerTooLong = (): Error =>
   Object.assign(new Error("it is over HTTP/2's fixed limit of 144 KiB, compressed"), { name: 'HTTPParserError' });
 
 /**
- * HTTP/2 on one open socket, behind undici's `dispatch`. undici's own takes a reset stream for a whole body, drops
+ * HTTP/2 on one open socket. undici's own takes a reset stream for a whole body, drops
  * unread bytes when trailers come, and kills the request in hand at a graceful GOAWAY.
  */
-export class Http2Client {
+export class Http2Connection implements Connection {
+  readonly isMultiplexed = true;
+  readonly closedAsAnnounced = false;
+  readonly ready: Promise<void>;
+  capacity = 1;
+  answers = 0;
+  onClose: (() => void) | null = null;
+  readonly #idleTimer: NodeJS.Timeout | undefined;
   readonly #session: ClientHttp2Session;
   readonly #socket: TLSSocket;
   readonly #peer: Origin;
   #openStreams = 0;
 
-  constructor(socket: TLSSocket, peer: Origin) {
-    this.#socket = socket;
+  constructor(socket: Duplex, peer: Origin, { isIrreplaceable }: ConnectionSettings) {
+    this.#socket = socket as TLSSocket;
     this.#peer = peer;
     const session = (this.#session = http2.connect(peer.text, {
       createConnection: () => socket,
@@ -45,6 +52,25 @@ export class Http2Client {
     // Each stream hears of it too.
     session.on('error', () => {});
     session.unref();
+    session.on('remoteSettings', ({ maxConcurrentStreams = 1 }) => (this.capacity = maxConcurrentStreams));
+    this.ready = new Promise((resolve) => {
+      session.once('remoteSettings', () => resolve());
+      socket.once('close', () => resolve());
+    });
+    if (!isIrreplaceable) this.#idleTimer = setTimeout(() => this.#openStreams === 0 && this.close(), IDLE_MS).unref();
+    socket.on('error', (error) => socket.destroy(error));
+    socket.on('close', () => {
+      clearTimeout(this.#idleTimer);
+      this.onClose?.();
+    });
+  }
+
+  get isOpen(): boolean {
+    return !this.#socket.destroyed && !this.closed;
+  }
+
+  close(): void {
+    this.#socket.destroy(lost('the client closed the connection'));
   }
 
   /** Whether it takes no more requests, as after a GOAWAY. */
@@ -52,11 +78,12 @@ export class Http2Client {
     return this.#session.closed || this.#session.destroyed;
   }
 
-  dispatch(options: Dispatcher.DispatchOptions, handler: Handler): void {
-    const controller = new StreamController(handler);
+  send(exchange: Exchange): void {
+    const controller = new StreamController(exchange);
     if (this.closed) return controller.abort(lost('the session is closed'));
-    handler.onRequestStart?.(controller, null);
-    if (controller.aborted) return;
+    const options = exchange.outgoing();
+    exchange.onStart();
+    if (exchange.isOver) return;
     let stream: ClientHttp2Stream;
     try {
       stream = this.#session.request(toHeaders(options, this.#peer), { endStream: options.body === null });
@@ -65,10 +92,14 @@ export class Http2Client {
       return controller.abort(this.closed ? (error as Error) : new Error((error as Error).message));
     }
     if (this.#openStreams++ === 0) this.#session.ref();
-    stream.once('close', () => --this.#openStreams === 0 && this.#session.unref());
+    stream.once('close', () => {
+      if (!exchange.error) this.answers++;
+      this.#idleTimer?.refresh();
+      if (--this.#openStreams === 0) this.#session.unref();
+    });
     stream.once('response', () => stream.setTimeout(PROBE_AFTER_MS));
     stream.on('timeout', () => stream.writableFinished && this.#probe());
-    controller.run(stream, options.body as Buffer | string | AsyncIterable<Buffer> | null);
+    controller.run(stream, options.body);
   }
 
   /**
@@ -89,13 +120,13 @@ export class Http2Client {
   }
 }
 
-function toHeaders({ method, path, headers, body }: Dispatcher.DispatchOptions, peer: Origin): OutgoingHttpHeaders {
+function toHeaders({ method, path, headers, body }: Outgoing, peer: Origin): OutgoingHttpHeaders {
   const merged = new Map([
-    [':method', method as string],
+    [':method', method],
     [':path', path],
     [':authority', peer.host],
   ]);
-  for (const [given, value] of toPairs(headers as string[])) {
+  for (const [given, value] of toPairs(headers)) {
     const name = given.toLowerCase();
     const earlier = merged.get(name);
     if (name === 'host') merged.set(':authority', value);
@@ -111,12 +142,10 @@ function toHeaders({ method, path, headers, body }: Dispatcher.DispatchOptions, 
   return Object.fromEntries(merged);
 }
 
-/** One request's stream, as events for its handler. */
-class StreamController implements Dispatcher.DispatchController {
-  reason: Error | null = null;
+/** One request's stream, as events for its exchange. */
+class StreamController implements Carrier {
   paused = false;
-  rawHeaders: string[] = [];
-  readonly #handler: Handler;
+  readonly #exchange: Exchange;
   #stream: ClientHttp2Stream | null = null;
   /** Whether the server has marked the end of its answer. */
   #isWhole = false;
@@ -124,12 +153,13 @@ class StreamController implements Dispatcher.DispatchController {
   #awaitsUpload = false;
   #isOver = false;
 
-  constructor(handler: Handler) {
-    this.#handler = handler;
+  constructor(exchange: Exchange) {
+    this.#exchange = exchange;
+    exchange.carrier = this;
   }
 
-  get aborted(): boolean {
-    return this.reason !== null;
+  onOver(error: QHttpError | null): void {
+    if (error) this.abort(error);
   }
 
   run(stream: ClientHttp2Stream, body: Buffer | string | AsyncIterable<Buffer> | null): void {
@@ -144,9 +174,9 @@ class StreamController implements Dispatcher.DispatchController {
     };
     stream.once('response', (headers: http2.IncomingHttpHeaders, _flags: number, raw: string[]) => {
       if (this.#isOver) return;
-      this.rawHeaders = toPairs(raw).flatMap((pair) => (pair[0][0] === ':' ? [] : pair));
-      this.#handler.onResponseStart?.(this, Number(headers[':status']), headers, '');
-      stream.on('data', (chunk: Buffer) => this.#isOver || this.#handler.onResponseData?.(this, chunk));
+      const fields = toPairs(raw).flatMap((pair) => (pair[0][0] === ':' ? [] : pair));
+      this.#exchange.onHeader(Number(headers[':status']), '', 2, 0, fields);
+      stream.on('data', (chunk: Buffer) => this.#isOver || this.#exchange.onData(chunk));
       stream.once('end', () => this.#isWhole && this.#onAnswered(stream, Number(headers[':status'])));
     });
     stream.on('error', (error) => this.abort(error.message.includes('CONTINUATION') ? headerTooLong() : error));
@@ -169,9 +199,8 @@ class StreamController implements Dispatcher.DispatchController {
   abort(reason: Error): void {
     if (this.#isOver) return;
     this.#isOver = true;
-    this.reason = reason;
     this.#cancelStream();
-    this.#handler.onResponseError?.(this, reason);
+    this.#exchange.onError(reason);
   }
 
   /** A server may say yes at once and read on, so the rest of the body is still owed to it. */
@@ -192,7 +221,7 @@ class StreamController implements Dispatcher.DispatchController {
     this.#isOver = true;
     // An early answer, such as a 413, leaves the rest of the upload unwanted.
     if (!this.#stream?.writableFinished) this.#cancelStream();
-    this.#handler.onResponseEnd?.(this, {});
+    this.#exchange.onEnd();
   }
 
   /** `close()` would end the upload in good order first, and the server would take part of a body for all of it. */

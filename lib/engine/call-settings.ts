@@ -1,0 +1,15 @@
+export interface RetryPolicy {
+  readonly limit: number;
+  readonly methods: readonly string[];
+  readonly statusCodes: readonly number[];
+  readonly maxDelayMs: number;
+}
+
+/** The options that each call may set for itself, checked and with their defaults. */
+export interface CallSettings {
+  readonly timeoutMs: number;
+  readonly idleTimeoutMs: number;
+  readonly failOnStatus: boolean;
+  readonly maxRedirects: number;
+  readonly retry: RetryPolicy;
+}

@@ -1,0 +1,86 @@
+import type { Credentials, Origin } from '../../message/origin.js';
+import type { Digest, Message } from './digest.js';
+
+export type AuthScheme = 'basic' | 'digest';
+
+/** The `auth` option's user and password. */
+export interface HomeLogin {
+  readonly credentials: Credentials;
+  readonly preemptive: boolean;
+}
+
+/** The login that one request carried. */
+export interface Carried {
+  readonly scheme: AuthScheme;
+  readonly credentials: Credentials;
+  /** Digest's; a Basic login is the same in every realm. */
+  readonly realm: string | null;
+}
+
+/** What we know of logging in to one origin or one proxy. */
+export class Login {
+  credentials: Credentials | null;
+  /** How the peer has asked for them. Until it has, they are not sent. */
+  method: 'basic' | Digest | null;
+
+  constructor(credentials: Credentials | null, method: 'basic' | null = null) {
+    this.credentials = credentials;
+    this.method = method;
+  }
+
+  /** What a request would carry now. */
+  get carried(): Carried | null {
+    const { credentials, method } = this;
+    if (!credentials || !method) return null;
+    if (method === 'basic') return { scheme: method, credentials, realm: null };
+    return { scheme: 'digest', credentials, realm: method.realm };
+  }
+
+  /** Takes up a challenge. */
+  adopt(method: 'basic' | Digest): void {
+    const earlier = this.method;
+    this.method = method;
+    if (method !== 'basic' && earlier !== 'basic' && earlier !== null) method.countOnFrom(earlier);
+  }
+
+  authorize(message: Message): string | null {
+    const { credentials, method } = this;
+    if (!credentials || !method) return null;
+    if (method !== 'basic') return method.authorize(credentials, message);
+    return `Basic ${Buffer.from(`${credentials.user}:${credentials.password}`).toString('base64')}`;
+  }
+}
+
+/** A client's logins, each for one origin. */
+export class Logins {
+  /** Most clients never have one. */
+  #byOrigin: Map<string, Login> | null = null;
+  readonly #home: HomeLogin | null;
+
+  constructor(home: HomeLogin | null) {
+    this.#home = home;
+  }
+
+  /** The way that the origin asks for credentials is kept, so new ones go up front. */
+  set(origin: Origin, credentials: Credentials | null): void {
+    const login = this.kept(origin);
+    if (login) login.credentials = credentials;
+    else this.keep(origin, new Login(credentials));
+  }
+
+  /** `null` if there is nothing to send to `origin`. */
+  find(origin: Origin, home: Origin): Login | null {
+    const login = this.kept(origin);
+    if (login || !this.#home || origin.text !== home.text) return login;
+    return new Login(this.#home.credentials, this.#home.preemptive ? 'basic' : null);
+  }
+
+  kept(origin: Origin): Login | null {
+    return this.#byOrigin?.get(origin.text) ?? null;
+  }
+
+  /** For a login that has answered a challenge. */
+  keep(origin: Origin, login: Login): void {
+    (this.#byOrigin ??= new Map()).set(origin.text, login);
+  }
+}

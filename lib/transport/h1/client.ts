@@ -1,0 +1,34 @@
+import type { Duplex } from 'node:stream';
+import type { TLSSocket } from 'node:tls';
+import type { buildConnector } from 'undici';
+import Client from 'undici/lib/dispatcher/client.js';
+import type { Origin } from '../../message/origin.js';
+import { soon } from '../../time/defer.js';
+import { IDLE_MS, MAX_HEADER_BYTES } from '../connection.js';
+
+const FOR_EVER_MS = 2 ** 31 - 1;
+
+/**
+ * An undici client on one socket that is open already. Left to reconnect, undici would resend requests by rules of its
+ * own; here they fail, and the decision is ours.
+ */
+export function clientOn(socket: Duplex, peer: Origin, pipelining = 1, isIrreplaceable = false): Client {
+  let used = false;
+  const connect: buildConnector.connector = (_options, callback) => {
+    const isFirst = !used && !socket.destroyed;
+    const refusal = (!used && socket.errored) || new Error('other side closed');
+    used = true;
+    // Called back from inside its own `resume`, undici never writes the request that it connected for.
+    soon(() => (isFirst ? callback(null, socket as TLSSocket) : callback(refusal, null)));
+  };
+  return new Client(peer.text, {
+    connect,
+    pipelining,
+    // undici refuses a header that reaches its limit, not one that passes it.
+    maxHeaderSize: MAX_HEADER_BYTES + 1,
+    keepAliveTimeout: isIrreplaceable ? FOR_EVER_MS : IDLE_MS,
+    // Its timers tick twice a second, so the engine keeps its own.
+    headersTimeout: 0,
+    bodyTimeout: 0,
+  });
+}
