@@ -7,6 +7,8 @@ import { QHttpServer } from 'qhttp-ts/server';
 
 const MIB = 1024 * 1024;
 const BAR_WIDTH = 30;
+const LIST_LENGTH = 48;
+const AT_ONCE = 16;
 
 function embeddedServer(): QHttpServer {
   const server = new QHttpServer();
@@ -18,6 +20,13 @@ function embeddedServer(): QHttpServer {
     // Paced, so that there is something to watch.
     for (let sent = 0; sent < 100 && (await responder.write(block)); sent++) await sleep(10);
     responder.end();
+  });
+  let answered = 0;
+  server.route('/items/<arg>', { args: ['int'] }, async (item) => {
+    // Uneven, so that answers overtake each other.
+    const thoughtMs = 40 + ((item * 37) % 80);
+    await sleep(thoughtMs);
+    return { item, thoughtMs, place: ++answered };
   });
   return server;
 }
@@ -54,6 +63,25 @@ function showSignals(http: QHttp): void {
   http.on('done', (failed) => show('done', failed ? http.errorString() : 'ok'));
 }
 
+/** Many requests run at once, and yet each is reported at its turn. */
+async function fetchList(port: number): Promise<void> {
+  console.log(`\nA list of ${LIST_LENGTH}, fetched ${AT_ONCE} at a time and reported in order:`);
+  const http = new QHttp(`http://127.0.0.1:${port}`, { concurrency: AT_ONCE, failOnStatus: true });
+  const startedAt = performance.now();
+  let totalThoughtMs = 0;
+  http.on('requestFinished', (_id, failed) => {
+    if (failed) return console.log(`  ${http.errorString()}`);
+    const { item, thoughtMs, place } = JSON.parse(http.readAll().toString());
+    totalThoughtMs += thoughtMs;
+    const column = (value: number): string => String(value).padStart(3);
+    console.log(`  item ${column(item)}   took ${column(thoughtMs)} ms   was answer number ${column(place)}`);
+  });
+  for (let item = 1; item <= LIST_LENGTH; item++) http.get(`/items/${item}`);
+  await http.wait().finally(() => http.destroy());
+  const elapsedMs = Math.round(performance.now() - startedAt);
+  console.log(`Done in ${elapsedMs} ms; the server's thinking adds up to ${totalThoughtMs} ms.`);
+}
+
 const [url] = process.argv.slice(2);
 if (url !== undefined && !(/^https?:\/\//i.test(url) && URL.canParse(url))) {
   console.error('Give a whole URL, as in: npm start -- https://example.org/');
@@ -73,8 +101,9 @@ const hasher = new Writable({
 
 // Each call only joins the queue. Nothing is sent until this turn of the event loop is over.
 const server = url ? null : embeddedServer();
-if (server) {
-  http.setHost('127.0.0.1', await server.listen());
+const port = await server?.listen();
+if (port) {
+  http.setHost('127.0.0.1', port);
   http.get('/hello');
   http.post('/notes', { json: { text: 'Buy milk' } });
   http.get('/large.bin', hasher);
@@ -87,6 +116,7 @@ http.close();
 try {
   await http.wait();
   console.log(`\nSHA-256 of the download: ${hash.digest('hex')}`);
+  if (port) await fetchList(port);
 } catch {
   process.exitCode = 1;
 }
