@@ -5,6 +5,7 @@ import Client from 'undici/lib/dispatcher/client.js';
 import type { Origin } from '../../message/origin.js';
 import { soon } from '../../time/defer.js';
 import { IDLE_MS, MAX_HEADER_BYTES } from '../connection.js';
+import type { Wire } from './wire.js';
 
 const FOR_EVER_MS = 2 ** 31 - 1;
 
@@ -12,7 +13,7 @@ const FOR_EVER_MS = 2 ** 31 - 1;
  * An undici client on one socket that is open already. Left to reconnect, undici would resend requests by rules of its
  * own; here they fail, and the decision is ours.
  */
-export function clientOn(socket: Duplex, peer: Origin, pipelining = 1, isIrreplaceable = false): Client {
+export function clientOn(socket: Duplex | Wire, peer: Origin, pipelining = 1, isIrreplaceable = false): Client {
   let used = false;
   const connect: buildConnector.connector = (_options, callback) => {
     const isFirst = !used && !socket.destroyed;

@@ -7,11 +7,11 @@ import type { Exchange } from '../exchange.js';
 import { headerTooLarge } from '../faults.js';
 import { type ParsedFields, rawFieldsOf } from '../raw-header.js';
 import { WHOLE_BODY_BYTES } from '../upload.js';
-import { boundBacklog } from './backlog.js';
-import { batchWrites } from './batch-writes.js';
+import { AnswerFilter, type AwaitedAnswer } from './answer-filter.js';
 import { clientOn } from './client.js';
+import { withoutFakeTimers } from './fake-timers.js';
 import { endsEarly, Handler } from './handler.js';
-import { Wire, type WireListener } from './wire.js';
+import { Wire } from './wire.js';
 
 type Controller = Dispatcher.DispatchController;
 
@@ -20,56 +20,45 @@ export class Http1Connection implements Connection {
   readonly isMultiplexed = false;
   readonly capacity = 1;
   readonly ready = Promise.resolve();
+  readonly filter = new AnswerFilter();
   readonly wire: Wire;
-  /** Requests written and not yet answered in full. */
-  inFlight = 0;
   answers = 0;
   /** Whether it broke or we closed it. Then a body that ends with the connection is not whole. */
   wasCut = false;
   closedAsAnnounced = false;
   onClose: (() => void) | null = null;
-  readonly #socket: Duplex;
   readonly #client: Client;
 
   constructor(socket: Duplex, peer: Origin, { pipelining, isIrreplaceable }: ConnectionSettings) {
-    this.#socket = socket;
-    this.#client = clientOn(socket, peer, pipelining, isIrreplaceable);
-    this.wire = new Wire(socket);
-    boundBacklog(socket);
-    if (pipelining > 1) batchWrites(socket);
-    socket.on('error', (error: NodeJS.ErrnoException) => {
+    this.wire = new Wire(socket, this.filter, pipelining > 1);
+    this.#client = clientOn(this.wire, peer, pipelining, isIrreplaceable);
+    this.wire.on('error', (error: NodeJS.ErrnoException) => {
       if (error.code === 'UND_ERR_INFO' && error.message === 'reset') this.closedAsAnnounced = true;
       else this.wasCut = true;
-      // A TLS alert leaves the socket open, and undici would report the close that follows in its place.
-      socket.destroy(error);
     });
-    socket.on('close', () => this.onClose?.());
+    this.wire.on('close', () => this.onClose?.());
   }
 
   get isOpen(): boolean {
-    return !this.#socket.destroyed && !this.#client.closed;
-  }
-
-  /** Whether the peer has sent its last byte. */
-  get isEnded(): boolean {
-    return this.#socket.readableEnded;
+    return !this.wire.destroyed && !this.#client.closed;
   }
 
   send(exchange: Exchange): void {
     const handler = new Http1Handler(exchange, this);
-    this.#client.dispatch(handler.dispatchOptions(), handler);
+    const options = handler.dispatchOptions();
+    withoutFakeTimers(() => this.#client.dispatch(options, handler));
   }
 
   close(): void {
-    if (this.#socket.destroyed) return;
+    if (this.wire.destroyed) return;
     this.wasCut = true;
     // The client goes with its socket. Its own `destroy()` asserts if called while it reports a failure.
-    this.#socket.destroy(Object.assign(new Error('the client closed the connection'), { code: 'UND_ERR_SOCKET' }));
+    this.wire.destroy(Object.assign(new Error('the client closed the connection'), { code: 'UND_ERR_SOCKET' }));
   }
 }
 
 /** Adds to undici's reports what only the owner of the socket can know. */
-class Http1Handler extends Handler implements WireListener {
+class Http1Handler extends Handler implements AwaitedAnswer {
   readonly #connection: Http1Connection;
   #reason: string | null = null;
 
@@ -78,14 +67,27 @@ class Http1Handler extends Handler implements WireListener {
     this.#connection = connection;
   }
 
+  get method(): string {
+    return this.exchange.request.method;
+  }
+
+  get isUploading(): boolean {
+    return this.exchange.isUploading;
+  }
+
+  override resume(): void {
+    withoutFakeTimers(() => super.resume());
+  }
+
   onUploadEnd(): void {
-    this.#connection.wire.endUpload();
+    const { wire, filter } = this.#connection;
+    wire.release(filter.endUpload());
   }
 
   override onOver(error: QHttpError | null): void {
     const connection = this.#connection;
     const { request, status, wasSent } = this.exchange;
-    if (wasSent) connection.inFlight--;
+    if (wasSent) connection.filter.endAnswer();
     super.onOver(error);
     if (!error) connection.answers++;
     // Squid asks for a login without reading a large body, and then reads nothing more on that connection.
@@ -95,16 +97,15 @@ class Http1Handler extends Handler implements WireListener {
 
   override onRequestStart(controller: Controller): void {
     const { exchange } = this;
-    if (!exchange.isOver && !exchange.wasSent && this.#connection.inFlight++ === 0)
-      this.#connection.wire.watch(this, exchange.isUploading);
+    if (!exchange.isOver && !exchange.wasSent) this.#connection.filter.expect(this);
     super.onRequestStart(controller);
   }
 
   override onResponseStart(controller: Controller, status: number, parsed: ParsedFields, reason = ''): void {
-    const { wire } = this.#connection;
-    if (status >= 200) wire.unwatch();
+    const { filter } = this.#connection;
+    if (status >= 200) filter.endHead();
     const fields = rawFieldsOf(controller.rawHeaders, parsed);
-    this.exchange.onHeader(status, this.#reason ?? reason, 1, wire.minorVersion, fields);
+    this.exchange.onHeader(status, this.#reason ?? reason, 1, filter.minorVersion, fields);
   }
 
   override onResponseEnd(): void {
@@ -116,7 +117,7 @@ class Http1Handler extends Handler implements WireListener {
   }
 
   override onResponseError(_controller: Controller | undefined, cause: Error): void {
-    this.exchange.onError(cause, this.#connection.isEnded || endsEarly(cause));
+    this.exchange.onError(cause, this.#connection.wire.isEnded || endsEarly(cause));
   }
 
   onHeadBytes(): void {

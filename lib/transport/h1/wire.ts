@@ -1,127 +1,228 @@
+import { EventEmitter } from 'node:events';
+import type { Socket } from 'node:net';
+import { nextTick } from 'node:process';
 import type { Duplex } from 'node:stream';
-import { MAX_HEADER_BYTES } from '../connection.js';
+import { soon } from '../../time/defer.js';
+import { withoutFakeTimers } from './fake-timers.js';
 
-const VERSION_START = 'HTTP/1.';
-const REASON_AT = 'HTTP/1.1 200 '.length;
-const LINE_FEED = 10;
-const CARRIAGE_RETURN = 13;
-
-const USUAL_STATUS = Buffer.from('HTTP/1.1 200 OK\r');
-
-/** Spares most answers the making of a string. undici gives this reason phrase correctly by itself. */
-function startsWithUsualStatus(chunk: Uint8Array | string): boolean {
-  for (let at = 0; at < USUAL_STATUS.length; at++) if (chunk[at] !== USUAL_STATUS[at]) return false;
-  return true;
-}
-
-export interface WireListener {
-  /** Bytes of the answer's head have come, perhaps only those of a 1xx. */
-  onHeadBytes(): void;
-  /** A status line or a 1xx is over the limit for a header. undici would read such a line for ever. */
-  onEndlessHead(): void;
-  /** The final answer's reason phrase, whole and as Latin-1. */
-  onReason(reason: string): void;
+/**
+ * What a connection's incoming bytes pass before undici sees them. It gets every byte once and in order, however often
+ * undici pauses, and does no I/O.
+ */
+export interface Filter {
+  /** Gives what undici may read now, or `null`. Bytes that need no change are given back uncopied. */
+  pass(bytes: Buffer): Buffer | null;
+  /** The peer has sent its last byte. Gives what was held back. */
+  end(): Buffer | null;
 }
 
 /**
- * Sees an HTTP/1 connection's bytes before undici does, for what undici cannot do: skip a `100 Continue` that nobody
- * asked for, tell the HTTP version, and finish an upload that is answered early. It knows where an answer starts only
- * while one request is in flight.
+ * A wire only moves down this list, and may skip to `closing` or `closed` from anywhere.
+ * - `open`: the socket may bring more.
+ * - `draining`: the peer has sent its last byte, and undici has yet to read it. The socket may have closed by itself.
+ * - `ended`: undici has been told of the end.
+ * - `closing`: it was destroyed, and `close` is to come.
  */
-export class Wire {
-  /** Of the last status line seen. */
-  minorVersion = 1;
-  #listener: WireListener | null = null;
-  #seekingStatus = false;
-  #held: Buffer | null = null;
-  #isUploading = false;
-  /** Whether the answer is a 2xx that began while the request's body was still going out. */
-  #isEarlySuccess = false;
-  readonly #push: (chunk: Uint8Array | string | null, encoding?: BufferEncoding) => boolean;
+type State = 'open' | 'draining' | 'ended' | 'closing' | 'closed';
 
-  constructor(socket: Duplex) {
-    const push = (this.#push = socket.push.bind(socket));
-    socket.push = (chunk: Uint8Array | string | null, encoding?: BufferEncoding): boolean => {
-      if (chunk === null) this.#release();
-      if (chunk === null || chunk.length === 0) return push(chunk, encoding);
-      this.#listener?.onHeadBytes();
-      if (this.#seekingStatus && !this.#held && !this.#isUploading && startsWithUsualStatus(chunk)) {
-        this.minorVersion = 1;
-        this.#seekingStatus = false;
-      }
-      if (!this.#seekingStatus && !this.#isEarlySuccess) return push(chunk, encoding);
-      let bytes = Buffer.isBuffer(chunk) ? chunk : Buffer.from(chunk as string, encoding);
-      if (this.#held) bytes = Buffer.concat([this.#held, bytes]);
-      this.#held = null;
-      if (this.#seekingStatus) bytes = this.#sift(bytes);
-      // An empty push still tells the stream that its read is over, so that it asks for more.
-      return push(this.#isEarlySuccess ? this.#withoutLastByte(bytes) : bytes);
-    };
+/**
+ * What undici is given in place of a socket, so that nobody's socket is patched. It filters what comes in, keeps
+ * back-pressure while undici is paused, and joins pipelined requests into one write. It has the members that undici's
+ * HTTP/1 client uses, and emits `readable`, `drain`, `end`, `error` and `close`.
+ */
+export class Wire extends EventEmitter {
+  readonly #socket: Duplex & Partial<Omit<Socket, keyof Duplex>>;
+  readonly #filter: Filter;
+  readonly #joinsHeads: boolean;
+  #state: State = 'open';
+  /** Bytes that have passed the filter, and that undici has put back or not yet taken. */
+  #backlog: Buffer | null = null;
+  #unsentHeads = '';
+
+  constructor(socket: Duplex, filter: Filter, joinsHeads: boolean) {
+    super();
+    this.#socket = socket;
+    this.#filter = filter;
+    this.#joinsHeads = joinsHeads;
+    socket.on('readable', () => withoutFakeTimers(this.#announce));
+    socket.on('drain', () => this.emit('drain'));
+    socket.on('end', () => this.#onSocketEnd());
+    socket.on('error', (error) => this.#onSocketError(error));
+    socket.on('close', () => this.#state === 'draining' || this.#close());
   }
 
-  /** The next byte is the start of an answer. */
-  watch(listener: WireListener, isUploading: boolean): void {
-    this.#listener = listener;
-    this.#isUploading = isUploading;
-    this.#seekingStatus = true;
+  /** Whether undici has read the peer's last byte. */
+  get isEnded(): boolean {
+    return this.#socket.readableEnded && this.#backlog === null;
   }
 
-  /** The head is complete. */
-  unwatch(): void {
-    this.#listener = null;
+  /** Hands undici bytes that the filter had held back. */
+  release(bytes: Buffer | null): void {
+    if (!bytes) return;
+    this.#backlog = this.#backlog ? Buffer.concat([this.#backlog, bytes]) : bytes;
+    // Not at once: the caller may be inside undici's parser, or undici may not have noted yet that its upload is over.
+    nextTick(withoutFakeTimers, this.#announce);
   }
 
-  /** The request's body is all written. */
-  endUpload(): void {
-    if (this.#isEarlySuccess) this.#release();
-    this.#isUploading = this.#isEarlySuccess = false;
-  }
-
-  #release(): void {
-    if (this.#held) this.#push(this.#held);
-    this.#held = null;
-  }
+  // ---- Reading
 
   /**
-   * A server may say 200 first and read on. undici drops the rest of an upload once the answer is complete, so the byte
-   * that might complete it waits. A chunked answer's head cannot, and the sender may be waiting for it.
+   * The socket is read only when the backlog is empty. undici calls `read()` at every resume and puts back what follows
+   * the next chunk of a chunked body; a socket that was read each time would fill memory under a slow reader.
    */
-  #withoutLastByte(bytes: Buffer): Buffer {
-    const isLoneHead = this.#listener !== null && bytes.indexOf('\r\n\r\n') === bytes.length - 4;
-    if (isLoneHead && /\ntransfer-encoding:/i.test(bytes.toString('latin1'))) return bytes;
-    this.#held = bytes.subarray(-1);
-    return bytes.subarray(0, -1);
+  read(): Buffer | null {
+    const backlog = this.#backlog;
+    if (backlog) {
+      this.#backlog = null;
+      // By then undici has put back what it does not want yet.
+      if (this.#state === 'draining') soon(() => this.#endIfDrained());
+      return backlog;
+    }
+    for (;;) {
+      const chunk = this.#socket.read() as Uint8Array | string | null;
+      if (chunk === null) return null;
+      const bytes = this.#filter.pass(Buffer.isBuffer(chunk) ? chunk : Buffer.from(chunk));
+      if (bytes) return bytes;
+    }
   }
 
-  /** Gives the bytes from the final status line on; none while that line is not all there. */
-  #sift(unsifted: Buffer): Buffer {
-    let bytes = unsifted;
-    for (;;) {
-      // Old servers leave a blank line after a body.
-      if (bytes[0] === CARRIAGE_RETURN || bytes[0] === LINE_FEED) {
-        const start = bytes.findIndex((byte) => byte !== CARRIAGE_RETURN && byte !== LINE_FEED);
-        bytes = bytes.subarray(start < 0 ? bytes.length : start);
-      }
-      const lineEnd = bytes.indexOf(LINE_FEED);
-      const line = bytes.toString('latin1', 0, lineEnd < 0 ? VERSION_START.length : lineEnd);
-      if (lineEnd < 0 ? !VERSION_START.startsWith(line) : !line.startsWith(VERSION_START)) break;
-      // After a 101 there is no more HTTP to wait for.
-      if (lineEnd >= 0 && (line[9] !== '1' || line.startsWith('101', 9))) {
-        this.minorVersion = line[7] === '0' ? 0 : 1;
-        this.#isEarlySuccess = this.#isUploading && line[9] === '2';
-        this.#listener?.onReason(line.slice(REASON_AT, -1));
-        break;
-      }
-      const headEnd = lineEnd < 0 ? -1 : bytes.indexOf('\r\n\r\n');
-      if (headEnd >= 0) {
-        bytes = bytes.subarray(headEnd + 4);
-      } else {
-        if (bytes.length > MAX_HEADER_BYTES) this.#listener?.onEndlessHead();
-        else this.#held = bytes;
-        return bytes.subarray(0, 0);
-      }
+  unshift(bytes: Buffer): void {
+    if (bytes.length > 0) this.#backlog = this.#backlog ? Buffer.concat([bytes, this.#backlog]) : bytes;
+  }
+
+  readonly #announce = (): void => void this.emit('readable');
+
+  /** Told of the end while it is paused before a backlog, undici would report a whole answer as cut. */
+  #onSocketEnd(): void {
+    if (this.#state !== 'open') return;
+    this.#state = 'draining';
+    this.release(this.#filter.end());
+    this.#endIfDrained();
+  }
+
+  #endIfDrained(): void {
+    if (this.#state !== 'draining' || this.#backlog) return;
+    this.#state = 'ended';
+    this.emit('end');
+    if (this.#state === 'ended' && this.#socket.destroyed) this.destroy();
+  }
+
+  // ---- Writing
+
+  /** undici writes a request's head as Latin-1 text. Joined, the heads of one tick cost each side one system call. */
+  write(chunk: Uint8Array | string, encoding?: BufferEncoding): boolean {
+    // Writing to a socket that has ended is an error, which would cost the answers in the backlog.
+    if (this.#state !== 'open') return false;
+    if (this.#joinsHeads && typeof chunk === 'string' && encoding === 'latin1') {
+      if (this.#unsentHeads === '') nextTick(this.#sendHeads);
+      this.#unsentHeads += chunk;
+      return true;
     }
-    this.#seekingStatus = false;
-    return bytes;
+    this.#sendHeads();
+    return this.#socket.write(chunk, encoding as BufferEncoding);
+  }
+
+  readonly #sendHeads = (): void => {
+    const heads = this.#unsentHeads;
+    this.#unsentHeads = '';
+    if (heads !== '' && this.#state === 'open') this.#socket.write(heads, 'latin1');
+  };
+
+  cork(): void {
+    this.#socket.cork();
+  }
+
+  uncork(): void {
+    this.#socket.uncork();
+  }
+
+  get writableNeedDrain(): boolean {
+    return this.#socket.writableNeedDrain;
+  }
+
+  // ---- Closing
+
+  get destroyed(): boolean {
+    const state = this.#state;
+    return state === 'open' ? this.#socket.destroyed : state === 'closing' || state === 'closed';
+  }
+
+  get errored(): Error | null {
+    return this.#socket.errored;
+  }
+
+  destroy(error?: Error): this {
+    if (this.destroyed) return this;
+    this.#state = 'closing';
+    if (!this.#socket.destroyed) {
+      this.#socket.destroy(error);
+    } else {
+      // The socket closed by itself while the backlog was read, and has nothing more to emit.
+      nextTick(() => {
+        if (error) this.#onSocketError(error);
+        this.#close();
+      });
+    }
+    return this;
+  }
+
+  #onSocketError(error: Error): void {
+    // undici's listener throws once it has seen `close`.
+    if (this.#state === 'closed') return;
+    this.#state = 'closing';
+    // A TLS alert leaves the socket open, and undici would report the close that follows in its place.
+    this.#socket.destroy(error);
+    this.emit('error', error);
+  }
+
+  #close(): void {
+    if (this.#state === 'closed') return;
+    this.#state = 'closed';
+    this.emit('close');
+  }
+
+  // ---- The rest of a socket
+
+  /** Never called. undici's `util.destroy` does nothing to an object without it. */
+  pipe(): never {
+    throw new TypeError('a wire cannot be piped');
+  }
+
+  ref(): void {
+    this.#socket.ref?.();
+  }
+
+  unref(): void {
+    this.#socket.unref?.();
+  }
+
+  // undici copies these into its errors, and tracers read them from the socket on its diagnostics channels.
+
+  get localAddress(): string | undefined {
+    return this.#socket.localAddress;
+  }
+
+  get localPort(): number | undefined {
+    return this.#socket.localPort;
+  }
+
+  get remoteAddress(): string | undefined {
+    return this.#socket.remoteAddress;
+  }
+
+  get remotePort(): number | undefined {
+    return this.#socket.remotePort;
+  }
+
+  get remoteFamily(): string | undefined {
+    return this.#socket.remoteFamily;
+  }
+
+  get bytesRead(): number | undefined {
+    return this.#socket.bytesRead;
+  }
+
+  get bytesWritten(): number | undefined {
+    return this.#socket.bytesWritten;
   }
 }
