@@ -20,10 +20,9 @@ export interface Filter {
  * A wire only moves down this list, and may skip to `closing` or `closed` from anywhere.
  * - `open`: the socket may bring more.
  * - `draining`: the peer has sent its last byte, and undici has yet to read it. The socket may have closed by itself.
- * - `ended`: undici has been told of the end.
  * - `closing`: it was destroyed, and `close` is to come.
  */
-type State = 'open' | 'draining' | 'ended' | 'closing' | 'closed';
+type State = 'open' | 'draining' | 'closing' | 'closed';
 
 /**
  * What undici is given in place of a socket, so that nobody's socket is patched. It filters what comes in, keeps
@@ -31,6 +30,8 @@ type State = 'open' | 'draining' | 'ended' | 'closing' | 'closed';
  * HTTP/1 client uses, and emits `readable`, `drain`, `end`, `error` and `close`.
  */
 export class Wire extends EventEmitter {
+  /** Whether undici has been told of the peer's end. */
+  isEnded = false;
   readonly #socket: Duplex & Partial<Omit<Socket, keyof Duplex>>;
   readonly #filter: Filter;
   readonly #joinsHeads: boolean;
@@ -49,11 +50,6 @@ export class Wire extends EventEmitter {
     socket.on('end', () => this.#onSocketEnd());
     socket.on('error', (error) => this.#onSocketError(error));
     socket.on('close', () => this.#state === 'draining' || this.#close());
-  }
-
-  /** Whether undici has read the peer's last byte. */
-  get isEnded(): boolean {
-    return this.#socket.readableEnded && this.#backlog === null;
   }
 
   /** Hands undici bytes that the filter had held back. */
@@ -102,9 +98,10 @@ export class Wire extends EventEmitter {
 
   #endIfDrained(): void {
     if (this.#state !== 'draining' || this.#backlog) return;
-    this.#state = 'ended';
+    this.isEnded = true;
     this.emit('end');
-    if (this.#state === 'ended' && this.#socket.destroyed) this.destroy();
+    // undici has done this by now, unless it has yet to take the wire.
+    this.destroy();
   }
 
   // ---- Writing
