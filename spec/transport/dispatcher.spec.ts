@@ -156,9 +156,15 @@ describe('a dispatcher', () => {
 
   it('may know only the handler API of undici 6', async () => {
     const agent = owned(new Agent());
-    const names = ['onConnect', 'onHeaders', 'onData', 'onComplete', 'onError'];
-    const dispatch = (options, handler) =>
-      agent.dispatch(options, Object.fromEntries(names.map((name) => [name, handler[name].bind(handler)])));
+    const dispatch = (options, older) =>
+      agent.dispatch(options, {
+        onRequestStart: (controller) => older.onConnect((reason) => controller.abort(reason)),
+        onResponseStart: (controller, status, _fields, reason) =>
+          older.onHeaders(status, controller.rawHeaders, () => controller.resume(), reason),
+        onResponseData: (controller, chunk) => older.onData(chunk) || controller.pause(),
+        onResponseEnd: () => older.onComplete([]),
+        onResponseError: (_controller, error) => older.onError(error),
+      });
     const http = client((await serve(echo)).url, { dispatcher: { dispatch } });
     const data = randomBytes(1_000_000);
     assert.isTrue((await buffer(http.stream(http.post('/', data)))).equals(data));
