@@ -3,26 +3,21 @@ import { join } from 'node:path';
 import { assert } from 'chai';
 import { fileHandlePrototype, itemOf, untilDone, useFixture } from '../download/support/fixture.js';
 import { MiB, bytes, sha256 } from '../download/support/server.js';
-import { usePeer } from './peers.js';
+import { useNginx } from './peers.js';
 
 describe('downloads from nginx', () => {
   const fixture = useFixture();
   const content = bytes(8 * MiB);
   const small = Object.fromEntries(Array.from({ length: 1000 }, (_, index) => [`f${index}`, bytes(index, index)]));
-  const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((name) => `${name}_temp_path ${name};`);
-  const nginx = usePeer('nginx', ({ folder, ports }) => ({
-    args: ['-p', folder, '-c', 'nginx.conf', '-e', 'stderr'],
-    files: {
-      ...Object.fromEntries(Object.entries(small).map(([name, body]) => [`root/${name}`, body])),
-      'nginx.conf': `daemon off; master_process off; pid nginx.pid; events {}
-        http { ${temporary.join(' ')}
+  const nginx = useNginx(({ ports }) => ({
+    files: Object.fromEntries(Object.entries(small).map(([name, body]) => [`root/${name}`, body])),
+    http: `
           log_format brief '$uri $status $connection'; access_log access.log brief; keepalive_requests 10000;
           limit_conn_zone $server_port zone=one:1m;
           server { listen 127.0.0.1:${ports[0]}; root root;
             location /dated/ { alias root/; etag off; }
             location /rangeless/ { alias root/; max_ranges 0; }
-            location /single/ { alias root/; limit_conn one 1; limit_rate 8m; } } }`,
-    },
+            location /single/ { alias root/; limit_conn one 1; limit_rate 8m; } }`,
   }));
   const url = (path) => `http://127.0.0.1:${nginx.port}${path}`;
   const log = (path) =>

@@ -2,25 +2,17 @@ import { randomBytes } from 'node:crypto';
 import { assert } from 'chai';
 import { ca, certificates } from '../support/certificates.js';
 import { client, failureOf } from '../support/client.js';
-import { usePeer } from './peers.js';
+import { useNginx } from './peers.js';
 
 const random = randomBytes(3_000_000);
 const page = 'Lorem ipsum dolor sit amet.\n'.repeat(20_000);
 
 function configure({ folder, ports: [plain, secure, guarded] }) {
-  const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
-    (name) => `${name}_temp_path ${folder}/tmp;`,
-  );
-  const config = `
-    daemon off; master_process off; pid nginx.pid; error_log stderr;
-    events {}
-    http {
-      access_log off; ${temporary.join(' ')}
+  const http = `
       types { text/plain txt; }
       root ${folder}/www;
       gzip on; gzip_types text/plain;
       keepalive_requests 10; client_max_body_size 4m;
-      ssl_certificate server.crt; ssl_certificate_key server.key;
       server {
         listen 127.0.0.1:${plain}; listen 127.0.0.1:${secure} ssl http2;
         location /upload/ { dav_methods PUT DELETE; }
@@ -32,24 +24,12 @@ function configure({ folder, ports: [plain, secure, guarded] }) {
         listen 127.0.0.1:${guarded} ssl;
         ssl_client_certificate ca.crt; ssl_verify_client on;
         location / { return 200 "$ssl_client_verify"; }
-      }
-    }`;
-  return {
-    args: ['-p', folder, '-c', 'nginx.conf', '-e', 'stderr'],
-    files: {
-      ...{
-        'nginx.conf': config,
-        'ca.crt': ca,
-        'server.crt': certificates.server.cert,
-        'server.key': certificates.server.key,
-      },
-      ...{ 'www/random.bin': random, 'www/page.txt': page, 'www/upload/index.txt': '' },
-    },
-  };
+      }`;
+  return { http, files: { 'www/random.bin': random, 'www/page.txt': page, 'www/upload/index.txt': '' } };
 }
 
 describe('nginx', () => {
-  const nginx = usePeer('nginx', configure, { portCount: 3 });
+  const nginx = useNginx(configure, { portCount: 3 });
   const urlOf = (index) => `${index ? 'https' : 'http'}://127.0.0.1:${nginx.ports[index]}`;
 
   for (const [name, index, http2] of [
