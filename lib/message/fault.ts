@@ -19,6 +19,8 @@ const OUTLOOKS = [
   'unanswered',
   // The server is known not to have acted, so that even a POST may go again.
   'unprocessed',
+  // The same, because it retired the connection after taking other requests. Each round serves some, so rounds end.
+  'displaced',
 ] as const;
 
 export type Outlook = (typeof OUTLOOKS)[number];

@@ -90,7 +90,9 @@ export function keepFields(fields: Fields, keep: (name: string) => boolean): Fie
 
 /** The first value of the field whose lower-case name is `key`. */
 export function fieldValue(fields: Fields, key: string): string | null {
-  for (let at = 0; at < fields.length; at += 2) if (fields[at].toLowerCase() === key) return fields[at + 1];
+  for (let at = 0; at < fields.length; at += 2) {
+    if (fields[at].length === key.length && fields[at].toLowerCase() === key) return fields[at + 1];
+  }
   return null;
 }
 

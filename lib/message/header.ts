@@ -24,9 +24,20 @@ export abstract class QHttpHeader {
   }
 
   allValues(key: string): string[] {
-    return this.#fields()
-      .filter(named(key))
-      .map(([, value]) => value);
+    const raw = this.#raw;
+    if (this.#list || !raw) {
+      return this.#fields()
+        .filter(named(key))
+        .map(([, value]) => value);
+    }
+    // The layers ask every answer for a field or two, which must not cost the decoding of all.
+    const wanted = key.toLowerCase();
+    const values: string[] = [];
+    for (let at = 0; at < raw.length; at += 2) {
+      const isMatch = raw[at].length === wanted.length && latin1(raw[at]).toLowerCase() === wanted;
+      if (isMatch) values.push(trimBlanks(latin1(raw[at + 1])));
+    }
+    return values;
   }
 
   /** Every field in order, as `[name, value]`. */

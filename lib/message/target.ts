@@ -30,6 +30,9 @@ export function encodePath(path: string): string {
     .replace(/[^\x21-\x7e]+/g, (text) => Buffer.from(text).toString('hex').toUpperCase().replace(/../g, '%$&'));
 }
 
+/** Calls come in runs to one origin. They share its `Origin`, which spares each a `URL` and a waiting one its memory. */
+let lastParsed: { start: string; origin: Origin } | null = null;
+
 export function parseUrl(url: string | URL): Address {
   if (url instanceof URL) {
     if (!isUrl(url.href)) throw new TypeError(`Only http: and https: URLs can be requested; got ${url.protocol}`);
@@ -38,13 +41,16 @@ export function parseUrl(url: string | URL): Address {
   }
   // Only the authority goes through `URL`, which would normalise the path.
   const start = /^https?:\/\/[^/?#]*/i.exec(url)?.[0] ?? '';
+  const path = encodePath(url.slice(start.length));
+  if (start === lastParsed?.start) return { origin: lastParsed.origin, path, credentials: null, mayLeaveHost: false };
   if (start.includes('\\') || !URL.canParse(start)) {
     const shown = JSON.stringify(safeUrl(url.replace(/^([^/]*\/\/).*@/s, '$1')));
     throw new TypeError(`${shown} is not a valid http:// or https:// URL`);
   }
   const parsed = new URL(start);
-  const path = encodePath(url.slice(start.length));
-  return { origin: originOf(parsed), path, credentials: credentialsOf(parsed), mayLeaveHost: false };
+  const [origin, credentials] = [originOf(parsed), credentialsOf(parsed)];
+  if (!credentials) lastParsed = { start, origin };
+  return { origin, path, credentials, mayLeaveHost: false };
 }
 
 export function readTarget(target: unknown): Target {

@@ -1,6 +1,7 @@
 import type { Duplex } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
 import { QHttpError } from '../message/errors.js';
+import type { Origin } from '../message/origin.js';
 import { isForwarded, type Request } from '../message/request.js';
 import { Connector, isDuplex } from './connect/connector.js';
 import type { Connection } from './connection.js';
@@ -23,6 +24,8 @@ export class PooledTransport implements Transport {
   readonly #prefetch: Prefetch | null;
   /** The origins that have refused HTTP/2 after agreeing to it. */
   readonly #http1Origins = new Set<string>();
+  /** A key that is made anew must be hashed anew, which is a few percent of a small request. */
+  #lastRoute: { origin: Origin; home: Origin; key: string } | null = null;
 
   /** `keyPrefix` keeps its connections apart from those of other transports in the same pool. */
   constructor(settings: TransportSettings, pool: Pool, keyPrefix = '', lookahead?: Lookahead) {
@@ -95,10 +98,14 @@ export class PooledTransport implements Transport {
   #keyOf(request: Request, call: TransportCall): string {
     const { origin, proxy } = request;
     if (proxy && isForwarded(request)) return this.#keyPrefix + proxy.server.key;
+    const last = this.#lastRoute;
+    if (!proxy && last?.origin === origin && last.home === call.home) return last.key;
     // Only a connection to the client's own origin has shown its certificate.
     const identity = origin.secure && origin.text === call.home.text ? ' home' : '';
     const protocol = this.#offersHttp2(request) ? ' h2' : '';
-    return this.#keyPrefix + origin.text + identity + protocol + (proxy?.server.key ?? '');
+    const key = this.#keyPrefix + origin.text + identity + protocol + (proxy?.server.key ?? '');
+    if (!proxy) this.#lastRoute = { origin, home: call.home, key };
+    return key;
   }
 
   #offersHttp2({ origin }: Request): boolean {
@@ -159,6 +166,7 @@ export class PooledTransport implements Transport {
     const onHttp1Required = (): void => {
       if (this.#http1Origins.size >= MAX_HTTP1_ORIGINS) this.#http1Origins.clear();
       this.#http1Origins.add(peer.text);
+      this.#lastRoute = null;
     };
     const settings = { pipelining: this.#settings.pipelining, isIrreplaceable: this.hasOneSocket, onHttp1Required };
     return new (h2 && !socket.destroyed ? h2.Http2Connection : Http1Connection)(socket, peer, settings);

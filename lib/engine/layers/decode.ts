@@ -17,13 +17,15 @@ const accepting = (request: Request): Request =>
 
 /** Asks for compressed bodies and decodes them. */
 export const decodeBodies: Layer = {
-  wrap: (next) => async (request, call) => decoded(await next(accepting(request), call)),
+  wrap: (next) => (request, call) => next(accepting(request), call).then(decoded),
   foresee: accepting,
 };
 
 function decoded(response: Response): Response {
   const { header, request } = response;
-  const named = header.allValues('content-encoding').join().toLowerCase().replaceAll('x-gzip', 'gzip');
+  const values = header.allValues('content-encoding');
+  if (values.length === 0) return response;
+  const named = values.join().toLowerCase().replaceAll('x-gzip', 'gzip');
   const codings = (named.match(/[^\s,]+/g) ?? []).filter((coding) => coding !== 'identity');
   // Servers put all sorts here ("utf-8", "none"). As in browsers, such a body is passed on as it is.
   if (codings.length === 0 || codings.some((coding) => !CODINGS.has(coding) && coding !== 'zstd')) return response;

@@ -1,37 +1,52 @@
 import { messageOf } from '../../message/redact.js';
+import type { QHttpError } from '../../message/errors.js';
 import { fieldsForOtherOrigin, fieldValue, keepFields } from '../../message/fields.js';
 import type { ProxyServer } from '../../message/proxy-server.js';
 import { failure, isForwarded, type Request, urlOf } from '../../message/request.js';
 import type { Response } from '../../transport/seam.js';
-import type { Layer } from './layer.js';
+import type { Layer, LayerCall, Send } from './layer.js';
 import { answerChallenges } from './dialogue.js';
 import { type AuthScheme, Login } from './logins.js';
-import { type ProxyChoice, proxyFromAnswer, proxyFromEnvironment } from './proxy-choice.js';
+import { type ProxyChoice, proxyFromAnswer, proxyFromEnvironment, type ProxyFunction } from './proxy-choice.js';
 
 /** Chooses the proxy for each request, and answers its challenges. */
 export function useProxy(choice: ProxyChoice, schemes: readonly AuthScheme[]): Layer {
-  const logins = new Map<string, Login>();
-  const loginFor = (server: ProxyServer): Login => logins.get(server.key) ?? new Login(server.credentials);
+  let logins: Map<string, Login> | undefined;
+  const loginFor = (server: ProxyServer): Login => logins?.get(server.key) ?? new Login(server.credentials);
+
+  async function sendVia(server: ProxyServer, request: Request, call: LayerCall, next: Send): Promise<Response> {
+    const own = loginFor(server);
+    const { carried } = own;
+    const response = await next(routed(request, { server, login: own }), call);
+    if (response.status !== 407) return response;
+    return answerChallenges(response, carried, {
+      call,
+      schemes,
+      login: () => logins?.get(server.key) ?? own,
+      challengesIn: (answer) => (isProxyChallenge(answer) ? answer.header.allValues('proxy-authenticate') : []),
+      ask: (realm, current) => call.askProxyLogin(server, realm, current),
+      resend(login) {
+        (logins ??= new Map()).set(server.key, login);
+        return next(routed(request, { server, login }), call);
+      },
+    });
+  }
 
   return {
-    wrap: (next) => async (request, call) => {
-      const server = await choose(choice, request);
-      if (!server) return next(routed(request, null), call);
-      const own = loginFor(server);
-      const { carried } = own;
-      const response = await next(routed(request, { server, login: own }), call);
-      if (response.status !== 407) return response;
-      return answerChallenges(response, carried, {
-        call,
-        schemes,
-        login: () => logins.get(server.key) ?? own,
-        challengesIn: (answer) => (isProxyChallenge(answer) ? answer.header.allValues('proxy-authenticate') : []),
-        ask: (realm, current) => call.askProxyLogin(server, realm, current),
-        resend(login) {
-          logins.set(server.key, login);
-          return next(routed(request, { server, login }), call);
-        },
-      });
+    wrap(next) {
+      const send = (request: Request, call: LayerCall, server: ProxyServer | null): Promise<Response> =>
+        server ? sendVia(server, request, call, next) : next(routed(request, null), call);
+      if (typeof choice === 'function')
+        return async (request, call) => send(request, call, await askFor(request, choice));
+      return (request, call) => {
+        let server: ProxyServer | null;
+        try {
+          server = choice === 'env' ? proxyFromEnvironment(request.origin) : choice;
+        } catch (cause) {
+          return Promise.reject(cannotChoose(request, cause));
+        }
+        return send(request, call, server);
+      };
     },
     foresee(request) {
       if (typeof choice === 'function') return null;
@@ -53,16 +68,18 @@ export function useProxy(choice: ProxyChoice, schemes: readonly AuthScheme[]): L
 const isProxyChallenge = ({ status, request, refusesTunnel = false }: Response): boolean =>
   status === 407 && (refusesTunnel || isForwarded(request));
 
-async function choose(choice: ProxyChoice, request: Request): Promise<ProxyServer | null> {
+async function askFor(request: Request, choose: ProxyFunction): Promise<ProxyServer | null> {
   try {
-    const chosen = typeof choice === 'function' ? proxyFromAnswer(await choice(urlOf(request))) : choice;
+    const chosen = proxyFromAnswer(await choose(urlOf(request)));
     return chosen === 'env' ? proxyFromEnvironment(request.origin) : chosen;
   } catch (cause) {
-    throw failure('ProxyError', request, `cannot choose a proxy: ${messageOf(cause)}`, {
-      cause,
-      fault: { phase: 'setup', side: 'caller' },
-    });
+    throw cannotChoose(request, cause);
   }
+}
+
+function cannotChoose(request: Request, cause: unknown): QHttpError {
+  const fault = { phase: 'setup', side: 'caller' } as const;
+  return failure('ProxyError', request, `cannot choose a proxy: ${messageOf(cause)}`, { cause, fault });
 }
 
 function routed(request: Request, via: { server: ProxyServer; login: Login } | null): Request {

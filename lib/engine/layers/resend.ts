@@ -1,4 +1,5 @@
 import { QHttpError } from '../../message/errors.js';
+import { isAtLeast } from '../../message/fault.js';
 import { IDEMPOTENT_METHODS, type Request } from '../../message/request.js';
 import type { Layer } from './layer.js';
 
@@ -7,8 +8,7 @@ const MAX_RESENDS = 2;
 
 function mayResend(error: unknown, { method, body }: Request): boolean {
   if (!(error instanceof QHttpError) || body?.canSend === false) return false;
-  const { outlook } = error.fault;
-  return outlook === 'unprocessed' || (outlook === 'unanswered' && IDEMPOTENT_METHODS.includes(method));
+  return isAtLeast(error.fault, IDEMPOTENT_METHODS.includes(method) ? 'unanswered' : 'unprocessed');
 }
 
 /** As in Qt, repeats a request whose connection closed before any answer, as a kept one may at any moment. */
@@ -21,7 +21,9 @@ export const resendUnanswered: Layer = {
         if (call.resends > 0 && !call.settings.retry.statusCodes.includes(response.status)) call.resends = 0;
         return response;
       } catch (error) {
-        if (!mayResend(error, request) || call.resends === MAX_RESENDS) throw error;
+        if (!mayResend(error, request)) throw error;
+        if ((error as QHttpError).fault.outlook === 'displaced') continue;
+        if (call.resends === MAX_RESENDS) throw error;
         call.resends++;
       }
     }

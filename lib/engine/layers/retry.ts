@@ -13,13 +13,16 @@ export const retryFaults: Layer = {
     const policy = call.settings.retry;
     const limit = policy.methods.includes(request.method) ? policy.limit : 0;
     for (let attempt = 1; attempt <= limit; attempt++) {
-      const outcome = await next(request, call).catch((error: unknown) => {
+      let outcome: Response | QHttpError;
+      try {
+        outcome = await next(request, call);
+        if (!policy.statusCodes.includes(outcome.status)) return outcome;
+      } catch (error) {
         if (call.error || !isPassing(error, policy)) throw error;
-        return error;
-      });
+        outcome = error;
+      }
       let delayMs = backoffMs(attempt, policy.maxDelayMs);
       if (!(outcome instanceof QHttpError)) {
-        if (!policy.statusCodes.includes(outcome.status)) return outcome;
         delayMs = retryAfterMs(outcome.header.value('retry-after'), outcome.header.value('date')) ?? delayMs;
         if (delayMs > policy.maxDelayMs) return outcome;
       }
