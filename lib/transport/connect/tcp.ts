@@ -1,21 +1,22 @@
 import net, { type Socket, type TcpNetConnectOpts } from 'node:net';
 
-const FIRST_BUFFER_BYTES = 64 * 1024;
-const LARGEST_BUFFER_BYTES = 256 * 1024;
+const READ_BYTES = 256 * 1024;
+
+/** Shared by all sockets: each read is copied out before any other code runs. */
+let buffer: Buffer | undefined;
 
 /**
  * Opens a TCP socket that reads into a buffer of ours. Node allocates 64 KiB for every read, which is too much for a
  * small answer and too little for a large one, whose speed is bound by collecting those buffers.
+ *
+ * `onread.buffer` could be a function that gives a new buffer for each read, which would spare the copy. But Node loses
+ * that buffer if an uncaught exception is raised in the ticks after the read. It then fills the old one again, and the
+ * new one's uninitialised memory would be taken for the body.
  */
 export function connectTcp(options: TcpNetConnectOpts): Socket {
-  let buffer = Buffer.allocUnsafeSlow(FIRST_BUFFER_BYTES);
-  const callback = (length: number): boolean => {
-    const filled = buffer.subarray(0, length);
-    // A short read is copied out, so that whoever keeps it does not keep the whole buffer alive.
-    if (length < buffer.length / 2) return socket.push(Buffer.from(filled));
-    buffer = Buffer.allocUnsafeSlow(Math.min(2 * buffer.length, LARGEST_BUFFER_BYTES));
-    return socket.push(filled);
-  };
-  const socket: Socket = net.connect({ ...options, onread: { buffer: () => buffer, callback } });
+  buffer ??= Buffer.allocUnsafeSlow(READ_BYTES);
+  const callback = (length: number, filled: Uint8Array): boolean =>
+    socket.push(Buffer.from(filled.subarray(0, length)));
+  const socket: Socket = net.connect({ ...options, onread: { buffer, callback } });
   return socket;
 }
