@@ -2,7 +2,7 @@
 // docs/performance.md has the method, and says how to add a race.
 import { readdirSync } from 'node:fs';
 import { parseArgs } from 'node:util';
-import { formatTable, writePages } from './harness/pages.mjs';
+import { formatTable, writeRace, writeSummary } from './harness/pages.mjs';
 import { Stage } from './harness/stage.mjs';
 import { describeMachine } from './harness/stats.mjs';
 
@@ -62,10 +62,11 @@ if (options.list) {
   for (const name of options.names) {
     try {
       results.push(await run(name, options));
+      if (options.write) await writeRace(results.at(-1));
     } catch (error) {
       console.error(`FAILED  ${name}:`, error);
       process.exitCode = 1;
     }
   }
-  if (options.write) await writePages(results);
+  if (options.write) await writeSummary(results);
 }

@@ -52,14 +52,16 @@ async function writeHeadlines(results) {
   writeFileSync(pathOf('docs/images/benchmark.svg'), chart(panels, settingOf(results[0])));
 }
 
-/** Races that did not run keep their tables. */
-export async function writePages(results) {
-  for (const result of results) {
-    const caption = `Race \`${result.name}\`, ${result.rounds} round${result.rounds === 1 ? '' : 's'}; ${settingOf(result)}`;
-    await writeBlock('docs/performance.md', result.name, result.table, caption);
-  }
+export function writeRace(result) {
+  const rounds = `${result.rounds} round${result.rounds === 1 ? '' : 's'}`;
+  const caption = `Race \`${result.name}\`, ${rounds}; ${settingOf(result)}`;
+  return writeBlock('docs/performance.md', result.name, result.table, caption);
+}
+
+/** Writes the README's table and the chart, if `results` has all the races that they show. */
+export async function writeSummary(results) {
   const names = Object.keys(HEADLINES);
   const headlines = names.map((name) => results.find((result) => result.name === name));
   if (headlines.every(Boolean)) await writeHeadlines(headlines);
-  else console.log(`\nThe chart and the README change only when one run has all of: ${names.join(', ')}`);
+  else if (headlines.some(Boolean)) console.log(`\nThe chart and the README need one run of: ${names.join(' ')}`);
 }

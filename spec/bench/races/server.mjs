@@ -6,6 +6,7 @@ export const rounds = 16;
 
 const CONNECTIONS = 32;
 const ROUND_MS = 100;
+const SETTLE_MS = 20;
 const WARM_UP_MS = 1500;
 
 const BARE = { name: 'Bare `node:http`', kind: 'bare', path: '/hello' };
@@ -25,15 +26,21 @@ const SERVERS = [
 /** Gives the function that measures one round. */
 async function start(stage, { kind, path }) {
   const { port, ask } = await stage.server('hello', kind);
-  const load = await openLoad({ port, path, connections: CONNECTIONS });
-  stage.defer(() => load.close());
-  await load.run(stage.isQuick ? WARM_UP_MS / 3 : WARM_UP_MS);
   const cpuMicros = () => ask('cpu').then(({ user, system }) => user + system);
-  return async () => {
-    const before = await cpuMicros();
-    const { perSecond, replies } = await load.run(ROUND_MS);
-    return { rate: perSecond, micros: ((await cpuMicros()) - before) / replies };
-  };
+  // New connections for each round, since a server closes those that rest for 5 s while the others run.
+  async function measure(durationMs) {
+    const load = await openLoad({ port, path, connections: CONNECTIONS });
+    try {
+      await load.run(SETTLE_MS);
+      const before = await cpuMicros();
+      const { perSecond, replies } = await load.run(durationMs);
+      return { rate: perSecond, micros: ((await cpuMicros()) - before) / replies };
+    } finally {
+      load.close();
+    }
+  }
+  await measure(stage.isQuick ? WARM_UP_MS / 3 : WARM_UP_MS);
+  return () => measure(ROUND_MS);
 }
 
 export async function run(stage) {
