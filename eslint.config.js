@@ -10,7 +10,7 @@ const VALUES = ['cookies', 'streams', 'progress', 'message', 'files', 'signals',
 const mayImport = {
   cli: ['download', 'client', 'queue', 'engine', ...VALUES],
   share: ['download', 'queue', ...VALUES],
-  download: ['queue', 'engine', 'transport', ...VALUES],
+  download: ['engine', 'transport', ...VALUES],
   client: ['engine', 'transport', ...VALUES],
   queue: ['engine', 'transport', ...VALUES],
   engine: ['transport', ...VALUES],

@@ -7,7 +7,7 @@ import { hasChecksum, lookAt, moveIfFree, moveOver } from './disk/final-file.js'
 import { Lock } from './disk/lock.js';
 import { PartFile } from './disk/part-file.js';
 import { type Provenance, readSidecar, sourceHash } from './disk/sidecar.js';
-import { wrongFileOnDisk } from './faults.js';
+import { wrongFileOnDisk } from './errors.js';
 import { chooseFileName, numberedName } from './file-name.js';
 import type { Item } from './item.js';
 
@@ -41,7 +41,7 @@ export class Destination {
   /** Locks a name and opens the partial files under it; or gives the file that makes the download needless. */
   async claim(wanted: string, isOwn: IsOwn): Promise<SavedFile | null> {
     const item = this.#item;
-    const { ifExists } = item.order;
+    const { ifExists } = item.spec;
     await this.discard();
     await this.close();
     const earlier = item.wantedFile === wanted && item.partialSource ? item.file : null;
@@ -70,7 +70,7 @@ export class Destination {
 
   /** Whether a file that is there can be proved to be the one asked for. */
   async isRight(file: string, stats: Stats): Promise<boolean> {
-    const { checksum, size } = this.#item.order;
+    const { checksum, size } = this.#item.spec;
     if (!checksum || !stats.isFile() || stats.size !== (size ?? stats.size)) return false;
     return hasChecksum(file, checksum, this.#signal);
   }
@@ -81,7 +81,7 @@ export class Destination {
     this.part = null;
     const file = await this.#lockedFile();
     this.#item.partialSource = provenance.source;
-    return (this.part = await PartFile.create(file, provenance, this.#item.order.checksum));
+    return (this.part = await PartFile.create(file, provenance, this.#item.spec.checksum));
   }
 
   /** Opens the partial file anew, as a later run would find it. */
@@ -89,14 +89,14 @@ export class Destination {
     await this.part?.save();
     await this.part?.close();
     this.part = null;
-    this.part = await PartFile.reopen(await this.#lockedFile(), this.#item.order.checksum);
+    this.part = await PartFile.reopen(await this.#lockedFile(), this.#item.spec.checksum);
   }
 
   /** Gives the complete, checked partial file its final name. */
   async commit(part: PartFile): Promise<SavedFile> {
     const item = this.#item;
     const { wanted, file } = this.#claim!;
-    const replaced = item.order.ifExists === 'overwrite' ? await lookAt(file) : null;
+    const replaced = item.spec.ifExists === 'overwrite' ? await lookAt(file) : null;
     await part.seal(replaced?.isFile() ? replaced.mode & 0o777 : null);
     await this.#lockedFile();
     this.#signal.throwIfAborted();
@@ -140,7 +140,7 @@ export class Destination {
     if (typeof lock === 'string') return lock;
     this.#claim = { wanted, file, lock };
     this.#item.file = file;
-    this.part = await PartFile.reopen(file, this.#item.order.checksum);
+    this.part = await PartFile.reopen(file, this.#item.spec.checksum);
     return null;
   }
 
@@ -152,7 +152,7 @@ export class Destination {
 
   /** A file may have appeared under the name while we were fetching; `ifExists` holds for that one too. */
   async #move(wanted: string, file: string, size: number): Promise<SavedFile> {
-    const { ifExists } = this.#item.order;
+    const { ifExists } = this.#item.spec;
     if (ifExists === 'overwrite') await moveOver(partPath(file), file);
     else if (ifExists === 'rename') {
       for (const free of candidates(wanted, file)) {
@@ -168,7 +168,7 @@ export class Destination {
 
   /** Skipping leaves a file alone, but must not report success over one that is known to be wrong. */
   async #keep(file: string, stats: Stats): Promise<SavedFile> {
-    const { checksum, size } = this.#item.order;
+    const { checksum, size } = this.#item.spec;
     const remedy = 'it was left as it is; remove it, or let the download overwrite it';
     if (!stats.isFile()) throw deviceError(file, 'it is not a plain file');
     if (checksum && !(await this.isRight(file, stats))) {
@@ -207,7 +207,7 @@ function* candidates(wanted: string, first: string | null): Generator<string> {
 }
 
 /** The source hashes by which an item knows its own partial files. */
-export function ownSources({ order: { source }, url, partialSource }: Item): (string | null)[] {
+export function ownSources({ spec: { source }, url, partialSource }: Item): (string | null)[] {
   const urls = typeof source === 'function' ? [url] : source;
   return [partialSource, ...urls.map((known) => known && sourceHash(known))];
 }

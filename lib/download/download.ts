@@ -1,6 +1,6 @@
 import { checkFunction, checkKeys, refuse } from '../arguments/check.js';
 import { QHttpError } from '../message/errors.js';
-import { fault } from './faults.js';
+import { downloadError } from './errors.js';
 import { DownloadManager } from './manager.js';
 import { ITEM_KEYS, MANAGER_KEYS } from './options.js';
 import type { DownloadOptions, DownloadResult, DownloadSource } from './types.js';
@@ -18,7 +18,7 @@ export async function download(source: DownloadSource, options: DownloadOptions 
   if (signal !== undefined && typeof signal?.addEventListener !== 'function')
     refuse('signal', 'an AbortSignal', signal);
 
-  const manager = new DownloadManager({ ...managerOptions, mayShareClients: true });
+  const manager = new DownloadManager({ ...managerOptions, sharesConnections: true });
   const stop = (): void => void manager.destroy();
   if (onProgress) {
     manager.on('progress', ({ items }) => {
@@ -36,7 +36,10 @@ export async function download(source: DownloadSource, options: DownloadOptions 
     return await result;
   } catch (error) {
     if (!signal?.aborted || !(error instanceof QHttpError) || error.code !== 'Aborted') throw error;
-    throw fault('Aborted', error.url ? new URL(error.url) : null, 'aborted', { id: error.id, cause: signal.reason });
+    throw downloadError('Aborted', error.url ? new URL(error.url) : null, 'aborted', {
+      id: error.id,
+      cause: signal.reason,
+    });
   } finally {
     signal?.removeEventListener('abort', stop);
     await manager.destroy();

@@ -1,11 +1,15 @@
+import type { AsyncResource } from 'node:async_hooks';
+import { captureContext } from '../engine/context.js';
 import type { QHttpError } from '../message/errors.js';
 import type { RateMeter } from '../progress/rate-meter.js';
 import type { ItemState } from '../progress/snapshot.js';
-import type { Order } from './options.js';
+import type { ItemSpec } from './options.js';
 import type { DownloadResult } from './types.js';
 
 /** One file of a manager, and what is known of it from one run to the next. */
 export class Item {
+  /** That of the code that added it, in which its callbacks and signals run. */
+  readonly context: AsyncResource = captureContext();
   state: ItemState = 'queued';
   /** The first URL, to whose origin the headers and the login are bound. */
   home: URL | null;
@@ -28,10 +32,10 @@ export class Item {
 
   constructor(
     readonly id: number,
-    readonly order: Order,
+    readonly spec: ItemSpec,
   ) {
-    this.url = this.home = typeof order.source === 'function' ? null : order.source[0];
-    this.wantedFile = this.file = order.to;
-    this.total = order.size;
+    this.url = this.home = typeof spec.source === 'function' ? null : spec.source[0];
+    this.wantedFile = this.file = spec.to;
+    this.total = spec.size;
   }
 }

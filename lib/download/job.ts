@@ -1,26 +1,26 @@
 import { Attempt } from './attempt.js';
 import { formatChecksum } from './checksum.js';
-import type { Context } from './context.js';
+import type { JobSetup } from './job-setup.js';
 import { Destination, type SavedFile, likelyFile } from './destination.js';
 import { toDeviceError } from './disk/files.js';
 import type { PartFile } from './disk/part-file.js';
 import { readSidecar, sourceHash } from './disk/sidecar.js';
-import { isRemote, isWrongFile, wrongFile } from './faults.js';
-import { Link } from './link.js';
+import { isSourceFailure, isWrongFile, wrongFile } from './errors.js';
+import { Resource } from './resource.js';
 import { type Mirror, Mirrors } from './mirrors.js';
 import type { DownloadResult } from './types.js';
 
 export { removePartialFiles } from './destination.js';
 
 /** One run of one item, until its file is in place, it fails or it is stopped. Its files are closed when it ends. */
-export async function runJob(context: Context): Promise<DownloadResult> {
-  const { item, signal, settings } = context;
+export async function runJob(setup: JobSetup): Promise<DownloadResult> {
+  const { item, signal, settings } = setup;
   const destination = new Destination(item, signal);
   try {
     signal.throwIfAborted();
-    const existing = item.order.to === null ? null : await destination.claim(item.order.to, () => true);
+    const existing = item.spec.to === null ? null : await destination.claim(item.spec.to, () => true);
     if (existing) return toResult(existing, item.url);
-    return await new Job(context, destination, await sourceOfPartialFile(context, destination)).run();
+    return await new Job(setup, destination, await sourceOfPartialFile(setup, destination)).run();
   } catch (error) {
     if (signal.aborted) throw signal.reason;
     const failure = toDeviceError(item.file ?? `to ${settings.directory}`, error);
@@ -32,8 +32,8 @@ export async function runJob(context: Context): Promise<DownloadResult> {
 }
 
 /** The hash of the mirror that an earlier run was using, as far as it can be told without a request. */
-async function sourceOfPartialFile({ item, settings }: Context, { part }: Destination): Promise<string | null> {
-  const { source } = item.order;
+async function sourceOfPartialFile({ item, settings }: JobSetup, { part }: Destination): Promise<string | null> {
+  const { source } = item.spec;
   if (typeof source === 'function' || source.length === 1) return null;
   const found = part?.provenance ?? (await readSidecar(item.file ?? likelyFile(item, source[0], settings.directory)));
   return found?.source ?? null;
@@ -41,28 +41,28 @@ async function sourceOfPartialFile({ item, settings }: Context, { part }: Destin
 
 /** Makes attempts, mirror after mirror, until one gives a file that passes the checksum. */
 class Job {
-  readonly #context: Context;
+  readonly #setup: JobSetup;
   readonly #destination: Destination;
   readonly #mirrors: Mirrors;
-  /** The mirrors that have had their second chance after a file from several answers failed the checksum. */
+  /** The mirrors that have had their second chance after a file from several responses failed the checksum. */
   readonly #forgiven = new Set<Mirror>();
 
-  constructor(context: Context, destination: Destination, earlierSource: string | null) {
-    this.#context = context;
+  constructor(setup: JobSetup, destination: Destination, earlierSource: string | null) {
+    this.#setup = setup;
     this.#destination = destination;
-    const { item, settings } = context;
+    const { item, settings } = setup;
     const isPreferred = (url: URL): boolean => sourceHash(url) === earlierSource;
-    this.#mirrors = new Mirrors(item.order, settings.retry, destination.part?.done ?? 0, isPreferred);
+    this.#mirrors = new Mirrors(item.spec, settings.retry, destination.part?.done ?? 0, isPreferred);
   }
 
   async run(): Promise<DownloadResult> {
-    const { item, signal, board } = this.#context;
+    const { item, signal, board } = this.#setup;
     for (;;) {
       try {
         const result = await this.#attempt();
         if (result) return result;
       } catch (error) {
-        if (signal.aborted || !isRemote(error) || item.isCommitting) throw error;
+        if (signal.aborted || !isSourceFailure(error) || item.isCommitting) throw error;
         if (isWrongFile(error) && error.code === 'WrongContentLength') await this.#discardBytesOfThisSource();
         const done = this.#destination.part?.done ?? 0;
         if (done === 0) board.setProgress(item, 0, item.total);
@@ -73,13 +73,14 @@ class Job {
 
   /** `null` asks for another attempt at once. */
   async #attempt(): Promise<DownloadResult | null> {
-    const { item, signal, board } = this.#context;
+    const { item, signal, board } = this.#setup;
     const mirror = this.#mirrors.current;
     const url = (item.url = await untilAborted(this.#mirrors.currentUrl(), signal));
     item.home ??= url;
     board.touch(item);
 
-    const attempt = new Attempt(this.#context, this.#destination, new Link(this.#context, item.home, url), mirror);
+    const resource = new Resource(this.#setup, item.home, url, mirror);
+    const attempt = new Attempt(this.#setup, this.#destination, resource, mirror);
     const existing = await attempt.run();
     if (existing) return toResult(existing, attempt.finalUrl);
 
@@ -92,8 +93,8 @@ class Job {
   }
 
   async #verify(part: PartFile, mirror: Mirror, url: URL): Promise<boolean> {
-    const { item, signal, board } = this.#context;
-    const { checksum } = item.order;
+    const { item, signal, board } = this.#setup;
+    const { checksum } = item.spec;
     const hex = await part.digest(signal);
     if (!checksum || hex === checksum.hex) return true;
 
@@ -113,12 +114,12 @@ class Job {
   /** A body that turned out to have the wrong length is not to be continued; another mirror's good start is. */
   async #discardBytesOfThisSource(): Promise<void> {
     const { provenance } = this.#destination.part ?? {};
-    const { url } = this.#context.item;
+    const { url } = this.#setup.item;
     if (url && provenance?.source === sourceHash(url)) await this.#destination.discard();
   }
 
   async #sleep(delayMs: number): Promise<void> {
-    const { settings, signal } = this.#context;
+    const { settings, signal } = this.#setup;
     if (delayMs === 0) return;
     let cancel = (): void => {};
     const elapsed = new Promise<void>((resolve) => (cancel = settings.clock.after(delayMs, resolve)));

@@ -1,14 +1,16 @@
 import { describeValue } from '../arguments/check.js';
+import { captureContext } from '../engine/context.js';
 import { Emitter } from '../signals/emitter.js';
 import { QHttpError } from '../message/errors.js';
 import { messageOf } from '../message/redact.js';
 import type { Snapshot } from '../progress/snapshot.js';
 import { Board } from './board.js';
-import { ClientPool } from './client-pool.js';
-import { fault } from './faults.js';
+import { downloadError } from './errors.js';
 import { Item } from './item.js';
-import { type Settings, checkRateLimit, toOrder, toSettings } from './options.js';
+import { LoginQuestions } from './login-questions.js';
+import { type ManagerSettings, checkRateLimit, toItemSpec, toSettings } from './options.js';
 import { RateLimiter } from './rate-limiter.js';
+import { Requester } from './requester.js';
 import type {
   DownloadItemOptions,
   DownloadManagerOptions,
@@ -26,18 +28,19 @@ interface Task {
 /** Stands for the batch among the ids that can be waited for. */
 const BATCH = 0;
 
-let loadingJob: Promise<typeof import('./job.js')> | undefined;
 /** Files, hashing and naming are loaded with the first download, so that importing the package stays cheap. */
-const loadJob = (): Promise<typeof import('./job.js')> => (loadingJob ??= import('./job.js'));
+const loadJob = (): Promise<typeof import('./job.js')> => import('./job.js');
 
 /**
  * Downloads files side by side, resuming and retrying by itself. A file under its final name is whole and right,
  * or is not there. One item's failure leaves the others running.
  */
 export class DownloadManager extends Emitter<DownloadManagerSignals> {
-  readonly #settings: Settings;
+  readonly #settings: ManagerSettings;
+  /** That of the code that made it, for the signals that belong to no one item. */
+  readonly #context = captureContext();
   readonly #board: Board;
-  readonly #pool: ClientPool;
+  readonly #requester: Requester;
   readonly #limiter: RateLimiter;
   /** Queued items without a task, in order. The iterator stays valid as long as it is not run to its end. */
   readonly #queue = new Set<Item>();
@@ -56,16 +59,18 @@ export class DownloadManager extends Emitter<DownloadManagerSignals> {
   constructor(options: DownloadManagerOptions = {}) {
     super();
     const settings = (this.#settings = toSettings(options));
-    this.#board = new Board(settings.clock, (snapshot) => this.emit('progress', snapshot));
-    this.#pool = ClientPool.for(settings, this);
+    this.#board = new Board(settings.clock, (snapshot) =>
+      this.#context.runInAsyncScope(() => this.emit('progress', snapshot)),
+    );
+    this.#requester = new Requester(settings, new LoginQuestions(this));
     this.#limiter = new RateLimiter(settings.rateLimit, settings.clock);
   }
 
   /** Queues a file and gives its id: 1, 2, 3… It starts on a later turn. Misuse throws a `TypeError`. */
   add(source: DownloadSource, options: DownloadItemOptions = {}): number {
     if (this.#destroyed) throw new TypeError('This DownloadManager is destroyed; make a new one');
-    const order = toOrder(source, options, this.#settings);
-    const item = new Item(++this.#lastId, order);
+    const spec = toItemSpec(source, options, this.#settings);
+    const item = new Item(++this.#lastId, spec);
     this.#board.add(item);
     this.#enqueue(item);
     return item.id;
@@ -159,7 +164,7 @@ export class DownloadManager extends Emitter<DownloadManagerSignals> {
   async #windDown(): Promise<void> {
     do await Promise.all(Array.from(this.#tasks.values(), (task) => task.ended));
     while (this.#tasks.size > 0);
-    this.#pool.destroy();
+    this.#requester.close();
     this.#board.rest();
     this.#board.flush();
     for (const key of this.#waiters.keys()) this.#wake(key, true);
@@ -214,7 +219,7 @@ export class DownloadManager extends Emitter<DownloadManagerSignals> {
       this.#queue.delete(item);
       this.#board.setState(item, 'running');
       this.#begin(item, (controller) => this.#run(item, controller));
-      this.emit('started', item.id);
+      item.context.runInAsyncScope(() => this.emit('started', item.id));
     }
     if (this.#tasks.size > 0) return;
     this.#board.rest();
@@ -224,13 +229,14 @@ export class DownloadManager extends Emitter<DownloadManagerSignals> {
     if (this.#open.size > 0) return;
     this.#isBusy = false;
     this.#wake(BATCH);
-    this.emit('done', this.#failures.size > 0);
+    this.#context.runInAsyncScope(() => this.emit('done', this.#failures.size > 0));
   }
 
-  /** `work` never rejects, and gives up the item's task before it reports. */
+  /** `work` runs in the item's async context, never rejects, and gives up the item's task before it reports. */
   #begin(item: Item, work: (controller: AbortController) => Promise<void>): void {
     const controller = new AbortController();
-    this.#tasks.set(item, { controller, ended: work(controller).then(() => this.#advance()) });
+    const ended = item.context.runInAsyncScope(work, null, controller).then(() => this.#advance());
+    this.#tasks.set(item, { controller, ended });
   }
 
   async #run(item: Item, controller: AbortController): Promise<void> {
@@ -243,7 +249,14 @@ export class DownloadManager extends Emitter<DownloadManagerSignals> {
     try {
       const { runJob } = await loadJob();
       const { signal } = controller;
-      outcome = await runJob({ item, signal, settings, pool: this.#pool, limiter: this.#limiter, board: this.#board });
+      outcome = await runJob({
+        item,
+        signal,
+        settings,
+        requester: this.#requester,
+        limiter: this.#limiter,
+        board: this.#board,
+      });
     } catch (thrown) {
       outcome = thrown instanceof QHttpError ? thrown : failure(item, 'UnknownError', messageOf(thrown), thrown);
     }
@@ -295,5 +308,5 @@ export class DownloadManager extends Emitter<DownloadManagerSignals> {
 }
 
 function failure(item: Item | null, code: QHttpError['code'], what: string, cause?: unknown): QHttpError {
-  return fault(code, item?.url ?? null, what, { id: item?.id, cause });
+  return downloadError(code, item?.url ?? null, what, { id: item?.id, cause });
 }

@@ -1,19 +1,10 @@
 import { backoffMs, retryAfterMs } from '../time/backoff.js';
-import { QHttpError, type QHttpErrorCode } from '../message/errors.js';
+import { QHttpError } from '../message/errors.js';
+import { isAtLeast } from '../message/fault.js';
 import { messageOf } from '../message/redact.js';
-import { fault, isWrongFile } from './faults.js';
-import { type Order, type RetryPolicy, toUrl } from './options.js';
+import { downloadError, isWrongFile } from './errors.js';
+import { type ItemSpec, type RetryPolicy, toUrl } from './options.js';
 
-const PASSING_FAULTS: readonly QHttpErrorCode[] = [
-  'HostNotFound',
-  'ConnectionRefused',
-  'UnexpectedClose',
-  'WrongContentLength',
-  'InvalidResponseHeader',
-  'Timeout',
-  'ProxyError',
-  'UnknownError',
-];
 /** What storage services say to a signature that has run out. */
 const EXPIRED_STATUSES = [403, 410];
 
@@ -21,6 +12,8 @@ export interface Mirror {
   readonly source: URL | (() => unknown);
   /** Cleared when its ranges turn out not to fit together. */
   maySplit: boolean;
+  /** How often a request was repeated in silence since it last answered. */
+  resends: number;
   error: QHttpError | null;
 }
 
@@ -38,9 +31,9 @@ export class Mirrors {
   #setbacks = 0;
 
   /** `done` is the size of the partial file, and `isPreferred` picks the mirror that it came from. */
-  constructor({ source, checksum }: Order, policy: RetryPolicy, done: number, isPreferred: (url: URL) => boolean) {
+  constructor({ source, checksum }: ItemSpec, policy: RetryPolicy, done: number, isPreferred: (url: URL) => boolean) {
     const sources = typeof source === 'function' ? [source] : source;
-    this.#all = sources.map((each) => ({ source: each, maySplit: true, error: null }));
+    this.#all = sources.map((each) => ({ source: each, maySplit: true, resends: 0, error: null }));
     this.#policy = policy;
     this.#canJoinMirrors = checksum !== null;
     this.#mostDone = done;
@@ -59,8 +52,15 @@ export class Mirrors {
       return toUrl('What it gives', await source());
     } catch (cause) {
       const known = cause instanceof QHttpError ? cause : null;
-      const details = { cause, status: known?.status, response: known?.response };
-      throw fault(known?.code ?? 'UnknownError', null, `the source function failed: ${messageOf(cause)}`, details);
+      // A body that the function fetched is not this download's, and must not be taken for a wrong file.
+      const fault = known?.fault.phase === 'body' ? { ...known.fault, phase: 'setup' as const } : known?.fault;
+      const details = { cause, fault, status: known?.status, response: known?.response };
+      throw downloadError(
+        known?.code ?? 'UnknownError',
+        null,
+        `the source function failed: ${messageOf(cause)}`,
+        details,
+      );
     }
   }
 
@@ -95,10 +95,9 @@ export class Mirrors {
     return hasGrown;
   }
 
-  #mayPass(error: QHttpError, { source }: Mirror): boolean {
-    const { code, status } = error;
-    const isRefusal = status !== undefined && (code === 'HttpStatus' || code === 'ProxyError');
-    if (!isRefusal) return PASSING_FAULTS.includes(code) && !isWrongFile(error);
+  #mayPass({ code, status, fault }: QHttpError, { source }: Mirror): boolean {
+    const isRefusal = status !== undefined && (code === 'HttpStatus' || fault.phase === 'tunnel');
+    if (!isRefusal) return isAtLeast(fault, 'doubtful');
     return this.#policy.statusCodes.includes(status) || (!(source instanceof URL) && EXPIRED_STATUSES.includes(status));
   }
 
@@ -112,7 +111,7 @@ export class Mirrors {
     // That a mirror had the wrong file matters more than that another was down.
     const chief = errors.findLast(isWrongFile) ?? last;
     const message = `All ${errors.length} mirrors failed. ${errors.map((error) => error.message).join('. ')}`;
-    const { code, url, status, response } = chief;
-    return new QHttpError(code, message, { url, status, response, cause: chief });
+    const { code, url, status, response, fault } = chief;
+    return new QHttpError(code, message, { url, status, response, fault, cause: chief });
   }
 }

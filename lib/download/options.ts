@@ -1,6 +1,5 @@
 import path from 'node:path';
-import type { QHttpOptions } from '../engine/options.js';
-import { QHttp } from '../queue/qhttp.js';
+import { EVERYDAY_DEFAULTS, type QHttpOptions, readOptions, type Settings } from '../engine/options.js';
 import { RETRY_STATUSES } from '../time/backoff.js';
 import { checkCount, checkKeys, checkMs, checkString, isPlainObject, refuse } from '../arguments/check.js';
 import { readHeaders, toPairs } from '../message/fields.js';
@@ -24,7 +23,7 @@ export interface RetryPolicy {
 }
 
 /** A manager's options, checked and with their defaults. */
-export interface Settings {
+export interface ManagerSettings {
   directory: string;
   /** Whether the caller chose `directory`, so that no `to` may leave it. */
   isConfined: boolean;
@@ -34,13 +33,13 @@ export interface Settings {
   retry: RetryPolicy;
   timeoutMs: number;
   clock: Clock;
-  client: QHttpOptions;
-  /** Whether `client` is all defaults, and its connections may outlive the manager to serve the next. */
-  sharesClients: boolean;
+  engine: Settings;
+  /** Whether it uses the connections of the whole process, which outlive it to serve the next `download()`. */
+  sharesConnections: boolean;
 }
 
 /** What one `add` asks for, checked and with its defaults. */
-export interface Order {
+export interface ItemSpec {
   source: readonly URL[] | (() => unknown);
   /** An absolute path, or `null` where the server names the file. */
   to: string | null;
@@ -50,22 +49,24 @@ export interface Order {
   ifExists: NonNullable<DownloadItemOptions['ifExists']>;
 }
 
-/** `null` removes the client's field of that name. */
+/** `null` removes the manager's field of that name. */
 export type HeaderPairs = [name: string, value: string | null][];
 
-export function toSettings(given: DownloadManagerOptions): Settings {
+export function toSettings(given: DownloadManagerOptions): ManagerSettings {
   if (!isPlainObject(given)) refuse('the options of DownloadManager', 'an object', given);
-  const { clock = systemClock, mayShareClients = false, ...options } = given as DownloadManagerOptions;
+  const { clock = systemClock, sharesConnections = false, ...options } = given as DownloadManagerOptions;
   checkKeys('the options of DownloadManager', options, MANAGER_KEYS);
   const { directory, concurrency = 4, segments = 1, rateLimit, retry = {}, timeout = 0, ...connection } = options;
   if (checkCount('segments', segments, 1) > MAX_SEGMENTS) refuse('segments', `${MAX_SEGMENTS} at most`, segments);
 
-  const client: QHttpOptions = { ...connection, failOnStatus: true, continueOnError: true };
-  client.followRedirects ??= true;
-  if (client.headers !== undefined) client.headers = toHeaderPairs(client.headers);
-  if (client.proxy === undefined && !client.dispatcher) client.proxy = 'env';
-  // Clients are made when they are needed. This one only makes a wrong option throw now.
-  new QHttp(client).destroy();
+  const retryPolicy = toRetryPolicy(retry);
+  const engineOptions: QHttpOptions = {
+    ...connection,
+    followRedirects: connection.followRedirects ?? true,
+    // Downloads retry by themselves, to resume and to change mirrors. The statuses keep silent repeats counted across them.
+    retry: { limit: 0, statusCodes: retryPolicy.statusCodes },
+    decompress: false,
+  };
 
   return {
     directory: path.resolve(directory === undefined ? '' : checkPath('directory', directory)),
@@ -73,11 +74,11 @@ export function toSettings(given: DownloadManagerOptions): Settings {
     concurrency: checkCount('concurrency', concurrency, 1),
     segments,
     rateLimit: checkRateLimit(rateLimit),
-    retry: toRetryPolicy(retry),
+    retry: retryPolicy,
     timeoutMs: checkMs('timeout', timeout),
     clock,
-    client,
-    sharesClients: mayShareClients && Object.values(connection).every((value) => value === undefined),
+    engine: readOptions(engineOptions, EVERYDAY_DEFAULTS),
+    sharesConnections,
   };
 }
 
@@ -100,7 +101,7 @@ function toRetryPolicy(retry: NonNullable<DownloadManagerOptions['retry']>): Ret
   };
 }
 
-export function toOrder(source: DownloadSource, options: DownloadItemOptions, settings: Settings): Order {
+export function toItemSpec(source: DownloadSource, options: DownloadItemOptions, settings: ManagerSettings): ItemSpec {
   checkKeys('the options of add()', options, ITEM_KEYS);
   const { to, checksum, size, headers, ifExists = to === undefined ? 'rename' : 'overwrite' } = options;
   if (!['overwrite', 'rename', 'skip'].includes(ifExists)) {
@@ -137,7 +138,7 @@ function checkPath(name: string, value: unknown): string {
   return text;
 }
 
-function resolveTo(to: string, { directory, isConfined }: Settings): string {
+function resolveTo(to: string, { directory, isConfined }: ManagerSettings): string {
   const file = path.resolve(directory, to);
   const relative = path.relative(directory, file);
   if (isConfined && (relative.split(path.sep)[0] === '..' || path.isAbsolute(relative))) {

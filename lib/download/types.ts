@@ -51,8 +51,8 @@ export interface DownloadManagerOptions extends Pick<
   timeout?: number;
   /** @internal Times the rate limit, the retries and the snapshots. */
   clock?: Clock;
-  /** @internal Set by `download()`, which has no login signals to keep apart. */
-  mayShareClients?: boolean;
+  /** @internal Set by `download()`, whose connections serve the next call of it. */
+  sharesConnections?: boolean;
 }
 
 export interface DownloadOptions extends DownloadItemOptions, DownloadManagerOptions {

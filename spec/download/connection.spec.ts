@@ -1,7 +1,9 @@
 import { assert } from 'chai';
+import { ca } from '../support/certificates.js';
 import { failureOf } from '../support/client.js';
+import { serve } from '../support/servers.js';
 import { until, useFixture } from './support/fixture.js';
-import { file, reply } from './support/server.js';
+import { KiB, bytes, file, reply } from './support/server.js';
 
 describe('the connection options of a download', () => {
   const fixture = useFixture();
@@ -85,6 +87,32 @@ describe('the connection options of a download', () => {
     assert.equal(proxy.requests[1].url, origin.url());
     assert.equal(proxy.requests[1].headers['proxy-authorization'], basic('u:p'));
     fixture.assertHolds({ 'file.bin': 'via proxy' });
+  });
+
+  it('put all of a manager’s files and segments on one HTTP/2 session', async () => {
+    const content = bytes(256 * KiB);
+    const server = await serve(
+      (request, response) => {
+        // HTTP/2's compatibility API sends the header with `writeHead`.
+        response.flushHeaders = () => {};
+        return file(content)(request, response);
+      },
+      { tls: true, h2: true, streaming: true },
+    );
+    const manager = fixture.manager({ http2: true, tls: { ca }, segments: 2 });
+    for (const name of 'abcdef') manager.add(`${server.url}/${name}`);
+    await manager.wait();
+    assert.lengthOf(server.requests, 12);
+    assert.lengthOf(server.sockets, 1);
+    fixture.assertHolds(Object.fromEntries([...'abcdef'].map((name) => [name, content])));
+  });
+
+  it('keep the connections to two origins that take turns', async () => {
+    const servers = [await fixture.serve(file('a')), await fixture.serve(file('b'))];
+    const manager = fixture.manager({ concurrency: 1 });
+    for (let count = 0; count < 6; count++) manager.add(servers[count % 2].url(`/${count}`));
+    await manager.wait();
+    for (const server of servers) assert.lengthOf(server.sockets, 1);
   });
 
   it('share one cookie jar among all connections', async () => {

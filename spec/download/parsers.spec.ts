@@ -1,6 +1,6 @@
 import { assert } from 'chai';
 import fc from 'fast-check';
-import { parseContentRange } from '../../lib/download/answer.js';
+import { parseContentRange } from '../../lib/download/representation.js';
 import { parseChecksum } from '../../lib/download/checksum.js';
 import { formatSidecar, parseSidecar } from '../../lib/download/disk/sidecar.js';
 import { byteCount, missingPieces, withRange } from '../../lib/download/ranges.js';

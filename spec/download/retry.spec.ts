@@ -3,7 +3,7 @@ import { assert } from 'chai';
 import { TestClock } from '../progress/test-clock.js';
 import { failureOf } from '../support/client.js';
 import { useFixture } from './support/fixture.js';
-import { bytes, file, reply, sha256 } from './support/server.js';
+import { bytes, file, raw, reply, sha256 } from './support/server.js';
 
 describe('retries, mirrors and signed URLs', () => {
   const fixture = useFixture();
@@ -60,6 +60,49 @@ describe('retries, mirrors and signed URLs', () => {
     const server = await fixture.serve(reply(429, { 'retry-after': '61' }));
     assert.include(await failureOf(fixture.download(server.url(), { retry: 3 })), { status: 429 });
     assert.lengthOf(server.requests, 1);
+  });
+
+  it('tries once when it is redirected to a scheme that is not HTTP', async () => {
+    const server = await fixture.serve(reply(302, { location: 'myapp://x' }));
+    assert.match((await failureOf(fixture.download(server.url()))).message, /the scheme myapp:/);
+    assert.lengthOf(server.requests, 1);
+  });
+
+  it('tries again after a response that is not HTTP', async () => {
+    const server = await fixture.serve(raw('nonsense\r\n\r\n'), file(content));
+    await fixture.download(server.url(), retry(1));
+    fixture.assertHolds({ 'file.bin': content });
+  });
+
+  describe('a request that gets no answer', () => {
+    const hangUp = (request) => request.socket.destroy();
+
+    it('is repeated in silence twice for all retries together', async () => {
+      const server = await fixture.serve(hangUp);
+      assert.equal((await failureOf(fixture.download(server.url(), retry(3)))).code, 'UnexpectedClose');
+      assert.lengthOf(server.requests, 1 + 3 + 2);
+    });
+
+    it('is repeated no more often behind a redirect', async () => {
+      const server = await fixture.serve(hangUp);
+      const front = await fixture.serve(reply(302, { location: server.url() }));
+      await failureOf(fixture.download(front.url(), retry(3)));
+      assert.lengthOf(server.requests, 1 + 3 + 2);
+    });
+
+    it('is repeated no more often between statuses that are retried', async () => {
+      const server = await fixture.serve(hangUp, hangUp, reply(503), hangUp);
+      await failureOf(fixture.download(server.url(), retry(1)));
+      assert.lengthOf(server.requests, 1 + 1 + 2);
+    });
+
+    it('is repeated anew for each mirror, and once the file has grown', async () => {
+      const dead = await fixture.serve(hangUp);
+      const server = await fixture.serve(hangUp, hangUp, file(content, { cutAfter: 9 }), hangUp, hangUp, file(content));
+      await fixture.download([dead.url(), server.url()], retry(1));
+      assert.lengthOf(dead.requests, 3);
+      fixture.assertHolds({ 'file.bin': content });
+    });
   });
 
   describe('mirrors', () => {

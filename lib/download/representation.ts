@@ -7,8 +7,7 @@ export interface ContentRange extends Range {
 }
 
 /** What a response header says of the file and of the part that follows. */
-export interface Answer {
-  status: number;
+export interface Representation {
   /** The bytes of the file that the body holds; `null` where the header is unreadable or contradicts itself. */
   span: ContentRange | null;
   /** What tells this version of the file from the next, fit for If-Range. */
@@ -19,12 +18,10 @@ export interface Answer {
 
 const MAX_VALIDATOR_LENGTH = 1024;
 
-export function readAnswer(header: QHttpResponseHeader): Answer {
-  const status = header.statusCode();
+export function readRepresentation(header: QHttpResponseHeader): Representation {
   const length = header.hasContentLength() ? header.contentLength() : null;
   return {
-    status,
-    span: spanOf(status, header.allValues('content-range'), length),
+    span: spanOf(header.statusCode(), header.allValues('content-range'), length),
     validator: validatorOf(header),
     isFramed: length !== null || header.majorVersion() > 1 || /chunked/i.test(header.value('transfer-encoding')),
   };

@@ -1,19 +1,19 @@
 import { setMaxListeners } from 'node:events';
 import { QHttpError } from '../message/errors.js';
-import type { ContentRange } from './answer.js';
-import type { Context } from './context.js';
+import type { ContentRange } from './representation.js';
+import type { JobSetup } from './job-setup.js';
 import { lengthOf, splitChunks } from './disk/files.js';
 import type { PartFile } from './disk/part-file.js';
 import { finalHash, sourceHash } from './disk/sidecar.js';
-import { Mismatch, fault, isRemote, isWrongFile, wrongFile } from './faults.js';
-import type { Link } from './link.js';
+import { Mismatch, downloadError, isSourceFailure, isWrongFile, wrongFile } from './errors.js';
+import type { Resource } from './resource.js';
 import { type Range, missingPieces } from './ranges.js';
-import type { Reply } from './reply.js';
+import type { FileResponse } from './file-call.js';
 
 /** Fetches what a partial file lacks, over one connection or several, and lets in only bytes that belong there. */
-export class Filler {
-  readonly #context: Context;
-  readonly #link: Link;
+export class SegmentWriter {
+  readonly #setup: JobSetup;
+  readonly #resource: Resource;
   readonly #part: PartFile;
   readonly #segments: number;
   readonly #controller = new AbortController();
@@ -21,9 +21,9 @@ export class Filler {
   #pieces: Range[] = [];
   #workers = 0;
 
-  constructor(context: Context, link: Link, part: PartFile, segments: number) {
-    this.#context = context;
-    this.#link = link;
+  constructor(setup: JobSetup, resource: Resource, part: PartFile, segments: number) {
+    this.#setup = setup;
+    this.#resource = resource;
     this.#part = part;
     this.#segments = segments;
     setMaxListeners(0, this.#controller.signal);
@@ -31,24 +31,24 @@ export class Filler {
 
   /** As the server states it, or else as the caller does. */
   get #size(): number | null {
-    return this.#part.provenance.size ?? this.#context.item.order.size;
+    return this.#part.provenance.size ?? this.#setup.item.spec.size;
   }
 
   /** Asks for the first piece that is missing. */
-  askFirst(): Promise<Reply> {
-    return this.#ask(missingPieces(this.#part.ranges, this.#size, this.#segments)[0], this.#context.signal);
+  requestFirst(): Promise<FileResponse> {
+    return this.#requestRange(missingPieces(this.#part.ranges, this.#size, this.#segments)[0], this.#setup.signal);
   }
 
-  /** Completes the file from the answer to `askFirst`. */
-  resume(first: Reply): Promise<void> {
+  /** Completes the file from the response to `requestFirst`. */
+  resume(first: FileResponse): Promise<void> {
     const [piece] = missingPieces(this.#part.ranges, this.#size, 1);
     this.#admit(first, piece);
     return this.fill(first);
   }
 
   /** Completes the file. `first` starts at its first missing byte and is known to belong to it. */
-  async fill(first: Reply): Promise<void> {
-    const { signal } = this.#context;
+  async fill(first: FileResponse): Promise<void> {
+    const { signal } = this.#setup;
     const isSplittable = first.status === 206 && this.#part.provenance.validator !== null;
     const segments = isSplittable ? this.#segments : 1;
     const [piece = { start: 0, end: 0 }, ...others] = missingPieces(this.#part.ranges, this.#size, segments);
@@ -63,13 +63,13 @@ export class Filler {
     this.#controller.signal.throwIfAborted();
   }
 
-  async #work(piece: Range | undefined, reply?: Reply): Promise<void> {
+  async #work(piece: Range | undefined, response?: FileResponse): Promise<void> {
     this.#workers++;
     try {
-      for (; piece; piece = this.#pieces.shift(), reply = undefined) await this.#fetch(piece, reply);
+      for (; piece; piece = this.#pieces.shift(), response = undefined) await this.#fetch(piece, response);
     } catch (error) {
       // A server may allow fewer connections than we open; then those that it does allow take over.
-      const canHandOver = this.#workers > 1 && isRemote(error) && !isWrongFile(error);
+      const canHandOver = this.#workers > 1 && isSourceFailure(error) && !isWrongFile(error);
       if (!canHandOver) this.#controller.abort(error);
       else if (piece && piece.start < piece.end) this.#pieces.push(piece);
     }
@@ -77,54 +77,58 @@ export class Filler {
   }
 
   /** Takes as many requests as the server needs, since it may send less than it is asked for. */
-  async #fetch(piece: Range, first?: Reply): Promise<void> {
+  async #fetch(piece: Range, first?: FileResponse): Promise<void> {
     if (first) await this.#copy(first, piece);
     while (piece.start < piece.end) {
       // With no size known, only being told that there is no more shows that the file is whole.
       const mayBeWhole = piece.end === Infinity;
-      const reply = await this.#ask(piece, this.#controller.signal).catch((error: unknown) => {
+      const response = await this.#requestRange(piece, this.#controller.signal).catch((error: unknown) => {
         if (mayBeWhole && error instanceof Mismatch) return null;
         throw error;
       });
-      if (!reply || (mayBeWhole && this.#isRepeatOfTheEnd(reply, piece))) return reply?.drop();
-      this.#admit(reply, piece);
-      await this.#copy(reply, piece);
+      if (!response || (mayBeWhole && this.#isRepeatOfTheEnd(response, piece))) return response?.drop();
+      this.#admit(response, piece);
+      await this.#copy(response, piece);
     }
   }
 
-  #isRepeatOfTheEnd({ status, span, validator }: Reply, piece: Range): boolean {
+  #isRepeatOfTheEnd({ status, span, validator }: FileResponse, piece: Range): boolean {
     const isSameFile = status === 206 && validator === this.#part.provenance.validator;
     return isSameFile && span?.end === piece.start && (span.size ?? span.end) === span.end;
   }
 
-  async #ask({ start, end }: Range, signal: AbortSignal): Promise<Reply> {
+  async #requestRange({ start, end }: Range, signal: AbortSignal): Promise<FileResponse> {
     const { source, validator } = this.#part.provenance;
     // A validator means nothing to another URL.
-    const ifRange = source === sourceHash(this.#link.url) ? validator : null;
+    const ifRange = source === sourceHash(this.#resource.url) ? validator : null;
     try {
-      return await this.#link.ask({ range: { start, end: end === this.#size ? Infinity : end }, ifRange, signal });
+      return await this.#resource.request({
+        range: { start, end: end === this.#size ? Infinity : end },
+        ifRange,
+        signal,
+      });
     } catch (error) {
       throw error instanceof QHttpError && error.status === 416 ? new Mismatch('the server refused a range') : error;
     }
   }
 
-  /** Throws unless `reply` continues this very file at `piece`. */
-  #admit(reply: Reply, piece: Range): void {
-    const problem = this.#misfit(reply, piece);
+  /** Throws unless `response` continues this very file at `piece`. */
+  #admit(response: FileResponse, piece: Range): void {
+    const problem = this.#misfit(response, piece);
     if (problem) {
-      reply.drop();
+      response.drop();
       throw new Mismatch(problem);
     }
     const part = this.#part;
-    const size = part.provenance.size ?? reply.span!.size;
-    const { validator } = reply;
-    const identity = validator && { source: sourceHash(this.#link.url), final: finalHash(reply.url), validator };
+    const size = part.provenance.size ?? response.span!.size;
+    const { validator } = response;
+    const identity = validator && { source: sourceHash(this.#resource.url), final: finalHash(response.url), validator };
     part.provenance = { ...part.provenance, ...identity, size };
     part.isJoined = true;
     piece.end = Math.min(piece.end, size ?? Infinity);
   }
 
-  #misfit({ status, span, url, validator }: Reply, piece: Range): string | null {
+  #misfit({ status, span, url, validator }: FileResponse, piece: Range): string | null {
     const { provenance, ranges } = this.#part;
     if (status !== 206) return 'the server ignored a range';
     if (span?.start !== piece.start) return 'the server sent another range than the one asked for';
@@ -132,40 +136,44 @@ export class Filler {
     if (span.end > (this.#size ?? Infinity) || (span.size ?? Infinity) < (ranges.at(-1)?.end ?? 0)) {
       return 'the size of the file changed';
     }
-    const isSameUrl = provenance.source === sourceHash(this.#link.url) && provenance.final === finalHash(url);
+    const isSameUrl = provenance.source === sourceHash(this.#resource.url) && provenance.final === finalHash(url);
     if (!isSameUrl) return provenance.checksum ? null : 'a range came from another URL';
     return validator !== null && validator === provenance.validator ? null : 'a range has no validator, or another';
   }
 
-  /** Writes the body of `reply` from the start of `piece`, moving that start along. */
-  async #copy(reply: Reply, piece: Range): Promise<void> {
-    const span = reply.span!;
+  /** Writes the body of `response` from the start of `piece`, moving that start along. */
+  async #copy(response: FileResponse, piece: Range): Promise<void> {
+    const span = response.span!;
     const end = Math.min(span.end, this.#size ?? Infinity);
     try {
-      for await (const chunks of reply.body) {
-        if (piece.start + lengthOf(chunks) > end) throw this.#wrongLength(reply, span, 'more');
+      for await (const chunks of response.body) {
+        if (piece.start + lengthOf(chunks) > end) throw this.#wrongLength(response, span, 'more');
         await this.#write(splitChunks(chunks, piece.end - piece.start)[0], piece);
         // The rest is another worker's. A body that ends here is read to its end, which keeps the connection.
         if (piece.start === piece.end && piece.end < end) return;
       }
     } finally {
-      reply.drop();
+      response.drop();
     }
     if (end === Infinity) piece.end = piece.start;
     else if (piece.start < end) {
-      if (reply.isFramed) throw this.#wrongLength(reply, span, String(piece.start));
-      throw fault('UnexpectedClose', reply.url, `the connection closed after ${piece.start} of ${end} bytes`);
+      if (response.isFramed) throw this.#wrongLength(response, span, String(piece.start));
+      throw downloadError(
+        'UnexpectedClose',
+        response.url,
+        `the connection closed after ${piece.start} of ${end} bytes`,
+      );
     }
   }
 
-  #wrongLength({ status, url }: Reply, span: ContentRange, found: string): Error {
+  #wrongLength({ status, url }: FileResponse, span: ContentRange, found: string): Error {
     if (status === 206 && span.end <= (this.#size ?? Infinity))
       return new Mismatch('a range is not as long as it says');
     return wrongFile('WrongContentLength', url, `expected ${this.#size} bytes, but the server sent ${found}`);
   }
 
   async #write(chunks: Buffer[], piece: Range): Promise<void> {
-    const { item, limiter, board } = this.#context;
+    const { item, limiter, board } = this.#setup;
     const { signal } = this.#controller;
     while (chunks.length > 0) {
       let bytes = lengthOf(chunks);
