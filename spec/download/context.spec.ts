@@ -126,9 +126,10 @@ describe('downloads that are refused one token', () => {
     const answers = [() => (hung.resolve(), new Promise(() => {})), () => 'new'];
     const auth = { bearer: ({ refused }) => (refused ? answers.shift()() : 'old') };
     const clock = new TestClock();
-    const failure = failureOf(fixture.download(server.url(), { auth, clock, timeout: 1000 }));
+    const manager = fixture.manager({ auth, clock, timeout: 1000 });
+    const failure = failureOf(manager.wait(manager.add(server.url())));
     await hung.promise;
-    while (clock.now() <= 1000) clock.step();
+    clock.advance(1000);
     assert.equal((await failure).code, 'Timeout');
     await fixture.download(server.url(), { auth });
     fixture.assertHolds({ 'file.bin': 'in' });
