@@ -39,11 +39,13 @@ export class EarlyCall implements Observer, Ahead, BodyKeeper {
   state: State = 'running';
   /** What it has been charged for. */
   bytes = 0;
+  /** The one that its request is on. Between two requests it has none. */
+  connection: ConnectionState | null = null;
   readonly #allowance: Allowance;
   readonly #events: (Step | ((presenter: Presenter) => void))[] = [];
   #body: BodySource | null = null;
   #error: QHttpError | null = null;
-  #hasLeased = false;
+  #isStarved = false;
   #wasHeldBack = false;
   #isCut = false;
   #onTurn: (() => void) | null = null;
@@ -53,14 +55,14 @@ export class EarlyCall implements Observer, Ahead, BodyKeeper {
     this.#allowance = allowance;
   }
 
-  /** Whether dropping it would free a connection. */
-  get holdsConnection(): boolean {
-    return this.#hasLeased && (this.state === 'running' || this.state === 'heldBack');
+  /** Whether it is at work before its turn. */
+  get isUnderWay(): boolean {
+    return this.state === 'running' || this.state === 'heldBack';
   }
 
   /** It is no longer the lead's, and takes up neither a place nor memory there. */
   onClaimed(): void {
-    if (this.state === 'running' || this.state === 'heldBack') this.state = 'claimed';
+    if (this.isUnderWay) this.state = 'claimed';
   }
 
   /** Its turn has come. Calls `restart` if the command must be run afresh, having shown nothing. */
@@ -75,6 +77,7 @@ export class EarlyCall implements Observer, Ahead, BodyKeeper {
     }
     if (this.#error) return presenter.failed(this.#error);
     this.call.takeTurn(presenter);
+    if (this.#isStarved) presenter.starved();
     this.#onTurn?.();
   }
 
@@ -94,11 +97,17 @@ export class EarlyCall implements Observer, Ahead, BodyKeeper {
   // ---- The observer
 
   stepStarted(step: Step): void {
+    this.#isStarved = false;
+    if (step === 'waiting' || step === 'backoff') this.connection = null;
     this.#events.push(step);
   }
 
+  starved(): void {
+    this.#isStarved = true;
+  }
+
   leased(connection: ConnectionState): void {
-    this.#hasLeased = true;
+    this.connection = connection;
     this.#events.push((presenter) => presenter.leased(connection));
   }
 
@@ -138,6 +147,7 @@ export class EarlyCall implements Observer, Ahead, BodyKeeper {
   }
 
   untilTurn(): Promise<void> {
+    this.connection = null;
     this.call.deadline?.stop();
     return new Promise((resolve) => (this.#onTurn = resolve));
   }
@@ -171,13 +181,13 @@ export class EarlyCall implements Observer, Ahead, BodyKeeper {
   }
 
   #settle(): void {
-    if (this.state !== 'running' && this.state !== 'heldBack') return this.#catchUp?.end();
+    if (!this.isUnderWay) return this.#catchUp?.end();
     this.state = 'settled';
     this.#allowance.onSettled();
   }
 
   #charge(bytes: number): boolean {
-    if (this.state !== 'running' && this.state !== 'heldBack') return true;
+    if (!this.isUnderWay) return true;
     this.bytes += bytes;
     return this.#allowance.charge(bytes);
   }

@@ -80,10 +80,15 @@ export class Lead implements Allowance {
     });
   }
 
-  /** Frees a connection for the current command. */
+  /**
+   * Frees the furthest call's connection for the current command. Calls that have none are dropped too, since they may
+   * be opening one, or be first in line for the one that comes free.
+   */
   dropFurthest(): void {
-    const calls = [...this.#calls.values()];
-    calls.findLast((early) => early.holdsConnection)?.drop();
+    const calls = [...this.#calls.values()].filter((early) => early.isUnderWay);
+    const wanted = calls.findLast((early) => early.connection)?.connection;
+    for (const early of calls) if (!early.connection) early.drop();
+    for (const early of calls) if (early.connection === wanted) early.drop();
   }
 
   charge(bytes: number): boolean {

@@ -6,6 +6,7 @@ import { QHttpError, withoutStacks } from '../message/errors.js';
 import { safeUrl } from '../message/redact.js';
 import { QHttpResponseHeader } from '../message/response-header.js';
 import { toResult } from '../message/result.js';
+import { problemOf } from '../streams/stream-sink.js';
 import { nextTurn } from '../time/defer.js';
 import type { Upcoming } from '../transport/prefetch.js';
 import type { ConnectionState } from '../transport/seam.js';
@@ -162,6 +163,8 @@ export class Runner implements Stage {
     }
     const presenter = (this.#presenter = new Presenter(this, command));
     const early = this.#lead?.claim(command);
+    // At its own turn it would fail before sending anything, and it must show no more than that.
+    if (early && command.extras?.to && problemOf(command.extras.to)) early.drop();
     if (early) early.present(presenter, () => this.#run(command, presenter));
     else this.#run(command, presenter);
     if (this.queue.current === command) this.#lead?.follow(command);
