@@ -1,5 +1,5 @@
 import type { QHttp } from '../queue/qhttp.js';
-import { RateMeter, toProgress } from '../progress/rate-meter.js';
+import { BodyTracker } from '../progress/body-tracker.js';
 import { Throttle } from '../time/throttle.js';
 import { formatBars } from './bars.js';
 import type { Messages } from './io.js';
@@ -7,26 +7,20 @@ import type { Messages } from './io.js';
 /** The bar of one request. Gives a function that erases it and stops. */
 export function showRequestBar(http: QHttp, messages: Messages, labels: { send?: string; read?: string }): () => void {
   let label: string | undefined;
-  let meter = new RateMeter(performance.now());
-  let bytes = { done: 0, total: 0 };
+  let body = new BodyTracker();
 
   const throttle = new Throttle(() => {
-    const progress = toProgress(bytes.done, bytes.total || null, meter.bytesPerSecond(performance.now()));
-    messages.drawBars(label === undefined ? [] : formatBars([{ label, ...progress }], messages.room.columns));
+    messages.drawBars(label === undefined ? [] : formatBars([{ label, ...body.progress() }], messages.room.columns));
     // Also with no news, so that a stall shows as a falling speed.
     if (label !== undefined) throttle.request();
   });
   const begin = (next: string | undefined): void => {
     label = next;
-    meter = new RateMeter(performance.now());
-    bytes = { done: 0, total: 0 };
+    body = new BodyTracker();
     messages.drawBars([]);
     throttle.request();
   };
-  const count = (done: number, total: number): void => {
-    meter.add(Math.max(0, done - bytes.done));
-    bytes = { done, total };
-  };
+  const count = (done: number, total: number): void => void body.count(done, total);
   const onHeader = (): void => {
     http.off('dataSendProgress', count);
     begin(labels.read);

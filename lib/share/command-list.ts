@@ -1,10 +1,9 @@
 import { Listing } from '../queue/listing.js';
 import type { QHttp } from '../queue/qhttp.js';
-import { toProgress } from '../progress/rate-meter.js';
-import type { Snapshot, SnapshotItem } from '../progress/snapshot.js';
-import { Throttle } from '../time/throttle.js';
+import { ListTracker } from '../progress/list-tracker.js';
+import type { Snapshot } from '../progress/snapshot.js';
 import { CommandItem } from './command-item.js';
-import { hasEnded, type Source } from './source.js';
+import type { Source } from './source.js';
 
 /** A client may run for months, and has no `clearFinished()`. */
 const MAX_ENDED_ITEMS = 10_000;
@@ -27,15 +26,26 @@ export class CommandList implements Source {
 
   readonly #http: QHttp;
   readonly #listeners = new Set<Listener>();
-  readonly #throttle = new Throttle(() => this.#emit());
-  /** What was last reported of each item, in the order of the queue. */
-  readonly #reported = new Map<number, SnapshotItem>();
-  /** The items that have not been reported as ended. */
+  readonly #tracker = new ListTracker<CommandItem>({
+    controllable: false,
+    nameOf: ({ url }) => ({ url, file: null }),
+    beforePublish: () => {
+      this.#readQueue();
+      this.#dropOldest();
+    },
+    publish: (changes) => {
+      for (const listener of this.#listeners) listener(changes);
+      this.#detachIfUnused();
+    },
+  });
+  /** The items that have not ended. */
   readonly #open = new Map<number, CommandItem>();
-  /** Oldest first. */
-  readonly #endedIds = new Set<number>();
-  readonly #changed = new Set<CommandItem>();
+  /** Those that have, oldest first. */
+  readonly #cancelled = new Set<CommandItem>();
+  readonly #settled = new Set<CommandItem>();
   #running: CommandItem | undefined;
+  /** False for a request that began unseen, until its first count, which would look like a burst of speed. */
+  #isMeasured = false;
   #queueChanged = false;
   #isIdle = true;
   #lingering: NodeJS.Timeout | undefined;
@@ -71,10 +81,7 @@ export class CommandList implements Source {
 
   snapshot(): Snapshot {
     this.#readQueue();
-    const items = new Map(this.#reported);
-    const now = performance.now();
-    for (const item of this.#changed) items.set(item.id, item.toSnapshot(now));
-    return { ...totalsOf(items.values()), items: [...items.values()], removed: [] };
+    return this.#tracker.snapshot();
   }
 
   #attach(): void {
@@ -89,7 +96,7 @@ export class CommandList implements Source {
     const { watchers } = Listing.of(http);
     const changed = (): void => {
       this.#queueChanged = true;
-      this.#throttle.request();
+      this.#tracker.schedule();
     };
     watchers.add(changed);
     this.#detach = () => {
@@ -99,17 +106,19 @@ export class CommandList implements Source {
     };
 
     // How a request ended while nobody listened cannot be known, so those still there are listed anew and the rest go.
-    for (const item of this.#open.values()) if (!hasEnded(item)) this.#forget(item);
+    for (const item of this.#open.values()) this.#tracker.forget(item);
+    this.#open.clear();
+    this.#tracker.rest();
     this.#running = undefined;
     this.#queueChanged = this.#isIdle = true;
     this.#readQueue();
-    this.#followCurrent();
+    this.#followCurrent(false);
   }
 
   #detachIfUnused(): void {
     if (this.#listeners.size > 0 || (this.#lingering && this.#open.size > 0)) return;
     clearTimeout(this.#lingering);
-    this.#throttle.cancel();
+    this.#tracker.unschedule();
     this.#detach?.();
     this.#detach = this.#lingering = undefined;
   }
@@ -119,28 +128,38 @@ export class CommandList implements Source {
     // an early error would clear requests that were never listed.
     if (this.#isIdle) this.#readQueue();
     this.#isIdle = false;
-    this.#followCurrent(performance.now());
+    this.#followCurrent(true);
   }
 
-  #followCurrent(now?: number): void {
+  #followCurrent(sawStart: boolean): void {
     const command = Listing.of(this.#http).current();
     if (command?.url == null) return;
-    this.#running = this.#itemFor(command.id, command.url);
-    this.#running.start(now);
-    this.#touch(this.#running);
+    this.#list(command.id, command.url);
+    const item = (this.#running = this.#open.get(command.id));
+    if (!item) return;
+    this.#isMeasured = sawStart;
+    if (sawStart) return this.#tracker.setState(item, 'running');
+    item.state = 'running';
+    this.#tracker.touch(item);
   }
 
   #onBytes(direction: 'sent' | 'read', done: number, total: number): void {
-    if (!this.#running) return;
-    this.#running.count(direction, done, total);
-    this.#touch(this.#running);
+    const item = this.#running;
+    if (!item) return;
+    const moved = item[direction].count(done, total);
+    if (this.#isMeasured) this.#tracker.countBytes(item, moved);
+    else this.#tracker.setState(item, 'running');
+    this.#isMeasured = true;
+    this.#tracker.touch(item);
   }
 
   #onFinished(failed: boolean): void {
-    if (!this.#running) return;
-    this.#running.finish(failed ? this.#http.lastError() : null);
-    this.#touch(this.#running);
-    this.#running = undefined;
+    const item = this.#running;
+    if (!item) return;
+    const error = failed ? this.#http.lastError() : null;
+    if (!error) return this.#end(item, 'finished');
+    item.keepError(error);
+    this.#end(item, error.code === 'Aborted' ? 'cancelled' : 'failed');
   }
 
   /** Lists the requests that were added. One that left the queue without a signal was cancelled or cleared. */
@@ -151,85 +170,35 @@ export class CommandList implements Source {
     for (const command of [Listing.of(this.#http).current(), ...this.#http.pendingRequests()]) {
       if (command?.url == null) continue;
       present.add(command.id);
-      if (!this.#endedIds.has(command.id)) this.#itemFor(command.id, command.url);
+      this.#list(command.id, command.url);
     }
-    for (const item of this.#open.values()) {
-      if (hasEnded(item) || present.has(item.id)) continue;
-      if (item === this.#running) this.#running = undefined;
-      item.state = 'cancelled';
-      this.#touch(item);
-    }
+    for (const item of this.#open.values()) if (!present.has(item.id)) this.#end(item, 'cancelled');
   }
 
-  #itemFor(id: number, url: string): CommandItem {
-    let item = this.#open.get(id);
-    if (!item) {
-      this.#open.set(id, (item = new CommandItem(id, url)));
-      this.#touch(item);
-    }
-    return item;
+  #list(id: number, url: string): void {
+    if (this.#tracker.items.has(id)) return;
+    const item = new CommandItem(id, url);
+    this.#open.set(id, item);
+    this.#tracker.add(item);
   }
 
-  #touch(item: CommandItem): void {
-    this.#changed.add(item);
-    this.#throttle.request();
-  }
-
-  #forget(item: CommandItem): void {
+  #end(item: CommandItem, state: 'finished' | 'failed' | 'cancelled'): void {
     this.#open.delete(item.id);
-    this.#reported.delete(item.id);
-    this.#changed.delete(item);
+    (state === 'cancelled' ? this.#cancelled : this.#settled).add(item);
+    this.#tracker.setState(item, state);
+    if (item !== this.#running) return;
+    this.#running = undefined;
+    this.#tracker.rest();
   }
 
-  #emit(): void {
-    this.#readQueue();
-    this.#throttle.cancel();
-    const now = performance.now();
-    const items = [...this.#changed].map((item) => item.toSnapshot(now));
-    this.#changed.clear();
-    for (const item of items) {
-      this.#reported.set(item.id, item);
-      if (hasEnded(item) && this.#open.delete(item.id)) this.#endedIds.add(item.id);
-      // A stalled request raises no signal, and its speed has to be seen falling to 0.
-      else if (this.#running?.id === item.id && item.bytesPerSecond) this.#touch(this.#running);
-    }
-
-    const removed = this.#dropOldest();
-    if (items.length > 0) {
-      const changes = { ...totalsOf(this.#reported.values()), items, removed };
-      for (const listener of this.#listeners) listener(changes);
-    }
-    this.#detachIfUnused();
-  }
-
-  #dropOldest(): number[] {
-    const excess = this.#endedIds.size - MAX_ENDED_ITEMS;
-    if (excess <= 0) return [];
+  #dropOldest(): void {
     // Cancelled ones go first, or the error that cleared a long queue would be pushed out by what it cleared.
-    const isCancelled = (id: number): boolean => this.#reported.get(id)?.state === 'cancelled';
-    const ids = [...this.#endedIds];
-    const dropped = [...ids.filter(isCancelled), ...ids.filter((id) => !isCancelled(id))].slice(0, excess);
-    for (const id of dropped) {
-      this.#endedIds.delete(id);
-      this.#reported.delete(id);
+    for (const ended of [this.#cancelled, this.#settled]) {
+      for (const item of ended) {
+        if (this.#cancelled.size + this.#settled.size <= MAX_ENDED_ITEMS) return;
+        ended.delete(item);
+        this.#tracker.remove(item);
+      }
     }
-    return dropped;
   }
-}
-
-function totalsOf(items: Iterable<SnapshotItem>): Omit<Snapshot, 'items' | 'removed'> {
-  const counts = { queued: 0, running: 0, paused: 0, verifying: 0, finished: 0, failed: 0, cancelled: 0 };
-  let [done, total, left] = [0, 0, 0];
-  let speed: number | null = null;
-  for (const item of items) {
-    counts[item.state]++;
-    if (item.state === 'cancelled') continue;
-    done += item.done;
-    // A request that failed before its size was known must not leave the total unknown for good.
-    total += item.total ?? (hasEnded(item) ? item.done : NaN);
-    if (!hasEnded(item)) left += (item.total ?? NaN) - item.done;
-    speed ??= item.bytesPerSecond;
-  }
-  // What a failed request lacks is part of the total, but not of the time left.
-  return { ...toProgress(total - left, Number.isNaN(total) ? null : total, speed), done, counts, controllable: false };
 }

@@ -1,0 +1,183 @@
+import { type Clock, systemClock } from '../time/clock.js';
+import { Throttle } from '../time/throttle.js';
+import { RateMeter, toProgress } from './rate-meter.js';
+import type { ItemState, Snapshot, SnapshotItem } from './snapshot.js';
+import { type Standing, Totals } from './totals.js';
+
+/** Its owner may change it in place, and then calls `touch`. */
+export interface ListItem extends Standing {
+  readonly id: number;
+  /** Shown only while the item is `failed`. */
+  readonly error: { code: string; status?: number; message: string } | null;
+}
+
+export interface ListSettings<Item> {
+  clock?: Clock;
+  controllable: boolean;
+  /** What an item is called. The URL must be safe to show. */
+  nameOf(item: Item): Pick<SnapshotItem, 'url' | 'file'>;
+  /** The owner's chance to make changes that it has put off, before they are gathered. */
+  beforePublish?(): void;
+  /** Gets what has changed, at most every 100 ms. */
+  publish(changes: Snapshot): void;
+}
+
+/**
+ * Holds a list's items, measures them, and publishes what has changed. That costs in proportion to the items that
+ * changed or run, however long the list is.
+ */
+export class ListTracker<Item extends ListItem> {
+  readonly #items = new Map<number, Item>();
+  readonly #settings: ListSettings<Item>;
+  readonly #clock: Clock;
+  readonly #throttle: Throttle;
+  readonly #changed = new Set<Item>();
+  /** Each item as `#totals` has it. */
+  readonly #counted = new Map<Item, Standing>();
+  readonly #running = new Map<Item, { meter: RateMeter; publishedSpeed: number | null }>();
+  #totals = new Totals();
+  #removed: number[] = [];
+  #meter: RateMeter | null = null;
+
+  constructor(settings: ListSettings<Item>) {
+    this.#settings = settings;
+    this.#clock = settings.clock ?? systemClock;
+    this.#throttle = new Throttle(() => this.#publishChanges(), this.#clock);
+  }
+
+  /** By id, in the order of `add`. */
+  get items(): ReadonlyMap<number, Item> {
+    return this.#items;
+  }
+
+  add(item: Item): void {
+    this.#items.set(item.id, item);
+    this.touch(item);
+  }
+
+  remove(item: Item): void {
+    this.forget(item);
+    this.#removed.push(item.id);
+    this.#throttle.request();
+  }
+
+  /** Removes an item without publishing that, so that its id may be added again. */
+  forget(item: Item): void {
+    const counted = this.#counted.get(item);
+    if (counted) this.#totals.subtract(counted);
+    this.#items.delete(item.id);
+    this.#counted.delete(item);
+    this.#changed.delete(item);
+    this.#running.delete(item);
+  }
+
+  /** An item's speed is measured from when it is set `running`. */
+  setState(item: Item, state: ItemState): void {
+    item.state = state;
+    if (state === 'running') {
+      const now = this.#clock.now();
+      this.#meter ??= new RateMeter(now);
+      this.#running.set(item, { meter: new RateMeter(now), publishedSpeed: null });
+    } else {
+      this.#running.delete(item);
+    }
+    this.touch(item);
+  }
+
+  /** Counts bytes that crossed the network. Those found on disk add to `done`, but not to the speed. */
+  countBytes(item: Item, bytes: number): void {
+    this.#running.get(item)?.meter.add(bytes);
+    this.#meter?.add(bytes);
+  }
+
+  setProgress(item: Item, done: number, total: number | null): void {
+    item.done = done;
+    item.total = total;
+    this.touch(item);
+  }
+
+  touch(item: Item): void {
+    if (this.#items.get(item.id) !== item) return;
+    this.#changed.add(item);
+    this.#throttle.request();
+  }
+
+  /** Nothing runs any more, so the time until something does must not count against the speed. */
+  rest(): void {
+    this.#meter = null;
+  }
+
+  /** Asks for `beforePublish` to be called soon, though no item has changed yet. */
+  schedule(): void {
+    this.#throttle.request();
+  }
+
+  /** Publishes nothing more until the next change. */
+  unschedule(): void {
+    this.#throttle.cancel();
+  }
+
+  /** Publishes now what would have been published later. */
+  flush(): void {
+    this.#throttle.flush();
+  }
+
+  snapshot(): Snapshot {
+    return this.#describe(this.#items.values(), []);
+  }
+
+  #publishChanges(): void {
+    this.#settings.beforePublish?.();
+    this.#throttle.cancel();
+    // A stalled item reports nothing, yet its speed falls.
+    for (const [item, run] of this.#running) {
+      const speed = run.meter.bytesPerSecond(this.#clock.now());
+      if (speed !== run.publishedSpeed) this.#changed.add(item);
+      run.publishedSpeed = speed;
+    }
+    if (this.#running.size > 0) this.#throttle.request();
+    if (this.#changed.size === 0 && this.#removed.length === 0) return;
+
+    const changes = this.#describe(this.#changed, this.#removed);
+    this.#changed.clear();
+    this.#removed = [];
+    this.#settings.publish(changes);
+  }
+
+  #countChanges(): void {
+    for (const item of this.#changed) {
+      const before = this.#counted.get(item);
+      if (before) this.#totals.subtract(before);
+      const standing = { state: item.state, done: item.done, total: item.total };
+      this.#counted.set(item, standing);
+      this.#totals.add(standing);
+    }
+    if (this.#totals.isExact) return;
+    this.#totals = new Totals();
+    for (const standing of this.#counted.values()) this.#totals.add(standing);
+  }
+
+  #describe(listed: Iterable<Item>, removed: number[]): Snapshot {
+    this.#countChanges();
+    const now = this.#clock.now();
+    return {
+      ...this.#totals.progress(this.#meter?.bytesPerSecond(now) ?? null),
+      counts: { ...this.#totals.counts },
+      controllable: this.#settings.controllable,
+      items: Array.from(listed, (item) => this.#describeItem(item, now)),
+      removed,
+    };
+  }
+
+  #describeItem(item: Item, now: number): SnapshotItem {
+    const { id, state, done, total, error } = item;
+    return {
+      id,
+      ...this.#settings.nameOf(item),
+      state,
+      ...toProgress(done, total, this.#running.get(item)?.meter.bytesPerSecond(now) ?? null),
+      error:
+        error && state === 'failed' ? { code: error.code, status: error.status ?? null, message: error.message } : null,
+    };
+  }
+}
