@@ -4,7 +4,7 @@ import globals from 'globals';
 import ts from 'typescript-eslint';
 
 /** The folders that do no networking. */
-const VALUES = ['cookies', 'streams', 'progress', 'message', 'files', 'signals', 'time', 'arguments'];
+const VALUES = ['cookies', 'streams', 'progress', 'message', 'files', 'loading', 'signals', 'time', 'arguments'];
 
 /** Imports point one way. Each folder of lib/ may import itself and the folders listed here. */
 const mayImport = {
@@ -15,11 +15,12 @@ const mayImport = {
   queue: ['engine', 'transport', ...VALUES],
   engine: ['transport', ...VALUES],
   transport: VALUES,
-  cookies: ['files', 'arguments'],
+  cookies: ['files', 'loading', 'arguments'],
   streams: ['message', 'signals', 'time'],
   progress: ['signals', 'time'],
-  message: ['arguments'],
+  message: ['loading', 'arguments'],
   files: [],
+  loading: [],
   signals: [],
   time: [],
   arguments: [],

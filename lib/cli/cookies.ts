@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import type { CookieJar } from 'tough-cookie';
 import { saveCookies } from '../cookies/cookie-file.js';
 import { formatCookies, parseCookies } from '../cookies/cookie-format.js';
+import { importToughCookie } from '../loading/packages.js';
 import { writeFailure } from './failure.js';
 import type { Flags } from './flags.js';
 import { isCookieText } from './headers.js';
@@ -13,7 +14,7 @@ import { Output } from './output.js';
 export async function readJar(flags: Flags, inputs: Inputs): Promise<CookieJar | undefined> {
   const paths = flags.texts('cookie').filter((value) => !isCookieText(value));
   if (paths.length === 0 && !flags.has('cookie-jar')) return undefined;
-  const { CookieJar } = await import('tough-cookie');
+  const { CookieJar } = await importToughCookie();
   const jar = new CookieJar();
   for (const path of paths) {
     if (path !== '-' && !existsSync(path)) continue;

@@ -5,6 +5,7 @@ import { fileURLToPath } from 'node:url';
 import type { CookieJar } from 'tough-cookie';
 import { refuse } from '../arguments/check.js';
 import { readTextFile } from '../files/text-file.js';
+import { importToughCookie } from '../loading/packages.js';
 import { formatCookies, parseCookies } from './cookie-format.js';
 
 /** The save that was asked for last, by path, while it runs. */
@@ -17,7 +18,7 @@ const lastSaves = new Map<string, Promise<void>>();
  */
 export async function loadCookies(file: string | URL): Promise<CookieJar> {
   const path = toPath(file);
-  const { CookieJar } = await import('tough-cookie');
+  const { CookieJar } = await importToughCookie();
   const jar = new CookieJar();
   const content = await readTextFile(path, createReadStream(path)).catch(ifMissing);
   if (content) await parseCookies(path, content, jar);

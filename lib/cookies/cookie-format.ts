@@ -2,6 +2,7 @@ import { isIPv6 } from 'node:net';
 import { domainToASCII } from 'node:url';
 import type { Cookie, CookieJar } from 'tough-cookie';
 import { byteLines, decodeBytes, TextFileError } from '../files/text-file.js';
+import { importToughCookie } from '../loading/packages.js';
 
 const HEADING = '# Netscape HTTP Cookie File\n# Written by qhttp-ts. It may hold logins: keep it private.\n\n';
 const HTTP_ONLY = '#HttpOnly_';
@@ -23,7 +24,7 @@ interface CookieFields {
 
 /** Puts the cookies of a cookies.txt in `jar`, but for those that have expired. `name` is for messages. */
 export async function parseCookies(name: string, file: Buffer, jar: CookieJar): Promise<void> {
-  const { Cookie } = await import('tough-cookie');
+  const { Cookie } = await importToughCookie();
   const now = new Date();
   for (const { number, text } of byteLines(name, file)) {
     const fields = parseLine(text, (problem) => {

@@ -1,6 +1,7 @@
 import { isReadable, Readable } from 'node:stream';
 import { isAnyArrayBuffer } from 'node:util/types';
 import { refuse } from '../arguments/check.js';
+import { loadPackage } from '../loading/packages.js';
 
 /** What a request can carry. */
 export type QHttpData =
@@ -54,7 +55,7 @@ class FormBody implements Body {
   }
 
   async prepare(): Promise<void> {
-    const { FormDataEncoder } = await import('form-data-encoder');
+    const { FormDataEncoder } = loadPackage('form-data-encoder');
     const encoder = new FormDataEncoder(this.#form);
     this.size = encoder.contentLength === undefined ? null : Number(encoder.contentLength);
     this.contentType = encoder.contentType;

@@ -8,6 +8,7 @@ import type { Connection } from './connection.js';
 import { descriptors } from './descriptors.js';
 import { Exchange, type Recover } from './exchange.js';
 import { Http1Connection } from './h1/connection.js';
+import { Http2Connection } from './h2/connection.js';
 import type { QHttpSocket, TransportSettings } from './options.js';
 import { Lease, type Pool } from './pool.js';
 import { type Lookahead, Prefetch } from './prefetch.js';
@@ -160,7 +161,7 @@ export class PooledTransport implements Transport {
   }
 
   async #speakOn(socket: Duplex, request: Request, call: TransportCall): Promise<Connection> {
-    const h2 = (socket as TLSSocket).alpnProtocol === 'h2' ? await import('./h2/connection.js') : null;
+    const isHttp2 = (socket as TLSSocket).alpnProtocol === 'h2';
     if (call.error) throw call.error;
     const peer = request.proxy && isForwarded(request) ? request.proxy.server.origin : request.origin;
     const onHttp1Required = (): void => {
@@ -169,7 +170,7 @@ export class PooledTransport implements Transport {
       this.#lastRoute = null;
     };
     const settings = { pipelining: this.#settings.pipelining, isIrreplaceable: this.hasOneSocket, onHttp1Required };
-    return new (h2 && !socket.destroyed ? h2.Http2Connection : Http1Connection)(socket, peer, settings);
+    return new (isHttp2 && !socket.destroyed ? Http2Connection : Http1Connection)(socket, peer, settings);
   }
 
   #start(lease: Lease, request: Request, call: TransportCall, failed: Exchange | null): Promise<Response> {

@@ -1,4 +1,5 @@
 import type { CookieJar } from 'tough-cookie';
+import { loadPackage } from '../../loading/packages.js';
 import { messageOf } from '../../message/redact.js';
 import { keepFields, toPairs, withField } from '../../message/fields.js';
 import { failure, type Request } from '../../message/request.js';
@@ -21,7 +22,7 @@ export function keepCookies(given: CookieJar | true): Layer {
   const useJar = async <T>(request: Request, action: (jar: CookieJar) => Promise<T>): Promise<T> => {
     try {
       if (!jar) {
-        const { CookieJar } = await import('tough-cookie');
+        const { CookieJar } = loadPackage('tough-cookie');
         jar ??= new CookieJar();
       }
       return await action(jar);

@@ -3,7 +3,7 @@ import { checkResendable, failure } from '../../message/request.js';
 import type { QHttpResult } from '../../message/result.js';
 import type { Response } from '../../transport/seam.js';
 import { type Challenge, parseChallenges } from './challenges.js';
-import type { Digest } from './digest.js';
+import { Digest } from './digest.js';
 import type { LayerCall } from './layer.js';
 import type { AuthScheme, Carried, Login } from './logins.js';
 import { setAside } from './set-aside.js';
@@ -31,7 +31,7 @@ export async function answerChallenges(
   let carried = firstCarried;
   let wasStale = false;
   for (;;) {
-    const offer = await chooseOffer(parseChallenges(peer.challengesIn(response)), peer.schemes);
+    const offer = chooseOffer(parseChallenges(peer.challengesIn(response)), peer.schemes);
     if (!offer) return response;
     const { method } = offer;
     const { scheme, params } = offer.challenge;
@@ -73,13 +73,13 @@ function checkAnswerable(
   checkResendable(request, 'the login', { response });
 }
 
-async function chooseOffer(
+function chooseOffer(
   challenges: Challenge[],
   schemes: readonly AuthScheme[],
-): Promise<{ challenge: Challenge; method: 'basic' | Digest } | null> {
+): { challenge: Challenge; method: 'basic' | Digest } | null {
   for (const scheme of schemes) {
     for (const challenge of challenges.filter((offered) => offered.scheme === scheme)) {
-      const method = scheme === 'basic' ? scheme : (await import('./digest.js')).Digest.from(challenge);
+      const method = scheme === 'basic' ? scheme : Digest.from(challenge);
       if (method) return { challenge, method };
     }
   }

@@ -2,13 +2,17 @@ import type { CookieJar } from 'tough-cookie';
 import type { Request } from '../../message/request.js';
 import type { CallSettings } from '../call-settings.js';
 import { logIn } from './auth.js';
-import type { BearerFunction } from './bearer.js';
-import type { BeforeSend } from './before-send.js';
+import { type BearerFunction, sendBearer } from './bearer.js';
+import { type BeforeSend, callBeforeSend } from './before-send.js';
+import { keepCookies } from './cookies.js';
+import { decodeBodies } from './decode.js';
 import type { Layer, Scope, Send } from './layer.js';
 import type { AuthScheme } from './logins.js';
-import type * as OptionalLayers from './optional.js';
 import type { ProxyChoice } from './proxy-choice.js';
+import { useProxy } from './proxy.js';
+import { followRedirects } from './redirect.js';
 import { resendUnanswered } from './resend.js';
+import { retryFaults } from './retry.js';
 
 export interface LayerSettings {
   readonly decompress: boolean;
@@ -19,9 +23,6 @@ export interface LayerSettings {
   readonly proxy: ProxyChoice | null;
   readonly beforeSend: BeforeSend | null;
 }
-
-/** Unset until some client needs one of them. */
-let optional: typeof OptionalLayers;
 
 /** A client's layers, in order. One that is switched off is not in the call path. */
 export class Stack {
@@ -51,7 +52,6 @@ export class Stack {
   sendFor({ retry, maxRedirects }: CallSettings): Send {
     const retries = retry.limit > 0;
     const redirects = maxRedirects > 0;
-    if (!optional && (retries || redirects || this.#hasOptionalLayer)) return this.#loadAndSend;
     return (this.#chains[(retries ? 2 : 0) + (redirects ? 1 : 0)] ??= this.#layers(retries, redirects).reduceRight(
       (next, layer) => layer.wrap(next),
       this.#transport,
@@ -66,34 +66,23 @@ export class Stack {
     return expected;
   }
 
-  get #hasOptionalLayer(): boolean {
-    const { decompress, bearer, cookieJar, beforeSend } = this.#settings;
-    return Boolean(decompress || bearer || cookieJar || this.#proxyChoice || beforeSend);
-  }
-
-  readonly #loadAndSend: Send = async (request, call) => {
-    optional = await import('./optional.js');
-    if (call.error) throw call.error;
-    return this.sendFor(call.settings)(request, call);
-  };
-
   /** Outermost first. */
   #layers(retries: boolean, redirects: boolean): Layer[] {
     const { decompress, allowInsecureRedirects, bearer, authSchemes, cookieJar, beforeSend } = this.#settings;
     return [
       // Only the final answer is decoded.
-      decompress && optional.decodeBodies,
+      decompress && decodeBodies,
       // A retry starts from the first URL, since a redirect's target may have expired.
-      retries && optional.retryFaults,
+      retries && retryFaults,
       // Outside the logins, cookies and proxy, which are each chosen again for every hop.
-      redirects && optional.followRedirects(allowInsecureRedirects),
-      bearer && optional.sendBearer(bearer),
+      redirects && followRedirects(allowInsecureRedirects),
+      bearer && sendBearer(bearer),
       logIn(authSchemes),
       // Inside the logins, so that a cookie set by a 401 reaches the next request.
-      cookieJar && (this.#cookies ??= optional.keepCookies(cookieJar)),
-      this.#proxyChoice && (this.#proxy ??= optional.useProxy(this.#proxyChoice, authSchemes)),
+      cookieJar && (this.#cookies ??= keepCookies(cookieJar)),
+      this.#proxyChoice && (this.#proxy ??= useProxy(this.#proxyChoice, authSchemes)),
       // As late as can be, so that a signature covers all that is sent.
-      beforeSend && optional.callBeforeSend(beforeSend),
+      beforeSend && callBeforeSend(beforeSend),
       resendUnanswered,
     ].filter((layer): layer is Layer => Boolean(layer));
   }

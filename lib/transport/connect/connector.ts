@@ -9,6 +9,7 @@ import type { QHttpSocket, QHttpTlsOptions } from '../options.js';
 import type { Response, TransportCall } from '../seam.js';
 import { connectTcp } from './tcp.js';
 import { Trust } from './trust.js';
+import { openTunnel } from './tunnel.js';
 
 const READ_BUFFER_BYTES = 64 * 1024;
 const TCP_KEEP_ALIVE_MS = 60_000;
@@ -37,7 +38,6 @@ export class Connector {
       const socket = await this.#reach(dial, proxyPeerOf(proxy.server), null, false);
       if (isForwarded(request)) return socket;
       call.enter('tunnel');
-      const { openTunnel } = await import('./tunnel.js');
       const refusal = await openTunnel(socket, request, proxy);
       if (!refusal) return this.#reach(dial, target, socket, offersHttp2);
       dial.closeSockets();

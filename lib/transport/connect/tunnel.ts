@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
+import { loadPackage } from '../../loading/packages.js';
 import { messageOf } from '../../message/redact.js';
 import { authorityOf } from '../../message/origin.js';
 import { describeProxy } from '../../message/proxy-server.js';
@@ -53,7 +54,7 @@ export async function openTunnel(socket: Duplex, request: Request, hop: ProxyHop
 }
 
 async function connectBySocks(socket: Duplex, { origin }: Request, { server }: ProxyHop): Promise<null> {
-  const { SocksClient } = await import('socks');
+  const { SocksClient } = loadPackage('socks');
   if (socket.destroyed) explainSocksFault(new Error('Socket closed'));
   const { hostname: host, port } = server.origin;
   const { user = '', password = '' } = server.credentials ?? {};
