@@ -75,11 +75,11 @@ const advice: Record<number, string> = {
   [Exit.tooManyRedirects]: 'To follow more redirects, give --max-redirs.',
 };
 
-/** `hasBegun` says that some of the answer had come. */
-export function asFailure(error: unknown, hasBegun = false): Failure {
+/** To a download, a connection that closes at any point leaves a file cut short. */
+export function asFailure(error: unknown, isDownload = false): Failure {
   if (error instanceof Failure) return error;
   if (error instanceof QHttpError) {
-    const exitCode = exitCodeOf(error, hasBegun);
+    const exitCode = exitCodeOf(error, isDownload);
     return new Failure(exitCode, error.message, advice[exitCode]);
   }
   // The library throws a TypeError for a value that it refuses, and here every value is the user's.
@@ -87,20 +87,21 @@ export function asFailure(error: unknown, hasBegun = false): Failure {
   return new Failure(isUsage ? Exit.usage : Exit.other, messageOf(error));
 }
 
-function exitCodeOf(error: QHttpError, hasBegun: boolean): number {
-  const cause = systemCode(error);
-  if (error.code === 'UnexpectedClose' && hasBegun) return Exit.cutShort;
-  if (error.code === 'UnexpectedClose' && cause === 'ECONNRESET') return Exit.cannotReceive;
-  if (error.code === 'SslError' && /^(ERR_SSL_|EPROTO|ECONNRESET)/.test(cause)) return Exit.tlsHandshake;
-  if (error.code === 'HostNotFound' && error.message.includes(' of the proxy ')) return Exit.proxyNotFound;
-  // Without a tunnel or a SOCKS connection there is no answer to the request itself.
-  const isTunnelRefused = error.url.startsWith('https:') || !error.response;
-  if (error.code === 'ProxyAuthenticationRequiredError' && isTunnelRefused) return Exit.cannotReceive;
-  if (/^E(CONNREFUSED|HOSTUNREACH|NETUNREACH)$/.test(cause)) return Exit.cannotConnect;
-  return exitCodes[error.code];
+function exitCodeOf(error: QHttpError, isDownload: boolean): number {
+  const { code } = error;
+  const { fault, cause } = firstOf(error);
+  const systemCode = (cause as NodeJS.ErrnoException | undefined)?.code ?? '';
+  if (code === 'UnexpectedClose' && (isDownload || fault.phase === 'body')) return Exit.cutShort;
+  if (code === 'UnexpectedClose' && systemCode === 'ECONNRESET') return Exit.cannotReceive;
+  if (code === 'SslError' && /^(ERR_SSL_|EPROTO|ECONNRESET)/.test(systemCode)) return Exit.tlsHandshake;
+  if (code === 'HostNotFound' && fault.side === 'proxy') return Exit.proxyNotFound;
+  // Without a tunnel there is no answer to the request itself.
+  if (code === 'ProxyAuthenticationRequiredError' && fault.phase === 'tunnel') return Exit.cannotReceive;
+  if (/^E(CONNREFUSED|HOSTUNREACH|NETUNREACH)$/.test(systemCode)) return Exit.cannotConnect;
+  return exitCodes[code];
 }
 
-function systemCode(error: Error): string {
-  const { cause } = error;
-  return cause instanceof QHttpError ? systemCode(cause) : ((cause as NodeJS.ErrnoException | undefined)?.code ?? '');
+/** The failure as it was first made and classified. One that sums up several mirrors has that as its cause. */
+function firstOf(error: QHttpError): QHttpError {
+  return error.cause instanceof QHttpError ? firstOf(error.cause) : error;
 }

@@ -90,7 +90,7 @@ export class RequestRunner {
     } catch (error) {
       const response = error instanceof QHttpError ? error.response : undefined;
       if (response && !answer) this.#include(response.header, output);
-      failure ??= asFailure(error, answer !== undefined);
+      failure ??= asFailure(error);
       // To the client, a 401 or 407 that it cannot answer is an error. To curl it is an answer like any other.
       if (response && failure.exitCode === Exit.httpStatus && !this.#flags.has('fail')) {
         last = response.body;

@@ -9,7 +9,7 @@ import type { QHttpSocket, QHttpTlsOptions } from '../options.js';
 import type { Response, TransportCall } from '../seam.js';
 import { connectTcp } from './tcp.js';
 import { Trust } from './trust.js';
-import { openTunnel } from './tunnel.js';
+import { loadSocks, openTunnel } from './tunnel.js';
 
 const READ_BUFFER_BYTES = 64 * 1024;
 const TCP_KEEP_ALIVE_MS = 60_000;
@@ -35,6 +35,7 @@ export class Connector {
     const target = peerOf(origin);
     return dial.run(async () => {
       if (!proxy) return this.#reach(dial, target, null, offersHttp2);
+      if (proxy.server.socks) loadSocks(request, proxy);
       const socket = await this.#reach(dial, proxyPeerOf(proxy.server), null, false);
       if (isForwarded(request)) return socket;
       call.enter('tunnel');

@@ -8,6 +8,7 @@ import { failure, type ProxyHop, type Request } from '../../message/request.js';
 import type { QHttpResponseHeader } from '../../message/response-header.js';
 import { BodySource } from '../../streams/body-source.js';
 import { nextTurn } from '../../time/defer.js';
+import { connectFault, proxyPeerOf } from '../faults.js';
 import { connectByHttp } from '../h1/tunnel.js';
 import type { Response } from '../seam.js';
 
@@ -51,6 +52,15 @@ export async function openTunnel(socket: Duplex, request: Request, hop: ProxyHop
   const body = new BodySource({ resume() {}, cancel() {} }, 0);
   body.end();
   return { request, status, header, body, refusesTunnel: true };
+}
+
+/** For before the socket is opened, which may take the last descriptor. */
+export function loadSocks(request: Request, { server }: ProxyHop): void {
+  try {
+    loadPackage('socks');
+  } catch (cause) {
+    throw connectFault(request, proxyPeerOf(server), cause);
+  }
 }
 
 async function connectBySocks(socket: Duplex, { origin }: Request, { server }: ProxyHop): Promise<null> {
