@@ -15,8 +15,7 @@ const actions = {
   loadCookies: async (url) => (await loadCookies(options.file)).getCookieString(url),
 };
 
-const call = (index) =>
-  actions[action](urls[index % urls.length]).catch(({ code, message }) => ({ code, message }));
+const call = (index) => actions[action](urls[index % urls.length]).catch(({ code, message }) => ({ code, message }));
 
 function takeAllDescriptors() {
   const taken = [];

@@ -2,6 +2,9 @@ import type { Duplex } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
 import type { buildConnector } from 'undici';
 import Client from 'undici/lib/dispatcher/client.js';
+// undici requires its parser at the first connection, whose socket may have taken the last file descriptor.
+import 'undici/lib/llhttp/llhttp-wasm.js';
+import 'undici/lib/llhttp/llhttp_simd-wasm.js';
 import type { Origin } from '../../message/origin.js';
 import { soon } from '../../time/defer.js';
 import { IDLE_MS, MAX_HEADER_BYTES } from '../connection.js';

@@ -1,0 +1,39 @@
+// The build's last step. Node takes longer to find and open a hundred small modules than to run them, so this joins
+// those behind the client and the command. Packages stay outside, and so does the CommonJS file that requires them.
+import { build } from 'esbuild';
+import { readdirSync, rmSync, writeFileSync } from 'node:fs';
+
+async function bundle(source, outdir, loaderPath, options = {}) {
+  const keepLoader = {
+    name: 'keep-loader',
+    setup: ({ onResolve }) => onResolve({ filter: /\/requires\.cjs$/ }, () => ({ path: loaderPath, external: true })),
+  };
+  const { outputFiles } = await build({
+    entryPoints: [source],
+    outdir,
+    bundle: true,
+    packages: 'external',
+    platform: 'node',
+    format: 'esm',
+    target: 'node20.19',
+    plugins: [keepLoader],
+    write: false,
+    ...options,
+  });
+  for (const { path, text } of outputFiles) writeFileSync(path, restoreClassNames(text));
+}
+
+/**
+ * esbuild writes a class that refers to itself as `var A = class _A`, which users would see in `name` and in logs. Its
+ * own remedy, `keepNames`, also adds a call to the making of every named closure.
+ */
+function restoreClassNames(code) {
+  const names = new Set(Array.from(code.matchAll(/\b(\w+) = class _\1\b/g), ([, name]) => name));
+  return code.replace(/\b_(\w+)\b/g, (word, name) => (names.has(name) ? name : word));
+}
+
+await bundle('lib/index.ts', 'dist', './loading/requires.cjs');
+
+// In parts, so that --help does not load the client. Their names change with their content.
+for (const file of readdirSync('dist/cli')) if (file.startsWith('part-')) rmSync(`dist/cli/${file}`);
+await bundle('lib/cli/bin.ts', 'dist/cli', '../loading/requires.cjs', { splitting: true, chunkNames: 'part-[hash]' });
