@@ -95,6 +95,24 @@ describe('the adapter between a socket and undici', () => {
       assert.lengthOf(to.bytes(), 32 * piece.length);
     });
 
+    it('writes no more requests, whose failure would cost the answers that it holds', async () => {
+      const whole = CHUNKED + chunk(piece).repeat(32) + chunk('');
+      const write = (_bytes, _encoding, done) => {
+        if (socket.readableEnded) return done(Object.assign(new Error('broken pipe'), { code: 'EPIPE' }));
+        setImmediate(() => (socket.push(whole + whole), socket.push(null)));
+        done();
+      };
+      const socket = new Duplex({ read() {}, write });
+      const http = client('memory.test', { pipelining: 2 });
+      http.setSocket(socket);
+      const to = slowly();
+      const [, second] = [http.get('/a', slowly()), http.get('/b', to), http.get('/c')];
+
+      await http.wait(second);
+
+      assert.lengthOf(to.bytes(), 32 * piece.length);
+    });
+
     it('reports a cut body once the rest is read', async () => {
       const { http } = closingAfter(CHUNKED + chunk(piece).repeat(32));
 
