@@ -343,7 +343,10 @@ export class Call implements LayerCall, BodyReader {
 
   #onDeadline(): void {
     const what = `not finished after ${this.settings.timeoutMs} ms; raise timeout to wait longer`;
-    this.failWith('Timeout', what, { fault: { phase: this.#response ? 'body' : 'request' } });
+    const error = failure('Timeout', this.#request, what, { fault: { phase: this.#response ? 'body' : 'request' } });
+    // This ends only the body, so that the header and the bytes that did come are still delivered at the turn.
+    if (this.#state === 'held') this.#wait?.interrupt(error);
+    else this.onError(error);
   }
 
   #failSource(cause: unknown): void {

@@ -176,7 +176,6 @@ describe('under concurrency, the time that a command waits for its turn', () => 
       assert.deepEqual(await outcomes, ['/1', 'Timeout']);
     });
 
-    if (limit === 'timeout') continue;
     it(`shows the header and the bytes that came before ${limit} ran out`, async () => {
       const server = await serveByHand();
       const http = server.client({ concurrency: 2 });

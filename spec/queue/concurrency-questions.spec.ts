@@ -115,7 +115,7 @@ for (const [name, setUp] of Object.entries(QUESTIONS)) {
 }
 
 describe('under concurrency, a login that the client has', () => {
-  for (const [scheme, gate] of Object.entries({ Basic: basicGate })) {
+  for (const [scheme, gate] of Object.entries({ Basic: basicGate, Digest: digestGate })) {
     it(`answers a ${scheme} challenge ahead`, async () => {
       const check = guarded(gate(), () => 'admitted');
       const server = await serveByHand({ automatic: (...args) => check(...args) !== 'admitted' });

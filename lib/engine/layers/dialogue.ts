@@ -53,10 +53,12 @@ export async function answerChallenges(
       login.credentials = given;
     }
     checkAnswerable(response, method, await setAside(response, call));
+    // Calls that were challenged together must count a nonce's uses in one place, or the server sees a replay.
+    const signer = sameCredentials(login.credentials, peer.login().credentials) ? peer.login() : login;
     // Again, since another call may have put its own nonce in the place of this one.
-    login.adopt(method);
-    carried = login.carried;
-    response = await peer.resend(login);
+    signer.adopt(method);
+    carried = signer.carried;
+    response = await peer.resend(signer);
   }
 }
 
