@@ -1,6 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { parse } from 'content-disposition';
-import sanitize from 'sanitize-filename';
+import { loadPackage } from '../loading/packages.js';
 
 /** File systems take 255 bytes; the rest is room for a number and `.part.json`. */
 const MAX_NAME_BYTES = 230;
@@ -21,6 +20,7 @@ export function chooseFileName(url: string, contentDisposition = ''): string {
 export function nameInDisposition(value: string): string | null {
   // Many servers put raw UTF-8 where only Latin-1 belongs, and real Latin-1 text is hardly ever valid UTF-8.
   const bytes = Buffer.from(value, 'latin1');
+  const { parse } = loadPackage('content-disposition');
   const name = parse(isUtf8(bytes) ? bytes.toString() : value).parameters?.filename;
   // No text has these codes; they are what is left of an encoding other than the one that was declared.
   return name === undefined || /[\x80-\x9f]/.test(name) ? null : name;
@@ -44,7 +44,7 @@ function safeName(suggested: string): string {
   // Normalising can add bytes, but is only cheap once the name is short.
   const name = trimDotsAndSpaces(shorten(short.normalize('NFC')));
   // The prefix keeps a device name from being dropped whole.
-  const clean = sanitize(`_${name}`, { replacement: '_' }).slice(1);
+  const clean = loadPackage('sanitize-filename')(`_${name}`, { replacement: '_' }).slice(1);
   return `${DEVICE.test(clean) ? '_' : ''}${clean}${PARTIAL_ENDING.test(clean) ? '_' : ''}`;
 }
 

@@ -1,7 +1,6 @@
 import type { AsyncResource } from 'node:async_hooks';
 import { captureContext } from '../engine/context.js';
 import type { QHttpError } from '../message/errors.js';
-import type { RateMeter } from '../progress/rate-meter.js';
 import type { ItemState } from '../progress/snapshot.js';
 import type { ItemSpec } from './options.js';
 import type { DownloadResult } from './types.js';
@@ -23,8 +22,6 @@ export class Item {
   partialSource: string | null = null;
   done = 0;
   total: number | null;
-  /** Present while the item runs. */
-  meter: RateMeter | null = null;
   /** From here on the file takes its final name, whatever is asked. */
   isCommitting = false;
   result: DownloadResult | null = null;

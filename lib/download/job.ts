@@ -10,8 +10,6 @@ import { Resource } from './resource.js';
 import { type Mirror, Mirrors } from './mirrors.js';
 import type { DownloadResult } from './types.js';
 
-export { removePartialFiles } from './destination.js';
-
 /** One run of one item, until its file is in place, it fails or it is stopped. Its files are closed when it ends. */
 export async function runJob(setup: JobSetup): Promise<DownloadResult> {
   const { item, signal, settings } = setup;

@@ -5,8 +5,10 @@ import { QHttpError } from '../message/errors.js';
 import { messageOf } from '../message/redact.js';
 import type { Snapshot } from '../progress/snapshot.js';
 import { Board } from './board.js';
+import { removePartialFiles } from './destination.js';
 import { downloadError } from './errors.js';
 import { Item } from './item.js';
+import { runJob } from './job.js';
 import { LoginQuestions } from './login-questions.js';
 import { type ManagerSettings, checkRateLimit, toItemSpec, toSettings } from './options.js';
 import { RateLimiter } from './rate-limiter.js';
@@ -27,9 +29,6 @@ interface Task {
 
 /** Stands for the batch among the ids that can be waited for. */
 const BATCH = 0;
-
-/** Files, hashing and naming are loaded with the first download, so that importing the package stays cheap. */
-const loadJob = (): Promise<typeof import('./job.js')> => import('./job.js');
 
 /**
  * Downloads files side by side, resuming and retrying by itself. A file under its final name is whole and right,
@@ -247,7 +246,8 @@ export class DownloadManager extends Emitter<DownloadManagerSignals> {
     const cancelTimer = timeoutMs > 0 ? clock.after(timeoutMs, timeOut) : null;
     let outcome: DownloadResult | QHttpError;
     try {
-      const { runJob } = await loadJob();
+      // The `started` signal goes out first, and its listener may stop the item before any file is touched.
+      await Promise.resolve();
       const { signal } = controller;
       outcome = await runJob({
         item,
@@ -271,9 +271,7 @@ export class DownloadManager extends Emitter<DownloadManagerSignals> {
 
   async #discard(item: Item): Promise<void> {
     // Partial files that cannot be removed stay, and the item is cancelled all the same.
-    await loadJob()
-      .then((job) => job.removePartialFiles(item, this.#settings.directory))
-      .catch(() => {});
+    await removePartialFiles(item, this.#settings.directory).catch(() => {});
     this.#tasks.delete(item);
     item.done = 0;
     item.error = failure(item, 'Aborted', 'cancelled');
