@@ -8,9 +8,11 @@ const VALUES = ['cookies', 'streams', 'progress', 'message', 'files', 'loading',
 
 /** Imports point one way. Each folder of lib/ may import itself and the folders listed here. */
 const mayImport = {
-  cli: ['download', 'client', 'queue', 'engine', ...VALUES],
-  share: ['download', 'queue', ...VALUES],
-  download: ['engine', 'transport', ...VALUES],
+  cli: ['download', 'upload', 'transfers', 'client', 'queue', 'engine', ...VALUES],
+  share: ['download', 'upload', 'transfers', 'client', 'queue', ...VALUES],
+  download: ['transfers', 'engine', 'transport', ...VALUES],
+  upload: ['transfers', 'engine', 'transport', ...VALUES],
+  transfers: ['engine', 'transport', ...VALUES],
   client: ['engine', 'transport', ...VALUES],
   queue: ['engine', 'transport', ...VALUES],
   engine: ['transport', ...VALUES],

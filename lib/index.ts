@@ -3,9 +3,10 @@
 export type { QHttpCommandOptions } from './engine/call-options.js';
 export type { QHttpPendingRequest } from './queue/command.js';
 export { loadCookies, saveCookies } from './cookies/cookie-file.js';
-export type { QHttpAuth, QHttpOptions, QHttpRetryOptions } from './engine/options.js';
+export type { QHttpAuth, QHttpOptions } from './engine/options.js';
+export type { QHttpRetryOptions } from './engine/retry-options.js';
 export { QHttp } from './queue/qhttp.js';
-export { request, type RequestOptions } from './client/request.js';
+export * from './client/index.js';
 export type { QHttpSignals, QHttpState } from './queue/signals.js';
 export * from './download/index.js';
 export { QAuthenticator } from './message/authenticator.js';

@@ -58,3 +58,16 @@ export function checkString(name: string, value: unknown): string {
 export function checkFunction<T>(name: string, value: T): T {
   return typeof value === 'function' ? value : refuse(name, 'a function', value);
 }
+
+export function checkList<T>(name: string, list: unknown, checkItem: (item: unknown) => T): T[] {
+  return Array.isArray(list) ? list.map(checkItem) : refuse(name, 'an array', list);
+}
+
+/** Gives a function that reads one option of `options`: checked if it is there, else its default. */
+export function reader<Options extends object>(options: Options, prefix = '') {
+  return <Key extends keyof Options & string, Value>(
+    key: Key,
+    check: (name: string, value: NonNullable<Options[Key]>) => Value,
+    fallback: Value,
+  ): Value => (options[key] === undefined ? fallback : check(prefix + key, options[key] as NonNullable<Options[Key]>));
+}

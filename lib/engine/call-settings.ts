@@ -1,9 +1,4 @@
-export interface RetryPolicy {
-  readonly limit: number;
-  readonly methods: readonly string[];
-  readonly statusCodes: readonly number[];
-  readonly maxDelayMs: number;
-}
+import type { RetryPolicy } from './retry-options.js';
 
 /** The options that each call may set for itself, checked and with their defaults. */
 export interface CallSettings {

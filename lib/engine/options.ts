@@ -10,34 +10,20 @@ import {
   checkCount,
   checkFunction,
   checkKeys,
+  checkList,
+  reader,
   checkMs,
   checkString,
   refuse,
 } from '../arguments/check.js';
-import {
-  applyEdits,
-  checkMethod,
-  type Fields,
-  isBearerToken,
-  type QHttpHeaders,
-  readHeaders,
-} from '../message/fields.js';
+import { applyEdits, type Fields, isBearerToken, type QHttpHeaders, readHeaders } from '../message/fields.js';
 import type { QNetworkProxy } from '../message/network-proxy.js';
 import { IDEMPOTENT_METHODS } from '../message/request.js';
 import { VERSION } from '../version.js';
 import type { QHttpDispatcher, QHttpTlsOptions, TransportSettings } from '../transport/options.js';
-import type { CallSettings, RetryPolicy } from './call-settings.js';
-
-export interface QHttpRetryOptions {
-  /** How many retries. Default: 2. */
-  limit?: number;
-  /** Default: GET, HEAD, PUT, DELETE, OPTIONS and TRACE. */
-  methods?: readonly string[];
-  /** Default: 408, 429, 500, 502, 503 and 504. */
-  statusCodes?: readonly number[];
-  /** The longest wait in ms; a longer Retry-After ends the retrying. Default: 60,000. */
-  maxDelay?: number;
-}
+import type { CallSettings } from './call-settings.js';
+import { type QHttpRetryOptions, readRetry } from './retry-options.js';
+import { readTls } from './tls-options.js';
 
 export type QHttpAuth = { user: string; password?: string; preemptive?: boolean } | { bearer: string | BearerFunction };
 
@@ -109,7 +95,6 @@ export const CLIENT_KEYS = [
   ...['decompress', 'proxy', 'tls', 'http2', 'concurrency', 'pipelining', 'maxBufferSize', 'dispatcher'],
 ];
 
-const TLS_KEYS = ['ca', 'cert', 'key', 'pfx', 'passphrase', 'servername', 'rejectUnauthorized'];
 const DEFAULT_FIELDS = ['User-Agent', `qhttp-ts/${VERSION}`];
 const DEFAULT_HOPS = 20;
 const DEFAULT_SCHEMES: readonly AuthScheme[] = ['digest', 'basic'];
@@ -138,39 +123,7 @@ export const EVERYDAY_DEFAULTS: Defaults = {
   proxy: 'env',
 };
 
-/** Gives a function that reads one option of `options`: checked if it is there, else its default. */
-function reader<Options extends object>(options: Options, prefix = '') {
-  return <Key extends keyof Options & string, Value>(
-    key: Key,
-    check: (name: string, value: NonNullable<Options[Key]>) => Value,
-    fallback: Value,
-  ): Value => (options[key] === undefined ? fallback : check(prefix + key, options[key] as NonNullable<Options[Key]>));
-}
-
 const checkPositive = (name: string, value: unknown): number => checkCount(name, value, 1);
-
-function checkList<T>(name: string, list: unknown, checkItem: (item: unknown) => T): T[] {
-  return Array.isArray(list) ? list.map(checkItem) : refuse(name, 'an array', list);
-}
-
-/** What a command does not say, it takes from its client's policy. */
-function readRetry(retry: number | QHttpRetryOptions, base: RetryPolicy): RetryPolicy {
-  if (typeof retry !== 'object') return { ...base, limit: checkCount('retry', retry) };
-  checkKeys('retry', retry, ['limit', 'methods', 'statusCodes', 'maxDelay']);
-  const read = reader(retry, 'retry.');
-  const toMethod = (item: unknown): string => checkMethod(item).toUpperCase();
-  const toStatus = (item: unknown): number => checkCount('Each of retry.statusCodes', item, 100);
-  return {
-    limit: read('limit', checkCount, base.limit || 2),
-    methods: read('methods', (name, list): readonly string[] => checkList(name, list, toMethod), base.methods),
-    statusCodes: read(
-      'statusCodes',
-      (name, list): readonly number[] => checkList(name, list, toStatus),
-      base.statusCodes,
-    ),
-    maxDelayMs: read('maxDelay', (name, ms) => checkMs(name, ms === Infinity ? 2 ** 31 - 1 : ms), base.maxDelayMs),
-  };
-}
 
 export function readCallSettings(options: QHttpSharedOptions, base: CallSettings): CallSettings {
   const read = reader(options);
@@ -211,23 +164,6 @@ function readCookieJar(name: string, jar: boolean | CookieJar): CookieJar | true
   if (typeof jar === 'boolean') return jar || null;
   if (typeof jar?.getCookieString === 'function' && typeof jar.setCookie === 'function') return jar;
   return refuse(name, 'true or a tough-cookie CookieJar (await the one from loadCookies)', jar);
-}
-
-/** Node takes a file's name for a `ca` with nothing in it, and the only sign is that no server is trusted. */
-function checkPem(name: string, pem: unknown): void {
-  const isContent = typeof pem === 'string' ? pem.includes('-----BEGIN') : typeof pem === 'object';
-  if (!isContent) refuse(name, 'the content of a PEM file, as fs.readFileSync(path) gives it', pem);
-}
-
-function readTls(name: string, tls: QHttpTlsOptions): QHttpTlsOptions {
-  checkKeys(name, tls, TLS_KEYS);
-  const read = reader(tls, 'tls.');
-  for (const key of ['ca', 'cert', 'key'] as const)
-    [tls[key] ?? []].flat().forEach((pem) => checkPem(`tls.${key}`, pem));
-  read('passphrase', checkString, '');
-  read('servername', checkString, '');
-  read('rejectUnauthorized', checkBoolean, true);
-  return { ...tls };
 }
 
 function readDispatcher(options: QHttpOptions): QHttpDispatcher | null {

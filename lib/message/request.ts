@@ -52,5 +52,5 @@ export function checkResendable(request: Request, reason: string, details: QHttp
   if (request.body?.canSend ?? true) return;
   const remedy = 'pass a Buffer, a Blob or an unread fs.createReadStream()';
   const what = `${reason} needs the body again, but a stream cannot be sent twice; ${remedy}`;
-  throw failure('DeviceError', request, what, details);
+  throw failure('DeviceError', request, what, { ...details, fault: { phase: 'request' } });
 }

@@ -4,8 +4,6 @@ import type { ConnectionState } from './seam.js';
 /** How long an unused connection is kept, unless its server says otherwise. */
 export const IDLE_MS = 4000;
 
-export const MAX_HEADER_BYTES = 256 * 1024;
-
 /** One open connection, of either protocol. */
 export interface Connection extends ConnectionState {
   /** How many calls may hold it at once. */

@@ -1,3 +1,5 @@
+export const MAX_HEADER_BYTES = 256 * 1024;
+
 export type RawFields = readonly (Buffer | string)[];
 
 export type ParsedFields = Record<string, string | string[] | undefined>;

@@ -3,7 +3,7 @@ import { QHttpError } from '../../message/errors.js';
 import { isAtLeast } from '../../message/fault.js';
 import { checkResendable, failure, type Request } from '../../message/request.js';
 import type { Response } from '../../transport/seam.js';
-import type { RetryPolicy } from '../call-settings.js';
+import type { RetryPolicy } from '../retry-options.js';
 import type { Layer, LayerCall } from './layer.js';
 import { setAside } from './set-aside.js';
 

@@ -4,7 +4,7 @@ import tls from 'node:tls';
 import { refuse } from '../../arguments/check.js';
 import { isForwarded, type Request } from '../../message/request.js';
 import { Dial, socketEvent } from './dial.js';
-import { connectFault, type Peer, peerOf, proxyPeerOf } from '../faults.js';
+import { connectFault, type Peer, peerOf, proxyPeerOf } from './faults.js';
 import type { QHttpSocket, QHttpTlsOptions } from '../options.js';
 import type { Response, TransportCall } from '../seam.js';
 import { connectTcp } from './tcp.js';

@@ -8,7 +8,7 @@ import { failure, type ProxyHop, type Request } from '../../message/request.js';
 import type { QHttpResponseHeader } from '../../message/response-header.js';
 import { BodySource } from '../../streams/body-source.js';
 import { nextTurn } from '../../time/defer.js';
-import { connectFault, proxyPeerOf } from '../faults.js';
+import { connectFault, proxyPeerOf } from './faults.js';
 import { connectByHttp } from '../h1/tunnel.js';
 import type { Response } from '../seam.js';
 

@@ -1,4 +1,4 @@
-import { MAX_HEADER_BYTES } from '../connection.js';
+import { MAX_HEADER_BYTES } from '../raw-header.js';
 import type { Filter } from './wire.js';
 
 const VERSION_START = 'HTTP/1.';

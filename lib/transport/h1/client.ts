@@ -7,7 +7,8 @@ import 'undici/lib/llhttp/llhttp-wasm.js';
 import 'undici/lib/llhttp/llhttp_simd-wasm.js';
 import type { Origin } from '../../message/origin.js';
 import { soon } from '../../time/defer.js';
-import { IDLE_MS, MAX_HEADER_BYTES } from '../connection.js';
+import { IDLE_MS } from '../connection.js';
+import { MAX_HEADER_BYTES } from '../raw-header.js';
 import type { Wire } from './wire.js';
 
 const FOR_EVER_MS = 2 ** 31 - 1;

@@ -4,7 +4,8 @@ import type { TLSSocket } from 'node:tls';
 import type { QHttpError } from '../../message/errors.js';
 import { toPairs } from '../../message/fields.js';
 import type { Origin } from '../../message/origin.js';
-import { type Connection, type ConnectionSettings, IDLE_MS, MAX_HEADER_BYTES } from '../connection.js';
+import { type Connection, type ConnectionSettings, IDLE_MS } from '../connection.js';
+import { MAX_HEADER_BYTES } from '../raw-header.js';
 import type { Carrier, Exchange, Outgoing } from '../exchange.js';
 
 /** How far a server may send ahead of the reader. The protocol's 64 KiB would throttle any long line. */

@@ -1,0 +1,1 @@
+export { request, type RequestOptions } from './request.js';
