@@ -36,9 +36,17 @@ const requests = {
   'a request to a name': async () => ({ urls: [`http://localhost:${(await serve(ok)).port}`] }),
   'a redirect': async () => ({ urls: [(await serve(redirecting(false))).url] }),
   'a cookie': async () => ({ urls: [(await serve(redirecting(true))).url], options: { cookieJar: true } }),
-  'a Digest login': async () => ({
-    urls: [(await serve(guarded(digestGate(), ok))).url.replace('//', '//ann:secret@')],
-  }),
+  async 'a Digest login'() {
+    // Each request() logs in by itself and counts from 1, which the gate takes for a replay under the same nonce.
+    const gate = digestGate();
+    const server = await serve(
+      guarded(gate, (request, response) => {
+        gate.nonce += 'n';
+        ok(request, response);
+      }),
+    );
+    return { urls: [server.url.replace('//', '//ann:secret@')] };
+  },
   'a tunnel': async () => ({
     urls: [(await serve(ok, { tls: true })).url],
     options: { tls, proxy: (await serveProxy()).url },
@@ -74,7 +82,9 @@ const requests = {
   });
 
   describe('one descriptor is enough for a first call, with all that it loads', () => {
-    for (const [name, prepare] of Object.entries(requests)) {
+    // How many Node takes to look a name up and try its addresses is not up to us.
+    const { 'a request to a name': _, ...toAddresses } = requests;
+    for (const [name, prepare] of Object.entries(toAddresses)) {
       it(name, async () => {
         assert.deepEqual(await runJob({ ...(await prepare()), spare: 1 }), { starved: 'ok', later: 'ok' });
       });
