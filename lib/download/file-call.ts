@@ -74,8 +74,6 @@ export class FileCall implements Observer {
 
   redirected(url: string): void {
     this.#url = new URL(url);
-    // The engine counts anew after a redirect, but every retry comes by the same one.
-    this.#call.resends = this.#request.tally.resends;
   }
 
   askLogin(origin: Origin, realm: string, current: Credentials | null): Promise<Credentials | null> {

@@ -69,6 +69,14 @@ describe('a request that is always cut before its answer', () => {
     );
     assert.lengthOf(sockets, 5);
   });
+
+  it('has no more behind a redirect', async () => {
+    const server = await serve(({ url, socket }, response) =>
+      url === '/old' ? response.writeHead(302, { Location: '/cut' }).end() : socket.destroy(),
+    );
+    await failureOf(request(`${server.url}/old`, { retry: { limit: 2, maxDelay: 1 } }));
+    assert.equal(server.paths().join(' '), '/old /cut /cut /cut /old /cut /old /cut');
+  });
 });
 
 describe('a `data` listener of stream(id) that throws', () => {

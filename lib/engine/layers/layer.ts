@@ -19,7 +19,7 @@ export interface LayerCall extends TransportCall, Scope {
   readonly settings: CallSettings;
   /** Where the call was sent, before any redirect. */
   readonly origin: Origin;
-  /** How often its request has been repeated without a signal. */
+  /** The silent repeats that its failed tries have used up. */
   resends: number;
   redirected(url: string, header: QHttpResponseHeader): Promise<void>;
   retrying(attempt: number, delayMs: number, error: QHttpError): void;

@@ -3,7 +3,7 @@ import { isAtLeast } from '../../message/fault.js';
 import { IDEMPOTENT_METHODS, type Request } from '../../message/request.js';
 import type { Layer } from './layer.js';
 
-/** For all of a call's retries together, or the two would multiply. */
+/** For each request. Those that a failed try has used are gone for its retries, or the two would multiply. */
 const MAX_RESENDS = 2;
 
 function mayResend(error: unknown, { method, body }: Request): boolean {
@@ -14,17 +14,17 @@ function mayResend(error: unknown, { method, body }: Request): boolean {
 /** As in Qt, repeats a request whose connection closed before any answer, as a kept one may at any moment. */
 export const resendUnanswered: Layer = {
   wrap: (next) => async (request, call) => {
-    for (;;) {
+    for (let resends = call.resends; ;) {
       try {
         const response = await next(request, call);
-        // The request that follows a redirect or a challenge is a new one.
-        if (call.resends > 0 && !call.settings.retry.statusCodes.includes(response.status)) call.resends = 0;
+        if (resends > 0 && call.settings.retry.statusCodes.includes(response.status)) call.resends = resends;
         return response;
       } catch (error) {
-        if (!mayResend(error, request)) throw error;
-        if ((error as QHttpError).fault.outlook === 'displaced') continue;
-        if (call.resends === MAX_RESENDS) throw error;
-        call.resends++;
+        const isSafe = mayResend(error, request);
+        if (isSafe && (error as QHttpError).fault.outlook === 'displaced') continue;
+        if (isSafe && resends++ < MAX_RESENDS) continue;
+        call.resends = Math.min(resends, MAX_RESENDS);
+        throw error;
       }
     }
   },
