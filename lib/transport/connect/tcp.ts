@@ -1,13 +1,14 @@
 import net, { type Socket, type TcpNetConnectOpts } from 'node:net';
 
-const READ_BYTES = 256 * 1024;
+/** With copies of 256 KiB, a large body takes twice the CPU time, most of it in the kernel. */
+const READ_BYTES = 64 * 1024;
 
 /** Shared by all sockets: each read is copied out before any other code runs. */
 let buffer: Buffer | undefined;
 
 /**
  * Opens a TCP socket that reads into a buffer of ours. Node allocates 64 KiB for every read, which is too much for a
- * small answer and too little for a large one, whose speed is bound by collecting those buffers.
+ * small answer.
  *
  * `onread.buffer` could be a function that gives a new buffer for each read, which would spare the copy. But Node loses
  * that buffer if an uncaught exception is raised in the ticks after the read. It then fills the old one again, and the
