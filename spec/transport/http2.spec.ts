@@ -9,40 +9,11 @@ import { QHttpRequestHeader } from '../../lib/index.js';
 import { ca, certificates } from '../support/certificates.js';
 import { client, failureOf, next, recordSignals } from '../support/client.js';
 import { listen, serve } from '../support/servers.js';
+import { echo, frame, serveStreams } from './http2-servers.js';
 
 const { NGHTTP2_CANCEL, NGHTTP2_INTERNAL_ERROR, NGHTTP2_REFUSED_STREAM } = http2.constants;
 
 const connect = (url, options) => client(url, { http2: true, tls: { ca }, ...options });
-
-/** A server on Node's stream API, which can end a stream in any way: `handler(stream, headers, index)`. */
-async function serveStreams(handler, options = {}) {
-  const requests = [];
-  const server = http2.createSecureServer({ ...certificates.server, ...options });
-  server.on('stream', (stream, headers) =>
-    handler(
-      stream.on('error', () => {}),
-      headers,
-      requests.push(headers) - 1,
-    ),
-  );
-  return { ...(await listen(server, 'https')), requests };
-}
-
-/** Answers with what it got. */
-const echo = async (stream, headers) => {
-  const body = await buffer(stream);
-  stream.respond({ ':status': 200 });
-  stream.end(JSON.stringify({ headers, body: body.toString('latin1') }));
-};
-
-/** An HTTP/2 frame, for endings that Node's own server cannot produce. */
-function frame(type, flags, streamId, payload = Buffer.alloc(0)) {
-  const head = Buffer.alloc(9);
-  head.writeUIntBE(payload.length, 0, 3);
-  head.set([type, flags], 3);
-  head.writeUInt32BE(streamId, 5);
-  return Buffer.concat([head, payload]);
-}
 
 describe('HTTP/2', () => {
   it('gives the same signals as HTTP/1.1', async () => {

@@ -1,31 +1,37 @@
-import http2, { type ClientHttp2Session, type ClientHttp2Stream, type OutgoingHttpHeaders } from 'node:http2';
+import { type ClientHttp2Session, type ClientHttp2Stream, connect, constants } from 'node:http2';
 import type { Duplex } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
 import type { QHttpError } from '../../message/errors.js';
-import { toPairs } from '../../message/fields.js';
-import type { Origin } from '../../message/origin.js';
+import type { Outlook } from '../../message/fault.js';
+import { authorityOf, type Origin } from '../../message/origin.js';
+import { failure, type Request } from '../../message/request.js';
+import { nextTurn } from '../../time/defer.js';
 import { type Connection, type ConnectionSettings, IDLE_MS } from '../connection.js';
+import type { Exchange } from '../exchange.js';
 import { MAX_HEADER_BYTES } from '../raw-header.js';
-import type { Carrier, Exchange, Outgoing } from '../exchange.js';
+import { toHeaders } from './headers.js';
+import { Http2Stream, lost } from './stream.js';
+import { USUAL_WINDOW_BYTES, Windows } from './windows.js';
 
-/** How far a server may send ahead of the reader. The protocol's 64 KiB would throttle any long line. */
-const WINDOW_BYTES = 2 * 1024 * 1024;
+const { NGHTTP2_HTTP_1_1_REQUIRED, NGHTTP2_NO_ERROR, NGHTTP2_REFUSED_STREAM } = constants;
 
 const PROBE_AFTER_MS = 1000;
 const PROBE_MS = 50;
 
-/** HTTP/2 forbids the fields that steer an HTTP/1 connection (RFC 9113, 8.2.2). */
-const CONNECTION_FIELDS = new Set(['connection', 'proxy-connection', 'te', 'http2-settings']);
-
-const lost = (message: string): Error => Object.assign(new Error(message), { code: 'ECONNRESET' });
-
-/** Node's HTTP/2 library takes a header in at most nine frames of 16 KiB. */
-const headerTooLong = (): Error =>
-  Object.assign(new Error("it is over HTTP/2's fixed limit of 144 KiB, compressed"), { name: 'HTTPParserError' });
+const SESSION_OPTIONS = {
+  settings: { enablePush: false, initialWindowSize: USUAL_WINDOW_BYTES, maxHeaderListSize: MAX_HEADER_BYTES },
+  // The protocol counts 32 bytes for each field.
+  maxHeaderListPairs: MAX_HEADER_BYTES / 32,
+  // In MB, and out of reach. Node counts our own unsent uploads, and past its default of 10 resets streams as their
+  // answers come. What a server can make us hold is bounded by the header limit and the windows.
+  maxSessionMemory: 1_000_000,
+  // Past this, Node ends the session. A burst of calls may halve the window seven times before the server replies.
+  maxOutstandingSettings: 32,
+};
 
 /**
- * HTTP/2 on one open socket. undici's own takes a reset stream for a whole body, drops
- * unread bytes when trailers come, and kills the request in hand at a graceful GOAWAY.
+ * An HTTP/2 session on one open socket. undici's own takes a reset stream for a whole body, drops unread bytes when
+ * trailers come, and kills the request in hand at a graceful GOAWAY.
  */
 export class Http2Connection implements Connection {
   readonly isMultiplexed = true;
@@ -34,31 +40,37 @@ export class Http2Connection implements Connection {
   capacity = 1;
   answers = 0;
   onClose: (() => void) | null = null;
-  readonly #idleTimer: NodeJS.Timeout | undefined;
-  readonly #session: ClientHttp2Session;
   readonly #socket: TLSSocket;
   readonly #peer: Origin;
+  readonly #settings: ConnectionSettings;
+  readonly #session: ClientHttp2Session;
+  readonly #windows: Windows;
+  readonly #idleTimer: NodeJS.Timeout | undefined;
+  /** The server's latest GOAWAY. */
+  #goaway: { readonly code: number; readonly lastStreamId: number } | null = null;
   #openStreams = 0;
 
-  constructor(socket: Duplex, peer: Origin, { isIrreplaceable }: ConnectionSettings) {
+  constructor(socket: Duplex, peer: Origin, settings: ConnectionSettings) {
     this.#socket = socket as TLSSocket;
     this.#peer = peer;
-    const session = (this.#session = http2.connect(peer.text, {
-      createConnection: () => socket,
-      settings: { enablePush: false, initialWindowSize: WINDOW_BYTES, maxHeaderListSize: MAX_HEADER_BYTES },
-      // The protocol counts 32 bytes for each field.
-      maxHeaderListPairs: MAX_HEADER_BYTES / 32,
-    }));
-    session.once('connect', () => session.destroyed || session.setLocalWindowSize(WINDOW_BYTES));
+    this.#settings = settings;
+    const session = (this.#session = connect(peer.text, { ...SESSION_OPTIONS, createConnection: () => socket }));
+    this.#windows = new Windows(session);
     // Each stream hears of it too.
     session.on('error', () => {});
-    session.unref();
     session.on('remoteSettings', ({ maxConcurrentStreams = 1 }) => (this.capacity = maxConcurrentStreams));
+    session.on('goaway', (code, lastStreamId) => {
+      this.#goaway = { code, lastStreamId };
+      if (code === NGHTTP2_HTTP_1_1_REQUIRED) settings.onHttp1Required();
+    });
     this.ready = new Promise((resolve) => {
       session.once('remoteSettings', () => resolve());
       socket.once('close', () => resolve());
     });
-    if (!isIrreplaceable) this.#idleTimer = setTimeout(() => this.#openStreams === 0 && this.close(), IDLE_MS).unref();
+    if (!settings.isIrreplaceable) {
+      this.#idleTimer = setTimeout(() => this.#openStreams === 0 && this.close(), IDLE_MS).unref();
+    }
+    this.#socket.unref();
     socket.on('error', (error) => socket.destroy(error));
     socket.on('close', () => {
       clearTimeout(this.#idleTimer);
@@ -67,40 +79,72 @@ export class Http2Connection implements Connection {
   }
 
   get isOpen(): boolean {
-    return !this.#socket.destroyed && !this.closed;
+    return this.#state === 'open';
+  }
+
+  /** `retiring` is after a GOAWAY: the streams in hand go on, and no more are taken. */
+  get #state(): 'open' | 'retiring' | 'closed' {
+    if (this.#socket.destroyed || this.#session.destroyed) return 'closed';
+    return this.#session.closed ? 'retiring' : 'open';
   }
 
   close(): void {
     this.#socket.destroy(lost('the client closed the connection'));
   }
 
-  /** Whether it takes no more requests, as after a GOAWAY. */
-  get closed(): boolean {
-    return this.#session.closed || this.#session.destroyed;
-  }
-
   send(exchange: Exchange): void {
-    const controller = new StreamController(exchange);
-    if (this.closed) return controller.abort(lost('the session is closed'));
-    const options = exchange.outgoing();
+    if (!this.isOpen) return exchange.onError(lost('the session is closed'));
+    const outgoing = exchange.outgoing();
     exchange.onStart();
     if (exchange.isOver) return;
     let stream: ClientHttp2Stream;
     try {
-      stream = this.#session.request(toHeaders(options, this.#peer), { endStream: options.body === null });
+      this.#windows.makeRoom();
+      stream = this.#session.request(toHeaders(outgoing, this.#peer), { endStream: outgoing.body === null });
     } catch (error) {
       // Without its code, so that a header that Node refuses is not taken for a lost connection.
-      return controller.abort(this.closed ? (error as Error) : new Error((error as Error).message));
+      return exchange.onError(this.isOpen ? new Error((error as Error).message) : (error as Error));
     }
-    if (this.#openStreams++ === 0) this.#session.ref();
+    this.#watch(stream, exchange);
+    const carrier = new Http2Stream(exchange, stream, {
+      onTaken: this.#windows.add(stream),
+      refusal: (cause) => this.#refusalOf(stream, exchange.request, cause),
+    });
+    exchange.carrier = carrier;
+    carrier.send(outgoing.body);
+  }
+
+  /** Only an open stream keeps the process alive. */
+  #watch(stream: ClientHttp2Stream, exchange: Exchange): void {
+    if (this.#openStreams++ === 0) this.#socket.ref();
     stream.once('close', () => {
       if (!exchange.error) this.answers++;
+      if (--this.#openStreams > 0) return;
       this.#idleTimer?.refresh();
-      if (--this.#openStreams === 0) this.#session.unref();
+      this.#socket.unref();
     });
     stream.once('response', () => stream.setTimeout(PROBE_AFTER_MS));
     stream.on('timeout', () => stream.writableFinished && this.#probe());
-    controller.run(stream, options.body);
+  }
+
+  /** The failure of an unanswered stream, if the server has said that it did not act on it (RFC 9113, 8.7). */
+  #refusalOf({ id = Infinity, rstCode }: ClientHttp2Stream, request: Request, cause: Error): QHttpError | null {
+    const refusal = (outlook: Outlook, what: string): QHttpError =>
+      failure('UnexpectedClose', request, `${authorityOf(this.#peer)} ${what}`, {
+        cause,
+        fault: { phase: 'request', outlook },
+      });
+    const goaway = this.#goaway;
+    if (goaway && id > goaway.lastStreamId) {
+      const servesOthers = goaway.code === NGHTTP2_NO_ERROR && goaway.lastStreamId > 0;
+      return refusal(servesOthers ? 'displaced' : 'unprocessed', 'retired the connection without taking the request');
+    }
+    // Node copies a GOAWAY's error into every stream, also those that the server has acted on.
+    if (rstCode === goaway?.code) return null;
+    if (rstCode === NGHTTP2_REFUSED_STREAM) return refusal('unprocessed', 'refused the request (REFUSED_STREAM)');
+    if (rstCode !== NGHTTP2_HTTP_1_1_REQUIRED) return null;
+    this.#settings.onHttp1Required();
+    return refusal('unprocessed', 'takes this request only over HTTP/1.1; turn http2 off');
   }
 
   /**
@@ -109,135 +153,14 @@ export class Http2Connection implements Connection {
    */
   #probe(): void {
     const session = this.#session;
-    if (this.closed || session.pendingSettingsAck) return;
+    if (!this.isOpen || session.pendingSettingsAck) return;
     const { bytesWritten } = this.#socket;
     session.settings({});
     const judge = (): void => {
-      if (this.closed || this.#socket.bytesWritten !== bytesWritten) return;
+      if (!this.isOpen || this.#socket.bytesWritten !== bytesWritten) return;
       session.destroy(lost('the server broke the HTTP/2 protocol'));
     };
     // After a whole turn of the loop, in which a live session writes.
-    setTimeout(() => setImmediate(judge), PROBE_MS).unref();
-  }
-}
-
-function toHeaders({ method, path, headers, body }: Outgoing, peer: Origin): OutgoingHttpHeaders {
-  const merged = new Map([
-    [':method', method],
-    [':path', path],
-    [':authority', peer.host],
-  ]);
-  for (const [given, value] of toPairs(headers)) {
-    const name = given.toLowerCase();
-    const earlier = merged.get(name);
-    if (name === 'host') merged.set(':authority', value);
-    else if (CONNECTION_FIELDS.has(name) && !(name === 'te' && value === 'trailers')) continue;
-    else
-      merged.set(
-        name,
-        earlier === undefined ? value.trim() : earlier + (name === 'cookie' ? '; ' : ', ') + value.trim(),
-      );
-  }
-  if (typeof body === 'string' || Buffer.isBuffer(body)) merged.set('content-length', `${Buffer.byteLength(body)}`);
-  else if (body === null && /^(POST|PUT|PATCH)$/.test(method)) merged.set('content-length', '0');
-  return Object.fromEntries(merged);
-}
-
-/** One request's stream, as events for its exchange. */
-class StreamController implements Carrier {
-  paused = false;
-  readonly #exchange: Exchange;
-  #stream: ClientHttp2Stream | null = null;
-  /** Whether the server has marked the end of its answer. */
-  #isWhole = false;
-  /** Whether a 2xx has been read to its end while the upload goes on. */
-  #awaitsUpload = false;
-  #isOver = false;
-
-  constructor(exchange: Exchange) {
-    this.#exchange = exchange;
-    exchange.carrier = this;
-  }
-
-  onOver(error: QHttpError | null): void {
-    if (error) this.abort(error);
-  }
-
-  run(stream: ClientHttp2Stream, body: Buffer | string | AsyncIterable<Buffer> | null): void {
-    this.#stream = stream;
-    // Node ends a stream that was reset just as it ends a whole one. Only the order tells: a reset closes it first.
-    const push = stream.push.bind(stream);
-    stream.push = (chunk: Buffer | null): boolean => {
-      if (chunk === null && !stream.closed && !stream.destroyed) this.#isWhole = true;
-      // What is left is within the window. Held in the stream, it would be lost if the connection closed.
-      if (chunk === null && this.paused) stream.resume();
-      return push(chunk);
-    };
-    stream.once('response', (headers: http2.IncomingHttpHeaders, _flags: number, raw: string[]) => {
-      if (this.#isOver) return;
-      const fields = toPairs(raw).flatMap((pair) => (pair[0][0] === ':' ? [] : pair));
-      this.#exchange.onHeader(Number(headers[':status']), '', 2, 0, fields);
-      stream.on('data', (chunk: Buffer) => this.#isOver || this.#exchange.onData(chunk));
-      stream.once('end', () => this.#isWhole && this.#onAnswered(stream, Number(headers[':status'])));
-    });
-    stream.on('error', (error) => this.abort(error.message.includes('CONTINUATION') ? headerTooLong() : error));
-    stream.once('close', () => this.#onClosed(stream));
-    stream.once('end', () => this.#isWhole || stream.destroy());
-    if (typeof body === 'string' || Buffer.isBuffer(body)) stream.end(body);
-    else if (body) this.#upload(stream, body).catch((error: Error) => this.abort(error));
-  }
-
-  pause(): void {
-    this.paused = true;
-    if (!this.#isWhole) this.#stream?.pause();
-  }
-
-  resume(): void {
-    this.paused = false;
-    this.#stream?.resume();
-  }
-
-  abort(reason: Error): void {
-    if (this.#isOver) return;
-    this.#isOver = true;
-    this.#cancelStream();
-    this.#exchange.onError(reason);
-  }
-
-  /** A server may say yes at once and read on, so the rest of the body is still owed to it. */
-  #onAnswered(stream: ClientHttp2Stream, status: number): void {
-    if (stream.writableFinished || status >= 300) return this.#end();
-    this.#awaitsUpload = true;
-    if (stream.closed) this.#onClosed(stream);
-  }
-
-  /** A reset with NO_ERROR is how a server says that it has had enough of the body (RFC 9113, 8.1). */
-  #onClosed(stream: ClientHttp2Stream): void {
-    if (this.#awaitsUpload && stream.rstCode === http2.constants.NGHTTP2_NO_ERROR) this.#end();
-    else this.abort(lost('the stream closed before the exchange was over'));
-  }
-
-  #end(): void {
-    if (this.#isOver) return;
-    this.#isOver = true;
-    // An early answer, such as a 413, leaves the rest of the upload unwanted.
-    if (!this.#stream?.writableFinished) this.#cancelStream();
-    this.#exchange.onEnd();
-  }
-
-  /** `close()` would end the upload in good order first, and the server would take part of a body for all of it. */
-  #cancelStream(): void {
-    this.#stream?.destroy(lost('the stream was cancelled'));
-  }
-
-  async #upload(stream: ClientHttp2Stream, body: AsyncIterable<Buffer>): Promise<void> {
-    let wake = (): void => {};
-    stream.on('drain', () => wake()).once('close', () => wake());
-    for await (const chunk of body) {
-      if (stream.closed || stream.destroyed) return;
-      if (!stream.write(chunk)) await new Promise<void>((resolve) => (wake = resolve));
-      if (stream.closed || stream.destroyed) return;
-    }
-    stream.end();
+    setTimeout(() => nextTurn(judge), PROBE_MS).unref();
   }
 }
