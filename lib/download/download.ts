@@ -13,7 +13,8 @@ const KEYS = [...new Set([...ITEM_KEYS, 'onProgress', 'signal', ...MANAGER_KEYS]
  */
 export async function download(source: DownloadSource, options: DownloadOptions = {}): Promise<DownloadResult> {
   checkKeys('the options of download()', options, KEYS);
-  const { onProgress, signal, to, checksum, size, headers, ifExists, ...managerOptions } = options;
+  const { onProgress, signal, to, checksum, size, headers, ifExists, keepDate, mode, decompress, ...managerOptions } =
+    options;
   if (onProgress !== undefined) checkFunction('onProgress', onProgress);
   if (signal !== undefined && typeof signal?.addEventListener !== 'function')
     refuse('signal', 'an AbortSignal', signal);
@@ -30,7 +31,9 @@ export async function download(source: DownloadSource, options: DownloadOptions 
     });
   }
   try {
-    const result = manager.wait(manager.add(source, { to, checksum, size, headers, ifExists }));
+    const result = manager.wait(
+      manager.add(source, { to, checksum, size, headers, ifExists, keepDate, mode, decompress }),
+    );
     signal?.addEventListener('abort', stop);
     if (signal?.aborted) stop();
     return await result;

@@ -20,6 +20,9 @@ export class Item {
   file: string | null;
   /** The source hash in the sidecar that this item left, by which it knows its own partial files. */
   partialSource: string | null = null;
+  /** Whether the whole, checked file lies under its staged name, and waits for a commit. */
+  isStaged = false;
+  resumable: boolean | null = null;
   done = 0;
   total: number | null;
   /** From here on the file takes its final name, whatever is asked. */

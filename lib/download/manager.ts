@@ -249,14 +249,17 @@ export class DownloadManager extends Emitter<DownloadManagerSignals> {
       // The `started` signal goes out first, and its listener may stop the item before any file is touched.
       await Promise.resolve();
       const { signal } = controller;
-      outcome = await runJob({
+      const setup = {
         item,
         signal,
         settings,
         requester: this.#requester,
         limiter: this.#limiter,
         board: this.#board,
-      });
+        releasePlace: () => {},
+        save: async () => {},
+      };
+      outcome = await runJob(setup);
     } catch (thrown) {
       outcome = thrown instanceof QHttpError ? thrown : failure(item, 'UnknownError', messageOf(thrown), thrown);
     }

@@ -1,7 +1,16 @@
 import path from 'node:path';
 import { EVERYDAY_DEFAULTS, type QHttpOptions, readOptions, type Settings } from '../engine/options.js';
 import { RETRY_STATUSES } from '../time/backoff.js';
-import { checkCount, checkKeys, checkMs, checkString, isPlainObject, refuse } from '../arguments/check.js';
+import {
+  checkBoolean,
+  reader,
+  checkCount,
+  checkKeys,
+  checkMs,
+  checkString,
+  isPlainObject,
+  refuse,
+} from '../arguments/check.js';
 import { readHeaders, toPairs } from '../message/fields.js';
 import { type Clock, systemClock } from '../time/clock.js';
 import { type Checksum, parseChecksum } from './checksum.js';
@@ -9,7 +18,10 @@ import type { DownloadItemOptions, DownloadManagerOptions, DownloadSource } from
 
 const MAX_SEGMENTS = 64;
 
-export const ITEM_KEYS = ['to', 'checksum', 'size', 'headers', 'ifExists'];
+export const ITEM_KEYS = [
+  ...['to', 'checksum', 'size', 'headers', 'ifExists', 'keepDate', 'mode', 'decompress'],
+  ...['priority', 'key', 'label', 'paused'],
+];
 export const MANAGER_KEYS = [
   ...['directory', 'concurrency', 'segments', 'rateLimit', 'retry', 'timeout'],
   ...['headers', 'auth', 'authSchemes', 'beforeSend', 'cookieJar', 'connectTimeout', 'idleTimeout'],
@@ -28,6 +40,8 @@ export interface ManagerSettings {
   /** Whether the caller chose `directory`, so that no `to` may leave it. */
   isConfined: boolean;
   concurrency: number;
+  /** Whether finished files keep a temporary name until a commit. */
+  staged: boolean;
   segments: number;
   rateLimit: number;
   retry: RetryPolicy;
@@ -47,6 +61,13 @@ export interface ItemSpec {
   size: number | null;
   headers: HeaderPairs;
   ifExists: NonNullable<DownloadItemOptions['ifExists']>;
+  /** Always true with `ifExists: 'update'`. */
+  keepDate: boolean;
+  mode: number | null;
+  decompress: boolean;
+  priority: number;
+  key: string | null;
+  label: string | null;
 }
 
 /** `null` removes the manager's field of that name. */
@@ -72,6 +93,7 @@ export function toSettings(given: DownloadManagerOptions): ManagerSettings {
     directory: path.resolve(directory === undefined ? '' : checkPath('directory', directory)),
     isConfined: directory !== undefined,
     concurrency: checkCount('concurrency', concurrency, 1),
+    staged: false,
     segments,
     rateLimit: checkRateLimit(rateLimit),
     retry: retryPolicy,
@@ -104,9 +126,10 @@ function toRetryPolicy(retry: NonNullable<DownloadManagerOptions['retry']>): Ret
 export function toItemSpec(source: DownloadSource, options: DownloadItemOptions, settings: ManagerSettings): ItemSpec {
   checkKeys('the options of add()', options, ITEM_KEYS);
   const { to, checksum, size, headers, ifExists = to === undefined ? 'rename' : 'overwrite' } = options;
-  if (!['overwrite', 'rename', 'skip'].includes(ifExists)) {
-    refuse('ifExists', "'overwrite', 'rename' or 'skip'", ifExists);
+  if (!['overwrite', 'rename', 'skip', 'update'].includes(ifExists)) {
+    refuse('ifExists', "'overwrite', 'rename', 'skip' or 'update'", ifExists);
   }
+  const read = reader(options);
   return {
     source: typeof source === 'function' ? source : toMirrors(source),
     to: to === undefined ? null : resolveTo(checkPath('to', to), settings),
@@ -114,7 +137,18 @@ export function toItemSpec(source: DownloadSource, options: DownloadItemOptions,
     size: size === undefined ? null : checkCount('size', size),
     headers: headers === undefined ? [] : toHeaderPairs(headers),
     ifExists,
+    keepDate: read('keepDate', checkBoolean, false) || ifExists === 'update',
+    mode: read('mode', checkMode, null),
+    decompress: read('decompress', checkBoolean, false),
+    priority: options.priority ?? 0,
+    key: read('key', checkString, null),
+    label: read('label', checkString, null),
   };
+}
+
+function checkMode(name: string, value: unknown): number {
+  if (Number.isInteger(value) && (value as number) >= 0 && (value as number) <= 0o777) return value as number;
+  return refuse(name, 'permissions from 0 to 0o777, such as 0o755', value);
 }
 
 function toMirrors(source: unknown): URL[] {

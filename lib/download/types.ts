@@ -18,7 +18,21 @@ export interface DownloadItemOptions {
   /** Replace the manager's by name. Only the origin of the first URL gets them. */
   headers?: QHttpOptions['headers'];
   /** What to do about a file that is there and does not match `checksum`. Default: overwrite with `to`, else rename. */
-  ifExists?: 'overwrite' | 'rename' | 'skip';
+  ifExists?: 'overwrite' | 'rename' | 'skip' | 'update';
+  /** Gives the file the server's Last-Modified as its time. Default: only with `ifExists: 'update'`. */
+  keepDate?: boolean;
+  /** The file's permissions, such as `0o755`. Default: those of the file that it replaces, else the usual ones. */
+  mode?: number;
+  /** Undoes a Content-Encoding that came unasked. `size` and `checksum` are then those of the decoded file. */
+  decompress?: boolean;
+  /** Higher starts first; then the order of `add`. Default: 0. */
+  priority?: number;
+  /** Your name for the item. Adding it again gives the same id, and replaces its source and options. */
+  key?: string;
+  /** Shown in place of the file's name. */
+  label?: string;
+  /** Lists the item without starting it. */
+  paused?: boolean;
 }
 
 export interface DownloadManagerOptions extends Pick<
@@ -68,6 +82,8 @@ export interface DownloadResult {
   /** Where the bytes came from, after redirects; for a file that was there, the source, or `''` if none was asked for. */
   url: string;
   size: number;
+  /** False if the file was there already. */
+  fetched?: boolean;
 }
 
 export interface DownloadManagerSignals {

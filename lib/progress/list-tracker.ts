@@ -1,21 +1,35 @@
 import { type Clock, systemClock } from '../time/clock.js';
 import { Throttle } from '../time/throttle.js';
 import { RateMeter, toProgress } from './rate-meter.js';
-import type { ItemState, Snapshot, SnapshotItem } from './snapshot.js';
+import type { ItemState, Progress, Snapshot, SnapshotError, SnapshotItem } from './snapshot.js';
 import { type Standing, Totals } from './totals.js';
+
+interface Failure {
+  code: string;
+  status?: number | undefined;
+  message: string;
+}
+
+/** What is measured of an item while it runs. */
+interface Run {
+  meter: RateMeter;
+  retry: { attempt: number; at: number; error: SnapshotError } | null;
+  /** The speed and the seconds to the retry as last published. */
+  published: string;
+}
 
 /** Its owner may change it in place, and then calls `touch`. */
 export interface ListItem extends Standing {
   readonly id: number;
   /** Shown only while the item is `failed`. */
-  readonly error: { code: string; status?: number; message: string } | null;
+  readonly error: Failure | null;
 }
 
 export interface ListSettings<Item> {
   clock?: Clock;
   controllable: boolean;
-  /** What an item is called. The URL must be safe to show. */
-  nameOf(item: Item): Pick<SnapshotItem, 'url' | 'file'>;
+  /** What an item is called, and whatever else its owner tells of it. The URL must be safe to show. */
+  nameOf(item: Item): Omit<SnapshotItem, 'id' | 'state' | 'error' | keyof Progress>;
   /** The owner's chance to make changes that it has put off, before they are gathered. */
   beforePublish?(): void;
   /** Gets what has changed, at most every 100 ms. */
@@ -34,10 +48,11 @@ export class ListTracker<Item extends ListItem> {
   readonly #changed = new Set<Item>();
   /** Each item as `#totals` has it. */
   readonly #counted = new Map<Item, Standing>();
-  readonly #running = new Map<Item, { meter: RateMeter; publishedSpeed: number | null }>();
+  readonly #running = new Map<Item, Run>();
   #totals = new Totals();
   #removed: number[] = [];
   #meter: RateMeter | null = null;
+  #checkMeter: RateMeter | null = null;
 
   constructor(settings: ListSettings<Item>) {
     this.#settings = settings;
@@ -77,7 +92,7 @@ export class ListTracker<Item extends ListItem> {
     if (state === 'running') {
       const now = this.#clock.now();
       this.#meter ??= new RateMeter(now);
-      this.#running.set(item, { meter: new RateMeter(now), publishedSpeed: null });
+      this.#running.set(item, { meter: new RateMeter(now), retry: null, published: '' });
     } else {
       this.#running.delete(item);
     }
@@ -88,6 +103,20 @@ export class ListTracker<Item extends ListItem> {
   countBytes(item: Item, bytes: number): void {
     this.#running.get(item)?.meter.add(bytes);
     this.#meter?.add(bytes);
+  }
+
+  /** Counts bytes of a file that is there as they are hashed. They shorten the time left, but are no speed. */
+  countChecked(bytes: number): void {
+    this.#checkMeter ??= new RateMeter(this.#clock.now());
+    this.#checkMeter.add(bytes);
+  }
+
+  /** Shows that a running item waits to be tried again, until it is called with `null` or the state changes. */
+  setRetry(item: Item, retry: { attempt: number; delayMs: number; error: Failure } | null): void {
+    const run = this.#running.get(item);
+    if (!run) return;
+    run.retry = retry && { attempt: retry.attempt, at: this.#clock.now() + retry.delayMs, error: toPlain(retry.error) };
+    this.touch(item);
   }
 
   setProgress(item: Item, done: number, total: number | null): void {
@@ -104,7 +133,7 @@ export class ListTracker<Item extends ListItem> {
 
   /** Nothing runs any more, so the time until something does must not count against the speed. */
   rest(): void {
-    this.#meter = null;
+    this.#meter = this.#checkMeter = null;
   }
 
   /** Asks for `beforePublish` to be called soon, though no item has changed yet. */
@@ -131,9 +160,10 @@ export class ListTracker<Item extends ListItem> {
     this.#throttle.cancel();
     // A stalled item reports nothing, yet its speed falls.
     for (const [item, run] of this.#running) {
-      const speed = run.meter.bytesPerSecond(this.#clock.now());
-      if (speed !== run.publishedSpeed) this.#changed.add(item);
-      run.publishedSpeed = speed;
+      const now = this.#clock.now();
+      const shown = `${run.meter.bytesPerSecond(now)} ${run.retry && secondsUntil(run.retry.at, now)}`;
+      if (shown !== run.published) this.#changed.add(item);
+      run.published = shown;
     }
     if (this.#running.size > 0) this.#throttle.request();
     if (this.#changed.size === 0 && this.#removed.length === 0) return;
@@ -171,13 +201,30 @@ export class ListTracker<Item extends ListItem> {
 
   #describeItem(item: Item, now: number): SnapshotItem {
     const { id, state, done, total, error } = item;
-    return {
+    const run = this.#running.get(item);
+    const { bytesPerSecond, etaSeconds } = toProgress(done, total, run?.meter.bytesPerSecond(now) ?? null);
+    const described: SnapshotItem = {
       id,
       ...this.#settings.nameOf(item),
       state,
-      ...toProgress(done, total, this.#running.get(item)?.meter.bytesPerSecond(now) ?? null),
-      error:
-        error && state === 'failed' ? { code: error.code, status: error.status ?? null, message: error.message } : null,
+      done,
+      total,
+      bytesPerSecond,
+      etaSeconds,
+      error: error && state === 'failed' ? toPlain(error) : null,
     };
+    if (run?.retry) {
+      const { attempt, at, error } = run.retry;
+      described.retry = { attempt, inSeconds: secondsUntil(at, now), error: { ...error } };
+    }
+    return described;
   }
+}
+
+function secondsUntil(at: number, now: number): number {
+  return Math.max(0, Math.ceil((at - now) / 1000));
+}
+
+function toPlain({ code, status, message }: Failure): SnapshotError {
+  return { code, status: status ?? null, message };
 }

@@ -14,6 +14,15 @@ export interface SnapshotError {
   message: string;
 }
 
+/** The wait before an item is tried again. */
+export interface SnapshotRetry {
+  /** 1 for the first retry. */
+  attempt: number;
+  inSeconds: number;
+  /** What went wrong. */
+  error: SnapshotError;
+}
+
 export interface SnapshotItem extends Progress {
   id: number;
   /** Without its login and query. */
@@ -21,6 +30,15 @@ export interface SnapshotItem extends Progress {
   file: string | null;
   state: ItemState;
   error: SnapshotError | null;
+  /** This and the fields below are on every item of a `DownloadManager` or an `UploadManager`. */
+  direction?: 'download' | 'upload' | undefined;
+  /** Shown in place of the file's name. */
+  label?: string | null | undefined;
+  key?: string | null | undefined;
+  priority?: number | undefined;
+  /** Whether it would go on from where a pause stops it; `null` until the server has shown that. */
+  resumable?: boolean | null | undefined;
+  retry?: SnapshotRetry | null | undefined;
 }
 
 /** The state of a batch as plain data, fit for `postMessage` and `JSON.stringify`. */

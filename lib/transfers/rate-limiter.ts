@@ -1,0 +1,84 @@
+import type { Clock } from '../time/clock.js';
+
+/** One grant is worth this much time, so that slow limits move smoothly and takers get turns. */
+const GRANT_MS = 20;
+/** Unused allowance is kept for this long, which makes up for late timers. */
+const BURST_MS = 100;
+
+interface Taker {
+  wanted: number;
+  grant(bytes: number): void;
+}
+
+/** A token bucket that serves its takers in turn. */
+export class RateLimiter {
+  readonly #clock: Clock;
+  readonly #takers = new Set<Taker>();
+  #bytesPerMs: number;
+  #allowance = 0;
+  #filledAt: number;
+  #cancelTimer: (() => void) | null = null;
+
+  constructor(bytesPerSecond: number, clock: Clock) {
+    this.#clock = clock;
+    this.#bytesPerMs = bytesPerSecond / 1000;
+    this.#filledAt = clock.now();
+  }
+
+  get isLimited(): boolean {
+    return this.#bytesPerMs > 0;
+  }
+
+  /** 0 lifts the limit. Those who wait feel the change at once. */
+  setRate(bytesPerSecond: number): void {
+    this.#bytesPerMs = bytesPerSecond / 1000;
+    this.#allowance = 0;
+    this.#filledAt = this.#clock.now();
+    this.#serve();
+  }
+
+  /** Waits for leave to move some of `wanted` bytes, and says how many: at least one, or none after an abort. */
+  take(wanted: number, signal: AbortSignal): Promise<number> {
+    return new Promise((resolve) => {
+      if (signal.aborted) return resolve(0);
+      const leave = (): void => {
+        taker.grant(0);
+        this.#serve();
+      };
+      const taker: Taker = {
+        wanted,
+        grant: (bytes) => {
+          this.#takers.delete(taker);
+          signal.removeEventListener('abort', leave);
+          resolve(bytes);
+        },
+      };
+      signal.addEventListener('abort', leave);
+      this.#takers.add(taker);
+      this.#serve();
+    });
+  }
+
+  #serve(): void {
+    this.#cancelTimer?.();
+    this.#cancelTimer = null;
+    const now = this.#clock.now();
+    const rate = this.#bytesPerMs;
+    this.#allowance = Math.min(this.#allowance + (now - this.#filledAt) * rate, 1 + BURST_MS * rate);
+    this.#filledAt = now;
+
+    for (const taker of this.#takers) {
+      if (!this.isLimited) {
+        taker.grant(taker.wanted);
+        continue;
+      }
+      const bytes = Math.min(taker.wanted, Math.ceil(GRANT_MS * rate));
+      if (bytes > this.#allowance) {
+        this.#cancelTimer = this.#clock.after(Math.ceil((bytes - this.#allowance) / rate), () => this.#serve());
+        return;
+      }
+      this.#allowance -= bytes;
+      taker.grant(bytes);
+    }
+  }
+}
