@@ -67,20 +67,20 @@ describe("HTTP/2's windows", () => {
     });
   }
 
-  it('widen to 32 MiB for a fast reader far away, and narrow under it for newcomers', async function () {
+  it('widen to 64 MiB for a fast reader far away, and narrow under it for newcomers', async function () {
     this.timeout(30_000);
     const server = await serveZeros();
     const url = await farFrom(server);
     // Less than half of the wide window is taken, so the server has no credit left under the narrow one.
     const to = sink(12 * MIB);
-    const large = call(`${url}/${48 * KIB}`, { to });
+    const large = call(`${url}/${80 * KIB}`, { to });
     await to.stalled;
-    assert.deepEqual(server.changes.slice(0, 2), [2 * MIB, 32 * MIB]);
+    assert.deepEqual(server.changes.slice(0, 2), [2 * MIB, 64 * MIB]);
     await Promise.all(Array.from({ length: 8 }, () => call(`${url}/1`)));
     assert.isAtMost(server.windows.at(-1), 4 * MIB);
     to.release();
     await large;
-    assert.equal(to.bytes, 48 * MIB);
+    assert.equal(to.bytes, 80 * MIB);
   });
 
   it('let a server go on that has outrun a window that narrows', async () => {

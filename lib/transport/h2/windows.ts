@@ -5,7 +5,7 @@ const MIB = 1024 * 1024;
 /** How far a server may at first send ahead of a stream's reader. The protocol's 64 KiB would throttle any line. */
 export const USUAL_WINDOW_BYTES = 2 * MIB;
 const MIN_WINDOW_BYTES = MIB / 4;
-const MAX_WINDOW_BYTES = 32 * MIB;
+const MAX_WINDOW_BYTES = 64 * MIB;
 /** What a session's streams may hold unread, all together, unless they are at the least window. */
 const BUDGET_BYTES = 64 * MIB;
 
