@@ -38,6 +38,14 @@ export class Listing {
     return current ? describeAll([current, ...this.#queue.pending()], this.#planner.host).slice(1) : [];
   }
 
+  onAdded(_command: Command): void {
+    this.onQueueChanged();
+  }
+
+  onRemoved(_command: Command): void {
+    this.onQueueChanged();
+  }
+
   onQueueChanged(): void {
     if (this.watchers.size > 0) for (const watcher of this.watchers) watcher();
   }
