@@ -9,17 +9,18 @@ import type { CallSettings } from './call-settings.js';
 import { Device } from '../streams/device.js';
 import { FileBody, isUnreadFile } from '../message/file-body.js';
 import { type QHttpSharedOptions, readCallSettings, SHARED_KEYS } from './options.js';
+import { SWITCHES } from './switches.js';
 
 export interface QHttpCommandOptions extends QHttpSharedOptions {
-  data?: QHttpData;
+  data?: QHttpData | undefined;
   /** Serialised at the call, and sent as `application/json`. */
   json?: unknown;
   /** Takes the body. The client never ends or destroys it. */
-  to?: Writable | null;
+  to?: Writable | null | undefined;
   /** Added to the target's own query. */
-  query?: QHttpQuery;
+  query?: QHttpQuery | undefined;
   /** Cancels this command alone. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
 }
 
 /** What a request has beyond a method and a target. Most have none of it, and so take little room while they wait. */
@@ -54,7 +55,8 @@ export function checkArity(given: number, most: number): void {
 export function gatherOptions(data: unknown, to: unknown): QHttpCommandOptions {
   const first = isOptions(data) ? data : { data };
   const second = isOptions(to) ? to : { to };
-  const options: Record<string, unknown> = { ...first };
+  const options: Record<string | symbol, unknown> = { ...first };
+  if (SWITCHES in second) options[SWITCHES] = second[SWITCHES];
   for (const [key, value] of Object.entries(second)) {
     if (value === undefined) continue;
     if (options[key] !== undefined && options[key] !== null) throw new TypeError(`${key} is given twice`);
@@ -85,6 +87,9 @@ function readEdits({ headers }: QHttpCommandOptions, header: QHttpRequestHeader 
   };
 }
 
+const hasSettings = (options: QHttpCommandOptions): boolean =>
+  SWITCHES in options || SHARED_KEYS.some((key) => key !== 'headers' && key in options);
+
 /** Checks and copies a command's options. It touches no stream before all is checked, so a `TypeError` leaves no trace. */
 export function readExtras(
   options: QHttpCommandOptions,
@@ -102,7 +107,7 @@ export function readExtras(
     source: isAsyncIterable(data) ? Device.of<object>(data) : null,
     to: to && Device.of(to),
     edits,
-    settings: SHARED_KEYS.some((key) => key !== 'headers' && key in options) ? readCallSettings(options, base) : base,
+    settings: hasSettings(options) ? readCallSettings(options, base) : base,
     signal,
     header,
   };

@@ -1,4 +1,5 @@
 import type { RetryPolicy } from './retry-options.js';
+import type { Switches } from './switches.js';
 
 /** The options that each call may set for itself, checked and with their defaults. */
 export interface CallSettings {
@@ -7,4 +8,6 @@ export interface CallSettings {
   readonly failOnStatus: boolean;
   readonly maxRedirects: number;
   readonly retry: RetryPolicy;
+  readonly expectContinue: boolean;
+  readonly switches: Switches;
 }

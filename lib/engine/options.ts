@@ -1,3 +1,4 @@
+import type { LookupFunction } from 'node:net';
 import type { CookieJar } from 'tough-cookie';
 import type { BearerFunction } from './layers/bearer.js';
 import type { BeforeSend } from './layers/before-send.js';
@@ -23,56 +24,67 @@ import { VERSION } from '../version.js';
 import type { QHttpDispatcher, QHttpTlsOptions, TransportSettings } from '../transport/options.js';
 import type { CallSettings } from './call-settings.js';
 import { type QHttpRetryOptions, readRetry } from './retry-options.js';
+import { SWITCHES, type Switches } from './switches.js';
 import { readTls } from './tls-options.js';
 
-export type QHttpAuth = { user: string; password?: string; preemptive?: boolean } | { bearer: string | BearerFunction };
+export type QHttpAuth =
+  | { user: string; password?: string | undefined; preemptive?: boolean | undefined }
+  | { bearer: string | BearerFunction };
 
 /** The options that a client sets for all its commands, and each command may set for itself. */
 export interface QHttpSharedOptions {
   /** A command's replace the client's by name, and `null` removes one. */
-  headers?: QHttpHeaders;
+  headers?: QHttpHeaders | undefined;
   /** For a whole command, in ms. Default: 0, none. */
-  timeout?: number;
+  timeout?: number | undefined;
   /** How long the peer may move no byte, in ms; 0 is for ever. Default: 60,000. */
-  idleTimeout?: number;
+  idleTimeout?: number | undefined;
   /** Makes a status of 400 or more an `HttpStatus` error. */
-  failOnStatus?: boolean;
+  failOnStatus?: boolean | undefined;
   /** `true` is 20 hops. */
-  followRedirects?: boolean | number;
+  followRedirects?: boolean | number | undefined;
   /** How often to retry, or a whole policy. Default: 0. */
-  retry?: number | QHttpRetryOptions;
+  retry?: number | QHttpRetryOptions | undefined;
+  /** Sends `Expect: 100-continue` with a body, and holds the body until the server agrees or 1 s passes. */
+  expectContinue?: boolean | undefined;
+  /** @internal */
+  [SWITCHES]?: Switches | undefined;
 }
 
 export interface QHttpOptions extends QHttpSharedOptions {
   /** Like `headers`, it goes only to the first set host; with none set, to each command's own origin. */
-  auth?: QHttpAuth;
+  auth?: QHttpAuth | undefined;
   /** The challenges that may be answered, best first. Default: `['digest', 'basic']`. */
-  authSchemes?: readonly AuthScheme[];
+  authSchemes?: readonly AuthScheme[] | undefined;
   /** May edit each request to the client's own origin, just before it leaves. */
-  beforeSend?: BeforeSend;
+  beforeSend?: BeforeSend | undefined;
   /** For the lookup, TCP, any tunnel and TLS together, in ms; 0 is none. Default: 30,000. */
-  connectTimeout?: number;
+  connectTimeout?: number | undefined;
   /** Keeps the queue when a command fails. */
-  continueOnError?: boolean;
+  continueOnError?: boolean | undefined;
   /** Follows a redirect from https to http. */
-  allowInsecureRedirects?: boolean;
+  allowInsecureRedirects?: boolean | undefined;
   /** `true` is a new jar for this client. */
-  cookieJar?: boolean | CookieJar;
+  cookieJar?: boolean | CookieJar | undefined;
   /** Asks for gzip, deflate, br and (where Node has it) zstd, and decodes them. */
-  decompress?: boolean;
+  decompress?: boolean | undefined;
   /** A proxy's URL, `'env'`, or a function that chooses one for each request. */
-  proxy?: string | URL | QNetworkProxy | ProxyFunction | null;
-  tls?: QHttpTlsOptions;
+  proxy?: string | URL | QNetworkProxy | ProxyFunction | null | undefined;
+  tls?: QHttpTlsOptions | undefined;
+  /** Replaces the name lookup, as in `net.connect()`. */
+  lookup?: LookupFunction | undefined;
+  /** Connects only over IPv4, or only over IPv6. */
+  family?: 4 | 6 | undefined;
   /** Offers HTTP/2 to https servers. */
-  http2?: boolean;
+  http2?: boolean | undefined;
   /** How many consecutive GETs and HEADs may run at once. They are still presented in order. Default: 1. */
-  concurrency?: number;
+  concurrency?: number | undefined;
   /** How many GETs and HEADs may be in flight at once on one connection. Default: 1. */
-  pipelining?: number;
+  pipelining?: number | undefined;
   /** The most bytes of a body that are kept in memory. Default: 512 MiB. */
-  maxBufferSize?: number;
+  maxBufferSize?: number | undefined;
   /** Sends through this in place of the client's own connections. It is never closed. */
-  dispatcher?: QHttpDispatcher;
+  dispatcher?: QHttpDispatcher | undefined;
 }
 
 /** A client's options, checked and with their defaults. */
@@ -87,12 +99,21 @@ export interface Settings extends LayerSettings, TransportSettings {
   readonly dispatcher: QHttpDispatcher | null;
 }
 
-export const SHARED_KEYS = ['headers', 'timeout', 'idleTimeout', 'failOnStatus', 'followRedirects', 'retry'];
+export const SHARED_KEYS = [
+  'headers',
+  'timeout',
+  'idleTimeout',
+  'failOnStatus',
+  'followRedirects',
+  'retry',
+  'expectContinue',
+];
 
 export const CLIENT_KEYS = [
   ...SHARED_KEYS,
   ...['auth', 'authSchemes', 'beforeSend', 'connectTimeout', 'continueOnError', 'allowInsecureRedirects', 'cookieJar'],
   ...['decompress', 'proxy', 'tls', 'http2', 'concurrency', 'pipelining', 'maxBufferSize', 'dispatcher'],
+  ...['lookup', 'family'],
 ];
 
 const DEFAULT_FIELDS = ['User-Agent', `qhttp-ts/${VERSION}`];
@@ -105,25 +126,32 @@ const DEFAULT_CALL: CallSettings = {
   failOnStatus: false,
   maxRedirects: 0,
   retry: { limit: 0, methods: IDEMPOTENT_METHODS, statusCodes: RETRY_STATUSES, maxDelayMs: 60_000 },
+  expectContinue: false,
+  switches: {},
 };
 
 /** Where the fronts differ in what an option that is left out means. */
 export interface Defaults {
   readonly call: CallSettings;
+  readonly fields: Fields;
   readonly decompress: boolean;
   readonly proxy: 'env' | null;
 }
 
-const QT_DEFAULTS: Defaults = { call: DEFAULT_CALL, decompress: false, proxy: null };
+const QT_DEFAULTS: Defaults = { call: DEFAULT_CALL, fields: DEFAULT_FIELDS, decompress: false, proxy: null };
 
 /** What people expect of a client that is not a port. */
 export const EVERYDAY_DEFAULTS: Defaults = {
   call: { ...DEFAULT_CALL, failOnStatus: true, maxRedirects: DEFAULT_HOPS, retry: { ...DEFAULT_CALL.retry, limit: 2 } },
+  fields: [...DEFAULT_FIELDS, 'Accept', '*/*'],
   decompress: true,
   proxy: 'env',
 };
 
 const checkPositive = (name: string, value: unknown): number => checkCount(name, value, 1);
+
+const checkFamily = (name: string, value: unknown): 4 | 6 =>
+  value === 4 || value === 6 ? value : refuse(name, '4 or 6', value);
 
 export function readCallSettings(options: QHttpSharedOptions, base: CallSettings): CallSettings {
   const read = reader(options);
@@ -135,6 +163,8 @@ export function readCallSettings(options: QHttpSharedOptions, base: CallSettings
     failOnStatus: read('failOnStatus', checkBoolean, base.failOnStatus),
     maxRedirects: read('followRedirects', toHops, base.maxRedirects),
     retry: read('retry', (_name, retry) => readRetry(retry, base.retry), base.retry),
+    expectContinue: read('expectContinue', checkBoolean, base.expectContinue),
+    switches: options[SWITCHES] ? { ...base.switches, ...options[SWITCHES] } : base.switches,
   };
 }
 
@@ -170,7 +200,7 @@ function readDispatcher(options: QHttpOptions): QHttpDispatcher | null {
   const { dispatcher } = options;
   if (dispatcher === undefined) return null;
   if (typeof dispatcher?.dispatch !== 'function') refuse('dispatcher', 'an undici Dispatcher', dispatcher);
-  const clash = (['tls', 'proxy', 'http2'] as const).find((key) => options[key]);
+  const clash = (['tls', 'proxy', 'http2', 'lookup', 'family'] as const).find((key) => options[key]);
   if (clash) refuseWithDispatcher(clash);
   return dispatcher;
 }
@@ -198,7 +228,7 @@ export function readOptions(options: QHttpOptions, defaults = QT_DEFAULTS): Sett
     authSchemes,
     concurrency,
     pipelining,
-    fields: read('headers', (_name, headers) => applyEdits(DEFAULT_FIELDS, readHeaders(headers)), DEFAULT_FIELDS),
+    fields: read('headers', (_name, headers) => applyEdits(defaults.fields, readHeaders(headers)), defaults.fields),
     call: readCallSettings(options, defaults.call),
     beforeSend: read('beforeSend', checkFunction<BeforeSend | null>, null),
     connectTimeoutMs: read('connectTimeout', checkMs, 30_000),
@@ -208,6 +238,8 @@ export function readOptions(options: QHttpOptions, defaults = QT_DEFAULTS): Sett
     decompress: read('decompress', checkBoolean, defaults.decompress),
     proxy: read('proxy', (_name, proxy) => readProxy(proxy), options.dispatcher ? null : defaults.proxy),
     tls: read('tls', readTls, {}),
+    lookup: read('lookup', checkFunction<LookupFunction | null>, null),
+    family: read<'family', 0 | 4 | 6>('family', checkFamily, 0),
     http2: read('http2', checkBoolean, false),
     maxBufferSize: read('maxBufferSize', (name, size) => (size === Infinity ? size : checkCount(name, size)), 2 ** 29),
     dispatcher: readDispatcher(options),

@@ -1,7 +1,14 @@
 import type { Writable } from 'node:stream';
 import { QHttpError } from '../message/errors.js';
 import { safeUrl } from '../message/redact.js';
-import { applyEdits, fieldsForOtherOrigin, fieldValue, withDefaultField, withField } from '../message/fields.js';
+import {
+  applyEdits,
+  fieldsForOtherOrigin,
+  fieldValue,
+  keepFields,
+  withDefaultField,
+  withField,
+} from '../message/fields.js';
 import { type Credentials, type Origin, sameCredentials } from '../message/origin.js';
 import type { Request } from '../message/request.js';
 import { type Address, appendPath, encodePath, type Target } from '../message/target.js';
@@ -88,7 +95,11 @@ export class Planner {
     let { fields } = this.#settings;
     if (this.#firstHost && origin.text !== this.#firstHost.text) fields = fieldsForOtherOrigin(fields, false);
     if (extras?.edits) fields = applyEdits(fields, extras.edits);
-    const request = { method, origin, path, namedOrigin, fields, body, proxy: null };
+    const { expectContinue, switches } = extras?.settings ?? this.#settings.call;
+    const expectsContinue = body !== null && expectContinue;
+    const isChunked = body !== null && switches.isChunked === true;
+    if (body?.isForm && !switches.keepsFormType) fields = keepFields(fields, (name) => name !== 'content-type');
+    const request = { method, origin, path, namedOrigin, fields, body, expectsContinue, isChunked, proxy: null };
     return extras?.edits?.names.has('content-type') && fieldValue(fields, 'content-type') === null
       ? request
       : typed(request);
@@ -122,10 +133,12 @@ export class Planner {
   }
 }
 
-/** Adds the Content-Type that the body implies. A form's always wins, since only it knows the boundary. */
+/** Adds the Content-Type that the body implies. Only a form knows its boundary, so a type that was given gains that. */
 export function typed(request: Request): Request {
   const type = request.body?.contentType;
   if (!type) return request;
+  const given = request.body.isForm ? fieldValue(request.fields, 'content-type') : null;
+  const value = given === null ? type : given + type.slice(type.indexOf(';'));
   const put = type.startsWith('multipart/form-data;') ? withField : withDefaultField;
-  return { ...request, fields: put(request.fields, 'Content-Type', type) };
+  return { ...request, fields: put(request.fields, 'Content-Type', value) };
 }

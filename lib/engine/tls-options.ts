@@ -1,7 +1,18 @@
-import { checkBoolean, checkKeys, checkString, reader, refuse } from '../arguments/check.js';
+import { checkBoolean, checkCount, checkFunction, checkKeys, checkString, reader, refuse } from '../arguments/check.js';
 import type { QHttpTlsOptions } from '../transport/options.js';
 
-const TLS_KEYS = ['ca', 'cert', 'key', 'pfx', 'passphrase', 'servername', 'rejectUnauthorized'];
+const TLS_KEYS = [
+  ...['ca', 'extraCa', 'systemCa', 'cert', 'key', 'pfx', 'passphrase', 'servername', 'rejectUnauthorized'],
+  ...['checkServerIdentity', 'minVersion', 'maxVersion', 'ciphers', 'secureOptions'],
+];
+
+const VERSIONS = ['TLSv1', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3'];
+
+/** Gives the version's rank. */
+function checkVersion(name: string, version: string): number {
+  const rank = VERSIONS.indexOf(version);
+  return rank >= 0 ? rank : refuse(name, `one of '${VERSIONS.join("', '")}'`, version);
+}
 
 /** Node takes a file's name for a `ca` with nothing in it, and the only sign is that no server is trusted. */
 function checkPem(name: string, pem: unknown): void {
@@ -12,10 +23,17 @@ function checkPem(name: string, pem: unknown): void {
 export function readTls(name: string, tls: QHttpTlsOptions): QHttpTlsOptions {
   checkKeys(name, tls, TLS_KEYS);
   const read = reader(tls, 'tls.');
-  for (const key of ['ca', 'cert', 'key'] as const)
+  for (const key of ['ca', 'extraCa', 'cert', 'key'] as const)
     [tls[key] ?? []].flat().forEach((pem) => checkPem(`tls.${key}`, pem));
   read('passphrase', checkString, '');
   read('servername', checkString, '');
   read('rejectUnauthorized', checkBoolean, true);
+  read('systemCa', checkBoolean, false);
+  read('checkServerIdentity', checkFunction<unknown>, null);
+  read('ciphers', checkString, '');
+  read('secureOptions', checkCount, 0);
+  if (read('minVersion', checkVersion, 0) > read('maxVersion', checkVersion, Infinity)) {
+    throw new TypeError('tls.minVersion must not be above tls.maxVersion');
+  }
   return { ...tls };
 }

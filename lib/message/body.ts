@@ -20,6 +20,8 @@ export interface Body {
   readonly size: number | null;
   /** The Content-Type that the data implies. */
   readonly contentType?: string;
+  /** Whether it is a multipart form, whose type has a boundary that `prepare` chooses. */
+  readonly isForm?: boolean;
   /** The whole body, where it is in memory. */
   readonly whole?: Buffer | string;
   /** False once a stream that cannot start over has been read from. */
@@ -47,6 +49,7 @@ class FormBody implements Body {
   size: number | null = null;
   contentType?: string;
   readonly canSend = true;
+  readonly isForm = true;
   readonly #form = new FormData();
   #encode: () => AsyncIterable<Uint8Array> | [] = () => [];
 

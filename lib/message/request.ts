@@ -16,6 +16,10 @@ export interface Request {
   readonly namedOrigin: string;
   readonly fields: Fields;
   readonly body: Body | null;
+  /** Whether a body that is not empty waits for the server's 100 Continue. */
+  readonly expectsContinue: boolean;
+  /** Whether a body goes in chunks over HTTP/1.1, with no Content-Length, even if its size is known. */
+  readonly isChunked: boolean;
   readonly proxy: ProxyHop | null;
 }
 
@@ -37,7 +41,7 @@ export const isForwarded = ({ proxy, origin }: Request): boolean =>
 export function headerOf(request: Request): QHttpRequestHeader {
   const header = new QHttpRequestHeader(request.method, request.namedOrigin + request.path);
   header.setValues(toPairs(withDefaultField(request.fields, 'Host', request.origin.host)));
-  if (typeof request.body?.size === 'number') header.setContentLength(request.body.size);
+  if (typeof request.body?.size === 'number' && !request.isChunked) header.setContentLength(request.body.size);
   return header;
 }
 

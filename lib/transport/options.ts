@@ -1,11 +1,28 @@
+import type { LookupFunction } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { ConnectionOptions, PeerCertificate } from 'node:tls';
 
 /** As in `tls.connect()`. `cert`, `key`, `pfx`, `passphrase` and `servername` go only to the client's own origin. */
 export type QHttpTlsOptions = Pick<
   ConnectionOptions,
-  'ca' | 'cert' | 'key' | 'pfx' | 'passphrase' | 'servername' | 'rejectUnauthorized'
->;
+  | 'ca'
+  | 'cert'
+  | 'key'
+  | 'pfx'
+  | 'passphrase'
+  | 'servername'
+  | 'rejectUnauthorized'
+  | 'minVersion'
+  | 'maxVersion'
+  | 'ciphers'
+  | 'secureOptions'
+  | 'checkServerIdentity'
+> & {
+  /** Certificates to trust besides `ca` or, without that, besides those that Node trusts. */
+  extraCa?: ConnectionOptions['ca'] | undefined;
+  /** Also trusts the operating system's certificates. */
+  systemCa?: boolean | undefined;
+};
 
 /** One thing that is wrong with a certificate. */
 export interface QSslError {
@@ -27,6 +44,9 @@ export interface QHttpDispatcher {
 
 export interface TransportSettings {
   readonly tls: QHttpTlsOptions;
+  readonly lookup: LookupFunction | null;
+  /** 0 is either. */
+  readonly family: 0 | 4 | 6;
   readonly http2: boolean;
   readonly pipelining: number;
 }

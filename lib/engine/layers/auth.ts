@@ -1,7 +1,8 @@
 import { withDefaultField, withField } from '../../message/fields.js';
+import type { Origin } from '../../message/origin.js';
 import type { Request } from '../../message/request.js';
 import { answerChallenges } from './dialogue.js';
-import type { Layer } from './layer.js';
+import type { Layer, LayerCall } from './layer.js';
 import { type AuthScheme, Login } from './logins.js';
 
 /** Up front, a login yields to an Authorization field that is there already; in answer to a challenge it replaces it. */
@@ -15,12 +16,21 @@ function signed(request: Request, login: Login | null, put = withDefaultField): 
   return value === null ? request : { ...request, fields: put(request.fields, 'Authorization', value) };
 }
 
+/** For an origin that has no login of its own, if the call's switches give it one. */
+function borrowedLogin(origin: Origin, call: LayerCall): Login | null {
+  const { loginFor, forwardsLogin } = call.settings.switches;
+  const given = loginFor?.(origin);
+  if (given) return new Login(given.credentials, given.preemptive ? 'basic' : null);
+  const first = forwardsLogin ? call.logins.find(call.origin, call.home) : null;
+  return first && new Login(first.credentials, first.method === 'basic' ? 'basic' : null);
+}
+
 /** Answers an origin's Basic and Digest challenges, and from then on sends the credentials up front. */
 export const logIn = (schemes: readonly AuthScheme[]): Layer => ({
   wrap: (next) => async (request, call) => {
     const { origin } = request;
     const { logins } = call;
-    const known = logins.find(origin, call.home);
+    const known = logins.find(origin, call.home) ?? borrowedLogin(origin, call);
     const first = signed(request, known);
     const carried = first.fields === request.fields ? null : (known as Login).carried;
     const response = await next(first, call);
@@ -35,7 +45,8 @@ export const logIn = (schemes: readonly AuthScheme[]): Layer => ({
       // A person who is asked for a password takes it to be for the origin that they chose.
       ask: async (realm, current) => (origin.text === call.origin.text ? call.askLogin(origin, realm, current) : null),
       resend(login) {
-        logins.keep(origin, login);
+        // A login that one call may take elsewhere is not there for the calls after it.
+        if (!call.settings.switches.forwardsLogin || origin.text === call.origin.text) logins.keep(origin, login);
         return next(signed(request, login, withField), call);
       },
     });

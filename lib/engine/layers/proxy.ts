@@ -16,6 +16,7 @@ export function useProxy(choice: ProxyChoice, schemes: readonly AuthScheme[]): L
 
   async function sendVia(server: ProxyServer, request: Request, call: LayerCall, next: Send): Promise<Response> {
     const own = loginFor(server);
+    if (call.settings.switches.sendsProxyLoginFirst) own.method ??= 'basic';
     const { carried } = own;
     const response = await next(routed(request, { server, login: own }), call);
     if (response.status !== 407) return response;

@@ -1,9 +1,11 @@
+import { parseExactUrl } from '../../message/exact-url.js';
 import { fieldsForOtherOrigin, keepFields } from '../../message/fields.js';
 import { originOf } from '../../message/origin.js';
 import { checkResendable, failure, type Request } from '../../message/request.js';
 import { isRedirect } from '../../message/response-header.js';
 import type { QHttpResult } from '../../message/result.js';
 import { encodePath } from '../../message/target.js';
+import type { Switches } from '../switches.js';
 import type { Layer } from './layer.js';
 import { setAside } from './set-aside.js';
 
@@ -12,7 +14,7 @@ const askedUrlOf = ({ namedOrigin, origin, path }: Request): string => (namedOri
 /** Follows redirects by Fetch's rules, up to each command's own limit. */
 export const followRedirects = (allowInsecure: boolean): Layer => ({
   wrap: (next) => async (first, call) => {
-    const limit = call.settings.maxRedirects;
+    const { maxRedirects: limit, switches } = call.settings;
     let request = first;
     for (let hops = 0; ; hops++) {
       const answer = await next(request, call);
@@ -23,14 +25,14 @@ export const followRedirects = (allowInsecure: boolean): Layer => ({
         const what = `stopped after ${limit} redirects; raise followRedirects to follow more`;
         throw failure('TooManyRedirects', first, what, { response });
       }
-      request = redirected(first, request, status, destination(request, response, allowInsecure));
+      request = redirected(first, request, status, destination(request, response, allowInsecure, switches), switches);
       checkResendable(request, `the ${status} redirect`, { response });
       await call.redirected(askedUrlOf(request), header);
     }
   },
 });
 
-function destination(request: Request, response: QHttpResult, allowInsecure: boolean): URL {
+function destination(request: Request, response: QHttpResult, allowInsecure: boolean, switches: Switches): URL {
   const refuse = (what: string): never => {
     throw failure('InvalidResponseHeader', request, `the server redirects ${what}`, {
       response,
@@ -41,9 +43,13 @@ function destination(request: Request, response: QHttpResult, allowInsecure: boo
   const location = response.header
     .value('location')
     .replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
-  if (!URL.canParse(location, askedUrlOf(request))) refuse('to a Location that is not a valid URL');
-  const url = new URL(location, askedUrlOf(request));
+  const url =
+    parseExactUrl(location, parseExactUrl(askedUrlOf(request)) ?? undefined) ??
+    refuse('to a Location that is not a valid URL');
   if (!/^https?:$/.test(url.protocol)) refuse(`to the scheme ${url.protocol}, and only http: and https: are followed`);
+  if (switches.redirectSchemes?.includes(url.protocol.slice(0, -1)) === false) {
+    refuse(`to the scheme ${url.protocol}, which is not among those allowed`);
+  }
   if (request.origin.secure && url.protocol === 'http:' && !allowInsecure) {
     refuse(`from https to http://${url.host}; set allowInsecureRedirects to follow it`);
   }
@@ -51,8 +57,10 @@ function destination(request: Request, response: QHttpResult, allowInsecure: boo
 }
 
 /** The fields come from the `first` request each time, so that they are back if its origin is. */
-function redirected(first: Request, last: Request, status: number, url: URL): Request {
-  const becomesGet = status === 303 ? last.method !== 'HEAD' : status < 303 && last.method === 'POST';
+function redirected(first: Request, last: Request, status: number, url: URL, switches: Switches): Request {
+  const { keepsPostOn, forwardsField } = switches;
+  const becomesGet =
+    last.method === 'POST' ? status <= 303 && !keepsPostOn?.includes(status) : status === 303 && last.method !== 'HEAD';
   const body = becomesGet ? null : last.body;
   const method = becomesGet ? 'GET' : last.method;
   // A set host that passes requests on keeps doing so for the origin that was named, and for no other.
@@ -61,7 +69,13 @@ function redirected(first: Request, last: Request, status: number, url: URL): Re
   let { fields } = first;
   if (method !== first.method || body !== first.body)
     fields = keepFields(fields, (name) => !name.startsWith('content-'));
-  if (origin.text !== first.origin.text) fields = fieldsForOtherOrigin(fields, body !== null);
+  if (origin.text !== first.origin.text) {
+    fields = forwardsField
+      ? keepFields(fields, (name) => name !== 'host' && forwardsField(name))
+      : fieldsForOtherOrigin(fields, body !== null);
+  }
   const path = encodePath(url.pathname + url.search);
-  return { method, origin, path, namedOrigin, fields, body, proxy: null };
+  const expectsContinue = body !== null && last.expectsContinue;
+  const isChunked = body !== null && last.isChunked;
+  return { method, origin, path, namedOrigin, fields, body, expectsContinue, isChunked, proxy: null };
 }
