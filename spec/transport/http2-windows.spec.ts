@@ -10,7 +10,7 @@ import { serveStreams } from './http2-servers.js';
 
 const KIB = 1024;
 const MIB = 1024 * KIB;
-const ZEROS = Buffer.alloc(48 * MIB);
+const ZEROS = Buffer.alloc(80 * MIB);
 
 const call = (url, options) => request(url, { http2: true, tls: { ca }, retry: 0, ...options });
 
