@@ -1,4 +1,5 @@
 import { Emitter } from '../signals/emitter.js';
+import type { OwnSignals } from '../signals/own-signals.js';
 import { ErrorNumbers } from '../message/errors.js';
 import { type QHttpSignals, States } from './signals.js';
 
@@ -22,7 +23,7 @@ const constants = {
 } as const;
 
 /** The base of `QHttp`. It carries Qt's enums, in both spellings: `QHttp.State.Connecting` and `QHttp.Connecting`. */
-export const QHttpBase: (new () => Emitter<QHttpSignals>) & typeof constants = Object.assign(
-  class extends Emitter<QHttpSignals> {},
-  constants,
-);
+export const QHttpBase = Object.assign(class extends Emitter<QHttpSignals> {}, constants) as unknown as (new <
+  Own,
+>() => Emitter<QHttpSignals> & OwnSignals<Own>) &
+  typeof constants;

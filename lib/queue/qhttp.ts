@@ -34,8 +34,10 @@ type Destination = Writable | QHttpCommandOptions | null;
 /**
  * A queue of HTTP commands. Each command method returns an id at once; the commands run one after another, signals
  * report on them, and an error clears the rest. Misuse throws a `TypeError` and schedules nothing.
+ *
+ * A subclass declares signals of its own as `class Feed extends QHttp<{ entry: [title: string] }>`.
  */
-export class QHttp extends QHttpBase {
+export class QHttp<Own extends object = object> extends QHttpBase<Own> {
   readonly #status = new Status(this);
   readonly #runner: Runner;
   #isDestroyed = false;

@@ -7,15 +7,27 @@ interface Registration {
   once: boolean;
 }
 
-/** An eventemitter3 whose listeners cannot break the sender or each other: what one throws is rethrown later. */
+/** eventemitter3's own table. `listeners()` would lose each listener's context and its `once`. */
+const tableOf = (emitter: object): Record<PropertyKey, Registration | Registration[] | undefined> =>
+  (emitter as { _events: Record<PropertyKey, Registration | Registration[]> })._events;
+
+/** Moves the newest listener to the front, in a new list, since an `emit` may be going through the old one. */
+function putLastFirst(emitter: object, name: PropertyKey): void {
+  const table = tableOf(emitter);
+  const found = table[name];
+  if (Array.isArray(found)) table[name] = [...found.slice(-1), ...found.slice(0, -1)];
+}
+
+/**
+ * An eventemitter3 whose listeners cannot break the sender or each other: what one throws is rethrown later. It has the
+ * rest of Node's `EventEmitter` too, so that `events.once()` and `events.on()` take it.
+ */
 export class Emitter<Signals extends object> extends EventEmitter<Signals> {
   override emit<Name extends EventEmitter.EventNames<Signals>>(
     name: Name,
     ...args: EventEmitter.EventArgs<Signals, Name>
   ): boolean {
-    // `listeners()` would lose each listener's context and its `once`, so this reads the table itself.
-    const { _events: table } = this as unknown as { _events: Record<Name, Registration | Registration[] | undefined> };
-    const found = table[name];
+    const found = tableOf(this)[name];
     if (found === undefined) return false;
     const isList = Array.isArray(found);
     // A listener that is added meanwhile waits for the next signal.
@@ -29,5 +41,35 @@ export class Emitter<Signals extends object> extends EventEmitter<Signals> {
       }
     }
     return true;
+  }
+
+  prependListener<Name extends EventEmitter.EventNames<Signals>>(
+    name: Name,
+    listener: EventEmitter.EventListener<Signals, Name>,
+  ): this {
+    putLastFirst(this.on(name, listener), name);
+    return this;
+  }
+
+  prependOnceListener<Name extends EventEmitter.EventNames<Signals>>(
+    name: Name,
+    listener: EventEmitter.EventListener<Signals, Name>,
+  ): this {
+    putLastFirst(this.once(name, listener), name);
+    return this;
+  }
+
+  /** The same as `listeners()`, since no listener is wrapped. */
+  rawListeners<Name extends EventEmitter.EventNames<Signals>>(name: Name): EventEmitter.EventListener<Signals, Name>[] {
+    return this.listeners(name);
+  }
+
+  /** Does nothing: any number may listen, with no warning. */
+  setMaxListeners(_count: number): this {
+    return this;
+  }
+
+  getMaxListeners(): number {
+    return Infinity;
   }
 }
