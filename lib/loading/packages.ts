@@ -10,6 +10,7 @@ interface Packages {
   'sanitize-filename': typeof sanitizeFilename;
   socks: typeof import('socks');
   'tough-cookie': typeof import('tough-cookie');
+  undici: Pick<typeof import('undici'), 'Client'>;
 }
 
 const loaded = new Map<keyof Packages, unknown>();
@@ -18,7 +19,7 @@ const loaded = new Map<keyof Packages, unknown>();
 export function loadPackage<Name extends keyof Packages>(name: Name): Packages[Name] {
   if (!loaded.has(name)) {
     checkDescriptor(name);
-    loaded.set(name, requires[name]());
+    loaded.set(name, withGlobalRequire(requires[name]));
   }
   return loaded.get(name) as Packages[Name];
 }
@@ -30,6 +31,26 @@ export function loadPackage<Name extends keyof Packages>(name: Name): Packages[N
 export async function importToughCookie(): Promise<Packages['tough-cookie']> {
   const required = loadPackage('tough-cookie');
   return import('tough-cookie').catch(() => required);
+}
+
+/**
+ * In esbuild's ESM output a CommonJS package has no `require` for Node's own modules, and looks for a global one. It is
+ * lent one while it loads, which no other code can see, since loading does not yield.
+ */
+function withGlobalRequire(load: () => unknown): unknown {
+  if ('require' in globalThis) return load();
+  Reflect.set(globalThis, 'require', requireBuiltin);
+  try {
+    return load();
+  } finally {
+    Reflect.deleteProperty(globalThis, 'require');
+  }
+}
+
+function requireBuiltin(name: string): object {
+  const found = process.getBuiltinModule(name);
+  if (!found) throw Object.assign(new Error(`Cannot find module '${name}'`), { code: 'MODULE_NOT_FOUND' });
+  return found;
 }
 
 /**
