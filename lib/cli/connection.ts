@@ -8,7 +8,7 @@ import { parseProxyUrl } from '../message/proxy-server.js';
 import { textLines } from '../files/text-file.js';
 import { readJar } from './cookies.js';
 import { Exit, Failure } from './failure.js';
-import type { Flags } from './flags.js';
+import type { SharedFlags } from './shared-flags.js';
 import { hasHeader, type HeaderPair, readHeaders } from './headers.js';
 import type { Inputs } from './inputs.js';
 import type { Io, Messages } from './io.js';
@@ -25,9 +25,14 @@ export interface Connection {
   headers: HeaderPair[];
 }
 
-export async function readConnection(flags: Flags, inputs: Inputs, io: Io, messages: Messages): Promise<Connection> {
+export async function readConnection(
+  flags: SharedFlags,
+  inputs: Inputs,
+  io: Io,
+  messages: Messages,
+): Promise<Connection> {
   const headers = await readHeaders(flags, inputs);
-  const maxRedirects = flags.text('max-redirs') === '-1' ? Number.MAX_SAFE_INTEGER : flags.count('max-redirs', 0);
+  const maxRedirects = flags.get('max-redirs') === -1 ? Number.MAX_SAFE_INTEGER : flags.get('max-redirs');
   const isDigest = flags.has('digest');
   const login = hasHeader(headers, 'Authorization') ? undefined : await readLogin(flags, io);
   return {
@@ -35,13 +40,13 @@ export async function readConnection(flags: Flags, inputs: Inputs, io: Io, messa
     options: {
       auth: login && { ...login, preemptive: !isDigest },
       authSchemes: [isDigest ? 'digest' : 'basic'],
-      connectTimeout: flags.durationMs('connect-timeout'),
-      timeout: flags.durationMs('max-time'),
+      connectTimeout: flags.get('connect-timeout'),
+      timeout: flags.get('max-time'),
       followRedirects: maxRedirects ?? CURL_MAX_REDIRECTS,
       // curl follows a redirect from https to http too.
       allowInsecureRedirects: true,
       beforeSend: flags.has('verbose') ? (header) => showHeader(messages, '>', header) : undefined,
-      proxy: readProxy(flags.text('proxy')),
+      proxy: readProxy(flags.get('proxy')),
       tls: await readTls(flags),
       cookieJar: await readJar(flags, inputs),
     },
@@ -61,9 +66,9 @@ function readProxy(text: string | undefined): QHttpOptions['proxy'] {
   return (url) => (isExempt(originOf(new URL(url)).hostname, exempt) ? null : proxy);
 }
 
-async function readTls(flags: Flags): Promise<QHttpOptions['tls']> {
+async function readTls(flags: SharedFlags): Promise<QHttpOptions['tls']> {
   if (flags.has('insecure')) return { rejectUnauthorized: false };
-  const path = flags.text('cacert');
+  const path = flags.get('cacert');
   if (path === undefined) return undefined;
   const content = await readFile(path).catch((error: unknown) => {
     throw new Failure(Exit.badCaFile, `cannot read ${path}: ${messageOf(error)}`);

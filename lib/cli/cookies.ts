@@ -4,15 +4,15 @@ import { saveCookies } from '../cookies/cookie-file.js';
 import { formatCookies, parseCookies } from '../cookies/cookie-format.js';
 import { importToughCookie } from '../loading/packages.js';
 import { writeFailure } from './failure.js';
-import type { Flags } from './flags.js';
+import type { SharedFlags } from './shared-flags.js';
 import { isCookieText } from './headers.js';
 import type { Inputs } from './inputs.js';
 import type { Io } from './io.js';
 import { Output } from './output.js';
 
 /** The jar that `-b FILE` or `-c` turns on. As in curl, a file that is not there is an empty one. */
-export async function readJar(flags: Flags, inputs: Inputs): Promise<CookieJar | undefined> {
-  const paths = flags.texts('cookie').filter((value) => !isCookieText(value));
+export async function readJar(flags: SharedFlags, inputs: Inputs): Promise<CookieJar | undefined> {
+  const paths = flags.all('cookie').filter((value) => !isCookieText(value));
   if (paths.length === 0 && !flags.has('cookie-jar')) return undefined;
   const { CookieJar } = await importToughCookie();
   const jar = new CookieJar();
@@ -25,8 +25,8 @@ export async function readJar(flags: Flags, inputs: Inputs): Promise<CookieJar |
 }
 
 /** Does what `-c` asks for. */
-export async function writeJar(jar: CookieJar | undefined, flags: Flags, io: Io): Promise<void> {
-  const path = flags.text('cookie-jar');
+export async function writeJar(jar: CookieJar | undefined, flags: SharedFlags, io: Io): Promise<void> {
+  const path = flags.get('cookie-jar');
   if (!jar || !path) return;
   if (path === '-') return new Output(path, io).finish(await formatCookies(jar));
   try {

@@ -5,7 +5,7 @@ import { messageOf } from '../message/redact.js';
 import { DownloadBoard } from './download-board.js';
 import { fileKey } from './download-plan.js';
 import { asFailure, Exit, Failure, usageFailure, writeFailure } from './failure.js';
-import type { Flags } from './flags.js';
+import type { DownloadFlags } from './download-command.js';
 import { type HeaderPair, withDefaults } from './headers.js';
 import type { Io, Messages } from './io.js';
 import { splitLogin } from './login.js';
@@ -17,14 +17,14 @@ export class DownloadBatch {
   /** That of the first failure, or of what stopped the batch. */
   exitCode = 0;
   readonly #manager: DownloadManager;
-  readonly #flags: Flags;
+  readonly #flags: DownloadFlags;
   readonly #io: Io;
   readonly #messages: Messages;
   readonly #entriesByFile = new Map<string, Entry>();
   #failedCount = 0;
   #isStopped = false;
 
-  constructor(manager: DownloadManager, flags: Flags, io: Io, messages: Messages) {
+  constructor(manager: DownloadManager, flags: DownloadFlags, io: Io, messages: Messages) {
     this.#manager = manager;
     this.#flags = flags;
     this.#io = io;
@@ -33,8 +33,7 @@ export class DownloadBatch {
 
   async run(entries: Entry[], headers: HeaderPair[]): Promise<void> {
     const flags = this.#flags;
-    const ifExists =
-      flags.choice('if-exists', ['overwrite', 'rename', 'skip']) ?? (flags.has('list') ? 'skip' : undefined);
+    const ifExists = flags.get('if-exists') ?? (flags.has('list') ? 'skip' : undefined);
     // The manager starts on a later turn, so nothing has been fetched when it refuses one of them.
     const ids = entries.map(({ url: given, name, checksum, place }) => {
       const { url, login } = splitLogin(given, flags);

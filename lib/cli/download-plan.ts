@@ -3,7 +3,7 @@ import { unescape } from 'node:querystring';
 import { chooseFileName } from '../download/file-name.js';
 import { checksumFromHex } from './checksum-text.js';
 import { usageFailure } from './failure.js';
-import type { Flags } from './flags.js';
+import type { DownloadFlags } from './download-command.js';
 import type { Inputs } from './inputs.js';
 import { Sums } from './sums.js';
 import { parseUrl } from './url.js';
@@ -12,15 +12,15 @@ import { type Entry, parseUrlList } from './url-list.js';
 const IGNORES_CASE = process.platform === 'win32' || process.platform === 'darwin';
 
 /** Gathers the files to download. All that can be found wrong is found here, before the first is fetched. */
-export async function planDownloads(flags: Flags, inputs: Inputs): Promise<Entry[]> {
+export async function planDownloads(flags: DownloadFlags, inputs: Inputs): Promise<Entry[]> {
   if (flags.urls.length === 0 && !flags.has('list')) throw flags.misuse('no URL and no --list was given');
-  const directory = resolve(flags.text('dir') ?? '');
+  const directory = resolve(flags.get('dir') ?? '');
   let entries = fromCommandLine(flags);
-  for (const path of flags.texts('list')) {
+  for (const path of flags.all('list')) {
     entries = entries.concat(parseUrlList(await inputs.text(path)).map(withListName));
   }
   const allSums: Sums[] = [];
-  for (const path of flags.texts('sums')) allSums.push(new Sums(await inputs.text(path)));
+  for (const path of flags.all('sums')) allSums.push(new Sums(await inputs.text(path)));
   if (allSums.length > 0) entries = entries.map((entry) => withChecksum(entry, allSums));
   return withoutRepeats(entries, directory);
 }
@@ -30,7 +30,7 @@ export function fileKey(path: string): string {
   return IGNORES_CASE ? path.normalize().toLowerCase() : path;
 }
 
-function fromCommandLine(flags: Flags): Entry[] {
+function fromCommandLine(flags: DownloadFlags): Entry[] {
   const names = flags.perUrl('output');
   const checksums = flags.perUrl('checksum').map((text) => checksumFromHex(text.trim()) ?? text.trim());
   if (names.includes('-')) throw usageFailure('a download is saved to a file; for stdout, use qhttp -fL URL');

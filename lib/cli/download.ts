@@ -3,13 +3,13 @@ import { readConnection } from './connection.js';
 import { writeJar } from './cookies.js';
 import { DownloadBatch } from './download-batch.js';
 import { planDownloads } from './download-plan.js';
-import type { Flags } from './flags.js';
+import type { DownloadFlags } from './download-command.js';
 import { Inputs } from './inputs.js';
 import { onInterrupt } from './interrupt.js';
 import type { Io, Messages } from './io.js';
 
 /** `qhttp download URL…` */
-export async function run(flags: Flags, io: Io, messages: Messages): Promise<number> {
+export async function run(flags: DownloadFlags, io: Io, messages: Messages): Promise<number> {
   const inputs = new Inputs(io);
   const entries = await planDownloads(flags, inputs);
   if (entries.length === 0 && !flags.has('silent')) messages.say('Nothing to do: the list holds no URL.');
@@ -17,11 +17,11 @@ export async function run(flags: Flags, io: Io, messages: Messages): Promise<num
   const manager = new DownloadManager({
     ...options,
     // A list may come from anywhere, and the manager lets no name leave a folder that is given.
-    directory: flags.text('dir') ?? (flags.has('list') ? '.' : undefined),
-    concurrency: flags.count('jobs', 1),
-    segments: flags.count('segments', 1),
-    rateLimit: flags.bytes('limit-rate'),
-    retry: flags.count('retry', 0),
+    directory: flags.get('dir') ?? (flags.has('list') ? '.' : undefined),
+    concurrency: flags.get('jobs'),
+    segments: flags.get('segments'),
+    rateLimit: flags.get('limit-rate'),
+    retry: flags.get('retry'),
   });
 
   const batch = new DownloadBatch(manager, flags, io, messages);

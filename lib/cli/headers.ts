@@ -1,15 +1,15 @@
 import { byteLines, placeOf } from '../files/text-file.js';
 import { usageFailure } from './failure.js';
-import type { Flags } from './flags.js';
+import type { SharedFlags } from './shared-flags.js';
 import type { Inputs } from './inputs.js';
 
 /** A `null` value removes a header that would be sent otherwise. */
 export type HeaderPair = [name: string, value: string | null];
 
 /** What `-H`, `-A` and `-b name=value` ask for. */
-export async function readHeaders(flags: Flags, inputs: Inputs): Promise<HeaderPair[]> {
+export async function readHeaders(flags: SharedFlags, inputs: Inputs): Promise<HeaderPair[]> {
   const given: HeaderPair[] = [];
-  for (const text of flags.texts('header')) {
+  for (const text of flags.all('header')) {
     if (text.startsWith('@')) {
       const { name, content } = await inputs.text(text.slice(1));
       for (const line of byteLines(name, content)) {
@@ -19,9 +19,9 @@ export async function readHeaders(flags: Flags, inputs: Inputs): Promise<HeaderP
   }
 
   const implied: HeaderPair[] = [];
-  const userAgent = flags.text('user-agent');
+  const userAgent = flags.get('user-agent');
   if (userAgent !== undefined) implied.push(['User-Agent', toBytes(userAgent) || null]);
-  const cookies = flags.texts('cookie').filter(isCookieText);
+  const cookies = flags.all('cookie').filter(isCookieText);
   if (cookies.length > 0) implied.push(['Cookie', toBytes(cookies.join('; '))]);
   return withDefaults(given, implied);
 }

@@ -1,15 +1,15 @@
 import { unescape } from 'node:querystring';
 import { createInterface } from 'node:readline';
 import { usageFailure } from './failure.js';
-import type { Flags } from './flags.js';
+import type { SharedFlags } from './shared-flags.js';
 import type { HeaderPair } from './headers.js';
 import { interruption } from './interrupt.js';
 import type { Io } from './io.js';
 import { printableLine } from './printable.js';
 
 /** The login that `-u` gives, if any. */
-export async function readLogin(flags: Flags, io: Io): Promise<{ user: string; password: string } | undefined> {
-  const text = flags.text('user');
+export async function readLogin(flags: SharedFlags, io: Io): Promise<{ user: string; password: string } | undefined> {
+  const text = flags.get('user');
   if (!text) return undefined;
   const colon = text.indexOf(':');
   if (colon >= 0) return { user: text.slice(0, colon), password: text.slice(colon + 1) };
@@ -18,8 +18,8 @@ export async function readLogin(flags: Flags, io: Io): Promise<{ user: string; p
 }
 
 /** As in curl, a URL's `user:password@` is sent unasked, as Basic, and `-u` takes its place. */
-export function splitLogin(url: URL, flags: Flags): { url: URL; login: HeaderPair[] } {
-  const isOverruled = Boolean(flags.text('user'));
+export function splitLogin(url: URL, flags: SharedFlags): { url: URL; login: HeaderPair[] } {
+  const isOverruled = Boolean(flags.get('user'));
   // The client answers a Digest challenge with a URL's login by itself.
   if (!(url.username || url.password) || (flags.has('digest') && !isOverruled)) return { url, login: [] };
   const basic = Buffer.from(`${unescape(url.username)}:${unescape(url.password)}`).toString('base64');

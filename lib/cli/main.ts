@@ -1,4 +1,5 @@
 import { VERSION } from '../version.js';
+import { commands } from './commands.js';
 import { asFailure } from './failure.js';
 import { Flags } from './flags.js';
 import { helpText } from './help.js';
@@ -11,14 +12,15 @@ export async function main(args: string[], io: Io): Promise<number> {
 
   let messages = new Messages(io.stderr, true);
   try {
-    const flags = new Flags(args);
+    const flags = new Flags(args, commands);
     if (flags.has('help') || flags.has('version')) {
-      io.stdout.write(flags.has('help') ? helpText(flags.mode) : `qhttp ${VERSION} (Node ${process.versions.node})\n`);
+      io.stdout.write(
+        flags.has('help') ? helpText(flags.command, commands) : `qhttp ${VERSION} (Node ${process.versions.node})\n`,
+      );
       return 0;
     }
     messages = new Messages(io.stderr, !flags.has('silent') || flags.has('show-error'));
-    // Loaded only now, so that --help need not wait for the client.
-    const { run } = await (flags.mode === 'download' ? import('./download.js') : import('./requests.js'));
+    const { run } = await flags.command.load();
     return await run(flags, io, messages);
   } catch (error) {
     return messages.fail(asFailure(error));

@@ -2,7 +2,8 @@ import { createReadStream } from 'node:fs';
 import { basename } from 'node:path';
 import type { Readable } from 'node:stream';
 import { usageFailure } from './failure.js';
-import type { Flags, GivenFlag } from './flags.js';
+import type { GivenFlag } from './flags.js';
+import type { RequestFlags } from './request-command.js';
 import { readForm } from './form.js';
 import { type HeaderPair, withDefaults } from './headers.js';
 import { type Inputs, sizeOfFile } from './inputs.js';
@@ -26,7 +27,11 @@ export interface PlannedRequest {
 }
 
 /** Turns the flags into requests. All that can be found wrong is found here, before the first is sent. */
-export async function planRequests(flags: Flags, inputs: Inputs, headers: HeaderPair[]): Promise<PlannedRequest[]> {
+export async function planRequests(
+  flags: RequestFlags,
+  inputs: Inputs,
+  headers: HeaderPair[],
+): Promise<PlannedRequest[]> {
   const data = flags.inOrder('data', 'data-binary', 'data-raw', 'json');
   const rivals = [
     data[0]?.name,
@@ -40,7 +45,7 @@ export async function planRequests(flags: Flags, inputs: Inputs, headers: Header
   let posted: Body | undefined;
   if (data.length > 0) posted = await readData(data, inputs);
   if (flags.has('form')) {
-    const form = await readForm(flags.texts('form'), inputs);
+    const form = await readForm(flags.all('form'), inputs);
     posted = { open: () => form, canRepeat: true, headers: [['Content-Type', form.type]] };
   }
 
@@ -51,7 +56,7 @@ export async function planRequests(flags: Flags, inputs: Inputs, headers: Header
     if (upload && upload !== '-' && url.pathname.endsWith('/')) url.pathname += encodeURIComponent(basename(upload));
     const body = upload ? await readUpload(upload, inputs) : posted;
     requests.push({
-      method: flags.text('request') ?? (flags.has('head') ? 'HEAD' : upload ? 'PUT' : posted ? 'POST' : 'GET'),
+      method: flags.get('request') ?? (flags.has('head') ? 'HEAD' : upload ? 'PUT' : posted ? 'POST' : 'GET'),
       url,
       headers: withDefaults(headers, [...login, ...(body?.headers ?? []), ['Accept', '*/*']]),
       body,
@@ -61,7 +66,7 @@ export async function planRequests(flags: Flags, inputs: Inputs, headers: Header
   return requests;
 }
 
-async function readData(parts: GivenFlag[], inputs: Inputs): Promise<Body> {
+async function readData(parts: GivenFlag<string, string>[], inputs: Inputs): Promise<Body> {
   const chunks: Uint8Array[] = [];
   for (const { name, value } of parts) {
     if (name !== 'json' && chunks.some(({ length }) => length > 0)) chunks.push(Buffer.from('&'));

@@ -6,7 +6,7 @@ import { QHttpRequestHeader } from '../message/request-header.js';
 import { isRedirect, type QHttpResponseHeader } from '../message/response-header.js';
 import type { QHttpResult } from '../message/result.js';
 import { asFailure, Exit, Failure } from './failure.js';
-import type { Flags } from './flags.js';
+import type { RequestFlags } from './request-command.js';
 import type { Io, Messages } from './io.js';
 import { Output } from './output.js';
 import { showRequestBar } from './request-bar.js';
@@ -22,7 +22,7 @@ export interface Outcome {
 /** Sends one request after another and writes out the answers, by curl's rules. */
 export class RequestRunner {
   readonly #http: QHttp;
-  readonly #flags: Flags;
+  readonly #flags: RequestFlags;
   readonly #io: Io;
   readonly #messages: Messages;
   readonly #signal: AbortSignal;
@@ -32,14 +32,14 @@ export class RequestRunner {
   #retries = 0;
 
   /** `signal` ends the work, with a `Failure` for its reason. */
-  constructor(http: QHttp, flags: Flags, io: Io, messages: Messages, signal: AbortSignal) {
+  constructor(http: QHttp, flags: RequestFlags, io: Io, messages: Messages, signal: AbortSignal) {
     this.#http = http;
     this.#flags = flags;
     this.#io = io;
     this.#messages = messages;
     this.#signal = signal;
-    this.#retryLimit = flags.count('retry', 0) ?? 0;
-    this.#refusesRedirects = flags.has('location') && flags.text('max-redirs') === '0';
+    this.#retryLimit = flags.get('retry') ?? 0;
+    this.#refusesRedirects = flags.has('location') && flags.get('max-redirs') === 0;
     http.on('retrying', () => this.#retries++);
   }
 

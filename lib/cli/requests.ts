@@ -2,7 +2,7 @@ import { QHttp } from '../queue/qhttp.js';
 import { readConnection } from './connection.js';
 import { writeJar } from './cookies.js';
 import type { Failure } from './failure.js';
-import type { Flags } from './flags.js';
+import type { RequestFlags } from './request-command.js';
 import { Inputs } from './inputs.js';
 import { onInterrupt } from './interrupt.js';
 import type { Io, Messages } from './io.js';
@@ -11,7 +11,7 @@ import { RequestRunner } from './request-runner.js';
 import { showAnswers, showEvent, showEvents } from './trace.js';
 
 /** `qhttp URL…` */
-export async function run(flags: Flags, io: Io, messages: Messages): Promise<number> {
+export async function run(flags: RequestFlags, io: Io, messages: Messages): Promise<number> {
   if (flags.urls.length === 0) throw flags.misuse('no URL was given');
   const inputs = new Inputs(io);
   const { options, headers } = await readConnection(flags, inputs, io, messages);

@@ -1,9 +1,9 @@
 import { truncateSync, writeFileSync } from 'node:fs';
 import { assert } from 'chai';
 import fc from 'fast-check';
+import { commands } from '../../lib/cli/commands.js';
 import { readConnection } from '../../lib/cli/connection.js';
 import { Failure } from '../../lib/cli/failure.js';
-import { flagSpecs } from '../../lib/cli/flag-table.js';
 import { Flags } from '../../lib/cli/flags.js';
 import { readForm } from '../../lib/cli/form.js';
 import { Inputs } from '../../lib/cli/inputs.js';
@@ -17,14 +17,14 @@ describe("qhttp's arguments", () => {
 
   /** All that happens before a request is sent. */
   async function plan(args) {
-    const [flags, inputs] = [new Flags(args), new Inputs(io)];
+    const [flags, inputs] = [new Flags(args, commands), new Inputs(io)];
     const { options, headers } = await readConnection(flags, inputs, io);
     return { options, requests: await planRequests(flags, inputs, headers) };
   }
 
   it('give sizes in 1024s', () => {
     const rates = ['800', '500K', '1.5m', '2MiB', '1G'].map((rate) =>
-      new Flags(['download', '--limit-rate', rate]).bytes('limit-rate'),
+      new Flags(['download', '--limit-rate', rate], commands).get('limit-rate'),
     );
     assert.deepEqual(rates, [800, 512_000, 1.5 * 2 ** 20, 2 ** 21, 2 ** 30]);
   });
@@ -64,7 +64,7 @@ describe("qhttp's arguments", () => {
       );
     const units = ['a', '=', ';', ':', '"', '\\', ' ', '@', '-', '1', '[', ';"', ';type=', ';filename=', 'é', '\n'];
     const value = fc.array(fc.constantFrom(...units), { maxLength: 6 }).map((all) => all.join(''));
-    const flag = fc.constantFrom(...[...flagSpecs.keys()].map((name) => `--${name}`), '-F', '-F', '-H');
+    const flag = fc.constantFrom(...Object.keys(commands[0].flags).map((name) => `--${name}`), '-F', '-F', '-H');
     const args = fc.array(fc.tuple(flag, value), { maxLength: 3 }).map((pairs) => ['127.0.0.1', ...pairs.flat()]);
     await fc.assert(fc.asyncProperty(args, check), { seed: 4, numRuns: 1000 });
     for (const name of ['-F', '-H', '-x', '-m']) {

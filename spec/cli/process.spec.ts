@@ -1,7 +1,7 @@
 import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { assert } from 'chai';
-import { flagSpecs } from '../../lib/cli/flag-table.js';
+import { commands } from '../../lib/cli/commands.js';
 import { VERSION } from '../../lib/version.js';
 import { BIN, filesIn, inEmptyFolder, inTurn, qhttp, reply, start, useServer } from './support.js';
 
@@ -21,11 +21,14 @@ describe('the qhttp process', () => {
   });
 
   it('has every flag in its help, within 80 columns, and in the manual', async () => {
-    const help = (await qhttp(['--help'])).stdout + (await qhttp(['download', '-h'])).stdout;
-    const manual = readFileSync(new URL('../../docs/cli.md', import.meta.url), 'utf8');
-    for (const name of flagSpecs.keys())
-      for (const text of [help, manual]) assert.match(text, new RegExp(`--${name}[ \`]`));
-    assert.notMatch(help, /.{81}/);
+    const read = (page) => readFileSync(new URL(`../../docs/${page}`, import.meta.url), 'utf8');
+    for (const { name, flags } of commands) {
+      const { stdout: help } = await qhttp([name, '-h'].filter(Boolean));
+      const manual = read('cli.md') + (name && read('cli-transfers.md'));
+      for (const flag of Object.keys(flags))
+        for (const text of [help, manual]) assert.match(text, new RegExp(`--${flag}[ \`]`));
+      assert.notMatch(help, /.{81}/);
+    }
   });
 
   it('reads stdin, uses the proxy of the environment, and exits with the code', async () => {
