@@ -1,15 +1,19 @@
 import type { AsyncResource } from 'node:async_hooks';
+import { captureContext } from '../engine/context.js';
 import type { QHttpError } from '../message/errors.js';
 import { Deferred } from './waiters.js';
 
 /** The commands from an idle queue up to the next `done`, and how they came out. */
 export class Batch {
+  readonly context: AsyncResource;
   isOpen = true;
   firstError: QHttpError | null = null;
   #outcome: Deferred<void> | null = null;
 
-  /** `context` is that of its first command; `done` is emitted in it. */
-  constructor(readonly context: AsyncResource) {}
+  /** `done` is emitted in the context of `first`, its first command. That itself is not kept, as it may hold a large body. */
+  constructor(first: AsyncResource) {
+    this.context = first.runInAsyncScope(captureContext);
+  }
 
   wait(): Promise<void> {
     if (this.isOpen) return (this.#outcome ??= new Deferred()).promise;

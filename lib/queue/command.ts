@@ -1,6 +1,6 @@
-import type { AsyncResource } from 'node:async_hooks';
-import type { CallSpec } from '../engine/call-options.js';
-import type { Address } from '../message/target.js';
+import { AsyncResource } from 'node:async_hooks';
+import type { CallSpec, Extras } from '../engine/call-options.js';
+import type { Address, Target } from '../message/target.js';
 import type { Waiters } from './waiters.js';
 
 export type RequestName = 'get' | 'head' | 'delete' | 'post' | 'put' | 'patch' | 'request';
@@ -15,25 +15,48 @@ export interface QHttpPendingRequest {
   url: string | null;
 }
 
-export interface RequestCommand extends CallSpec {
-  readonly id: number;
-  readonly name: RequestName;
-  /** Of the code that scheduled it. */
-  readonly context: AsyncResource;
-  waiters: Waiters | null;
+/** A command is the async context of the code that scheduled it: as two objects, a long queue takes half as much again. */
+abstract class Scheduled extends AsyncResource {
+  waiters: Waiters | null = null;
+
+  constructor(readonly id: number) {
+    super('QHTTP');
+  }
+
+  get context(): AsyncResource {
+    return this;
+  }
 }
 
-export interface SettingCommand {
-  readonly id: number;
-  readonly name: SettingName;
-  readonly context: AsyncResource;
-  readonly apply: () => void;
-  /** For `setHost`. */
-  readonly host?: Address | null;
-  readonly extras?: undefined;
-  waiters: Waiters | null;
+export class RequestCommand extends Scheduled implements CallSpec {
+  constructor(
+    id: number,
+    readonly method: string,
+    readonly target: Target,
+    readonly extras: Extras | null,
+  ) {
+    super(id);
+  }
+
+  get name(): RequestName {
+    return this.extras?.header ? 'request' : (this.method.toLowerCase() as RequestName);
+  }
+}
+
+export class SettingCommand extends Scheduled {
+  declare readonly extras?: undefined;
+
+  /** `host` is for `setHost`. */
+  constructor(
+    id: number,
+    readonly name: SettingName,
+    readonly apply: () => void,
+    readonly host?: Address | null,
+  ) {
+    super(id);
+  }
 }
 
 export type Command = RequestCommand | SettingCommand;
 
-export const isRequest = (command: Command): command is RequestCommand => 'target' in command;
+export const isRequest = (command: Command): command is RequestCommand => command instanceof RequestCommand;

@@ -16,11 +16,10 @@ import type { QHttpSocket, QSslError } from '../transport/options.js';
 import { PooledTransport } from '../transport/pooled-transport.js';
 import { BodyStream } from '../streams/body-stream.js';
 import { checkArity, gatherOptions, type QHttpCommandOptions, readExtras } from '../engine/call-options.js';
-import { isRequest, type QHttpPendingRequest, type RequestName, type SettingName } from './command.js';
+import { isRequest, type QHttpPendingRequest, RequestCommand, SettingCommand, type SettingName } from './command.js';
 import { QHttpBase } from './constants.js';
 import { Device } from '../streams/device.js';
 import { readHost, readProxyArguments } from './host-arguments.js';
-import { captureContext } from '../engine/context.js';
 import { type QHttpOptions, readOptions, refuseWithDispatcher } from '../engine/options.js';
 import { describeTarget } from '../engine/planner.js';
 import { Runner } from './runner.js';
@@ -99,32 +98,32 @@ export class QHttp<Own extends object = object> extends QHttpBase<Own> {
 
   get(target: string | URL, to?: Destination): number {
     checkArity(arguments.length, 2);
-    return this.#request('get', 'GET', target, undefined, to);
+    return this.#request('GET', target, undefined, to);
   }
 
   head(target: string | URL, to?: Destination): number {
     checkArity(arguments.length, 2);
-    return this.#request('head', 'HEAD', target, undefined, to);
+    return this.#request('HEAD', target, undefined, to);
   }
 
   delete(target: string | URL, to?: Destination): number {
     checkArity(arguments.length, 2);
-    return this.#request('delete', 'DELETE', target, undefined, to);
+    return this.#request('DELETE', target, undefined, to);
   }
 
   post(target: string | URL, data?: QHttpData | QHttpCommandOptions, to?: Destination): number {
     checkArity(arguments.length, 3);
-    return this.#request('post', 'POST', target, data, to);
+    return this.#request('POST', target, data, to);
   }
 
   put(target: string | URL, data?: QHttpData | QHttpCommandOptions, to?: Destination): number {
     checkArity(arguments.length, 3);
-    return this.#request('put', 'PUT', target, data, to);
+    return this.#request('PUT', target, data, to);
   }
 
   patch(target: string | URL, data?: QHttpData | QHttpCommandOptions, to?: Destination): number {
     checkArity(arguments.length, 3);
-    return this.#request('patch', 'PATCH', target, data, to);
+    return this.#request('PATCH', target, data, to);
   }
 
   /** Sends any method. The header's fields replace the client's by name. */
@@ -134,14 +133,7 @@ export class QHttp<Own extends object = object> extends QHttpBase<Own> {
       refuse('header', "a valid QHttpRequestHeader, such as new QHttpRequestHeader('GET', '/')", header);
     }
     if (header.path() === '*') throw new TypeError('The target * cannot be sent; ask about a path, such as /');
-    return this.#request(
-      'request',
-      checkMethod(header.method()),
-      header.path(),
-      data,
-      to,
-      new QHttpRequestHeader(header),
-    );
+    return this.#request(checkMethod(header.method()), header.path(), data, to, new QHttpRequestHeader(header));
   }
 
   /** Closes the client's connections when its turn comes. */
@@ -292,7 +284,6 @@ export class QHttp<Own extends object = object> extends QHttpBase<Own> {
   }
 
   #request(
-    name: RequestName,
     method: string,
     given: unknown,
     data: unknown,
@@ -306,19 +297,11 @@ export class QHttp<Own extends object = object> extends QHttpBase<Own> {
       if (options.query !== undefined) target = withQuery(target, options.query);
       extras = readExtras(options, header, this.#runner.engine.settings.call);
     }
-    return this.#runner.schedule({
-      id: this.#nextId(),
-      name,
-      method,
-      target,
-      extras,
-      context: captureContext(),
-      waiters: null,
-    });
+    return this.#runner.schedule(new RequestCommand(this.#nextId(), method, target, extras));
   }
 
   #setting(name: SettingName, apply: () => void, host?: Address | null): number {
-    return this.#runner.schedule({ id: this.#nextId(), name, apply, host, context: captureContext(), waiters: null });
+    return this.#runner.schedule(new SettingCommand(this.#nextId(), name, apply, host));
   }
 
   #nextId(): number {
