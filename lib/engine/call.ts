@@ -2,22 +2,25 @@ import type { AsyncResource } from 'node:async_hooks';
 import { MAX_ERROR_BODY_BYTES, QHttpError, type QHttpErrorCode, type QHttpErrorDetails } from '../message/errors.js';
 import type { Credentials, Origin } from '../message/origin.js';
 import { describeProxy, type ProxyServer } from '../message/proxy-server.js';
-import { messageOf } from '../message/redact.js';
+import { messageOf, safeUrl } from '../message/redact.js';
 import { failure, type Request, urlOf } from '../message/request.js';
 import type { QHttpResponseHeader } from '../message/response-header.js';
-import { toResult } from '../message/result.js';
 import type { BodyReader } from '../streams/body-source.js';
-import { problemOf, StreamSink } from '../streams/stream-sink.js';
+import type { StreamSink } from '../streams/stream-sink.js';
 import { soon } from '../time/defer.js';
 import type { QSslError } from '../transport/options.js';
 import type { ConnectionState, Interruptible, Response, Step } from '../transport/seam.js';
 import type { CallSettings } from './call-settings.js';
 import { Deadline } from './deadline.js';
+import { Devices, failSource } from './devices.js';
 import type { LayerCall, Send } from './layers/layer.js';
 import type { Logins } from './layers/logins.js';
 import type { Ahead, Observer } from './observer.js';
 import type { Settings } from './options.js';
 import { type Plan, typed } from './planner.js';
+import { isFatalChallenge, refusal } from './refusal.js';
+import { noteFailure, Stopwatch } from './stopwatch.js';
+import { type CallInfo, isTraced, traceEnd, traceStart } from './tracing.js';
 import { Silence, watchdog } from './watchdog.js';
 
 /**
@@ -44,9 +47,10 @@ export class Call implements LayerCall, BodyReader {
   readonly logins: Logins;
   /** Its `timeout`, if it has one. A front stops it while the call waits for its turn. */
   readonly deadline: Deadline | null;
+  readonly stopwatch = new Stopwatch();
   error: QHttpError | null = null;
   resends = 0;
-  readonly #plan: Plan;
+  readonly #devices: Devices | null;
   readonly #client: Settings;
   readonly #send: Send;
   readonly #context: AsyncResource;
@@ -54,8 +58,8 @@ export class Call implements LayerCall, BodyReader {
   #observer: Observer;
   #ahead: Ahead | null = null;
   #state: State = 'sending';
-  #step: Step | null = null;
-  #stepStartedAt = 0;
+  /** Its context on the tracing channel, if anyone listened when it started. */
+  #traced: CallInfo | null = null;
   /** The latest one, for messages. */
   #request: Request;
   #wait: Interruptible | null = null;
@@ -65,7 +69,7 @@ export class Call implements LayerCall, BodyReader {
   #reportedBytes = 0;
 
   constructor(plan: Plan, client: Settings, send: Send, observer: Observer, context: AsyncResource) {
-    this.#plan = plan;
+    this.#devices = plan.source || plan.to ? new Devices(this, plan.source, plan.to) : null;
     this.#client = client;
     this.#send = send;
     this.#observer = observer;
@@ -83,10 +87,11 @@ export class Call implements LayerCall, BodyReader {
 
   // ---- For its front
 
-  /** Its observer may hear of it, even of its failure, before this returns. */
-  start(ahead: Ahead | null = null): void {
+  /** Its observer may hear of it, even of its failure, before this returns. It has waited since `askedAt`. */
+  start(ahead: Ahead | null = null, askedAt: number | null = null): void {
     this.#ahead = ahead;
-    this.#context.runInAsyncScope(this.#start, this);
+    this.stopwatch.start(askedAt);
+    this.#context.runInAsyncScope(isTraced() ? this.#startTraced : this.#start, this);
   }
 
   /** For a call that ran ahead: from now on it reports to `observer`, and may ask and deliver. */
@@ -104,6 +109,7 @@ export class Call implements LayerCall, BodyReader {
     if (!this.#moveTo('failed')) return;
     this.error = error;
     error.id = this.id;
+    noteFailure(error, this.stopwatch);
     this.#response?.body.cancel();
     this.#wait?.interrupt(error);
     this.inContext(() => {
@@ -124,7 +130,7 @@ export class Call implements LayerCall, BodyReader {
   }
 
   enter(step: Step): void {
-    if (step !== this.#step && !this.#isOver) this.#context.runInAsyncScope(this.#changeStep, this, step);
+    if (step !== this.stopwatch.step && !this.#isOver) this.#context.runInAsyncScope(this.#changeStep, this, step);
   }
 
   leased(connection: ConnectionState): void {
@@ -229,50 +235,39 @@ export class Call implements LayerCall, BodyReader {
     return true;
   }
 
+  #startTraced(): void {
+    this.#traced = { id: this.id, method: this.#request.method, url: safeUrl(urlOf(this.#request)) };
+    traceStart(this.#traced, () => this.#start());
+  }
+
   #start(): void {
+    if (this.#isOver) return;
     this.deadline?.start();
     if (!this.#ahead && !this.#checkDevices()) return;
     const answer = this.#request.body?.prepare ? this.#prepareAndSend() : this.#send(this.#request, this);
     answer.then(
-      (response) => this.#onAnswer(response),
+      (response) => (this.#traced ? this.inContext(() => this.#onAnswer(response)) : this.#onAnswer(response)),
       (error: unknown) => this.onError(error),
     );
   }
 
   /** Gives false, having failed the call, if one of its streams is broken already. */
   #checkDevices(): boolean {
-    const { source, to } = this.#plan;
-    const isSpent = source?.stream.destroyed || (source?.stream as { readableEnded?: boolean })?.readableEnded;
-    if (source?.error || isSpent) {
-      this.#failSource(
-        source?.error ?? new Error('its stream has been read or closed, and a stream cannot be sent twice'),
-      );
-    } else if (to) {
-      to.onTrouble = this.#onSinkTrouble = () => this.#failSink(problemOf(to));
-      if (problemOf(to)) to.onTrouble();
-    }
+    this.#devices?.watch();
     return !this.#isOver;
   }
 
-  /** Kept, since calls that ran ahead may share their `to` with the one that has the turn. */
-  #onSinkTrouble: (() => void) | null = null;
-
   async #prepareAndSend(): Promise<Response> {
-    await this.#request.body?.prepare?.().catch((cause: unknown) => this.#failSource(cause));
+    await this.#request.body?.prepare?.().catch((cause: unknown) => failSource(this, cause));
     if (this.error) throw this.error;
     return this.#send(typed(this.#request), this);
   }
 
   #changeStep(step: Step | null): void {
-    const observer = this.#observer;
-    const ended = this.#step;
-    this.#step = step;
-    if (observer.stepEnded) {
-      const startedAt = this.#stepStartedAt;
-      this.#stepStartedAt = performance.now();
-      if (ended) observer.stepEnded(ended, this.#stepStartedAt - startedAt);
-    }
-    if (step) observer.stepStarted?.(step);
+    const ended = this.stopwatch.step;
+    const elapsedMs = this.stopwatch.enter(step);
+    if (ended) this.#observer.stepEnded?.(ended, elapsedMs);
+    if (step) this.#observer.stepStarted?.(step);
   }
 
   #onAnswer(response: Response): void {
@@ -286,30 +281,22 @@ export class Call implements LayerCall, BodyReader {
   #receive(): void {
     if (!this.#moveTo('receiving')) return;
     const response = this.#response as Response;
-    const { status, body, request } = response;
-    this.#observer.answered?.(response, status === 401 || status === 407);
+    const { status, body } = response;
+    const rules = status >= 400 ? this.#observer.statusRules : undefined;
+    const isWithheld = isFatalChallenge(response, rules);
+    this.#observer.answered?.(response, isWithheld);
     if (this.#isOver) return;
     this.expect(this.#expected);
-    if (status === 401) return this.#refuse('AuthenticationRequiredError', 'the server wants a login');
-    if (status === 407) {
-      const who = request.proxy ? describeProxy(request.proxy.server) : 'a proxy';
-      return this.#refuse('ProxyAuthenticationRequiredError', `${who} wants a login`);
+    if (isWithheld || (status >= 400 && this.settings.failOnStatus)) {
+      const refuse = (bytes: Buffer): void => this.onError(refusal(response, bytes, this.id, this.stopwatch));
+      if (rules?.skipsErrorBody) refuse(Buffer.alloc(0));
+      else void body.collect(Math.min(MAX_ERROR_BODY_BYTES, this.#client.maxBufferSize)).then(refuse);
+      return;
     }
-    if (status >= 400 && this.settings.failOnStatus)
-      return this.#refuse('HttpStatus', 'the server refused the request');
-    const { to } = this.#plan;
-    if (to) this.#sink = new StreamSink(to, body, (cause) => this.#failSink(cause));
+    this.#observer.accepted?.(response);
+    if (this.#isOver) return;
+    this.#sink = this.#devices?.sinkFor(body) ?? null;
     body.read(this);
-  }
-
-  /** Fails with an error that holds the answer. */
-  #refuse(code: QHttpErrorCode, what: string): void {
-    const { request, status, header, body, refusesTunnel } = this.#response as Response;
-    void body.collect(Math.min(MAX_ERROR_BODY_BYTES, this.#client.maxBufferSize)).then((bytes) => {
-      const response = toResult(this.id, urlOf(request), header, bytes);
-      const fault = { phase: refusesTunnel ? 'tunnel' : 'header' } as const;
-      this.failWith(code, `${what} (status ${status})`, { response, fault });
-    });
   }
 
   #deliver(chunk: Buffer): void {
@@ -349,19 +336,14 @@ export class Call implements LayerCall, BodyReader {
     else this.onError(error);
   }
 
-  #failSource(cause: unknown): void {
-    this.failWith('DeviceError', `cannot send the body: ${messageOf(cause)}`, { cause, fault: { phase: 'request' } });
-  }
-
-  #failSink(cause: unknown): void {
-    this.failWith('DeviceError', `cannot write to the \`to\` stream: ${messageOf(cause)}`, { cause });
-  }
-
   #close(): void {
     watchdog.forget(this.#silence);
     this.deadline?.stop();
     this.#changeStep(null);
-    const { to } = this.#plan;
-    if (to?.onTrouble === this.#onSinkTrouble) to.onTrouble = null;
+    this.#devices?.unwatch();
+    if (!this.#traced) return;
+    const { timings, attempts } = this.stopwatch;
+    const status = this.#response?.status ?? this.error?.status ?? null;
+    traceEnd(this.#traced, { status, error: this.error, timings, attempts });
   }
 }

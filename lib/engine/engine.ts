@@ -6,6 +6,7 @@ import type { Lookahead } from '../transport/prefetch.js';
 import type { ConnectionState, Transport } from '../transport/seam.js';
 import { sharedTransport } from '../transport/shared-transport.js';
 import { Call } from './call.js';
+import type { Pacer } from './layers/pace.js';
 import { Stack } from './layers/stack.js';
 import type { Observer } from './observer.js';
 import type { Settings } from './options.js';
@@ -20,6 +21,8 @@ export interface Front {
   readonly concurrency: number;
   /** For pipelining. */
   readonly lookahead?: Lookahead;
+  /** For a front whose requests wait for each other's sake. */
+  readonly pacer?: Pacer;
   readonly onConnectionClosed?: (connection: ConnectionState) => void;
 }
 
@@ -29,11 +32,19 @@ export class Engine {
   readonly transport: Transport;
   readonly stack: Stack;
 
-  /** With no `front` it uses the connections that the whole process shares, and must not close them. */
-  constructor(settings: Settings, front: Front | null) {
+  /**
+   * With no `front` it uses the connections that the whole process shares, and must not close them. With another engine
+   * in its place, it uses that one's connections and pace.
+   */
+  constructor(settings: Settings, front: Front | Engine | null) {
     this.settings = settings;
+    if (front instanceof Engine) {
+      this.transport = front.transport;
+      this.stack = front.stack.with(settings);
+      return;
+    }
     this.transport = transportFor(settings, front);
-    this.stack = new Stack(settings, this.transport.send);
+    this.stack = new Stack(settings, this.transport.send, front?.pacer ?? null);
   }
 
   /** A call that has yet to `start()`. Its observer, streams and function options run in `context`. */

@@ -5,6 +5,7 @@ import type { QHttpResponseHeader } from '../message/response-header.js';
 import type { BodySource } from '../streams/body-source.js';
 import type { QSslError } from '../transport/options.js';
 import type { ConnectionState, Response, Step } from '../transport/seam.js';
+import type { StatusRules } from './refusal.js';
 
 /**
  * What a front hears of one call, always in that call's async context. It ends with `succeeded` or `failed`, and
@@ -28,8 +29,12 @@ export interface Observer {
   readonly judgesCertificates?: boolean;
   askCertificate?(errors: QSslError[]): Promise<boolean>;
 
-  /** The final answer's header, whatever its status. `isWithheld`: it is a 401 or 407, which is a failure. */
+  /** Read only for a status from 400. */
+  readonly statusRules?: StatusRules | undefined;
+  /** The final answer's header, whatever its status. `isWithheld`: it is a 401 or 407 that always fails. */
   answered?(response: Response, isWithheld: boolean): void;
+  /** Its status is no failure, and its body follows. */
+  accepted?(response: Response): void;
   /** A chunk of the body, unless that goes to the call's `to`. Back-pressure is `body.pause()` and `body.resume()`. */
   data(chunk: Buffer, body: BodySource): void;
   /** Wire bytes that gave `data` nothing: they went to `to`, or a decoder took them. `total` is 0 when unknown. */

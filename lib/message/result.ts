@@ -1,6 +1,28 @@
 import { safeUrl } from './redact.js';
 import type { QHttpResponseHeader } from './response-header.js';
 
+/** Where a call's time went, in ms, summed over its redirects, logins and retries. `null` is a step not taken. */
+export interface QHttpTimings {
+  /** For a place in a client, for its rate limits and for a connection. */
+  readonly waiting: number;
+  readonly lookup: number | null;
+  /** With any tunnel through a proxy. */
+  readonly connect: number | null;
+  readonly tls: number | null;
+  /** From the first byte of a request to the first byte of its answer. */
+  readonly firstByte: number | null;
+  /** All of these, the pauses before retries, and the body. */
+  readonly total: number;
+}
+
+export type Measures = Pick<QHttpResult, 'timings' | 'attempts'>;
+
+/** For what sent no request. */
+export const UNMEASURED: Measures = {
+  timings: Object.freeze({ waiting: 0, lookup: null, connect: null, tls: null, firstByte: null, total: 0 }),
+  attempts: 0,
+};
+
 /** A finished command's answer. */
 export interface QHttpResult {
   readonly id: number;
@@ -10,12 +32,21 @@ export interface QHttpResult {
   readonly status: number;
   /** Empty if the body went to a stream. */
   readonly body: Buffer;
+  readonly timings: QHttpTimings;
+  /** 1, and one more for each retry. */
+  readonly attempts: number;
   /** The body as text, by its byte order mark, else its charset, else UTF-8. */
   text(): string;
   json<T = unknown>(): T;
 }
 
-export function toResult(id: number, url: string, header: QHttpResponseHeader, body: Buffer): QHttpResult {
+export function toResult(
+  id: number,
+  url: string,
+  header: QHttpResponseHeader,
+  body: Buffer,
+  { timings, attempts } = UNMEASURED,
+): QHttpResult {
   const status = header.statusCode();
   const text = (): string => decoderFor(body, header.value('content-type')).decode(body);
   const json = <T>(): T => {
@@ -27,7 +58,7 @@ export function toResult(id: number, url: string, header: QHttpResponseHeader, b
       throw new SyntaxError(`The answer from ${safeUrl(url)} is not JSON (${what})`);
     }
   };
-  return { id, url, header, status, body, text, json };
+  return { id, url, header, status, body, timings, attempts, text, json };
 }
 
 function decoderFor(body: Buffer, contentType: string): { decode(bytes: Buffer): string } {

@@ -177,6 +177,7 @@ export class EarlyCall implements Observer, Ahead, BodyKeeper {
     // A server may well give up on a reader that stands still, and that was our doing.
     this.#isCut = this.#wasHeldBack && error !== null && isAtLeast(error.fault, 'doubtful');
     if (this.state !== 'claimed') this.call.deadline?.stop();
+    this.call.stopwatch.stop();
     this.#settle();
   }
 

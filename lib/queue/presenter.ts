@@ -1,6 +1,7 @@
 import type { Call } from '../engine/call.js';
 import { failTooLarge } from '../engine/collector.js';
 import type { Observer } from '../engine/observer.js';
+import type { StatusRules } from '../engine/refusal.js';
 import { QAuthenticator } from '../message/authenticator.js';
 import type { QHttpError } from '../message/errors.js';
 import type { Credentials, Origin } from '../message/origin.js';
@@ -20,6 +21,13 @@ import type { Outcome } from './waiters.js';
 
 /** The most that is buffered at once, so that a listener that keeps up stays under a small `maxBufferSize`. */
 const PIECE_BYTES = 64 * 1024;
+
+const statusRules = new WeakMap<object, StatusRules>();
+
+/** For the `qhttp` command, which judges a status as curl does. `client` is a `QHttp`. */
+export function setStatusRules(client: object, rules: StatusRules): void {
+  statusRules.set(client, rules);
+}
 
 /** The queue, as a presenter needs it. */
 export interface Stage {
@@ -115,6 +123,10 @@ export class Presenter implements Observer {
     return outcomes.some((outcome) => outcome.status === 'fulfilled' && outcome.value === true);
   }
 
+  get statusRules(): StatusRules | undefined {
+    return statusRules.get(this.#status.signals);
+  }
+
   answered({ header }: Response, isWithheld: boolean): void {
     this.#status.lastResponse = this.#header = header;
     if (!isWithheld) this.#status.signals.emit('responseHeaderReceived', header);
@@ -143,7 +155,7 @@ export class Presenter implements Observer {
     if (this.isDismissed) return;
     const command = this.#command;
     this.#stage.onSuccess(command, () =>
-      toResult(command.id, urlOf(request), header, this.#kept?.copy() ?? Buffer.alloc(0)),
+      toResult(command.id, urlOf(request), header, this.#kept?.copy() ?? Buffer.alloc(0), this.call?.stopwatch),
     );
   }
 

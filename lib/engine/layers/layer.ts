@@ -5,6 +5,7 @@ import type { Request } from '../../message/request.js';
 import type { QHttpResponseHeader } from '../../message/response-header.js';
 import type { Response, TransportCall } from '../../transport/seam.js';
 import type { CallSettings } from '../call-settings.js';
+import type { Stopwatch } from '../stopwatch.js';
 import type { Logins } from './logins.js';
 
 /** Whose secrets a call may use, and where. */
@@ -19,6 +20,7 @@ export interface LayerCall extends TransportCall, Scope {
   readonly settings: CallSettings;
   /** Where the call was sent, before any redirect. */
   readonly origin: Origin;
+  readonly stopwatch: Stopwatch;
   /** The silent repeats that its failed tries have used up. */
   resends: number;
   redirected(url: string, header: QHttpResponseHeader): Promise<void>;

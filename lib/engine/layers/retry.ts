@@ -1,10 +1,11 @@
 import { backoffMs, retryAfterMs } from '../../time/backoff.js';
 import { QHttpError } from '../../message/errors.js';
 import { isAtLeast } from '../../message/fault.js';
-import { checkResendable, failure, type Request } from '../../message/request.js';
+import { checkResendable, failure } from '../../message/request.js';
 import type { Response } from '../../transport/seam.js';
 import type { RetryPolicy } from '../retry-options.js';
 import type { Layer, LayerCall } from './layer.js';
+import { pause } from './pace.js';
 import { setAside } from './set-aside.js';
 
 /** Tries again after a network fault or a "try later" status, by each command's own policy. */
@@ -30,6 +31,7 @@ export const retryFaults: Layer = {
       checkResendable(request, 'a retry', { cause: error, status: error.status, response: error.response });
       call.retrying(attempt, delayMs, error);
       await pause(delayMs, request, call);
+      call.stopwatch.attempts++;
     }
     return next(request, call);
   },
@@ -44,16 +46,4 @@ function isPassing(error: unknown, { statusCodes }: RetryPolicy): error is QHttp
 async function statusError(answer: Response, call: LayerCall): Promise<QHttpError> {
   const response = await setAside(answer, call);
   return failure('HttpStatus', answer.request, `the server answered ${answer.status}`, { response });
-}
-
-function pause(delayMs: number, request: Request, call: LayerCall): Promise<void> {
-  return new Promise((resolve, reject) => {
-    if (call.error) throw call.error;
-    const timer = setTimeout(resolve, delayMs);
-    const interrupt = (error: QHttpError): void => {
-      clearTimeout(timer);
-      reject(error);
-    };
-    call.waitOn({ interrupt }, request);
-  });
 }

@@ -8,6 +8,7 @@ import { keepCookies } from './cookies.js';
 import { decodeBodies } from './decode.js';
 import type { Layer, Scope, Send } from './layer.js';
 import type { AuthScheme } from './logins.js';
+import type { Pacer } from './pace.js';
 import type { ProxyChoice } from './proxy-choice.js';
 import { useProxy } from './proxy.js';
 import { followRedirects } from './redirect.js';
@@ -28,6 +29,7 @@ export interface LayerSettings {
 export class Stack {
   readonly #settings: LayerSettings;
   readonly #transport: Send;
+  readonly #pacer: Pacer | null;
   #proxyChoice: ProxyChoice | null;
   /** These two have state, which all chains share. */
   #cookies: Layer | null = null;
@@ -36,10 +38,19 @@ export class Stack {
   #chains: (Send | undefined)[] = [];
   #foreseers: Required<Layer>['foresee'][] | null = null;
 
-  constructor(settings: LayerSettings, transport: Send) {
+  constructor(settings: LayerSettings, transport: Send, pacer: Pacer | null = null) {
+    this.#pacer = pacer;
     this.#settings = settings;
     this.#transport = transport;
     this.#proxyChoice = settings.proxy;
+  }
+
+  /** A stack for other settings, on the same transport. It keeps the jar unless they name another. */
+  with(settings: LayerSettings): Stack {
+    const stack = new Stack(settings, this.#transport, this.#pacer);
+    const { cookieJar } = settings;
+    if (cookieJar && cookieJar === this.#settings.cookieJar) stack.#cookies = this.#cookies ??= keepCookies(cookieJar);
+    return stack;
   }
 
   setProxy(choice: ProxyChoice | null): void {
@@ -81,6 +92,8 @@ export class Stack {
       // Inside the logins, so that a cookie set by a 401 reaches the next request.
       cookieJar && (this.#cookies ??= keepCookies(cookieJar)),
       this.#proxyChoice && (this.#proxy ??= useProxy(this.#proxyChoice, authSchemes)),
+      // Inside all that sends a request again, and before the signature, which may hold the time.
+      this.#pacer,
       // As late as can be, so that a signature covers all that is sent.
       beforeSend && callBeforeSend(beforeSend),
       resendUnanswered,

@@ -1,0 +1,139 @@
+import { checkKeys, isPlainObject, refuse } from '../arguments/check.js';
+import { isAsyncIterable, type QHttpData } from '../message/body.js';
+import type { QHttpResult } from '../message/result.js';
+import { type Address, isUrl, parseUrl } from '../message/target.js';
+import { Emitter } from '../signals/emitter.js';
+import { ClientCore, type ClientSignals } from './core.js';
+import {
+  CALL_KEYS,
+  type CallOptions,
+  type ClientOptions,
+  type ExtendOptions,
+  JSON_HINT,
+  type MethodCallOptions,
+  methodOf,
+  readCall,
+} from './options.js';
+import { PromisedCall } from './promised-call.js';
+import { StreamedCall, type StreamedResult } from './streamed-call.js';
+
+const REQUEST_KEYS = ['method', ...CALL_KEYS];
+const STREAM_KEYS = REQUEST_KEYS.filter((key) => key !== 'to');
+
+const isOptions = (value: unknown): value is CallOptions => isPlainObject(value) && !isAsyncIterable(value);
+
+/** Gathers a method's last two arguments into one object; `null` if there are none. */
+function gather(data: unknown, options: unknown): CallOptions | null {
+  if (data === undefined && options === undefined) return null;
+  const first = isOptions(data) ? data : { data };
+  const second = options === undefined || isOptions(options) ? options : { to: options };
+  const gathered: Record<string, unknown> = { ...first };
+  for (const [key, value] of Object.entries(second ?? {})) {
+    if (value === undefined) continue;
+    if (gathered[key] !== undefined && gathered[key] !== null) throw new TypeError(`${key} is given twice`);
+    gathered[key] = value;
+  }
+  checkKeys("a call's options", gathered, CALL_KEYS, JSON_HINT);
+  return gathered;
+}
+
+/**
+ * What `createClient` gives. A target is a path below the client's URL, or a whole URL. A call rejects with a
+ * `QHttpError` if it fails, and with a `TypeError` if its arguments are wrong.
+ */
+export class QHttpClient extends Emitter<ClientSignals> {
+  readonly #core: ClientCore;
+
+  /** @internal */
+  constructor(core: ClientCore) {
+    super();
+    this.#core = core;
+    core.bind(this);
+  }
+
+  get(target: string | URL, options?: CallOptions): Promise<QHttpResult> {
+    return this.#call('GET', target, undefined, options);
+  }
+
+  head(target: string | URL, options?: CallOptions): Promise<QHttpResult> {
+    return this.#call('HEAD', target, undefined, options);
+  }
+
+  delete(target: string | URL, options?: CallOptions): Promise<QHttpResult> {
+    return this.#call('DELETE', target, undefined, options);
+  }
+
+  post(target: string | URL, data?: QHttpData | CallOptions, options?: CallOptions): Promise<QHttpResult> {
+    return this.#call('POST', target, data, options);
+  }
+
+  put(target: string | URL, data?: QHttpData | CallOptions, options?: CallOptions): Promise<QHttpResult> {
+    return this.#call('PUT', target, data, options);
+  }
+
+  patch(target: string | URL, data?: QHttpData | CallOptions, options?: CallOptions): Promise<QHttpResult> {
+    return this.#call('PATCH', target, data, options);
+  }
+
+  /** A call with any method. */
+  async request(target: string | URL, options: MethodCallOptions = {}): Promise<QHttpResult> {
+    checkKeys("a call's options", options, REQUEST_KEYS, JSON_HINT);
+    return this.#submit(PromisedCall, methodOf(options), target, options).result;
+  }
+
+  /** Resolves at the header. A failure after that is an error of the body's stream. */
+  async stream(target: string | URL, options: Omit<MethodCallOptions, 'to'> = {}): Promise<StreamedResult> {
+    checkKeys("stream()'s options", options, STREAM_KEYS, JSON_HINT);
+    return this.#submit(StreamedCall, methodOf(options), target, options).result;
+  }
+
+  /** A client with other options, on the same connections and under the same limits. This one hears its signals too. */
+  extend(options: ExtendOptions): QHttpClient {
+    return new QHttpClient(this.#core.extend(options));
+  }
+
+  /** Fails its calls, present and future, as `Aborted`, and closes the connections if they are its own. */
+  destroy(): void {
+    this.#core.destroy();
+  }
+
+  [Symbol.dispose](): void {
+    this.destroy();
+  }
+
+  #call(method: string, target: unknown, data: unknown, options: unknown): Promise<QHttpResult> {
+    try {
+      return this.#submit(PromisedCall, method, target, gather(data, options)).result;
+    } catch (error) {
+      return Promise.reject(error as Error);
+    }
+  }
+
+  #submit<Kind extends typeof PromisedCall | typeof StreamedCall>(
+    kind: Kind,
+    method: string,
+    target: unknown,
+    options: CallOptions | null,
+  ): InstanceType<Kind> {
+    const core = this.#core;
+    const call = new kind(core, core.isolate(readCall(method, target, options, core.engine.settings)));
+    core.submit(call);
+    return call as InstanceType<Kind>;
+  }
+}
+
+function readBase(url: unknown): Address {
+  const isWhole = url instanceof URL || (typeof url === 'string' && isUrl(url));
+  if (!isWhole) refuse("createClient()'s URL", 'a whole URL, starting with http:// or https://', url);
+  const address = parseUrl(url);
+  if (address.path.includes('?')) throw new TypeError("createClient()'s URL cannot have a query; give calls `query`");
+  return address;
+}
+
+/** A client for calls that neither wait for nor fail with each other. It has `request()`'s defaults. */
+export function createClient(options?: ClientOptions): QHttpClient;
+export function createClient(url: string | URL | undefined, options?: ClientOptions): QHttpClient;
+export function createClient(url?: string | URL | ClientOptions, options?: ClientOptions): QHttpClient {
+  if (isPlainObject(url) && options === undefined) return new QHttpClient(ClientCore.create(null, url));
+  return new QHttpClient(ClientCore.create(url === undefined ? null : readBase(url), options ?? {}));
+}

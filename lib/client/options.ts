@@ -1,0 +1,113 @@
+import { checkCount, checkFunction, checkKeys, reader, refuse } from '../arguments/check.js';
+import { COMMAND_KEYS, type QHttpCommandOptions, readExtras } from '../engine/call-options.js';
+import { CLIENT_KEYS, EVERYDAY_DEFAULTS, type QHttpOptions, readOptions, type Settings } from '../engine/options.js';
+import { applyEdits, checkMethod, readHeaders } from '../message/fields.js';
+import { readTarget, withQuery } from '../message/target.js';
+import type { Progress } from '../progress/snapshot.js';
+import type { ClientSpec } from './client-call.js';
+
+export interface ClientOptions extends Omit<QHttpOptions, 'concurrency' | 'continueOnError' | 'pipelining'> {
+  /** How many calls run at once; the rest wait. It may be `Infinity`. Default: 16. */
+  concurrency?: number | undefined;
+  /** Spaces out all requests evenly, retries and redirects too. Default: no limit. */
+  requestsPerSecond?: number | undefined;
+}
+
+/** What belongs to the connections and limits, which an extended client shares. */
+const FIXED_KEYS = ['concurrency', 'requestsPerSecond', 'tls', 'http2', 'lookup', 'family', 'dispatcher'] as const;
+
+export type ExtendOptions = Omit<ClientOptions, (typeof FIXED_KEYS)[number]>;
+
+export interface CallOptions extends QHttpCommandOptions {
+  /** Among calls that wait for a place, higher starts first. Default: 0. */
+  priority?: number | undefined;
+  /** For the answer's body: at most every 100 ms, and always at the end. */
+  onProgress?: ((progress: Progress) => void) | undefined;
+  /** The same for the request's body. */
+  onSendProgress?: ((progress: Progress) => void) | undefined;
+}
+
+export interface MethodCallOptions extends CallOptions {
+  /** Default: GET, or POST if there is a body. */
+  method?: string | undefined;
+}
+
+export interface Limits {
+  readonly concurrency: number;
+  readonly requestsPerSecond: number;
+}
+
+const KEYS = [...CLIENT_KEYS.filter((key) => key !== 'continueOnError' && key !== 'pipelining'), 'requestsPerSecond'];
+const EXTEND_KEYS = KEYS.filter((key) => !(FIXED_KEYS as readonly string[]).includes(key));
+
+export const CALL_KEYS = [...COMMAND_KEYS, 'priority', 'onProgress', 'onSendProgress'];
+export const JSON_HINT = 'To send an object as JSON, pass { json: object }. ';
+
+const checkRate = (name: string, rate: unknown): number =>
+  typeof rate === 'number' && rate > 0 ? rate : refuse(name, 'a number above 0', rate);
+
+const checkPriority = (name: string, priority: unknown): number =>
+  typeof priority === 'number' && !Number.isNaN(priority) ? priority : refuse(name, 'a number', priority);
+
+export function readClientOptions(options: ClientOptions): [Settings, Limits] {
+  checkKeys("createClient()'s options", options, KEYS);
+  const { concurrency = 16, requestsPerSecond = Infinity, ...rest } = options;
+  const limits = {
+    concurrency: concurrency === Infinity ? concurrency : checkCount('concurrency', concurrency, 1),
+    requestsPerSecond: checkRate('requestsPerSecond', requestsPerSecond),
+  };
+  return [readOptions(rest, EVERYDAY_DEFAULTS), limits];
+}
+
+/** The settings that an option is read into, where they do not have its name. */
+const SETTINGS_OF: Record<string, readonly (keyof Settings)[]> = {
+  auth: ['bearer', 'login'],
+  connectTimeout: ['connectTimeoutMs'],
+};
+
+/** `base`, with what `options` say. Headers and `retry` are merged, as a call's are. */
+export function extendSettings(base: Settings, options: ExtendOptions): Settings {
+  const fixed = FIXED_KEYS.find((key) => (options as Record<string, unknown> | null)?.[key] !== undefined);
+  if (fixed) {
+    throw new TypeError(`extend() cannot change ${fixed}, as connections and limits are shared; use createClient()`);
+  }
+  checkKeys("extend()'s options", options, EXTEND_KEYS);
+  const { headers, authSchemes = base.authSchemes } = options;
+  const inherited = base.dispatcher ? { authSchemes, dispatcher: base.dispatcher } : { authSchemes };
+  const given = readOptions({ ...options, ...inherited }, { ...EVERYDAY_DEFAULTS, call: base.call });
+  const changes = Object.entries(options)
+    .flatMap(([key, value]) => (value === undefined ? [] : (SETTINGS_OF[key] ?? [key as keyof Settings])))
+    .filter((name) => name in given)
+    .map((name) => [name, given[name]]);
+  const merged = { ...base, ...(Object.fromEntries(changes) as Partial<Settings>) };
+  return {
+    ...merged,
+    call: given.call,
+    fields: headers === undefined ? base.fields : applyEdits(base.fields, readHeaders(headers)),
+    // Whoever rules Basic out must never see it sent.
+    login:
+      merged.login && !merged.authSchemes.includes('basic') ? { ...merged.login, preemptive: false } : merged.login,
+  };
+}
+
+export function methodOf({ method, data, json }: MethodCallOptions): string {
+  return checkMethod(method ?? ((data ?? json) === undefined ? 'GET' : 'POST')).toUpperCase();
+}
+
+/** Checks and copies a call's options, whose keys are known to be right. */
+export function readCall(method: string, given: unknown, options: CallOptions | null, base: Settings): ClientSpec {
+  const asked = readTarget(given);
+  if (!options) return { method, target: asked, extras: null };
+  const read = reader(options);
+  const { query } = options;
+  const hasExtras = COMMAND_KEYS.some((key) => key !== 'query' && options[key as keyof CallOptions] !== undefined);
+  return {
+    method,
+    target: query === undefined ? asked : withQuery(asked, query),
+    priority: read('priority', checkPriority, 0),
+    onProgress: read('onProgress', checkFunction<CallOptions['onProgress']>, undefined),
+    onSendProgress: read('onSendProgress', checkFunction<CallOptions['onProgress']>, undefined),
+    // Last, since it touches the streams.
+    extras: hasExtras ? readExtras(options, null, base.call) : null,
+  };
+}

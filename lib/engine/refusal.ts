@@ -1,0 +1,37 @@
+import type { QHttpError, QHttpErrorCode } from '../message/errors.js';
+import { describeProxy } from '../message/proxy-server.js';
+import { failure, urlOf } from '../message/request.js';
+import { type Measures, toResult } from '../message/result.js';
+import type { Response } from '../transport/seam.js';
+
+/** Where a front departs from Qt's view of a status. */
+export interface StatusRules {
+  /**
+   * A 401 or 407 fails only under `failOnStatus`, like any other status. A 407 in place of a tunnel always fails, since
+   * the proxy's words must not pass for the origin's.
+   */
+  readonly challengesAreAnswers?: boolean;
+  /** A status fails the call at its header, and the error holds no body. */
+  readonly skipsErrorBody?: boolean;
+}
+
+/** Whether `response` is a demand for a login that fails its call whatever `failOnStatus` says. */
+export function isFatalChallenge({ status, refusesTunnel }: Response, rules: StatusRules | undefined): boolean {
+  return (status === 401 || status === 407) && (refusesTunnel === true || !rules?.challengesAreAnswers);
+}
+
+function explain({ status, request }: Response): [QHttpErrorCode, string] {
+  if (status === 401) return ['AuthenticationRequiredError', 'the server wants a login'];
+  if (status !== 407) return ['HttpStatus', 'the server refused the request'];
+  const who = request.proxy ? describeProxy(request.proxy.server) : 'a proxy';
+  return ['ProxyAuthenticationRequiredError', `${who} wants a login`];
+}
+
+/** The error that `answer`'s status stands for. It holds the answer, with `body` as what was read of it. */
+export function refusal(answer: Response, body: Buffer, id: number, measures: Measures): QHttpError {
+  const { request, status, header, refusesTunnel } = answer;
+  const [code, what] = explain(answer);
+  const response = toResult(id, urlOf(request), header, body, measures);
+  const fault = { phase: refusesTunnel ? 'tunnel' : 'header' } as const;
+  return failure(code, request, `${what} (status ${status})`, { id, response, fault });
+}

@@ -1,0 +1,41 @@
+import { tracingChannel } from 'node:diagnostics_channel';
+import type { QHttpError } from '../message/errors.js';
+import type { QHttpTimings } from '../message/result.js';
+
+/** Names a call. It is safe to log. */
+export interface CallInfo {
+  readonly id: number;
+  readonly method: string;
+  /** As asked for, without its login and query. */
+  readonly url: string;
+}
+
+/** How a call ended. */
+export interface CallOutcome {
+  /** `null` if no answer came. */
+  readonly status: number | null;
+  /** `null` on success. */
+  readonly error: QHttpError | null;
+  readonly timings: QHttpTimings;
+  readonly attempts: number;
+}
+
+const channel = tracingChannel<unknown, CallInfo>('qhttp:request');
+
+// Node has had this getter since 20.13, and @types/node 20 lacks it.
+export const isTraced = (): boolean => (channel as unknown as { hasSubscribers: boolean }).hasSubscribers;
+
+/** Publishes the events of `tracePromise`, in its order. `start` runs inside the stores that are bound to the channel. */
+export function traceStart(call: CallInfo, start: () => void): void {
+  channel.start.runStores(call, () => {
+    start();
+    channel.end.publish(call);
+  });
+}
+
+export function traceEnd(call: CallInfo, outcome: CallOutcome): void {
+  Object.assign(call, outcome);
+  if (outcome.error) channel.error.publish(call);
+  channel.asyncStart.publish(call);
+  channel.asyncEnd.publish(call);
+}
