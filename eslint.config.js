@@ -9,7 +9,7 @@ const VALUES = ['cookies', 'streams', 'progress', 'message', 'files', 'loading',
 /** Imports point one way. Each folder of lib/ may import itself and the folders listed here. */
 const mayImport = {
   cli: ['download', 'upload', 'transfers', 'client', 'queue', 'engine', ...VALUES],
-  share: ['download', 'upload', 'transfers', 'client', 'queue', ...VALUES],
+  share: ['ui', 'download', 'upload', 'transfers', 'client', 'queue', ...VALUES],
   download: ['transfers', 'engine', 'transport', ...VALUES],
   upload: ['transfers', 'engine', 'transport', ...VALUES],
   transfers: ['engine', 'transport', ...VALUES],
