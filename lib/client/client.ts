@@ -14,6 +14,7 @@ import {
   methodOf,
   readCall,
 } from './options.js';
+import { pagesOf, type PagesOptions } from './pages.js';
 import { PromisedCall } from './promised-call.js';
 import { StreamedCall, type StreamedResult } from './streamed-call.js';
 
@@ -85,6 +86,11 @@ export class QHttpClient extends Emitter<ClientSignals> {
   async stream(target: string | URL, options: Omit<MethodCallOptions, 'to'> = {}): Promise<StreamedResult> {
     checkKeys("stream()'s options", options, STREAM_KEYS, JSON_HINT);
     return this.#submit(StreamedCall, methodOf(options), target, options).result;
+  }
+
+  /** Each page of a listing, fetched when it is asked for. Wrong arguments throw at once. */
+  pages(target: string | URL, options: PagesOptions = {}): AsyncGenerator<QHttpResult, void> {
+    return pagesOf(this.#core, target, options);
   }
 
   /** A client with other options, on the same connections and under the same limits. This one hears its signals too. */

@@ -1,6 +1,6 @@
 import { Engine } from '../engine/engine.js';
 import { Pacer } from '../engine/layers/pace.js';
-import { isInsideBearer } from '../engine/layers/token-refresh.js';
+import { enclosingBearer } from '../engine/layers/token-refresh.js';
 import { Planner } from '../engine/planner.js';
 import type { CallInfo, CallOutcome } from '../engine/tracing.js';
 import { type QHttpError, withoutStacks } from '../message/errors.js';
@@ -114,7 +114,7 @@ export class ClientCore implements Owner {
     if (isDestroyed) return call.cancel(undefined, DESTROYED);
     if (call.isAborted) return call.cancel();
     // Every place may be taken by a call that waits for the token which this one is to fetch.
-    if (scheduler.hasRoom || isInsideBearer()) return scheduler.run(call);
+    if (scheduler.hasRoom || enclosingBearer()) return scheduler.run(call);
     call.askedAt = performance.now();
     scheduler.enqueue(call);
   }

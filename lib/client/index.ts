@@ -3,5 +3,6 @@ export type { QHttpTimings } from '../message/result.js';
 export { createClient, type QHttpClient } from './client.js';
 export type { ClientSignals } from './core.js';
 export type { CallOptions, ClientOptions, ExtendOptions, MethodCallOptions } from './options.js';
+export type { NextPage, PagesOptions } from './pages.js';
 export { request, type RequestOptions } from './request.js';
 export type { StreamedResult } from './streamed-call.js';

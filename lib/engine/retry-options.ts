@@ -1,28 +1,37 @@
-import { checkCount, checkKeys, checkList, checkMs, reader } from '../arguments/check.js';
+import { checkCount, checkFunction, checkKeys, checkList, checkMs, reader } from '../arguments/check.js';
+import type { QHttpError } from '../message/errors.js';
 import { checkMethod } from '../message/fields.js';
 
 export interface QHttpRetryOptions {
   /** How many retries. Default: 2. */
-  limit?: number;
+  limit?: number | undefined;
   /** Default: GET, HEAD, PUT, DELETE, OPTIONS and TRACE. */
-  methods?: readonly string[];
+  methods?: readonly string[] | undefined;
   /** Default: 408, 429, 500, 502, 503 and 504. */
-  statusCodes?: readonly number[];
+  statusCodes?: readonly number[] | undefined;
   /** The longest wait in ms; a longer Retry-After ends the retrying. Default: 60,000. */
-  maxDelay?: number;
+  maxDelay?: number | undefined;
+  /**
+   * Asked, while retries are left, about each failure and each status from 400. `true` or `false` decides, whatever the
+   * method; `undefined` leaves it to the other keys.
+   */
+  when?: ((error: QHttpError) => boolean | undefined | PromiseLike<boolean | undefined>) | undefined;
 }
+
+export type RetryWhen = NonNullable<QHttpRetryOptions['when']>;
 
 export interface RetryPolicy {
   readonly limit: number;
   readonly methods: readonly string[];
   readonly statusCodes: readonly number[];
   readonly maxDelayMs: number;
+  readonly when?: RetryWhen | undefined;
 }
 
 /** What a command does not say, it takes from its client's policy. */
 export function readRetry(retry: number | QHttpRetryOptions, base: RetryPolicy): RetryPolicy {
   if (typeof retry !== 'object') return { ...base, limit: checkCount('retry', retry) };
-  checkKeys('retry', retry, ['limit', 'methods', 'statusCodes', 'maxDelay']);
+  checkKeys('retry', retry, ['limit', 'methods', 'statusCodes', 'maxDelay', 'when']);
   const read = reader(retry, 'retry.');
   const toMethod = (item: unknown): string => checkMethod(item).toUpperCase();
   const toStatus = (item: unknown): number => checkCount('Each of retry.statusCodes', item, 100);
@@ -35,5 +44,6 @@ export function readRetry(retry: number | QHttpRetryOptions, base: RetryPolicy):
       base.statusCodes,
     ),
     maxDelayMs: read('maxDelay', (name, ms) => checkMs(name, ms === Infinity ? 2 ** 31 - 1 : ms), base.maxDelayMs),
+    when: read('when', checkFunction<RetryWhen | undefined>, base.when),
   };
 }

@@ -63,7 +63,7 @@ export class Runner implements Stage {
       this.#requestTurn();
     }
     this.#lead?.onQueueChanged();
-    this.listing.onQueueChanged();
+    this.listing.onAdded(command);
     return command.id;
   }
 
@@ -249,7 +249,7 @@ export class Runner implements Stage {
     this.queue.remove(command);
     this.#lead?.onQueueChanged(command);
     if (command.extras) releaseExtras(command.extras);
-    this.listing.onQueueChanged();
+    this.listing.onRemoved(command);
   }
 
   #aborted(command: Command, what: string, cause?: unknown): QHttpError {

@@ -1,33 +1,50 @@
-import { backoffMs, retryAfterMs } from '../../time/backoff.js';
 import { QHttpError } from '../../message/errors.js';
 import { isAtLeast } from '../../message/fault.js';
 import { checkResendable, failure } from '../../message/request.js';
+import { backoffMs, retryAfterMs } from '../../time/backoff.js';
 import type { Response } from '../../transport/seam.js';
 import type { RetryPolicy } from '../retry-options.js';
 import type { Layer, LayerCall } from './layer.js';
-import { pause } from './pace.js';
+import { type Pacer, pause } from './pace.js';
+import { consult } from './retry-when.js';
 import { setAside } from './set-aside.js';
 
-/** Tries again after a network fault or a "try later" status, by each command's own policy. */
-export const retryFaults: Layer = {
+/** Tries again after a network fault or a "try later" status, by each call's own policy. */
+export const retryFaults = (pacer: Pacer | null, decodes: boolean): Layer => ({
   wrap: (next) => async (request, call) => {
     const policy = call.settings.retry;
-    const limit = policy.methods.includes(request.method) ? policy.limit : 0;
+    const { when } = policy;
+    const isRepeatable = policy.methods.includes(request.method);
+    const limit = isRepeatable || when ? policy.limit : 0;
     for (let attempt = 1; attempt <= limit; attempt++) {
       let outcome: Response | QHttpError;
       try {
         outcome = await next(request, call);
-        if (!policy.statusCodes.includes(outcome.status)) return outcome;
       } catch (error) {
-        if (call.error || !isPassing(error, policy)) throw error;
+        if (call.error || !(error instanceof QHttpError)) throw error;
         outcome = error;
       }
-      let delayMs = backoffMs(attempt, policy.maxDelayMs);
-      if (!(outcome instanceof QHttpError)) {
-        delayMs = retryAfterMs(outcome.header.value('retry-after'), outcome.header.value('date')) ?? delayMs;
-        if (delayMs > policy.maxDelayMs) return outcome;
+      let goesAgain = isRepeatable && isPassing(outcome, policy);
+      if (when && (outcome instanceof QHttpError || outcome.status >= 400)) {
+        const advice = await consult(when, outcome, request, call, decodes);
+        outcome = advice.outcome;
+        goesAgain = advice.verdict ?? goesAgain;
       }
-      const error = outcome instanceof QHttpError ? outcome : await statusError(outcome, call);
+      let delayMs: number | null = null;
+      let error: QHttpError;
+      if (outcome instanceof QHttpError) {
+        if (!goesAgain) throw outcome;
+        error = outcome;
+      } else {
+        if (!goesAgain) return outcome;
+        const { status, header } = outcome;
+        delayMs = retryAfterMs(header.value('retry-after'), header.value('date'));
+        if (delayMs !== null && delayMs > policy.maxDelayMs) return outcome;
+        const isForAll = (status === 429 || status === 503) && (request.body?.canSend ?? true);
+        if (delayMs && isForAll) pacer?.holdBack(outcome.request.origin.text, delayMs);
+        error = await statusError(outcome, call);
+      }
+      delayMs ??= backoffMs(attempt, policy.maxDelayMs);
       checkResendable(request, 'a retry', { cause: error, status: error.status, response: error.response });
       call.retrying(attempt, delayMs, error);
       await pause(delayMs, request, call);
@@ -35,11 +52,11 @@ export const retryFaults: Layer = {
     }
     return next(request, call);
   },
-};
+});
 
-function isPassing(error: unknown, { statusCodes }: RetryPolicy): error is QHttpError {
-  if (!(error instanceof QHttpError)) return false;
-  const { fault, status = 0 } = error;
+function isPassing(outcome: Response | QHttpError, { statusCodes }: RetryPolicy): boolean {
+  if (!(outcome instanceof QHttpError)) return statusCodes.includes(outcome.status);
+  const { fault, status = 0 } = outcome;
   return isAtLeast(fault, 'passing') || (fault.phase === 'tunnel' && statusCodes.includes(status));
 }
 

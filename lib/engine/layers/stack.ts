@@ -84,10 +84,10 @@ export class Stack {
       // Only the final answer is decoded.
       decompress && decodeBodies,
       // A retry starts from the first URL, since a redirect's target may have expired.
-      retries && retryFaults,
+      retries && retryFaults(this.#pacer, decompress),
       // Outside the logins, cookies and proxy, which are each chosen again for every hop.
       redirects && followRedirects(allowInsecureRedirects),
-      bearer && sendBearer(bearer),
+      bearer && sendBearer(bearer, this.#pacer !== null),
       logIn(authSchemes),
       // Inside the logins, so that a cookie set by a 401 reaches the next request.
       cookieJar && (this.#cookies ??= keepCookies(cookieJar)),

@@ -35,21 +35,42 @@ export class TokenUse {
   }
 }
 
-const running = new AsyncLocalStorage<{ isRunning: boolean }>();
+/** One run of a `bearer` function. */
+interface Run {
+  readonly bearer: object;
+  readonly refused: boolean;
+  isRunning: boolean;
+}
+
+const running = new AsyncLocalStorage<Run>();
 let runs = 0;
 
-/** Whether this code was called, however indirectly, by a `bearer` function that is waiting for it. */
-export const isInsideBearer = (): boolean => running.getStore()?.isRunning === true;
+/** The run of a `bearer` function that called this code, however indirectly, and is waiting for it. */
+export function enclosingBearer(): Readonly<Run> | null {
+  const run = runs > 0 ? running.getStore() : undefined;
+  return run?.isRunning ? run : null;
+}
 
 /** Runs a `bearer` function so that the calls it makes are known to be its own. */
-export async function asBearer<T>(ask: () => Promise<T>): Promise<T> {
-  const run = { isRunning: true };
-  runs++;
-  try {
-    return await running.run(run, ask);
-  } finally {
+export function asBearer<T>(
+  bearer: (question: { refused: boolean }) => T | PromiseLike<T>,
+  refused: boolean,
+): T | Promise<T> {
+  const run = { bearer, refused, isRunning: true };
+  const end = (): void => {
     run.isRunning = false;
     // Before Node 24, a store that is enabled slows every promise in the process.
     if (--runs === 0) running.disable();
+  };
+  runs++;
+  let given: T | PromiseLike<T>;
+  try {
+    given = running.run(run, bearer, { refused });
+  } catch (error) {
+    end();
+    throw error;
   }
+  if (typeof given !== 'string') return Promise.resolve(given).finally(end);
+  end();
+  return given;
 }

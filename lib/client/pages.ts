@@ -1,0 +1,147 @@
+import { checkCount, checkFunction, checkKeys, isPlainObject, reader, refuse } from '../arguments/check.js';
+import type { CallSpec } from '../engine/call-options.js';
+import { describeTarget, type Plan } from '../engine/planner.js';
+import { QHttpError, type QHttpErrorCode } from '../message/errors.js';
+import { parseExactUrl } from '../message/exact-url.js';
+import { fieldsForOtherOrigin } from '../message/fields.js';
+import { safeUrl } from '../message/redact.js';
+import type { QHttpResult } from '../message/result.js';
+import { type Address, isUrl, parseUrl, type QHttpQuery, type Target, withQuery } from '../message/target.js';
+import type { ClientSpec } from './client-call.js';
+import type { ClientCore } from './core.js';
+import { parseLinks } from './links.js';
+import { CALL_KEYS, type CallOptions, readCall } from './options.js';
+import { PromisedCall } from './promised-call.js';
+
+/** A target; or a query, whose keys replace those of the first page's; or nothing, after the last page. */
+export type NextPage = string | URL | { query: QHttpQuery } | null | undefined;
+
+export interface PagesOptions extends Omit<CallOptions, 'data' | 'json' | 'to'> {
+  /** Says where the page after this one is. Default: its `Link` with `rel=next`. */
+  next?: ((page: QHttpResult) => NextPage | PromiseLike<NextPage>) | undefined;
+  /** The most pages to fetch. Default: no limit. */
+  limit?: number | undefined;
+}
+
+const KEYS = ['next', 'limit', ...CALL_KEYS.filter((key) => !['data', 'json', 'to'].includes(key))];
+
+/** Checks its arguments at once, and fetches each page only when it is asked for. */
+export function pagesOf(core: ClientCore, target: unknown, options: PagesOptions): AsyncGenerator<QHttpResult, void> {
+  checkKeys("pages()'s options", options, KEYS);
+  const read = reader(options);
+  const next = read('next', checkFunction<PagesOptions['next']>, undefined);
+  const limit = read('limit', (name, count) => (count === Infinity ? count : checkCount(name, count)), Infinity);
+  return walk(core, core.isolate(readCall('GET', target, options, core.engine.settings)), next, limit);
+}
+
+async function* walk(
+  core: ClientCore,
+  first: ClientSpec,
+  next: PagesOptions['next'],
+  limit: number,
+): AsyncGenerator<QHttpResult, void> {
+  const { host } = core.planner;
+  const planner = keepingSecrets(first.planner ?? core.planner);
+  const seen = new Set<string>();
+  let { target } = first;
+  for (let count = 1; count <= limit; count++) {
+    const call = new PromisedCall(core, { ...first, target, planner });
+    core.submit(call);
+    const page = await call.result;
+    // Twice the same answer by way of a redirect is a loop too, whatever the links were.
+    if (seen.has(page.url)) throw loop(page, page.url);
+    seen.add(page.url).add(describeTarget(target, host));
+    yield page;
+    if (count === limit) return;
+
+    const found = next ? readNext(await next(page), first.target, page, host) : linkedFrom(page);
+    if (found === null) return;
+    target = found;
+    const url = describeTarget(target, host);
+    if (seen.has(url)) throw loop(page, url);
+    if (page.url.startsWith('https:') && url.startsWith('http:') && !core.engine.settings.allowInsecureRedirects) {
+      throw stop(
+        'InvalidResponseHeader',
+        page,
+        'the next page is on plain http; set allowInsecureRedirects to follow it',
+      );
+    }
+  }
+}
+
+/** Plans the pages of one listing. As after a redirect, another origin than the first page's gets no secret. */
+function keepingSecrets(planner: NonNullable<ClientSpec['planner']>): ClientSpec['planner'] {
+  let first: Plan | undefined;
+  return {
+    plan(id: number, spec: CallSpec): Plan | QHttpError {
+      const plan = planner.plan(id, spec);
+      if (plan instanceof QHttpError) return plan;
+      first ??= plan;
+      const { request } = plan;
+      if (request.origin.text === first.request.origin.text) return plan;
+      return {
+        ...plan,
+        home: first.home,
+        request: { ...request, fields: fieldsForOtherOrigin(request.fields, false) },
+      };
+    },
+  };
+}
+
+function linkedFrom(page: QHttpResult): Address | null {
+  const base = parseExactUrl(page.url) ?? undefined;
+  const link = page.header
+    .allValues('link')
+    .flatMap(parseLinks)
+    .find(
+      ({ relations, anchor }) =>
+        relations.includes('next') && (anchor === undefined || parseExactUrl(anchor, base)?.href === base?.href),
+    );
+  // A field's bytes are read as Latin-1. Escaped one by one, raw UTF-8 keeps its meaning.
+  return link ? resolve(link.target.replace(/[\x80-\xff]/g, escapeByte), page) : null;
+}
+
+const escapeByte = (byte: string): string => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`;
+
+function resolve(reference: string, page: QHttpResult): Address {
+  const url = parseExactUrl(reference, parseExactUrl(page.url) ?? undefined);
+  if (!url || !isUrl(url.href)) throw stop('InvalidResponseHeader', page, "the next page's link is no http(s) URL");
+  // A login in a link would replace the client's own.
+  return { ...parseUrl(url), credentials: null };
+}
+
+function readNext(given: NextPage, first: Target, page: QHttpResult, host: Address | null): Target | null {
+  // APIs end a listing with an empty link as often as with none.
+  if (given == null || given === '') return null;
+  if (host && typeof given === 'string' && !isUrl(given) && !given.startsWith('?')) return given;
+  if (typeof given === 'string' || given instanceof URL) return resolve(String(given), page);
+  if (!isPlainObject(given) || !('query' in given)) refuse("next's result", 'a target, { query } or null', given);
+  checkKeys("next's result", given, ['query']);
+  const { query } = given;
+  const names = new Set(query instanceof URLSearchParams ? query.keys() : Object.keys(Object(query) as object));
+  return withQuery(
+    typeof first === 'string' ? without(names, first) : { ...first, path: without(names, first.path) },
+    query,
+  );
+}
+
+/** Takes the keys in `names` out of `path`'s query, and leaves the rest as it is spelled. */
+function without(names: ReadonlySet<string>, path: string): string {
+  const [, start, query] = /^([^?#]*)\??([^#]*)/.exec(path) as string[];
+  const kept = query.split('&').filter((pair) => [...new URLSearchParams(pair).keys()].some((key) => !names.has(key)));
+  return kept.length > 0 ? `${start}?${kept.join('&')}` : start;
+}
+
+function loop(page: QHttpResult, url: string): QHttpError {
+  return stop('TooManyRedirects', page, `the pages form a loop: ${safeUrl(url)} came before, with the same query`);
+}
+
+function stop(code: QHttpErrorCode, page: QHttpResult, what: string): QHttpError {
+  const { id, url } = page;
+  return new QHttpError(code, `GET ${safeUrl(url)}: ${what}`, {
+    id,
+    url,
+    response: page,
+    fault: { outlook: 'hopeless' },
+  });
+}
