@@ -230,6 +230,7 @@ export function readOptions(options: QHttpOptions, defaults = QT_DEFAULTS): Sett
     pipelining,
     fields: read('headers', (_name, headers) => applyEdits(defaults.fields, readHeaders(headers)), defaults.fields),
     call: readCallSettings(options, defaults.call),
+    wireLayer: options[SWITCHES]?.wireLayer ?? null,
     beforeSend: read('beforeSend', checkFunction<BeforeSend | null>, null),
     connectTimeoutMs: read('connectTimeout', checkMs, 30_000),
     continueOnError: read('continueOnError', checkBoolean, false),

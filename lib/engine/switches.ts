@@ -1,4 +1,5 @@
 import type { Origin } from '../message/origin.js';
+import type { Layer } from './layers/layer.js';
 import type { HomeLogin } from './layers/logins.js';
 
 /**
@@ -25,4 +26,6 @@ export interface Switches {
   readonly isChunked?: boolean | undefined;
   /** A Content-Type that is given with a form stays, and gains the form's boundary. */
   readonly keepsFormType?: boolean | undefined;
+  /** Sees every request, to any origin, as it goes to the transport. Only a client's counts. */
+  readonly wireLayer?: Layer | undefined;
 }

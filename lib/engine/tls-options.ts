@@ -1,4 +1,6 @@
+import { X509Certificate } from 'node:crypto';
 import { checkBoolean, checkCount, checkFunction, checkKeys, checkString, reader, refuse } from '../arguments/check.js';
+import { asBuffer } from '../message/body.js';
 import type { QHttpTlsOptions } from '../transport/options.js';
 
 const TLS_KEYS = [
@@ -20,10 +22,21 @@ function checkPem(name: string, pem: unknown): void {
   if (!isContent) refuse(name, 'the content of a PEM file, as fs.readFileSync(path) gives it', pem);
 }
 
+/** Also takes a certificate in DER, which is how Windows exports one unless told otherwise. */
+function toPem(name: string, given: unknown): string | Buffer {
+  const content = typeof given === 'string' ? given : asBuffer(given);
+  if (content?.includes('-----BEGIN')) return content;
+  try {
+    return new X509Certificate(content ?? '').toString();
+  } catch {
+    return refuse(name, 'the content of a PEM or DER certificate file, as fs.readFileSync(path) gives it', given);
+  }
+}
+
 export function readTls(name: string, tls: QHttpTlsOptions): QHttpTlsOptions {
   checkKeys(name, tls, TLS_KEYS);
   const read = reader(tls, 'tls.');
-  for (const key of ['ca', 'extraCa', 'cert', 'key'] as const)
+  for (const key of ['ca', 'cert', 'key'] as const)
     [tls[key] ?? []].flat().forEach((pem) => checkPem(`tls.${key}`, pem));
   read('passphrase', checkString, '');
   read('servername', checkString, '');
@@ -35,5 +48,6 @@ export function readTls(name: string, tls: QHttpTlsOptions): QHttpTlsOptions {
   if (read('minVersion', checkVersion, 0) > read('maxVersion', checkVersion, Infinity)) {
     throw new TypeError('tls.minVersion must not be above tls.maxVersion');
   }
-  return { ...tls };
+  const extraCa = read('extraCa', (key, list) => [list].flat().map((item) => toPem(key, item)), undefined);
+  return { ...tls, extraCa };
 }

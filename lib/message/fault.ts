@@ -5,6 +5,8 @@ export interface Fault {
   /** `machine` is this computer: its disk, its streams, its descriptors. The way to a peer counts as that peer. */
   readonly side: 'caller' | 'machine' | 'proxy' | 'server';
   readonly outlook: Outlook;
+  /** Tells apart causes that share an error code: a redirect's `scheme` or its `location` as a whole; a `socks` proxy. */
+  readonly detail?: 'scheme' | 'location' | 'socks';
 }
 
 /** Whether trying again can help, from the worst prospect to the best. */

@@ -1,4 +1,5 @@
 import { refuse } from '../arguments/check.js';
+import { parseExactUrl, zoneOf } from './exact-url.js';
 
 export type ConnectionMode = 'http' | 'https';
 
@@ -6,10 +7,12 @@ export interface Origin {
   readonly secure: boolean;
   /** In ASCII, and without the brackets of an IPv6 address. */
   readonly hostname: string;
+  /** The network interface that an IPv6 address is on, or `''`. It means something only on this computer. */
+  readonly zone: string;
   readonly port: number;
-  /** As the Host field has it: without a default port. */
+  /** As the Host field has it: without a default port or a zone. */
   readonly host: string;
-  /** `scheme://host`. Two origins are the same if this is. */
+  /** `scheme://host`, with any zone. Two origins are the same if this is. */
   readonly text: string;
 }
 
@@ -23,6 +26,7 @@ export function originOf(url: URL): Origin {
   return {
     secure,
     hostname: url.hostname.replace(/^\[|\]$/g, ''),
+    zone: zoneOf(url),
     port: Number(url.port || (secure ? 443 : 80)),
     host: url.host,
     text: url.origin,
@@ -37,15 +41,18 @@ export function checkPort(port: unknown): number {
 /** Port 0 is the mode's default. */
 export function originFromHost(host: string, mode: ConnectionMode, port: number): Origin {
   const authority = /^[^[]*:[^:]*:/.test(host) ? `[${host}]` : host;
-  const url = `${mode}://${authority}${port ? `:${port}` : ''}`;
-  if (/[\s/\\?#@]/.test(host) || /:\d*$/.test(authority) || !URL.canParse(url)) {
+  const url = parseExactUrl(`${mode}://${authority}${port ? `:${port}` : ''}`);
+  if (/[\s/\\?#@]/.test(host) || /:\d*$/.test(authority) || !url) {
     const shown = JSON.stringify(host.replace(/^.*@/s, '…@').replace(/[?#].*/s, ''));
     throw new TypeError(
       `${shown} is not a host name or address. Give the port as its own argument, or a whole http:// or https:// URL`,
     );
   }
-  return originOf(new URL(url));
+  return originOf(url);
 }
+
+/** The origin as others are told of it: without a zone. */
+export const publicOriginOf = ({ secure, host }: Origin): string => `${secure ? 'https' : 'http'}://${host}`;
 
 /** `host:port`, with the port always there. */
 export function authorityOf({ hostname, port }: Origin): string {

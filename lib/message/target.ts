@@ -1,4 +1,5 @@
 import { isPlainObject, refuse } from '../arguments/check.js';
+import { parseExactUrl } from './exact-url.js';
 import { safeUrl } from './redact.js';
 import { type Credentials, credentialsOf, type Origin, originOf } from './origin.js';
 
@@ -43,11 +44,11 @@ export function parseUrl(url: string | URL): Address {
   const start = /^https?:\/\/[^/?#]*/i.exec(url)?.[0] ?? '';
   const path = encodePath(url.slice(start.length));
   if (start === lastParsed?.start) return { origin: lastParsed.origin, path, credentials: null, mayLeaveHost: false };
-  if (start.includes('\\') || !URL.canParse(start)) {
+  const parsed = start.includes('\\') ? null : parseExactUrl(start);
+  if (!parsed) {
     const shown = JSON.stringify(safeUrl(url.replace(/^([^/]*\/\/).*@/s, '$1')));
     throw new TypeError(`${shown} is not a valid http:// or https:// URL`);
   }
-  const parsed = new URL(start);
   const [origin, credentials] = [originOf(parsed), credentialsOf(parsed)];
   if (!credentials) lastParsed = { start, origin };
   return { origin, path, credentials, mayLeaveHost: false };

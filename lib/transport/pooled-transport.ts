@@ -33,7 +33,7 @@ export class PooledTransport implements Transport {
     this.#settings = settings;
     this.#pool = pool;
     this.#keyPrefix = keyPrefix;
-    this.#connector = new Connector(settings.tls);
+    this.#connector = new Connector(settings);
     this.#prefetch = lookahead && settings.pipelining > 1 ? new Prefetch(settings.pipelining, lookahead, pool) : null;
   }
 

@@ -2,11 +2,12 @@ import type { CookieJar } from 'tough-cookie';
 import { loadPackage } from '../../loading/packages.js';
 import { messageOf } from '../../message/redact.js';
 import { keepFields, toPairs, withField } from '../../message/fields.js';
+import { publicOriginOf } from '../../message/origin.js';
 import { failure, type Request } from '../../message/request.js';
 import type { Layer } from './layer.js';
 
 /** tough-cookie decodes a request's path and not a cookie's, so `Path=/my%20app` would never match. */
-const jarUrlOf = ({ origin, path }: Request): string => origin.text + path.replaceAll('%', '%25');
+const jarUrlOf = ({ origin, path }: Request): string => publicOriginOf(origin) + path.replaceAll('%', '%25');
 
 function withCookies(request: Request, cookies: string): Request {
   if (cookies === '') return request;

@@ -33,10 +33,10 @@ export const followRedirects = (allowInsecure: boolean): Layer => ({
 });
 
 function destination(request: Request, response: QHttpResult, allowInsecure: boolean, switches: Switches): URL {
-  const refuse = (what: string): never => {
+  const refuse = (what: string, detail: 'scheme' | 'location' = 'scheme'): never => {
     throw failure('InvalidResponseHeader', request, `the server redirects ${what}`, {
       response,
-      fault: { outlook: 'hopeless' },
+      fault: { outlook: 'hopeless', detail },
     });
   };
   // Servers put raw UTF-8 here. Escaped byte by byte, it means the same, and so does any other encoding.
@@ -45,7 +45,7 @@ function destination(request: Request, response: QHttpResult, allowInsecure: boo
     .replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
   const url =
     parseExactUrl(location, parseExactUrl(askedUrlOf(request)) ?? undefined) ??
-    refuse('to a Location that is not a valid URL');
+    refuse('to a Location that is not a valid URL', 'location');
   if (!/^https?:$/.test(url.protocol)) refuse(`to the scheme ${url.protocol}, and only http: and https: are followed`);
   if (switches.redirectSchemes?.includes(url.protocol.slice(0, -1)) === false) {
     refuse(`to the scheme ${url.protocol}, which is not among those allowed`);

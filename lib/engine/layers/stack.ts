@@ -23,6 +23,7 @@ export interface LayerSettings {
   readonly cookieJar: CookieJar | true | null;
   readonly proxy: ProxyChoice | null;
   readonly beforeSend: BeforeSend | null;
+  readonly wireLayer: Layer | null;
 }
 
 /** A client's layers, in order. One that is switched off is not in the call path. */
@@ -96,6 +97,7 @@ export class Stack {
       this.#pacer,
       // As late as can be, so that a signature covers all that is sent.
       beforeSend && callBeforeSend(beforeSend),
+      this.#settings.wireLayer,
       resendUnanswered,
     ].filter((layer): layer is Layer => Boolean(layer));
   }

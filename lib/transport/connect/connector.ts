@@ -1,18 +1,16 @@
-import net, { type Socket } from 'node:net';
+import net, { type Socket, type TcpNetConnectOpts } from 'node:net';
 import type { Duplex } from 'node:stream';
 import tls from 'node:tls';
 import { refuse } from '../../arguments/check.js';
-import { isForwarded, type Request } from '../../message/request.js';
+import { failure, isForwarded, type Request } from '../../message/request.js';
 import { Dial, socketEvent } from './dial.js';
 import { connectFault, type Peer, peerOf, proxyPeerOf } from './faults.js';
-import type { QHttpSocket, QHttpTlsOptions } from '../options.js';
+import type { QHttpSocket, TransportSettings } from '../options.js';
 import type { Response, TransportCall } from '../seam.js';
+import { type Opener, Race } from './race.js';
 import { connectTcp } from './tcp.js';
 import { Trust } from './trust.js';
 import { loadSocks, openTunnel } from './tunnel.js';
-
-const READ_BUFFER_BYTES = 64 * 1024;
-const TCP_KEEP_ALIVE_MS = 60_000;
 
 export const isDuplex = (value: unknown): value is Duplex =>
   ['read', 'write', 'push', 'on'].every((method) => typeof Object(value)[method] === 'function');
@@ -21,11 +19,13 @@ export const isDuplex = (value: unknown): value is Duplex =>
 export class Connector {
   /** What `setSocket` gave. */
   socket: QHttpSocket | null = null;
+  readonly #settings: TransportSettings;
   readonly #trust: Trust;
   readonly #spent = new WeakSet<Duplex>();
 
-  constructor(options: QHttpTlsOptions) {
-    this.#trust = new Trust(options);
+  constructor(settings: TransportSettings) {
+    this.#settings = settings;
+    this.#trust = new Trust(settings.tls);
   }
 
   /** Gives the socket, or the 407 of a proxy that wants a login for its tunnel. */
@@ -53,25 +53,23 @@ export class Connector {
       const given = tunnel ?? (this.socket && (await this.#takeSocket(dial, this.socket)));
       // A TLS socket that the user hands over is theirs to have verified.
       if (given && (!peer.origin.secure || (!tunnel && given instanceof tls.TLSSocket))) return given;
-      const address = { host: peer.origin.hostname, port: peer.origin.port, highWaterMark: READ_BUFFER_BYTES };
       if (!peer.origin.secure) {
         // A proxy's socket may be handed on to TLS or to the SOCKS library, which read in their own way.
-        const open = (): Socket => (peer.isProxy ? net.connect(address) : connectTcp(address));
-        return await this.#open(dial, peer, 'connect', open);
+        const open = peer.isProxy ? (address: TcpNetConnectOpts): Socket => net.connect(address) : connectTcp;
+        return await this.#open(dial, peer, { open, readyEvent: 'connect' });
       }
 
       inHandshake = true;
       const isHome = !peer.isProxy && peer.origin.text === dial.call.home.text;
       const { options, watch, verify } = this.#trust.handshake(dial, peer.origin, isHome, offersHttp2);
-      const secure = (): tls.TLSSocket => {
-        const socket = dial.own(tls.connect({ ...options, ...(given ? { socket: given } : address) }));
-        watch(socket);
-        if (given) dial.call.enter('tls');
-        else socket.once('connect', () => dial.call.enter('tls'));
-        return socket;
-      };
-      const socket = given ? secure() : await this.#open(dial, peer, 'secureConnect', secure);
-      if (given) await socketEvent(socket, 'secureConnect');
+      const open = (over: tls.ConnectionOptions): tls.TLSSocket => watch(tls.connect({ ...options, ...over }));
+      const socket = given
+        ? dial.own(open({ socket: given }))
+        : await this.#open(dial, peer, { open, readyEvent: 'secureConnect' });
+      if (given) {
+        dial.call.enter('tls');
+        await socketEvent(socket, 'secureConnect');
+      }
       await verify(socket);
       return socket;
     } catch (error) {
@@ -79,16 +77,14 @@ export class Connector {
     }
   }
 
-  /** Opens a TCP connection, and reports the steps. */
-  async #open<T extends Socket>(dial: Dial, peer: Peer, readyEvent: string, open: () => T): Promise<T> {
-    const { call } = dial;
-    call.enter(net.isIP(peer.origin.hostname) ? 'connect' : 'lookup');
-    dial.check();
-    const socket = dial.own(open());
-    socket.setNoDelay(true).setKeepAlive(true, TCP_KEEP_ALIVE_MS);
-    socket.once('lookup', (error) => error || socket.destroyed || call.enter('connect'));
-    await socketEvent(socket, readyEvent);
-    return socket;
+  #open<T extends Socket>(dial: Dial, peer: Peer, opener: Opener<T>): Promise<T> {
+    const { family } = this.#settings;
+    const version = net.isIP(peer.origin.hostname);
+    if (family && version && version !== family) {
+      const what = `cannot connect to ${peer.name} over IPv${family}: it is an IPv${version} address`;
+      throw failure('ConnectionRefused', dial.request, what, { fault: { side: 'caller', outlook: 'hopeless' } });
+    }
+    return new Race(dial, peer.origin, this.#settings, opener).run();
   }
 
   async #takeSocket(dial: Dial, source: QHttpSocket): Promise<Duplex> {

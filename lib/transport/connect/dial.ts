@@ -36,6 +36,10 @@ export class Dial implements Interruptible {
     this.#reject(error);
   }
 
+  get isOver(): boolean {
+    return this.#error !== null;
+  }
+
   /** Throws if the dial is over, as it may be after any signal or wait. */
   check(): void {
     if (this.#error) throw this.#error;

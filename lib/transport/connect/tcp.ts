@@ -7,6 +7,12 @@ const READ_BYTES = 64 * 1024;
 let buffer: Buffer | undefined;
 
 /**
+ * Whether `connect` has been replaced, as nock and msw do. With `onread`, Node reads from the system's handle itself,
+ * and a mocked one that was never connected fails with ENOTCONN. A tracer's wrapper counts too, which costs only time.
+ */
+const isIntercepted = (): boolean => !String(net.Socket.prototype.connect).includes('normalizedArgsSymbol');
+
+/**
  * Opens a TCP socket that reads into a buffer of ours. Node allocates 64 KiB for every read, which is too much for a
  * small answer.
  *
@@ -15,6 +21,7 @@ let buffer: Buffer | undefined;
  * new one's uninitialised memory would be taken for the body.
  */
 export function connectTcp(options: TcpNetConnectOpts): Socket {
+  if (isIntercepted()) return net.connect(options);
   buffer ??= Buffer.allocUnsafeSlow(READ_BYTES);
   const callback = (length: number, filled: Uint8Array): boolean =>
     socket.push(Buffer.from(filled.subarray(0, length)));

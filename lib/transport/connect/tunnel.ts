@@ -44,7 +44,8 @@ export async function openTunnel(socket: Duplex, request: Request, hop: ProxyHop
     header = await connectByHttp(socket, request, hop);
   } catch (cause) {
     const outlook = NETWORK_FAULTS.test(Object(cause).code) ? 'passing' : 'doubtful';
-    throw failure('ProxyError', request, `${refusal}: ${messageOf(cause)}`, { cause, fault: { outlook } });
+    const fault = { outlook, ...(hop.server.socks && ({ detail: 'socks' } as const)) } as const;
+    throw failure('ProxyError', request, `${refusal}: ${messageOf(cause)}`, { cause, fault });
   }
   const status = header.statusCode();
   if (status >= 200 && status < 300) return null;
