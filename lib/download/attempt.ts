@@ -2,21 +2,29 @@ import path from 'node:path';
 import { QHttpError } from '../message/errors.js';
 import { formatChecksum } from './checksum.js';
 import type { JobSetup } from './job-setup.js';
-import { type Destination, type SavedFile, likelyFile, ownSources } from './destination.js';
-import { lookAt } from './disk/final-file.js';
+import type { Destination } from './destination.js';
+import { SMALL_FILE_BYTES, sidecarPath } from './disk/files.js';
 import type { PartFile } from './disk/part-file.js';
 import { type Provenance, finalHash, readSidecar, sourceHash } from './disk/sidecar.js';
 import { Mismatch, downloadError, isSourceFailure, wrongFile } from './errors.js';
+import type { SavedFile } from './existing-file.js';
+import { likelyFile, ownSources } from './partial-files.js';
+import { parseDate } from './representation.js';
 import { chooseFileName } from './file-name.js';
 import { SegmentWriter } from './segment-writer.js';
 import type { Resource } from './resource.js';
 import type { Mirror } from './mirrors.js';
 import type { FileResponse } from './file-call.js';
 
+/** A small body that takes longer goes to `NAME.part` like any other, so that a crash costs no more of it. */
+const IN_MEMORY_MS = 200;
+
 /** One try at one URL: finds the name, then goes on from the partial file or starts from nothing. */
 export class Attempt {
   /** Where the first response came from. */
   finalUrl: URL;
+  /** The whole file, if it came the short way. */
+  inMemory: { bytes: Buffer; modified: string | undefined } | null = null;
   readonly #setup: JobSetup;
   readonly #destination: Destination;
   readonly #resource: Resource;
@@ -39,7 +47,7 @@ export class Attempt {
     return this.#mirror.maySplit ? this.#setup.settings.segments : 1;
   }
 
-  /** Completes the destination's partial file and gives `null`, or gives a file that makes that needless. */
+  /** Completes the destination's partial file, or `inMemory`, and gives `null`, or gives a file that makes that needless. */
   async run(): Promise<SavedFile | null> {
     const existing = this.#destination.claimed ? null : await this.#claimLikelyName();
     if (existing) return existing;
@@ -61,10 +69,16 @@ export class Attempt {
   async #claimLikelyName(): Promise<SavedFile | null> {
     const { item, settings } = this.#setup;
     const likely = likelyFile(item, this.#resource.url, settings.directory);
-    const [stats, sidecar] = await Promise.all([lookAt(likely), readSidecar(item.file ?? likely)]);
-    if (stats && (await this.#destination.isRight(likely, stats))) return { file: likely, size: stats.size };
+    const { existing } = this.#destination;
+    const stats = await existing.lookAt(likely);
+    if (stats && (await existing.isRight(likely, stats))) return existing.reuse(likely, stats);
+    const staged = settings.staged && (await existing.staged(likely, false));
+    if (staged) return staged;
+    const partial = item.file ?? likely;
+    const sidecar = (await existing.lookAt(sidecarPath(partial))) && (await readSidecar(partial));
+    const maySpare = stats && (item.spec.ifExists === 'skip' || item.spec.ifExists === 'update');
     const isOwn = sidecar !== null && this.#isOwn(sidecar);
-    if (!isOwn && !(stats && item.spec.ifExists === 'skip' && (await this.#isNamed(likely)))) return null;
+    if (!isOwn && !(maySpare && (await this.#isNamed(likely)))) return null;
     return this.#destination.claim(likely, (found) => this.#isOwn(found));
   }
 
@@ -87,7 +101,12 @@ export class Attempt {
     const { item, board } = this.#setup;
     this.#isResuming = part !== null;
     board.setProgress(item, part?.done ?? 0, part?.provenance.size ?? item.spec.size);
-    if (!part) return this.#start(await this.#requestFromStart());
+    if (!part) {
+      const response = await this.#requestFromStart();
+      if (response.status !== 304) return this.#start(response);
+      for await (const chunks of response.body) void chunks;
+      return this.#destination.keepOld();
+    }
 
     this.#mayResume = false;
     part.provenance = { ...part.provenance, checksum: this.#checksum };
@@ -96,7 +115,7 @@ export class Attempt {
     this.finalUrl = response.url;
     // Some servers send just the range under a 200, so only the length that we know proves that this is all of it.
     if (response.status !== 206 && response.span?.size && response.span.size === part.provenance.size)
-      return this.#start(response);
+      return this.#start(response, true);
     try {
       await writer.resume(response);
       return null;
@@ -119,34 +138,36 @@ export class Attempt {
     if (!this.#mayResume || !part || part.done === 0) return false;
     const { source, checksum, validator, size } = part.provenance;
     const expectedSize = this.#setup.item.spec.size;
-    if (validator === null) return false;
+    if (part.isDecoded || (validator === null && this.#checksum === null)) return false;
     if (expectedSize !== null && (size === null ? part.done > expectedSize : size !== expectedSize)) return false;
     // Bytes that were joined under a checksum are good only under that checksum.
     return checksum === null ? source === sourceHash(this.#resource.url) : checksum === this.#checksum;
   }
 
   async #requestFromStart(): Promise<FileResponse> {
-    if (this.#segments === 1) return this.#resource.request();
-    return this.#resource.request({ range: { start: 0, end: Infinity } }).catch((error: unknown) => {
+    const ifModifiedSince = this.#destination.updatable?.mtime;
+    if (this.#segments === 1) return this.#resource.request({ ifModifiedSince });
+    return this.#resource.request({ range: { start: 0, end: Infinity }, ifModifiedSince }).catch((error: unknown) => {
       // An empty file has no byte 0.
       if (error instanceof QHttpError && error.status === 416) return this.#resource.request();
       throw error;
     });
   }
 
-  /** Saves `response` as the start of a new partial file. */
-  async #start(response: FileResponse): Promise<SavedFile | null> {
+  /** Saves `response` as the start of a new file. `wasRangeRefused` if it came in place of a range. */
+  async #start(response: FileResponse, wasRangeRefused = false): Promise<SavedFile | null> {
     const { item, board } = this.#setup;
     const destination = this.#destination;
     this.#isResuming = false;
     this.finalUrl = response.url;
     try {
-      const provenance = this.#provenanceOf(response);
+      const size = this.#sizeOf(response);
+      board.setResumable(item, this.#isResumable(response, wasRangeRefused));
       const wanted = item.spec.to ?? this.#fileFor(response);
       if (wanted !== destination.claimed) {
         // Under a new signature the source is another, but the same path with the same validator is the same download.
         const isResigned = ({ final, validator }: Provenance): boolean =>
-          final === provenance.final && validator === provenance.validator;
+          final === finalHash(response.url) && validator === response.validator;
         const existing = await destination.claim(wanted, (found) => this.#isOwn(found) || isResigned(found));
         if (existing) return existing;
         if (this.#canResume(destination.part)) {
@@ -155,8 +176,11 @@ export class Attempt {
         }
       }
       this.#mayResume = false;
-      const part = await destination.restart(provenance);
-      board.setProgress(item, 0, provenance.size ?? item.spec.size);
+      if (this.#isNoNewer(response)) return await destination.keepOld();
+      board.setProgress(item, 0, size ?? item.spec.size);
+      if (destination.isShortWay && (await this.#gather(response))) return null;
+      const part = await destination.restart(this.#provenanceOf(response));
+      part.isDecoded = response.isDecoded;
       await new SegmentWriter(this.#setup, this.#resource, part, this.#segments).fill(response);
       return null;
     } finally {
@@ -164,18 +188,54 @@ export class Attempt {
     }
   }
 
-  #provenanceOf({ span, url, validator }: FileResponse): Provenance {
+  /** Takes a small body whole, if it comes whole and soon. Else all of it is still there to be read. */
+  async #gather({ span, body, modified, status }: FileResponse): Promise<boolean> {
+    const { item, board, limiter } = this.#setup;
+    const size = span!.size ?? item.spec.size;
+    if (limiter.isLimited || (size ?? 0) > SMALL_FILE_BYTES || (status === 206 && span!.end !== span!.size))
+      return false;
+    const bytes = await body.takeWhole(SMALL_FILE_BYTES, IN_MEMORY_MS, size);
+    if (!bytes) return false;
+    board.countBytes(item, bytes.length);
+    this.inMemory = { bytes, modified };
+    return true;
+  }
+
+  /** For a server that ignores If-Modified-Since, and for a request that did not carry it. */
+  #isNoNewer({ span, modified }: FileResponse): boolean {
+    const old = this.#destination.updatable;
+    const date = old && parseDate(modified);
+    return date !== null && date <= old!.mtime && old!.size === (span!.size ?? old!.size);
+  }
+
+  #isResumable({ isDecoded, validator, status, header }: FileResponse, wasRangeRefused: boolean): boolean {
+    if (isDecoded || (validator === null && this.#checksum === null)) return false;
+    if (status === 206) return true;
+    // A file that has changed is sent whole too, by a server that does know ranges.
+    if (wasRangeRefused && (this.#checksum !== null || validator === this.#destination.part?.provenance.validator))
+      return false;
+    return this.#segments === 1 && header.value('accept-ranges').toLowerCase() !== 'none';
+  }
+
+  /** The size that the server states for a whole file. Throws if this is not the start of the file that is wanted. */
+  #sizeOf({ span, url }: FileResponse): number | null {
     if (span?.start !== 0) throw new Mismatch('the server sent a part of the file in place of the whole');
     const { size } = span;
     const expected = this.#setup.item.spec.size;
     if (size !== null && expected !== null && size !== expected) {
       throw wrongFile('WrongContentLength', url, `expected ${expected} bytes, but the server has ${size}`);
     }
-    return { source: sourceHash(this.#resource.url), final: finalHash(url), checksum: this.#checksum, validator, size };
+    return size;
+  }
+
+  #provenanceOf({ span, url, validator, etag, modified }: FileResponse): Provenance {
+    const source = sourceHash(this.#resource.url);
+    return { source, final: finalHash(url), checksum: this.#checksum, validator, size: span!.size, etag, modified };
   }
 
   #fileFor({ url, header }: FileResponse): string {
-    return path.join(this.#setup.settings.directory, chooseFileName(url.href, header.value('content-disposition')));
+    const name = chooseFileName(url.href, header.value('content-disposition'), this.#resource.url.href);
+    return path.join(this.#setup.settings.directory, name);
   }
 
   #isOwn({ source, checksum }: Provenance): boolean {

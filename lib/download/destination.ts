@@ -1,87 +1,144 @@
 import type { Stats } from 'node:fs';
 import { mkdir } from 'node:fs/promises';
 import path from 'node:path';
-import { formatChecksum } from './checksum.js';
-import { deviceError, hasCode, lockPath, partPath } from './disk/files.js';
-import { hasChecksum, lookAt, moveIfFree, moveOver } from './disk/final-file.js';
+import {
+  type Attributes,
+  SMALL_FILE_BYTES,
+  deviceError,
+  hasCode,
+  lockPath,
+  partPath,
+  remove,
+  sidecarPath,
+  stagedPath,
+} from './disk/files.js';
+import { lookAt, moveIfFree, moveOver } from './disk/final-file.js';
 import { Lock } from './disk/lock.js';
 import { PartFile } from './disk/part-file.js';
-import { type Provenance, readSidecar, sourceHash } from './disk/sidecar.js';
-import { wrongFileOnDisk } from './errors.js';
-import { chooseFileName, numberedName } from './file-name.js';
-import type { Item } from './item.js';
+import { type Provenance, readSidecar } from './disk/sidecar.js';
+import { ExistingFiles, type SavedFile } from './existing-file.js';
+import type { JobSetup } from './job-setup.js';
+import { numberedPath } from './numbering.js';
+import { otherOwners } from './partial-files.js';
+import { parseDate } from './representation.js';
+import { Workspace } from './workspace.js';
 
-/** A whole file under its final name. */
-export interface SavedFile {
-  file: string;
-  size: number;
-}
+export { likelyFile, removePartialFiles } from './partial-files.js';
 
 /** Whether partial files that are found under a name may be continued or replaced by this item. */
 export type IsOwn = (provenance: Provenance) => boolean;
+
+interface Claim {
+  wanted: string;
+  file: string;
+  /** `null` on the short way, where the name is only reserved within this process. */
+  lock: Lock | null;
+  /** The file that is to be replaced. */
+  old: Stats | null;
+}
+
+/** The files that this process has claimed, with or without a lock. */
+const claimedFiles = new Set<string>();
 
 /** An item's place on disk during one run: which name it gets, the lock on it, and the step to the final name. */
 export class Destination {
   /** The partial file, once there is one. */
   part: PartFile | null = null;
-  readonly #item: Item;
-  readonly #signal: AbortSignal;
-  #claim: { wanted: string; file: string; lock: Lock } | null = null;
+  readonly existing: ExistingFiles;
+  readonly #setup: JobSetup;
+  readonly #workspace: Workspace;
+  #claim: Claim | null = null;
 
-  constructor(item: Item, signal: AbortSignal) {
-    this.#item = item;
-    this.#signal = signal;
+  constructor(setup: JobSetup) {
+    this.#setup = setup;
+    this.#workspace = Workspace.of(setup);
+    this.existing = new ExistingFiles(setup, this.#workspace);
   }
 
-  /** The path that was asked for, once it or a numbered one is locked. */
+  /** The path that was asked for, once it or a numbered one is claimed. */
   get claimed(): string | null {
     return this.#claim?.wanted ?? null;
   }
 
-  /** Locks a name and opens the partial files under it; or gives the file that makes the download needless. */
+  /** Whether nothing is on disk yet, so that a small body may go to `commitSmall`. */
+  get isShortWay(): boolean {
+    return this.#claim?.lock === null;
+  }
+
+  /** Under `ifExists: 'update'`, the file that stays unless the server has a newer one. */
+  get updatable(): Stats | null {
+    const { ifExists, checksum, size } = this.#setup.item.spec;
+    const old = ifExists === 'update' && !checksum ? this.#claim?.old : null;
+    return old?.isFile() && old.size === (size ?? old.size) ? old : null;
+  }
+
+  /** Claims a name and opens the partial files under it; or gives the file that makes the download needless. */
   async claim(wanted: string, isOwn: IsOwn): Promise<SavedFile | null> {
-    const item = this.#item;
-    const { ifExists } = item.spec;
-    await this.discard();
-    await this.close();
-    const earlier = item.wantedFile === wanted && item.partialSource ? item.file : null;
-    item.wantedFile = item.file = wanted;
+    const { item, settings } = this.#setup;
+    const { existing } = this;
+    if (this.#claim) await this.discard().then(() => this.close());
+    const earlier = item.wantedFile === wanted && (item.partialSource || item.isStaged) ? item.file : null;
+    item.wantedFile = wanted;
+    item.file = earlier ?? wanted;
+    if (item.spec.ifExists === 'rename') return this.#claimFreeName(wanted, earlier, isOwn);
 
-    if (ifExists !== 'rename') {
-      const stats = await lookAt(wanted);
-      if (stats && !stats.isFile() && !stats.isSymbolicLink()) throw deviceError(wanted, 'it is not a plain file');
-      if (stats && ifExists === 'skip') return this.#keep(wanted, stats);
-      if (stats && (await this.isRight(wanted, stats))) return this.#reuse(wanted, stats);
-      const owner = await this.#lock(wanted, wanted);
-      if (owner) throw deviceError(wanted, `${owner} is writing it; wait for that, or choose another name`);
-      return null;
-    }
-
-    for (const file of candidates(wanted, earlier)) {
-      this.#signal.throwIfAborted();
-      const stats = await lookAt(file);
-      if (stats && (await this.isRight(file, stats))) return this.#reuse(file, stats);
-      if (stats) continue;
-      const sidecar = await readSidecar(file);
-      if ((!sidecar || isOwn(sidecar)) && !(await this.#lock(wanted, file))) break;
-    }
+    item.file = wanted;
+    await this.#workspace.takeName(item, wanted);
+    const stats = await existing.lookAt(wanted);
+    if (stats && !stats.isFile() && !stats.isSymbolicLink()) throw deviceError(wanted, 'it is not a plain file');
+    if (stats && item.spec.ifExists === 'skip') return existing.skip(wanted, stats);
+    if (stats && (await existing.isRight(wanted, stats))) return existing.reuse(wanted, stats);
+    const staged = settings.staged && (await existing.staged(wanted, item.isStaged && earlier === wanted));
+    if (staged) return staged;
+    const owner = await this.#take(wanted, wanted, stats);
+    if (owner) throw takenError(wanted, owner);
     return null;
   }
 
-  /** Whether a file that is there can be proved to be the one asked for. */
-  async isRight(file: string, stats: Stats): Promise<boolean> {
-    const { checksum, size } = this.#item.spec;
-    if (!checksum || !stats.isFile() || stats.size !== (size ?? stats.size)) return false;
-    return hasChecksum(file, checksum, this.#signal);
+  async #claimFreeName(wanted: string, earlier: string | null, isOwn: IsOwn): Promise<SavedFile | null> {
+    const { item, signal, settings, board } = this.#setup;
+    const { existing } = this;
+    const { numbering } = this.#workspace;
+    const candidates = numbering.candidates(wanted, item.spec.checksum, signal);
+    const next = async (): Promise<string> => (await candidates.next()).value as string;
+    for (let file = earlier ?? (await next()); ; file = await next()) {
+      signal.throwIfAborted();
+      const stats = await existing.lookAt(file);
+      if (stats) {
+        if (stats.isFile()) numbering.noteWhole(wanted, file);
+        if (await existing.isRight(file, stats)) return existing.reuse(file, stats);
+        continue;
+      }
+      if (settings.staged) {
+        const staged = await existing.staged(file, item.isStaged && file === earlier);
+        if (staged) return staged;
+        if (await existing.lookAt(stagedPath(file))) continue;
+      }
+      if (claimedFiles.has(file)) continue;
+      const sidecar = (await existing.lookAt(sidecarPath(file))) && (await readSidecar(file));
+      // A failed item's bytes are free for a second `add` of its URL, which is one way to try again.
+      const owners = sidecar && file !== earlier ? otherOwners(item, file, board.items.values()) : [];
+      if (owners.some(({ state }) => state !== 'failed')) continue;
+      if ((!sidecar || isOwn(sidecar)) && !(await this.#take(wanted, file, null))) return null;
+    }
+  }
+
+  /** Keeps the file that is there, since the server has no newer one. */
+  async keepOld(): Promise<SavedFile> {
+    const { file, old } = this.#claim!;
+    await this.discard();
+    return this.existing.reuse(file, old!);
   }
 
   /** Begins a new partial file in place of the old. */
   async restart(provenance: Provenance): Promise<PartFile> {
+    const { item } = this.#setup;
     await this.part?.close();
     this.part = null;
     const file = await this.#lockedFile();
-    this.#item.partialSource = provenance.source;
-    return (this.part = await PartFile.create(file, provenance, this.#item.spec.checksum));
+    item.partialSource = provenance.source;
+    void this.#setup.save();
+    return (this.part = await PartFile.create(file, provenance, item.spec.mode));
   }
 
   /** Opens the partial file anew, as a later run would find it. */
@@ -89,23 +146,40 @@ export class Destination {
     await this.part?.save();
     await this.part?.close();
     this.part = null;
-    this.part = await PartFile.reopen(await this.#lockedFile(), this.#item.spec.checksum);
+    this.part = await PartFile.reopen(await this.#lockedFile());
   }
 
   /** Gives the complete, checked partial file its final name. */
   async commit(part: PartFile): Promise<SavedFile> {
-    const item = this.#item;
-    const { wanted, file } = this.#claim!;
-    const replaced = item.spec.ifExists === 'overwrite' ? await lookAt(file) : null;
-    await part.seal(replaced?.isFile() ? replaced.mode & 0o777 : null);
+    const { file } = this.#claim!;
+    await part.seal(this.#attributes(await lookAt(file), part.provenance.modified));
     await this.#lockedFile();
-    this.#signal.throwIfAborted();
-
-    item.isCommitting = true;
-    const saved = await this.#move(wanted, file, part.done);
+    const saved = await this.#move(partPath(file), part.done);
     this.part = null;
     await part.retire();
     return saved;
+  }
+
+  /** The short way: writes a whole, checked file under a temporary name, and gives it its final one once it is synced. */
+  async commitSmall(bytes: Buffer, modified: string | undefined): Promise<SavedFile> {
+    const { signal } = this.#setup;
+    const { file, old } = this.#claim!;
+    const { smallFiles, quickDisk } = this.#workspace;
+    const freeRoom = await smallFiles.makeRoom(bytes.length);
+    let temporary: string | null = null;
+    try {
+      signal.throwIfAborted();
+      this.#setup.releasePlace();
+      temporary = await smallFiles.write(path.dirname(file), bytes, this.#attributes(old, modified));
+      // Another process may have begun on this file meanwhile.
+      if (await quickDisk.lookAt(lockPath(file))) await this.#lockedFile();
+      return await this.#move(temporary, bytes.length);
+    } catch (error) {
+      if (temporary) await remove(temporary).catch(() => {});
+      throw error;
+    } finally {
+      freeRoom();
+    }
   }
 
   /** Deletes the partial files, and keeps the name. */
@@ -119,114 +193,99 @@ export class Destination {
 
   /** Saves what there is for a later run and lets go of the name. Never fails: the run's own outcome matters more. */
   async close(): Promise<void> {
+    const { item } = this.#setup;
     const { part } = this;
-    const lock = this.#claim?.lock;
-    if (part && (await lock?.isHeld().catch(() => false))) {
-      await (part.done === 0 ? this.discard() : part.save()).catch(() => {});
-      this.#item.partialSource = part.provenance.source;
+    const claim = this.#claim;
+    if (part && (await claim?.lock?.isHeld().catch(() => false))) {
+      const isWorthKeeping = part.done > 0 && !part.isDecoded && (await part.isIntact().catch(() => true));
+      await (isWorthKeeping ? part.save() : this.discard()).catch(() => {});
+      item.partialSource = part.provenance.source;
     }
-    await part?.close().catch(() => {});
+    if (part) await part.close().catch(() => {});
     this.part = this.#claim = null;
-    await lock?.release();
+    if (claim?.lock) await claim.lock.release();
+    if (claim) claimedFiles.delete(claim.file);
+    const sweeping = item.file && this.#workspace.sweep(item.file);
+    if (sweeping) await sweeping;
   }
 
   /** Gives the owner if the name is taken. */
-  async #lock(wanted: string, file: string): Promise<string | null> {
-    const lock = await Lock.acquire(file, this.#signal).catch(async (error: unknown) => {
-      if (!hasCode(error, 'ENOENT')) throw error;
-      await mkdir(path.dirname(file), { recursive: true });
-      return Lock.acquire(file, this.#signal);
-    });
-    if (typeof lock === 'string') return lock;
-    this.#claim = { wanted, file, lock };
-    this.#item.file = file;
-    this.part = await PartFile.reopen(file, this.#item.spec.checksum);
+  async #take(wanted: string, file: string, old: Stats | null): Promise<string | null> {
+    const { item } = this.#setup;
+    const { isLongList, quickDisk } = this.#workspace;
+    const mayBeSmall = isLongList && (item.spec.size ?? 0) <= SMALL_FILE_BYTES;
+    const isShortWay = mayBeSmall && !(await quickDisk.hasPartialFiles(file));
+    if (claimedFiles.has(file)) return 'another download of this process';
+    claimedFiles.add(file);
+    try {
+      const lock = isShortWay ? null : await this.#acquire(file);
+      if (typeof lock === 'string') return lock;
+      this.#claim = { wanted, file, lock, old };
+    } finally {
+      if (!this.#claim) claimedFiles.delete(file);
+    }
+    item.file = file;
+    item.isStaged = false;
+    if (!isShortWay) this.part = await PartFile.reopen(file);
+    if (this.part) item.partialSource = this.part.provenance.source;
     return null;
   }
 
+  #acquire(file: string): Promise<Lock | string> {
+    const { signal } = this.#setup;
+    return Lock.acquire(file, signal).catch(async (error: unknown) => {
+      if (!hasCode(error, 'ENOENT')) throw error;
+      await mkdir(path.dirname(file), { recursive: true });
+      return Lock.acquire(file, signal);
+    });
+  }
+
+  /** The claimed file, once it is sure that we hold its lock. */
   async #lockedFile(): Promise<string> {
-    const { file, lock } = this.#claim!;
-    if (await lock.isHeld()) return file;
-    throw deviceError(file, `another program removed or took over ${lockPath(file)}`);
+    const claim = this.#claim!;
+    const { file } = claim;
+    if (!claim.lock) {
+      const lock = await this.#acquire(file);
+      if (typeof lock === 'string') throw takenError(file, lock);
+      claim.lock = lock;
+    } else if (!(await claim.lock.isHeld())) {
+      throw deviceError(file, `another program removed or took over ${lockPath(file)}`);
+    }
+    return file;
+  }
+
+  #attributes(old: Stats | null, modified: string | undefined): Attributes {
+    const { ifExists, mode, keepDate } = this.#setup.item.spec;
+    const inherits = old?.isFile() && (ifExists === 'overwrite' || ifExists === 'update');
+    return { mode: mode ?? (inherits ? old!.mode & 0o777 : null), date: keepDate ? parseDate(modified) : null };
   }
 
   /** A file may have appeared under the name while we were fetching; `ifExists` holds for that one too. */
-  async #move(wanted: string, file: string, size: number): Promise<SavedFile> {
-    const { ifExists } = this.#item.spec;
-    if (ifExists === 'overwrite') await moveOver(partPath(file), file);
-    else if (ifExists === 'rename') {
-      for (const free of candidates(wanted, file)) {
-        if (await moveIfFree(partPath(file), free)) return { file: free, size };
-      }
-    } else if (!(await moveIfFree(partPath(file), file))) {
-      const kept = await this.#keep(file, (await lookAt(file))!);
-      await PartFile.remove(file);
+  async #move(from: string, size: number): Promise<SavedFile> {
+    const { item, signal, settings } = this.#setup;
+    const { wanted } = this.#claim!;
+    let { file } = this.#claim!;
+    const { ifExists } = item.spec;
+    const { staged } = settings;
+    signal.throwIfAborted();
+    item.isCommitting = true;
+    if (ifExists === 'rename') {
+      const moveTo = async (free: string): Promise<boolean> =>
+        staged ? !(await lookAt(free)) && moveIfFree(from, stagedPath(free)) : moveIfFree(from, free);
+      for (let number = 0; !(await moveTo(file)); number++) file = numberedPath(wanted, number);
+    } else if (ifExists !== 'skip' || staged) {
+      const to = staged ? stagedPath(file) : file;
+      await (this.isShortWay ? this.#workspace.quickDisk.moveOver(from, to) : moveOver(from, to));
+    } else if (!(await moveIfFree(from, file))) {
+      const kept = await this.existing.skip(file, (await lookAt(file))!);
+      await remove(from);
       return kept;
     }
-    return { file, size };
-  }
-
-  /** Skipping leaves a file alone, but must not report success over one that is known to be wrong. */
-  async #keep(file: string, stats: Stats): Promise<SavedFile> {
-    const { checksum, size } = this.#item.spec;
-    const remedy = 'it was left as it is; remove it, or let the download overwrite it';
-    if (!stats.isFile()) throw deviceError(file, 'it is not a plain file');
-    if (checksum && !(await this.isRight(file, stats))) {
-      throw wrongFileOnDisk('ChecksumMismatch', `${file} exists and is not ${formatChecksum(checksum)}; ${remedy}`);
-    }
-    if (size !== null && stats.size !== size) {
-      throw wrongFileOnDisk('WrongContentLength', `${file} exists with ${stats.size} bytes, not ${size}; ${remedy}`);
-    }
-    return this.#reuse(file, stats);
-  }
-
-  async #reuse(file: string, { size }: Stats): Promise<SavedFile> {
-    await this.#sweep(file, size).catch(() => {});
-    return { file, size };
-  }
-
-  /** A process that was killed just after the final step left its lock and sidecar beside the whole file. */
-  async #sweep(file: string, size: number): Promise<void> {
-    if (this.#claim || !(await lookAt(lockPath(file)))) return;
-    const lock = await Lock.acquire(file, this.#signal);
-    if (typeof lock === 'string') return;
-    try {
-      const part = await lookAt(partPath(file));
-      if (!part || (part.nlink > 1 && part.size === size)) await PartFile.remove(file);
-    } finally {
-      await lock.release();
-    }
+    item.isStaged = staged;
+    return { file, size, fetched: true };
   }
 }
 
-/** `first` if there is one, then `name`, `name (1)`, `name (2)`… */
-function* candidates(wanted: string, first: string | null): Generator<string> {
-  if (first) yield first;
-  const [directory, name] = [path.dirname(wanted), path.basename(wanted)];
-  for (let number = 0; ; number++) yield path.join(directory, numberedName(name, number));
-}
-
-/** The source hashes by which an item knows its own partial files. */
-export function ownSources({ spec: { source }, url, partialSource }: Item): (string | null)[] {
-  const urls = typeof source === 'function' ? [url] : source;
-  return [partialSource, ...urls.map((known) => known && sourceHash(known))];
-}
-
-/** The path that the source's URL suggests, which is most often the one that the server will give. */
-export function likelyFile({ wantedFile }: Item, url: URL, directory: string): string {
-  return wantedFile ?? path.join(directory, chooseFileName(url.href));
-}
-
-/** Removes what a cancelled item left, also in an earlier process, unless another download has made it its own. */
-export async function removePartialFiles(item: Item, directory: string): Promise<void> {
-  const file = item.file ?? (item.url && likelyFile(item, item.url, directory));
-  if (!file || !(await lookAt(partPath(file)))) return;
-  const lock = await Lock.acquire(file);
-  if (typeof lock === 'string') return;
-  try {
-    const sidecar = await readSidecar(file);
-    if (sidecar ? ownSources(item).includes(sidecar.source) : item.partialSource) await PartFile.remove(file);
-  } finally {
-    await lock.release();
-  }
+function takenError(file: string, owner: string): Error {
+  return deviceError(file, `${owner} is writing it; wait for that, or choose another name`);
 }

@@ -4,12 +4,14 @@ import type { Engine } from '../engine/engine.js';
 import type { Observer } from '../engine/observer.js';
 import type { Plan } from '../engine/planner.js';
 import { QHttpError } from '../message/errors.js';
+import { parseExactUrl } from '../message/exact-url.js';
 import type { Credentials, Origin } from '../message/origin.js';
 import type { ProxyServer } from '../message/proxy-server.js';
 import type { QHttpResponseHeader } from '../message/response-header.js';
 import { unwatchAbort, watchAbort } from '../signals/abort-watch.js';
 import type { BodySource } from '../streams/body-source.js';
 import type { Response } from '../transport/seam.js';
+import { Decoding } from './decoding.js';
 import { Inbox } from './inbox.js';
 import type { LoginQuestions } from './login-questions.js';
 import type { HeaderPairs } from './options.js';
@@ -28,6 +30,8 @@ export interface FileRequest {
   tally: { resends: number };
   /** How far the network may run ahead of the reader. */
   readAheadBytes(): number;
+  /** Whether a Content-Encoding is to be undone. */
+  decompress: boolean;
   signal: AbortSignal;
 }
 
@@ -37,7 +41,9 @@ export interface FileResponse extends Representation {
   /** After redirects. */
   url: URL;
   header: QHttpResponseHeader;
-  body: AsyncIterable<Buffer[]>;
+  body: Inbox;
+  /** Whether `body` has had a Content-Encoding undone, so that its length and offsets are not the server's. */
+  isDecoded: boolean;
   /** Ends the call if it still runs. */
   drop(): void;
 }
@@ -49,6 +55,7 @@ export class FileCall implements Observer {
   readonly #inbox: Inbox;
   readonly #call: Call;
   #url: URL;
+  #decoding: Decoding | null = null;
   #resolve!: (response: FileResponse) => void;
   #reject!: (error: QHttpError) => void;
 
@@ -73,7 +80,7 @@ export class FileCall implements Observer {
   }
 
   redirected(url: string): void {
-    this.#url = new URL(url);
+    this.#url = parseExactUrl(url)!;
   }
 
   askLogin(origin: Origin, realm: string, current: Credentials | null): Promise<Credentials | null> {
@@ -84,33 +91,44 @@ export class FileCall implements Observer {
     return this.#questions.askProxyLogin(proxy, realm, current);
   }
 
-  answered({ status, header }: Response): void {
+  answered(response: Response): void {
+    const { status, header } = response;
     // An error status is left to the engine, whose error holds the server's explanation.
     if (status >= 400) return;
     this.#request.tally.resends = this.#call.resends = 0;
-    const drop = this.#stop;
-    this.#resolve({ ...readRepresentation(header), status, url: this.#url, header, body: this.#inbox, drop });
+    const found = readRepresentation(header);
+    if (this.#request.decompress) this.#decoding = Decoding.start(response, this.#inbox);
+    const isDecoded = this.#decoding !== null;
+    if (isDecoded) {
+      // A part of a compressed body cannot be decoded.
+      const isWhole = found.span?.start === 0 && found.span.end === (found.span.size ?? Infinity);
+      found.span = isWhole ? { start: 0, end: Infinity, size: null } : null;
+      found.validator = null;
+    }
+    this.#resolve({ ...found, status, url: this.#url, header, body: this.#inbox, isDecoded, drop: this.#stop });
   }
 
   data(chunk: Buffer, body: BodySource): void {
-    this.#inbox.add(chunk, body);
+    (this.#decoding ?? this.#inbox).add(chunk, body);
   }
 
   succeeded(): void {
-    unwatchAbort(this.#request.signal, this);
-    this.#inbox.end();
+    // A decoder may have much left to give, and must hear of an abort until its reader drops it.
+    if (!this.#decoding) unwatchAbort(this.#request.signal, this);
+    (this.#decoding ?? this.#inbox).end();
   }
 
   failed(error: QHttpError): void {
     const { signal, tally } = this.#request;
     unwatchAbort(signal, this);
     tally.resends = Math.max(tally.resends, this.#call.resends);
-    this.#inbox.end(error);
+    (this.#decoding ?? this.#inbox).end(error);
     this.#reject(error);
   }
 
   readonly #stop = (): void => {
-    if (!this.#inbox.isOpen) return;
+    if (this.#decoding) unwatchAbort(this.#request.signal, this);
+    if (!(this.#decoding ? this.#decoding.stop() : this.#inbox.isOpen)) return;
     const reason: unknown = this.#request.signal.reason;
     // Only a timeout tells the engine that others should stop waiting for a `bearer` function that this call started.
     const code = reason instanceof QHttpError && reason.code === 'Timeout' ? 'Timeout' : 'Aborted';

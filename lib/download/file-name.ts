@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { loadPackage } from '../loading/packages.js';
+import { parseExactUrl } from '../message/exact-url.js';
 
 /** File systems take 255 bytes; the rest is room for a number and `.part.json`. */
 const MAX_NAME_BYTES = 230;
@@ -9,11 +10,22 @@ const FALLBACK_NAME = 'download';
 const MISLEADING = /[\p{Bidi_Control}\u2028\u2029\u007f\ufeff]/gu;
 /** Windows devices that sanitize-filename does not know. */
 const DEVICE = /^(?:conin\$|conout\$|con|prn|aux|nul|(?:com|lpt)[\d¹²³]) *(?:\.|$)/i;
-const PARTIAL_ENDING = /\.part(?:\.json|\.lock)?$/iu;
+const PARTIAL_ENDING = /\.part(?:\.json|\.lock|\.staged)?$/iu;
+/** A digest or a UUID, as storage services name their objects. */
+const HASH = /^(?:(?:md5|sha\d+)[_-])?[\da-f-]{16,}$/i;
+/** A script's name says how a file is served, and not what it is. */
+const SCRIPT_ENDING = /\.(?:php\d?|aspx?|ashx|jsp|cgi|cfm)$/i;
 
-/** The name to save under: Content-Disposition's, else the URL's. Always one harmless name, on any system. */
-export function chooseFileName(url: string, contentDisposition = ''): string {
-  return safeName(nameInDisposition(contentDisposition) ?? '') || safeName(nameInUrl(url)) || FALLBACK_NAME;
+/**
+ * The name to save under: Content-Disposition's, else that of the `url` that answered, or of the `source` that led
+ * there if that is only a hash. Always one harmless name, on any system.
+ */
+export function chooseFileName(url: string, contentDisposition = '', source = url): string {
+  const stated = contentDisposition && safeName(nameInDisposition(contentDisposition) ?? '');
+  if (stated) return stated;
+  const final = safeName(nameInUrl(url));
+  const first = HASH.test(final) ? safeName(nameInUrl(source)) : '';
+  return (splitExtension(first)[1] && !SCRIPT_ENDING.test(first) ? first : final) || FALLBACK_NAME;
 }
 
 /** The name that a Content-Disposition value gives, not yet made safe. */
@@ -23,11 +35,20 @@ export function nameInDisposition(value: string): string | null {
   const { parse } = loadPackage('content-disposition');
   const name = parse(isUtf8(bytes) ? bytes.toString() : value).parameters?.filename;
   // No text has these codes; they are what is left of an encoding other than the one that was declared.
-  return name === undefined || /[\x80-\x9f]/.test(name) ? null : name;
+  return name === undefined || /[\x80-\x9f]/.test(name) ? null : decodeUtf8Escapes(name);
+}
+
+/** Servers escape a plain `filename` as they would a URL. Escapes that are ASCII alone may well be meant as they stand. */
+function decodeUtf8Escapes(name: string): string {
+  try {
+    return /%[89a-f][\da-f]/i.test(name) ? decodeURIComponent(name) : name;
+  } catch {
+    return name;
+  }
 }
 
 function nameInUrl(url: string): string {
-  const { pathname } = new URL(url);
+  const { pathname } = parseExactUrl(url)!;
   const segment = pathname.slice(pathname.lastIndexOf('/') + 1);
   // By runs: a call for each escape of a very long URL would fill a small heap.
   const text = segment.replace(/(?:%[\da-f]{2}){1,1024}/gi, (run) =>

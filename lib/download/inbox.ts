@@ -40,6 +40,21 @@ export class Inbox implements AsyncIterable<Buffer[]> {
     this.#wake();
   }
 
+  /**
+   * The whole body, if it ends well within `maxBytes` and `waitMs`, and has `size` bytes where that is known. Otherwise
+   * gives `null`, and has taken nothing. Only before any other read.
+   */
+  async takeWhole(maxBytes: number, waitMs: number, size: number | null): Promise<Buffer | null> {
+    let isLate = false;
+    const timer = this.isOpen ? setTimeout(() => ((isLate = true), this.#wake()), waitMs) : undefined;
+    while (this.isOpen && this.#bytes <= maxBytes && !this.#pausedBody && !isLate) {
+      await new Promise<void>((resolve) => (this.#wakeReader = resolve));
+    }
+    clearTimeout(timer);
+    const fits = this.#bytes <= maxBytes && this.#bytes === (size ?? this.#bytes);
+    return this.#outcome === 'ended' && fits ? Buffer.concat(this.#take()) : null;
+  }
+
   async *[Symbol.asyncIterator](): AsyncIterator<Buffer[]> {
     while (this.isOpen || this.#bytes > 0) {
       if (this.#bytes > 0) yield this.#take();

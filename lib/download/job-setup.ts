@@ -1,14 +1,13 @@
+import type { RateLimiter } from '../transfers/rate-limiter.js';
+import type { RunControls } from '../transfers/run.js';
 import type { Board } from './board.js';
 import type { Item } from './item.js';
 import type { ManagerSettings } from './options.js';
-import type { RateLimiter } from './rate-limiter.js';
 import type { Requester } from './requester.js';
 
 /** What a manager hands to one run of one item. */
-export interface JobSetup {
+export interface JobSetup extends RunControls {
   item: Item;
-  /** Aborted by pause, cancel, destroy and the timeout, with the `QHttpError` to report as its reason. */
-  signal: AbortSignal;
   settings: ManagerSettings;
   requester: Requester;
   limiter: RateLimiter;

@@ -1,7 +1,11 @@
+import { hash } from 'node:crypto';
+import type { QHttpError } from '../message/errors.js';
 import { Attempt } from './attempt.js';
-import { formatChecksum } from './checksum.js';
+import { type Checksum, formatChecksum } from './checksum.js';
 import type { JobSetup } from './job-setup.js';
-import { Destination, type SavedFile, likelyFile } from './destination.js';
+import { Destination } from './destination.js';
+import type { SavedFile } from './existing-file.js';
+import { likelyFile } from './partial-files.js';
 import { toDeviceError } from './disk/files.js';
 import type { PartFile } from './disk/part-file.js';
 import { readSidecar, sourceHash } from './disk/sidecar.js';
@@ -13,10 +17,11 @@ import type { DownloadResult } from './types.js';
 /** One run of one item, until its file is in place, it fails or it is stopped. Its files are closed when it ends. */
 export async function runJob(setup: JobSetup): Promise<DownloadResult> {
   const { item, signal, settings } = setup;
-  const destination = new Destination(item, signal);
+  const destination = new Destination(setup);
   try {
     signal.throwIfAborted();
-    const existing = item.spec.to === null ? null : await destination.claim(item.spec.to, () => true);
+    const known = item.spec.to ?? (item.isStaged ? item.wantedFile : null);
+    const existing = known === null ? null : await destination.claim(known, () => item.spec.to !== null);
     if (existing) return toResult(existing, item.url);
     return await new Job(setup, destination, await sourceOfPartialFile(setup, destination)).run();
   } catch (error) {
@@ -25,6 +30,7 @@ export async function runJob(setup: JobSetup): Promise<DownloadResult> {
     failure.url ||= item.url ? item.url.origin + item.url.pathname : '';
     throw failure;
   } finally {
+    setup.requester.forget(item.id);
     await destination.close();
   }
 }
@@ -62,9 +68,10 @@ class Job {
       } catch (error) {
         if (signal.aborted || !isSourceFailure(error) || item.isCommitting) throw error;
         if (isWrongFile(error) && error.code === 'WrongContentLength') await this.#discardBytesOfThisSource();
+        if (this.#destination.part?.isDecoded) await this.#destination.discard();
         const done = this.#destination.part?.done ?? 0;
         if (done === 0) board.setProgress(item, 0, item.total);
-        await this.#sleep(this.#mirrors.failed(error, done));
+        await this.#backOff(this.#mirrors.failed(error, done), error);
       }
     }
   }
@@ -73,7 +80,8 @@ class Job {
   async #attempt(): Promise<DownloadResult | null> {
     const { item, signal, board } = this.#setup;
     const mirror = this.#mirrors.current;
-    const url = (item.url = await untilAborted(this.#mirrors.currentUrl(), signal));
+    const url = (item.url =
+      mirror.source instanceof URL ? mirror.source : await untilAborted(this.#mirrors.currentUrl(), signal));
     item.home ??= url;
     board.touch(item);
 
@@ -82,10 +90,17 @@ class Job {
     const existing = await attempt.run();
     if (existing) return toResult(existing, attempt.finalUrl);
 
-    const part = this.#destination.part!;
     signal.throwIfAborted();
-    board.setProgress(item, part.done, part.done);
+    const { inMemory } = attempt;
+    const { checksum } = item.spec;
+    const hex = inMemory && checksum && hash(checksum.algorithm, inMemory.bytes);
+    if (hex && hex !== checksum.hex) throw checksumError(checksum, hex, attempt.finalUrl);
+    const part = this.#destination.part!;
+    const size = inMemory?.bytes.length ?? part.done;
+    board.setProgress(item, size, size);
     board.setState(item, 'verifying');
+    if (inMemory)
+      return toResult(await this.#destination.commitSmall(inMemory.bytes, inMemory.modified), attempt.finalUrl);
     if (!(await this.#verify(part, mirror, attempt.finalUrl))) return null;
     return toResult(await this.#destination.commit(part), attempt.finalUrl);
   }
@@ -93,8 +108,9 @@ class Job {
   async #verify(part: PartFile, mirror: Mirror, url: URL): Promise<boolean> {
     const { item, signal, board } = this.#setup;
     const { checksum } = item.spec;
-    const hex = await part.digest(signal);
-    if (!checksum || hex === checksum.hex) return true;
+    if (!checksum) return true;
+    const hex = await part.digest(checksum.algorithm, signal);
+    if (hex === checksum.hex) return true;
 
     await this.#destination.discard();
     signal.throwIfAborted();
@@ -105,8 +121,7 @@ class Job {
       mirror.maySplit = false;
       return false;
     }
-    const found = formatChecksum({ ...checksum, hex: hex ?? '' });
-    throw wrongFile('ChecksumMismatch', url, `expected ${formatChecksum(checksum)}, but the file is ${found}`);
+    throw checksumError(checksum, hex, url);
   }
 
   /** A body that turned out to have the wrong length is not to be continued; another mirror's good start is. */
@@ -116,13 +131,22 @@ class Job {
     if (url && provenance?.source === sourceHash(url)) await this.#destination.discard();
   }
 
-  async #sleep(delayMs: number): Promise<void> {
-    const { settings, signal } = this.#setup;
+  async #backOff(delayMs: number, error: QHttpError): Promise<void> {
+    const { item, settings, signal, board } = this.#setup;
     if (delayMs === 0) return;
+    board.setRetry(item, { attempt: this.#mirrors.retries, delayMs, error });
     let cancel = (): void => {};
     const elapsed = new Promise<void>((resolve) => (cancel = settings.clock.after(delayMs, resolve)));
-    await untilAborted(elapsed, signal).finally(cancel);
+    await untilAborted(elapsed, signal).finally(() => {
+      cancel();
+      board.setRetry(item, null);
+    });
   }
+}
+
+function checksumError(checksum: Checksum, hex: string, url: URL): QHttpError {
+  const found = formatChecksum({ ...checksum, hex });
+  return wrongFile('ChecksumMismatch', url, `expected ${formatChecksum(checksum)}, but the file is ${found}`);
 }
 
 function untilAborted<T>(promise: Promise<T>, signal: AbortSignal): Promise<T> {
@@ -134,6 +158,6 @@ function untilAborted<T>(promise: Promise<T>, signal: AbortSignal): Promise<T> {
   });
 }
 
-function toResult({ file, size }: SavedFile, url: URL | null): DownloadResult {
-  return { file, url: url ? url.origin + url.pathname + url.search : '', size };
+function toResult({ file, size, fetched }: SavedFile, url: URL | null): DownloadResult {
+  return { file, url: url ? url.origin + url.pathname + url.search : '', size, fetched };
 }

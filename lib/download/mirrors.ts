@@ -45,6 +45,11 @@ export class Mirrors {
     return this.#round[0];
   }
 
+  /** The waits since the file last grew. */
+  get retries(): number {
+    return this.#retries;
+  }
+
   async currentUrl(): Promise<URL> {
     const { source } = this.current;
     if (source instanceof URL) return source;

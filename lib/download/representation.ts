@@ -12,6 +12,9 @@ export interface Representation {
   span: ContentRange | null;
   /** What tells this version of the file from the next, fit for If-Range. */
   validator: string | null;
+  /** ETag and Last-Modified as they were sent. Even a weak one shows a change. */
+  etag: string | undefined;
+  modified: string | undefined;
   /** Whether the end of the body can be told from a lost connection. */
   isFramed: boolean;
 }
@@ -23,6 +26,8 @@ export function readRepresentation(header: QHttpResponseHeader): Representation 
   return {
     span: spanOf(header.statusCode(), header.allValues('content-range'), length),
     validator: validatorOf(header),
+    etag: usable(header.value('etag')),
+    modified: usable(header.value('last-modified')),
     isFramed: length !== null || header.majorVersion() > 1 || /chunked/i.test(header.value('transfer-encoding')),
   };
 }
@@ -46,14 +51,37 @@ function spanOf(status: number, contentRanges: string[], length: number | null):
   return { start: 0, end: length ?? Infinity, size: length };
 }
 
+function usable(value: string): string | undefined {
+  return value.length <= MAX_VALIDATOR_LENGTH && /^[ -~\x80-\xff]+$/.test(value) ? value : undefined;
+}
+
+/** An HTTP date. The one form that names no zone is in UTC too (RFC 9110, 5.6.7). */
+export function parseDate(value: string | undefined): Date | null {
+  if (!value || !/\d:\d\d/.test(value)) return null;
+  const date = new Date(/:\d\d \d{4}$/.test(value) ? `${value} GMT` : value);
+  return Number.isNaN(date.getTime()) ? null : date;
+}
+
+/** Whether a 206 from the same URL, asked for with If-Range, is of the version that `known` describes. */
+export function isSameVersion(
+  known: Pick<Representation, 'validator'> & Partial<Pick<Representation, 'etag' | 'modified'>>,
+  { validator, etag, modified }: Representation,
+): boolean {
+  if (known.validator === null) return false;
+  if (known.etag && etag && known.etag !== etag) return false;
+  if (known.modified && modified && known.modified !== modified) return false;
+  if (validator !== null) return validator === known.validator;
+  // Such a 206 must repeat the ETag, but is advised not to repeat Last-Modified (RFC 9110, 15.3.7).
+  return known.validator === known.modified && !modified && etag === known.etag;
+}
+
 /** Only a strong validator promises the same bytes (RFC 9110, 8.8.1). */
 function validatorOf(header: QHttpResponseHeader): string | null {
-  const isUsable = (value: string): boolean => value.length <= MAX_VALIDATOR_LENGTH && /^[ -~\x80-\xff]+$/.test(value);
   const tag = header.value('etag');
-  if (isUsable(tag) && !/^W\//i.test(tag)) return tag;
+  if (usable(tag) && !/^W\//i.test(tag)) return tag;
 
   // A date is the same for every encoding of a file, and for two changes within one second.
   if (!/^(identity)?$/i.test(header.value('content-encoding'))) return null;
   const modified = header.value('last-modified');
-  return isUsable(modified) && Date.parse(modified) + 1000 <= Date.parse(header.value('date')) ? modified : null;
+  return usable(modified) && Date.parse(modified) + 1000 <= Date.parse(header.value('date')) ? modified : null;
 }

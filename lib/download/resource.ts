@@ -17,6 +17,8 @@ export interface RangeRequest {
   method?: 'GET' | 'HEAD';
   range?: Range;
   ifRange?: string | null;
+  /** Makes 304 an answer. */
+  ifModifiedSince?: Date | undefined;
   signal?: AbortSignal;
 }
 
@@ -46,7 +48,7 @@ export class Resource {
 
   /** Gives a response that holds the file or a part of it; any other status is an error. */
   async request(request: RangeRequest = {}): Promise<FileResponse> {
-    const { method = 'GET', range, ifRange = null, signal = this.#setup.signal } = request;
+    const { method = 'GET', range, ifRange = null, ifModifiedSince, signal = this.#setup.signal } = request;
     const { item, requester, limiter } = this.#setup;
     const headers: HeaderPairs = [
       ...this.#headers,
@@ -55,6 +57,7 @@ export class Resource {
       ['Range', range ? `bytes=${range.start}-${range.end === Infinity ? '' : range.end - 1}` : null],
       ['If-Range', ifRange],
     ];
+    if (ifModifiedSince) headers.push(['If-Modified-Since', ifModifiedSince.toUTCString()]);
     const readAheadBytes = (): number => (limiter.isLimited ? LIMITED_READ_AHEAD_BYTES : READ_AHEAD_BYTES);
     const response = await requester.send({
       id: item.id,
@@ -65,9 +68,10 @@ export class Resource {
       headers,
       tally: this.#mirror,
       readAheadBytes,
+      decompress: item.spec.decompress,
       signal,
     });
-    if (FILE_STATUSES.includes(response.status)) return response;
+    if (FILE_STATUSES.includes(response.status) || (ifModifiedSince && response.status === 304)) return response;
     response.drop();
     const result = toResult(0, response.url.href, response.header, Buffer.alloc(0));
     throw downloadError('HttpStatus', response.url, `the server answered ${response.status}, which is not a file`, {

@@ -1,10 +1,10 @@
 import { setMaxListeners } from 'node:events';
 import { QHttpError } from '../message/errors.js';
-import type { ContentRange } from './representation.js';
+import { type ContentRange, isSameVersion } from './representation.js';
 import type { JobSetup } from './job-setup.js';
 import { lengthOf, splitChunks } from './disk/files.js';
 import type { PartFile } from './disk/part-file.js';
-import { finalHash, sourceHash } from './disk/sidecar.js';
+import { finalHash, isJoinable, sourceHash } from './disk/sidecar.js';
 import { Mismatch, downloadError, isSourceFailure, isWrongFile, wrongFile } from './errors.js';
 import type { Resource } from './resource.js';
 import { type Range, missingPieces } from './ranges.js';
@@ -49,7 +49,7 @@ export class SegmentWriter {
   /** Completes the file. `first` starts at its first missing byte and is known to belong to it. */
   async fill(first: FileResponse): Promise<void> {
     const { signal } = this.#setup;
-    const isSplittable = first.status === 206 && this.#part.provenance.validator !== null;
+    const isSplittable = first.status === 206 && isJoinable(this.#part.provenance);
     const segments = isSplittable ? this.#segments : 1;
     const [piece = { start: 0, end: 0 }, ...others] = missingPieces(this.#part.ranges, this.#size, segments);
     this.#pieces = others;
@@ -92,15 +92,17 @@ export class SegmentWriter {
     }
   }
 
-  #isRepeatOfTheEnd({ status, span, validator }: FileResponse, piece: Range): boolean {
-    const isSameFile = status === 206 && validator === this.#part.provenance.validator;
+  #isRepeatOfTheEnd(response: FileResponse, piece: Range): boolean {
+    const { status, span } = response;
+    const { provenance } = this.#part;
+    const isSameFile = status === 206 && (provenance.checksum !== null || isSameVersion(provenance, response));
     return isSameFile && span?.end === piece.start && (span.size ?? span.end) === span.end;
   }
 
   async #requestRange({ start, end }: Range, signal: AbortSignal): Promise<FileResponse> {
-    const { source, validator } = this.#part.provenance;
-    // A validator means nothing to another URL.
-    const ifRange = source === sourceHash(this.#resource.url) ? validator : null;
+    const { source, validator, checksum } = this.#part.provenance;
+    // A validator means nothing to another URL, and under a checksum it could only cost us bytes that are right.
+    const ifRange = !checksum && source === sourceHash(this.#resource.url) ? validator : null;
     try {
       return await this.#resource.request({
         range: { start, end: end === this.#size ? Infinity : end },
@@ -121,14 +123,16 @@ export class SegmentWriter {
     }
     const part = this.#part;
     const size = part.provenance.size ?? response.span!.size;
-    const { validator } = response;
+    const { validator, etag = part.provenance.etag, modified = part.provenance.modified } = response;
     const identity = validator && { source: sourceHash(this.#resource.url), final: finalHash(response.url), validator };
-    part.provenance = { ...part.provenance, ...identity, size };
+    part.provenance = { ...part.provenance, ...identity, size, etag, modified };
+    this.#setup.board.setResumable(this.#setup.item, true);
     part.isJoined = true;
     piece.end = Math.min(piece.end, size ?? Infinity);
   }
 
-  #misfit({ status, span, url, validator }: FileResponse, piece: Range): string | null {
+  #misfit(response: FileResponse, piece: Range): string | null {
+    const { status, span, url } = response;
     const { provenance, ranges } = this.#part;
     if (status !== 206) return 'the server ignored a range';
     if (span?.start !== piece.start) return 'the server sent another range than the one asked for';
@@ -136,9 +140,11 @@ export class SegmentWriter {
     if (span.end > (this.#size ?? Infinity) || (span.size ?? Infinity) < (ranges.at(-1)?.end ?? 0)) {
       return 'the size of the file changed';
     }
+    // The checksum will prove the join.
+    if (provenance.checksum) return null;
     const isSameUrl = provenance.source === sourceHash(this.#resource.url) && provenance.final === finalHash(url);
-    if (!isSameUrl) return provenance.checksum ? null : 'a range came from another URL';
-    return validator !== null && validator === provenance.validator ? null : 'a range has no validator, or another';
+    if (!isSameUrl) return 'a range came from another URL';
+    return isSameVersion(provenance, response) ? null : 'a range has no validator, or another';
   }
 
   /** Writes the body of `response` from the start of `piece`, moving that start along. */

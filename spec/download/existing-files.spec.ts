@@ -14,7 +14,7 @@ describe('a file that is there already', () => {
       const server = await fixture.serve(file('new'));
       fixture.write('file.bin', 'new');
       const result = await fixture.download(server.url(), { to, checksum: sha256('new') });
-      assert.deepEqual(result, { file: fixture.path('file.bin'), url: server.url(), size: 3 });
+      assert.deepEqual(result, { file: fixture.path('file.bin'), url: server.url(), size: 3, fetched: false });
       assert.isEmpty(server.requests);
     });
   }

@@ -9,6 +9,18 @@ import { messageOf } from '../../message/redact.js';
 const BUSY_DELAYS_MS = [10, 30, 100, 300, 600, 1000];
 const BUSY_CODES = process.platform === 'win32' ? ['EBUSY', 'EPERM', 'EACCES'] : ['EBUSY'];
 
+/** The most that is checked in memory and written in one go. */
+export const SMALL_FILE_BYTES = 256 * 1024;
+
+/** What a file gets besides its bytes. `null` leaves each to the system. */
+export interface Attributes {
+  mode: number | null;
+  date: Date | null;
+}
+
+/** A file that is to be private is so from its first byte. Until it is whole, its owner must be able to write it. */
+export const creationMode = (mode: number | null): number => (mode ?? 0o666) | 0o600;
+
 /** A file that we hold open, and what it was when we opened it. */
 export interface OpenFile {
   handle: FileHandle;
@@ -17,6 +29,7 @@ export interface OpenFile {
 
 export const partPath = (file: string): string => `${file}.part`;
 export const sidecarPath = (file: string): string => `${file}.part.json`;
+export const stagedPath = (file: string): string => `${file}.part.staged`;
 export const lockPath = (file: string): string => `${file}.part.lock`;
 
 export function hasCode(error: unknown, ...codes: string[]): boolean {

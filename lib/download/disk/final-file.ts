@@ -1,8 +1,8 @@
 import type { Stats } from 'node:fs';
-import { link, lstat, open, rename, stat } from 'node:fs/promises';
+import { chmod, link, lstat, open, rename, stat } from 'node:fs/promises';
 import type { Checksum } from '../checksum.js';
 import { hasCode, nullIfMissing, remove, whileBusy } from './files.js';
-import { Hasher } from './hasher.js';
+import { type OnHashed, digestOf } from './hasher.js';
 
 /** What is under a name: for a symlink its target, or the link itself where it leads nowhere. */
 export async function lookAt(file: string): Promise<Stats | null> {
@@ -10,18 +10,38 @@ export async function lookAt(file: string): Promise<Stats | null> {
   return stats?.isSymbolicLink() ? stat(file).catch(() => stats) : stats;
 }
 
-export async function hasChecksum(file: string, checksum: Checksum, signal: AbortSignal): Promise<boolean> {
+/** In hex. */
+export async function fileDigest(
+  file: string,
+  algorithm: string,
+  signal: AbortSignal,
+  onHashed?: OnHashed,
+): Promise<string> {
   const handle = await open(file);
   try {
-    const { size } = await handle.stat();
-    return (await new Hasher(checksum.algorithm, handle).digest(size, signal)) === checksum.hex;
+    return await digestOf(handle, (await handle.stat()).size, algorithm, signal, onHashed);
   } finally {
     await handle.close();
   }
 }
 
+export async function hasChecksum(file: string, checksum: Checksum, signal: AbortSignal): Promise<boolean> {
+  return (await fileDigest(file, checksum.algorithm, signal)) === checksum.hex;
+}
+
 export function moveOver(from: string, to: string): Promise<void> {
-  return whileBusy(() => rename(from, to));
+  return whileBusy(() =>
+    rename(from, to).catch(async (error: unknown) => {
+      // Windows, and its shares, will not rename over a read-only file.
+      const old = hasCode(error, 'EPERM', 'EACCES') ? await lstat(to).catch(() => null) : null;
+      if (!old?.isFile() || old.mode & 0o200) throw error;
+      await chmod(to, old.mode | 0o200).catch(() => Promise.reject(error));
+      await rename(from, to).catch(async (again: unknown) => {
+        await chmod(to, old.mode).catch(() => {});
+        throw again;
+      });
+    }),
+  );
 }
 
 /** Moves a file unless its new name is taken, and says whether it did. */

@@ -1,70 +1,34 @@
-import { type Hash, createHash } from 'node:crypto';
+import { createHash } from 'node:crypto';
 import type { FileHandle } from 'node:fs/promises';
 
 const READ_BYTES = 1024 * 1024;
 
-/** Hashes a file from its start while it is written: from memory where bytes come in order, else back from disk. */
-export class Hasher {
-  readonly #hash: Hash;
-  readonly #handle: FileHandle;
-  #hashed = 0;
-  /** How far the file has no hole. */
-  #available = 0;
-  #reading: Promise<void> | null = null;
-  #failure: unknown = null;
+/** Told of each block, with the bytes hashed so far. */
+export type OnHashed = (hashed: number, block: number) => void;
 
-  constructor(algorithm: string, handle: FileHandle) {
-    this.#hash = createHash(algorithm);
-    this.#handle = handle;
-  }
-
-  /** Offers bytes that are on their way to `position`. */
-  offer(chunks: readonly Buffer[], position: number): void {
-    if (position !== this.#hashed || this.#reading) return;
-    for (const chunk of chunks) {
-      this.#hash.update(chunk);
-      this.#hashed += chunk.length;
-    }
-  }
-
-  /** Says that the first `bytes` bytes are in the file. */
-  advance(bytes: number): void {
-    this.#available = bytes;
-    if (this.#hashed < bytes && !this.#failure) this.#reading ??= this.#catchUp();
-  }
-
-  /** The digest, in hex, of the first `size` bytes. */
-  async digest(size: number, signal: AbortSignal): Promise<string> {
+/** The digest, in hex, of a file's first `size` bytes, or of all that it has if it is shorter. */
+export async function digestOf(
+  handle: FileHandle,
+  size: number,
+  algorithm: string,
+  signal: AbortSignal,
+  onHashed?: OnHashed,
+): Promise<string> {
+  const hash = createHash(algorithm);
+  const buffers: Buffer[] = [];
+  const read = async (turn: number, at: number): Promise<Buffer> => {
+    const length = Math.min(READ_BYTES, size - at);
+    const buffer = (buffers[turn % 2] ??= Buffer.allocUnsafe(length));
+    return buffer.subarray(0, length && (await handle.read(buffer, 0, length, at)).bytesRead);
+  };
+  for (let [turn, at, block] = [1, 0, await read(0, 0)]; block.length > 0; turn++) {
     signal.throwIfAborted();
-    const stop = (): void => void this.stop();
-    signal.addEventListener('abort', stop);
-    this.advance(size);
-    await this.#reading;
-    signal.removeEventListener('abort', stop);
-    signal.throwIfAborted();
-    if (this.#failure) throw this.#failure;
-    return this.#hash.digest('hex');
+    // The disk fetches the next block while this one is hashed.
+    const next = read(turn, (at += block.length));
+    hash.update(block);
+    onHashed?.(at, block.length);
+    block = await next;
   }
-
-  /** Resolves once the file is no longer being read. */
-  async stop(): Promise<void> {
-    this.#available = 0;
-    await this.#reading;
-  }
-
-  async #catchUp(): Promise<void> {
-    const buffer = Buffer.allocUnsafe(Math.min(READ_BYTES, this.#available));
-    try {
-      while (this.#hashed < this.#available) {
-        const length = Math.min(buffer.length, this.#available - this.#hashed);
-        const { bytesRead } = await this.#handle.read(buffer, 0, length, this.#hashed);
-        if (bytesRead === 0) throw new Error('another program shortened the file');
-        this.#hash.update(buffer.subarray(0, bytesRead));
-        this.#hashed += bytesRead;
-      }
-    } catch (error) {
-      this.#failure = error;
-    }
-    this.#reading = null;
-  }
+  signal.throwIfAborted();
+  return hash.digest('hex');
 }

@@ -1,10 +1,12 @@
 import { constants } from 'node:fs';
-import { type FileHandle, open } from 'node:fs/promises';
-import type { Checksum } from '../checksum.js';
+import { type FileHandle, chmod, lstat, open } from 'node:fs/promises';
 import { type Range, byteCount, withRange } from '../ranges.js';
 import {
+  type Attributes,
   type OpenFile,
+  creationMode,
   deviceError,
+  hasCode,
   lengthOf,
   openPlain,
   partPath,
@@ -13,7 +15,8 @@ import {
   sizeAt,
   writeAll,
 } from './files.js';
-import { Hasher } from './hasher.js';
+import { type Witness, findWitness, lastNonZero } from './witness.js';
+import { digestOf } from './hasher.js';
 import { type Provenance, formatSidecar, readSidecar } from './sidecar.js';
 
 /** With the time that a sync takes, this keeps the sidecar within half a second of the file. */
@@ -31,9 +34,12 @@ export class PartFile {
   ranges: readonly Range[] = [];
   /** Whether more than one response has added to the file. */
   isJoined = false;
+  /** Whether the bytes were decompressed, so that no offset in them means anything to the server. */
+  isDecoded = false;
   readonly #file: string;
   readonly #data: OpenFile;
-  readonly #hasher: Hasher | null;
+  #witness: Witness | null = null;
+  #isDamaged = false;
   #sidecar: FileHandle | null = null;
   #sidecarBytes = 0;
   #savedRanges: readonly Range[] = [];
@@ -44,19 +50,18 @@ export class PartFile {
   /** Stays, since a sync that follows a failed one reports success for bytes that are lost. */
   #failure: unknown = null;
 
-  private constructor(file: string, data: OpenFile, provenance: Provenance, checksum: Checksum | null) {
+  private constructor(file: string, data: OpenFile, provenance: Provenance) {
     this.#file = file;
     this.#data = data;
     this.provenance = provenance;
-    this.#hasher = checksum && new Hasher(checksum.algorithm, data.handle);
   }
 
   /** Starts from nothing, in place of whatever partial files are there. */
-  static async create(file: string, provenance: Provenance, checksum: Checksum | null): Promise<PartFile> {
+  static async create(file: string, provenance: Provenance, mode: number | null): Promise<PartFile> {
     await PartFile.remove(file);
-    const handle = await open(partPath(file), 'wx+');
+    const handle = await open(partPath(file), 'wx+', creationMode(mode));
     try {
-      return new PartFile(file, { handle, stats: await handle.stat({ bigint: true }) }, provenance, checksum);
+      return new PartFile(file, { handle, stats: await handle.stat({ bigint: true }) }, provenance);
     } catch (error) {
       await handle.close();
       throw error;
@@ -64,17 +69,19 @@ export class PartFile {
   }
 
   /** Opens what an earlier run left, or gives `null` if that is missing or damaged. */
-  static async reopen(file: string, checksum: Checksum | null): Promise<PartFile | null> {
+  static async reopen(file: string): Promise<PartFile | null> {
     const sidecar = await readSidecar(file);
-    const data = sidecar && (await openPlain(partPath(file), constants.O_RDWR));
+    const data = sidecar && (await openForWriting(partPath(file)));
     if (!sidecar || !data) return null;
     let part: PartFile | null = null;
     try {
       const { ranges, ...provenance } = sidecar;
       if (data.stats.size < (ranges.at(-1)?.end ?? 0)) return null;
+      const witness = await findWitness(data.handle, ranges.at(-1));
       const saved = await openPlain(sidecarPath(file), constants.O_RDWR);
       if (!saved) return null;
-      part = new PartFile(file, data, provenance, checksum);
+      part = new PartFile(file, data, provenance);
+      part.#witness = witness;
       part.#sidecar = saved.handle;
       part.#sidecarBytes = Number(saved.stats.size);
       part.ranges = part.#savedRanges = ranges;
@@ -102,32 +109,44 @@ export class PartFile {
 
   async write(chunks: Buffer[], start: number): Promise<void> {
     if (this.#failure) throw this.#failure;
-    const writing = writeAll(this.#data.handle, chunks, start);
-    this.#hasher?.offer(chunks, start);
-    await writing;
+    await writeAll(this.#data.handle, chunks, start);
+    const witness = lastNonZero(chunks, start);
+    if (witness && witness.at > (this.#witness?.at ?? -1)) {
+      const isThere = this.#isWitnessThere();
+      this.#witness = witness;
+      if (!(await isThere)) throw this.#damaged();
+    }
     this.ranges = withRange(this.ranges, { start, end: start + lengthOf(chunks) });
-    if (this.ranges[0].start === 0) this.#hasher?.advance(this.ranges[0].end);
     this.#planCheckpoint(CHECKPOINT_MS);
   }
 
-  /** The digest of the complete file, or `null` where no checksum is asked for. */
-  async digest(signal: AbortSignal): Promise<string | null> {
-    return this.#hasher?.digest(this.done, signal) ?? null;
+  /** Of the complete file, read back: a digest of the bytes as they passed would not show what became of them. */
+  async digest(algorithm: string, signal: AbortSignal): Promise<string> {
+    const hex = await digestOf(this.#data.handle, this.done, algorithm, signal);
+    if (!(await this.isIntact())) throw this.#damaged();
+    return hex;
   }
 
-  /** Makes the complete file durable and closes it. `mode` is that of the file it is to replace. */
-  async seal(mode: number | null): Promise<void> {
+  /** False if another program has removed, replaced or shortened the file. */
+  async isIntact(): Promise<boolean> {
+    if (this.#isDamaged || this.#isSealed) return !this.#isDamaged;
+    const size = await sizeAt(partPath(this.#file), this.#data);
+    return size !== null && size >= (this.ranges.at(-1)?.end ?? 0) && (await this.#isWitnessThere());
+  }
+
+  /** Makes the complete file durable and closes it. */
+  async seal({ mode, date }: Attributes): Promise<void> {
     await this.#settle();
     if (this.#failure) throw this.#failure;
     const { handle, stats } = this.#data;
     // The last line of defence: whatever the transfer believes, a file with a hole gets no further.
     if (this.done !== (this.provenance.size ?? this.ranges.at(-1)?.end ?? 0)) throw new Error('bytes are missing');
+    if (!(await this.isIntact())) throw this.#damaged();
     // An earlier run may have written beyond what turned out to be the end.
     if (stats.size > this.done) await handle.truncate(this.done);
-    if ((await sizeAt(partPath(this.#file), this.#data)) !== this.done) {
-      throw (this.#failure = deviceError(this.#file, `another program changed ${partPath(this.#file)}`));
-    }
-    // Not every file system has modes.
+    if ((await sizeAt(partPath(this.#file), this.#data)) !== this.done) throw this.#damaged();
+    // Not every file system has modes, or lets times be set.
+    if (date) await handle.utimes(new Date(), date).catch(() => {});
     if (mode !== null) await handle.chmod(mode).catch(() => {});
     await handle.sync().catch((error: unknown) => {
       throw (this.#failure = error);
@@ -150,8 +169,18 @@ export class PartFile {
 
   async close(): Promise<void> {
     await this.#settle();
-    await this.#hasher?.stop();
     await Promise.all([this.#data.handle.close(), this.#sidecar?.close()]);
+  }
+
+  async #isWitnessThere(): Promise<boolean> {
+    if (!this.#witness) return true;
+    const { at, byte } = this.#witness;
+    return (await this.#data.handle.read(Buffer.alloc(1), 0, 1, at)).buffer[0] === byte;
+  }
+
+  #damaged(): unknown {
+    this.#isDamaged = true;
+    return (this.#failure = deviceError(this.#file, `another program changed ${partPath(this.#file)}`));
   }
 
   async #settle(): Promise<void> {
@@ -161,7 +190,7 @@ export class PartFile {
   }
 
   #planCheckpoint(delayMs: number): void {
-    if (this.#timer || this.#isSettling) return;
+    if (this.#timer || this.#isSettling || this.isDecoded) return;
     this.#timer = setTimeout(() => {
       const startedAt = performance.now();
       this.#saving = this.#checkpoint().then(() => {
@@ -175,7 +204,7 @@ export class PartFile {
   async #checkpoint(): Promise<void> {
     // Taken before the sync: what is written during it may not be covered.
     const { ranges } = this;
-    if (this.#failure || ranges === this.#savedRanges) return;
+    if (this.#failure || this.isDecoded || ranges === this.#savedRanges) return;
     try {
       if (!this.#isSealed) await this.#data.handle.datasync();
       await this.#record(ranges);
@@ -193,4 +222,15 @@ export class PartFile {
     await writeAll(this.#sidecar, [padded], 0);
     this.#savedRanges = ranges;
   }
+}
+
+/** A part that was given a read-only mode, and then could not take its name, is still ours to go on with. */
+function openForWriting(path: string): Promise<OpenFile | null> {
+  return openPlain(path, constants.O_RDWR).catch(async (error: unknown) => {
+    const stats = hasCode(error, 'EACCES', 'EPERM') ? await lstat(path) : null;
+    if (!stats) throw error;
+    if (!stats.isFile() || stats.nlink > 1) return null;
+    await chmod(path, stats.mode | 0o600).catch(() => Promise.reject(error));
+    return openPlain(path, constants.O_RDWR);
+  });
 }

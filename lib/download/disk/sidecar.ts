@@ -16,6 +16,9 @@ export interface Provenance {
   checksum: string | null;
   validator: string | null;
   size: number | null;
+  /** ETag and Last-Modified as they were sent, fit for If-Range or not. A sidecar need not have them. */
+  etag?: string | undefined;
+  modified?: string | undefined;
 }
 
 /** The content of `NAME.part.json`; see docs/sidecar-format.md. */
@@ -23,29 +26,37 @@ export interface Sidecar extends Provenance {
   ranges: readonly Range[];
 }
 
+/** Whether anything could show that more bytes belong to these. */
+export const isJoinable = ({ validator, checksum }: Provenance): boolean => validator !== null || checksum !== null;
+
 const sha256 = (text: string): string => createHash('sha256').update(text).digest('hex');
 
 /** Without the login: a hash of a password can be guessed at, and a new password does not make a new file. */
 export function sourceHash({ origin, pathname, search }: URL): string {
-  return sha256(origin + pathname + search);
+  // Version 1 hashes a query as the `URL` class writes it, whatever is sent.
+  return sha256(origin + pathname + search.replaceAll("'", '%27'));
 }
 
 export function finalHash({ origin, pathname }: URL): string {
   return sha256(origin + pathname);
 }
 
-export function formatSidecar({ source, final, checksum, validator, size, ranges }: Sidecar): string {
+export function formatSidecar({ source, final, checksum, validator, size, ranges, etag, modified }: Sidecar): string {
   const pairs = ranges.map(({ start, end }) => [start, end]);
   const fields = { version: VERSION, source, final, checksum, validator, size, ranges: pairs };
   // A changed digit still parses, and would pass a hole off as data. The seal shows it.
-  return `${JSON.stringify({ ...fields, seal: sha256(JSON.stringify(Object.values(fields))) })}\n`;
+  const seal = sha256(JSON.stringify(Object.values(fields)));
+  // The last two can only rule a join out, so they need no seal, and a reader that does not know them loses nothing.
+  return `${JSON.stringify({ ...fields, seal, etag, modified })}\n`;
 }
 
 /** `null` for anything but an undamaged sidecar of this version. How the text was saved does not matter. */
 export function parseSidecar(bytes: Buffer): Sidecar | null {
   try {
     const text = Array.from(textLines('sidecar', bytes), (line) => line.text).join('\n');
-    const { version, source, final, checksum, validator, size, ranges, seal } = JSON.parse(text) as Stored;
+    const { version, source, final, checksum, validator, size, ranges, seal, etag, modified } = JSON.parse(
+      text,
+    ) as Stored;
     if (version !== VERSION) return null;
     const sidecar = {
       source,
@@ -53,6 +64,8 @@ export function parseSidecar(bytes: Buffer): Sidecar | null {
       checksum,
       validator,
       size,
+      ...(typeof etag === 'string' && { etag }),
+      ...(typeof modified === 'string' && { modified }),
       ranges: ranges.map(([start, end]) => ({ start, end })),
     };
     return isSound(sidecar) && (JSON.parse(formatSidecar(sidecar)) as Stored).seal === seal ? sidecar : null;

@@ -21,7 +21,8 @@ export const decodeBodies: Layer = {
   foresee: accepting,
 };
 
-function decoded(response: Response): Response {
+/** The same response, with a body that has its Content-Encoding undone. */
+export function decoded(response: Response): Response {
   const { header, request } = response;
   const values = header.allValues('content-encoding');
   if (values.length === 0) return response;
