@@ -20,12 +20,15 @@ export class SegmentWriter {
   /** The pieces that nobody is fetching. */
   #pieces: Range[] = [];
   #workers = 0;
+  /** Whether ranges are asked for with If-Range. Under a checksum, that must not cost us the bytes that we have. */
+  #isConditional: boolean;
 
   constructor(setup: JobSetup, resource: Resource, part: PartFile, segments: number) {
     this.#setup = setup;
     this.#resource = resource;
     this.#part = part;
     this.#segments = segments;
+    this.#isConditional = part.provenance.checksum === null || part.done === 0;
     setMaxListeners(0, this.#controller.signal);
   }
 
@@ -101,14 +104,16 @@ export class SegmentWriter {
 
   async #requestRange({ start, end }: Range, signal: AbortSignal): Promise<FileResponse> {
     const { source, validator, checksum } = this.#part.provenance;
-    // A validator means nothing to another URL, and under a checksum it could only cost us bytes that are right.
-    const ifRange = !checksum && source === sourceHash(this.#resource.url) ? validator : null;
+    // A validator means nothing to another URL.
+    const ifRange = this.#isConditional && source === sourceHash(this.#resource.url) ? validator : null;
     try {
-      return await this.#resource.request({
-        range: { start, end: end === this.#size ? Infinity : end },
-        ifRange,
-        signal,
-      });
+      const range = { start, end: end === this.#size ? Infinity : end };
+      const response = await this.#resource.request({ range, ifRange, signal });
+      if (response.status === 206 || !ifRange || !checksum) return response;
+      // The machines behind one name may each have their own validator for the same bytes.
+      response.drop();
+      this.#isConditional = false;
+      return await this.#resource.request({ range, signal });
     } catch (error) {
       throw error instanceof QHttpError && error.status === 416 ? new Mismatch('the server refused a range') : error;
     }

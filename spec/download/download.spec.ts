@@ -18,7 +18,12 @@ describe('download()', () => {
     const big = bytes(5 * MiB + 3);
     const server = await fixture.serve(reply(302, { location: '/real?v=2' }), file(big));
     const result = await fixture.download(server.url(), { to: 'a/b/c.bin' });
-    assert.deepEqual(result, { file: fixture.path('a/b/c.bin'), url: server.url('/real?v=2'), size: big.length });
+    assert.deepEqual(result, {
+      file: fixture.path('a/b/c.bin'),
+      url: server.url('/real?v=2'),
+      size: big.length,
+      fetched: true,
+    });
     assert.deepEqual(readdirSync(fixture.path('a/b')), ['c.bin']);
     assert(fixture.read('a/b/c.bin').equals(big));
     assert.deepEqual(server.ranges(), [null, null]);
@@ -226,7 +231,7 @@ describe('download()', () => {
       [[url, 5], {}, /source\[1\] must be a URL/],
       [url, null, /must be an object/],
       [url, { output: 'a' }, /Unknown key "output"/],
-      [url, { decompress: true }, /Unknown key "decompress"/],
+      [url, { decompress: 'yes' }, /decompress must be/],
       [url, { to: '' }, /to must be a path/],
       [url, { to: 'a\0b' }, /to must be a path/],
       [url, { to: 'a/' }, /to must name a file/],

@@ -39,6 +39,8 @@ export class PartFile {
   readonly #file: string;
   readonly #data: OpenFile;
   #witness: Witness | null = null;
+  /** The checks of witnesses, which run beside the writes. */
+  #checks: Promise<void> = Promise.resolve();
   #isDamaged = false;
   #sidecar: FileHandle | null = null;
   #sidecarBytes = 0;
@@ -112,9 +114,8 @@ export class PartFile {
     await writeAll(this.#data.handle, chunks, start);
     const witness = lastNonZero(chunks, start);
     if (witness && witness.at > (this.#witness?.at ?? -1)) {
-      const isThere = this.#isWitnessThere();
+      this.#checkWitness();
       this.#witness = witness;
-      if (!(await isThere)) throw this.#damaged();
     }
     this.ranges = withRange(this.ranges, { start, end: start + lengthOf(chunks) });
     this.#planCheckpoint(CHECKPOINT_MS);
@@ -131,7 +132,9 @@ export class PartFile {
   async isIntact(): Promise<boolean> {
     if (this.#isDamaged || this.#isSealed) return !this.#isDamaged;
     const size = await sizeAt(partPath(this.#file), this.#data);
-    return size !== null && size >= (this.ranges.at(-1)?.end ?? 0) && (await this.#isWitnessThere());
+    this.#checkWitness();
+    await this.#checks;
+    return !this.#isDamaged && size !== null && size >= (this.ranges.at(-1)?.end ?? 0);
   }
 
   /** Makes the complete file durable and closes it. */
@@ -172,10 +175,15 @@ export class PartFile {
     await Promise.all([this.#data.handle.close(), this.#sidecar?.close()]);
   }
 
-  async #isWitnessThere(): Promise<boolean> {
-    if (!this.#witness) return true;
-    const { at, byte } = this.#witness;
-    return (await this.#data.handle.read(Buffer.alloc(1), 0, 1, at)).buffer[0] === byte;
+  #checkWitness(): void {
+    const witness = this.#witness;
+    if (!witness) return;
+    this.#checks = this.#checks
+      .then(() => this.#data.handle.read(Buffer.alloc(1), 0, 1, witness.at))
+      .then(
+        ({ buffer }) => void (buffer[0] === witness.byte || this.#damaged()),
+        (error: unknown) => void (this.#failure ??= error),
+      );
   }
 
   #damaged(): unknown {
@@ -187,6 +195,7 @@ export class PartFile {
     this.#isSettling = true;
     if (this.#timer) clearTimeout(this.#timer);
     await this.#saving;
+    await this.#checks;
   }
 
   #planCheckpoint(delayMs: number): void {
@@ -207,7 +216,8 @@ export class PartFile {
     if (this.#failure || this.isDecoded || ranges === this.#savedRanges) return;
     try {
       if (!this.#isSealed) await this.#data.handle.datasync();
-      await this.#record(ranges);
+      await this.#checks;
+      if (!this.#isDamaged) await this.#record(ranges);
     } catch (error) {
       this.#failure = error;
     }
