@@ -4,6 +4,7 @@ import type { QHttpResult } from '../message/result.js';
 import { type Address, isUrl, parseUrl } from '../message/target.js';
 import { Emitter } from '../signals/emitter.js';
 import { ClientCore, type ClientSignals } from './core.js';
+import { fetchWith } from './fetch.js';
 import {
   CALL_KEYS,
   type CallOptions,
@@ -43,6 +44,9 @@ function gather(data: unknown, options: unknown): CallOptions | null {
  * `QHttpError` if it fails, and with a `TypeError` if its arguments are wrong.
  */
 export class QHttpClient extends Emitter<ClientSignals> {
+  /** The standard `fetch`, under this client's options and limits. It is bound, so it can be handed to an SDK. */
+  readonly fetch = (input: string | URL | Request, init?: RequestInit): Promise<Response> =>
+    fetchWith(this.#core, input, init);
   readonly #core: ClientCore;
 
   /** @internal */

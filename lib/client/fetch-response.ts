@@ -1,0 +1,41 @@
+import { isFieldValue, isToken } from '../message/fields.js';
+import type { QHttpResponseHeader } from '../message/response-header.js';
+
+/** Fetch's "null body statuses", but for those below 200, which are never final. */
+const BODILESS = [204, 205, 304];
+
+export const hasBody = (method: string, status: number): boolean => method !== 'HEAD' && !BODILESS.includes(status);
+
+export function toResponse(
+  header: QHttpResponseHeader,
+  body: ReadableStream<Uint8Array> | null,
+  url: string,
+  redirected: boolean,
+): Response {
+  const status = header.statusCode();
+  const reason = header.reasonPhrase();
+  // Servers send codes such as 999, which the constructor refuses.
+  const isUsual = status >= 200 && status <= 599;
+  const response = new Response(body, {
+    status: isUsual ? status : 500,
+    statusText: isFieldValue(reason) ? reason : '',
+  });
+  const { headers } = response;
+  for (const [name, value] of header.values()) {
+    if (isToken(name) && !/[\0\r\n]/.test(value)) headers.append(name, value);
+  }
+  const facts: PropertyDescriptorMap = { url: fact(url), redirected: fact(redirected), type: BASIC };
+  if (!isUsual) facts.status = fact(status);
+  return withFacts(response, facts);
+}
+
+const fact = (value: unknown): PropertyDescriptor => ({ value, configurable: true });
+
+const BASIC = fact('basic');
+
+/** Sets what the constructor has no option for, on the response and on its clones. */
+function withFacts(response: Response, facts: PropertyDescriptorMap): Response {
+  const clone = (): Response => withFacts(Response.prototype.clone.call(response), facts);
+  Object.defineProperty(response, 'clone', { value: clone, configurable: true, writable: true });
+  return Object.defineProperties(response, facts);
+}
