@@ -74,7 +74,7 @@ export function dispatcherTransport(dispatcher: QHttpDispatcher): Transport {
     const exchange = new Exchange(request, null);
     const handler = new ForeignHandler(exchange);
     const answer = exchange.attach(call, null);
-    const { headers, ...options } = handler.dispatchOptions();
+    const { headers, ...options } = handler.dispatchOptions(exchange.outgoing(false));
     try {
       const full = {
         ...options,

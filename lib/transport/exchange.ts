@@ -5,6 +5,7 @@ import { failure, isForwarded, type Request } from '../message/request.js';
 import { QHttpResponseHeader } from '../message/response-header.js';
 import { type BodyProducer, BodySource } from '../streams/body-source.js';
 import { soon } from '../time/defer.js';
+import { Expectation } from './expectation.js';
 import { bodyFault, headerFault } from './faults.js';
 import { bodyLengthOf, type RawFields } from './raw-header.js';
 import type { Interruptible, Response, TransportCall } from './seam.js';
@@ -16,6 +17,8 @@ export interface Outgoing {
   readonly path: string;
   readonly headers: Fields;
   readonly body: Buffer | string | AsyncIterable<Buffer> | null;
+  /** Whether to send `Expect: 100-continue`, which is not among the headers. */
+  readonly expectsContinue: boolean;
 }
 
 /** The protocol's end of one exchange. */
@@ -53,6 +56,7 @@ export class Exchange implements BodyProducer, Interruptible, UploadListener {
   #reached: number = States.unsent;
   /** Of a request body that goes out in slices. */
   #upload: 'none' | 'writing' | 'awaitingSource' = 'none';
+  #expectation: Expectation | null = null;
   #isPaused = false;
   #call: TransportCall | null = null;
   #resolve: ((response: Response | Promise<Response>) => void) | null = null;
@@ -88,24 +92,29 @@ export class Exchange implements BodyProducer, Interruptible, UploadListener {
     return this.isUploading && (this.status ?? Infinity) < 300;
   }
 
-  /** Call it once: it opens the body. */
-  outgoing(): Outgoing {
+  /** Call it once. `canExpect`: whether the carrier can send Expect, and reports a 100 to `onStatus`. */
+  outgoing(canExpect: boolean): Outgoing {
     const { request } = this;
     const { method, origin, body, proxy } = request;
     let headers = request.fields;
     let path = request.namedOrigin + request.path;
     if (proxy && isForwarded(request)) {
       path = (request.namedOrigin || origin.text) + request.path;
-      headers = withDefaultField(headers, 'host', origin.host);
+      headers = withDefaultField(headers, 'Host', origin.host);
       const login = proxy.authorize(method, path);
       if (login !== null) headers = [...headers, 'Proxy-Authorization', login];
     }
-    if (!body) return { method, path, headers, body };
-    if (body.whole !== undefined && (body.size ?? 0) <= WHOLE_BODY_BYTES)
-      return { method, path, headers, body: body.whole };
-    if (body.size !== null) headers = [...headers, 'content-length', String(body.size)];
+    if (!body) return { method, path, headers, body, expectsContinue: false };
+    // RFC 9110, 10.1.1 forbids it without content.
+    const expectsContinue = canExpect && request.expectsContinue && body.size !== 0;
+    const length = request.isChunked ? null : body.size;
+    if (body.whole !== undefined && length !== null && length <= WHOLE_BODY_BYTES && !expectsContinue)
+      return { method, path, headers, body: body.whole, expectsContinue };
+    if (length !== null) headers = [...headers, 'content-length', String(length)];
     this.#upload = 'writing';
-    return { method, path, headers, body: upload(body, this) };
+    if (expectsContinue) this.#expectation = new Expectation();
+    const slices = upload(body, this);
+    return { method, path, headers, body: this.#expectation?.hold(slices) ?? slices, expectsContinue };
   }
 
   attach(call: TransportCall, recover: Recover | null): Promise<Response> {
@@ -145,6 +154,11 @@ export class Exchange implements BodyProducer, Interruptible, UploadListener {
     if (this.isUploading || this.isOver) return;
     this.#call?.enter('reading');
     this.#expectBytes();
+  }
+
+  /** Any status, a 1xx too, as soon as it is known. */
+  onStatus(status: number): void {
+    this.#expectation?.onStatus(status);
   }
 
   onHeader(status: number, reason: string, major: number, minor: number, fields: RawFields): void {
@@ -261,12 +275,14 @@ export class Exchange implements BodyProducer, Interruptible, UploadListener {
 
   #expectBytes(): void {
     // Unless the server has refused the upload, it may be silent because we are.
-    const isOurMove = this.#isPaused || (this.#upload === 'awaitingSource' && (this.status ?? 0) < 300);
+    const isHolding = this.#upload === 'awaitingSource' || this.#expectation?.isWaiting;
+    const isOurMove = this.#isPaused || (isHolding && (this.status ?? 0) < 300);
     if (!this.isOver) this.#call?.expect(isOurMove ? null : 'bytes');
   }
 
   #finish(): void {
     this.#state = States.over;
+    this.#expectation?.end();
     this.#call?.expect(null);
     this.carrier?.onOver(this.error);
     this.#lease?.release();

@@ -2,24 +2,33 @@ import type { QHttpError } from '../message/errors.js';
 import { messageOf } from '../message/redact.js';
 import { failure, isForwarded, type Request } from '../message/request.js';
 import { codeOf, connectFault, isTlsFault, peerOf, proxyPeerOf } from './connect/faults.js';
-import { MAX_HEADER_BYTES } from './raw-header.js';
+import { oversize, Refusal } from './h1/refusal.js';
 
-export function headerTooLarge(request: Request): QHttpError {
-  const what = `the answer's header is over the fixed limit of ${MAX_HEADER_BYTES / 1024} KiB`;
-  return failure('InvalidResponseHeader', request, what);
+/** Each flaw has a fault of its own, since curl's exit codes tell them apart. */
+function refusedHeader(request: Request, peer: string, cause: Refusal): QHttpError {
+  const { flaw, message } = cause;
+  if (flaw === 'size') return failure('InvalidResponseHeader', request, message);
+  if (flaw === 'coding') {
+    const what = `${peer} sent a body that cannot be read: ${message}`;
+    return failure('InvalidResponseHeader', request, what, { fault: { outlook: 'hopeless' } });
+  }
+  // What is not HTTP is no byte of an answer.
+  const fault = { phase: flaw === 'protocol' ? 'request' : 'header' } as const;
+  return failure('InvalidResponseHeader', request, `${peer} sent no valid HTTP header: ${message}`, { fault });
 }
 
 /** Translates a failure between sending a request and the end of its answer's header. */
 export function headerFault(request: Request, cause: Error, sawByte: boolean): QHttpError {
   const far = request.proxy && isForwarded(request) ? proxyPeerOf(request.proxy.server) : peerOf(request.origin);
   const peer = far.name;
+  if (cause instanceof Refusal) return refusedHeader(request, peer, cause);
   const phase = sawByte ? 'header' : 'request';
   const code = codeOf(cause);
   // A dispatcher connects by itself, and TLS 1.3 refuses a client's certificate only after the handshake.
   const isConnectFault = /^(ECONNREFUSED|ENOTFOUND|EAI_AGAIN|E(HOST|NET)UNREACH|ETIMEDOUT)$/.test(code);
   if (isConnectFault || isTlsFault(cause)) return connectFault(request, far, cause);
   if (code.endsWith('_TIMEOUT')) return failure('Timeout', request, messageOf(cause), { cause, fault: { phase } });
-  if (code === 'UND_ERR_HEADERS_OVERFLOW') return headerTooLarge(request);
+  if (code === 'UND_ERR_HEADERS_OVERFLOW') return refusedHeader(request, peer, oversize());
   if (code === 'UND_ERR_RES_CONTENT_LENGTH_MISMATCH') {
     const what = `${peer} sent a header with a malformed field, or a Content-Length that is repeated or in conflict`;
     return failure('InvalidResponseHeader', request, what, { cause });
@@ -43,6 +52,10 @@ export function bodyFault(
   { received, length, isCut }: { received: number; length: number | null; isCut: boolean },
   cause?: Error,
 ): QHttpError {
+  if (cause instanceof Refusal) {
+    const what = `${cause.flaw === 'chunk' ? 'a malformed chunk came' : 'the body was refused'} after ${received} bytes: ${cause.message}`;
+    return failure('WrongContentLength', request, what, { fault: { outlook: 'doubtful' } });
+  }
   if (length !== null) {
     return failure('WrongContentLength', request, `the body ended after ${received} of ${length} bytes`, { cause });
   }

@@ -1,136 +1,336 @@
 import { MAX_HEADER_BYTES } from '../raw-header.js';
+import { badChunk, badChunkEnd, badChunkSize, mendSizeLine, mendTrailer } from './mend-chunks.js';
+import { checkStatusStart, mendHead } from './mend-head.js';
+import { type Head, readPlainHead } from './plain-head.js';
+import { oversize, Refusal } from './refusal.js';
+import { Splicer } from './splicer.js';
+import { CR, HEX_VALUE, LF } from './syntax.js';
 import type { Filter } from './wire.js';
 
-const VERSION_START = 'HTTP/1.';
-const REASON_AT = 'HTTP/1.1 200 '.length;
-const LINE_FEED = 10;
-const CARRIAGE_RETURN = 13;
+// The limit for a header is on its names and values, and undici enforces it. These bound what is kept until then.
+const STATUS_LINE_BYTES = 1024;
+const SEPARATOR_BYTES = ': \r\n'.length;
+const MAX_RAW_HEAD_BYTES = 4 * MAX_HEADER_BYTES;
 
-const USUAL_STATUS = Buffer.from('HTTP/1.1 200 OK\r');
+/** Enough to tell a status line from another protocol's greeting, after which the peer may wait for us. */
+const STATUS_START_BYTES = 32;
+/** Any chunk size of so many digits is exact. */
+const MAX_SIZE_DIGITS = 13;
 
-/** Spares most answers the making of a string. undici gives this reason phrase correctly by itself. */
-function startsWithUsualStatus(bytes: Buffer): boolean {
-  for (let at = 0; at < USUAL_STATUS.length; at++) if (bytes[at] !== USUAL_STATUS[at]) return false;
-  return true;
-}
-
-/** A request that is being written, and what is told of its answer. */
+/** A request that is being written, and what is told of its answer. That may be before undici has read as far. */
 export interface AwaitedAnswer {
   /** With the status, it decides whether the answer has a body. */
   readonly method: string;
   readonly isUploading: boolean;
   /** Bytes of the answer's head have come, perhaps only those of a 1xx. */
   onHeadBytes(): void;
-  /** A status line or a 1xx is over the limit for a header. undici would read such a line for ever. */
-  onEndlessHead(): void;
-  /** The final answer's reason phrase, whole and as Latin-1. undici keeps only the piece in its last read. */
-  onReason(reason: string): void;
+  /** Comes for each 1xx too. */
+  onHead(head: Head): void;
+  /** The answer is whole if the connection ends here. */
+  onAwaitingClose(): void;
 }
 
 /**
- * - `seekingStatus`: the next bytes are an answer's first, or follow a 1xx.
- * - `passing`: bytes go through untouched.
- * - `holdingLastByte`: a 2xx has begun while the request's body is still going out.
+ * What the next byte is. An answer goes from `start` through `head` to one of three kinds of body, and back to `start`:
+ * - `counted`: a body with a length.
+ * - `chunkSize`, `chunkData`, `chunkEnd` in turn, and at last `trailer`.
+ * - `unframed`: all that comes, until the connection ends.
+ *
+ * On the way back, the answer's last byte may be held, since undici would report the answer complete:
+ * - `awaitingUpload`: a server may say 200 first and read on, and undici would drop the rest of the upload.
+ * - `awaitingClose`: the length is unproven.
+ *
+ * Nothing leaves `stopped`.
  */
-type State = 'seekingStatus' | 'passing' | 'holdingLastByte';
+type State =
+  | 'start'
+  | 'head'
+  | 'counted'
+  | 'chunkSize'
+  | 'chunkData'
+  | 'chunkEnd'
+  | 'trailer'
+  | 'unframed'
+  | 'awaitingUpload'
+  | 'awaitingClose'
+  | 'stopped';
+
+const distrust = (): Error =>
+  Object.assign(new Error('the connection cannot be trusted after its last answer'), { code: 'UND_ERR_SOCKET' });
 
 /**
- * Does to answers what undici cannot: skips a `100 Continue` that nobody asked for, which undici calls a "bad response",
- * tells the HTTP version, and lets an upload finish that is answered early. It is told of every request, in order, but
- * does not follow bodies: so it finds an answer's start only if no other was awaited when its request was written.
+ * Follows every answer on a connection, and gives undici only well-formed ones. It mends what curl and browsers read,
+ * takes out each 1xx, and stops at what it cannot mend. It is told of every request, in order.
  */
 export class AnswerFilter implements Filter {
-  /** Of the last status line seen. */
-  minorVersion = 1;
-  #state: State = 'passing';
-  #awaitedCount = 0;
-  /** The answer whose head is coming. */
-  #answer: AwaitedAnswer | null = null;
-  #held: Buffer | null = null;
+  stop: Error | null = null;
+  readonly #splicer = new Splicer();
+  readonly #awaited: AwaitedAnswer[] = [];
+  #state: State = 'start';
+  #status = 0;
+  #trust: Head['trust'] = 'sound';
+  /** Bytes left of a counted body or a chunk, or left for trailers. */
+  #remaining = 0;
+  /** Of a head that is coming: its lines so far, and what the last one holds. */
+  #lineCount = 0;
+  #line: 'nothing' | 'return' | 'text' = 'text';
+  /** Whether the chunk's size line ended in CRLF, and whether its data ended in CR. */
+  #sizeHadReturn = false;
+  #dataHadReturn = false;
+  #lastByte: Buffer | null = null;
+
+  get hasOutput(): boolean {
+    return this.#splicer.hasOutput;
+  }
 
   expect(answer: AwaitedAnswer): void {
-    if (this.#awaitedCount++ > 0) return;
-    this.#answer = answer;
-    this.#state = 'seekingStatus';
+    this.#awaited.push(answer);
   }
 
-  /** undici has read a final answer's head. */
-  endHead(): void {
-    this.#answer = null;
+  read(): Buffer | null {
+    return this.#splicer.read();
   }
 
-  /** An expected answer is complete, or has failed. */
-  endAnswer(): void {
-    this.#awaitedCount--;
+  write(bytes: Buffer): void {
+    const splicer = this.#splicer;
+    splicer.begin(bytes);
+    try {
+      if (this.#state === 'head') this.#awaited[0].onHeadBytes();
+      while (splicer.at < bytes.length && this.#state !== 'stopped') this.#step(bytes, splicer.at);
+    } catch (error) {
+      this.#refuse(error);
+    }
+    splicer.finish();
   }
 
-  /** The request's body is all written. Gives what waited for that. */
-  endUpload(): Buffer | null {
-    if (this.#state !== 'holdingLastByte') return null;
-    this.#state = 'passing';
-    return this.end();
+  /** The request's body is all written. */
+  endUpload(): void {
+    if (this.#state !== 'awaitingUpload') return;
+    this.#releaseLastByte();
+    this.#nextAnswer();
   }
 
-  end(): Buffer | null {
-    const held = this.#held;
-    this.#held = null;
-    return held;
-  }
-
-  pass(chunk: Buffer): Buffer | null {
-    this.#answer?.onHeadBytes();
-    if (this.#state === 'passing') return chunk;
-    let bytes = this.#held ? Buffer.concat([this.#held, chunk]) : chunk;
-    this.#held = null;
-    if (this.#state === 'seekingStatus') bytes = this.#fromFinalStatus(bytes);
-    if (this.#state === 'holdingLastByte') bytes = this.#withoutLastByte(bytes);
-    return bytes.length > 0 ? bytes : null;
-  }
-
-  /**
-   * A server may say 200 first and read on. undici drops the rest of an upload once the answer is complete, so the byte
-   * that might complete it waits. A chunked answer's head cannot, and the sender may be waiting for it.
-   */
-  #withoutLastByte(bytes: Buffer): Buffer {
-    const isLoneHead = this.#answer !== null && bytes.indexOf('\r\n\r\n') === bytes.length - 4;
-    if (isLoneHead && /\ntransfer-encoding:/i.test(bytes.toString('latin1'))) return bytes;
-    this.#held = bytes.subarray(-1);
-    return bytes.subarray(0, -1);
-  }
-
-  /** Gives the bytes from the final status line on; none while that line is not all there. */
-  #fromFinalStatus(unread: Buffer): Buffer {
-    if (startsWithUsualStatus(unread)) return this.#onStatus(unread, 1, true);
-    let bytes = unread;
-    for (;;) {
-      // Old servers leave a blank line after a body.
-      if (bytes[0] === CARRIAGE_RETURN || bytes[0] === LINE_FEED) {
-        const start = bytes.findIndex((byte) => byte !== CARRIAGE_RETURN && byte !== LINE_FEED);
-        bytes = bytes.subarray(start < 0 ? bytes.length : start);
-      }
-      const lineEnd = bytes.indexOf(LINE_FEED);
-      const line = bytes.toString('latin1', 0, lineEnd < 0 ? VERSION_START.length : lineEnd);
-      // What is no HTTP is for undici to refuse.
-      if (lineEnd < 0 ? !VERSION_START.startsWith(line) : !line.startsWith(VERSION_START))
-        return this.#onStatus(bytes, this.minorVersion, false);
-      // After a 101 there is no more HTTP to wait for.
-      if (lineEnd >= 0 && (line[9] !== '1' || line.startsWith('101', 9))) {
-        this.#answer?.onReason(line.slice(REASON_AT, -1));
-        return this.#onStatus(bytes, line[7] === '0' ? 0 : 1, line[9] === '2');
-      }
-      const headEnd = lineEnd < 0 ? -1 : bytes.indexOf('\r\n\r\n');
-      if (headEnd < 0) {
-        if (bytes.length > MAX_HEADER_BYTES) this.#answer?.onEndlessHead();
-        else if (bytes.length > 0) this.#held = bytes;
-        return bytes.subarray(0, 0);
-      }
-      bytes = bytes.subarray(headEnd + 4);
+  end(): void {
+    this.#releaseLastByte();
+    if (this.#state !== 'head' || this.#lineCount === 0) return;
+    // A header that never ends may be a body with no empty line before it, and the user should hear that.
+    const text = this.#splicer.keptText();
+    try {
+      mendHead(`${text.slice(0, text.lastIndexOf('\n'))}\n\n`, this.#awaited[0].method);
+    } catch (error) {
+      this.#refuse(error);
     }
   }
 
-  #onStatus(bytes: Buffer, minorVersion: number, isSuccess: boolean): Buffer {
-    this.minorVersion = minorVersion;
-    this.#state = isSuccess && this.#answer?.isUploading ? 'holdingLastByte' : 'passing';
-    return bytes;
+  #step(bytes: Buffer, at: number): void {
+    switch (this.#state) {
+      case 'start':
+        return this.#onStart(bytes, at);
+      case 'head':
+        return this.#onHead(bytes, at);
+      case 'counted':
+        if (this.#passData(bytes, at)) this.#endAnswer();
+        return;
+      case 'chunkSize':
+        return this.#onChunkSize(bytes, at);
+      case 'chunkData':
+        if (!this.#passData(bytes, at)) return;
+        this.#dataHadReturn = bytes[this.#splicer.at - 1] === CR;
+        this.#state = 'chunkEnd';
+        return;
+      case 'chunkEnd':
+        return this.#onChunkEnd(bytes, at);
+      case 'trailer':
+        return this.#onTrailer(bytes, at);
+      case 'unframed':
+        this.#splicer.at = bytes.length;
+        return;
+      case 'awaitingUpload':
+        if (bytes[at] !== CR && bytes[at] !== LF) this.#trust = 'last';
+        return this.#splicer.skipByte();
+      case 'awaitingClose':
+        throw new Refusal('length', 'its Content-Length is malformed, and it is longer than that seems to say');
+    }
+  }
+
+  // ---- The head
+
+  #onStart(bytes: Buffer, at: number): void {
+    // Old servers leave a blank line after a body.
+    if (bytes[at] === CR || bytes[at] === LF) return this.#splicer.skipByte();
+    if (this.#awaited.length === 0) return this.#halt(distrust());
+    const answer = this.#awaited[0];
+    answer.onHeadBytes();
+    const head = readPlainHead(bytes, at, answer.method);
+    if (head) {
+      this.#splicer.at += head.size;
+      return this.#startBody(head);
+    }
+    this.#state = 'head';
+    this.#lineCount = 0;
+    this.#line = 'text';
+  }
+
+  #onHead(bytes: Buffer, at: number): void {
+    const splicer = this.#splicer;
+    const { keptSize } = splicer;
+    const end = this.#findHeadEnd(bytes, at);
+    const size = keptSize + (end < 0 ? bytes.length : end) - at;
+    if (keptSize < STATUS_START_BYTES) {
+      const start = splicer.keptText() + bytes.toString('latin1', at, at + STATUS_START_BYTES - keptSize);
+      checkStatusStart(start.split('\n', 1)[0]);
+    }
+    const room = MAX_HEADER_BYTES + STATUS_LINE_BYTES + SEPARATOR_BYTES * this.#lineCount;
+    if (size > Math.min(room, MAX_RAW_HEAD_BYTES)) throw oversize();
+    if (end < 0) return splicer.keepRest();
+    const text = splicer.textTo(end);
+    const { head, mended } = mendHead(text, this.#awaited[0].method);
+    // undici calls a `100 Continue` a "bad response".
+    splicer.replace(end, text, head.status < 200 ? '' : mended);
+    if (head.status >= 200) return this.#startBody(head);
+    this.#state = 'start';
+    this.#awaited[0].onHead(head);
+  }
+
+  /** Gives the offset after the empty line, or -1. */
+  #findHeadEnd(bytes: Buffer, start: number): number {
+    for (let at = start; at < bytes.length; at++) {
+      if (bytes[at] !== LF) {
+        this.#line = bytes[at] === CR && this.#line === 'nothing' ? 'return' : 'text';
+        continue;
+      }
+      if (this.#line !== 'text') return at + 1;
+      this.#line = 'nothing';
+      this.#lineCount++;
+    }
+    return -1;
+  }
+
+  #startBody(head: Head): void {
+    const { framing } = head;
+    const answer = this.#awaited[0];
+    this.#status = head.status;
+    this.#trust = head.trust;
+    answer.onHead(head);
+    if (framing === 'close' || answer.method === 'CONNECT') this.#state = 'unframed';
+    else if (framing === 'chunks') this.#state = 'chunkSize';
+    else if (framing === 0) this.#endAnswer();
+    else {
+      this.#state = 'counted';
+      this.#remaining = framing;
+    }
+  }
+
+  // ---- The body
+
+  /** Gives whether that was all of it. */
+  #passData(bytes: Buffer, at: number): boolean {
+    const count = Math.min(this.#remaining, bytes.length - at);
+    this.#splicer.at += count;
+    this.#remaining -= count;
+    return this.#remaining === 0;
+  }
+
+  #onChunkSize(bytes: Buffer, at: number): void {
+    const splicer = this.#splicer;
+    if (splicer.keptSize === 0) {
+      let size = 0;
+      let end = at;
+      const last = Math.min(bytes.length, at + MAX_SIZE_DIGITS);
+      while (end < last && HEX_VALUE[bytes[end]] >= 0) size = size * 16 + HEX_VALUE[bytes[end++]];
+      if (end === at) throw badChunkSize();
+      if (bytes[end] === CR && bytes[end + 1] === LF) {
+        splicer.at = end + 2;
+        return this.#startChunk(size, true);
+      }
+    }
+    const end = this.#findLineEnd(bytes, at, MAX_HEADER_BYTES);
+    if (end < 0) return;
+    const line = splicer.textTo(end);
+    const { size, mended } = mendSizeLine(line);
+    splicer.replace(end, line, mended);
+    this.#startChunk(size, line.endsWith('\r\n'));
+  }
+
+  #startChunk(size: number, hadReturn: boolean): void {
+    this.#sizeHadReturn = hadReturn;
+    this.#state = size > 0 ? 'chunkData' : 'trailer';
+    this.#remaining = size > 0 ? size : MAX_HEADER_BYTES;
+  }
+
+  #onChunkEnd(bytes: Buffer, at: number): void {
+    const splicer = this.#splicer;
+    if (splicer.keptSize > 0) {
+      if (bytes[at] !== LF) throw badChunkEnd();
+      splicer.replace(at + 1, '\r\n', '\r\n');
+    } else if (bytes[at] === CR) {
+      if (at + 1 === bytes.length) return splicer.keepRest();
+      if (bytes[at + 1] !== LF) throw badChunkEnd();
+      splicer.at += 2;
+    } else {
+      // From a server that writes CRLF, this is a size that is one too large, and the CR is none of the body.
+      if (bytes[at] !== LF || (this.#sizeHadReturn && this.#dataHadReturn)) throw badChunkEnd();
+      splicer.replace(at + 1, '\n', '\r\n');
+    }
+    this.#state = 'chunkSize';
+  }
+
+  #onTrailer(bytes: Buffer, at: number): void {
+    const splicer = this.#splicer;
+    if (splicer.keptSize === 0 && bytes[at] === CR && bytes[at + 1] === LF) {
+      splicer.at += 2;
+      return this.#endAnswer();
+    }
+    const end = this.#findLineEnd(bytes, at, this.#remaining);
+    if (end < 0) return;
+    const line = splicer.textTo(end);
+    const isLast = line === '\n' || line === '\r\n';
+    this.#remaining -= line.length;
+    splicer.replace(end, line, isLast ? '\r\n' : mendTrailer(line));
+    if (isLast) this.#endAnswer();
+  }
+
+  /** Gives the offset after the line feed. If there is none, keeps the bytes and gives -1. */
+  #findLineEnd(bytes: Buffer, at: number, room: number): number {
+    const end = bytes.indexOf(LF, at) + 1;
+    // The CRLF of an empty line always fits.
+    if (this.#splicer.keptSize + (end || bytes.length) - at > Math.max(room, 2)) {
+      throw badChunk(`its size line or its trailers are over the fixed limit of ${MAX_HEADER_BYTES / 1024} KiB`);
+    }
+    if (end === 0) this.#splicer.keepRest();
+    return end || -1;
+  }
+
+  // ---- Between answers
+
+  #endAnswer(): void {
+    const answer = this.#awaited[0];
+    const isUnproven = this.#trust === 'unproven';
+    if (!isUnproven && !(this.#status < 300 && answer.isUploading)) return this.#nextAnswer();
+    this.#lastByte = this.#splicer.takeBackByte();
+    this.#state = isUnproven ? 'awaitingClose' : 'awaitingUpload';
+    if (isUnproven) answer.onAwaitingClose();
+  }
+
+  #releaseLastByte(): void {
+    if (this.#lastByte) this.#splicer.put(this.#lastByte);
+    this.#lastByte = null;
+  }
+
+  #nextAnswer(): void {
+    this.#awaited.shift();
+    if (this.#trust === 'sound') this.#state = 'start';
+    else this.#halt(distrust());
+  }
+
+  #refuse(error: unknown): void {
+    if (!(error instanceof Refusal)) throw error;
+    this.#halt(error);
+  }
+
+  #halt(reason: Error): void {
+    this.#state = 'stopped';
+    this.#lastByte = null;
+    this.stop = reason;
   }
 }

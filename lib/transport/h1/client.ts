@@ -1,4 +1,3 @@
-import type { Duplex } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
 import type { buildConnector } from 'undici';
 import Client from 'undici/lib/dispatcher/client.js';
@@ -17,14 +16,14 @@ const FOR_EVER_MS = 2 ** 31 - 1;
  * An undici client on one socket that is open already. Left to reconnect, undici would resend requests by rules of its
  * own; here they fail, and the decision is ours.
  */
-export function clientOn(socket: Duplex | Wire, peer: Origin, pipelining = 1, isIrreplaceable = false): Client {
+export function clientOn(socket: Wire, peer: Origin, pipelining: number, isIrreplaceable: boolean): Client {
   let used = false;
   const connect: buildConnector.connector = (_options, callback) => {
     const isFirst = !used && !socket.destroyed;
     const refusal = (!used && socket.errored) || new Error('other side closed');
     used = true;
     // Called back from inside its own `resume`, undici never writes the request that it connected for.
-    soon(() => (isFirst ? callback(null, socket as TLSSocket) : callback(refusal, null)));
+    soon(() => (isFirst ? callback(null, socket as unknown as TLSSocket) : callback(refusal, null)));
   };
   return new Client(peer.text, {
     connect,

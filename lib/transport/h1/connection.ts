@@ -4,14 +4,16 @@ import type { QHttpError } from '../../message/errors.js';
 import type { Origin } from '../../message/origin.js';
 import type { Connection, ConnectionSettings } from '../connection.js';
 import type { Exchange } from '../exchange.js';
-import { headerTooLarge } from '../faults.js';
 import { type ParsedFields, rawFieldsOf } from '../raw-header.js';
 import { WHOLE_BODY_BYTES } from '../upload.js';
 import { AnswerFilter, type AwaitedAnswer } from './answer-filter.js';
 import { clientOn } from './client.js';
 import { withoutFakeTimers } from './fake-timers.js';
 import { endsEarly, Handler } from './handler.js';
+import type { Head } from './plain-head.js';
+import { RequestEditor } from './request-editor.js';
 import { Wire } from './wire.js';
+import { holdWriteErrors } from './write-errors.js';
 
 type Controller = Dispatcher.DispatchController;
 
@@ -21,6 +23,7 @@ export class Http1Connection implements Connection {
   readonly capacity = 1;
   readonly ready = Promise.resolve();
   readonly filter = new AnswerFilter();
+  readonly socket: Duplex;
   readonly wire: Wire;
   answers = 0;
   /** Whether it broke or we closed it. Then a body that ends with the connection is not whole. */
@@ -30,6 +33,7 @@ export class Http1Connection implements Connection {
   readonly #client: Client;
 
   constructor(socket: Duplex, peer: Origin, { pipelining, isIrreplaceable }: ConnectionSettings) {
+    this.socket = socket;
     this.wire = new Wire(socket, this.filter, pipelining > 1);
     this.#client = clientOn(this.wire, peer, pipelining, isIrreplaceable);
     this.wire.on('error', (error: NodeJS.ErrnoException) => {
@@ -40,12 +44,12 @@ export class Http1Connection implements Connection {
   }
 
   get isOpen(): boolean {
-    return !this.wire.destroyed && !this.#client.closed;
+    return !this.wire.destroyed && !this.#client.closed && !this.filter.stop && !this.wire.isHalfClosed;
   }
 
   send(exchange: Exchange): void {
     const handler = new Http1Handler(exchange, this);
-    const options = handler.dispatchOptions();
+    const options = handler.dispatchOptions(handler.editor.outgoing);
     withoutFakeTimers(() => this.#client.dispatch(options, handler));
   }
 
@@ -59,12 +63,18 @@ export class Http1Connection implements Connection {
 
 /** Adds to undici's reports what only the owner of the socket can know. */
 class Http1Handler extends Handler implements AwaitedAnswer {
+  readonly editor: RequestEditor;
   readonly #connection: Http1Connection;
-  #reason: string | null = null;
+  #head: Head | null = null;
+  #restoreWriteErrors: (() => void) | null = null;
 
   constructor(exchange: Exchange, connection: Http1Connection) {
     super(exchange);
     this.#connection = connection;
+    const outgoing = exchange.outgoing(true);
+    // Left to itself, undici gives a chunked body that turns out empty a Content-Length.
+    const isHeadFirst = outgoing.expectsContinue || (exchange.isUploading && exchange.request.isChunked);
+    this.editor = new RequestEditor(outgoing, isHeadFirst);
   }
 
   get method(): string {
@@ -81,13 +91,14 @@ class Http1Handler extends Handler implements AwaitedAnswer {
 
   onUploadEnd(): void {
     const { wire, filter } = this.#connection;
-    wire.release(filter.endUpload());
+    filter.endUpload();
+    wire.release();
   }
 
   override onOver(error: QHttpError | null): void {
     const connection = this.#connection;
-    const { request, status, wasSent } = this.exchange;
-    if (wasSent) connection.filter.endAnswer();
+    const { request, status } = this.exchange;
+    this.#restoreWriteErrors?.();
     super.onOver(error);
     if (!error) connection.answers++;
     // Squid asks for a login without reading a large body, and then reads nothing more on that connection.
@@ -97,21 +108,27 @@ class Http1Handler extends Handler implements AwaitedAnswer {
 
   override onRequestStart(controller: Controller): void {
     const { exchange } = this;
-    if (!exchange.isOver && !exchange.wasSent) this.#connection.filter.expect(this);
+    if (!exchange.isOver && !exchange.wasSent) {
+      const { filter, wire, socket } = this.#connection;
+      filter.expect(this);
+      wire.editor = this.editor;
+      if (exchange.isUploading) this.#restoreWriteErrors = holdWriteErrors(socket);
+    }
     super.onRequestStart(controller);
   }
 
-  override onResponseStart(controller: Controller, status: number, parsed: ParsedFields, reason = ''): void {
-    const { filter } = this.#connection;
-    if (status >= 200) filter.endHead();
-    const fields = rawFieldsOf(controller.rawHeaders, parsed);
-    this.exchange.onHeader(status, this.#reason ?? reason, 1, filter.minorVersion, fields);
+  override onResponseStart(controller: Controller, status: number, parsed: ParsedFields): void {
+    const { reason, minorVersion } = this.#head as Head;
+    this.exchange.onHeader(status, reason, 1, minorVersion, rawFieldsOf(controller.rawHeaders, parsed));
   }
 
   override onResponseEnd(): void {
     const { exchange } = this;
-    // undici calls it complete when a reset ends an unframed body, or an answer ends before the upload.
-    const isWhole = !(exchange.length === null && this.#connection.wasCut) && !exchange.isEarlySuccess;
+    // undici calls it complete when a reset ends an unframed body, or an answer ends before the upload. But a server that
+    // refuses an upload and closes without reading it can end in no other way than a reset.
+    const isWhole = exchange.isUploading
+      ? !exchange.isEarlySuccess
+      : this.#head?.framing !== 'close' || !this.#connection.wasCut;
     if (isWhole) exchange.onEnd();
     else exchange.failBody(undefined, true);
   }
@@ -124,11 +141,12 @@ class Http1Handler extends Handler implements AwaitedAnswer {
     this.exchange.onHeaderBytes();
   }
 
-  onEndlessHead(): void {
-    this.exchange.interrupt(headerTooLarge(this.exchange.request));
+  onHead(head: Head): void {
+    this.#head = head;
+    this.exchange.onStatus(head.status);
   }
 
-  onReason(reason: string): void {
-    this.#reason = reason;
+  onAwaitingClose(): void {
+    if (!this.isUploading) this.#connection.wire.endWriting();
   }
 }

@@ -1,6 +1,6 @@
 import type { Dispatcher } from 'undici';
 import type { QHttpError } from '../../message/errors.js';
-import type { Carrier, Exchange } from '../exchange.js';
+import type { Carrier, Exchange, Outgoing } from '../exchange.js';
 import { type ParsedFields, rawFieldsOf } from '../raw-header.js';
 
 type Controller = Dispatcher.DispatchController;
@@ -16,8 +16,7 @@ export class Handler implements Dispatcher.DispatchHandler, Carrier {
     exchange.carrier = this;
   }
 
-  dispatchOptions(): Dispatcher.DispatchOptions {
-    const { method, path, headers, body } = this.exchange.outgoing();
+  dispatchOptions({ method, path, headers, body }: Outgoing): Dispatcher.DispatchOptions {
     const servername = this.exchange.request.origin.hostname;
     // `reset`: a HEAD would cost the connection. `servername`: a Host field would make undici reconnect.
     return { method, path, headers, body, reset: false, blocking: false, servername } as Dispatcher.DispatchOptions;

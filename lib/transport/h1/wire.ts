@@ -10,10 +10,21 @@ import { withoutFakeTimers } from './fake-timers.js';
  * undici pauses, and does no I/O.
  */
 export interface Filter {
-  /** Gives what undici may read now, or `null`. Bytes that need no change are given back uncopied. */
-  pass(bytes: Buffer): Buffer | null;
-  /** The peer has sent its last byte. Gives what was held back. */
-  end(): Buffer | null;
+  /** Whether `read` has something to give. */
+  readonly hasOutput: boolean;
+  /** Set once it will pass nothing more. The wire fails with this when undici has read what came before. */
+  readonly stop: Error | null;
+  write(bytes: Buffer): void;
+  /** Gives what undici may read next, or `null`. Bytes that need no change are given back uncopied. */
+  read(): Buffer | null;
+  /** The peer has sent its last byte. */
+  end(): void;
+}
+
+/** What one request's outgoing bytes pass. */
+export interface Editor {
+  /** Gives what to write in place of `chunk`, if anything. */
+  edit(chunk: Uint8Array | string): Uint8Array | string | null;
 }
 
 /**
@@ -25,18 +36,22 @@ export interface Filter {
 type State = 'open' | 'draining' | 'closing' | 'closed';
 
 /**
- * What undici is given in place of a socket, so that nobody's socket is patched. It filters what comes in, keeps
- * back-pressure while undici is paused, and joins pipelined requests into one write. It has the members that undici's
- * HTTP/1 client uses, and emits `readable`, `drain`, `end`, `error` and `close`.
+ * What undici is given in place of a socket, so that no socket is patched for its sake. It filters what comes in, edits
+ * what goes out, keeps back-pressure while undici is paused, and joins pipelined requests into one write. It has the members that
+ * undici's HTTP/1 client uses, and emits `readable`, `drain`, `end`, `error` and `close`.
  */
 export class Wire extends EventEmitter {
   /** Whether undici has been told of the peer's end. */
   isEnded = false;
+  /** Whether `endWriting` was called. */
+  isHalfClosed = false;
+  /** Of the request that is being written. */
+  editor: Editor | null = null;
   readonly #socket: Duplex & Partial<Omit<Socket, keyof Duplex>>;
   readonly #filter: Filter;
   readonly #joinsHeads: boolean;
   #state: State = 'open';
-  /** Bytes that have passed the filter, and that undici has put back or not yet taken. */
+  /** Bytes that have passed the filter, and that undici has put back. */
   #backlog: Buffer | null = null;
   #unsentHeads = '';
 
@@ -52,10 +67,9 @@ export class Wire extends EventEmitter {
     socket.on('close', () => this.#state === 'draining' || this.#close());
   }
 
-  /** Hands undici bytes that the filter had held back. */
-  release(bytes: Buffer | null): void {
-    if (!bytes) return;
-    this.#backlog = this.#backlog ? Buffer.concat([this.#backlog, bytes]) : bytes;
+  /** Tells undici of bytes that the filter had held back. */
+  release(): void {
+    if (!this.#filter.hasOutput) return;
     // Not at once: the caller may be inside undici's parser, or undici may not have noted yet that its upload is over.
     nextTick(withoutFakeTimers, this.#announce);
   }
@@ -63,23 +77,22 @@ export class Wire extends EventEmitter {
   // ---- Reading
 
   /**
-   * The socket is read only when the backlog is empty. undici calls `read()` at every resume and puts back what follows
+   * The socket is read only when nothing else is left. undici calls `read()` at every resume and puts back what follows
    * the next chunk of a chunked body; a socket that was read each time would fill memory under a slow reader.
    */
   read(): Buffer | null {
-    const backlog = this.#backlog;
-    if (backlog) {
-      this.#backlog = null;
-      // By then undici has put back what it does not want yet.
-      if (this.#state === 'draining') soon(() => this.#endIfDrained());
-      return backlog;
-    }
-    for (;;) {
+    const filter = this.#filter;
+    let bytes = this.#backlog ?? filter.read();
+    this.#backlog = null;
+    while (!bytes && !filter.stop) {
       const chunk = this.#socket.read() as Uint8Array | string | null;
-      if (chunk === null) return null;
-      const bytes = this.#filter.pass(Buffer.isBuffer(chunk) ? chunk : Buffer.from(chunk));
-      if (bytes) return bytes;
+      if (chunk === null) break;
+      filter.write(Buffer.isBuffer(chunk) ? chunk : Buffer.from(chunk));
+      bytes = filter.read();
     }
+    // By then undici has put back what it does not want yet.
+    if (filter.stop || this.#state === 'draining') soon(() => this.#endIfDrained());
+    return bytes;
   }
 
   unshift(bytes: Buffer): void {
@@ -92,12 +105,16 @@ export class Wire extends EventEmitter {
   #onSocketEnd(): void {
     if (this.#state !== 'open') return;
     this.#state = 'draining';
-    this.release(this.#filter.end());
+    this.#filter.end();
+    this.release();
     this.#endIfDrained();
   }
 
   #endIfDrained(): void {
-    if (this.#state !== 'draining' || this.#backlog) return;
+    const { hasOutput, stop } = this.#filter;
+    if (this.#backlog || hasOutput) return;
+    if (stop) this.destroy(stop);
+    if (this.#state !== 'draining') return;
     this.isEnded = true;
     this.emit('end');
     // undici has done this by now, unless it has yet to take the wire.
@@ -107,9 +124,11 @@ export class Wire extends EventEmitter {
   // ---- Writing
 
   /** undici writes a request's head as Latin-1 text. Joined, the heads of one tick cost each side one system call. */
-  write(chunk: Uint8Array | string, encoding?: BufferEncoding): boolean {
+  write(given: Uint8Array | string, encoding?: BufferEncoding): boolean {
     // Writing to a socket that has ended is an error, which would cost the answers in the backlog.
-    if (this.#state !== 'open') return false;
+    if (this.#state !== 'open' || this.isHalfClosed) return false;
+    const chunk = this.editor ? this.editor.edit(given) : given;
+    if (chunk === null) return true;
     if (this.#joinsHeads && typeof chunk === 'string' && encoding === 'latin1') {
       if (this.#unsentHeads === '') nextTick(this.#sendHeads);
       this.#unsentHeads += chunk;
@@ -124,6 +143,13 @@ export class Wire extends EventEmitter {
     this.#unsentHeads = '';
     if (heads !== '' && this.#state === 'open') this.#socket.write(heads, 'latin1');
   };
+
+  /** Tells the peer that no request follows, at which a server closes the connection. */
+  endWriting(): void {
+    this.#sendHeads();
+    this.isHalfClosed = true;
+    if (this.#state === 'open') this.#socket.end();
+  }
 
   cork(): void {
     this.#socket.cork();

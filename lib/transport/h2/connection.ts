@@ -94,7 +94,7 @@ export class Http2Connection implements Connection {
 
   send(exchange: Exchange): void {
     if (!this.isOpen) return exchange.onError(lost('the session is closed'));
-    const outgoing = exchange.outgoing();
+    const outgoing = exchange.outgoing(true);
     exchange.onStart();
     if (exchange.isOver) return;
     let stream: ClientHttp2Stream;

@@ -7,7 +7,7 @@ import type { Outgoing } from '../exchange.js';
 const CONNECTION_FIELDS = new Set(['connection', 'proxy-connection', 'te', 'http2-settings']);
 
 /** A request's header as HTTP/2 wants it. Repeated fields are joined, since Node refuses some names twice. */
-export function toHeaders({ method, path, headers, body }: Outgoing, peer: Origin): OutgoingHttpHeaders {
+export function toHeaders({ method, path, headers, body, expectsContinue }: Outgoing, peer: Origin): OutgoingHttpHeaders {
   const merged = new Map([
     [':method', method],
     [':path', path],
@@ -24,6 +24,7 @@ export function toHeaders({ method, path, headers, body }: Outgoing, peer: Origi
         earlier === undefined ? value.trim() : earlier + (name === 'cookie' ? '; ' : ', ') + value.trim(),
       );
   }
+  if (expectsContinue) merged.set('expect', '100-continue');
   if (typeof body === 'string' || Buffer.isBuffer(body)) merged.set('content-length', `${Buffer.byteLength(body)}`);
   else if (body === null && /^(POST|PUT|PATCH)$/.test(method)) merged.set('content-length', '0');
   return Object.fromEntries(merged);

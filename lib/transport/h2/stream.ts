@@ -47,6 +47,7 @@ export class Http2Stream implements Carrier {
     stream.once('response', (headers: IncomingHttpHeaders, _flags: number, raw: string[]) =>
       this.#onHeader(Number(headers[':status']), raw),
     );
+    stream.on('continue', () => exchange.onStatus(100));
     stream.on('error', (error) => this.#fail(error.message.includes('CONTINUATION') ? headerTooLong() : error));
     stream.once('end', () => this.#state === 'open' && stream.destroy());
     stream.once('close', () => this.#onClosed());
@@ -73,6 +74,7 @@ export class Http2Stream implements Carrier {
 
   #onHeader(status: number, raw: string[]): void {
     if (this.#state === 'over') return;
+    this.#exchange.onStatus(status);
     this.#exchange.onHeader(status, '', 2, 0, toFields(raw));
     this.#stream.on('data', (chunk: Buffer) => {
       if (this.#state === 'over') return;
