@@ -5,6 +5,7 @@ import { failure, isForwarded, type Request } from '../message/request.js';
 import { QHttpResponseHeader } from '../message/response-header.js';
 import { type BodyProducer, BodySource } from '../streams/body-source.js';
 import { soon } from '../time/defer.js';
+import { withoutZone } from './connection.js';
 import { Expectation } from './expectation.js';
 import { bodyFault, headerFault } from './faults.js';
 import { bodyLengthOf, type RawFields } from './raw-header.js';
@@ -99,7 +100,7 @@ export class Exchange implements BodyProducer, Interruptible, UploadListener {
     let headers = request.fields;
     let path = request.namedOrigin + request.path;
     if (proxy && isForwarded(request)) {
-      path = (request.namedOrigin || origin.text) + request.path;
+      path = (request.namedOrigin || withoutZone(origin)) + request.path;
       headers = withDefaultField(headers, 'Host', origin.host);
       const login = proxy.authorize(method, path);
       if (login !== null) headers = [...headers, 'Proxy-Authorization', login];

@@ -43,7 +43,10 @@ export class Expectation {
 }
 
 /** A 417 says only that somebody on the way does not know Expect, so the request goes again without (RFC 9110, 10.1.1). */
-export async function sendExpecting(request: Request, send: (request: Request) => Promise<Response>): Promise<Response> {
+export async function sendExpecting(
+  request: Request,
+  send: (request: Request) => Promise<Response>,
+): Promise<Response> {
   const response = await send(request);
   if (response.status !== 417 || !request.body?.canSend || request.body.size === 0) return response;
   response.body.cancel();

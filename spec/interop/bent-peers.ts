@@ -31,7 +31,9 @@ async function runCurl(url, indexes) {
     const outcomes = [];
     for (const [at, line] of (await text(curl.stderr)).split('\n').slice(0, -1).entries()) {
       const [exit, status] = line.split(' ').map(Number);
-      outcomes.push(exit ? null : `${status} ${await readFile(join(folder, `${indexes[at]}`), 'latin1').catch(() => '')}`);
+      outcomes.push(
+        exit ? null : `${status} ${await readFile(join(folder, `${indexes[at]}`), 'latin1').catch(() => '')}`,
+      );
     }
     return outcomes;
   } finally {

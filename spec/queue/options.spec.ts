@@ -161,7 +161,7 @@ describe('request headers', () => {
   it('leave framing to the transport', async () => {
     const headers = { 'Keep-Alive': '5', 'Transfer-Encoding': 'chunked', Expect: '100-continue', 'Content-Length': 9 };
 
-    assert.deepEqual(await sent(noAgent, (http) => http.post('/', 'abc', { headers })), ['content-length: 3']);
+    assert.deepEqual(await sent(noAgent, (http) => http.post('/', 'abc', { headers })), ['Content-Length: 3']);
     assert.deepEqual(await sent(noAgent, (http) => http.get('/', { headers })), []);
   });
 

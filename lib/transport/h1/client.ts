@@ -1,14 +1,14 @@
 import type { TLSSocket } from 'node:tls';
-import type { buildConnector } from 'undici';
-import Client from 'undici/lib/dispatcher/client.js';
-// undici requires its parser at the first connection, whose socket may have taken the last file descriptor.
-import 'undici/lib/llhttp/llhttp-wasm.js';
-import 'undici/lib/llhttp/llhttp_simd-wasm.js';
+import type { buildConnector, Client } from 'undici';
+import { loadPackage } from '../../loading/packages.js';
 import type { Origin } from '../../message/origin.js';
 import { soon } from '../../time/defer.js';
-import { IDLE_MS } from '../connection.js';
+import { IDLE_MS, withoutZone } from '../connection.js';
 import { MAX_HEADER_BYTES } from '../raw-header.js';
 import type { Wire } from './wire.js';
+
+// Now, since the first connection's socket may take the last file descriptor.
+const undici = loadPackage('undici');
 
 const FOR_EVER_MS = 2 ** 31 - 1;
 
@@ -25,7 +25,7 @@ export function clientOn(socket: Wire, peer: Origin, pipelining: number, isIrrep
     // Called back from inside its own `resume`, undici never writes the request that it connected for.
     soon(() => (isFirst ? callback(null, socket as unknown as TLSSocket) : callback(refusal, null)));
   };
-  return new Client(peer.text, {
+  return new undici.Client(withoutZone(peer), {
     connect,
     pipelining,
     // undici refuses a header that reaches its limit, not one that passes it.

@@ -46,7 +46,7 @@ function readHeader(socket: Duplex): Promise<QHttpResponseHeader> {
       fail(filter.stop ?? closed());
     };
     const onReadable = (): void => {
-      for (let chunk; !filter.hasOutput && !filter.stop && (chunk = socket.read() as Buffer | null); ) {
+      for (let chunk; !filter.hasOutput && !filter.stop && (chunk = socket.read() as Buffer | null);) {
         filter.write(Buffer.from(chunk));
       }
       if (filter.stop) return fail(filter.stop);

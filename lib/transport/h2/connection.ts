@@ -6,7 +6,7 @@ import type { Outlook } from '../../message/fault.js';
 import { authorityOf, type Origin } from '../../message/origin.js';
 import { failure, type Request } from '../../message/request.js';
 import { nextTurn } from '../../time/defer.js';
-import { type Connection, type ConnectionSettings, IDLE_MS } from '../connection.js';
+import { type Connection, type ConnectionSettings, IDLE_MS, withoutZone } from '../connection.js';
 import type { Exchange } from '../exchange.js';
 import { MAX_HEADER_BYTES } from '../raw-header.js';
 import { toHeaders } from './headers.js';
@@ -54,7 +54,10 @@ export class Http2Connection implements Connection {
     this.#socket = socket as TLSSocket;
     this.#peer = peer;
     this.#settings = settings;
-    const session = (this.#session = connect(peer.text, { ...SESSION_OPTIONS, createConnection: () => socket }));
+    const session = (this.#session = connect(withoutZone(peer), {
+      ...SESSION_OPTIONS,
+      createConnection: () => socket,
+    }));
     this.#windows = new Windows(session);
     // Each stream hears of it too.
     session.on('error', () => {});

@@ -7,7 +7,10 @@ import type { Outgoing } from '../exchange.js';
 const CONNECTION_FIELDS = new Set(['connection', 'proxy-connection', 'te', 'http2-settings']);
 
 /** A request's header as HTTP/2 wants it. Repeated fields are joined, since Node refuses some names twice. */
-export function toHeaders({ method, path, headers, body, expectsContinue }: Outgoing, peer: Origin): OutgoingHttpHeaders {
+export function toHeaders(
+  { method, path, headers, body, expectsContinue }: Outgoing,
+  peer: Origin,
+): OutgoingHttpHeaders {
   const merged = new Map([
     [':method', method],
     [':path', path],
