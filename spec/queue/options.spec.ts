@@ -124,7 +124,7 @@ describe('request headers', () => {
     await http.wait(schedule(http));
     const raw = server.requests.at(-1).rawHeaders;
     const lines = raw.flatMap((name, at) => (at % 2 === 0 ? `${name}: ${raw[at + 1]}` : []));
-    return lines.filter((line) => !/^(host|connection):/.test(line));
+    return lines.filter((line) => !/^(Host|Connection):/.test(line));
   }
   const noAgent = { 'user-agent': null };
 

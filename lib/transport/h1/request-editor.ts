@@ -1,5 +1,6 @@
-import type { Fields } from '../../message/fields.js';
+import { type Fields, keepFields } from '../../message/fields.js';
 import type { Outgoing } from '../exchange.js';
+import { toLines } from './syntax.js';
 import type { Editor } from './wire.js';
 
 /** undici writes a streamed request's head only with the body's first byte. This stands in for it, and is never sent. */
@@ -18,6 +19,12 @@ function indexOfField(fields: Fields, key: string): number {
     if (fields[at].length === key.length && fields[at].toLowerCase() === key) return at;
   }
   return -1;
+}
+
+/** undici obeys the caller's Connection field, but writes its own. */
+function connectionLines(fields: Fields): string {
+  if (indexOfField(fields, 'connection') < 0) return 'Connection: keep-alive\r\n';
+  return toLines(keepFields(fields, (name) => name === 'connection'));
 }
 
 /**
@@ -70,13 +77,11 @@ export class RequestEditor implements Editor {
     const connectionAt = head.indexOf('\n', hostAt) + 1;
     const othersAt = head.indexOf('\n', connectionAt) + 1;
     const host = indexOfField(headers, 'host');
-    const connection = indexOfField(headers, 'connection');
     const start =
       head.slice(0, hostAt) +
       (host < 0 ? 'Host' : headers[host]) +
       head.slice(hostAt + 'host'.length, connectionAt) +
-      (connection < 0 ? 'Connection' : headers[connection]) +
-      head.slice(connectionAt + 'connection'.length, othersAt) +
+      connectionLines(headers) +
       (expectsContinue ? 'Expect: 100-continue\r\n' : '');
 
     this.#next = 'rest';

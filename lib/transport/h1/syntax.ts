@@ -1,4 +1,4 @@
-import { isFieldValue, isToken } from '../../message/fields.js';
+import { type Fields, isFieldValue, isToken, toPairs } from '../../message/fields.js';
 
 export const LF = 10;
 export const CR = 13;
@@ -13,6 +13,11 @@ export const IN_NAME = tableOf(isToken);
 export const IN_VALUE = tableOf(isFieldValue);
 /** By byte: its value as a hexadecimal digit, or -1. */
 export const HEX_VALUE = tableOf((character) => (/[\da-f]/i.test(character) ? parseInt(character, 16) : -1));
+
+export const toLines = (fields: Fields): string =>
+  toPairs(fields)
+    .map(([name, value]) => `${name}: ${value}\r\n`)
+    .join('');
 
 export const isBlank = (character: string | undefined): boolean => character === ' ' || character === '\t';
 

@@ -1,10 +1,10 @@
 import type { Duplex } from 'node:stream';
-import { keepFields, toPairs } from '../../message/fields.js';
+import { keepFields } from '../../message/fields.js';
 import { authorityOf } from '../../message/origin.js';
 import type { ProxyHop, Request } from '../../message/request.js';
 import { QHttpResponseHeader } from '../../message/response-header.js';
 import { AnswerFilter } from './answer-filter.js';
-import { trimBlanks } from './syntax.js';
+import { toLines, trimBlanks } from './syntax.js';
 
 const ignore = (): void => {};
 
@@ -17,10 +17,9 @@ export function connectByHttp(socket: Duplex, request: Request, hop: ProxyHop): 
   const agent = keepFields(request.fields, (name) => name === 'user-agent');
   const fields = ['Host', target, 'Connection', 'keep-alive', ...agent];
   if (login !== null) fields.push('Proxy-Authorization', login);
-  const lines = toPairs(fields).map(([name, value]) => `${name}: ${value}\r\n`);
   if (socket.destroyed) return Promise.reject(socket.errored ?? closed());
   const answer = readHeader(socket);
-  socket.write(`CONNECT ${target} HTTP/1.1\r\n${lines.join('')}\r\n`, 'latin1');
+  socket.write(`CONNECT ${target} HTTP/1.1\r\n${toLines(fields)}\r\n`, 'latin1');
   return answer;
 }
 
