@@ -1,11 +1,11 @@
-import { checkFunction, checkKeys, refuse } from '../arguments/check.js';
-import { QHttpError } from '../message/errors.js';
-import { downloadError } from './errors.js';
+import { checkKeys } from '../arguments/check.js';
+import { ONE_FILE_KEYS, splitOptions, transferOne } from '../transfers/one-file.js';
+import { LIST_KEYS } from '../transfers/options.js';
 import { DownloadManager } from './manager.js';
-import { ITEM_KEYS, MANAGER_KEYS } from './options.js';
+import { FILE_KEYS } from './options.js';
 import type { DownloadOptions, DownloadResult, DownloadSource } from './types.js';
 
-const KEYS = [...new Set([...ITEM_KEYS, 'onProgress', 'signal', ...MANAGER_KEYS])];
+const KEYS = [...new Set([...FILE_KEYS, ...ONE_FILE_KEYS, 'directory', ...LIST_KEYS])];
 
 /**
  * Downloads one file, going on from where an earlier call stopped. The file under its final name is whole and
@@ -13,38 +13,7 @@ const KEYS = [...new Set([...ITEM_KEYS, 'onProgress', 'signal', ...MANAGER_KEYS]
  */
 export async function download(source: DownloadSource, options: DownloadOptions = {}): Promise<DownloadResult> {
   checkKeys('the options of download()', options, KEYS);
-  const { onProgress, signal, to, checksum, size, headers, ifExists, keepDate, mode, decompress, ...managerOptions } =
-    options;
-  if (onProgress !== undefined) checkFunction('onProgress', onProgress);
-  if (signal !== undefined && typeof signal?.addEventListener !== 'function')
-    refuse('signal', 'an AbortSignal', signal);
-
-  const manager = new DownloadManager({ ...managerOptions, sharesConnections: true });
-  const stop = (): void => void manager.destroy();
-  if (onProgress) {
-    manager.on('progress', ({ items }) => {
-      for (const { state, done, total, bytesPerSecond, etaSeconds } of items) {
-        // Silent before the first byte, so that the bar of a resumed download starts where it stopped.
-        if (done === 0 && (state === 'queued' || state === 'running')) continue;
-        onProgress({ done, total, bytesPerSecond, etaSeconds });
-      }
-    });
-  }
-  try {
-    const result = manager.wait(
-      manager.add(source, { to, checksum, size, headers, ifExists, keepDate, mode, decompress }),
-    );
-    signal?.addEventListener('abort', stop);
-    if (signal?.aborted) stop();
-    return await result;
-  } catch (error) {
-    if (!signal?.aborted || !(error instanceof QHttpError) || error.code !== 'Aborted') throw error;
-    throw downloadError('Aborted', error.url ? new URL(error.url) : null, 'aborted', {
-      id: error.id,
-      cause: signal.reason,
-    });
-  } finally {
-    signal?.removeEventListener('abort', stop);
-    await manager.destroy();
-  }
+  const [itemOptions, managerOptions] = splitOptions(options, FILE_KEYS);
+  const manager = new DownloadManager(managerOptions);
+  return transferOne('download', manager, options, () => manager.add(source, itemOptions));
 }

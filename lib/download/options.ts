@@ -1,55 +1,30 @@
 import path from 'node:path';
-import { EVERYDAY_DEFAULTS, type QHttpOptions, readOptions, type Settings } from '../engine/options.js';
-import { RETRY_STATUSES } from '../time/backoff.js';
+import { checkBoolean, checkCount, checkKeys, refuse } from '../arguments/check.js';
 import {
-  checkBoolean,
-  reader,
-  checkCount,
-  checkKeys,
-  checkMs,
-  checkString,
-  isPlainObject,
-  refuse,
-} from '../arguments/check.js';
-import { readHeaders, toPairs } from '../message/fields.js';
-import { type Clock, systemClock } from '../time/clock.js';
+  checkPath,
+  type HeaderPairs,
+  LISTING_KEYS,
+  type ListSettings,
+  toHeaderPairs,
+  toListSettings,
+  toUrl,
+} from '../transfers/options.js';
 import { type Checksum, parseChecksum } from './checksum.js';
-import type { DownloadItemOptions, DownloadManagerOptions, DownloadSource } from './types.js';
+import type { DownloadItemOptions, DownloadOpenOptions, DownloadSource } from './types.js';
 
-const MAX_SEGMENTS = 64;
+export { type HeaderPairs, type RetryPolicy, toUrl } from '../transfers/options.js';
 
-export const ITEM_KEYS = [
-  ...['to', 'checksum', 'size', 'headers', 'ifExists', 'keepDate', 'mode', 'decompress'],
-  ...['priority', 'key', 'label', 'paused'],
-];
-export const MANAGER_KEYS = [
-  ...['directory', 'concurrency', 'segments', 'rateLimit', 'retry', 'timeout'],
-  ...['headers', 'auth', 'authSchemes', 'beforeSend', 'cookieJar', 'connectTimeout', 'idleTimeout'],
-  ...['followRedirects', 'allowInsecureRedirects', 'proxy', 'tls', 'http2', 'dispatcher'],
-];
-
-export interface RetryPolicy {
-  limit: number;
-  statusCodes: readonly number[];
-  maxDelayMs: number;
-}
+export const FILE_KEYS = ['to', 'checksum', 'size', 'headers', 'ifExists', 'keepDate', 'mode', 'decompress'];
+const ITEM_KEYS = [...FILE_KEYS, ...LISTING_KEYS];
+const IF_EXISTS = ['overwrite', 'rename', 'skip', 'update'];
 
 /** A manager's options, checked and with their defaults. */
-export interface ManagerSettings {
+export interface ManagerSettings extends ListSettings {
   directory: string;
   /** Whether the caller chose `directory`, so that no `to` may leave it. */
   isConfined: boolean;
-  concurrency: number;
   /** Whether finished files keep a temporary name until a commit. */
   staged: boolean;
-  segments: number;
-  rateLimit: number;
-  retry: RetryPolicy;
-  timeoutMs: number;
-  clock: Clock;
-  engine: Settings;
-  /** Whether it uses the connections of the whole process, which outlive it to serve the next `download()`. */
-  sharesConnections: boolean;
 }
 
 /** What one `add` asks for, checked and with its defaults. */
@@ -65,84 +40,37 @@ export interface ItemSpec {
   keepDate: boolean;
   mode: number | null;
   decompress: boolean;
-  priority: number;
-  key: string | null;
-  label: string | null;
 }
 
-/** `null` removes the manager's field of that name. */
-export type HeaderPairs = [name: string, value: string | null][];
-
-export function toSettings(given: DownloadManagerOptions): ManagerSettings {
-  if (!isPlainObject(given)) refuse('the options of DownloadManager', 'an object', given);
-  const { clock = systemClock, sharesConnections = false, ...options } = given as DownloadManagerOptions;
-  checkKeys('the options of DownloadManager', options, MANAGER_KEYS);
-  const { directory, concurrency = 4, segments = 1, rateLimit, retry = {}, timeout = 0, ...connection } = options;
-  if (checkCount('segments', segments, 1) > MAX_SEGMENTS) refuse('segments', `${MAX_SEGMENTS} at most`, segments);
-
-  const retryPolicy = toRetryPolicy(retry);
-  const engineOptions: QHttpOptions = {
-    ...connection,
-    followRedirects: connection.followRedirects ?? true,
-    // Downloads retry by themselves, to resume and to change mirrors. The statuses keep silent repeats counted across them.
-    retry: { limit: 0, statusCodes: retryPolicy.statusCodes },
-    decompress: false,
-  };
-
+export function toSettings(options: DownloadOpenOptions): ManagerSettings {
+  const settings = toListSettings('DownloadManager', options, ['directory', 'staged'], { decompress: false });
+  const { directory, staged = false } = options;
+  if (checkBoolean('staged', staged) && settings.stateFile === null) {
+    throw new TypeError('staged needs a stateFile: use await DownloadManager.open({ stateFile, staged: true })');
+  }
   return {
+    ...settings,
     directory: path.resolve(directory === undefined ? '' : checkPath('directory', directory)),
     isConfined: directory !== undefined,
-    concurrency: checkCount('concurrency', concurrency, 1),
-    staged: false,
-    segments,
-    rateLimit: checkRateLimit(rateLimit),
-    retry: retryPolicy,
-    timeoutMs: checkMs('timeout', timeout),
-    clock,
-    engine: readOptions(engineOptions, EVERYDAY_DEFAULTS),
-    sharesConnections,
-  };
-}
-
-/** Bytes per second, where 0, `null` and `Infinity` all give 0: no limit. */
-export function checkRateLimit(value: unknown): number {
-  if (value === undefined || value === null || value === Infinity || value === 0) return 0;
-  if (typeof value === 'number' && value >= 1) return value;
-  return refuse('rateLimit', 'a number of bytes per second, 1 or more, or 0 for no limit', value);
-}
-
-function toRetryPolicy(retry: NonNullable<DownloadManagerOptions['retry']>): RetryPolicy {
-  const options = typeof retry === 'object' ? retry : { limit: checkCount('retry', retry) };
-  checkKeys('retry', options, ['limit', 'statusCodes', 'maxDelay']);
-  const { limit = 5, statusCodes = RETRY_STATUSES, maxDelay = 60_000 } = options;
-  if (!Array.isArray(statusCodes)) refuse('retry.statusCodes', 'an array', statusCodes);
-  return {
-    limit: checkCount('retry.limit', limit),
-    statusCodes: statusCodes.map((status) => checkCount('Each of retry.statusCodes', status, 100)),
-    maxDelayMs: maxDelay === Infinity ? 2 ** 31 - 1 : checkMs('retry.maxDelay', maxDelay),
+    staged,
   };
 }
 
 export function toItemSpec(source: DownloadSource, options: DownloadItemOptions, settings: ManagerSettings): ItemSpec {
   checkKeys('the options of add()', options, ITEM_KEYS);
-  const { to, checksum, size, headers, ifExists = to === undefined ? 'rename' : 'overwrite' } = options;
-  if (!['overwrite', 'rename', 'skip', 'update'].includes(ifExists)) {
-    refuse('ifExists', "'overwrite', 'rename', 'skip' or 'update'", ifExists);
-  }
-  const read = reader(options);
+  const { to, checksum, size, headers, keepDate = false, mode, decompress = false } = options;
+  const { ifExists = to === undefined ? 'rename' : 'overwrite' } = options;
+  if (!IF_EXISTS.includes(ifExists)) refuse('ifExists', "'overwrite', 'rename', 'skip' or 'update'", ifExists);
   return {
     source: typeof source === 'function' ? source : toMirrors(source),
     to: to === undefined ? null : resolveTo(checkPath('to', to), settings),
     checksum: checksum === undefined ? null : parseChecksum(checksum),
     size: size === undefined ? null : checkCount('size', size),
-    headers: headers === undefined ? [] : toHeaderPairs(headers),
+    headers: toHeaderPairs(headers),
     ifExists,
-    keepDate: read('keepDate', checkBoolean, false) || ifExists === 'update',
-    mode: read('mode', checkMode, null),
-    decompress: read('decompress', checkBoolean, false),
-    priority: options.priority ?? 0,
-    key: read('key', checkString, null),
-    label: read('label', checkString, null),
+    keepDate: checkBoolean('keepDate', keepDate) || ifExists === 'update',
+    mode: mode === undefined ? null : checkMode('mode', mode),
+    decompress: checkBoolean('decompress', decompress),
   };
 }
 
@@ -157,35 +85,23 @@ function toMirrors(source: unknown): URL[] {
   return Array.from(source, (mirror, index) => toUrl(`source[${index}]`, mirror));
 }
 
-/** A copy without the fragment, which is never sent and so does not tell two sources apart. */
-export function toUrl(name: string, value: unknown): URL {
-  const text = value instanceof URL ? value.href : value;
-  const url = typeof text === 'string' && URL.canParse(text) ? new URL(text) : null;
-  if (!url || !/^https?:$/.test(url.protocol)) refuse(name, 'a URL that starts with http:// or https://', value);
-  url.hash = '';
-  return url;
-}
-
-function checkPath(name: string, value: unknown): string {
-  const text = checkString(name, value);
-  if (text === '' || text.includes('\0')) throw new TypeError(`${name} must be a path, not empty and without NUL`);
-  return text;
-}
-
-function resolveTo(to: string, { directory, isConfined }: ManagerSettings): string {
-  const file = path.resolve(directory, to);
+/** The path of `file` from `directory`, or `null` if it lies outside. Both are absolute and normalised. */
+export function pathInside(directory: string, file: string): string | null {
+  // `path.relative` would take most of the time of an `add`.
+  if (file[directory.length] === path.sep && file.startsWith(directory)) return file.slice(directory.length + 1);
   const relative = path.relative(directory, file);
-  if (isConfined && (relative.split(path.sep)[0] === '..' || path.isAbsolute(relative))) {
+  return relative.split(path.sep)[0] === '..' || path.isAbsolute(relative) ? null : relative;
+}
+
+function resolveTo(to: string, { directory, isConfined, stateFile }: ManagerSettings): string {
+  const file = path.resolve(directory, to);
+  const relative = pathInside(directory, file);
+  if (isConfined && relative === null) {
     throw new TypeError(`to must stay inside the directory ${directory}; got ${JSON.stringify(to)}`);
   }
   if (relative === '' || to.endsWith('/') || to.endsWith(path.sep)) {
     throw new TypeError(`to must name a file, and directory a folder; got ${JSON.stringify(to)} for to`);
   }
+  if (file === stateFile) throw new TypeError(`to must not be the stateFile; got ${JSON.stringify(to)}`);
   return file;
-}
-
-/** A checked copy that can be read many times, which an iterator cannot. */
-function toHeaderPairs(headers: unknown): HeaderPairs {
-  const { names, fields } = readHeaders(headers);
-  return [...Array.from(names, (name): [string, null] => [name, null]), ...toPairs(fields)];
 }

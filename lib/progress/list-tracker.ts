@@ -32,6 +32,8 @@ export interface ListSettings<Item> {
   nameOf(item: Item): Omit<SnapshotItem, 'id' | 'state' | 'error' | keyof Progress>;
   /** The owner's chance to make changes that it has put off, before they are gathered. */
   beforePublish?(): void;
+  /** While this is false, changes are counted but not described. */
+  isWatched?(): boolean;
   /** Gets what has changed, at most every 100 ms. */
   publish(changes: Snapshot): void;
 }
@@ -65,7 +67,10 @@ export class ListTracker<Item extends ListItem> {
     return this.#items;
   }
 
+  /** An item with the id of a listed one takes its place. */
   add(item: Item): void {
+    const former = this.#items.get(item.id);
+    if (former && former !== item) this.#uncount(former);
     this.#items.set(item.id, item);
     this.touch(item);
   }
@@ -78,9 +83,13 @@ export class ListTracker<Item extends ListItem> {
 
   /** Removes an item without publishing that, so that its id may be added again. */
   forget(item: Item): void {
+    this.#items.delete(item.id);
+    this.#uncount(item);
+  }
+
+  #uncount(item: Item): void {
     const counted = this.#counted.get(item);
     if (counted) this.#totals.subtract(counted);
-    this.#items.delete(item.id);
     this.#counted.delete(item);
     this.#changed.delete(item);
     this.#running.delete(item);
@@ -89,7 +98,7 @@ export class ListTracker<Item extends ListItem> {
   /** An item's speed is measured from when it is set `running`. */
   setState(item: Item, state: ItemState): void {
     item.state = state;
-    if (state === 'running') {
+    if (state === 'running' && this.#items.get(item.id) === item) {
       const now = this.#clock.now();
       this.#meter ??= new RateMeter(now);
       this.#running.set(item, { meter: new RateMeter(now), retry: null, published: '' });
@@ -168,7 +177,8 @@ export class ListTracker<Item extends ListItem> {
     if (this.#running.size > 0) this.#throttle.request();
     if (this.#changed.size === 0 && this.#removed.length === 0) return;
 
-    const changes = this.#describe(this.#changed, this.#removed);
+    const isWatched = this.#settings.isWatched?.() ?? true;
+    const changes = this.#describe(isWatched ? this.#changed : [], this.#removed);
     this.#changed.clear();
     this.#removed = [];
     this.#settings.publish(changes);

@@ -236,7 +236,14 @@ describe('DownloadManager', () => {
       const manager = fixture.manager();
       manager.add('http://user:secret@127.0.0.1:1/a?token=secret', { size: 10, to: 'a' });
       const unknown = { bytesPerSecond: null, etaSeconds: null };
-      const item = { id: 1, url: 'http://127.0.0.1:1/a', file: fixture.path('a'), state: 'queued', error: null };
+      const item = {
+        id: 1,
+        url: 'http://127.0.0.1:1/a',
+        ...{ direction: 'download', label: null, key: null, priority: 0, resumable: null, retry: null },
+        file: fixture.path('a'),
+        state: 'queued',
+        error: null,
+      };
       assert.deepEqual(manager.snapshot(), {
         ...{ done: 0, total: 10, ...unknown, controllable: true, removed: [] },
         counts: { queued: 1, running: 0, paused: 0, verifying: 0, finished: 0, failed: 0, cancelled: 0 },

@@ -1,0 +1,117 @@
+import { captureContext } from '../engine/context.js';
+import { type QHttpError, withoutStacks } from '../message/errors.js';
+import type { Snapshot } from '../progress/snapshot.js';
+import type { Emitter } from '../signals/emitter.js';
+import { NOUNS, transferError } from './errors.js';
+import type { TransferItem } from './item.js';
+import type { Direction } from './kind.js';
+import type { TransferSignals } from './types.js';
+
+/** Stands for the batch among the ids that can be waited for. */
+const BATCH = 0;
+
+/** `ended` is the item that has the id by then, which `add` may have replaced. `null` says destroyed. */
+type Waiter = (ended: TransferItem | null | undefined) => void;
+
+/** Tells the caller how things end: the signals and the waits, from the first `add` to `done`. */
+export class Batch {
+  readonly #direction: Direction;
+  readonly #signals: Emitter<TransferSignals>;
+  /** That of the code that made the manager, for the signals that belong to no one item. */
+  readonly #context = captureContext();
+  /** The ids whose `finished` signal is still to come. */
+  readonly #open = new Set<number>();
+  /** The failures of the current batch, or of the last one. */
+  readonly #failures = new Map<number, QHttpError>();
+  readonly #waiters = new Map<number, Waiter[]>();
+  #isBusy = false;
+  #isClosed = false;
+
+  constructor(direction: Direction, signals: Emitter<TransferSignals>) {
+    this.#direction = direction;
+    this.#signals = signals;
+  }
+
+  /** Whether all items have ended, and `done` is still to come. */
+  get isComplete(): boolean {
+    return this.#isBusy && this.#open.size === 0;
+  }
+
+  join({ id }: TransferItem): void {
+    if (!this.#isBusy) this.#failures.clear();
+    this.#isBusy = true;
+    this.#failures.delete(id);
+    this.#open.add(id);
+  }
+
+  /** Counts the item's error against the batch, or no longer. */
+  count({ id, state, error }: TransferItem): void {
+    if (state === 'failed') this.#failures.set(id, error!);
+    else this.#failures.delete(id);
+  }
+
+  started({ id, context }: TransferItem): void {
+    context.runInAsyncScope(() => this.#signals.emit('started', id));
+  }
+
+  progress(changes: Snapshot): void {
+    this.#context.runInAsyncScope(() => this.#signals.emit('progress', changes));
+  }
+
+  finished(item: TransferItem): void {
+    if (!this.#open.delete(item.id)) return;
+    this.#wake(item.id, item);
+    if (this.#signals.listenerCount('finished') === 0) return;
+    item.context.runInAsyncScope(() => this.#signals.emit('finished', item.id, this.#errorOf(item)));
+  }
+
+  done(): void {
+    this.#isBusy = false;
+    this.#wake(BATCH, undefined);
+    this.#context.runInAsyncScope(() => this.#signals.emit('done', this.#failures.size > 0));
+  }
+
+  /** For an item's result or, without one, for the batch. */
+  wait(item?: TransferItem): Promise<unknown> {
+    return new Promise((resolve, reject) => {
+      const settle: Waiter = (ended) => {
+        if (ended === null) return reject(this.#aborted(item, `the ${NOUNS[this.#direction]}Manager was destroyed`));
+        const error = ended ? this.#errorOf(ended) : this.#errorOfBatch();
+        if (error) reject(error);
+        else resolve(ended?.result);
+      };
+      if (item ? !this.#open.has(item.id) : !this.#isBusy) return settle(item);
+      if (this.#isClosed) return settle(null);
+      const key = item?.id ?? BATCH;
+      if (!this.#waiters.get(key)?.push(settle)) this.#waiters.set(key, [settle]);
+    });
+  }
+
+  /** Rejects the waits for what has not ended, from now on too. */
+  close(): void {
+    this.#isClosed = true;
+    for (const key of this.#waiters.keys()) this.#wake(key, null);
+  }
+
+  #errorOf(item: TransferItem): QHttpError | null {
+    return item.result ? null : (item.error ??= this.#aborted(item, 'cancelled'));
+  }
+
+  #errorOfBatch(): AggregateError | null {
+    const errors = [...this.#failures.values()];
+    if (errors.length === 0) return null;
+    const one = this.#direction === 'download' ? 'A download' : 'An upload';
+    const count = errors.length === 1 ? `${one} failed` : `${errors.length} ${this.#direction}s failed; the first`;
+    return new AggregateError(errors, `${count}: ${errors[0].message}`);
+  }
+
+  /** A stack would show only our own frames, and costs more than all the rest of cancelling an item. */
+  #aborted(item: TransferItem | undefined, what: string): QHttpError {
+    return withoutStacks(() => transferError(this.#direction, 'Aborted', item?.url ?? null, what, { id: item?.id }));
+  }
+
+  #wake(key: number, ended: Parameters<Waiter>[0]): void {
+    for (const settle of this.#waiters.get(key) ?? []) settle(ended);
+    this.#waiters.delete(key);
+  }
+}

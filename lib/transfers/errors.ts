@@ -1,0 +1,16 @@
+import { QHttpError, type QHttpErrorCode, type QHttpErrorDetails } from '../message/errors.js';
+import { safeUrl } from '../message/redact.js';
+import type { Direction } from './kind.js';
+
+export const NOUNS = { download: 'Download', upload: 'Upload' } as const;
+
+export function transferError(
+  direction: Direction,
+  code: QHttpErrorCode,
+  url: URL | null,
+  what: string,
+  details?: QHttpErrorDetails,
+): QHttpError {
+  const place = url ? ` ${direction === 'download' ? 'of' : 'to'} ${safeUrl(url.href)}` : '';
+  return new QHttpError(code, `${NOUNS[direction]}${place}: ${what}`, { url: url?.href, ...details });
+}

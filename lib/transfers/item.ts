@@ -1,0 +1,50 @@
+import type { AsyncResource } from 'node:async_hooks';
+import { captureContext } from '../engine/context.js';
+import type { QHttpError } from '../message/errors.js';
+import type { ItemState } from '../progress/snapshot.js';
+
+export interface TransferResult {
+  file: string;
+  size: number;
+}
+
+export const NO_FORMERS: readonly never[] = [];
+
+/** One file of a list, and what is known of it from one run to the next. */
+export class TransferItem<Result extends TransferResult = TransferResult> {
+  /** That of the code that added it, in which its callbacks and signals run. */
+  readonly context: AsyncResource = captureContext();
+  /** This and the next three are given by the list. */
+  id = 0;
+  priority = 0;
+  key: string | null = null;
+  label: string | null = null;
+  state: ItemState = 'queued';
+  /** The URL in use. */
+  url: URL | null = null;
+  /** The path in use. */
+  file: string | null = null;
+  done = 0;
+  total: number | null = null;
+  resumable: boolean | null = null;
+  /** Set by a run at its point of no return. It cannot be paused or cancelled from there on. */
+  isCommitting = false;
+  /** Whether the whole, checked file lies under a temporary name, and waits for a commit. */
+  isStaged = false;
+  /** It came from the saved list, which holds no header, login or function, and cannot run without them. */
+  lacksSecrets = false;
+  /** It is paused only because its manager was destroyed, so the saved list has it as queued. */
+  isInterrupted = false;
+  /** It is cancelled, and what it left has not been discarded yet. */
+  isDiscarding = false;
+  /** Items that it replaced under its key, and whose leavings must be discarded before it starts. */
+  formers: readonly this[] = NO_FORMERS;
+  /** Its place in the queue's heap, or -1. */
+  queueIndex = -1;
+  result: Result | null = null;
+  error: QHttpError | null = null;
+}
+
+export function isActive({ state }: TransferItem): boolean {
+  return state === 'queued' || state === 'running' || state === 'verifying';
+}

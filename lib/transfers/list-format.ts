@@ -1,0 +1,110 @@
+import { crc32 } from 'node:zlib';
+import { TextFileError, textLines } from '../files/text-file.js';
+import { inSlices } from './pace.js';
+import type { ItemRecord } from './records.js';
+
+// The format is described in docs/state-file-format.md.
+
+const FORMAT = 'qhttp-ts list';
+const VERSION = 1;
+const SEAL = /,"seal":(\d+)\}$/;
+
+/** One line after the first. */
+export type Entry =
+  | { item: ItemRecord }
+  | { id: number; state: ItemRecord['state'] }
+  | { removed: number }
+  | { lastId: number }
+  | { commit: 'begun' | 'ended' };
+
+export interface ListContent {
+  records: Map<number, ItemRecord>;
+  lastId: number;
+  isCommitting: boolean;
+}
+
+/** A sound file that is not for this reader, and so must be left where it is. */
+export class ForeignList extends Error {}
+
+/** Its length does not depend on `synced`, so that it can be rewritten in place. */
+export function formatHeader(direction: string, synced: number): string {
+  return `{"format":"${FORMAT}","version":${VERSION},"direction":"${direction}","synced":${String(synced).padEnd(12)}}\n`;
+}
+
+export function formatEntry(entry: Entry): string {
+  const text = JSON.stringify(entry).slice(0, -1);
+  return `${text},"seal":${crc32(text)}}\n`;
+}
+
+/** Throws a `ForeignList`, or a `TextFileError` for damage. */
+export async function parseList(name: string, bytes: Buffer, direction: string): Promise<ListContent> {
+  const content: ListContent = { records: new Map(), lastId: 0, isCommitting: false };
+  let synced: number | null = null;
+  let count = 0;
+  let brokenLine: number | null = null;
+  const damage = (line: number): Error => new TextFileError(name, line, 'this line is not as it was written');
+  try {
+    await inSlices(textLines(name, bytes), ({ number, text }) => {
+      if (synced === null) return void (synced = parseHeader(name, text, direction));
+      // A write that was cut short can only be the last.
+      if (brokenLine !== null) throw damage(brokenLine);
+      const entry = parseEntry(text.trim());
+      if (!entry && count < synced) throw damage(number);
+      if (!entry) return void (brokenLine = number);
+      apply(entry, content);
+      count++;
+    });
+  } catch (error) {
+    // After a power cut, what had not been synced may read as zeros, which `textLines` refuses.
+    const isLostTail = synced !== null && count >= synced && brokenLine === null && error instanceof TextFileError;
+    if (!isLostTail) throw error;
+  }
+  if (count < (synced ?? 0)) throw new TextFileError(name, null, 'lines are missing');
+  return content;
+}
+
+/** Gives the number of entries that are known to have reached the disk. */
+function parseHeader(name: string, text: string, direction: string): number {
+  const header = Object(parseJson(text)) as Record<string, unknown>;
+  const { format, version, synced } = header;
+  if (format === FORMAT && typeof version === 'number' && version > VERSION) {
+    throw new ForeignList(`it has version ${version}, and this qhttp-ts reads version ${VERSION}; update qhttp-ts`);
+  }
+  const isKnown = header.direction === 'download' || header.direction === 'upload';
+  if (format !== FORMAT || version !== VERSION || !isKnown || !Number.isSafeInteger(synced)) {
+    throw new TextFileError(name, null, 'it does not begin like a saved list');
+  }
+  if (header.direction === direction) return synced as number;
+  throw new ForeignList(`it is a list of ${header.direction as string}s; give each manager its own stateFile`);
+}
+
+function parseEntry(text: string): Entry | null {
+  const seal = SEAL.exec(text);
+  return seal && Number(seal[1]) === crc32(text.slice(0, seal.index)) ? (parseJson(text) as Entry | null) : null;
+}
+
+function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return null;
+  }
+}
+
+function apply(entry: Entry, content: ListContent): void {
+  const { records } = content;
+  if ('item' in entry) {
+    records.set(entry.item.id, entry.item);
+    content.lastId = Math.max(content.lastId, entry.item.id);
+  } else if ('state' in entry) {
+    const record = records.get(entry.id);
+    if (record) record.state = entry.state;
+  } else if ('removed' in entry) {
+    records.delete(entry.removed);
+  } else if ('lastId' in entry) {
+    content.lastId = Math.max(content.lastId, entry.lastId);
+  } else {
+    content.isCommitting = entry.commit === 'begun';
+    if (entry.commit === 'ended') records.clear();
+  }
+}

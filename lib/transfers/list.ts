@@ -1,0 +1,211 @@
+import type { Emitter } from '../signals/emitter.js';
+import { Batch } from './batch.js';
+import { Board } from './board.js';
+import { NOUNS } from './errors.js';
+import { isActive, type TransferItem } from './item.js';
+import type { Direction, Kind, ListTools } from './kind.js';
+import { LoginQuestions } from './login-questions.js';
+import type { Listing, ListSettings } from './options.js';
+import { RateLimiter } from './rate-limiter.js';
+import { SavedList } from './saved-list.js';
+import { Scheduler } from './scheduler.js';
+import type { TransferSignals } from './types.js';
+
+export interface ListSetup<Item extends TransferItem> {
+  direction: Direction;
+  settings: ListSettings;
+  makeKind(tools: ListTools<Item>): Kind<Item>;
+}
+
+/** The items of a manager, and every change of state that a caller can ask for. */
+export class TransferList<Item extends TransferItem> {
+  readonly board: Board<Item>;
+  readonly batch: Batch;
+  readonly limiter: RateLimiter;
+  readonly saved: SavedList<Item>;
+  readonly scheduler: Scheduler<Item>;
+  /** Work on the whole list that `destroy` waits for. It never rejects. */
+  exclusiveWork: Promise<unknown> | null = null;
+  readonly #className: string;
+  readonly #kind: Kind<Item>;
+  readonly #byKey = new Map<string, Item>();
+  #destroyed: Promise<void> | null = null;
+
+  constructor({ direction, settings, makeKind }: ListSetup<Item>, signals: Emitter<TransferSignals>) {
+    const batch = (this.batch = new Batch(direction, signals));
+    const isWatched = (): boolean => signals.listenerCount('progress') > 0;
+    const board = (this.board = new Board<Item>(direction, settings.clock, isWatched, (news) => batch.progress(news)));
+    const limiter = (this.limiter = new RateLimiter(settings.rateLimit, settings.clock));
+    const kind = (this.#kind = makeKind({ board, limiter, questions: new LoginQuestions(signals) }));
+    const saved = (this.saved = new SavedList(direction, settings.stateFile, kind, board.items));
+    this.scheduler = new Scheduler({ direction, settings, kind, board, batch, saved });
+    this.#className = `${NOUNS[direction]}Manager`;
+  }
+
+  /** Reads the saved list, if there is one. `finishCommit` gets the items of a commit that was cut short. */
+  async open(finishCommit?: (items: Item[]) => Promise<void>): Promise<void> {
+    let items: Item[];
+    try {
+      items = await this.saved.read();
+      if (this.saved.isCommitting) {
+        await finishCommit?.(items.splice(0));
+        this.saved.isCommitting = false;
+      }
+      for (const item of items) this.#list(item);
+      await this.saved.begin();
+    } catch (error) {
+      await this.destroy();
+      throw error;
+    }
+    // After the last `await`, so that the caller can listen and add before anything starts.
+    for (const item of items) if (item.state === 'queued' || item.state === 'paused') this.batch.join(item);
+    for (const item of items) {
+      this.batch.count(item);
+      this.scheduler.attend(item);
+    }
+  }
+
+  checkNotDestroyed(): void {
+    if (this.#destroyed) throw new TypeError(`This ${this.#className} is destroyed; make a new one`);
+  }
+
+  add(item: Item, { key, label, priority, paused }: Listing): number {
+    this.checkNotDestroyed();
+    if (this.#isFrozen) throw new TypeError('A commit has begun; wait until commit() has succeeded');
+    const former = key === null ? undefined : this.#byKey.get(key);
+    if (former && !paused && this.#isDoing(former, item)) {
+      former.label = label;
+      former.priority = priority;
+      this.board.touch(former);
+      this.saved.put(former);
+      return former.id;
+    }
+    item.id = former?.id ?? ++this.saved.lastId;
+    item.key = key;
+    item.label = label;
+    item.priority = priority;
+    item.state = paused ? 'paused' : 'queued';
+    if (former) this.#succeed(former, item);
+    this.#list(item);
+    this.batch.join(item);
+    this.saved.put(item);
+    this.scheduler.attend(item);
+    return item.id;
+  }
+
+  pause(item: Item | undefined): boolean {
+    if (!this.#isControllable(item) || !isActive(item)) return false;
+    this.#change(item, 'paused');
+    return true;
+  }
+
+  resume(item: Item | undefined): boolean {
+    if (!this.#isControllable(item) || item.lacksSecrets) return false;
+    if (item.state !== 'paused' && item.state !== 'failed') return false;
+    item.error = null;
+    this.batch.join(item);
+    this.#change(item, 'queued');
+    return true;
+  }
+
+  cancel(item: Item | undefined): boolean {
+    if (!this.#isControllable(item) || item.state === 'cancelled') return false;
+    if (item.state === 'finished' && !item.isStaged) return false;
+    item.result = item.error = null;
+    item.isDiscarding = true;
+    this.#change(item, 'cancelled');
+    this.batch.count(item);
+    return true;
+  }
+
+  setPriority(item: Item | undefined, priority: number): boolean {
+    if (!this.#isControllable(item) || item.state === 'finished' || item.state === 'cancelled') return false;
+    item.priority = priority;
+    if (item.queueIndex >= 0) this.scheduler.queue.put(item);
+    this.board.touch(item);
+    this.saved.put(item);
+    return true;
+  }
+
+  /** Calls `change` for every item, and saves all that in one write. */
+  forEach(change: (item: Item) => unknown): void {
+    this.saved.together(() => this.board.items.forEach((item) => change(item)));
+  }
+
+  clearFinished(): void {
+    if (this.#isFrozen) return;
+    this.forEach((item) => {
+      if (item.state === 'cancelled' || (item.state === 'finished' && !item.isStaged)) this.#remove(item);
+    });
+  }
+
+  /** Empties the list, all of whose items have finished. */
+  endCommit(): void {
+    for (const item of this.board.items.values()) this.board.remove(item);
+    this.#byKey.clear();
+    this.saved.putCommit('ended');
+  }
+
+  destroy(): Promise<void> {
+    if (this.#destroyed) return this.#destroyed;
+    for (const item of this.board.items.values()) {
+      if (!isActive(item) || item.isCommitting) continue;
+      item.isInterrupted = true;
+      this.board.setState(item, 'paused');
+      this.scheduler.attend(item);
+    }
+    return (this.#destroyed = this.#windDown());
+  }
+
+  async #windDown(): Promise<void> {
+    await this.exclusiveWork;
+    await this.scheduler.idle();
+    this.#kind.close();
+    await this.saved.close();
+    this.board.rest();
+    this.board.flush();
+    this.batch.close();
+  }
+
+  get #isFrozen(): boolean {
+    return this.exclusiveWork !== null || this.saved.isCommitting;
+  }
+
+  #isControllable(item: Item | undefined): item is Item {
+    return item !== undefined && !item.isCommitting && !this.#destroyed && !this.#isFrozen;
+  }
+
+  /** Whether `former` runs and does just what `item` asks for, so that stopping it would only lose time or bytes. */
+  #isDoing(former: Item, item: Item): boolean {
+    const kind = this.#kind;
+    if (former.state !== 'running' && former.state !== 'verifying') return false;
+    if (kind.hasSecrets(former) || kind.hasSecrets(item)) return false;
+    return JSON.stringify(kind.request(former)) === JSON.stringify(kind.request(item));
+  }
+
+  #succeed(former: Item, item: Item): void {
+    const isCancelled = former.state === 'cancelled';
+    const continues = !isCancelled && this.#kind.continues(item, former);
+    if (continues) this.#kind.inherit(item, former);
+    const hasLeavings = isCancelled ? former.isDiscarding : !continues;
+    item.formers = hasLeavings ? [...former.formers, former] : former.formers;
+    this.scheduler.replace(former, item, continues);
+  }
+
+  #list(item: Item): void {
+    if (item.key !== null) this.#byKey.set(item.key, item);
+    this.board.add(item);
+  }
+
+  #remove(item: Item): void {
+    if (item.key !== null) this.#byKey.delete(item.key);
+    this.board.remove(item);
+    this.saved.putRemoval(item);
+  }
+
+  #change(item: Item, state: 'queued' | 'paused' | 'cancelled'): void {
+    this.board.setState(item, state);
+    this.saved.putState(item);
+    this.scheduler.attend(item);
+  }
+}

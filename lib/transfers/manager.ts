@@ -1,0 +1,114 @@
+import { describeValue } from '../arguments/check.js';
+import type { Snapshot } from '../progress/snapshot.js';
+import { Emitter } from '../signals/emitter.js';
+import type { TransferItem } from './item.js';
+import { type ListSetup, TransferList } from './list.js';
+import { checkPriority, checkRateLimit } from './options.js';
+import type { TransferSignals } from './types.js';
+
+const lists = new WeakMap<object, unknown>();
+
+/** @internal The list behind a manager, for the subclass that knows what its items are. */
+export function listOf<Item extends TransferItem>(manager: TransferManager<unknown>): TransferList<Item> {
+  return lists.get(manager) as TransferList<Item>;
+}
+
+/** What a `DownloadManager` and an `UploadManager` have in common. One item's failure leaves the others running. */
+export abstract class TransferManager<Result> extends Emitter<TransferSignals> {
+  readonly #list: TransferList<TransferItem>;
+
+  /** @internal */
+  constructor(setup: ListSetup<TransferItem>) {
+    super();
+    lists.set(this, (this.#list = new TransferList(setup, this)));
+  }
+
+  /** Stops a queued or running item and keeps what it has done. Says whether there was one to stop. */
+  pause(id: number): boolean {
+    return this.#list.pause(this.#item(id));
+  }
+
+  /** Queues a paused or failed item again, in its old place, to go on where it stopped. Says whether there was one. */
+  resume(id: number): boolean {
+    return this.#list.resume(this.#item(id));
+  }
+
+  /** Ends an unfinished, failed or staged item for good and discards what it has done. Says whether there was one. */
+  cancel(id: number): boolean {
+    return this.#list.cancel(this.#item(id));
+  }
+
+  /** Higher starts first; nothing that runs is stopped for it. Says whether there was an unfinished or failed item. */
+  setPriority(id: number, priority: number): boolean {
+    return this.#list.setPriority(this.#item(id), checkPriority(priority));
+  }
+
+  /** @internal Makes it the next to start. */
+  moveToFront(id: number): boolean {
+    const item = this.#item(id);
+    const first = this.#list.scheduler.queue.first;
+    if (!item || !first || first === item) return item !== undefined;
+    return this.#list.setPriority(item, Math.max(item.priority, first.priority + 1));
+  }
+
+  pauseAll(): void {
+    this.#list.forEach((item) => this.#list.pause(item));
+  }
+
+  /** Resumes the paused items. */
+  resumeAll(): void {
+    this.#list.forEach((item) => item.state === 'paused' && this.#list.resume(item));
+  }
+
+  /** Queues every failed item again. */
+  retryFailed(): void {
+    this.#list.forEach((item) => item.state === 'failed' && this.#list.resume(item));
+  }
+
+  cancelAll(): void {
+    this.#list.forEach((item) => this.#list.cancel(item));
+  }
+
+  /** Forgets the finished and the cancelled items. Failed and staged ones stay. */
+  clearFinished(): void {
+    this.#list.clearFinished();
+  }
+
+  /** Sets the limit over all items together, also those that are running. 0 or `null` lifts it. */
+  setRateLimit(bytesPerSecond: number | null): void {
+    this.#list.limiter.setRate(checkRateLimit(bytesPerSecond));
+  }
+
+  /** The totals and every item, as plain data. */
+  snapshot(): Snapshot {
+    return this.#list.board.snapshot();
+  }
+
+  /** Gives an item's result, or rejects with its `QHttpError`. It may be called at any time before `clearFinished`. */
+  wait(id: number): Promise<Result>;
+  /** Resolves at `done`, or rejects with an `AggregateError` of the failures. When idle it repeats the last outcome. */
+  wait(): Promise<void>;
+  wait(...ids: [number] | []): Promise<unknown> {
+    if (ids.length === 0) return this.#list.batch.wait();
+    const item = this.#item(ids[0]);
+    if (item) return this.#list.batch.wait(item);
+    const got = describeValue(ids[0]);
+    return Promise.reject(new TypeError(`wait() needs an id from add() that is not cleared yet; got ${got}`));
+  }
+
+  /**
+   * Stops everything for good, keeping what has been done, and rejects open waits with `Aborted`. Resolves once all
+   * is saved and the locks are released. With a `stateFile`, what ran or waited goes on after the next `open`.
+   */
+  destroy(): Promise<void> {
+    return this.#list.destroy();
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.destroy();
+  }
+
+  #item(id: number): TransferItem | undefined {
+    return this.#list.board.items.get(id);
+  }
+}

@@ -1,0 +1,165 @@
+import path from 'node:path';
+import {
+  checkBoolean,
+  checkCount,
+  checkKeys,
+  checkMs,
+  checkString,
+  isPlainObject,
+  refuse,
+} from '../arguments/check.js';
+import { EVERYDAY_DEFAULTS, type QHttpOptions, readOptions, type Settings } from '../engine/options.js';
+import { parseExactUrl } from '../message/exact-url.js';
+import { readHeaders, toPairs } from '../message/fields.js';
+import { RETRY_STATUSES } from '../time/backoff.js';
+import { type Clock, systemClock } from '../time/clock.js';
+import type { SavedListOptions, TransferItemOptions, TransferManagerOptions } from './types.js';
+
+const MAX_SEGMENTS = 64;
+
+export const LISTING_KEYS = ['priority', 'key', 'label', 'paused'];
+const CONNECTION_KEYS = [
+  ...['headers', 'auth', 'authSchemes', 'beforeSend', 'cookieJar', 'connectTimeout', 'idleTimeout'],
+  ...['followRedirects', 'allowInsecureRedirects', 'proxy', 'tls', 'http2', 'dispatcher', 'lookup', 'family'],
+];
+export const LIST_KEYS = ['concurrency', 'segments', 'rateLimit', 'retry', 'timeout', ...CONNECTION_KEYS];
+
+export interface RetryPolicy {
+  limit: number;
+  statusCodes: readonly number[];
+  maxDelayMs: number;
+}
+
+/** The options that all managers have, checked and with their defaults. */
+export interface ListSettings {
+  concurrency: number;
+  segments: number;
+  rateLimit: number;
+  retry: RetryPolicy;
+  timeoutMs: number;
+  clock: Clock;
+  engine: Settings;
+  /** Whether it uses the connections of the whole process, which outlive it. */
+  sharesConnections: boolean;
+  /** An absolute path. */
+  stateFile: string | null;
+}
+
+export interface Listing {
+  priority: number;
+  key: string | null;
+  label: string | null;
+  paused: boolean;
+}
+
+/** `null` removes the manager's field of that name. */
+export type HeaderPairs = [name: string, value: string | null][];
+
+/** `ownKeys` are let through unread. `engineOptions` replace what the engine would be given. */
+export function toListSettings(
+  className: string,
+  given: TransferManagerOptions & SavedListOptions,
+  ownKeys: readonly string[],
+  engineOptions: QHttpOptions = {},
+): ListSettings {
+  if (!isPlainObject(given as unknown)) refuse(`the options of ${className}`, 'an object', given);
+  const { clock = systemClock, sharesConnections = false, isOpening, ...options } = given;
+  checkKeys(`the options of ${className}`, options, [...ownKeys, ...LIST_KEYS, 'stateFile']);
+  const { concurrency = 4, segments = 1, rateLimit, retry = {}, timeout = 0, stateFile } = options;
+  if (checkCount('segments', segments, 1) > MAX_SEGMENTS) refuse('segments', `${MAX_SEGMENTS} at most`, segments);
+  if (stateFile !== undefined && !isOpening) {
+    throw new TypeError(`A stateFile has to be read first: use await ${className}.open(options) in place of new`);
+  }
+
+  const retryPolicy = toRetryPolicy(retry);
+  const forEngine: QHttpOptions = {
+    ...Object.fromEntries(Object.entries(options).filter(([key]) => CONNECTION_KEYS.includes(key))),
+    followRedirects: options.followRedirects ?? true,
+    // Transfers retry by themselves, to resume and to change mirrors. The statuses keep silent repeats counted across them.
+    retry: { limit: 0, statusCodes: retryPolicy.statusCodes },
+    ...engineOptions,
+  };
+  return {
+    concurrency: checkCount('concurrency', concurrency, 1),
+    segments,
+    rateLimit: checkRateLimit(rateLimit),
+    retry: retryPolicy,
+    timeoutMs: checkMs('timeout', timeout),
+    clock,
+    engine: readOptions(forEngine, EVERYDAY_DEFAULTS),
+    sharesConnections,
+    stateFile: stateFile === undefined ? null : path.resolve(checkPath('stateFile', stateFile)),
+  };
+}
+
+/** The options of `open()` as a constructor takes them. */
+export function forOpening<Options extends TransferManagerOptions>(options: Options): Options {
+  return isPlainObject(options) ? { ...options, isOpening: true } : options;
+}
+
+export function toListing({ priority = 0, key, label, paused = false }: TransferItemOptions): Listing {
+  if (key === '') throw new TypeError('key must not be empty');
+  return {
+    priority: checkPriority(priority),
+    key: key === undefined ? null : checkString('key', key),
+    label: label === undefined ? null : checkString('label', label),
+    paused: checkBoolean('paused', paused),
+  };
+}
+
+export function checkPriority(value: unknown): number {
+  return Number.isFinite(value) ? (value as number) : refuse('priority', 'a finite number', value);
+}
+
+/** Bytes per second, where 0, `null` and `Infinity` all give 0: no limit. */
+export function checkRateLimit(value: unknown): number {
+  if (value === undefined || value === null || value === Infinity || value === 0) return 0;
+  if (typeof value === 'number' && value >= 1) return value;
+  return refuse('rateLimit', 'a number of bytes per second, 1 or more, or 0 for no limit', value);
+}
+
+function toRetryPolicy(retry: NonNullable<TransferManagerOptions['retry']>): RetryPolicy {
+  const options = typeof retry === 'object' ? retry : { limit: checkCount('retry', retry) };
+  checkKeys('retry', options, ['limit', 'statusCodes', 'maxDelay']);
+  const { limit = 5, statusCodes = RETRY_STATUSES, maxDelay = 60_000 } = options;
+  if (!Array.isArray(statusCodes)) refuse('retry.statusCodes', 'an array', statusCodes);
+  return {
+    limit: checkCount('retry.limit', limit),
+    statusCodes: statusCodes.map((status) => checkCount('Each of retry.statusCodes', status, 100)),
+    maxDelayMs: maxDelay === Infinity ? 2 ** 31 - 1 : checkMs('retry.maxDelay', maxDelay),
+  };
+}
+
+/** A copy without the fragment, which is never sent and so does not tell two URLs apart. */
+export function toUrl(name: string, value: unknown): URL {
+  const text = value instanceof URL ? value.href : value;
+  const url = typeof text === 'string' ? parseExactUrl(text.includes('#') ? text.split('#', 1)[0] : text) : null;
+  if (url?.protocol !== 'https:' && url?.protocol !== 'http:') {
+    refuse(name, 'a URL that starts with http:// or https://', value);
+  }
+  return url;
+}
+
+export function hasLogin(url: URL): boolean {
+  return url.username !== '' || url.password !== '';
+}
+
+/** The URL as it may be saved. */
+export function withoutLogin({ origin, pathname, search }: URL): string {
+  return origin + pathname + search;
+}
+
+export function checkPath(name: string, value: unknown): string {
+  const text = checkString(name, value);
+  if (text === '' || text.includes('\0')) throw new TypeError(`${name} must be a path, not empty and without NUL`);
+  return text;
+}
+
+const NO_HEADERS: HeaderPairs = [];
+
+/** A checked copy that can be read many times, which an iterator cannot. It must not be changed. */
+export function toHeaderPairs(headers: unknown): HeaderPairs {
+  if (headers === undefined) return NO_HEADERS;
+  const { names, fields } = readHeaders(headers);
+  return [...Array.from(names, (name): [string, null] => [name, null]), ...toPairs(fields)];
+}

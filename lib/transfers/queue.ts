@@ -1,0 +1,41 @@
+import type { TransferItem } from './item.js';
+
+const goesBefore = (a: TransferItem, b: TransferItem): boolean =>
+  a.priority === b.priority ? a.id < b.id : a.priority > b.priority;
+
+/** The items that wait for a place, as a binary heap: the highest priority first, then the lowest id. */
+export class Queue<Item extends TransferItem> {
+  readonly #heap: Item[] = [];
+
+  get first(): Item | undefined {
+    return this.#heap[0];
+  }
+
+  /** Adds an item, or moves it after a change of its priority. */
+  put(item: Item): void {
+    this.#settle(item, item.queueIndex < 0 ? this.#heap.push(item) - 1 : item.queueIndex);
+  }
+
+  delete(item: Item): void {
+    if (item.queueIndex < 0) return;
+    const last = this.#heap.pop()!;
+    if (last !== item) this.#settle(last, item.queueIndex);
+    item.queueIndex = -1;
+  }
+
+  /** Moves the gap at `index` up or down until `item` fits into it. */
+  #settle(item: Item, index: number): void {
+    const heap = this.#heap;
+    for (;;) {
+      let next = (index - 1) >> 1;
+      if (index === 0 || !goesBefore(item, heap[next])) {
+        next = 2 * index + 1;
+        if (next + 1 < heap.length && goesBefore(heap[next + 1], heap[next])) next++;
+        if (next >= heap.length || !goesBefore(heap[next], item)) break;
+      }
+      (heap[index] = heap[next]).queueIndex = index;
+      index = next;
+    }
+    (heap[index] = item).queueIndex = index;
+  }
+}

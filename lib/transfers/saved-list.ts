@@ -1,0 +1,194 @@
+import { mkdir, readFile, realpath, rename, stat } from 'node:fs/promises';
+import path from 'node:path';
+// eslint-disable-next-line @typescript-eslint/no-restricted-imports
+import { hasCode, nullIfMissing, toDeviceError } from '../download/disk/files.js';
+// eslint-disable-next-line @typescript-eslint/no-restricted-imports
+import { Lock } from '../download/disk/lock.js';
+import { TextFileError } from '../files/text-file.js';
+import { QHttpError } from '../message/errors.js';
+import { messageOf } from '../message/redact.js';
+import type { TransferItem } from './item.js';
+import { Journal } from './journal.js';
+import type { Direction, Kind } from './kind.js';
+import { type Entry, ForeignList, formatEntry, formatHeader, parseList } from './list-format.js';
+import { inSlices } from './pace.js';
+import { savedState, toItem, toRecord } from './records.js';
+
+/** The file is written anew when it has this many lines for each item, and `SPARE_LINES` more. */
+const LINES_PER_ITEM = 4;
+const SPARE_LINES = 1000;
+const RESOLVED = Promise.resolve();
+
+/** Keeps a list in its `stateFile`. Without one, it only counts the ids. */
+export class SavedList<Item extends TransferItem> {
+  lastId = 0;
+  /** A commit has begun, and must be carried to its end before anything else happens to the list. */
+  isCommitting = false;
+  readonly #direction: Direction;
+  readonly #kind: Kind<Item>;
+  readonly #items: ReadonlyMap<number, Item>;
+  #file: string | null;
+  #lock: Lock | null = null;
+  #journal: Journal | null = null;
+  #gathered: string[] | null = null;
+  #wasThere = false;
+  #isOpen = false;
+
+  constructor(direction: Direction, file: string | null, kind: Kind<Item>, items: ReadonlyMap<number, Item>) {
+    this.#direction = direction;
+    this.#file = file;
+    this.#kind = kind;
+    this.#items = items;
+  }
+
+  /** Takes the file for this process, and gives its items. */
+  async read(): Promise<Item[]> {
+    if (this.#file === null) return [];
+    try {
+      await mkdir(path.dirname(this.#file), { recursive: true });
+      // Through a symlink, two names would have two locks, and a new file would replace the link.
+      const file = (this.#file = (await realpath(this.#file).catch(nullIfMissing)) ?? this.#file);
+      const stats = await stat(file).catch(nullIfMissing);
+      if (stats && !stats.isFile()) throw this.#refusal('it is not a plain file');
+      const lock = await Lock.acquire(file);
+      if (typeof lock === 'string') {
+        throw this.#refusal(`${lock.includes('this process') ? 'another manager of this process' : lock} has it open`);
+      }
+      this.#lock = lock;
+      const bytes = await readFile(file).catch(nullIfMissing);
+      this.#wasThere = bytes !== null;
+      return bytes ? await this.#restore(file, bytes) : [];
+    } catch (error) {
+      if (error instanceof TextFileError) throw await this.#setAside(this.#file, error);
+      throw error instanceof QHttpError
+        ? error
+        : this.#refusal(messageOf(error), error instanceof ForeignList ? undefined : error);
+    }
+  }
+
+  /** Writes the list as it is now, and from here on every change. */
+  async begin(): Promise<void> {
+    const file = this.#file;
+    if (file === null) return;
+    this.#journal = new Journal(file, {
+      header: (synced) => formatHeader(this.#direction, synced),
+      lines: () => this.#allLines(),
+      isBloated: (lines) => lines > LINES_PER_ITEM * this.#items.size + SPARE_LINES,
+      onFailure: (error) => this.#isOpen && this.#warn(error),
+    });
+    try {
+      await this.#journal.sync();
+    } catch (error) {
+      // On a full disk the list must still open, or its items could not be cancelled to make room.
+      if (!this.#wasThere || !hasCode(error, 'ENOSPC', 'EDQUOT')) {
+        this.#journal = null;
+        throw toDeviceError(file, error);
+      }
+      this.#warn(error);
+    }
+    this.#isOpen = true;
+  }
+
+  put(item: Item): void {
+    if (this.#isSaved(item)) this.#append({ item: toRecord(item, this.#kind) });
+  }
+
+  putState(item: Item): void {
+    if (this.#isSaved(item)) this.#append({ id: item.id, state: savedState(item) });
+  }
+
+  putRemoval({ id }: Item): void {
+    if (this.#journal) this.#append({ removed: id });
+  }
+
+  putCommit(commit: 'begun' | 'ended'): void {
+    this.isCommitting = commit === 'begun';
+    if (this.#journal) this.#append({ commit });
+  }
+
+  /** Writes the changes that `action` makes in one go. */
+  together(action: () => void): void {
+    const lines: string[] = (this.#gathered = []);
+    try {
+      action();
+    } finally {
+      this.#gathered = null;
+      if (lines.length > 0) this.#journal?.append(lines);
+    }
+  }
+
+  /** Resolves once all changes so far would survive a power cut. */
+  async sync(): Promise<void> {
+    await this.#journal?.sync().catch((error: unknown) => {
+      throw toDeviceError(this.#file!, error);
+    });
+  }
+
+  /** Like `sync`, for those who go on whether or not it worked. */
+  settled(): Promise<void> {
+    return this.#journal?.sync().catch(() => {}) ?? RESOLVED;
+  }
+
+  async close(): Promise<void> {
+    const journal = this.#journal;
+    this.#journal = null;
+    await journal?.close();
+    await this.#lock?.release();
+  }
+
+  #isSaved(item: Item): boolean {
+    return this.#journal !== null && this.#items.get(item.id) === item;
+  }
+
+  #append(entry: Entry): void {
+    const line = formatEntry(entry);
+    if (this.#gathered) this.#gathered.push(line);
+    else this.#journal!.append([line]);
+  }
+
+  *#allLines(): Generator<string> {
+    yield formatEntry({ lastId: this.lastId });
+    for (const item of this.#items.values()) yield formatEntry({ item: toRecord(item, this.#kind) });
+    if (this.isCommitting) yield formatEntry({ commit: 'begun' });
+  }
+
+  async #restore(file: string, bytes: Buffer): Promise<Item[]> {
+    const { records, lastId, isCommitting } = await parseList(file, bytes, this.#direction);
+    const items: Item[] = [];
+    await inSlices(records.values(), (record) => {
+      try {
+        items.push(toItem(record, this.#kind));
+      } catch (error) {
+        throw new TextFileError(file, null, `item ${record.id} makes no sense: ${messageOf(error)}`);
+      }
+      records.delete(record.id);
+    });
+    this.lastId = lastId;
+    this.isCommitting = isCommitting;
+    return items;
+  }
+
+  /** Gives the error that reports it. */
+  async #setAside(file: string, damage: TextFileError): Promise<QHttpError> {
+    let aside = `${file}.damaged`;
+    try {
+      for (let number = 2; await stat(aside).catch(nullIfMissing); number++) aside = `${file}.damaged-${number}`;
+      await rename(file, aside);
+    } catch (error) {
+      return this.#refusal(`it is damaged, and could not be set aside: ${messageOf(error)}`, error);
+    }
+    const remedy = `It is now ${aside}; open again to start with an empty list`;
+    return new QHttpError('DecodingError', `The saved list is damaged: ${damage.message}. ${remedy}`);
+  }
+
+  #refusal(problem: string, cause?: unknown): QHttpError {
+    return new QHttpError('DeviceError', `Cannot open the saved list ${this.#file}: ${problem}`, { cause });
+  }
+
+  #warn(error: unknown): void {
+    const { message } = toDeviceError(this.#file!, error);
+    process.emitWarning(`${message}. The list goes on in memory, and is saved once that works again`, {
+      code: 'QHTTP_LIST_NOT_SAVED',
+    });
+  }
+}
