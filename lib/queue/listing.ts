@@ -1,16 +1,25 @@
 import { describeTarget, type Planner } from '../engine/planner.js';
 import type { Address } from '../message/target.js';
-import { type Command, isRequest, type QHttpPendingRequest } from './command.js';
+import { type Command, isRequest, type QHttpPendingRequest, type SettingCommand } from './command.js';
 import type { Queue } from './queue.js';
 
 const listings = new WeakMap<object, Listing>();
 
+/** Is told of a queue's requests, at a cost that does not depend on the queue's length. */
+export interface QueueWatcher {
+  /** `bodySize` is `null` without a body, or where it is not known. */
+  onAdded(id: number, url: string, bodySize: number | null): void;
+  /** The command has ended, or was cancelled or cleared. */
+  onRemoved(id: number): void;
+}
+
 /** A queue's commands as they are shown, by `pendingRequests()` and in a progress list. It can change nothing. */
 export class Listing {
-  /** Told when a command is added or removed. */
-  readonly watchers = new Set<() => void>();
   readonly #queue: Queue<Command>;
   readonly #planner: Planner;
+  #watcher: QueueWatcher | null = null;
+  /** While there is a watcher, the `setHost` commands in order. Those at both ends are still in the queue. */
+  #hostChanges: SettingCommand[] = [];
 
   constructor(client: object, queue: Queue<Command>, planner: Planner) {
     this.#queue = queue;
@@ -38,16 +47,31 @@ export class Listing {
     return current ? describeAll([current, ...this.#queue.pending()], this.#planner.host).slice(1) : [];
   }
 
-  onAdded(_command: Command): void {
-    this.onQueueChanged();
+  /** Tells the one watcher of the requests that are there, then of each change, until it is called with `null`. */
+  watch(watcher: QueueWatcher | null): void {
+    this.#watcher = watcher;
+    this.#hostChanges = [];
+    const { current } = this.#queue;
+    if (watcher && current) for (const command of [current, ...this.#queue.pending()]) this.onAdded(command);
   }
 
-  onRemoved(_command: Command): void {
-    this.onQueueChanged();
+  onAdded(command: Command): void {
+    if (!this.#watcher) return;
+    if (isRequest(command)) {
+      const last = this.#hostChanges.at(-1);
+      const url = describeTarget(command.target, last ? (last.host ?? null) : this.#planner.host);
+      this.#watcher.onAdded(command.id, url, command.extras?.body?.size ?? null);
+    } else if (command.host !== undefined) {
+      this.#hostChanges.push(command);
+    }
   }
 
-  onQueueChanged(): void {
-    if (this.watchers.size > 0) for (const watcher of this.watchers) watcher();
+  onRemoved(command: Command): void {
+    if (!this.#watcher) return;
+    if (isRequest(command)) return this.#watcher.onRemoved(command.id);
+    const changes = this.#hostChanges;
+    while (changes.length > 0 && !this.#queue.find(changes[changes.length - 1].id)) changes.pop();
+    while (changes.length > 0 && !this.#queue.find(changes[0].id)) changes.shift();
   }
 }
 

@@ -18,8 +18,11 @@ export type Outgoing =
   | { qhttp: 'offer' | 'end' }
   | { qhttp: 'state'; snapshot: Snapshot; pausable: boolean; replace: boolean; more: boolean };
 
-/** What a feed sends. It comes from a page, so nothing in it is trusted. */
-export type Incoming = Partial<Record<'qhttp' | 'id' | 'token', unknown>>;
+/**
+ * What a feed sends: `join` with a `token`, an action on one item with its `id`, or `list` with an `action` on them
+ * all. It comes from a page, so nothing in it is trusted.
+ */
+export type Incoming = Partial<Record<'qhttp' | 'id' | 'token' | 'action', unknown>>;
 
 /** A page decodes a message in one task, which this keeps to a few milliseconds. */
 const ITEMS_PER_MESSAGE = 500;
@@ -57,6 +60,23 @@ function listenerMethods(port: unknown): [add: Method, remove: Method] {
 
 export function checkPort(port: unknown): void {
   listenerMethods(port);
+}
+
+type NodePort = NodeJS.RefCounted & { hasRef(): boolean };
+
+/** Whether a Node port has closed, or a worker has exited, so that no event will say so. Other ports do not tell. */
+export function isClosed(port: unknown): boolean {
+  if ((port as { threadId?: unknown }).threadId === -1) return true;
+  return port instanceof MessagePort && !isOpen(port as unknown as NodePort);
+}
+
+function isOpen(port: NodePort): boolean {
+  if (port.hasRef()) return true;
+  // Node has no flag for it, but only an open port can be made to keep the process alive.
+  port.ref();
+  const hasRef = port.hasRef();
+  port.unref();
+  return hasRef;
 }
 
 /** Listens to the port. Gives a function that stops listening. */

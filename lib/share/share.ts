@@ -1,49 +1,57 @@
+import type { QHttpClient } from '../client/client.js';
+import { ClientCore } from '../client/core.js';
 import { Listing } from '../queue/listing.js';
 import type { QHttp } from '../queue/qhttp.js';
 import type { DownloadManager } from '../download/index.js';
 import { checkBoolean, checkKeys, refuse } from '../arguments/check.js';
 import type { Snapshot } from '../progress/snapshot.js';
 import { Throttle } from '../time/throttle.js';
-import { CommandList } from './command-list.js';
-import { checkPort, type Incoming, listen, type Outgoing, type SharePort, toMessages } from './port.js';
+import { clientRequests } from './client-requests.js';
+import { checkPort, type Incoming, isClosed, listen, type Outgoing, type SharePort, toMessages } from './port.js';
+import { queueRequests } from './queue-requests.js';
+import { RequestList } from './request-list.js';
 import type { Source } from './source.js';
 import { checkWindow, Taskbar, type TaskbarWindow } from './taskbar.js';
 
 export interface ShareOptions {
   /** An Electron window whose taskbar button or Dock icon shows the progress. Closing it ends the sharing. */
-  window?: TaskbarWindow | null;
-  /** Whether the page may act on items. Default: true for a `DownloadManager`, false for a `QHttp`. */
-  controllable?: boolean;
+  window?: TaskbarWindow | null | undefined;
+  /** Whether the page may act on items. Default: true for a manager, false for a `QHttp` or a client. */
+  controllable?: boolean | undefined;
 }
 
 /**
- * Sends the progress of downloads, or of a client's requests, to the `ProgressFeed` at the other end of `port`.
+ * Sends the progress of downloads, of uploads or of a client's requests, to the `ProgressFeed` at the other end of `port`.
  *
  * The sharing ends when the port or the window closes, or when the returned function is called, which sends the
  * last state first. The transfers go on either way, and the port is left open.
  */
 export function shareProgress(
-  source: DownloadManager | QHttp,
+  source: DownloadManager | QHttp | QHttpClient,
   port: SharePort,
   options: ShareOptions = {},
 ): () => void {
-  const isClient = Listing.isClient(source);
-  if (!isClient && typeof (source as Partial<Source> | null)?.snapshot !== 'function') {
-    refuse('The source of shareProgress', 'a DownloadManager or a QHttp', source);
-  }
+  const shared = toSource(source);
   checkPort(port);
   checkKeys('the options of shareProgress', options, ['window', 'controllable']);
-  const controllable = checkBoolean('controllable', options.controllable ?? !isClient);
+  const controllable = checkBoolean('controllable', options.controllable ?? !(shared instanceof RequestList));
   const window = options.window == null ? undefined : checkWindow(options.window);
 
-  const sharing = new Sharing(
-    isClient ? CommandList.of(source as QHttp) : (source as Source),
-    port,
-    window,
-    controllable,
-  );
-  return sharing.stop;
+  return new Sharing(shared, port, window, controllable).stop;
 }
+
+function toSource(source: unknown): Source {
+  if (Listing.isClient(source)) return RequestList.of(source as QHttp, queueRequests);
+  if (ClientCore.of(source)) return RequestList.of(source as QHttpClient, clientRequests);
+  if (typeof (source as Partial<Source> | null)?.snapshot === 'function') return source as Source;
+  return refuse('The source of shareProgress', 'a client, an UploadManager, a DownloadManager or a QHttp', source);
+}
+
+/** All that a page may ask of a source. */
+const ITEM_ACTIONS = ['pause', 'resume', 'cancel', 'moveToFront'] as const;
+const LIST_ACTIONS = ['pauseAll', 'resumeAll', 'retryFailed', 'clearFinished', 'cancelAll'] as const;
+
+const isAmong = <Name>(names: readonly Name[], value: unknown): value is Name => names.includes(value as Name);
 
 /** One source shown through one port. */
 class Sharing {
@@ -62,7 +70,7 @@ class Sharing {
     this.#port = port;
     this.#window = window;
     this.#controllable = controllable;
-    if (window?.isDestroyed?.()) {
+    if (window?.isDestroyed?.() || isClosed(port)) {
       this.#phase = 'ended';
       return;
     }
@@ -94,7 +102,7 @@ class Sharing {
 
   readonly #onPortClosed = (): void => {
     // A window that outlives its port is reloading, and its next page will want what happened meanwhile.
-    if (this.#source instanceof CommandList && this.#window && !this.#window.isDestroyed?.()) this.#source.linger();
+    if (this.#source instanceof RequestList && this.#window && !this.#window.isDestroyed?.()) this.#source.linger();
     this.#release();
   };
 
@@ -129,13 +137,14 @@ class Sharing {
     }
   }
 
-  #receive({ qhttp: action, id, token }: Incoming): void {
-    if (action === 'join' && typeof token === 'number' && token !== this.#feedToken) {
+  #receive({ qhttp: kind, id, token, action }: Incoming): void {
+    if (kind === 'join' && typeof token === 'number' && token !== this.#feedToken) {
       this.#feedToken = token;
       this.#phase = 'joining';
       this.#wholeState.request();
-    } else if (action === 'pause' || action === 'resume' || action === 'cancel') {
-      if (this.#controllable && typeof id === 'number') this.#source[action]?.(id);
     }
+    if (!this.#controllable) return;
+    if (isAmong(ITEM_ACTIONS, kind) && typeof id === 'number') this.#source[kind]?.(id);
+    if (kind === 'list' && isAmong(LIST_ACTIONS, action)) this.#source[action]?.();
   }
 }

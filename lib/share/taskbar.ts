@@ -1,5 +1,6 @@
 import { refuse } from '../arguments/check.js';
 import type { Snapshot, SnapshotItem } from '../progress/snapshot.js';
+import { Tally } from '../ui/tally.js';
 import { hasEnded, type Source } from './source.js';
 
 type Mode = 'none' | 'normal' | 'indeterminate' | 'error' | 'paused';
@@ -18,17 +19,36 @@ export function checkWindow(window: TaskbarWindow): TaskbarWindow {
 
 /** The items of one source that the taskbar stands for: those since the source was last idle. */
 class Batch {
-  readonly items = new Map<number, SnapshotItem>();
   followers = 0;
+  readonly #items = new Map<number, SnapshotItem>();
+  readonly #count: (item: SnapshotItem, sign: 1 | -1) => void;
   #wasIdle = false;
+
+  /** `count` is told of each item that enters or leaves. A changed item does both. */
+  constructor(count: (item: SnapshotItem, sign: 1 | -1) => void) {
+    this.#count = count;
+  }
 
   apply({ items, removed, counts }: Snapshot): void {
     // New work starts from an empty bar, and not from 99% of everything so far, or from an old error.
-    const isNewWork = items.some((item) => !hasEnded(item) || !this.items.has(item.id));
-    if (this.#wasIdle && isNewWork) this.items.clear();
-    for (const item of items) this.items.set(item.id, item);
-    for (const id of removed) this.items.delete(id);
+    if (this.#wasIdle && items.some((item) => !hasEnded(item) || !this.#items.has(item.id))) this.clear();
+    for (const item of items) {
+      this.#remove(item.id);
+      this.#items.set(item.id, item);
+      this.#count(item, 1);
+    }
+    for (const id of removed) this.#remove(id);
     this.#wasIdle = counts.queued + counts.running + counts.verifying + counts.paused === 0;
+  }
+
+  clear(): void {
+    for (const id of this.#items.keys()) this.#remove(id);
+  }
+
+  #remove(id: number): void {
+    const item = this.#items.get(id);
+    if (item) this.#count(item, -1);
+    this.#items.delete(id);
   }
 }
 
@@ -44,6 +64,8 @@ export class Taskbar {
 
   readonly #window: TaskbarWindow;
   readonly #batches = new Map<Source, Batch>();
+  readonly #tally = new Tally();
+  readonly #counts = { queued: 0, running: 0, paused: 0, verifying: 0, finished: 0, failed: 0, cancelled: 0 };
   #shown = '-1,none';
 
   private constructor(window: TaskbarWindow) {
@@ -52,7 +74,7 @@ export class Taskbar {
 
   /** Shows the source until the returned function is called. */
   follow(source: Source): () => void {
-    const batch = this.#batches.get(source) ?? new Batch();
+    const batch = this.#batches.get(source) ?? new Batch(this.#count);
     const update = (changes: Snapshot): void => {
       batch.apply(changes);
       this.#show();
@@ -62,14 +84,20 @@ export class Taskbar {
     if (batch.followers++ === 0) update(source.snapshot());
     return () => {
       source.off('progress', update);
-      if (--batch.followers === 0) this.#batches.delete(source);
+      if (--batch.followers > 0) return;
+      this.#batches.delete(source);
+      batch.clear();
       this.#show();
     };
   }
 
+  readonly #count = (item: SnapshotItem, sign: 1 | -1): void => {
+    this.#counts[item.state] += sign;
+    this.#tally.count(item, sign);
+  };
+
   #show(): void {
-    const items = [...this.#batches.values()].flatMap((batch) => [...batch.items.values()]);
-    const bar = barFor(items.filter((item) => item.state !== 'cancelled'));
+    const bar = barFor(this.#counts, this.#tally.fraction);
     if (String(bar) === this.#shown || this.#window.isDestroyed?.()) return;
     this.#shown = String(bar);
     this.#window.setProgressBar(bar[0], { mode: bar[1] });
@@ -77,24 +105,11 @@ export class Taskbar {
 }
 
 /** Only Windows reads the mode. Elsewhere the number says it all: below 0 is no bar, and above 1 indeterminate. */
-function barFor(items: SnapshotItem[]): [progress: number, mode: Mode] {
-  const fraction = fractionOf(items);
+function barFor(counts: Snapshot['counts'], fraction: number | null): [progress: number, mode: Mode] {
   // An empty bar has no colour to show.
-  if (items.some((item) => item.state === 'failed')) return [fraction || 1, 'error'];
-  if (items.every(hasEnded)) return [-1, 'none'];
-  if (items.every((item) => hasEnded(item) || item.state === 'paused')) return [fraction ?? 0, 'paused'];
-  return fraction === null ? [2, 'indeterminate'] : [fraction, 'normal'];
-}
-
-/** By bytes where all sizes are known, else with each item weighing the same, as `<qhttp-progress>` has it. */
-function fractionOf(items: SnapshotItem[]): number | null {
-  let [done, total, shares] = [0, 0, 0];
-  for (const item of items) {
-    done += item.done;
-    total += item.total ?? NaN;
-    if (item.state === 'finished') shares += 1;
-    else if (item.total) shares += item.done / item.total;
+  if (counts.failed > 0) return [fraction || 1, 'error'];
+  if (counts.queued + counts.running + counts.verifying > 0) {
+    return fraction === null ? [2, 'indeterminate'] : [fraction, 'normal'];
   }
-  if (total > 0) return Math.min(1, done / total);
-  return shares > 0 ? Math.min(1, shares / items.length) : null;
+  return counts.paused > 0 ? [fraction ?? 0, 'paused'] : [-1, 'none'];
 }

@@ -5,7 +5,7 @@ import { type FeedPort, type Incoming, listen } from './port.js';
 export interface FeedSnapshot extends Omit<Snapshot, 'removed'> {
   /** False until the first state has come, and again once the sharing has ended. */
   connected: boolean;
-  /** Whether `pause` and `resume` work, and not only `cancel`. */
+  /** Whether items can be paused, resumed, retried and moved, and not only cancelled and cleared. */
   pausable: boolean;
 }
 
@@ -62,6 +62,24 @@ export class ProgressFeed {
   /** Asks to cancel an item. */
   readonly cancel = (id: number): void => this.#ask('cancel', id);
 
+  /** Asks that an item be the next to start. Its `priority` becomes the highest. */
+  readonly moveToFront = (id: number): void => this.#ask('moveToFront', id);
+
+  /** Asks to pause all that runs or waits. */
+  readonly pauseAll = (): void => this.#askOfList('pauseAll');
+
+  /** Asks to go on with the paused items. */
+  readonly resumeAll = (): void => this.#askOfList('resumeAll');
+
+  /** Asks to try the failed items again. */
+  readonly retryFailed = (): void => this.#askOfList('retryFailed');
+
+  /** Asks to take the finished and the cancelled items off the list. */
+  readonly clearFinished = (): void => this.#askOfList('clearFinished');
+
+  /** Asks to cancel all that is unfinished. */
+  readonly cancelAll = (): void => this.#askOfList('cancelAll');
+
   /** Stops listening for good. The last state stays, and the port stays open. */
   readonly close = (): void => {
     this.#port = null;
@@ -72,6 +90,10 @@ export class ProgressFeed {
   #ask(action: string, id: number): void {
     if (!Number.isSafeInteger(id)) throw new TypeError(`${action}() takes the id of an item; got ${typeof id}`);
     this.#post({ qhttp: action, id });
+  }
+
+  #askOfList(action: string): void {
+    this.#post({ qhttp: 'list', action });
   }
 
   #join(): void {

@@ -4,6 +4,7 @@ import { mock } from 'node:test';
 import { MessageChannel } from 'node:worker_threads';
 import { assert } from 'chai';
 import { QHttp } from '../../lib/queue/qhttp.js';
+import { Queue } from '../../lib/queue/queue.js';
 import { shareProgress } from '../../lib/share/index.js';
 import { ProgressFeed } from '../../lib/ui/index.js';
 import { afterTest } from '../support/cleanup.js';
@@ -195,14 +196,73 @@ describe('shareProgress of a QHttp', () => {
     assert.isEmpty(http.eventNames());
   });
 
-  it('reads a long queue now and then, not for every request', async () => {
+  it('reads a queue once, and then follows its changes', async () => {
     origin.file('a', 1, { allowed: 1 });
-    const startedAt = performance.now();
-    const reads = mock.method(http, 'pendingRequests');
+    const reads = mock.method(Queue.prototype, 'pending');
+    afterTest(() => reads.mock.restore());
+    http.get('/a');
     const { feed } = share();
-    for (let index = 0; index < 300; index++) http.get('/a');
-    await until(feed, ({ counts }) => counts.finished === 300);
-    assert.isBelow(reads.mock.callCount(), 6 + (performance.now() - startedAt) / 90);
+    for (let count = 100; count <= 300; count += 100) {
+      for (let index = 0; index < 100; index++) http.get('/a');
+      await until(feed, ({ counts }) => counts.finished === count + 1);
+    }
+    assert.equal(reads.mock.callCount(), 1);
+  });
+
+  it('knows the size and the direction of uploads that wait', async () => {
+    origin.file('up', 1);
+    http.put('/up', new Blob([Buffer.alloc(100)]));
+    const { feed } = share();
+    for (const size of [200, 300]) http.put('/up', new Blob([Buffer.alloc(size)]));
+    const { total, items } = await untilStates(feed, 'running queued queued');
+    assert.equal(total, 600);
+    assert.deepEqual(
+      items.map(({ direction }) => direction),
+      ['upload', 'upload', 'upload'],
+    );
+  });
+
+  it('lists each request under the host that it will have, or had', async () => {
+    const [other, file] = [await startOrigin(), origin.file('a', 1)];
+    const { port } = new URL(other.url);
+    const { feed } = share();
+    http.get('/a');
+    const setHost = http.setHost('127.0.0.1', Number(port));
+    http.get('/a');
+    const urls = async (states) => (await untilStates(feed, states)).items.map(({ url }) => url);
+    assert.deepEqual(await urls('running queued'), [file.url, `${other.url}/a`]);
+
+    http.cancel(setHost);
+    http.get('/a');
+    assert.equal((await urls('running queued queued'))[2], file.url);
+    file.allow();
+    assert.deepEqual(await urls('finished finished finished'), [file.url, file.url, file.url]);
+  });
+
+  it('cancels all requests but no setting, and clears the failed ones too', async () => {
+    const [held, never] = [origin.file('held', 10), origin.file('never', 10)];
+    const { feed } = share({ controllable: true });
+    http.get('/missing');
+    await untilDone();
+    http.get('/held');
+    const setting = http.wait(http.setUser('ann'));
+    http.get('/never');
+    await untilStates(feed, 'failed running queued');
+
+    feed.cancelAll();
+    await Promise.all([untilStates(feed, 'failed cancelled cancelled'), setting, held.untilHungUp()]);
+    assert.deepEqual(never.ranges, []);
+    feed.clearFinished();
+    await untilStates(feed, '');
+  });
+
+  it('shows the wait before a retry', async () => {
+    origin.handle('/busy', (_request, response) => response.writeHead(503, { 'retry-after': '9' }).end());
+    const { feed } = share();
+    http.get('/busy', { retry: 1 });
+    const { retry } = (await until(feed, ({ items }) => items[0]?.retry)).items[0];
+    assert.include(retry.error, { code: 'HttpStatus', status: 503 });
+    assert.closeTo(retry.inSeconds, 5, 4);
   });
 
   for (const count of [10_000, 10_001]) {

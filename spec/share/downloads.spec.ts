@@ -139,7 +139,7 @@ describe('shareProgress of a DownloadManager', () => {
     assert.isFalse(last.controllable);
   });
 
-  it('ignores every message but pause, resume and cancel of a known item', async () => {
+  it('ignores every message but the actions on known items', async () => {
     const id = downloads.add(origin.file('a.bin', 10).url);
     downloads.pause(id);
     shareProgress(downloads, port1);
@@ -160,7 +160,12 @@ describe('shareProgress of a DownloadManager', () => {
     const ids = [undefined, null, 0, -1, 2, 1.5, NaN, '1', [1], 1n, true, { id }];
     const messages = [
       ...methods.map((qhttp) => ({ qhttp, id })),
-      ...ids.flatMap((id) => ['resume', 'cancel'].map((qhttp) => ({ qhttp, id }))),
+      ...['add', 'destroy', 'commit', 'cancel', 'constructor', ['cancelAll']].map((action) => ({
+        qhttp: 'list',
+        action,
+        id,
+      })),
+      ...ids.flatMap((id) => ['resume', 'cancel', 'moveToFront'].map((qhttp) => ({ qhttp, id }))),
       ...fc.sample(fc.anything({ withBigInt: true, withMap: true }), { seed: 5, numRuns: 500 }),
       { qhttp: 'x'.repeat(5_000_000), id },
     ];
@@ -191,9 +196,10 @@ describe('shareProgress of a DownloadManager', () => {
     const feed = new ProgressFeed(port2);
 
     assert.include(await untilStates(feed, 'paused'), { controllable: false, pausable: false });
-    feed.cancel(id);
+    const before = downloads.snapshot();
+    for (const action of ['cancel', 'moveToFront', 'resumeAll', 'cancelAll', 'clearFinished']) feed[action](id);
     await delivered();
-    assert.equal(statesOf(downloads.snapshot()), 'paused');
+    assert.deepEqual(downloads.snapshot(), before);
   });
 
   describe('ends, leaving no listener and the download running,', () => {
@@ -231,6 +237,58 @@ describe('shareProgress of a DownloadManager', () => {
     assert.deepEqual([downloads.eventNames(), window.eventNames()], [[], []]);
   });
 
+  it('does not start for a port that is closed already, or a worker that has exited', async () => {
+    const worker = new Worker('', { eval: true, execArgv: [] });
+    await Promise.all([once(worker, 'exit'), once(port1, 'close'), once(port2, 'close'), port2.close()]);
+    for (const port of [port1, port2, worker]) shareProgress(downloads, port);
+    assert.deepEqual(downloads.eventNames(), []);
+  });
+
+  it('pauses, resumes, retries, cancels and clears the whole list', async () => {
+    const bad = origin.file('bad', 10, { status: 404 });
+    const files = Array.from({ length: 40 }, (_, index) => origin.file(`f${index}`, 10));
+    for (const { url } of [origin.file('done', 1, { allowed: 1 }), bad, ...files]) downloads.add(url);
+    shareProgress(downloads, port1);
+    const feed = new ProgressFeed(port2);
+    await until(feed, ({ counts }) => counts.failed === 1 && counts.finished === 1);
+    const started = [];
+    downloads.on('started', (id) => started.push(id));
+
+    feed.pauseAll();
+    await until(feed, ({ counts }) => counts.paused === 40);
+    assert.deepEqual(started, []);
+    feed.resumeAll();
+    await until(feed, ({ counts }) => counts.paused === 0 && counts.failed === 1);
+    feed.retryFailed();
+    await until(feed, ({ counts }) => counts.running + counts.queued === 41);
+    feed.clearFinished();
+    await until(feed, ({ items }) => items.length === 41);
+    feed.cancelAll();
+    await until(feed, ({ counts }) => counts.cancelled === 41);
+  });
+
+  it('starts a retried item in its old place, and one that was moved before all others', async () => {
+    downloads = new DownloadManager({ directory, retry: 0, concurrency: 1 });
+    afterTest(() => downloads.destroy());
+    const [bad, held] = [origin.file('bad', 1, { status: 404, allowed: 1 }), origin.file('held', 1)];
+    const rest = ['c', 'd', 'e'].map((name) => origin.file(name, 1, { allowed: 1 }));
+    for (const { url } of [bad, held, ...rest]) downloads.add(url);
+    shareProgress(downloads, port1);
+    const feed = new ProgressFeed(port2);
+    await untilStates(feed, 'failed running queued queued queued');
+    const started = [];
+    downloads.on('started', (id) => started.push(id));
+
+    bad.status = 200;
+    feed.resume(1);
+    feed.moveToFront(4);
+    feed.moveToFront(5);
+    await delivered();
+    held.allow();
+    await downloads.wait();
+    assert.deepEqual(started, [5, 4, 1, 3]);
+  });
+
   for (const through of ['a transferred MessagePort', 'the Worker itself']) {
     it(`is driven by a feed in a real worker, through ${through}`, async () => {
       const file = origin.file('a.bin', 1000, { allowed: 400 });
@@ -258,7 +316,7 @@ describe('shareProgress of a DownloadManager', () => {
   }
 
   it('refuses misuse, and has then started nothing', () => {
-    assert.throws(() => shareProgress(null, port1), TypeError, 'must be a DownloadManager or a QHttp; got null');
+    assert.throws(() => shareProgress(null, port1), TypeError, 'a DownloadManager or a QHttp; got null');
     assert.throws(() => shareProgress(downloads, undefined), TypeError, 'port must be a message port');
     assert.throws(() => shareProgress(downloads, { send() {} }), TypeError, 'port must be a message port');
     assert.throws(() => shareProgress(downloads, port1, { win: 1 }), TypeError, 'Unknown key "win"');

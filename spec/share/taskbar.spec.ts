@@ -50,7 +50,7 @@ describe('the taskbar', () => {
     assert.deepEqual(window.bars, ['indeterminate 2']);
   });
 
-  it('counts items while some sizes are unknown', async () => {
+  it('takes an item of unknown size to be of the average size', async () => {
     downloads = makeManager({ concurrency: 1 });
     share(downloads);
     [100, 50, 0, 0].forEach((allowed, index) => downloads.add(origin.file(`f${index}`, 100, { allowed }).url));

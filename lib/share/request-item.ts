@@ -4,18 +4,25 @@ import { BodyCount } from '../progress/body-tracker.js';
 import type { ListItem } from '../progress/list-tracker.js';
 import type { ItemState } from '../progress/snapshot.js';
 
-/** One request of a `QHttp`, as its signals tell of it. */
-export class CommandItem implements ListItem {
+/** One request of a `QHttp` or a client. */
+export class RequestItem implements ListItem {
   readonly id: number;
-  readonly url: string;
+  url: string;
   readonly sent = new BodyCount();
   readonly read = new BodyCount();
   state: ItemState = 'queued';
   error: ListItem['error'] = null;
+  /** False for a request that began unseen, until its first count, which would look like a burst of speed. */
+  isMeasured = true;
 
-  constructor(id: number, url: string) {
+  constructor(id: number, url: string, bodySize: number | null) {
     this.id = id;
     this.url = safeUrl(url);
+    this.sent.total = bodySize;
+  }
+
+  get direction(): 'download' | 'upload' {
+    return this.#larger === this.sent ? 'upload' : 'download';
   }
 
   get done(): number {
