@@ -15,7 +15,13 @@ const ICONS = {
   resume: 'M6.5 4.5v11l9-5.5z',
   retry: 'M15.6 12.2A6 6 0 1 1 14.4 5.9L16 7.5M16 3.5v4h-4',
   cancel: 'M5.5 5.5l9 9M14.5 5.5l-9 9',
+  moveToFront: 'M5.5 9.5L10 5l4.5 4.5M5.5 15L10 10.5l4.5 4.5',
+  explain: 'M10 3a7 7 0 1 0 0 14 7 7 0 0 0 0-14M10 9.5v4M10 6.5v.25',
+  download: 'M10 4v12M5.5 11.5L10 16l4.5-4.5',
+  upload: 'M10 16V4M5.5 8.5L10 4l4.5 4.5',
 };
+
+export type IconName = keyof typeof ICONS;
 
 export function create<Tag extends keyof HTMLElementTagNameMap>(
   tag: Tag,
@@ -43,6 +49,10 @@ export function setHidden(element: HTMLElement, hidden: boolean): void {
   element.toggleAttribute('hidden', hidden);
 }
 
+export function focusWithin(element: Element): boolean {
+  return element.contains((element.getRootNode() as ShadowRoot).activeElement ?? null);
+}
+
 /** A decorative picture. */
 export class Icon {
   readonly element = document.createElementNS(SVG, 'svg');
@@ -53,7 +63,7 @@ export class Icon {
     this.element.setAttribute('aria-hidden', 'true');
   }
 
-  show(name: keyof typeof ICONS): void {
+  show(name: IconName): void {
     setAttribute(this.#path, 'd', ICONS[name]);
   }
 }

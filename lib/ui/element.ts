@@ -1,7 +1,8 @@
 /// <reference lib="dom" preserve="true" />
+import type { SnapshotItem } from '../progress/snapshot.js';
 import { Announcer } from './announcer.js';
-import { create, setHidden, setText } from './dom.js';
-import { NOTHING_YET, type ProgressFeed } from './feed.js';
+import { create, focusWithin, setHidden, setText } from './dom.js';
+import { type FeedSnapshot, NOTHING_YET, type ProgressFeed } from './feed.js';
 import { Header } from './header.js';
 import { completeLabels, ENGLISH, type ProgressLabels } from './labels.js';
 import { List } from './list.js';
@@ -20,18 +21,27 @@ export class QHttpProgressElement extends Base {
   readonly #requestFrame = (): void => {
     if (this.isConnected) this.#frame ??= requestAnimationFrame(() => this.#render());
   };
-  readonly #header = new Header();
+  readonly #header = new Header(
+    (action) => this.#feed?.[action](),
+    () => {
+      this.#isFiltered = !this.#isFiltered;
+      this.#list.scrollToTop();
+      this.#requestFrame();
+    },
+  );
   readonly #list = new List(
     (action, id) => this.#feed?.[action === 'retry' ? 'resume' : action](id),
     this.#requestFrame,
   );
-  readonly #empty = create('div', { part: 'empty', hidden: '' });
+  readonly #empty = create('div', { part: 'empty', tabindex: '-1', hidden: '' });
   readonly #announcer = new Announcer();
   #feed: ProgressFeed | null = null;
   #labels = ENGLISH;
   /** The language of `#context`; unset when its wording has to be made again. */
   #language: string | undefined;
   #context: RowContext | undefined;
+  /** Whether only the failed rows are shown. */
+  #isFiltered = false;
   #frame: number | undefined;
   #detach: (() => void) | undefined;
 
@@ -61,6 +71,7 @@ export class QHttpProgressElement extends Base {
     }
     if (feed === this.#feed) return;
     this.#feed = feed ?? null;
+    this.#isFiltered = false;
     if (this.isConnected) this.connectedCallback();
   }
 
@@ -114,12 +125,21 @@ export class QHttpProgressElement extends Base {
       context.wording.prepare();
       return this.#requestFrame();
     }
+    const { wording } = context;
+    const isEmpty = snapshot.items.length === 0;
+    const focused = this.shadowRoot?.activeElement;
+    this.#isFiltered &&= snapshot.counts.failed > 0;
     // The list first: it measures, which is cheap only before anything has been written.
-    this.#list.show(snapshot.items, context);
-    this.#header.show(snapshot, context.wording);
-    this.#announcer.show(snapshot, context.wording);
-    setHidden(this.#empty, snapshot.items.length > 0);
-    setText(this.#empty, context.wording.label('empty'));
+    this.#list.show(arrange(snapshot, this.#isFiltered), context);
+    this.#header.show(snapshot, this.#isFiltered, wording);
+    this.#announcer.show(snapshot, wording);
+    setHidden(this.#empty, !isEmpty);
+    const hasEnded = !snapshot.connected && snapshot !== NOTHING_YET;
+    setText(this.#empty, isEmpty ? wording.label(hasEnded ? 'disconnected' : 'empty') : '');
+    // What had the focus may be gone, and the keyboard would then start again from the top of the page.
+    if (focused && (isEmpty || !focusWithin(this.#list.element)) && !focused.checkVisibility()) {
+      (isEmpty ? this.#empty : this.#header.element).focus({ preventScroll: true });
+    }
   }
 
   /** The same object while nothing in it changes, which lets unchanged rows skip their work. */
@@ -131,6 +151,14 @@ export class QHttpProgressElement extends Base {
     const wording = old?.wording ?? new Wording(this.#labels, language);
     return (this.#context = { wording, connected, controllable, pausable });
   }
+}
+
+/** The rows to show, in the order in which items start: by priority, then as they were added. */
+function arrange({ items }: FeedSnapshot, isFiltered: boolean): readonly SnapshotItem[] {
+  const shown = isFiltered ? items.filter(({ state }) => state === 'failed') : items;
+  return shown.some(({ priority }) => priority)
+    ? shown.toSorted((a, b) => (b.priority ?? 0) - (a.priority ?? 0))
+    : shown;
 }
 
 function languageOf(element: Element): string {

@@ -1,40 +1,61 @@
 import type { ItemState } from '../progress/snapshot.js';
-import { create, setAttribute, setHidden, setText } from './dom.js';
+import { createButton } from './button.js';
+import { create, Icon, setAttribute, setHidden, setText } from './dom.js';
 import type { FeedSnapshot } from './feed.js';
 import { fractionOf, Meter } from './meter.js';
+import { Tally } from './tally.js';
+import { type ListAction, Toolbar } from './toolbar.js';
 import type { Wording } from './wording.js';
 
-/** The overall bar, with the counts above it. */
+/** The overall bar, with the counts above it and the buttons for the whole list below. */
 export class Header {
   readonly #summary = create('span', { part: 'summary' });
-  readonly #failures = create('span', { part: 'failures' });
+  readonly #failedCount = create('span', {});
+  readonly #failures: HTMLButtonElement;
   readonly #percent = create('span', { part: 'percent' });
   readonly #state = create('span', { part: 'state' });
-  readonly #meter = new Meter(this.#state);
-  readonly element = create(
-    'div',
-    { part: 'header' },
-    create('div', { class: 'headline' }, this.#summary, this.#failures, this.#percent),
-    this.#meter.bar,
-    this.#meter.details,
-  );
+  readonly #meter = new Meter(create('div', { class: 'remark', 'aria-live': 'polite' }, this.#state));
+  readonly #toolbar: Toolbar;
+  readonly element: HTMLElement;
 
-  show(snapshot: FeedSnapshot, wording: Wording): void {
+  constructor(act: (action: ListAction) => void, toggleFilter: () => void) {
+    const cross = new Icon();
+    cross.show('cancel');
+    this.#failures = createButton('failures', toggleFilter, this.#failedCount, cross.element);
+    this.#toolbar = new Toolbar(act);
+    this.element = create(
+      'div',
+      { part: 'header', tabindex: '-1' },
+      create('div', { class: 'headline' }, this.#summary, this.#failures, this.#percent),
+      this.#meter.bar,
+      this.#meter.details,
+      this.#toolbar.element,
+    );
+  }
+
+  /** `isFiltered` says that the list shows only the failed rows. */
+  show(snapshot: FeedSnapshot, isFiltered: boolean, wording: Wording): void {
     setHidden(this.element, snapshot.items.length === 0);
+    this.#toolbar.show(snapshot, wording);
     if (snapshot.items.length === 0) return;
 
+    const { connected } = snapshot;
     const state = overallState(snapshot);
     const fraction = state === 'finished' ? 1 : overallFraction(snapshot);
     const [summary, failures] = summarize(snapshot, wording);
-    let remark = state === 'paused' ? wording.label('paused') : '';
-    if (!snapshot.connected && (state === 'running' || state === 'paused')) remark = wording.label('disconnected');
+    const remark = state === 'paused' ? wording.label('paused') : '';
 
-    setAttribute(this.element, 'data-state', state);
+    setAttribute(this.element, 'data-state', connected ? state : 'stale');
     setText(this.#summary, summary);
-    setText(this.#failures, failures);
+    setText(this.#failedCount, failures);
+    setHidden(this.#failures, !failures);
+    setAttribute(this.#failures, 'aria-pressed', String(isFiltered));
     setText(this.#percent, wording.percent(fraction));
-    setText(this.#state, remark);
-    this.#meter.show(wording.label('overall'), snapshot, fraction, state === 'running' && snapshot.connected, wording);
+    setText(this.#state, connected ? remark : wording.label('disconnected'));
+    const isMoving = state === 'running' && connected;
+    // That nothing moves is for the rows to explain: one may be verified, and another wait for its retry.
+    const progress = { ...snapshot, bytesPerSecond: snapshot.bytesPerSecond || null };
+    this.#meter.show({ name: wording.label('overall'), progress, fraction, isMoving, countsZero: true }, wording);
   }
 }
 
@@ -53,13 +74,9 @@ function overallState({ counts }: FeedSnapshot): ItemState {
   return (['paused', 'failed', 'finished'] as const).find((state) => counts[state] > 0) ?? 'cancelled';
 }
 
-/** By bytes where all sizes are known. In a long queue they seldom are, and then each item weighs the same. */
 function overallFraction(snapshot: FeedSnapshot): number | null {
   if (snapshot.total) return fractionOf(snapshot);
-  let sum = 0;
-  for (const item of snapshot.items) {
-    if (item.state === 'finished') sum += 1;
-    else if (item.state !== 'cancelled') sum += fractionOf(item) ?? 0;
-  }
-  return sum ? sum / (snapshot.items.length - snapshot.counts.cancelled) : null;
+  const tally = new Tally();
+  for (const item of snapshot.items) tally.count(item);
+  return tally.fraction;
 }

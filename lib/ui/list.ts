@@ -26,12 +26,15 @@ export class List {
   #widthPx = 0;
   /** How long the list was when it was last drawn. */
   #drawnCount = 0;
+  /** The column that the arrow keys move in. It outlasts rows that have no button there. */
+  #column = 0;
 
   constructor(act: (action: Action, id: number) => void, requestFrame: () => void) {
     this.#act = act;
     this.#requestFrame = requestFrame;
     this.element.addEventListener('scroll', requestFrame, { passive: true });
     this.element.addEventListener('keydown', (event) => this.#onKey(event));
+    this.element.addEventListener('focusin', () => (this.#column = this.#focus()?.column ?? 0));
     const observer = new ResizeObserver(requestFrame);
     observer.observe(this.element);
     observer.observe(this.#content);
@@ -49,9 +52,14 @@ export class List {
     const isGone = index < 0;
     if (focus && isGone) index = Math.min(focus.index, items.length - 1);
     this.#draw(context, index);
+    const active = this.#activeElement();
+    if (!focus || index < 0 || (active === focus.element && active.checkVisibility())) return;
     // Never a button of another item, where a second press of Enter would cancel what was not meant.
-    const target = focus && index >= 0 ? this.#stopAt(index, isGone ? 0 : focus.stop) : undefined;
-    if (target && target !== this.#activeElement()) target.focus({ preventScroll: true });
+    this.#moveFocus(index, isGone ? 0 : focus.column);
+  }
+
+  scrollToTop(): void {
+    this.element.scrollTop = 0;
   }
 
   #draw(context: RowContext, keptIndex: number): void {
@@ -131,20 +139,19 @@ export class List {
     return (this.element.getRootNode() as ShadowRoot).activeElement;
   }
 
-  /** Which row has the focus, and at which of its stops. */
-  #focus(): { id: number; index: number; stop: number } | undefined {
-    const activeElement = this.#activeElement();
+  /** Which row has the focus, and where in it. */
+  #focus(): { id: number; index: number; column: number; element: Element } | undefined {
+    const element = this.#activeElement();
     for (const [id, row] of this.#rows) {
-      const stop = row.stops.indexOf(activeElement as HTMLElement);
-      if (stop >= 0) return { id, stop, index: this.#items.findIndex((item) => item.id === id) };
+      if (!element || !row.element.contains(element)) continue;
+      return { id, element, column: row.columnOf(element), index: this.#items.findIndex((item) => item.id === id) };
     }
     return undefined;
   }
 
-  /** That stop of a drawn row, or the row itself if the button is not shown. */
-  #stopAt(index: number, stop: number): HTMLElement {
-    const { stops } = this.#rowFor(this.#items[index].id);
-    return stops[stop].hidden ? stops[0] : stops[stop];
+  #moveFocus(index: number, column: number): void {
+    this.#rowFor(this.#items[index].id).stopAt(column).focus({ preventScroll: true });
+    this.#column = column;
   }
 
   #onKey(event: KeyboardEvent): void {
@@ -166,8 +173,8 @@ export class List {
 
     const index = Math.max(0, Math.min(last, (focus?.index ?? 0) + step));
     this.#draw(this.#context, index);
-    this.#stopAt(index, focus?.stop ?? 0).focus({ preventScroll: true });
-    this.#stopAt(index, 0).scrollIntoView({ block: 'nearest' });
+    this.#moveFocus(index, this.#column);
+    this.#rowFor(this.#items[index].id).element.scrollIntoView({ block: 'nearest' });
     // At once, so that a Tab that follows finds the neighbours.
     this.#draw(this.#context, index);
   }

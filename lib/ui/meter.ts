@@ -5,6 +5,18 @@ import { wholePercent, type Wording } from './wording.js';
 /** A little past the edge, or rounding leaves a sliver. */
 const EMPTY = '-101%';
 
+export interface Reading {
+  /** For screen readers. */
+  name: string;
+  progress: Progress;
+  /** `null` is unknown. */
+  fraction: number | null;
+  /** Speed and time are shown only while bytes should move. */
+  isMoving: boolean;
+  /** Whether no bytes are "0 of 27 MB", and not "27 MB". */
+  countsZero: boolean;
+}
+
 /** A bar and the figures under it, as the header and every row have them. */
 export class Meter {
   readonly #fill = create('div', { part: 'fill' });
@@ -19,16 +31,16 @@ export class Meter {
     this.details = create('div', { part: 'details' }, state, this.#size, this.#speed, this.#eta);
   }
 
-  /** A `fraction` of null is unknown. Speed and time are shown only while bytes are `moving`. */
-  show(name: string, progress: Progress, fraction: number | null, moving: boolean, wording: Wording): void {
+  show({ name, progress, fraction, isMoving, countsZero }: Reading, wording: Wording): void {
     setAttribute(this.bar, 'aria-label', name);
     setAttribute(this.bar, 'aria-valuenow', fraction === null ? null : String(wholePercent(fraction)));
-    this.bar.classList.toggle('sweeping', fraction === null && moving);
+    this.bar.classList.toggle('sweeping', fraction === null && isMoving);
     // Through the CSSOM, which a Content-Security-Policy allows where it forbids the style attribute.
     this.#fill.style.translate = fraction ? `${((fraction - 1) * 100).toFixed(2)}%` : EMPTY;
-    setText(this.#size, wording.size(progress));
-    setText(this.#speed, moving ? wording.speed(progress) : '');
-    setText(this.#eta, moving ? wording.eta(progress) : '');
+    setText(this.#size, wording.size(progress, countsZero));
+    const speed = progress.bytesPerSecond === 0 ? wording.label('stalled') : wording.speed(progress);
+    setText(this.#speed, isMoving ? speed : '');
+    setText(this.#eta, isMoving ? wording.eta(progress) : '');
   }
 }
 

@@ -31,22 +31,32 @@ const CSS = `
   font-variant-numeric: tabular-nums;
   text-align: start;
 }
-:host([hidden]), [hidden], span:empty, [part='error']:empty { display: none !important; }
+:host([hidden]), [hidden], span:empty, [part='error']:empty, [part='technical']:empty { display: none !important; }
 * { box-sizing: border-box; }
 /* A label left in English keeps its word order on a right-to-left page. */
-.headline > *, [part='details'] > * { unicode-bidi: plaintext; }
+.headline span, [part='details'] span, button { unicode-bidi: plaintext; }
 
 [data-state] { --_tone: var(--_muted); }
 [data-state='running'], [data-state='verifying'] { --_tone: var(--_accent); }
-[data-state='paused'] { --_tone: var(--_paused); }
+[data-state='paused'], [data-state='retrying'] { --_tone: var(--_paused); }
 [data-state='finished'] { --_tone: var(--_success); }
 [data-state='failed'] { --_tone: var(--_error); }
 
 [part='header'] { display: grid; gap: 0.55em; flex: none; padding: 1em 1.15em; }
-.headline { display: flex; flex-wrap: wrap; align-items: baseline; gap: 0.2em 0.7em; }
+/* Lines are cut and never wrap: figures change all the time, and what is below them would jump. */
+.headline, .title, [part='details'], [part='error'] { min-inline-size: 0; white-space: nowrap; }
+[part='summary'], [part='details'] span, [part='error'], [part='note'] { overflow: hidden; text-overflow: ellipsis; }
+.headline { display: flex; align-items: center; gap: 0.5em; block-size: 1.75em; }
 [part='summary'], [part='percent'] { font-size: 1.07em; font-weight: 600; }
 [part='percent'] { margin-inline-start: auto; }
-[part='failures'] { color: var(--_error); font-size: 0.93em; font-weight: 500; }
+[part='failures'] { display: flex; align-items: center; gap: 0.2em; min-block-size: 24px; padding: 0.15em 0.55em; border-radius: 1em; font-size: 0.93em; font-weight: 500; }
+[part='failures'], [part='failures']:hover { color: var(--_error); }
+[part='failures'] { box-shadow: inset 0 0 0 1px color-mix(in srgb, currentColor 40%, transparent); }
+[part='failures'] svg { inline-size: 1em; block-size: 1em; }
+[part='failures'][aria-pressed='false'] svg { display: none; }
+[part='failures'][aria-pressed='true'] { background: var(--_error); color: var(--_background); }
+.remark { display: contents; }
+[part='header'][data-state='stale'] [part='state'] { flex: none; max-inline-size: 100%; color: var(--_error); font-weight: 600; }
 [part='header'] [part='bar'] { block-size: calc(var(--_bar-height) * 1.75); }
 
 [part='bar'] { block-size: var(--_bar-height); overflow: hidden; border-radius: 1em; background: var(--_track); }
@@ -65,14 +75,35 @@ const CSS = `
 
 [part='details'] {
   display: flex;
-  flex-wrap: wrap;
   column-gap: 1em;
   min-block-size: 1.4em;
   color: var(--_muted);
   font-size: 0.88em;
 }
 [part='state'] { color: var(--_tone); font-weight: 500; }
+[part='speed'] { flex-shrink: 1000; }
 [part='eta'] { margin-inline-start: auto; }
+
+/* The buttons and the question share one cell. */
+[part='toolbar'] { display: grid; margin-block-end: -0.2em; }
+[part='toolbar'] > * { grid-area: 1 / 1; }
+.tools { display: flex; flex-wrap: wrap; gap: 0.4em; }
+.covered { visibility: hidden; }
+[part~='tool'], [part~='answer'] { min-block-size: 2.2em; padding-inline: 0.7em; border: 1px solid var(--_border); color: var(--_text); font-size: 0.88em; font-weight: 500; }
+[part~='tool'][aria-disabled] { background: none; color: var(--_muted); opacity: 0.6; cursor: default; }
+[part~='cancelAll'] { margin-inline-start: auto; }
+[part~='discard'], [part~='discard']:hover { border-color: currentColor; color: var(--_error); }
+[part='question'] { display: flex; align-items: center; gap: 0.4em; min-inline-size: 0; }
+[part='question'] span {
+  display: -webkit-box;
+  margin-inline-end: auto;
+  overflow: hidden;
+  font-weight: 500;
+  overflow-wrap: anywhere;
+  -webkit-box-orient: vertical;
+  -webkit-line-clamp: 3;
+}
+[part~='item'] [part='question'] { position: absolute; inset-block: 0; inset-inline: 4.3em 1.15em; }
 
 [part='list'] {
   flex: 1 1 auto;
@@ -83,24 +114,36 @@ const CSS = `
   scrollbar-width: thin;
   scrollbar-color: color-mix(in srgb, var(--_muted) 55%, transparent) transparent;
 }
+/* Or the first drawn row's margin would move this box, and scroll anchoring would chase it to the end of the list. */
+[role='list'] { display: flow-root; }
 /* Rows keep their height when they finish, so that no button moves from under the pointer. */
 [part~='item'] {
   display: flex;
   align-items: center;
   gap: 0.85em;
   min-block-size: calc(4.75em + var(--_bar-height));
-  padding-block: 0.65em;
+  padding-block: 0.35em;
   padding-inline: 1.15em 0.75em;
   contain: content;
 }
 [part~='item']:not([aria-posinset='1']) { box-shadow: inset 0 1px color-mix(in srgb, var(--_border) 65%, transparent); }
 .body { display: flex; flex: 1; flex-direction: column; gap: 0.15em; min-inline-size: 0; }
 .body [part='bar'] { margin-block: 0.2em; }
-[part='name'] { display: flex; font-weight: 500; white-space: nowrap; }
+.title { display: flex; align-items: center; gap: 0.25em; }
+[part='direction'] { display: flex; flex: none; margin-inline-start: -0.2em; color: var(--_muted); font-size: 0.85em; }
+[part='name'] { display: flex; flex: 1 1 0; min-inline-size: 35%; font-weight: 500; }
+[part='note'] { padding-inline-start: 0.4em; color: var(--_paused); font-size: 0.88em; }
 bdi { display: flex; min-inline-size: 0; }
 .stem { overflow: hidden; text-overflow: ellipsis; }
 [data-state='cancelled'] [part='name'] { color: var(--_muted); }
-[part='error'] { align-self: start; color: var(--_error); font-size: 0.88em; overflow-wrap: anywhere; }
+[part='error'], [part='technical'] { align-self: start; max-inline-size: 100%; font-size: 0.88em; overflow-wrap: anywhere; }
+[part='error'] { color: var(--_tone); }
+[part='technical'] { color: var(--_muted); }
+/* It grows downwards only, so that the button that opened it stays under the pointer. */
+.explained { align-items: start; }
+.explained [part='error'] { white-space: normal; }
+.explained .body { margin-block: calc(var(--_bar-height) / 2 - 0.057em) 0.3em; }
+.explained > :is([part='icon'], [part='actions']) { align-items: center; margin-block-start: calc((4.05em + var(--_bar-height) - var(--_size)) / 2); }
 
 svg {
   inline-size: 1.3em;
@@ -111,12 +154,14 @@ svg {
   stroke-linecap: round;
   stroke-linejoin: round;
 }
-[part='icon'], button { display: grid; flex: none; place-items: center; inline-size: 2.3em; block-size: 2.3em; }
+[part='icon'], [part='actions'] { --_size: 2.3em; }
+[part='icon'], [part~='button'] { display: grid; flex: none; place-items: center; inline-size: var(--_size); block-size: var(--_size); }
 [part='icon'] { border-radius: 50%; background: color-mix(in srgb, var(--_tone) 13%, transparent); color: var(--_tone); }
 
 [part='actions'] { display: flex; flex: none; justify-content: end; gap: 0.1em; }
 [part='actions']:not(:has(button:not([hidden]))) { margin-inline-start: -0.45em; }
-button {
+:where(button) {
+  flex: none;
   padding: 0;
   border: 0;
   border-radius: 0.55em;
@@ -126,8 +171,9 @@ button {
   cursor: pointer;
   transition: background-color 0.12s, color 0.12s;
 }
-button:hover { background: color-mix(in srgb, currentColor 10%, transparent); color: var(--_text); }
-button:active { background: color-mix(in srgb, currentColor 18%, transparent); }
+:where(button):hover { background: color-mix(in srgb, currentColor 10%, transparent); color: var(--_text); }
+:where(button):active { background: color-mix(in srgb, currentColor 18%, transparent); }
+[aria-expanded='true'] { color: var(--_accent); }
 [part~='cancel']:hover { color: var(--_error); }
 :focus { outline: none; }
 :focus-visible { outline: 2px solid var(--_accent); outline-offset: -2px; }
@@ -143,13 +189,16 @@ button:active { background: color-mix(in srgb, currentColor 18%, transparent); }
 @container (inline-size < 30em) {
   [part='icon'] { display: none; }
   [part='header'] { padding-inline: 0.9em; }
+  [part~='cancelAll'] { margin-inline-start: 0; }
+  [part~='item'] [part='question'] { inset-inline: 0.9em; }
   [part~='item'] { gap: 0.5em; padding-inline: 0.9em 0.4em; }
 }
 @container (inline-size < 26em) {
   .body [part='speed']:has(+ :not(:empty)) { display: none; }
 }
 @media (pointer: coarse) {
-  button { inline-size: 3.15em; block-size: 3.15em; }
+  [part='actions'] { --_size: 3.15em; }
+  [part~='tool'], [part~='answer'] { min-block-size: 3em; }
 }
 @media (prefers-reduced-motion: reduce) {
   * { transition: none !important; }

@@ -1,5 +1,6 @@
-import type { Progress, SnapshotItem } from '../progress/snapshot.js';
-import type { Label, ProgressLabels } from './labels.js';
+import type { Progress, SnapshotError, SnapshotItem, SnapshotRetry } from '../progress/snapshot.js';
+import type { AllLabels, Label } from './labels.js';
+import { reasonKeys } from './reasons.js';
 
 const SIZE_UNITS = ['kilobyte', 'megabyte', 'gigabyte', 'terabyte', 'petabyte'];
 /** A server chooses names and part of an error's text, and laying out a megabyte of it would stall the page. */
@@ -11,11 +12,11 @@ type ValuesOf<L> = L extends (values: infer Values) => string ? Values : never;
 
 /** Turns items and figures into text, in one language. */
 export class Wording {
-  readonly #labels: ProgressLabels;
+  readonly #labels: AllLabels;
   readonly #locale: string | undefined;
   readonly #formats = new Map<string, Intl.NumberFormat>();
 
-  constructor(labels: ProgressLabels, language: string) {
+  constructor(labels: AllLabels, language: string) {
     this.#labels = labels;
     this.#locale = toLocale(language);
   }
@@ -29,31 +30,44 @@ export class Wording {
     this.percent(0);
   }
 
-  label<Key extends keyof ProgressLabels>(key: Key, values?: ValuesOf<ProgressLabels[Key]>): string {
-    const label = this.#labels[key] as Label;
-    const known = (values ?? {}) as Record<string, unknown>;
-    if (typeof label === 'function') return String(label(known));
-    return label.replace(/\{(\w+)\}/g, (placeholder, name: string) => {
-      if (!Object.hasOwn(known, name)) return placeholder;
-      const value = known[name];
-      return typeof value === 'number' ? this.#format('count', {}, value) : String(value ?? '');
-    });
+  label<Key extends Exclude<keyof AllLabels, 'reasons'>>(key: Key, values?: ValuesOf<AllLabels[Key]>): string {
+    return this.#fill(this.#labels[key] as Label, values);
   }
 
-  /** The file's name, else the end of the URL's path, else its host. */
-  name({ id, file, url }: SnapshotItem): string {
-    const name = file ? lastSegment(file) : decode(lastSegment(url ?? ''));
+  /** The item's label, else its file's name, else the end of the URL's path, else its host. */
+  name({ id, label, file, url }: SnapshotItem): string {
+    const name = label?.trim() || (file ? lastSegment(file) : decode(lastSegment(url ?? '')));
     return tame(name).trim() || this.label('unnamed', { id });
   }
 
-  error({ error }: SnapshotItem): string {
-    return error ? tame(this.label('error', error)) : '';
+  /** Why the item failed, or waits to be tried again. */
+  error(item: SnapshotItem): string {
+    const error = errorOf(item);
+    if (!error) return '';
+    const { reasons } = this.#labels;
+    const key = reasonKeys(error).find((key) => Object.hasOwn(reasons, key));
+    const reason = key ? this.#fill(reasons[key] as Label, error) : error.message;
+    return tame(this.label('error', { ...error, reason }));
   }
 
-  size({ done, total }: Progress): string {
-    if (total === null) return done ? this.#bytes(done) : '';
-    if (done === 0 || done >= total) return this.#bytes(total);
-    return this.label('size', { done: this.#bytes(done), total: this.#bytes(total) });
+  /** The same in the error's own words. */
+  technical(item: SnapshotItem): string {
+    return tame(errorOf(item)?.message ?? '');
+  }
+
+  retry({ attempt, inSeconds }: SnapshotRetry): string {
+    if (inSeconds <= 0) return this.label('retryingNow', { attempt });
+    return this.label('retrying', { attempt, time: this.#duration(inSeconds) });
+  }
+
+  /** With `countsZero`, a size alone would be read as the bytes that have come. */
+  size({ done, total }: Progress, countsZero = false): string {
+    if (total === null) return done ? this.bytes(done) : '';
+    if (done >= total || (done === 0 && !countsZero)) return this.bytes(total);
+    return this.label('size', {
+      done: done ? this.bytes(done) : this.#format('count', {}, 0),
+      total: this.bytes(total),
+    });
   }
 
   speed({ bytesPerSecond }: Progress): string {
@@ -68,9 +82,19 @@ export class Wording {
     return fraction === null ? '' : this.#format('percent', { style: 'percent' }, wholePercent(fraction) / 100);
   }
 
-  #bytes(count: number): string {
+  bytes(count: number): string {
     if (count >= 1000) return this.#scaled(count, '');
     return this.#format('byte', { style: 'unit', unit: 'byte', unitDisplay: 'long' }, count);
+  }
+
+  #fill(label: Label, values: unknown): string {
+    const known = (values ?? {}) as Record<string, unknown>;
+    if (typeof label === 'function') return String(label(known));
+    return label.replace(/\{(\w+)\}/g, (placeholder, name: string) => {
+      if (!Object.hasOwn(known, name)) return placeholder;
+      const value = known[name];
+      return typeof value === 'number' ? this.#format('count', {}, value) : String(value ?? '');
+    });
   }
 
   #scaled(bytes: number, suffix: string): string {
@@ -105,6 +129,10 @@ export class Wording {
 /** Rounded down, so that 100% means done. The small addend keeps 0.29 from becoming 28. */
 export function wholePercent(fraction: number): number {
   return Math.floor(fraction * 100 + 1e-9);
+}
+
+function errorOf({ error, retry }: SnapshotItem): SnapshotError | undefined {
+  return error ?? retry?.error;
 }
 
 /** `lang` is free text, and Intl throws on what it cannot read. */

@@ -51,8 +51,11 @@ describe('the Electron example', function () {
       file.allow();
     }
     const second = await run(directory);
-    second.feed.resume((await untilStates(second.feed, 'paused finished')).items[0].id);
-    await untilStates(second.feed, 'finished finished');
+    await untilStates(second.feed, 'finished paused finished');
+    second.feed.resume(2);
+    await untilStates(second.feed, 'finished finished finished');
+    second.feed.clearFinished();
+    await untilStates(second.feed, '');
     assert.deepEqual(
       [done, held, cut].map((file) => file.bytesSent),
       [10, 1000, 1000],

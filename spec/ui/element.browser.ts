@@ -90,6 +90,7 @@ describe('<qhttp-progress> with real downloads', () => {
     await untilPercent(page, 'a.bin', 50);
     assert.isFalse(await rowOf(page, 'a.bin').locator('[part=error]').isVisible());
     await buttonOf(page, 'Cancel a.bin').click();
+    await buttonOf(page, 'Discard').click();
     await rowOf(page, 'a.bin').getByText('Cancelled').waitFor();
     await downloads.wait();
     assert.deepEqual(readdirSync(directory), ['first.bin']);
@@ -121,6 +122,7 @@ describe('<qhttp-progress> with real downloads', () => {
     downloads.add(async () => assert.fail(`<b>${markup}</b>`));
     const page = await open(url);
     await rowOf(page, markup).getByText('Failed').waitFor();
+    await buttonOf(page, 'Technical details of Item 2').click();
     await rowOf(page, 'Item 2').getByText(`<b>${markup}</b>`).waitFor();
     assert.equal(await page.locator('img, b').count(), 0);
   });
@@ -163,7 +165,7 @@ describe('<qhttp-progress> with real downloads', () => {
       return focused(page);
     };
 
-    await buttonOf(page, 'Clear finished').focus();
+    await buttonOf(page, 'Cancel all').focus();
     assert.equal(await press('Tab'), 'Pause a');
     await press('Enter');
     await buttonOf(page, 'Resume a').waitFor();
@@ -171,6 +173,10 @@ describe('<qhttp-progress> with real downloads', () => {
     assert.equal(await press('ArrowDown'), 'Pause b');
     assert.equal(await press('Tab'), 'Cancel b');
     assert.equal(await press('Home'), 'Cancel a');
+    assert.equal(await press('Space'), 'Keep');
+    assert.equal(await press('Escape'), 'Cancel a');
+    await press('Space');
+    assert.equal(await press('Shift+Tab'), 'Discard');
     await press('Space');
     await rowOf(page, 'a').getByText('Cancelled').waitFor();
     assert.equal(await focused(page), 'a');
@@ -247,7 +253,10 @@ describe('<qhttp-progress> with real downloads', () => {
     assert.equal(await readOnly.getByRole('listitem').getByRole('button').count(), 0);
     await untilPercent(page, 'photo.jpg', 25);
     assert.equal(await page.getByRole('listitem').getByRole('button').count(), 1);
+    assert.deepEqual(await page.locator('[part~=tool]:visible').allTextContents(), ['Clear finished', 'Cancel all']);
+    assert.equal(await readOnly.locator('[part~=tool]:visible').count(), 0);
     await buttonOf(page, 'Cancel photo.jpg').click();
+    await buttonOf(page, 'Discard').click();
     await rowOf(readOnly, 'photo.jpg').getByText('Cancelled').waitFor();
   });
 });

@@ -9,7 +9,7 @@ import { makeDirectory, startOrigin } from '../share/helpers.js';
 import { afterTest } from '../support/cleanup.js';
 import { ROOT } from '../support/programs.js';
 import { buildApp, startApp } from './electron-app.js';
-import { assertAccessible, buttonOf, rowOf, untilPercent, useBrowser } from './page.js';
+import { assertAccessible, buttonOf, rowOf, untilConnected, untilPercent, useBrowser } from './page.js';
 
 /** What a sandboxed preload script gets from `require('electron')`, wired to functions that the spec exposes. */
 const RENDERER_STAND_IN = `const require = () => ({
@@ -42,6 +42,17 @@ describe('the examples in Chromium', () => {
     await buttonOf(page, 'Pause fonts.tar.gz').waitFor();
     await buttonOf(page, 'Clear finished').click();
     await rowOf(page, 'release-notes.pdf').waitFor({ state: 'detached' });
+
+    await buttonOf(page, 'Cancel all').click();
+    await buttonOf(page, 'Discard').click();
+    await buttonOf(page, 'Cancel all').and(page.locator('[aria-disabled]')).waitFor();
+    await buttonOf(page, 'Clear finished').click();
+    await page.getByText('No transfers').waitFor();
+    await page.goto(url.replace('127.0.0.1', 'localhost'));
+    await untilConnected(page);
+    assert.isEmpty(await page.locator('qhttp-progress').evaluate(({ feed }) => feed.getSnapshot().items));
+    await buttonOf(page, 'Add downloads').click();
+    await rowOf(page, 'templates.zip').waitFor();
 
     demo.kill('SIGINT');
     assert.deepEqual(await exited, [0, null]);

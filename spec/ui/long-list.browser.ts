@@ -8,7 +8,7 @@ describe('<qhttp-progress> with a long list', () => {
   const open = useBrowser();
   let downloads;
 
-  /** Shows paused items named f1, f2… Those that `fails` picks have failed, which makes their rows taller. */
+  /** Shows paused items named f1, f2… Those that `fails` picks have failed, and a style makes their rows taller. */
   async function show(count, fails = () => false) {
     const origin = await startOrigin();
     downloads = new DownloadManager({ directory: makeDirectory(), retry: 0 });
@@ -21,6 +21,11 @@ describe('<qhttp-progress> with a long list', () => {
     }
     await Promise.allSettled(failures);
     const page = await open(await serveShared(downloads));
+    await page.evaluate(() => {
+      const sheet = new CSSStyleSheet();
+      sheet.replaceSync('::part(item failed) { min-height: 130px }');
+      document.adoptedStyleSheets = [sheet];
+    });
     await rowOf(page, 'f1').waitFor();
     await settle(page);
     return page;
@@ -101,6 +106,40 @@ describe('<qhttp-progress> with a long list', () => {
     assert.deepInclude((await view(page)).positions, 1);
     await page.keyboard.press('Enter');
     await rowOf(page, 'f9989').getByText('Cancelled').waitFor();
+  });
+
+  for (const button of ['Resume f60', 'Cancel f60']) {
+    it(`scrolls as far as it is told while "${button}" has the focus far below`, async () => {
+      const page = await show(63, (id) => id === 4);
+      const list = page.locator('[part=list]');
+      await scrollTo(page, 1);
+      await buttonOf(page, button).click();
+      for (const px of [1000, 2500]) {
+        await scrollTo(page, 0);
+        await settle(page);
+        await list.evaluate((list, px) => list.scrollBy(0, px), px);
+        assert.isTrue((await view(page)).filled);
+        assert.equal(await list.evaluate((list) => list.scrollTop), px);
+      }
+    });
+  }
+
+  it('shows only the failed rows at a click on their count, until none is left', async () => {
+    const page = await show(63, (id) => id === 40 || id === 61);
+    const names = () => page.locator('[part=name]').allTextContents();
+    await buttonOf(page, '2 failed').click();
+    await settle(page);
+    assert.deepEqual(await names(), ['f40', 'f61']);
+    assert.equal(await buttonOf(page, '2 failed').getAttribute('aria-pressed'), 'true');
+    await assertAccessible(page);
+    await buttonOf(page, '2 failed').click();
+    await rowOf(page, 'f1').waitFor();
+
+    await buttonOf(page, '2 failed').click();
+    await buttonOf(page, 'Cancel f40').dblclick({ delay: 150 });
+    await buttonOf(page, '1 failed').waitFor();
+    await buttonOf(page, 'Cancel f61').click();
+    await rowOf(page, 'f1').waitFor();
   });
 
   it('draws only what the window shows when it has no height limit', async () => {

@@ -50,7 +50,7 @@ export function untilPercent(page, name, percent) {
 /** The label of the focused button, or the name in the focused row. */
 export function focused(page) {
   return page.locator('qhttp-progress').evaluate(({ shadowRoot: { activeElement } }) => {
-    return activeElement?.ariaLabel ?? activeElement?.querySelector('[part=name]').textContent;
+    return activeElement?.ariaLabel ?? (activeElement?.querySelector('[part=name]') ?? activeElement)?.textContent;
   });
 }
 

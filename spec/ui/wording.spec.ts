@@ -1,6 +1,8 @@
 import { assert } from 'chai';
 import fc from 'fast-check';
 import { completeLabels, ENGLISH } from '../../lib/ui/labels.js';
+import { ErrorNumbers } from '../../lib/message/errors.js';
+import { Tally } from '../../lib/ui/tally.js';
 import { Wording } from '../../lib/ui/wording.js';
 
 describe("the element's wording", () => {
@@ -47,9 +49,53 @@ describe("the element's wording", () => {
       [{ url: 'http://h/50%' }, '50%'],
       [{ url: 'http://example.org:81/' }, 'example.org:81'],
       [{ url: 'http://h/photo%E2%80%AEgnp.exe%00' }, 'photo\ufffdgnp.exe\ufffd'],
+      [{ label: 'Maps / Old town', file: '/a.zip' }, 'Maps / Old town'],
+      [{ label: ' ', file: '/a.zip' }, 'a.zip'],
       [{ url: null }, 'Item 7'],
     ];
     for (const [item, name] of names) assert.equal(english.name({ id: 7, ...item }), name);
+  });
+
+  const reason = (wording, code, status = null) => wording.error({ error: { code, status, message: 'technical' } });
+
+  it('has a short reason of its own for each code', () => {
+    const codes = Object.keys(ErrorNumbers).filter((code) => code !== 'NoError');
+    const reasons = codes.map((code) => reason(english, code, 304));
+    assert.equal(new Set([...reasons, 'technical']).size, codes.length + 1);
+    for (const text of reasons) assert.isAtMost(text.length, 32);
+  });
+
+  it('gives the reason of a status, or of its class, but only where the status is the cause', () => {
+    assert.deepEqual(
+      [403, 404, 418, 500, 304].map((status) => reason(english, 'HttpStatus', status)),
+      [
+        'Access denied (403)',
+        'Not found (404)',
+        'Refused by the server (418)',
+        'Server error (500)',
+        'Unexpected answer (304)',
+      ],
+    );
+    assert.equal(reason(english, 'ProxyError', 403), 'Problem with the proxy');
+  });
+
+  it('takes translated reasons, and an error label of the whole message', () => {
+    const labels = completeLabels({
+      reasons: { 418: 'Teekanne', '5xx': 'Serverfehler {status}', Timeout: () => 'Zu spät' },
+    });
+    const german = new Wording(completeLabels(labels), 'de');
+    assert.deepEqual(
+      [418, 500, 404].map((status) => reason(german, 'HttpStatus', status)),
+      ['Teekanne', 'Serverfehler 500', 'Not found (404)'],
+    );
+    assert.equal(reason(german, 'Timeout'), 'Zu spät');
+    assert.equal(reason(new Wording(completeLabels({ error: '{message}' }), 'en'), 'Timeout'), 'technical');
+    assert.throws(
+      () => completeLabels({ reasons: { timeout: 'x' } }),
+      TypeError,
+      'Unknown key "timeout" in labels.reasons',
+    );
+    assert.throws(() => completeLabels({ reasons: 'x' }), TypeError, 'labels.reasons must be an object');
   });
 
   it('cuts text off past 1,000 characters', () => {
@@ -98,5 +144,23 @@ describe("the element's wording", () => {
       'labels.pause must be a string or a function; got null',
     );
     assert.throws(() => completeLabels('de'), TypeError, 'labels must be an object');
+  });
+});
+
+describe('the overall fraction', () => {
+  function fractionOf(...items) {
+    const tally = new Tally();
+    for (const [done, total, state = 'running'] of items) tally.count({ done, total, state });
+    return tally.fraction;
+  }
+
+  it('follows bytes, with an unknown size taken as the average', () => {
+    assert.equal(fractionOf([2, 2, 'finished'], [8, 198], [0, null]), 10 / 300);
+    assert.equal(fractionOf([5, 10], [0, null, 'failed'], [90, 100, 'cancelled']), 0.5);
+    assert.isNull(fractionOf([5, null]));
+  });
+
+  it('stays below 100% while an item outgrows the estimate', () => {
+    assert.equal(fractionOf([10, 10, 'finished'], [5000, null]), 0.99);
   });
 });

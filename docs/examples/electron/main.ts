@@ -1,9 +1,8 @@
 import { join } from 'node:path';
 import { app, BrowserWindow, session } from 'electron';
-import { DownloadManager, shareProgress } from 'qhttp-ts';
-import { SavedList } from './saved-list.js';
+import { DownloadManager, type QHttpError, shareProgress } from 'qhttp-ts';
 
-function openWindow(downloads: DownloadManager, list: SavedList): BrowserWindow {
+function openWindow(downloads: DownloadManager): BrowserWindow {
   const window = new BrowserWindow({
     width: 720,
     height: 640,
@@ -15,8 +14,7 @@ function openWindow(downloads: DownloadManager, list: SavedList): BrowserWindow 
 
   // Every load of the page sends a port of its own. The old one closes, which ends its sharing.
   webContents.ipc.on('progress', ({ ports: [port] }) => port && shareProgress(downloads, port, { window }));
-  webContents.ipc.handle('add', (_event, url: unknown) => list.add(String(url)));
-  webContents.ipc.handle('clear', () => downloads.clearFinished());
+  webContents.ipc.handle('add', (_event, url: unknown) => void downloads.add(String(url).trim()));
 
   // The preload script serves whatever page is loaded, so no other page may be.
   webContents.on('will-navigate', (event) => event.url !== webContents.getURL() && event.preventDefault());
@@ -25,25 +23,33 @@ function openWindow(downloads: DownloadManager, list: SavedList): BrowserWindow 
   return window;
 }
 
-function start(): void {
-  const downloads = new DownloadManager({
-    directory: app.getPath('downloads'),
-    // Chromium knows the system's proxy settings, PAC scripts included.
-    proxy: (url) => session.defaultSession.resolveProxy(String(url)),
+/** A damaged list is set aside, so the second try starts with an empty one. */
+function openList<Manager>(open: () => Promise<Manager>): Promise<Manager> {
+  return open().catch((error: QHttpError) => {
+    if (error.code !== 'DecodingError') throw error;
+    console.error(error.message);
+    return open();
   });
-  const list = new SavedList(join(app.getPath('userData'), 'downloads.json'), downloads);
-  const window = openWindow(downloads, list);
+}
+
+async function start(): Promise<void> {
+  // Chromium knows the system's proxy settings, PAC scripts included.
+  const proxy = (url: string) => session.defaultSession.resolveProxy(url);
+  const saved = (name: string) => join(app.getPath('userData'), name);
+  const downloads = await openList(() =>
+    DownloadManager.open({ directory: app.getPath('downloads'), stateFile: saved('downloads.list'), proxy }),
+  );
+  const window = openWindow(downloads);
 
   app.on('second-instance', () => window.isDestroyed() || window.show());
   app.on('window-all-closed', () => app.quit());
   // The quit waits until the partial files are safe on disk.
   app.once('will-quit', (event) => {
     event.preventDefault();
-    list.close();
     void downloads.destroy().finally(() => app.exit());
   });
 }
 
-// Two instances would overwrite each other's list.
+// A state file serves one process at a time.
 if (app.requestSingleInstanceLock()) void app.whenReady().then(start);
 else app.quit();

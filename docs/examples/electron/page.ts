@@ -21,4 +21,3 @@ form.addEventListener('submit', async (event) => {
   }
 });
 input.addEventListener('input', () => input.setCustomValidity(''));
-document.querySelector('#clear')!.addEventListener('click', () => downloader.clear());

@@ -7,7 +7,6 @@ window.addEventListener('message', ({ source, data, ports }) => {
 
 const downloader = {
   add: (url: string): Promise<void> => ipcRenderer.invoke('add', url),
-  clear: (): Promise<void> => ipcRenderer.invoke('clear'),
 };
 contextBridge.exposeInMainWorld('downloader', downloader);
 

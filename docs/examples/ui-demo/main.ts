@@ -13,7 +13,7 @@ const files: Record<string, SlowFile> = {
   'sample-library.zip': { size: 64 * MB, bytesPerSecond: 2.1 * MB },
   'fonts.tar.gz': { size: 18 * MB, bytesPerSecond: 1.2 * MB, failsOnce: true },
   'activity-export.csv': { size: 4.8 * MB, bytesPerSecond: 0.6 * MB, unsized: true },
-  'getting-started.mp4': { size: 41 * MB, bytesPerSecond: 2.6 * MB },
+  'getting-started.mp4': { size: 41 * MB, bytesPerSecond: 2.6 * MB, isBusyOnce: true },
   'templates.zip': { size: 27 * MB, bytesPerSecond: 1.4 * MB },
 };
 
@@ -27,15 +27,16 @@ function addAll(): void {
   }
 }
 
+let hasStarted = false;
 const page = await servePage((port) => {
   // Not before a page is open, so that the start is not missed.
-  if (downloads.snapshot().items.length === 0) addAll();
+  if (!hasStarted) addAll();
+  hasStarted = true;
   shareProgress(downloads, port);
 
   // The port can carry an app's own messages too.
   port.on('message', (message) => {
     if (message === 'add') addAll();
-    if (message === 'clear') downloads.clearFinished();
   });
 });
 console.log(`Open ${page.url} in a browser.\nFiles go to ${directory}, which Ctrl+C removes.`);

@@ -18,10 +18,10 @@ const POLICY = [
 const TYPES: Record<string, string> = { '.html': 'text/html', '.css': 'text/css', '.js': 'text/javascript' };
 
 /**
- * Serves the page, and gives `onPort` a message port for each load of it. A WebSocket carries the port's messages,
+ * Serves the page, and gives `onPort` a message port for each list on it, at each load. A WebSocket carries the port's messages,
  * as Electron would by itself.
  */
-export async function servePage(onPort: (port: MessagePort) => void) {
+export async function servePage(onPort: (port: MessagePort, path: string) => void) {
   const ui = new URL('../../../dist/ui/', import.meta.url);
   const files = new Map([
     ['/', new URL('index.html', import.meta.url)],
@@ -36,11 +36,13 @@ export async function servePage(onPort: (port: MessagePort) => void) {
     response.end(readFileSync(file));
   }).listen(0, '127.0.0.1');
   await once(server, 'listening');
-  const url = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
+  const { port } = server.address() as AddressInfo;
+  const url = `http://127.0.0.1:${port}`;
 
   // Any site that is open in the browser could otherwise connect.
-  const sockets = new WebSocketServer({ server, verifyClient: ({ origin }: { origin: string }) => origin === url });
-  sockets.on('connection', (socket) => {
+  const verifyClient = ({ origin }: { origin: string }) => origin === url || origin === `http://localhost:${port}`;
+  const sockets = new WebSocketServer({ server, verifyClient });
+  sockets.on('connection', (socket, request) => {
     const { port1, port2 } = new MessageChannel();
     port1.on('message', (message) => socket.send(JSON.stringify(message)));
     socket.on('message', (data) => {
@@ -51,7 +53,7 @@ export async function servePage(onPort: (port: MessagePort) => void) {
       }
     });
     socket.on('close', () => port1.close()).on('error', () => socket.terminate());
-    onPort(port2);
+    onPort(port2, request.url ?? '');
   });
 
   return {

@@ -12,6 +12,8 @@ export interface SlowFile {
   unsized?: boolean;
   /** The first request is refused, so that there is something to retry. */
   failsOnce?: boolean;
+  /** The first request is told to come back later. */
+  isBusyOnce?: boolean;
 }
 
 const TICK_MS = 50;
@@ -40,9 +42,9 @@ export async function serveSlowly(files: Record<string, SlowFile>) {
     const name = Object.keys(files).find((name) => request.url === `/${encodeURIComponent(name)}`);
     if (name === undefined) return void response.writeHead(404).end();
     const file = files[name];
-    if (file.failsOnce && !refused.has(file)) {
+    if ((file.failsOnce || file.isBusyOnce) && !refused.has(file)) {
       refused.add(file);
-      return void response.writeHead(403).end();
+      return void (file.failsOnce ? response.writeHead(403) : response.writeHead(503, { 'Retry-After': 12 })).end();
     }
 
     const asked = Number(/^bytes=(\d+)-$/.exec(request.headers.range ?? '')?.[1]);
