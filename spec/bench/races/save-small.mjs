@@ -1,19 +1,19 @@
-import { compareSaving, CURL_SAVING, MANAGER, UNDICI_SCRIPT } from '../harness/saving.mjs';
+import { ARIA2, compareSaving, CURL_SAVING, MANAGER, POOL_SCRIPT, writeSmallFiles } from '../harness/saving.mjs';
 
-export const title = '1,000 files of 1 to 17 KiB over HTTPS to disk, 4 at once';
+export const title = '3,000 files of 1 to 17 KiB with size and SHA-256, over HTTPS to disk, 16 at once';
 export const rounds = 3;
 
 export async function run(stage) {
   const nginx = await stage.nginx();
-  const names = Array.from({ length: 1000 }, (_, index) => `file-${index}`);
-  names.forEach((name, index) => nginx.publish(name, 1024 + 16 * index));
-  const contenders = [MANAGER, UNDICI_SCRIPT, CURL_SAVING];
+  const names = writeSmallFiles(nginx.root, 3000);
   const standings = await compareSaving(stage, {
     nginx,
     names,
-    contenders,
+    contenders: [MANAGER, POOL_SCRIPT, ARIA2, CURL_SAVING],
+    atOnce: 16,
+    isChecked: true,
     amount: names.length,
     unit: 'Files a second',
   });
-  return { table: standings.table(UNDICI_SCRIPT) };
+  return { table: standings.table(POOL_SCRIPT), goals: [standings.goal(MANAGER, POOL_SCRIPT, 1.5)] };
 }
