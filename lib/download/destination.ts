@@ -85,6 +85,7 @@ export class Destination {
     item.file = wanted;
     await this.#workspace.takeName(item, wanted);
     const stats = await existing.lookAt(wanted);
+    this.#workspace.expectsFiles = stats !== null;
     if (stats && !stats.isFile() && !stats.isSymbolicLink()) throw deviceError(wanted, 'it is not a plain file');
     if (stats && item.spec.ifExists === 'skip') return existing.skip(wanted, stats);
     if (stats && (await existing.isRight(wanted, stats))) return existing.reuse(wanted, stats);
@@ -171,8 +172,8 @@ export class Destination {
       signal.throwIfAborted();
       this.#setup.releasePlace();
       temporary = await smallFiles.write(path.dirname(file), bytes, this.#attributes(old, modified));
-      // Another process may have begun on this file meanwhile.
-      if (await quickDisk.lookAt(lockPath(file))) await this.#lockedFile();
+      // Its owner has begun on this file and must be left to it, or has died and left things to clear up.
+      if (await quickDisk.lookAt(lockPath(file))) await PartFile.remove(await this.#lockedFile());
       return await this.#move(temporary, bytes.length);
     } catch (error) {
       if (temporary) await remove(temporary).catch(() => {});
@@ -214,7 +215,8 @@ export class Destination {
     const { item } = this.#setup;
     const { isLongList, quickDisk } = this.#workspace;
     const mayBeSmall = isLongList && (item.spec.size ?? 0) <= SMALL_FILE_BYTES;
-    const isShortWay = mayBeSmall && !(await quickDisk.hasPartialFiles(file));
+    // A lock with no part beside it is found before the final step.
+    const isShortWay = mayBeSmall && !(await quickDisk.lookAt(partPath(file)));
     if (claimedFiles.has(file)) return 'another download of this process';
     claimedFiles.add(file);
     try {

@@ -105,7 +105,9 @@ export class FileCall implements Observer {
       found.span = isWhole ? { start: 0, end: Infinity, size: null } : null;
       found.validator = null;
     }
-    this.#resolve({ ...found, status, url: this.#url, header, body: this.#inbox, isDecoded, drop: this.#stop });
+    this.#resolve(
+      Object.assign(found, { status, url: this.#url, header, body: this.#inbox, isDecoded, drop: this.#stop }),
+    );
   }
 
   data(chunk: Buffer, body: BodySource): void {

@@ -13,10 +13,15 @@ import { isSourceFailure, isWrongFile, wrongFile } from './errors.js';
 import { Resource } from './resource.js';
 import { type Mirror, Mirrors } from './mirrors.js';
 import type { DownloadResult } from './types.js';
+import { Workspace } from './workspace.js';
 
 /** One run of one item, until its file is in place, it fails or it is stopped. Its files are closed when it ends. */
 export async function runJob(setup: JobSetup): Promise<DownloadResult> {
-  const { item, signal, settings } = setup;
+  const { item, settings } = setup;
+  if (!settings.staged && (await Workspace.of(setup).isPlainlyThere(item))) {
+    return toResult({ file: item.spec.to!, size: item.spec.size!, fetched: false }, item.url);
+  }
+  const { signal } = setup;
   const destination = new Destination(setup);
   try {
     signal.throwIfAborted();

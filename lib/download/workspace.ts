@@ -1,9 +1,9 @@
 import path from 'node:path';
-import { deviceError } from './disk/files.js';
+import { SMALL_FILE_BYTES, deviceError } from './disk/files.js';
 import { QuickDisk } from './disk/quick-disk.js';
 import { SmallFiles } from './disk/small-files.js';
 import { foldedPath, isOneName } from './disk/spelling.js';
-import { sweepTemporaries } from './disk/temporary.js';
+import { sweepFolder } from './disk/temporary.js';
 import type { Item } from './item.js';
 import type { JobSetup } from './job-setup.js';
 import { Numbering } from './numbering.js';
@@ -14,21 +14,24 @@ const MAX_SWEPT_FOLDERS = 10_000;
 
 const workspaces = new WeakMap<object, Workspace>();
 /** Each `download()` has a manager of its own, and must not list a large folder anew. */
-const sweptByLoneDownloads = new Set<string>();
+const sweptByLoneDownloads = new Map<string, boolean>();
 
 /** What the runs of one manager share on disk. */
 export class Workspace {
   readonly quickDisk = new QuickDisk();
   readonly smallFiles = new SmallFiles();
   readonly numbering = new Numbering();
+  /** Whether the last file that was looked for was there, so that the next is likely to be. */
+  expectsFiles = false;
   readonly #items: ReadonlyMap<number, Item>;
-  readonly #swept: Set<string>;
+  /** By folder, whether it is known to have held no lock. */
+  readonly #swept: Map<string, boolean>;
   /** By folded path, the id of the item that has the name. */
   readonly #names = new Map<string, number>();
 
   private constructor({ board, settings }: JobSetup) {
     this.#items = board.items;
-    this.#swept = settings.sharesConnections ? sweptByLoneDownloads : new Set();
+    this.#swept = settings.sharesConnections ? sweptByLoneDownloads : new Map();
     for (const { id, file, state } of this.#items.values()) {
       if (file && state === 'finished') this.#names.set(foldedPath(file), id);
     }
@@ -49,21 +52,43 @@ export class Workspace {
     const folder = path.dirname(file);
     if (this.#swept.has(folder)) return null;
     if (this.#swept.size >= MAX_SWEPT_FOLDERS) this.#swept.clear();
-    this.#swept.add(folder);
-    return sweepTemporaries(folder);
+    this.#swept.set(folder, false);
+    return sweepFolder(folder).then(({ hasLocks }) => void this.#swept.set(folder, !hasLocks));
+  }
+
+  /**
+   * All that a second run over a long list has to do for most items: whether a small file is there and right, with
+   * nothing to clear up beside it. False leaves the question open.
+   */
+  async isPlainlyThere(item: Item): Promise<boolean> {
+    const { to, size, checksum, mode } = item.spec;
+    if (!this.expectsFiles || !to || !checksum || !size || size > SMALL_FILE_BYTES || mode !== null) return false;
+    if (!this.isLongList || item.isStaged || !this.#swept.get(path.dirname(to))) return false;
+    if (this.#rivalFor(item, to)) return false;
+    try {
+      return (await this.quickDisk.digest(to, size, checksum.algorithm)) === checksum.hex;
+    } catch {
+      return false;
+    }
   }
 
   /** Throws if another item has this very file under another spelling, so that one would replace the other. */
   async takeName(item: Item, file: string): Promise<void> {
+    const rival = this.#rivalFor(item, file);
+    if (rival && (await isOneName(file, rival))) {
+      throw deviceError(file, `this folder takes it for ${rival}, which another item has; choose another name`);
+    }
+  }
+
+  /** Another item's spelling of `file`. If no item has the name, it becomes this one's. */
+  #rivalFor(item: Item, file: string): string | null {
     const key = foldedPath(file);
     const other = this.#items.get(this.#names.get(key) ?? 0);
-    const isGone = !other?.file || other.state === 'cancelled' || other.state === 'failed';
-    if (isGone || other === item || foldedPath(other.file!) !== key) {
-      this.#forgetClearedItems();
-      this.#names.set(key, item.id);
-    } else if (other.file !== file && (await isOneName(file, other.file!))) {
-      throw deviceError(file, `this folder takes it for ${other.file}, which another item has; choose another name`);
-    }
+    const isLive = other && other !== item && other.state !== 'cancelled' && other.state !== 'failed';
+    if (isLive && other.file && foldedPath(other.file) === key) return other.file === file ? null : other.file;
+    this.#forgetClearedItems();
+    this.#names.set(key, item.id);
+    return null;
   }
 
   #forgetClearedItems(): void {

@@ -1,10 +1,13 @@
 import { hash } from 'node:crypto';
 import fs, { type Stats } from 'node:fs';
-import { SMALL_FILE_BYTES, hasCode, lockPath, partPath, sidecarPath } from './files.js';
+import { SMALL_FILE_BYTES, hasCode } from './files.js';
 import { lookAt, moveOver } from './final-file.js';
 import { Pace } from './pace.js';
 
 const MAY_BE_MISSING = { throwIfNoEntry: false } as const;
+
+/** Opening a pipe must not wait for a writer. */
+const READ_FLAGS = fs.constants.O_RDONLY | fs.constants.O_NONBLOCK;
 
 let readBuffer: Buffer | undefined;
 
@@ -17,17 +20,27 @@ function lookAtSync(file: string): Stats | null {
   }
 }
 
-/** Reads a byte more than `size`, so that a file which has grown gets another digest. */
-function digestSync(file: string, size: number, algorithm: string): string {
+/** Reads a byte more than `size`, to see whether the file is longer. */
+function digestSync(file: string, size: number, algorithm: string): string | null {
   const buffer = (readBuffer ??= Buffer.allocUnsafeSlow(SMALL_FILE_BYTES + 1));
-  const descriptor = fs.openSync(file, 'r');
+  const descriptor = fs.openSync(file, READ_FLAGS);
   try {
     let [length, read] = [0, 0];
     do length += read = fs.readSync(descriptor, buffer, length, size + 1 - length, length);
     while (read > 0 && length < size);
-    return hash(algorithm, buffer.subarray(0, length));
+    return length === size ? hash(algorithm, buffer.subarray(0, length)) : null;
   } finally {
     fs.closeSync(descriptor);
+  }
+}
+
+async function digestPooled(file: string, size: number, algorithm: string): Promise<string | null> {
+  const handle = await fs.promises.open(file, READ_FLAGS);
+  try {
+    const stats = await handle.stat();
+    return stats.isFile() && stats.size === size ? hash(algorithm, await handle.readFile()) : null;
+  } finally {
+    await handle.close();
   }
 }
 
@@ -44,20 +57,11 @@ export class QuickDisk {
     );
   }
 
-  /** Whether a download of `file` is running or has left anything. */
-  hasPartialFiles(file: string): Promise<boolean> {
-    const paths = [lockPath(file), partPath(file), sidecarPath(file)];
-    return this.#looking.run(
-      () => paths.some(lookAtSync),
-      async () => (await Promise.all(paths.map(lookAt))).some(Boolean),
-    );
-  }
-
-  /** The digest, in hex, of a small file that was seen to have `size` bytes. */
-  digest(file: string, size: number, algorithm: string): Promise<string> {
+  /** The digest, in hex, of a small file; `null` unless it has `size` bytes. */
+  digest(file: string, size: number, algorithm: string): Promise<string | null> {
     return this.#reading.run(
       () => digestSync(file, size, algorithm),
-      async () => hash(algorithm, await fs.promises.readFile(file)),
+      () => digestPooled(file, size, algorithm),
     );
   }
 

@@ -2,7 +2,7 @@ import { createHash, randomBytes } from 'node:crypto';
 import { lstat, opendir } from 'node:fs/promises';
 import path from 'node:path';
 import { livenessOf, ownIdentity } from './process-identity.js';
-import { remove } from './files.js';
+import { lockPath, remove } from './files.js';
 
 /** Host, pid, start time and a count; see docs/sidecar-format.md. No name that a server chooses starts with a dot. */
 const NAME = /^\.qhttp-([\da-f]{8})-([1-9]\d{0,9})-(\d*)-[\da-f]{8}-\d+\.tmp/;
@@ -23,14 +23,19 @@ export function temporaryPath(folder: string): string {
   return `${folder}${path.sep}${prefix}-${++count}.tmp`;
 }
 
-/** Removes the temporary files that ended processes left in `folder`. Never fails: no download depends on it. */
-export async function sweepTemporaries(folder: string): Promise<void> {
-  for (const name of await temporariesIn(folder).catch(() => [])) {
-    await removeIfAbandoned(folder, name).catch(() => {});
-  }
+/**
+ * Removes the temporary files that ended processes left in `folder`, and says whether it may hold any lock.
+ * Never fails: no download depends on it.
+ */
+export async function sweepFolder(folder: string): Promise<{ hasLocks: boolean }> {
+  const names = await leftoversIn(folder).catch(() => null);
+  for (const name of names ?? []) if (NAME.test(name)) await removeIfAbandoned(folder, name).catch(() => {});
+  return { hasLocks: names?.some(isLock) ?? true };
 }
 
-async function temporariesIn(folder: string): Promise<string[]> {
+const isLock = (name: string): boolean => name.endsWith(lockPath(''));
+
+async function leftoversIn(folder: string): Promise<string[]> {
   const names: string[] = [];
   const listing = await opendir(folder, { bufferSize: ENTRIES_AT_ONCE });
   try {
@@ -38,7 +43,8 @@ async function temporariesIn(folder: string): Promise<string[]> {
       // Only the first of each lot goes to the disk. The others are in memory, and need no promise each.
       const entry = index % ENTRIES_AT_ONCE === 0 ? await listing.read() : listing.readSync();
       if (!entry) return names;
-      if (NAME.test(entry.name) && !(prefix && entry.name.startsWith(prefix))) names.push(entry.name);
+      const { name } = entry;
+      if (isLock(name) || (NAME.test(name) && !(prefix && name.startsWith(prefix)))) names.push(name);
     }
   } finally {
     await listing.close();
