@@ -52,7 +52,7 @@ export class SegmentWriter {
   /** Completes the file. `first` starts at its first missing byte and is known to belong to it. */
   async fill(first: FileResponse): Promise<void> {
     const { signal } = this.#setup;
-    const isSplittable = first.status === 206 && isJoinable(this.#part.provenance);
+    const isSplittable = first.status === 206 && !first.isDecoded && isJoinable(this.#part.provenance);
     const segments = isSplittable ? this.#segments : 1;
     const [piece = { start: 0, end: 0 }, ...others] = missingPieces(this.#part.ranges, this.#size, segments);
     this.#pieces = others;

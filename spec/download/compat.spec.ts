@@ -3,7 +3,7 @@ import { assert } from 'chai';
 import { useFixture } from './support/fixture.js';
 import { file, sha256 } from './support/server.js';
 
-// Version 0.1.0 wrote these files. Every later version must go on from them, so they are never written anew.
+// Version 0.1.0 wrote these files, but for weak.txt's. Every later version must go on from them, so they are never written anew.
 describe('partial downloads with a version 1 sidecar', () => {
   const fixture = useFixture();
   const content = Array.from({ length: 1000 }, (_, index) => `${index},`)
@@ -24,4 +24,18 @@ describe('partial downloads with a version 1 sidecar', () => {
     assert.equal(server.requests[0].ifRange, '"v1"');
     fixture.assertHolds({ 'plain.txt': content, 'summed.txt': content });
   });
+
+  for (const [etag, ranges] of [['W/"v1"', ['bytes=400-']], ['W/"v2"', ['bytes=400-', null]]]) {
+    it(`heed the optional fields, when the server now has ${etag}`, async () => {
+      for (const name of ['weak.txt.part', 'weak.txt.part.json']) {
+        cpSync(new URL(`../compat/partial-v1/${name}`, import.meta.url), fixture.path(name));
+      }
+      const headers = { etag, 'last-modified': 'Tue, 01 Sep 2020 10:00:00 GMT' };
+      const server = await fixture.serve(file(content, { etag: null, headers }));
+      // Its hash is that of the query with `%27`, though the apostrophe is sent as it is.
+      await fixture.download("http://downloads.example/weak.txt?name=it's", { proxy: server.origin });
+      assert.deepEqual(server.ranges(), ranges);
+      fixture.assertHolds({ 'weak.txt': content });
+    });
+  }
 });

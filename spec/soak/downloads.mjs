@@ -1,6 +1,6 @@
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readFileSync, rmSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { DownloadManager } from 'qhttp-ts';
@@ -16,8 +16,42 @@ export async function downloadAll(job) {
     const checksum = id % 2 ? `sha256:${digestOf(fileOf(id, 1))}` : undefined;
     downloads.add(`${url}/file/${id}`, { to: `${id}.bin`, checksum });
   }
+  const meddled = new Set();
+  // Another program empties some partial files, once each. Those items may fail, and then are asked for again.
+  downloads.on('progress', ({ items }) => {
+    for (const { id, file, state, done } of job.meddles ? items : []) {
+      if (id % 3 !== 0 || state !== 'running' || done === 0 || meddled.has(id)) continue;
+      try {
+        truncateSync(`${file}.part`);
+        meddled.add(id);
+      } catch (error) {
+        if (error.code !== 'ENOENT') throw error;
+      }
+    }
+  });
+  downloads.on('finished', (id, error) => error && meddled.has(id) && /another program/.test(error.message) && downloads.resume(id));
   await downloads.wait().catch((error) => console.error(error));
   await downloads.destroy();
+  return meddled.size;
+}
+
+/** Fetches one file as several items that the server names alike, pausing each once. Gives how many came out wrong. */
+export async function downloadTwins({ url, directory, from }) {
+  const id = 10 + 20 * from;
+  const downloads = new DownloadManager({ directory, concurrency: 2, retry: 20, idleTimeout: 3000, proxy: null });
+  const ids = [1, 2, 3].map(() => downloads.add(`${url}/file/${id}`));
+  const paused = new Set();
+  downloads.on('progress', ({ items }) => {
+    for (const item of items) {
+      if (item.state === 'paused') downloads.resume(item.id);
+      else if (item.done > 0 && !paused.has(item.id) && downloads.pause(item.id)) paused.add(item.id);
+    }
+  });
+  const files = new Set((await Promise.all(ids.map((each) => downloads.wait(each)))).map(({ file }) => file));
+  await downloads.destroy();
+  const right = [...files].filter((file) => readFileSync(file).equals(fileOf(id, 1)));
+  for (const file of files) rmSync(file);
+  return ids.length - right.length;
 }
 
 /** Looks at the files under their final names, each of which must be one whole version. */

@@ -8,7 +8,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { randomFrom } from './content.mjs';
-import { checkFiles, downloadAll, downloadThroughKills } from './downloads.mjs';
+import { checkFiles, downloadAll, downloadThroughKills, downloadTwins } from './downloads.mjs';
 import { createLanes, sendAll } from './requests.mjs';
 
 const STEPS = 10;
@@ -73,11 +73,13 @@ const part = (total, step) => {
 const started = performance.now();
 const ownDownloads = Math.floor(downloads / 2);
 const held = [];
+let [emptied, wrongTwins] = [0, 0];
 for (let step = 0; step < STEPS && problems.hangs === 0; step++) {
   await withinTime(
     Promise.all([
       sendAll(lanes, part(requests, step), tally),
-      downloadAll({ url, directory, ...part(ownDownloads, step) }),
+      downloadAll({ url, directory, meddles: true, ...part(ownDownloads, step) }).then((count) => (emptied += count)),
+      downloadTwins({ url, directory, from: step }).then((count) => (wrongTwins += count)),
     ]),
   );
   if (problems.hangs === 0) held.push(await holdings());
@@ -97,12 +99,13 @@ const growth = (key) => held.at(-1)?.[key] - held.at(2)?.[key];
 const sorted = (object) => Object.entries(object).sort();
 const print = (title, rows) =>
   console.log(`\n${title}\n${rows.map(([name, n]) => `${String(n).padStart(9)}  ${name}`).join('\n')}`);
-print('Faults injected', [...sorted(counts), ['download process killed', killed.kills]]);
+print('Faults injected', [...sorted(counts), ['partial file emptied', emptied], ['download process killed', killed.kills]]);
 print('Requests', [['succeeded', tally.succeeded], ...sorted(failures)]);
 const mustBeZero = Object.entries({
   'requests with wrong bytes': tally.wrong,
   'requests that failed and met no fault': hasFailed.reduce((sum, flag) => sum + flag, 0),
   'files with wrong bytes': files.wrong,
+  'items for one URL without a right file of their own': wrongTwins,
   'downloads that did not complete': files.missing,
   'partial files, sidecars and locks left': readdirSync(directory).filter((name) => !name.endsWith('.bin')).length,
   hangs: problems.hangs,

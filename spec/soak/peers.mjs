@@ -6,6 +6,8 @@ import { gzipSync } from 'node:zlib';
 import { bodyOf, fileOf, isChanging, randomFrom } from './content.mjs';
 import { createRelay } from './relay.mjs';
 
+const MODIFIED = 'Tue, 01 Sep 2020 10:00:00 GMT';
+
 const log = { counts: {}, faulted: new Set() };
 const requested = new Set();
 
@@ -22,12 +24,16 @@ function serveFile(id, request, response) {
   const version = isChanging(id) && requested.has(id) ? 2 : 1;
   requested.add(id);
   const file = fileOf(id, version);
-  const etag = `"${id}-${version}"`;
-  response.setHeader('etag', etag).setHeader('accept-ranges', 'bytes');
+  // Half of the files that change keep their date and size, and show it only by a weak ETag.
+  const isWeak = id % 8 === 4;
+  const etag = `${isWeak ? 'W/' : ''}"${id}-${version}"`;
+  const validator = isWeak ? MODIFIED : etag;
+  response.setHeader('etag', etag).setHeader('last-modified', MODIFIED).setHeader('accept-ranges', 'bytes');
   const range = /^bytes=(\d+)-(\d*)$/.exec(request.headers.range ?? '');
-  const isOutdated = (request.headers['if-range'] ?? etag) !== etag;
+  const isOutdated = (request.headers['if-range'] ?? validator) !== validator;
   const count = (kind) => (log.counts[kind] = (log.counts[kind] ?? 0) + 1);
   if (isOutdated) count('file: changed on the server between two parts');
+  if (range && isWeak && version === 2) count('file: a range asked for after only the weak ETag changed');
   if (!range || isOutdated || Number(range[1]) >= file.length) return response.end(file);
   const [start, end] = [Number(range[1]), Math.min(Number(range[2] || Infinity), file.length - 1)];
   response.statusCode = 206;
