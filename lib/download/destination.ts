@@ -15,6 +15,7 @@ import {
 import { lookAt, moveIfFree, moveOver } from './disk/final-file.js';
 import { Lock } from './disk/lock.js';
 import { PartFile } from './disk/part-file.js';
+import { reserve, unreserve } from './disk/reservations.js';
 import { type Provenance, readSidecar } from './disk/sidecar.js';
 import { ExistingFiles, type SavedFile } from './existing-file.js';
 import type { JobSetup } from './job-setup.js';
@@ -36,9 +37,6 @@ interface Claim {
   /** The file that is to be replaced. */
   old: Stats | null;
 }
-
-/** The files that this process has claimed, with or without a lock. */
-const claimedFiles = new Set<string>();
 
 /** An item's place on disk during one run: which name it gets, the lock on it, and the step to the final name. */
 export class Destination {
@@ -115,7 +113,6 @@ export class Destination {
         if (staged) return staged;
         if (await existing.lookAt(stagedPath(file))) continue;
       }
-      if (claimedFiles.has(file)) continue;
       const sidecar = (await existing.lookAt(sidecarPath(file))) && (await readSidecar(file));
       // A failed item's bytes are free for a second `add` of its URL, which is one way to try again.
       const owners = sidecar && file !== earlier ? otherOwners(item, file, board.items.values()) : [];
@@ -205,7 +202,7 @@ export class Destination {
     if (part) await part.close().catch(() => {});
     this.part = this.#claim = null;
     if (claim?.lock) await claim.lock.release();
-    if (claim) claimedFiles.delete(claim.file);
+    if (claim) unreserve(claim.file);
     const sweeping = item.file && this.#workspace.sweep(item.file);
     if (sweeping) await sweeping;
   }
@@ -215,20 +212,19 @@ export class Destination {
     const { item } = this.#setup;
     const { isLongList, quickDisk } = this.#workspace;
     const mayBeSmall = isLongList && (item.spec.size ?? 0) <= SMALL_FILE_BYTES;
-    // A lock with no part beside it is found before the final step.
-    const isShortWay = mayBeSmall && !(await quickDisk.lookAt(partPath(file)));
-    if (claimedFiles.has(file)) return 'another download of this process';
-    claimedFiles.add(file);
+    if (!(await reserve(file))) return 'another download of this process';
     try {
+      // A lock with no part beside it is found before the final step.
+      const isShortWay = mayBeSmall && !(await quickDisk.lookAt(partPath(file)));
       const lock = isShortWay ? null : await this.#acquire(file);
       if (typeof lock === 'string') return lock;
       this.#claim = { wanted, file, lock, old };
     } finally {
-      if (!this.#claim) claimedFiles.delete(file);
+      if (!this.#claim) unreserve(file);
     }
     item.file = file;
     item.isStaged = false;
-    if (!isShortWay) this.part = await PartFile.reopen(file);
+    if (!this.isShortWay) this.part = await PartFile.reopen(file);
     if (this.part) item.partialSource = this.part.provenance.source;
     return null;
   }
@@ -272,9 +268,8 @@ export class Destination {
     signal.throwIfAborted();
     item.isCommitting = true;
     if (ifExists === 'rename') {
-      const moveTo = async (free: string): Promise<boolean> =>
-        staged ? !(await lookAt(free)) && moveIfFree(from, stagedPath(free)) : moveIfFree(from, free);
-      for (let number = 0; !(await moveTo(file)); number++) file = numberedPath(wanted, number);
+      for (let number = 0; !(await this.#moveIfFree(from, file)); number++) file = numberedPath(wanted, number);
+      this.#workspace.noteName(item, file);
     } else if (ifExists !== 'skip' || staged) {
       const to = staged ? stagedPath(file) : file;
       await (this.isShortWay ? this.#workspace.quickDisk.moveOver(from, to) : moveOver(from, to));
@@ -285,6 +280,17 @@ export class Destination {
     }
     item.isStaged = staged;
     return { file, size, fetched: true };
+  }
+
+  async #moveIfFree(from: string, file: string): Promise<boolean> {
+    const isClaimed = file === this.#claim!.file;
+    if (!isClaimed && !(await reserve(file))) return false;
+    try {
+      if (!this.#setup.settings.staged) return await moveIfFree(from, file);
+      return !(await lookAt(file)) && (await moveIfFree(from, stagedPath(file)));
+    } finally {
+      if (!isClaimed) unreserve(file);
+    }
   }
 }
 

@@ -80,6 +80,11 @@ export class Workspace {
     }
   }
 
+  /** For an item that has found itself a free name. */
+  noteName(item: Item, file: string): void {
+    this.#rivalFor(item, file);
+  }
+
   /** Another item's spelling of `file`. If no item has the name, it becomes this one's. */
   #rivalFor(item: Item, file: string): string | null {
     const key = foldedPath(file);

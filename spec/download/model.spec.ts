@@ -93,10 +93,12 @@ describe('downloads under random faults, pauses and cancellations', () => {
     const done = manager.wait().then(() => true, () => true);
     while (!(await Promise.race([done, sleep(20)]))) manager.resumeAll();
 
-    assert.deepEqual(finished.filter((id) => id <= 3).toSorted(), [1, 2, 3]);
+    // An item that failed and was resumed ends again.
+    const isMeddled = faults.some(({ meddle }) => meddle);
+    assert.deepEqual([...(isMeddled ? new Set(finished) : finished)].filter((id) => id <= 3).toSorted(), [1, 2, 3]);
     const failed = manager.snapshot().items.filter(({ state }) => state === 'failed');
     for (const { error } of failed) assert.match(error.message, /another program changed/);
-    assert(failed.length === 0 || faults.some(({ meddle }) => meddle));
+    assert(failed.length === 0 || isMeddled);
     const saved = manager.snapshot().items.filter(({ state }) => state === 'finished');
     const names = saved.map(({ file }) => basename(file));
     // Under a checksum, a file that is there serves every item that asks for it.

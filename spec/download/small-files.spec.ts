@@ -72,6 +72,7 @@ describe('the small files of a long list', () => {
     it(`give up their place while the disk is slow, but only ${room} of ${size} bytes`, async () => {
       const release = holdSyncs();
       const { server, manager } = await start(room + 10, { size, concurrency: 2 });
+      afterTest(release);
       const waiting = () => countsOf(manager).verifying;
       await until(() => waiting() === room + 2 || countsOf(manager).queued === 0);
       assert.equal(waiting(), room + 2);
@@ -86,6 +87,7 @@ describe('the small files of a long list', () => {
   it('leave nothing when they are cancelled while they wait for the disk', async () => {
     const release = holdSyncs();
     const { manager } = await start(20);
+    afterTest(release);
     await until(() => countsOf(manager).verifying === 20);
     manager.cancelAll();
     release();
