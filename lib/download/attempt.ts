@@ -3,7 +3,7 @@ import { QHttpError } from '../message/errors.js';
 import { formatChecksum } from './checksum.js';
 import type { JobSetup } from './job-setup.js';
 import type { Destination } from './destination.js';
-import { SMALL_FILE_BYTES, sidecarPath } from './disk/files.js';
+import { SMALL_FILE_BYTES, sidecarPath } from '../transfers/disk/files.js';
 import type { PartFile } from './disk/part-file.js';
 import { type Provenance, finalHash, readSidecar, sourceHash } from './disk/sidecar.js';
 import { Mismatch, downloadError, isSourceFailure, wrongFile } from './errors.js';

@@ -3,7 +3,7 @@ import path from 'node:path';
 import { aFewAtOnce } from '../transfers/pace.js';
 import { formatChecksum } from './checksum.js';
 import { likelyFile, ownSources } from './partial-files.js';
-import { hasCode, partPath, stagedPath, toDeviceError } from './disk/files.js';
+import { hasCode, partPath, stagedPath, toDeviceError } from '../transfers/disk/files.js';
 import { hasChecksum, lookAt } from './disk/final-file.js';
 import { readSidecar } from './disk/sidecar.js';
 import type { Item } from './item.js';

@@ -4,7 +4,7 @@ import type { QHttpError } from '../message/errors.js';
 import type { TransferList } from '../transfers/list.js';
 import { aFewAtOnce } from '../transfers/pace.js';
 import { syncFolder } from '../transfers/sync-folder.js';
-import { deviceError, nullIfMissing, stagedPath, toDeviceError } from './disk/files.js';
+import { deviceError, nullIfMissing, stagedPath, toDeviceError } from '../transfers/disk/files.js';
 import { hasChecksum, lookAt, moveOver } from './disk/final-file.js';
 import type { Item } from './item.js';
 import type { ManagerSettings } from './options.js';

@@ -11,9 +11,9 @@ import {
   remove,
   sidecarPath,
   stagedPath,
-} from './disk/files.js';
+} from '../transfers/disk/files.js';
 import { lookAt, moveIfFree, moveOver } from './disk/final-file.js';
-import { Lock } from './disk/lock.js';
+import { Lock } from '../transfers/disk/lock.js';
 import { PartFile } from './disk/part-file.js';
 import { reserve, unreserve } from './disk/reservations.js';
 import { type Provenance, readSidecar } from './disk/sidecar.js';
@@ -23,8 +23,6 @@ import { numberedPath } from './numbering.js';
 import { otherOwners } from './partial-files.js';
 import { parseDate } from './representation.js';
 import { Workspace } from './workspace.js';
-
-export { likelyFile, removePartialFiles } from './partial-files.js';
 
 /** Whether partial files that are found under a name may be continued or replaced by this item. */
 export type IsOwn = (provenance: Provenance) => boolean;
@@ -89,13 +87,18 @@ export class Destination {
     if (stats && (await existing.isRight(wanted, stats))) return existing.reuse(wanted, stats);
     const staged = settings.staged && (await existing.staged(wanted, item.isStaged && earlier === wanted));
     if (staged) return staged;
-    const owner = await this.#take(wanted, wanted, stats);
-    if (owner) throw takenError(wanted, owner);
-    return null;
+    if (!(await reserve(wanted))) throw takenError(wanted, 'another download of this process');
+    try {
+      const owner = await this.#take(wanted, wanted, stats);
+      if (owner) throw takenError(wanted, owner);
+      return null;
+    } finally {
+      if (!this.#claim) unreserve(wanted);
+    }
   }
 
   async #claimFreeName(wanted: string, earlier: string | null, isOwn: IsOwn): Promise<SavedFile | null> {
-    const { item, signal, settings, board } = this.#setup;
+    const { item, signal, settings } = this.#setup;
     const { existing } = this;
     const { numbering } = this.#workspace;
     const candidates = numbering.candidates(wanted, item.spec.checksum, signal);
@@ -113,12 +116,22 @@ export class Destination {
         if (staged) return staged;
         if (await existing.lookAt(stagedPath(file))) continue;
       }
-      const sidecar = (await existing.lookAt(sidecarPath(file))) && (await readSidecar(file));
-      // A failed item's bytes are free for a second `add` of its URL, which is one way to try again.
-      const owners = sidecar && file !== earlier ? otherOwners(item, file, board.items.values()) : [];
-      if (owners.some(({ state }) => state !== 'failed')) continue;
-      if ((!sidecar || isOwn(sidecar)) && !(await this.#take(wanted, file, null))) return null;
+      // Reserved first, or another item could leave partial files between our look and our claim.
+      if (!(await reserve(file))) continue;
+      try {
+        if ((await this.#hasNoOthersBytes(file, isOwn)) && !(await this.#take(wanted, file, null))) return null;
+      } finally {
+        if (!this.#claim) unreserve(file);
+      }
     }
+  }
+
+  async #hasNoOthersBytes(file: string, isOwn: IsOwn): Promise<boolean> {
+    const { item, board } = this.#setup;
+    const sidecar = (await this.existing.lookAt(sidecarPath(file))) && (await readSidecar(file));
+    if (!sidecar) return true;
+    // A failed item's bytes are free for a second `add` of its URL, which is one way to try again.
+    return isOwn(sidecar) && otherOwners(item, file, board.items.values()).every(({ state }) => state === 'failed');
   }
 
   /** Keeps the file that is there, since the server has no newer one. */
@@ -187,6 +200,7 @@ export class Destination {
     this.part = null;
     await part.close();
     await PartFile.remove(await this.#lockedFile());
+    this.#setup.item.partialSource = null;
   }
 
   /** Saves what there is for a later run and lets go of the name. Never fails: the run's own outcome matters more. */
@@ -196,8 +210,8 @@ export class Destination {
     const claim = this.#claim;
     if (part && (await claim?.lock?.isHeld().catch(() => false))) {
       const isWorthKeeping = part.done > 0 && !part.isDecoded && (await part.isIntact().catch(() => true));
-      await (isWorthKeeping ? part.save() : this.discard()).catch(() => {});
       item.partialSource = part.provenance.source;
+      await (isWorthKeeping ? part.save() : this.discard()).catch(() => {});
     }
     if (part) await part.close().catch(() => {});
     this.part = this.#claim = null;
@@ -207,24 +221,19 @@ export class Destination {
     if (sweeping) await sweeping;
   }
 
-  /** Gives the owner if the name is taken. */
+  /** Claims a name that we have reserved, or gives the process that has it. */
   async #take(wanted: string, file: string, old: Stats | null): Promise<string | null> {
     const { item } = this.#setup;
     const { isLongList, quickDisk } = this.#workspace;
     const mayBeSmall = isLongList && (item.spec.size ?? 0) <= SMALL_FILE_BYTES;
-    if (!(await reserve(file))) return 'another download of this process';
-    try {
-      // A lock with no part beside it is found before the final step.
-      const isShortWay = mayBeSmall && !(await quickDisk.lookAt(partPath(file)));
-      const lock = isShortWay ? null : await this.#acquire(file);
-      if (typeof lock === 'string') return lock;
-      this.#claim = { wanted, file, lock, old };
-    } finally {
-      if (!this.#claim) unreserve(file);
-    }
+    // A lock with no part beside it is found before the final step.
+    const isShortWay = mayBeSmall && !(await quickDisk.lookAt(partPath(file)));
+    const lock = isShortWay ? null : await this.#acquire(file);
+    if (typeof lock === 'string') return lock;
+    this.#claim = { wanted, file, lock, old };
     item.file = file;
     item.isStaged = false;
-    if (!this.isShortWay) this.part = await PartFile.reopen(file);
+    if (lock) this.part = await PartFile.reopen(file);
     if (this.part) item.partialSource = this.part.provenance.source;
     return null;
   }

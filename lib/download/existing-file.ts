@@ -1,9 +1,9 @@
 import type { Stats } from 'node:fs';
 import { chmod } from 'node:fs/promises';
 import { formatChecksum } from './checksum.js';
-import { SMALL_FILE_BYTES, deviceError, lockPath, partPath, remove, stagedPath } from './disk/files.js';
+import { SMALL_FILE_BYTES, deviceError, lockPath, partPath, remove, stagedPath } from '../transfers/disk/files.js';
 import { fileDigest, lookAt } from './disk/final-file.js';
-import { Lock } from './disk/lock.js';
+import { Lock } from '../transfers/disk/lock.js';
 import { PartFile } from './disk/part-file.js';
 import { wrongFileOnDisk } from './errors.js';
 import type { JobSetup } from './job-setup.js';

@@ -13,7 +13,7 @@ import type { BodySource } from '../streams/body-source.js';
 import type { Response } from '../transport/seam.js';
 import { Decoding } from './decoding.js';
 import { Inbox } from './inbox.js';
-import type { LoginQuestions } from './login-questions.js';
+import type { LoginQuestions } from '../transfers/login-questions.js';
 import type { HeaderPairs } from './options.js';
 import { type Representation, readRepresentation } from './representation.js';
 

@@ -5,8 +5,8 @@ import { type Checksum, formatChecksum } from './checksum.js';
 import type { JobSetup } from './job-setup.js';
 import { Destination } from './destination.js';
 import type { SavedFile } from './existing-file.js';
-import { likelyFile } from './partial-files.js';
-import { toDeviceError } from './disk/files.js';
+import { likelyFile, removeOwnPartialFiles } from './partial-files.js';
+import { toDeviceError } from '../transfers/disk/files.js';
 import type { PartFile } from './disk/part-file.js';
 import { readSidecar, sourceHash } from './disk/sidecar.js';
 import { isSourceFailure, isWrongFile, wrongFile } from './errors.js';
@@ -21,7 +21,15 @@ export async function runJob(setup: JobSetup): Promise<DownloadResult> {
   if (!settings.staged && (await Workspace.of(setup).isPlainlyThere(item))) {
     return toResult({ file: item.spec.to!, size: item.spec.size!, fetched: false }, item.url);
   }
-  const { signal } = setup;
+  const earlier = item.partialSource && item.file;
+  const result = await claimAndFetch(setup);
+  // The bytes of an earlier run are of no more use if the file was there after all, or now has another name.
+  if (earlier) await removeOwnPartialFiles(item, earlier, setup.board.items.values()).catch(() => {});
+  return result;
+}
+
+async function claimAndFetch(setup: JobSetup): Promise<DownloadResult> {
+  const { item, signal, settings } = setup;
   const destination = new Destination(setup);
   try {
     signal.throwIfAborted();

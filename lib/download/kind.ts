@@ -7,7 +7,7 @@ import { aFewAtOnce, inSlices } from '../transfers/pace.js';
 import type { RunControls } from '../transfers/run.js';
 import { formatChecksum } from './checksum.js';
 import { likelyFile, removePartialFiles } from './partial-files.js';
-import { hasCode, partPath, remove, stagedPath } from './disk/files.js';
+import { hasCode, partPath, remove, stagedPath } from '../transfers/disk/files.js';
 import { Item } from './item.js';
 import { runJob } from './job.js';
 import { type ManagerSettings, pathInside, toItemSpec } from './options.js';

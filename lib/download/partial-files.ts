@@ -1,7 +1,7 @@
 import path from 'node:path';
-import { hasCode, partPath } from './disk/files.js';
+import { hasCode, partPath } from '../transfers/disk/files.js';
 import { lookAt } from './disk/final-file.js';
-import { Lock } from './disk/lock.js';
+import { Lock } from '../transfers/disk/lock.js';
 import { PartFile } from './disk/part-file.js';
 import { readSidecar, sourceHash } from './disk/sidecar.js';
 import { chooseFileName } from './file-name.js';
@@ -22,7 +22,7 @@ export function likelyFile({ wantedFile }: Item, url: URL, directory: string): s
 export function otherOwners(item: Item, file: string, items: Iterable<Item>): Item[] {
   const owners: Item[] = [];
   for (const other of items) {
-    if (other.file !== file || other === item || other.partialSource === null) continue;
+    if (other.file !== file || other.id === item.id || other.partialSource === null) continue;
     if (other.state !== 'finished' && other.state !== 'cancelled') owners.push(other);
   }
   return owners;
@@ -31,7 +31,12 @@ export function otherOwners(item: Item, file: string, items: Iterable<Item>): It
 /** Removes what a cancelled item left, also in an earlier process, unless another download has made it its own. */
 export async function removePartialFiles(item: Item, directory: string, items: Iterable<Item> = []): Promise<void> {
   const file = item.file ?? (item.url && likelyFile(item, item.url, directory));
-  if (!file || !(await lookAt(partPath(file)))) return;
+  if (file) await removeOwnPartialFiles(item, file, items);
+}
+
+/** Removes the partial files under `file`, if they are this item's and no other's. */
+export async function removeOwnPartialFiles(item: Item, file: string, items: Iterable<Item>): Promise<void> {
+  if (!(await lookAt(partPath(file)))) return;
   if (otherOwners(item, file, items).some(({ state }) => state !== 'failed' || !item.partialSource)) return;
   const lock = await Lock.acquire(file).catch((error: unknown) => {
     // A claim is written only where no owner lives. That there is no room for it must not keep us from making room.

@@ -6,7 +6,7 @@ import { Planner } from '../engine/planner.js';
 import { QHttpError } from '../message/errors.js';
 import { parseUrl } from '../message/target.js';
 import { FileCall, type FileRequest, type FileResponse } from './file-call.js';
-import type { LoginQuestions } from './login-questions.js';
+import type { LoginQuestions } from '../transfers/login-questions.js';
 import { ItemCookies } from './item-cookies.js';
 import type { ManagerSettings } from './options.js';
 

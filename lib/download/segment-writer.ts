@@ -2,7 +2,7 @@ import { setMaxListeners } from 'node:events';
 import { QHttpError } from '../message/errors.js';
 import { type ContentRange, isSameVersion } from './representation.js';
 import type { JobSetup } from './job-setup.js';
-import { lengthOf, splitChunks } from './disk/files.js';
+import { lengthOf, splitChunks } from '../transfers/disk/files.js';
 import type { PartFile } from './disk/part-file.js';
 import { finalHash, isJoinable, sourceHash } from './disk/sidecar.js';
 import { Mismatch, downloadError, isSourceFailure, isWrongFile, wrongFile } from './errors.js';

@@ -1,5 +1,5 @@
 import path from 'node:path';
-import { SMALL_FILE_BYTES, deviceError } from './disk/files.js';
+import { SMALL_FILE_BYTES, deviceError } from '../transfers/disk/files.js';
 import { QuickDisk } from './disk/quick-disk.js';
 import { SmallFiles } from './disk/small-files.js';
 import { foldedPath, isOneName } from './disk/spelling.js';
@@ -89,7 +89,7 @@ export class Workspace {
   #rivalFor(item: Item, file: string): string | null {
     const key = foldedPath(file);
     const other = this.#items.get(this.#names.get(key) ?? 0);
-    const isLive = other && other !== item && other.state !== 'cancelled' && other.state !== 'failed';
+    const isLive = other && other.id !== item.id && other.state !== 'cancelled' && other.state !== 'failed';
     if (isLive && other.file && foldedPath(other.file) === key) return other.file === file ? null : other.file;
     this.#forgetClearedItems();
     this.#names.set(key, item.id);

@@ -1,8 +1,7 @@
 import fs from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
 import path from 'node:path';
-// eslint-disable-next-line @typescript-eslint/no-restricted-imports
-import { partPath, remove, whileBusy } from '../download/disk/files.js';
+import { partPath, remove, whileBusy } from './disk/files.js';
 import { syncFolder } from './sync-folder.js';
 
 const SYNC_DELAY_MS = 1000;

@@ -1,9 +1,7 @@
 import { mkdir, readFile, realpath, rename, stat } from 'node:fs/promises';
 import path from 'node:path';
-// eslint-disable-next-line @typescript-eslint/no-restricted-imports
-import { hasCode, nullIfMissing, toDeviceError } from '../download/disk/files.js';
-// eslint-disable-next-line @typescript-eslint/no-restricted-imports
-import { Lock } from '../download/disk/lock.js';
+import { hasCode, nullIfMissing, toDeviceError } from './disk/files.js';
+import { Lock } from './disk/lock.js';
 import { TextFileError } from '../files/text-file.js';
 import { QHttpError } from '../message/errors.js';
 import { messageOf } from '../message/redact.js';

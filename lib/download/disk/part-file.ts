@@ -14,7 +14,7 @@ import {
   sidecarPath,
   sizeAt,
   writeAll,
-} from './files.js';
+} from '../../transfers/disk/files.js';
 import { type Witness, findWitness, lastNonZero } from './witness.js';
 import { digestOf } from './hasher.js';
 import { type Provenance, formatSidecar, readSidecar } from './sidecar.js';

@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import fs, { type Stats } from 'node:fs';
-import { SMALL_FILE_BYTES, hasCode } from './files.js';
+import { SMALL_FILE_BYTES, hasCode } from '../../transfers/disk/files.js';
 import { lookAt, moveOver } from './final-file.js';
 import { Pace } from './pace.js';
 

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { constants } from 'node:fs';
 import { textLines } from '../../files/text-file.js';
 import type { Range } from '../ranges.js';
-import { openPlain, sidecarPath } from './files.js';
+import { openPlain, sidecarPath } from '../../transfers/disk/files.js';
 
 const VERSION = 1;
 const MAX_BYTES = 64 * 1024;

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { promisify } from 'node:util';
-import { type Attributes, creationMode, hasCode, remove } from './files.js';
+import { type Attributes, creationMode, hasCode, remove } from '../../transfers/disk/files.js';
 import { Pace } from './pace.js';
 import { temporaryPath } from './temporary.js';
 

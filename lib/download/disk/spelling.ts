@@ -1,6 +1,6 @@
 import { mkdir, writeFile } from 'node:fs/promises';
 import path from 'node:path';
-import { remove } from './files.js';
+import { remove } from '../../transfers/disk/files.js';
 import { lookAt } from './final-file.js';
 import { temporaryPath } from './temporary.js';
 

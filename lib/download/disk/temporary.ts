@@ -1,8 +1,8 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { lstat, opendir } from 'node:fs/promises';
 import path from 'node:path';
-import { livenessOf, ownIdentity } from './process-identity.js';
-import { lockPath, remove } from './files.js';
+import { livenessOf, ownIdentity } from '../../transfers/disk/process-identity.js';
+import { lockPath, remove } from '../../transfers/disk/files.js';
 
 /** Host, pid, start time and a count; see docs/sidecar-format.md. No name that a server chooses starts with a dot. */
 const NAME = /^\.qhttp-([\da-f]{8})-([1-9]\d{0,9})-(\d*)-[\da-f]{8}-\d+\.tmp/;

@@ -1,6 +1,6 @@
 import type { FileHandle } from 'node:fs/promises';
 import type { Range } from '../ranges.js';
-import { lengthOf } from './files.js';
+import { lengthOf } from '../../transfers/disk/files.js';
 
 const TAIL_BYTES = 64 * 1024;
 

@@ -1,1 +1,0 @@
-export { LoginQuestions } from '../transfers/login-questions.js';

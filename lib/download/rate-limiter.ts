@@ -1,1 +1,0 @@
-export { RateLimiter } from '../transfers/rate-limiter.js';
