@@ -25,7 +25,10 @@ describe('partial downloads with a version 1 sidecar', () => {
     fixture.assertHolds({ 'plain.txt': content, 'summed.txt': content });
   });
 
-  for (const [etag, ranges] of [['W/"v1"', ['bytes=400-']], ['W/"v2"', ['bytes=400-', null]]]) {
+  for (const [etag, ranges] of [
+    ['W/"v1"', ['bytes=400-']],
+    ['W/"v2"', ['bytes=400-', null]],
+  ]) {
     it(`heed the optional fields, when the server now has ${etag}`, async () => {
       for (const name of ['weak.txt.part', 'weak.txt.part.json']) {
         cpSync(new URL(`../compat/partial-v1/${name}`, import.meta.url), fixture.path(name));

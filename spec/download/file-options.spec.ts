@@ -26,7 +26,10 @@ describe('what a download does with its file', () => {
       assert.equal(dateOf('file.bin'), monday);
     });
 
-    for (const [date, keepDate] of [[monday, false], ['0', true]]) {
+    for (const [date, keepDate] of [
+      [monday, false],
+      ['0', true],
+    ]) {
       it(`leaves the time alone when ${keepDate}, for the date ${date}`, async () => {
         await fixture.download((await fixture.serve(dated('a', date))).url(), { keepDate });
         assert.closeTo(Date.parse(dateOf('file.bin')), Date.now(), 600_000);
@@ -96,14 +99,18 @@ describe('what a download does with its file', () => {
   describe('decompress', () => {
     const text = Buffer.concat([bytes(MiB), Buffer.alloc(5 * MiB)]);
     const packed = gzipSync(text);
-    const gzipped = (options = {}, body = packed) => file(body, { headers: { 'content-encoding': 'gzip' }, ...options });
+    const gzipped = (options = {}, body = packed) =>
+      file(body, { headers: { 'content-encoding': 'gzip' }, ...options });
     const options = { decompress: true, size: text.length, checksum: sha256(text) };
 
     for (const segments of [1, 4]) {
       it(`checks and saves the decoded file, with segments: ${segments}`, async () => {
         const server = await fixture.serve(gzipped());
         await fixture.download(server.url(), { ...options, segments });
-        assert.deepEqual(server.requests.map(({ headers }) => headers['accept-encoding']), ['identity']);
+        assert.deepEqual(
+          server.requests.map(({ headers }) => headers['accept-encoding']),
+          ['identity'],
+        );
         fixture.assertHolds({ 'file.bin': text });
       });
     }
@@ -185,7 +192,8 @@ describe('what a download does with its file', () => {
     it('carry the cookies of its own redirects, and no other item’s', async () => {
       const server = await fixture.serve((request, response) => {
         const [, area, id] = request.url.split('/');
-        if (area === 'share') reply(302, { location: `/file/${id}`, 'set-cookie': `pass${id}=1; Path=/` })(request, response);
+        if (area === 'share')
+          reply(302, { location: `/file/${id}`, 'set-cookie': `pass${id}=1; Path=/` })(request, response);
         else file(request.headers.cookie ?? 'none')(request, response);
       });
       const manager = fixture.manager({ concurrency: 2 });
@@ -211,7 +219,9 @@ describe('what a download does with its file', () => {
     ]) {
       it(`tells that resumable is ${resumable} with ${title}`, async () => {
         const manager = fixture.manager();
-        const id = manager.add((await fixture.serve(file('abcdef', { ...serving, stallAfter: 3 }))).url(), { checksum });
+        const id = manager.add((await fixture.serve(file('abcdef', { ...serving, stallAfter: 3 }))).url(), {
+          checksum,
+        });
         assert.isNull(itemOf(manager, id).resumable);
         await untilDone(manager, id, 3);
         assert.equal(itemOf(manager, id).resumable, resumable);

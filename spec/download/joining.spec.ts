@@ -15,7 +15,11 @@ describe('the parts of one download', () => {
   describe('are not joined without a checksum', () => {
     for (const [title, before, after] of [
       ['a weak ETag changes under one date', dated(monday, 'W/"1"'), dated(monday, 'W/"2"')],
-      ['the date changes under one ETag', { headers: { 'last-modified': monday } }, { headers: { 'last-modified': tuesday } }],
+      [
+        'the date changes under one ETag',
+        { headers: { 'last-modified': monday } },
+        { headers: { 'last-modified': tuesday } },
+      ],
       ['a strong ETag appears', dated(monday), dated(monday, '"2"')],
     ]) {
       it(`if ${title}`, async () => {
@@ -68,7 +72,10 @@ describe('the parts of one download', () => {
           file(big, { etag: `"${server.requests.length}"`, cutAfter: 300 * KiB })(request, response),
         );
         await fixture.download(server.url(), { checksum: sha256(big), segments });
-        assert.lengthOf(server.ranges().filter((range) => !range || range.startsWith('bytes=0-')), 1);
+        assert.lengthOf(
+          server.ranges().filter((range) => !range || range.startsWith('bytes=0-')),
+          1,
+        );
         fixture.assertHolds({ 'file.bin': big });
       });
     }

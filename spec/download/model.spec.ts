@@ -74,7 +74,10 @@ describe('downloads under random faults, pauses and cancellations', () => {
       for (const { file } of parts) meddleWith(`${file}.part`, meddle);
       if (reset) request.socket.resetAndDestroy();
       else
-        (status ? reply(status) : file(versions[version % 2], { ...MARKINGS[marking](version), ...serving }))(request, response);
+        (status ? reply(status) : file(versions[version % 2], { ...MARKINGS[marking](version), ...serving }))(
+          request,
+          response,
+        );
       act('request');
     });
 
@@ -90,7 +93,10 @@ describe('downloads under random faults, pauses and cancellations', () => {
     }
     // Items that never run make the list long.
     for (let count = 0; takesShortWay && count < 13; count++) manager.cancel(manager.add(server.url(), { to: 'none' }));
-    const done = manager.wait().then(() => true, () => true);
+    const done = manager.wait().then(
+      () => true,
+      () => true,
+    );
     while (!(await Promise.race([done, sleep(20)]))) manager.resumeAll();
 
     // An item that failed and was resumed ends again.
@@ -103,10 +109,7 @@ describe('downloads under random faults, pauses and cancellations', () => {
     const names = saved.map(({ file }) => basename(file));
     // Under a checksum, a file that is there serves every item that asks for it.
     if (!hasChecksum) assert.equal(new Set(names).size, names.length);
-    assert.deepEqual(
-      fs.readdirSync(directory).sort(),
-      [...new Set(names)].sort(),
-    );
+    assert.deepEqual(fs.readdirSync(directory).sort(), [...new Set(names)].sort());
     for (const { file } of saved)
       assert(
         versions.some((each) => each.equals(fs.readFileSync(file))),

@@ -58,9 +58,16 @@ describe('items that want one name', () => {
       };
       const results = await run();
       assert.isBelow(looks, 35 * paths.length);
-      assert.deepEqual(results.map(({ file }) => fs.readFileSync(file, 'utf8')), paths);
+      assert.deepEqual(
+        results.map(({ file }) => fs.readFileSync(file, 'utf8')),
+        paths,
+      );
       assert.includeMembers(fixture.list(), ['thumb.jpg', 'thumb (199).jpg']);
-      if (hasChecksum) assert.deepEqual((await run()).map(({ file }) => file), results.map(({ file }) => file));
+      if (hasChecksum)
+        assert.deepEqual(
+          (await run()).map(({ file }) => file),
+          results.map(({ file }) => file),
+        );
       assert.lengthOf(fixture.list(), 200);
     });
   }
@@ -79,7 +86,9 @@ describe('items that want one name', () => {
     async function addBoth(names, options, concurrency) {
       const server = await fixture.serve(echo);
       const manager = fixture.manager({ concurrency });
-      return Promise.allSettled(names.map((to, id) => manager.wait(manager.add(server.url(`/${id}`), { to, ...options }))));
+      return Promise.allSettled(
+        names.map((to, id) => manager.wait(manager.add(server.url(`/${id}`), { to, ...options }))),
+      );
     }
 
     for (const names of [
@@ -134,7 +143,9 @@ describe('partial files', () => {
       fs.writeFileSync(fixture.path('a'), 'old', { mode: 0o444 });
       // Root may write to anything, so the refusal is ours.
       fixture.intercept(fs.promises, 'open', (open, name, flags, mode) =>
-        flags & fs.constants.O_RDWR && isReadOnly(name) ? Promise.reject(systemError('EACCES', 'open')) : open(name, flags, mode),
+        flags & fs.constants.O_RDWR && isReadOnly(name)
+          ? Promise.reject(systemError('EACCES', 'open'))
+          : open(name, flags, mode),
       );
     });
 

@@ -68,7 +68,10 @@ describe('the small files of a long list', () => {
     fixture.assertHolds(all(100));
   });
 
-  for (const [size, room] of [[1000, 256], [256 * KiB, 64]]) {
+  for (const [size, room] of [
+    [1000, 256],
+    [256 * KiB, 64],
+  ]) {
     it(`give up their place while the disk is slow, but only ${room} of ${size} bytes`, async () => {
       const release = holdSyncs();
       const { server, manager } = await start(room + 10, { size, concurrency: 2 });
@@ -121,7 +124,10 @@ describe('the small files of a long list', () => {
     manager.add(server.url('/1'), { to: 'a', checksum: sha256('other') });
     manager.add((await fixture.serve(file('abc', { chunked: true }))).url(), { to: 'b', size: 4 });
     const { errors } = await failureOf(manager.wait());
-    assert.sameMembers(errors.map(({ code }) => code), ['ChecksumMismatch', 'WrongContentLength', 'DeviceError']);
+    assert.sameMembers(
+      errors.map(({ code }) => code),
+      ['ChecksumMismatch', 'WrongContentLength', 'DeviceError'],
+    );
     assert.lengthOf(fixture.list(), 19);
     for (const name of fixture.list()) assert(fixture.read(name).equals(contentOf(name)));
   });
@@ -135,7 +141,11 @@ describe('the small files of a long list', () => {
       return note(name, openSync(name, ...args));
     });
     for (const name of ['close', 'closeSync']) {
-      fixture.intercept(fs, name, (close, descriptor, ...args) => (open.delete(descriptor), close(descriptor, ...args)));
+      fixture.intercept(
+        fs,
+        name,
+        (close, descriptor, ...args) => (open.delete(descriptor), close(descriptor, ...args)),
+      );
     }
     await (await start(100, { concurrency: 16 })).manager.wait();
     fixture.assertHolds(all(100));
@@ -159,7 +169,10 @@ describe('the small files of a long list', () => {
     fs.appendFileSync(fixture.path('50'), 'more');
     const { server, manager } = await start(60);
     await manager.wait();
-    assert.sameMembers(server.requests.map(({ url }) => url), ['/40', '/45', '/50']);
+    assert.sameMembers(
+      server.requests.map(({ url }) => url),
+      ['/40', '/45', '/50'],
+    );
     assert.deepEqual([(await manager.wait(60)).fetched, (await manager.wait(41)).fetched], [false, true]);
     fixture.assertHolds(all(60));
   });
@@ -192,7 +205,9 @@ describe('the small files of a long list', () => {
   describe('of another process', () => {
     async function startStuckProcess() {
       const server = await fixture.serve(file('theirs'));
-      const child = fork(new URL('support/stuck-disk.mjs', import.meta.url), [server.url(), fixture.directory], { execArgv: [] });
+      const child = fork(new URL('support/stuck-disk.mjs', import.meta.url), [server.url(), fixture.directory], {
+        execArgv: [],
+      });
       const exited = once(child, 'exit');
       const kill = () => (child.kill('SIGKILL'), exited);
       afterTest(kill);
@@ -218,7 +233,10 @@ describe('the small files of a long list', () => {
       fixture.intercept(fs.promises, 'lstat', async (lstat, file, ...args) =>
         file.endsWith(name) ? { ctimeMs: Date.now() - ageMs } : lstat(file, ...args),
       );
-      for (const [age, left] of [[599_000, [name]], [601_000, []]]) {
+      for (const [age, left] of [
+        [599_000, [name]],
+        [601_000, []],
+      ]) {
         ageMs = age;
         await (await start(1)).manager.wait();
         assert.deepEqual(temporaries(), left);

@@ -40,7 +40,10 @@ describe('downloads to a small exFAT volume', () => {
       const names = ['Data.bin', 'data.bin', ...Array.from({ length: others }, (_, index) => `other-${index}`)];
       for (const to of names) downloads.add(server.url(`/${to}`), { to, checksum: sha256(`/${to}`), mode: 0o755 });
       const { errors } = await failureOf(downloads.wait());
-      assert.deepEqual(errors.map(({ id, code }) => [id, code]), [[2, 'DeviceError']]);
+      assert.deepEqual(
+        errors.map(({ id, code }) => [id, code]),
+        [[2, 'DeviceError']],
+      );
       assert.deepEqual(list(), names.filter((name) => name !== 'data.bin').sort());
       for (const name of list()) assert.equal(fs.readFileSync(join(directory, name), 'utf8'), `/${name}`);
     });
@@ -48,9 +51,17 @@ describe('downloads to a small exFAT volume', () => {
     it(`number the names that the server chose, among ${others} others`, async () => {
       const server = await startServer(echo);
       const downloads = manager();
-      const paths = ['/Data.bin', '/data.bin', '/DATA.bin', ...Array.from({ length: others }, (_, index) => `/${index}`)];
+      const paths = [
+        '/Data.bin',
+        '/data.bin',
+        '/DATA.bin',
+        ...Array.from({ length: others }, (_, index) => `/${index}`),
+      ];
       const results = await Promise.all(paths.map((path) => downloads.wait(downloads.add(server.url(path)))));
-      assert.deepEqual(results.map((result) => fs.readFileSync(result.file, 'utf8')), paths);
+      assert.deepEqual(
+        results.map((result) => fs.readFileSync(result.file, 'utf8')),
+        paths,
+      );
       assert.lengthOf(list(), paths.length);
     });
   }

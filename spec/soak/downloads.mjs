@@ -29,7 +29,10 @@ export async function downloadAll(job) {
       }
     }
   });
-  downloads.on('finished', (id, error) => error && meddled.has(id) && /another program/.test(error.message) && downloads.resume(id));
+  downloads.on(
+    'finished',
+    (id, error) => error && meddled.has(id) && /another program/.test(error.message) && downloads.resume(id),
+  );
   await downloads.wait().catch((error) => console.error(error));
   await downloads.destroy();
   return meddled.size;

@@ -99,7 +99,11 @@ const growth = (key) => held.at(-1)?.[key] - held.at(2)?.[key];
 const sorted = (object) => Object.entries(object).sort();
 const print = (title, rows) =>
   console.log(`\n${title}\n${rows.map(([name, n]) => `${String(n).padStart(9)}  ${name}`).join('\n')}`);
-print('Faults injected', [...sorted(counts), ['partial file emptied', emptied], ['download process killed', killed.kills]]);
+print('Faults injected', [
+  ...sorted(counts),
+  ['partial file emptied', emptied],
+  ['download process killed', killed.kills],
+]);
 print('Requests', [['succeeded', tally.succeeded], ...sorted(failures)]);
 const mustBeZero = Object.entries({
   'requests with wrong bytes': tally.wrong,

@@ -14,7 +14,10 @@ const script = (name) => (job) => [
 
 export const MANAGER = { name: '`DownloadManager`', command: script('qhttp') };
 export const UNDICI_SCRIPT = { name: 'an undici script, with fsync', command: script('undici') };
-export const POOL_SCRIPT = { name: 'a script on undici’s `Pool` that checks, syncs and renames', command: script('pool') };
+export const POOL_SCRIPT = {
+  name: 'a script on undici’s `Pool` that checks, syncs and renames',
+  command: script('pool'),
+};
 export const PLAIN_LOOP = { name: 'a loop that reads and hashes', command: script('loop') };
 export const CURL_SAVING = {
   name: 'curl, with no fsync and no check',

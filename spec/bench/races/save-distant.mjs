@@ -1,6 +1,7 @@
 import { ARIA2, compareSaving, CURL_SAVING, MANAGER, POOL_SCRIPT, writeSmallFiles } from '../harness/saving.mjs';
 
-export const title = '1,500 files of 1 to 17 KiB with size and SHA-256, over HTTPS to disk, 16 at once, at a round trip of 40 ms';
+export const title =
+  '1,500 files of 1 to 17 KiB with size and SHA-256, over HTTPS to disk, 16 at once, at a round trip of 40 ms';
 export const rounds = 3;
 
 export async function run(stage) {
