@@ -61,7 +61,8 @@ export class ExistingFiles {
     const { checksum, size } = item.spec;
     const stats = await this.lookAt(stagedPath(file));
     if (!stats?.isFile()) return null;
-    if (checksum ? await this.isRight(stagedPath(file), stats) : isOwn && stats.size === (size ?? stats.size)) {
+    const isUnchanged = stats.size === (size ?? stats.size) && stats.mtimeMs === (item.stagedAtMs ?? stats.mtimeMs);
+    if (checksum ? await this.isRight(stagedPath(file), stats) : isOwn && isUnchanged) {
       await this.#setMode(stagedPath(file), stats);
       await this.#sweep(file, stats.size).catch(() => {});
       item.isStaged = true;

@@ -35,6 +35,7 @@ export class SmallFiles {
   #bytes = 0;
   #batches = 0;
   #descriptors = 0;
+  #closings = 0;
 
   /** Waits until `bytes` more may be held, and gives the function that says they no longer are. */
   async makeRoom(bytes: number): Promise<() => void> {
@@ -77,6 +78,7 @@ export class SmallFiles {
         () => createPooled(entry),
       );
     this.#descriptors++;
+    const closings = this.#closings;
     try {
       return await create().catch(async (error: unknown) => {
         if (!hasCode(error, 'ENOENT')) throw error;
@@ -84,7 +86,8 @@ export class SmallFiles {
         return create();
       });
     } catch (error) {
-      if (--this.#descriptors > 0 && hasCode(error, 'EMFILE', 'ENFILE')) this.#waiting.push(entry);
+      const mayComeFree = --this.#descriptors > 0 || this.#closings > closings;
+      if (mayComeFree && hasCode(error, 'EMFILE', 'ENFILE')) this.#waiting.push(entry);
       else await fail(entry, error);
       return null;
     }
@@ -103,6 +106,7 @@ export class SmallFiles {
       await fail(entry, error);
     }
     this.#descriptors--;
+    this.#closings++;
   }
 }
 
