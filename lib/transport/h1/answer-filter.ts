@@ -149,7 +149,7 @@ export class AnswerFilter implements Filter {
         if (bytes[at] !== CR && bytes[at] !== LF) this.#trust = 'last';
         return this.#splicer.skipByte();
       case 'awaitingClose':
-        throw new Refusal('length', 'its Content-Length is malformed, and it is longer than that seems to say');
+        return this.#refuse(this.#trust);
     }
   }
 
@@ -162,7 +162,7 @@ export class AnswerFilter implements Filter {
     const answer = this.#awaited[0];
     answer.onHeadBytes();
     const head = readPlainHead(bytes, at, answer.method);
-    if (head) {
+    if (head && head.size <= MAX_HEADER_BYTES) {
       this.#splicer.at += head.size;
       return this.#startBody(head);
     }
@@ -305,7 +305,7 @@ export class AnswerFilter implements Filter {
 
   #endAnswer(): void {
     const answer = this.#awaited[0];
-    const isUnproven = this.#trust === 'unproven';
+    const isUnproven = this.#trust instanceof Refusal;
     if (!isUnproven && !(this.#status < 300 && answer.isUploading)) return this.#nextAnswer();
     this.#lastByte = this.#splicer.takeBackByte();
     this.#state = isUnproven ? 'awaitingClose' : 'awaitingUpload';

@@ -79,13 +79,12 @@ const named = (fields: Field[], key: string): Field[] => fields.filter(({ name }
 
 const itemsOf = (fields: Field[]): string[] => fields.flatMap(({ value }) => value.split(',').map(trimBlanks));
 
-/** Whether the body is in chunks. They are undone once, however often they are named. */
-function isChunked(codingFields: Field[]): boolean {
-  const codings = itemsOf(codingFields).filter((coding) => !NO_CODING.has(coding.toLowerCase()));
-  const unknown = codings.find((coding) => coding.toLowerCase() !== 'chunked');
-  if (unknown === undefined) return codings.length > 0;
-  const shown = unknown.slice(0, 40).replace(/[^\x20-\x7e]/g, '?');
-  throw new Refusal('coding', `its Transfer-Encoding names the coding "${shown}", and only "chunked" was agreed on`);
+const unproven = (): Refusal =>
+  new Refusal('length', 'its Content-Length is malformed, and it is longer than that seems to say');
+
+function unknownCoding(coding: string): Refusal {
+  const shown = coding.slice(0, 40).replace(/[^\x20-\x7e]/g, '?');
+  return new Refusal('coding', `its Transfer-Encoding names the coding "${shown}", and only "chunked" was agreed on`);
 }
 
 /** Repeats of one length are that length (RFC 9110, 8.6). */
@@ -114,11 +113,19 @@ function framingOf(lengths: Field[], codings: Field[], minorVersion: number): Fr
   const isBent = [...lengths, ...codings].some((field) => field.isBent);
   // RFC 9112, 6.1 has the connection closed after both fields, and after a coding in HTTP/1.0.
   const trust = isBent || (codings.length > 0 && (lengths.length > 0 || minorVersion === 0)) ? 'last' : 'sound';
-  if (isChunked(codings)) return { framing: 'chunks', trust, kept: keep(codings[0], 'chunked') };
+  const applied = itemsOf(codings).filter((coding) => !NO_CODING.has(coding.toLowerCase()));
+  const unknown = applied.find((coding) => coding.toLowerCase() !== 'chunked');
+  if (unknown !== undefined) {
+    if (lengths.length > 0 || applied.length > 1) throw unknownCoding(unknown);
+    // The coding does no harm if no body comes.
+    return { framing: 0, trust: unknownCoding(unknown), kept: undefined };
+  }
+  // Chunks are undone once, however often they are named.
+  if (applied.length > 0) return { framing: 'chunks', trust, kept: keep(codings[0], 'chunked') };
   const length = lengths.length > 0 ? readLength(lengths) : null;
   if (!length || Number(length.digits) > UNKNOWN_LENGTH) return { framing: 'close', trust, kept: undefined };
   const { digits, isPlain } = length;
-  return { framing: Number(digits), trust: isPlain ? trust : 'unproven', kept: keep(lengths[0], digits) };
+  return { framing: Number(digits), trust: isPlain ? trust : unproven(), kept: keep(lengths[0], digits) };
 }
 
 /** Here the fields only describe a body that is not sent, so those that make no sense are dropped. */
@@ -164,7 +171,8 @@ export function mendHead(text: string, method: string): { head: Head; mended: st
   const found = isEmpty ? framingOfNoBody(lengths, codings, status) : framingOf(lengths, codings, minorVersion);
   const { framing, kept } = found;
   let { trust } = found;
-  if (hiddenLengths.length > 0) trust = isEmpty || typeof framing !== 'number' ? 'last' : 'unproven';
+  if (hiddenLengths.length > 0 && typeof trust === 'string')
+    trust = isEmpty || typeof framing !== 'number' ? 'last' : unproven();
 
   const dropped = new Set([...lengths, ...codings].filter((field) => field !== kept));
   const mended = [

@@ -1,3 +1,4 @@
+import type { Refusal } from './refusal.js';
 import { CR, HEX_VALUE, IN_NAME, IN_VALUE, LF, SPACE } from './syntax.js';
 
 /** What an answer's status line and fields say about the bytes that follow. */
@@ -11,9 +12,9 @@ export interface Head {
   /**
    * - `sound`: another answer may follow.
    * - `last`: clients differ on where this one ends, so what follows it cannot be trusted.
-   * - `unproven`: its length counts only if the connection ends right there.
+   * - A refusal: its length is unproven. It counts if the connection ends right there, and one more byte means this.
    */
-  readonly trust: 'sound' | 'last' | 'unproven';
+  readonly trust: 'sound' | 'last' | Refusal;
   /** In bytes, as it came. */
   readonly size: number;
 }
@@ -53,7 +54,7 @@ function numberAt(bytes: Buffer, start: number, end: number): number {
 function lineEndFrom(bytes: Buffer, start: number): number {
   const last = bytes.length - 1;
   let at = start;
-  while (at < last && IN_VALUE[bytes[at]] === 1) at++;
+  for (const allowed = IN_VALUE; at < last && allowed[bytes[at]] === 1;) at++;
   return at < last && bytes[at] === CR && bytes[at + 1] === LF ? at : -1;
 }
 
@@ -79,7 +80,7 @@ export function readPlainHead(bytes: Buffer, start: number, method: string): Hea
   let at = statusEnd + 2;
   for (;;) {
     const nameStart = at;
-    while (at < bytes.length && IN_NAME[bytes[at]] === 1) at++;
+    for (const allowed = IN_NAME, { length } = bytes; at < length && allowed[bytes[at]] === 1;) at++;
     const nameEnd = at;
     const end = lineEndFrom(bytes, at);
     if (end < 0) return null;

@@ -6,6 +6,8 @@ import type { Editor } from './wire.js';
 /** undici writes a streamed request's head only with the body's first byte. This stands in for it, and is never sent. */
 const OPENER = Buffer.alloc(1);
 
+const REQUEST_LINE_REST = '  HTTP/1.1\r\n'.length;
+const KEEP_ALIVE_LINE = 'Connection: keep-alive\r\n';
 const CHUNKED_LINE = 'transfer-encoding: chunked\r\n';
 const LENGTH_NAME = 'content-length';
 
@@ -19,12 +21,6 @@ function indexOfField(fields: Fields, key: string): number {
     if (fields[at].length === key.length && fields[at].toLowerCase() === key) return at;
   }
   return -1;
-}
-
-/** undici obeys the caller's Connection field, but writes its own. */
-function connectionLines(fields: Fields): string {
-  if (indexOfField(fields, 'connection') < 0) return 'Connection: keep-alive\r\n';
-  return toLines(keepFields(fields, (name) => name === 'connection'));
 }
 
 /**
@@ -72,19 +68,23 @@ export class RequestEditor implements Editor {
 
   /** undici writes the request line, `host`, `connection`, the other fields, and last the framing if there is any. */
   #editHead(head: string): string {
-    const { headers, expectsContinue } = this.outgoing;
-    const hostAt = head.indexOf('\n') + 1;
+    const { method, path, headers, body, expectsContinue } = this.outgoing;
+    // Searching costs a small request about 1%, so what can be is counted.
+    const hostAt = method.length + path.length + REQUEST_LINE_REST;
     const connectionAt = head.indexOf('\n', hostAt) + 1;
-    const othersAt = head.indexOf('\n', connectionAt) + 1;
+    const hasConnection = indexOfField(headers, 'connection') >= 0;
+    const othersAt = hasConnection ? head.indexOf('\n', connectionAt) + 1 : connectionAt + KEEP_ALIVE_LINE.length;
     const host = indexOfField(headers, 'host');
     const start =
       head.slice(0, hostAt) +
       (host < 0 ? 'Host' : headers[host]) +
       head.slice(hostAt + 'host'.length, connectionAt) +
-      connectionLines(headers) +
+      // undici obeys the caller's field, but writes its own.
+      (hasConnection ? toLines(keepFields(headers, (name) => name === 'connection')) : KEEP_ALIVE_LINE) +
       (expectsContinue ? 'Expect: 100-continue\r\n' : '');
 
     this.#next = 'rest';
+    if (body === null && method === 'GET') return start + head.slice(othersAt);
     const lastAt = head.lastIndexOf('\n', head.length - 4) + 1;
     if (head.startsWith(CHUNKED_LINE, lastAt)) {
       if (this.#hasOpener) this.#next = 'openerSize';
