@@ -76,6 +76,11 @@ export abstract class ClientCall implements Observer, Schedulable {
     return (this.#info ??= { id: this.id, method, url: safeUrl(describeTarget(target, this.owner.planner.host)) });
   }
 
+  /** Of the request, if it is known. */
+  get bodySize(): number | null {
+    return this.#spec.extras?.body?.size ?? null;
+  }
+
   get isAborted(): boolean {
     return this.#spec.extras?.signal?.aborted ?? false;
   }

@@ -24,7 +24,7 @@ export interface ClientSignals {
 
 /** Follows a client's calls, for a progress list. `total` is 0 when unknown. */
 export interface CallWatcher {
-  added(call: CallInfo): void;
+  added(call: CallInfo, bodySize: number | null): void;
   started(id: number): void;
   sent(id: number, done: number, total: number): void;
   received(id: number, done: number, total: number): void;
@@ -109,7 +109,7 @@ export class ClientCore implements Owner {
     let isDestroyed = false;
     for (const core of this.#lineage) {
       isDestroyed ||= core.#isDestroyed;
-      if (core.watchers.size > 0) for (const watcher of core.watchers) watcher.added(call.info);
+      if (core.watchers.size > 0) for (const watcher of core.watchers) watcher.added(call.info, call.bodySize);
     }
     if (isDestroyed) return call.cancel(undefined, DESTROYED);
     if (call.isAborted) return call.cancel();

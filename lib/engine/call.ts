@@ -148,13 +148,13 @@ export class Call implements LayerCall, BodyReader {
 
   async redirected(url: string, header: QHttpResponseHeader): Promise<void> {
     if (this.#ahead?.vetsRedirects) await this.untilTurn();
-    if (!this.#isOver) this.#observer.redirected?.(url, header);
+    if (!this.#isOver) this.inContext(() => this.#observer.redirected?.(url, header));
   }
 
   retrying(attempt: number, delayMs: number, error: QHttpError): void {
     error.id = this.id;
     this.enter('backoff');
-    if (!this.#isOver) this.#observer.retrying?.(attempt, delayMs, error);
+    if (!this.#isOver) this.inContext(() => this.#observer.retrying?.(attempt, delayMs, error));
   }
 
   get hasTurn(): boolean {
@@ -246,6 +246,7 @@ export class Call implements LayerCall, BodyReader {
     if (!this.#ahead && !this.#checkDevices()) return;
     const answer = this.#request.body?.prepare ? this.#prepareAndSend() : this.#send(this.#request, this);
     answer.then(
+      // The layers run inside the stores that a tracer has bound, and the observer must not.
       (response) => (this.#traced ? this.inContext(() => this.#onAnswer(response)) : this.#onAnswer(response)),
       (error: unknown) => this.onError(error),
     );
