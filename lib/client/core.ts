@@ -24,7 +24,7 @@ export interface ClientSignals {
 
 /** Follows a client's calls, for a progress list. `total` is 0 when unknown. */
 export interface CallWatcher {
-  added(call: CallInfo, bodySize: number | null): void;
+  added(call: CallInfo, bodySize?: number | null): void;
   started(id: number): void;
   sent(id: number, done: number, total: number): void;
   received(id: number, done: number, total: number): void;
