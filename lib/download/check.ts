@@ -27,7 +27,14 @@ export async function checkItems(items: Item[], { directory, staged }: ManagerSe
   return { needed: needed.sort((a, b) => a - b), bytesNeeded, bytesFree: await freeSpace(directory) };
 }
 
+/** Whether the file of an item that was finished, and has been added again, is still there and of that size. */
+export async function isKept({ kept, spec }: Item): Promise<boolean> {
+  const stats = kept && (await lookAt(kept.file).catch(() => null));
+  return stats !== null && stats.isFile() && stats.size === kept!.size && stats.size === (spec.size ?? stats.size);
+}
+
 async function isThere(item: Item, file: string, staged: boolean): Promise<boolean> {
+  if (await isKept(item)) return true;
   if (await isRight(item, file, item.spec.ifExists === 'skip')) return true;
   return staged && isRight(item, stagedPath(file), item.isStaged);
 }

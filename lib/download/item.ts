@@ -12,6 +12,8 @@ export class Item extends TransferItem<DownloadResult> {
   partialSource: string | null = null;
   /** The staged file's time when it had been checked, by which a commit sees that nobody has changed it since. */
   stagedAtMs: number | null = null;
+  /** The result of the finished item that this one replaced, where no checksum can tell whether that file is right. */
+  kept: DownloadResult | null = null;
 
   constructor(readonly spec: ItemSpec) {
     super();

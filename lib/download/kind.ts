@@ -4,11 +4,15 @@ import { checkCount, checkString } from '../arguments/check.js';
 import type { Kind, ListTools } from '../transfers/kind.js';
 import { checkPath, hasLogin, withoutLogin } from '../transfers/options.js';
 import { aFewAtOnce, inSlices } from '../transfers/pace.js';
-import type { RunControls } from '../transfers/run.js';
+import { Controls, type RunControls } from '../transfers/run.js';
+import type { RateLimiter } from '../transfers/rate-limiter.js';
+import type { Board } from './board.js';
+import { isKept } from './check.js';
 import { formatChecksum } from './checksum.js';
 import { likelyFile, removePartialFiles } from './partial-files.js';
 import { hasCode, partPath, remove, stagedPath } from '../transfers/disk/files.js';
 import { Item } from './item.js';
+import type { JobSetup } from './job-setup.js';
 import { runJob } from './job.js';
 import { type ManagerSettings, pathInside, toItemSpec } from './options.js';
 import { Requester } from './requester.js';
@@ -26,6 +30,7 @@ interface SavedProgress {
   partialSource?: string;
   stagedAtMs?: number;
   staged?: true;
+  kept?: object;
 }
 
 /** A file system may ignore case and the form of accents. */
@@ -33,6 +38,23 @@ const loosely = (name: string): string => name.normalize().toLowerCase();
 
 function missingFunction(): never {
   throw new TypeError('its source was a function; add it again under its key');
+}
+
+class Setup extends Controls implements JobSetup {
+  readonly board: Board;
+  readonly limiter: RateLimiter;
+
+  constructor(
+    controls: RunControls,
+    readonly item: Item,
+    readonly settings: ManagerSettings,
+    readonly requester: Requester,
+    { board, limiter }: ListTools<Item>,
+  ) {
+    super(controls, controls.releasePlace, controls.save);
+    this.board = board;
+    this.limiter = limiter;
+  }
 }
 
 /** What a list needs to know of downloads. */
@@ -49,11 +71,11 @@ export class DownloadKind implements Kind<Item> {
     this.#requester = new Requester(settings, tools.questions);
   }
 
-  async run(item: Item, { signal, releasePlace, save }: RunControls): Promise<DownloadResult> {
-    const { board, limiter } = this.#tools;
-    const [settings, requester] = [this.#settings, this.#requester];
-    const setup = { item, signal, releasePlace, save, settings, requester, limiter, board };
-    const result = await runJob(setup);
+  async run(item: Item, controls: RunControls): Promise<DownloadResult> {
+    const { kept } = item;
+    if (kept && (await isKept(item))) return { ...kept, fetched: false };
+    item.kept = null;
+    const result = await runJob(new Setup(controls, item, this.#settings, this.#requester, this.#tools));
     if (item.isStaged) item.stagedAtMs = (await lstat(stagedPath(result.file)).catch(() => null))?.mtimeMs ?? null;
     return result;
   }
@@ -112,6 +134,9 @@ export class DownloadKind implements Kind<Item> {
     item.isStaged = former.isStaged && (spec.checksum !== null || typeof spec.source !== 'function');
     item.stagedAtMs = former.stagedAtMs;
     item.resumable = former.resumable;
+    const hasOtherProof = spec.checksum !== null || spec.ifExists === 'update';
+    const isSameFile = typeof spec.source !== 'function' && spec.mode === former.spec.mode && !former.isStaged;
+    item.kept = isSameFile && !hasOtherProof ? (former.result ?? former.kept) : null;
     const total = spec.size ?? former.total;
     this.#tools.board.setProgress(item, former.result ? 0 : Math.min(former.done, total ?? Infinity), total);
   }
@@ -133,12 +158,13 @@ export class DownloadKind implements Kind<Item> {
     };
   }
 
-  progress({ spec, file, wantedFile, partialSource, isStaged, stagedAtMs }: Item): SavedProgress {
+  progress({ spec, file, wantedFile, partialSource, isStaged, stagedAtMs, kept, result }: Item): SavedProgress {
     return {
       file: file === spec.to ? undefined : this.#savedPath(file),
       wantedFile: wantedFile === spec.to ? undefined : this.#savedPath(wantedFile),
       partialSource: partialSource ?? undefined,
       staged: isStaged || undefined,
+      kept: kept && !result ? this.saveResult(kept) : undefined,
       stagedAtMs: (isStaged && stagedAtMs) || undefined,
     };
   }
@@ -148,11 +174,12 @@ export class DownloadKind implements Kind<Item> {
     const settings =
       to !== undefined && path.isAbsolute(to) ? { ...this.#settings, isConfined: false } : this.#settings;
     const item = new Item(toItemSpec(source ?? missingFunction, { ...options, to }, settings));
-    const { file, wantedFile, partialSource, staged, stagedAtMs } = progress;
+    const { file, wantedFile, partialSource, staged, stagedAtMs, kept } = progress;
     if (file !== undefined) item.file = this.#restoredPath(file);
     if (wantedFile !== undefined) item.wantedFile = this.#restoredPath(wantedFile);
     item.partialSource = partialSource ?? null;
     item.isStaged = staged === true;
+    item.kept = kept ? this.restoreResult(kept as DownloadResult) : null;
     item.stagedAtMs = stagedAtMs ?? null;
     return item;
   }

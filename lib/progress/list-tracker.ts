@@ -1,8 +1,14 @@
 import { type Clock, systemClock } from '../time/clock.js';
 import { Throttle } from '../time/throttle.js';
-import { RateMeter, toProgress } from './rate-meter.js';
+import { RateMeter, secondsLeft } from './rate-meter.js';
 import type { ItemState, Progress, Snapshot, SnapshotError, SnapshotItem } from './snapshot.js';
 import { type Standing, Totals } from './totals.js';
+
+/** The time left is told only once one byte has moved for this many that are left. */
+const MAX_EXTRAPOLATION = 1000;
+
+/** From this share of the rate limit on, it is the limit that sets the speed. */
+const SATURATION = 0.8;
 
 interface Failure {
   code: string;
@@ -28,12 +34,14 @@ export interface ListItem extends Standing {
 export interface ListSettings<Item> {
   clock?: Clock;
   controllable: boolean;
-  /** What an item is called, and whatever else its owner tells of it. The URL must be safe to show. */
+  /** What an item is called, and whatever else its owner tells of it, as a new object. The URL must be safe to show. */
   nameOf(item: Item): Omit<SnapshotItem, 'id' | 'state' | 'error' | keyof Progress>;
   /** The owner's chance to make changes that it has put off, before they are gathered. */
   beforePublish?(): void;
   /** While this is false, changes are counted but not described. */
   isWatched?(): boolean;
+  /** The bytes per second that all items together are held to, or 0. */
+  rateLimit?(): number;
   /** Gets what has changed, at most every 100 ms. */
   publish(changes: Snapshot): void;
 }
@@ -167,11 +175,12 @@ export class ListTracker<Item extends ListItem> {
   #publishChanges(): void {
     this.#settings.beforePublish?.();
     this.#throttle.cancel();
+    const mayBeCapped = this.#isHeldBack(this.#meter?.bytesPerSecond(this.#clock.now()) ?? null);
     // A stalled item reports nothing, yet its speed falls.
     for (const [item, run] of this.#running) {
       const now = this.#clock.now();
       const shown = `${run.meter.bytesPerSecond(now)} ${run.retry && secondsUntil(run.retry.at, now)}`;
-      if (shown !== run.published) this.#changed.add(item);
+      if (shown !== run.published || mayBeCapped) this.#changed.add(item);
       run.published = shown;
     }
     if (this.#running.size > 0) this.#throttle.request();
@@ -200,29 +209,56 @@ export class ListTracker<Item extends ListItem> {
   #describe(listed: Iterable<Item>, removed: number[]): Snapshot {
     this.#countChanges();
     const now = this.#clock.now();
+    const bytesPerSecond = this.#meter?.bytesPerSecond(now) ?? null;
+    const etaSeconds = this.#secondsLeft(bytesPerSecond, now);
+    const ceiling = (this.#isHeldBack(bytesPerSecond) ? etaSeconds : null) ?? Infinity;
     return {
-      ...this.#totals.progress(this.#meter?.bytesPerSecond(now) ?? null),
+      done: this.#totals.done,
+      total: this.#totals.total,
+      bytesPerSecond,
+      etaSeconds,
       counts: { ...this.#totals.counts },
       controllable: this.#settings.controllable,
-      items: Array.from(listed, (item) => this.#describeItem(item, now)),
+      items: Array.from(listed, (item) => this.#describeItem(item, now, ceiling)),
       removed,
     };
   }
 
-  #describeItem(item: Item, now: number): SnapshotItem {
+  /** Items that share a limit speed up as others end, so there the time left of the whole is right, and caps theirs. */
+  #isHeldBack(bytesPerSecond: number | null): boolean {
+    const limit = this.#settings.rateLimit?.() ?? 0;
+    return limit > 0 && (bytesPerSecond ?? 0) >= limit * SATURATION;
+  }
+
+  #secondsLeft(bytesPerSecond: number | null, now: number): number | null {
+    const { left } = this.#totals;
+    if (!left) return left;
+    const checkedPerSecond = this.#checkMeter ? this.#checkMeter.bytesPerSecond(now) : 0;
+    const measured = (this.#meter?.bytes ?? 0) + (this.#checkMeter?.bytes ?? 0);
+    if (checkedPerSecond === null || left > measured * MAX_EXTRAPOLATION) return null;
+    let seconds = secondsLeft(0, left, (bytesPerSecond ?? 0) + checkedPerSecond);
+    if (seconds === null || this.#isHeldBack(bytesPerSecond)) return seconds;
+    // A slow server does not get faster when the others are done.
+    for (const [{ done, total }, { meter }] of this.#running) {
+      seconds = Math.max(seconds, secondsLeft(done, total, meter.bytesPerSecond(now)) ?? 0);
+    }
+    return seconds;
+  }
+
+  #describeItem(item: Item, now: number, maxSeconds: number): SnapshotItem {
     const { id, state, done, total, error } = item;
     const run = this.#running.get(item);
-    const { bytesPerSecond, etaSeconds } = toProgress(done, total, run?.meter.bytesPerSecond(now) ?? null);
-    const described: SnapshotItem = {
-      id,
-      ...this.#settings.nameOf(item),
-      state,
-      done,
-      total,
-      bytesPerSecond,
-      etaSeconds,
-      error: error && state === 'failed' ? toPlain(error) : null,
-    };
+    const bytesPerSecond = run?.meter.bytesPerSecond(now) ?? null;
+    // Added to what `nameOf` made, since spreading that into a new object takes several times as long.
+    const described = this.#settings.nameOf(item) as SnapshotItem;
+    described.id = id;
+    described.state = state;
+    described.done = done;
+    described.total = total;
+    described.bytesPerSecond = bytesPerSecond;
+    const seconds = secondsLeft(done, total, bytesPerSecond);
+    described.etaSeconds = seconds && Math.min(seconds, maxSeconds);
+    described.error = error && state === 'failed' ? toPlain(error) : null;
     if (run?.retry) {
       const { attempt, at, error } = run.retry;
       described.retry = { attempt, inSeconds: secondsUntil(at, now), error: { ...error } };

@@ -2,6 +2,8 @@ import type { Progress } from './snapshot.js';
 
 const WINDOW_MS = 3000;
 const SAMPLE_MS = 100;
+/** Three seconds say nothing of more than a day; such a figure comes from a stall or a trickle. */
+const MAX_ETA_SECONDS = 24 * 3600;
 
 /** Speed over the last three seconds. Times are milliseconds on any one clock. */
 export class RateMeter {
@@ -10,6 +12,11 @@ export class RateMeter {
 
   constructor(now: number) {
     this.#samples = [{ at: now, bytes: 0 }];
+  }
+
+  /** All that it has counted. */
+  get bytes(): number {
+    return this.#bytes;
   }
 
   /** Counts bytes that have just moved. */
@@ -27,10 +34,15 @@ export class RateMeter {
   }
 }
 
+/** `null` where it cannot be told. */
+export function secondsLeft(done: number, total: number | null, bytesPerSecond: number | null): number | null {
+  if (total === null) return null;
+  if (done >= total) return 0;
+  const seconds = bytesPerSecond ? (total - done) / bytesPerSecond : Infinity;
+  return seconds <= MAX_ETA_SECONDS ? seconds : null;
+}
+
 /** Adds the time left to a count and a speed. */
 export function toProgress(done: number, total: number | null, bytesPerSecond: number | null): Progress {
-  let etaSeconds: number | null = null;
-  if (total !== null && done >= total) etaSeconds = 0;
-  else if (total !== null && bytesPerSecond) etaSeconds = (total - done) / bytesPerSecond;
-  return { done, total, bytesPerSecond, etaSeconds };
+  return { done, total, bytesPerSecond, etaSeconds: secondsLeft(done, total, bytesPerSecond) };
 }

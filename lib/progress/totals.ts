@@ -1,5 +1,4 @@
-import { toProgress } from './rate-meter.js';
-import type { ItemState, Progress } from './snapshot.js';
+import type { ItemState } from './snapshot.js';
 
 /** What an item contributes to its list's totals. */
 export interface Standing {
@@ -27,9 +26,17 @@ export class Totals {
     this.#apply(standing, -1);
   }
 
-  progress(bytesPerSecond: number | null): Progress {
-    const total = this.#unknownSizes > 0 ? null : this.#total;
-    return { ...toProgress(this.#done + this.#lost, total, bytesPerSecond), done: this.#done };
+  get done(): number {
+    return this.#done;
+  }
+
+  get total(): number | null {
+    return this.#unknownSizes > 0 ? null : this.#total;
+  }
+
+  /** The bytes that are still to move. */
+  get left(): number | null {
+    return this.#unknownSizes > 0 ? null : Math.max(0, this.#total - this.#done - this.#lost);
   }
 
   #apply({ state, done, total }: Standing, sign: 1 | -1): void {

@@ -1,18 +1,18 @@
-import { ListTracker } from '../progress/list-tracker.js';
-import type { Snapshot } from '../progress/snapshot.js';
-import type { Clock } from '../time/clock.js';
+import { type ListSettings, ListTracker } from '../progress/list-tracker.js';
 import type { TransferItem } from './item.js';
 import type { Direction } from './kind.js';
 
 /** A manager's items and their progress. */
 export class Board<Item extends TransferItem> extends ListTracker<Item> {
-  constructor(direction: Direction, clock: Clock, isWatched: () => boolean, publish: (changes: Snapshot) => void) {
+  constructor(
+    direction: Direction,
+    settings: Pick<ListSettings<Item>, 'clock' | 'isWatched' | 'rateLimit' | 'publish'>,
+  ) {
     super({
-      clock,
-      isWatched,
-      publish,
+      ...settings,
       controllable: true,
-      nameOf: ({ url, file, label, key, priority, resumable }) => ({
+      nameOf: ({ id, url, file, label, key, priority, resumable }) => ({
+        id,
         url: url && url.origin + url.pathname,
         file,
         direction,

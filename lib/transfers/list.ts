@@ -33,9 +33,13 @@ export class TransferList<Item extends TransferItem> {
 
   constructor({ direction, settings, makeKind }: ListSetup<Item>, signals: Emitter<TransferSignals>) {
     const batch = (this.batch = new Batch(direction, signals));
-    const isWatched = (): boolean => signals.listenerCount('progress') > 0;
-    const board = (this.board = new Board<Item>(direction, settings.clock, isWatched, (news) => batch.progress(news)));
     const limiter = (this.limiter = new RateLimiter(settings.rateLimit, settings.clock));
+    const board = (this.board = new Board<Item>(direction, {
+      clock: settings.clock,
+      isWatched: () => signals.listenerCount('progress') > 0,
+      rateLimit: () => limiter.bytesPerSecond,
+      publish: (changes) => batch.progress(changes),
+    }));
     const kind = (this.#kind = makeKind({ board, limiter, questions: new LoginQuestions(signals) }));
     const saved = (this.saved = new SavedList(direction, settings.stateFile, kind, board.items));
     this.scheduler = new Scheduler({ direction, settings, kind, board, batch, saved });

@@ -25,6 +25,11 @@ export class RateLimiter {
     this.#filledAt = clock.now();
   }
 
+  /** 0 is no limit. */
+  get bytesPerSecond(): number {
+    return this.#bytesPerMs * 1000;
+  }
+
   get isLimited(): boolean {
     return this.#bytesPerMs > 0;
   }

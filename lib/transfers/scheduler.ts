@@ -9,6 +9,7 @@ import type { TransferItem } from './item.js';
 import type { Direction, Kind } from './kind.js';
 import type { ListSettings } from './options.js';
 import { Queue } from './queue.js';
+import { Controls } from './run.js';
 import type { SavedList } from './saved-list.js';
 
 /** The parts of one list. */
@@ -29,6 +30,7 @@ interface Run<Item> {
   listed: Item;
   controller: AbortController;
   hasPlace: boolean;
+  isStopped: boolean;
   ended?: Promise<void>;
 }
 
@@ -55,7 +57,8 @@ export class Scheduler<Item extends TransferItem> {
   attend(item: Item): void {
     const run = this.#runs.get(item.id);
     if (run) {
-      if (!run.controller.signal.aborted) run.controller.abort(this.#failure(run.item, 'Aborted', item.state));
+      if (!run.isStopped) run.controller.abort(this.#failure(run.item, 'Aborted', item.state));
+      run.isStopped = true;
     } else if (item.isDiscarding || item.formers.length > 0) {
       this.queue.delete(item);
       this.#cleaner.add(item);
@@ -104,7 +107,14 @@ export class Scheduler<Item extends TransferItem> {
   }
 
   #start(item: Item): void {
-    const run: Run<Item> = { item, heir: item, listed: item, controller: new AbortController(), hasPlace: true };
+    const run: Run<Item> = {
+      item,
+      heir: item,
+      listed: item,
+      controller: new AbortController(),
+      hasPlace: true,
+      isStopped: false,
+    };
     this.queue.delete(item);
     this.#runs.set(item.id, run);
     this.#placesTaken++;
@@ -131,15 +141,13 @@ export class Scheduler<Item extends TransferItem> {
     try {
       // The `started` signal goes out first, and its listener may stop the item before any file is touched.
       await Promise.resolve();
-      outcome = await kind.run(item, {
-        signal: controller.signal,
-        releasePlace: () => void (this.#vacate(run) && this.#advance()),
-        save: () => {
-          if (run.heir !== item) kind.inherit(run.heir, item);
-          saved.put(run.listed);
-          return saved.settled();
-        },
-      });
+      const releasePlace = (): void => void (this.#vacate(run) && this.#advance());
+      const save = (): Promise<void> => {
+        if (run.heir !== item) kind.inherit(run.heir, item);
+        saved.put(run.listed);
+        return saved.settled();
+      };
+      outcome = await kind.run(item, new Controls(controller, releasePlace, save));
     } catch (thrown) {
       outcome = thrown instanceof QHttpError ? thrown : this.#failure(item, 'UnknownError', messageOf(thrown), thrown);
     }
@@ -162,6 +170,8 @@ export class Scheduler<Item extends TransferItem> {
       item.error = outcome;
       item.result = null;
     } else {
+      // What was done without moving a byte, as for a file that was there, says how fast the list gets on.
+      if (outcome.size > item.done) board.countChecked(outcome.size - item.done);
       item.result = outcome;
       item.file = outcome.file;
       item.done = item.total = outcome.size;

@@ -1,5 +1,6 @@
 import { setImmediate as turn, setTimeout as sleep } from 'node:timers/promises';
 import { assert } from 'chai';
+import { RateLimiter } from '../../lib/transfers/rate-limiter.js';
 import { TestClock } from '../progress/test-clock.js';
 import { until, useFixture } from './support/fixture.js';
 import { KiB, bytes, file } from './support/server.js';
@@ -14,6 +15,12 @@ describe('rateLimit', () => {
     );
     const clock = new TestClock();
     const manager = fixture.manager({ clock, ...options });
+    let granted = 0;
+    fixture.intercept(RateLimiter.prototype, 'take', async (take, ...args) => {
+      const bytes = await take(...args);
+      granted += bytes;
+      return bytes;
+    });
     const seen = [];
     manager.on('progress', (snapshot) => {
       seen.push({ seconds: clock.now() / 1000, ...snapshot });
@@ -23,7 +30,8 @@ describe('rateLimit', () => {
     let isDone = false;
     const done = manager.wait().finally(() => (isDone = true));
     // One timer is that of the snapshots; a second is the limit's.
-    for (; !isDone; await turn()) if (clock.pending > 1) clock.step();
+    // Bytes count once they are written, so the clock also waits for the disk, or a busy machine would seem slow.
+    for (; !isDone; await turn()) if (clock.pending > 1 && manager.snapshot().done >= granted) clock.step();
     await done;
     fixture.assertHolds(Object.fromEntries(sizes.map((size) => [size, bytes(size)])));
     return { seen, seconds: clock.now() / 1000 };
@@ -43,6 +51,7 @@ describe('rateLimit', () => {
         assert.closeTo(snapshot.done / snapshot.seconds, rateLimit, rateLimit * 0.1);
         assert.closeTo(snapshot.bytesPerSecond, rateLimit, rateLimit * 0.1);
         assert.closeTo(snapshot.etaSeconds, left, left * 0.2);
+        for (const item of snapshot.items) assert.isAtMost(item.etaSeconds ?? 0, snapshot.etaSeconds);
       }
       const gaps = seen.slice(1, -1).map((snapshot, index) => snapshot.seconds - seen[index].seconds);
       assert.isAtLeast(Math.min(...gaps), 0.0999);
