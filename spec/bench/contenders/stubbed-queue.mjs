@@ -3,7 +3,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { QHttp } from 'qhttp-ts';
 import { listenToAll } from './qhttp.mjs';
 
-const dispatcher = {
+export const dispatcher = {
   dispatch(_options, handler) {
     const controller = { abort() {}, pause() {}, resume() {} };
     handler.onRequestStart(controller);
@@ -12,7 +12,7 @@ const dispatcher = {
   },
 };
 
-const heapUsed = () => (globalThis.gc(), process.memoryUsage().heapUsed);
+export const heapUsed = () => (globalThis.gc(), process.memoryUsage().heapUsed);
 
 export default function (url) {
   function fill(count) {
