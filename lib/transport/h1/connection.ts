@@ -4,7 +4,7 @@ import type { QHttpError } from '../../message/errors.js';
 import type { Origin } from '../../message/origin.js';
 import type { Connection, ConnectionSettings } from '../connection.js';
 import type { Exchange } from '../exchange.js';
-import { type ParsedFields, rawFieldsOf } from '../raw-header.js';
+import type { RawFields } from '../raw-header.js';
 import { WHOLE_BODY_BYTES } from '../upload.js';
 import { AnswerFilter, type AwaitedAnswer } from './answer-filter.js';
 import { clientOn } from './client.js';
@@ -117,9 +117,12 @@ class Http1Handler extends Handler implements AwaitedAnswer {
     super.onRequestStart(controller);
   }
 
-  override onResponseStart(controller: Controller, status: number, parsed: ParsedFields): void {
+  /** The filter has told of these bytes already. */
+  override onResponseStarted(): void {}
+
+  override onResponseStart(controller: Controller, status: number): void {
     const { reason, minorVersion } = this.#head as Head;
-    this.exchange.onHeader(status, reason, 1, minorVersion, rawFieldsOf(controller.rawHeaders, parsed));
+    this.exchange.onHeader(status, reason, 1, minorVersion, controller.rawHeaders as RawFields);
   }
 
   override onResponseEnd(): void {
