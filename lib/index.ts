@@ -19,6 +19,7 @@ export { QHttpRequestHeader } from './message/request-header.js';
 export { QHttpResponseHeader } from './message/response-header.js';
 export type { QHttpResult } from './message/result.js';
 export type { QHttpQuery } from './message/target.js';
-export type { ItemState, Progress, Snapshot, SnapshotError, SnapshotItem } from './progress/snapshot.js';
+export type { ItemState, Progress, Snapshot, SnapshotError, SnapshotItem, SnapshotRetry } from './progress/snapshot.js';
 export * from './share/index.js';
+export * from './upload/index.js';
 export type { QHttpDispatcher, QHttpSocket, QHttpTlsOptions, QSslError } from './transport/options.js';
