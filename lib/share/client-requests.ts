@@ -10,7 +10,7 @@ export function clientRequests(client: QHttpClient): Requests {
     cancel: (id) => core.cancel(id),
     follow(list) {
       const watcher: CallWatcher = {
-        added: ({ id, url }) => list.onAdded(id, url, null),
+        added: ({ id, url }, bodySize = null) => list.onAdded(id, url, bodySize),
         started: (id) => list.onStarted(id, true),
         sent: (id, done, total) => list.onBytes(id, 'sent', done, total),
         received: (id, done, total) => list.onBytes(id, 'read', done, total),
@@ -20,7 +20,7 @@ export function clientRequests(client: QHttpClient): Requests {
         list.onRetrying(id, attempt, delayMs, error);
 
       for (const call of core.calls()) {
-        watcher.added(call.info);
+        watcher.added(call.info, call.bodySize);
         if (call.state === 'running') list.onStarted(call.id, false);
       }
       core.watchers.add(watcher);

@@ -37,7 +37,7 @@ describe('shareProgress of a client', () => {
       [
         [a.url, 'running', 400, 1000, 'download'],
         [b.url, 'running', 100, 500, 'download'],
-        [`${origin.url}/up`, 'queued', 0, null, 'download'],
+        [`${origin.url}/up`, 'queued', 0, 700, 'upload'],
         [`${origin.url}/missing`, 'queued', 0, null, 'download'],
       ],
     );
