@@ -15,9 +15,10 @@ for (const [name, colorScheme, width] of SHOTS) {
   try {
     const page = await browser.newPage({ colorScheme, viewport: { width, height: 900 }, deviceScaleFactor: 2 });
     await page.goto(/http:\S+/.exec(await once(demo.stdout, 'data'))[0]);
-    await page.getByText(/^2\d\.\d MB of 64/).waitFor();
+    await page.getByText(/^1\d\.\d MB of 64/).waitFor();
     await page.getByRole('button', { name: 'Pause sample-library.zip' }).click();
-    await page.getByText(/^2\d\.\d MB of 41/).waitFor();
+    await page.getByText('Restarts if paused').first().waitFor();
+    await page.getByText(/^Retrying in/).waitFor();
     await page.mouse.move(0, 0);
     await page.evaluate(() => {
       document.documentElement.style.background = 'none';
@@ -25,7 +26,7 @@ for (const [name, colorScheme, width] of SHOTS) {
       document.querySelector('qhttp-progress').style.setProperty('--qhttp-max-height', 'none');
     });
     await page.waitForTimeout(400);
-    await page.locator('qhttp-progress').screenshot({ path: `docs/images/${name}.png`, omitBackground: true });
+    await page.locator('qhttp-progress').first().screenshot({ path: `docs/images/${name}.png`, omitBackground: true });
     await page.close();
   } finally {
     demo.kill();

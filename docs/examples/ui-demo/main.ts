@@ -12,7 +12,7 @@ const files: Record<string, SlowFile> = {
   'studio-4.2-setup.exe': { size: 86 * MB, bytesPerSecond: 3.2 * MB },
   'sample-library.zip': { size: 64 * MB, bytesPerSecond: 2.1 * MB },
   'fonts.tar.gz': { size: 18 * MB, bytesPerSecond: 1.2 * MB, failsOnce: true },
-  'activity-export.csv': { size: 4.8 * MB, bytesPerSecond: 0.6 * MB, unsized: true },
+  'activity-export.csv': { size: 9.6 * MB, bytesPerSecond: 0.6 * MB, unsized: true },
   'getting-started.mp4': { size: 41 * MB, bytesPerSecond: 2.6 * MB, isBusyOnce: true },
   'templates.zip': { size: 27 * MB, bytesPerSecond: 1.4 * MB },
 };
