@@ -289,6 +289,20 @@ describe('shareProgress of a DownloadManager', () => {
     assert.deepEqual(started, [5, 4, 1, 3]);
   });
 
+  it('never has less time left in all than a running item has', async () => {
+    const [fast, slow] = [
+      origin.file('fast', 900_000, { allowed: 800_000 }),
+      origin.file('slow', 9000, { allowed: 9 }),
+    ];
+    for (const { url } of [fast, slow]) downloads.add(url);
+    shareProgress(downloads, port1);
+    const { etaSeconds, items } = await until(
+      new ProgressFeed(port2),
+      ({ items }) => items.length === 2 && items.every((item) => item.etaSeconds > 0),
+    );
+    assert.isAtLeast(etaSeconds, Math.max(...items.map((item) => item.etaSeconds)));
+  });
+
   for (const through of ['a transferred MessagePort', 'the Worker itself']) {
     it(`is driven by a feed in a real worker, through ${through}`, async () => {
       const file = origin.file('a.bin', 1000, { allowed: 400 });
