@@ -133,11 +133,16 @@ function toRetryPolicy(retry: NonNullable<TransferManagerOptions['retry']>): Ret
 /** A copy without the fragment, which is never sent and so does not tell two URLs apart. */
 export function toUrl(name: string, value: unknown): URL {
   const text = value instanceof URL ? value.href : value;
-  const url = typeof text === 'string' ? parseExactUrl(text.includes('#') ? text.split('#', 1)[0] : text) : null;
+  const url = typeof text === 'string' ? parseUrlText(text) : null;
   if (url?.protocol !== 'https:' && url?.protocol !== 'http:') {
     refuse(name, 'a URL that starts with http:// or https://', value);
   }
   return url;
+}
+
+/** The exact parse takes three times as long, and differs only over an apostrophe, a zone or an empty query. */
+function parseUrlText(text: string): URL | null {
+  return /['[#]|\?\W*$/.test(text) ? parseExactUrl(text.replace(/#.*/s, '')) : URL.parse(text);
 }
 
 export function hasLogin(url: URL): boolean {
