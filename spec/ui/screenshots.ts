@@ -26,7 +26,10 @@ for (const [name, colorScheme, width] of SHOTS) {
       document.querySelector('qhttp-progress').style.setProperty('--qhttp-max-height', 'none');
     });
     await page.waitForTimeout(400);
-    await page.locator('qhttp-progress').first().screenshot({ path: `docs/images/${name}.png`, omitBackground: true });
+    await page
+      .locator('qhttp-progress')
+      .first()
+      .screenshot({ path: `docs/images/${name}.png`, omitBackground: true });
     await page.close();
   } finally {
     demo.kill();
