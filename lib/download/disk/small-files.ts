@@ -2,6 +2,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { promisify } from 'node:util';
 import { type Attributes, creationMode, hasCode, remove } from '../../transfers/disk/files.js';
+import { nextTurn } from '../../time/defer.js';
 import { Pace } from './pace.js';
 import { temporaryPath } from './temporary.js';
 
@@ -62,13 +63,22 @@ export class SmallFiles {
   async #work(): Promise<void> {
     this.#batches++;
     while (this.#waiting.length > 0) {
+      await this.#gather();
       const batch = this.#waiting.splice(0, BATCH_FILES);
       const opened = await Promise.all(batch.map((entry) => this.#create(entry)));
       await Promise.all(opened.map((descriptor, index) => descriptor !== null && this.#seal(batch[index], descriptor)));
       // Out of descriptors: the other batch holds ours, and takes these files up when it has closed them.
-      if (this.#batches > 1 && opened.every((descriptor) => descriptor === null)) break;
+      if (this.#batches > 1 && batch.length > 0 && opened.every((descriptor) => descriptor === null)) break;
     }
     this.#batches--;
+  }
+
+  /** Lets a batch fill for as long as each turn of the event loop brings more. */
+  async #gather(): Promise<void> {
+    for (let count = 0; this.#waiting.length > count && this.#waiting.length < BATCH_FILES;) {
+      count = this.#waiting.length;
+      await new Promise<void>(nextTurn);
+    }
   }
 
   async #create(entry: Entry): Promise<number | null> {
