@@ -15,7 +15,7 @@ import {
 import { lookAt, moveIfFree, moveOver } from './disk/final-file.js';
 import { Lock } from '../transfers/disk/lock.js';
 import { PartFile } from './disk/part-file.js';
-import { reserve, unreserve } from './disk/reservations.js';
+import { beginLanding, landingOf, reserve, unreserve } from './disk/reservations.js';
 import { type Provenance, readSidecar } from './disk/sidecar.js';
 import { ExistingFiles, type SavedFile } from './existing-file.js';
 import type { JobSetup } from './job-setup.js';
@@ -44,6 +44,7 @@ export class Destination {
   readonly #setup: JobSetup;
   readonly #workspace: Workspace;
   #claim: Claim | null = null;
+  #endLanding: (() => void) | null = null;
 
   constructor(setup: JobSetup) {
     this.#setup = setup;
@@ -80,6 +81,7 @@ export class Destination {
 
     item.file = wanted;
     await this.#workspace.takeName(item, wanted);
+    while (landingOf(wanted)) await landingOf(wanted);
     const stats = await existing.lookAt(wanted);
     this.#workspace.expectsFiles = stats !== null;
     if (stats && !stats.isFile() && !stats.isSymbolicLink()) throw deviceError(wanted, 'it is not a plain file');
@@ -105,6 +107,8 @@ export class Destination {
     const next = async (): Promise<string> => (await candidates.next()).value as string;
     for (let file = earlier ?? (await next()); ; file = await next()) {
       signal.throwIfAborted();
+      // It may be the very file that this item wants.
+      if (item.spec.checksum && file === wanted) await landingOf(file);
       const stats = await existing.lookAt(file);
       if (stats) {
         if (stats.isFile()) numbering.noteWhole(wanted, file);
@@ -180,6 +184,7 @@ export class Destination {
     let temporary: string | null = null;
     try {
       signal.throwIfAborted();
+      this.#endLanding = beginLanding(file);
       this.#setup.releasePlace();
       temporary = await smallFiles.write(path.dirname(file), bytes, this.#attributes(old, modified));
       // Its owner has begun on this file and must be left to it, or has died and left things to clear up.
@@ -217,6 +222,7 @@ export class Destination {
     this.part = this.#claim = null;
     if (claim?.lock) await claim.lock.release();
     if (claim) unreserve(claim.file);
+    this.#endLanding?.();
     const sweeping = item.file && this.#workspace.sweep(item.file);
     if (sweeping) await sweeping;
   }

@@ -10,7 +10,7 @@ const FALLBACK_NAME = 'download';
 const MISLEADING = /[\p{Bidi_Control}\u2028\u2029\u007f\ufeff]/gu;
 /** Windows devices that sanitize-filename does not know. */
 const DEVICE = /^(?:conin\$|conout\$|con|prn|aux|nul|(?:com|lpt)[\d¹²³]) *(?:\.|$)/i;
-const PARTIAL_ENDING = /\.part(?:\.json|\.lock|\.staged)?$/iu;
+export const PARTIAL_ENDING = /\.part(?:\.json|\.lock|\.staged)?$/iu;
 /** A digest or a UUID, as storage services name their objects. */
 const HASH = /^(?:(?:md5|sha\d+)[_-])?[\da-f-]{16,}$/i;
 /** A script's name says how a file is served, and not what it is. */

@@ -1,9 +1,11 @@
 import path from 'node:path';
-import { SMALL_FILE_BYTES, deviceError } from '../transfers/disk/files.js';
+import { SMALL_FILE_BYTES, deviceError, lockPath, partPath, sidecarPath, stagedPath } from '../transfers/disk/files.js';
 import { QuickDisk } from './disk/quick-disk.js';
+import { landingOf } from './disk/reservations.js';
 import { SmallFiles } from './disk/small-files.js';
 import { foldedPath, isOneName } from './disk/spelling.js';
 import { sweepFolder } from './disk/temporary.js';
+import { PARTIAL_ENDING } from './file-name.js';
 import type { Item } from './item.js';
 import type { JobSetup } from './job-setup.js';
 import { Numbering } from './numbering.js';
@@ -28,6 +30,7 @@ export class Workspace {
   readonly #swept: Map<string, boolean>;
   /** By folded path, the id of the item that has the name. */
   readonly #names = new Map<string, number>();
+  #hasPartialNames = false;
 
   private constructor({ board, settings }: JobSetup) {
     this.#items = board.items;
@@ -64,7 +67,7 @@ export class Workspace {
     const { to, size, checksum, mode } = item.spec;
     if (!this.expectsFiles || !to || !checksum || !size || size > SMALL_FILE_BYTES || mode !== null) return false;
     if (!this.isLongList || item.isStaged || !this.#swept.get(path.dirname(to))) return false;
-    if (this.#rivalFor(item, to)) return false;
+    if (this.#rivalFor(item, to) || landingOf(to)) return false;
     try {
       return (await this.quickDisk.digest(to, size, checksum.algorithm)) === checksum.hex;
     } catch {
@@ -75,6 +78,8 @@ export class Workspace {
   /** Throws if another item has this very file under another spelling, so that one would replace the other. */
   async takeName(item: Item, file: string): Promise<void> {
     const rival = this.#rivalFor(item, file);
+    const clash = this.#hasPartialNames && this.#clashFor(file);
+    if (clash) throw deviceError(file, `another item has ${clash}, and one is the other's partial file; rename either`);
     if (rival && (await isOneName(file, rival))) {
       throw deviceError(file, `this folder takes it for ${rival}, which another item has; choose another name`);
     }
@@ -93,7 +98,17 @@ export class Workspace {
     if (isLive && other.file && foldedPath(other.file) === key) return other.file === file ? null : other.file;
     this.#forgetClearedItems();
     this.#names.set(key, item.id);
+    this.#hasPartialNames ||= PARTIAL_ENDING.test(key);
     return null;
+  }
+
+  /** The file of another item that fetching `file` would take for a leftover, or that would take `file` for one. */
+  #clashFor(file: string): string | null {
+    const ownerOf = (name: string): Item | undefined => this.#items.get(this.#names.get(foldedPath(name)) ?? 0);
+    const base = PARTIAL_ENDING.test(file) ? ownerOf(file.replace(PARTIAL_ENDING, '')) : undefined;
+    if (base && base.state !== 'cancelled' && (base.state !== 'finished' || base.isStaged)) return base.file;
+    const owners = [partPath, sidecarPath, lockPath, stagedPath].map((pathOf) => ownerOf(pathOf(file)));
+    return owners.find((owner) => owner && owner.state !== 'cancelled' && owner.state !== 'failed')?.file ?? null;
   }
 
   #forgetClearedItems(): void {

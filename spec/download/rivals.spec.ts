@@ -72,6 +72,18 @@ describe('items that want one name', () => {
     });
   }
 
+  it('do not take each other for partial files', async () => {
+    const server = await fixture.serve(echo);
+    const manager = fixture.manager({ concurrency: 1 });
+    for (const to of ['a.part', 'a', 'b', 'b.part']) manager.add(server.url(`/${to}`), { to });
+    const { errors } = await failureOf(manager.wait());
+    assert.deepEqual(
+      errors.map(({ id }) => id),
+      [2],
+    );
+    fixture.assertHolds({ 'a.part': '/a.part', b: '/b', 'b.part': '/b.part' });
+  });
+
   describe('in two spellings', () => {
     function ignoreSpelling() {
       const fold = (name) =>

@@ -151,6 +151,17 @@ describe('the small files of a long list', () => {
     fixture.assertHolds(all(100));
   });
 
+  it('may be listed twice, and are then fetched once', async () => {
+    const server = await fixture.serve((request, response) => file(contentOf(request.url.slice(1)))(request, response));
+    const manager = fixture.manager({ concurrency: 1 });
+    for (const to of namesUpTo(10).flatMap((name) => [name, name])) {
+      manager.add(server.url(`/${to}`), { to, checksum: sha256(contentOf(to)) });
+    }
+    await manager.wait();
+    assert.lengthOf(server.requests, 10);
+    fixture.assertHolds(all(10));
+  });
+
   it('get their folders, mode and date', async () => {
     const { server, manager } = await start(40, { options: { mode: 0o555, keepDate: true } });
     manager.add(server.url('/1'), { to: 'a/b/c' });

@@ -26,3 +26,23 @@ export function unreserve(file: string): void {
   const spellings = reserved.get(key);
   if (spellings?.delete(file) && spellings.size === 0) reserved.delete(key);
 }
+
+/** The reserved files that only wait for the disk. */
+const landings = new Map<string, Promise<void>>();
+
+/**
+ * Says that a download has given up its place, and gives the function for when it has let go of `file`. An item that
+ * starts in that place would have come after it, and so must wait and not be refused.
+ */
+export function beginLanding(file: string): () => void {
+  let landed = (): void => {};
+  landings.set(file, new Promise((resolve) => (landed = resolve)));
+  return () => {
+    landings.delete(file);
+    landed();
+  };
+}
+
+export function landingOf(file: string): Promise<void> | undefined {
+  return landings.get(file);
+}
