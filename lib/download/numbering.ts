@@ -1,6 +1,7 @@
 import path from 'node:path';
 import type { Checksum } from './checksum.js';
 import { fileDigest } from './disk/final-file.js';
+import { isReserved } from './disk/reservations.js';
 import { numberedName } from './file-name.js';
 
 /** These are looked at every time, so that a name which has come free is used again. */
@@ -23,6 +24,11 @@ class Series {
   readonly open = new Set<string>();
   readonly whole: string[] = [];
   readonly #indexes = new Map<string, DigestIndex>();
+
+  firstOpen(seen: ReadonlySet<string>): string | undefined {
+    for (const file of this.open) if (!seen.has(file) && !isReserved(file)) return file;
+    return undefined;
+  }
 
   /** The whole file that had this checksum when it was hashed. Each is hashed once. */
   async find({ algorithm, hex }: Checksum, signal: AbortSignal): Promise<string | undefined> {
@@ -49,10 +55,10 @@ export class Numbering {
     this.#series.set(wanted, series);
     const seen = new Set<string>();
     for (;;) {
-      // Other items add to the series while this one looks, so nothing is final until no name is left unseen.
       const count = series.whole.length;
       const match = checksum && (await series.find(checksum, signal));
-      let file = match && !seen.has(match) ? match : [...series.open].find((open) => !seen.has(open));
+      let file = match && !seen.has(match) ? match : series.firstOpen(seen);
+      // Other items add whole files while this one looks, and one of those may be the match.
       if (!file && series.whole.length > count) continue;
       if (!file) series.open.add((file = numberedPath(wanted, series.next++)));
       seen.add(file);

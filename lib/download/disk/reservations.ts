@@ -21,6 +21,10 @@ export async function reserve(file: string): Promise<boolean> {
   return true;
 }
 
+export function isReserved(file: string): boolean {
+  return reserved.get(foldedPath(file))?.has(file) ?? false;
+}
+
 export function unreserve(file: string): void {
   const key = foldedPath(file);
   const spellings = reserved.get(key);
