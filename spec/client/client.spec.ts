@@ -8,7 +8,7 @@ import { createClient } from '../../lib/index.js';
 import { serveByHand } from '../queue/concurrency-support.js';
 import { failureOf } from '../support/client.js';
 import { basic, basicGate, guarded, sent } from '../support/logins.js';
-import { serveProxy } from '../support/proxies.js';
+import { serveProxy, setProxyEnvironment } from '../support/proxies.js';
 import { serve } from '../support/servers.js';
 import { apiOn, echoPath, NOW, outcomes, scripted } from './support.js';
 
@@ -88,6 +88,19 @@ describe('createClient', () => {
     assert.equal((await proxied.get(server.url)).status, 407);
     const error = await failureOf(proxied.get(server.url.replace('http', 'https')));
     assert.equal(error.code, 'ProxyAuthenticationRequiredError');
+  });
+
+  it("uses the environment's proxy, also one that is set later", async () => {
+    const [server, proxy] = [await serve(echoPath), await serveProxy()];
+    const api = apiOn(server.url, { proxy: undefined, headers: { 'Proxy-Authorization': 'Basic eA==' } });
+    setProxyEnvironment();
+    await Promise.all([api.get('a'), api.get('b')]);
+    assert.deepEqual(sent(server, 'proxy-authorization'), [undefined, undefined]);
+    setProxyEnvironment({ http_proxy: proxy.url });
+    await api.get('c');
+    assert.lengthOf(proxy.requests, 1);
+    setProxyEnvironment({ http_proxy: 'gopher://127.0.0.1' });
+    assert.equal((await failureOf(api.get('d'))).code, 'ProxyError');
   });
 
   it('ends `to`, or destroys it, and reports progress', async () => {

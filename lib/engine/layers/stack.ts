@@ -6,6 +6,7 @@ import { type BearerFunction, sendBearer } from './bearer.js';
 import { type BeforeSend, callBeforeSend } from './before-send.js';
 import { keepCookies } from './cookies.js';
 import { decodeBodies } from './decode.js';
+import { goDirect } from './go-direct.js';
 import type { Layer, Scope, Send } from './layer.js';
 import type { AuthScheme } from './logins.js';
 import type { Pacer } from './pace.js';
@@ -30,6 +31,7 @@ export interface LayerSettings {
 export class Stack {
   readonly #settings: LayerSettings;
   readonly #transport: Send;
+  /** Only `createClient`'s stacks have one. */
   readonly #pacer: Pacer | null;
   #proxyChoice: ProxyChoice | null;
   /** These two have state, which all chains share. */
@@ -81,6 +83,7 @@ export class Stack {
   /** Outermost first. */
   #layers(retries: boolean, redirects: boolean): Layer[] {
     const { decompress, allowInsecureRedirects, bearer, authSchemes, cookieJar, beforeSend } = this.#settings;
+    const proxy = this.#proxyChoice && (this.#proxy ??= useProxy(this.#proxyChoice, authSchemes));
     return [
       // Only the final answer is decoded.
       decompress && decodeBodies,
@@ -92,7 +95,7 @@ export class Stack {
       logIn(authSchemes),
       // Inside the logins, so that a cookie set by a 401 reaches the next request.
       cookieJar && (this.#cookies ??= keepCookies(cookieJar)),
-      this.#proxyChoice && (this.#proxy ??= useProxy(this.#proxyChoice, authSchemes)),
+      proxy && this.#pacer && this.#proxyChoice === 'env' ? goDirect(proxy) : proxy,
       // Inside all that sends a request again, and before the signature, which may hold the time.
       this.#pacer,
       // As late as can be, so that a signature covers all that is sent.
