@@ -7,7 +7,6 @@ import type { ItemRecord } from './records.js';
 
 const FORMAT = 'qhttp-ts list';
 const VERSION = 1;
-const SEAL = /,"seal":(\d+)\}$/;
 
 /** One line after the first. */
 export type Entry =
@@ -48,7 +47,7 @@ export async function parseList(name: string, bytes: Buffer, direction: string):
       if (synced === null) return void (synced = parseHeader(name, text, direction));
       // A write that was cut short can only be the last.
       if (brokenLine !== null) throw damage(brokenLine);
-      const entry = parseEntry(text.trim());
+      const entry = parseEntry(text);
       if (!entry && count < synced) throw damage(number);
       if (!entry) return void (brokenLine = number);
       apply(entry, content);
@@ -79,8 +78,12 @@ function parseHeader(name: string, text: string, direction: string): number {
 }
 
 function parseEntry(text: string): Entry | null {
-  const seal = SEAL.exec(text);
-  return seal && Number(seal[1]) === crc32(text.slice(0, seal.index)) ? (parseJson(text) as Entry | null) : null;
+  const entry = parseJson(text) as (Entry & { seal?: unknown }) | null;
+  const seal = entry?.seal;
+  if (!entry || typeof seal !== 'number') return null;
+  if (seal === crc32(text.slice(0, text.lastIndexOf(',"seal"')))) return entry;
+  // A tool may have saved the same content with other spaces or escapes.
+  return seal === crc32(JSON.stringify({ ...entry, seal: undefined }).slice(0, -1)) ? entry : null;
 }
 
 function parseJson(text: string): unknown {

@@ -9,6 +9,7 @@ import {
   refuse,
 } from '../arguments/check.js';
 import { EVERYDAY_DEFAULTS, type QHttpOptions, readOptions, type Settings } from '../engine/options.js';
+import { SWITCHES } from '../engine/switches.js';
 import { parseExactUrl } from '../message/exact-url.js';
 import { readHeaders, toPairs } from '../message/fields.js';
 import { RETRY_STATUSES } from '../time/backoff.js';
@@ -74,6 +75,7 @@ export function toListSettings(
   const retryPolicy = toRetryPolicy(retry);
   const forEngine: QHttpOptions = {
     ...Object.fromEntries(Object.entries(options).filter(([key]) => CONNECTION_KEYS.includes(key))),
+    [SWITCHES]: (options as QHttpOptions)[SWITCHES],
     followRedirects: options.followRedirects ?? true,
     // Transfers retry by themselves, to resume and to change mirrors. The statuses keep silent repeats counted across them.
     retry: { limit: 0, statusCodes: retryPolicy.statusCodes },

@@ -144,6 +144,7 @@ describe('a stateFile', () => {
   const SOUND = {
     'as version 1 wrote it': SAMPLE,
     'with a BOM, CRLF and blank lines': `\ufeff${SAMPLE.replaceAll('\n', '\r\n\r\n')}`,
+    'with spaces after its commas': SAMPLE.replaceAll(',"', ', "'),
     'as UTF-16': Buffer.from(`\ufeff${SAMPLE}`, 'utf16le'),
     'with a last write cut short': `${SAMPLE}{"item":{"id":7,"sta`,
     'with zeros where a power cut lost the last writes': `${SAMPLE}${'\0'.repeat(99)}"seal":1}\n`,
