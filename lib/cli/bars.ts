@@ -107,9 +107,11 @@ interface Cell {
   width: number;
 }
 
-const segmenter = new Intl.Segmenter();
+/** Made at its first use, since that loads Unicode's tables, and most runs draw no bar. */
+let segmenter: Intl.Segmenter | undefined;
 
 function toCells(text: string): Cell[] {
+  segmenter ??= new Intl.Segmenter();
   return [...segmenter.segment(text)].map(({ segment }) => ({ text: segment, width: WIDE.test(segment) ? 2 : 1 }));
 }
 

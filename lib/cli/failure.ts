@@ -16,14 +16,19 @@ export const Exit = {
   cannotWrite: 23,
   cannotRead: 26,
   timeout: 28,
+  cannotResume: 33,
   tlsHandshake: 35,
   tooManyRedirects: 47,
+  badSyntax: 49,
   noReply: 52,
   cannotReceive: 56,
+  badClientCertificate: 58,
   untrusted: 60,
   badEncoding: 61,
   tooLarge: 63,
+  cannotSendAgain: 65,
   badCaFile: 77,
+  socksProxy: 97,
   wrongChecksum: 120,
 } as const;
 
@@ -69,36 +74,85 @@ const exitCodes: Record<QHttpErrorCode, number> = {
   ChecksumMismatch: Exit.wrongChecksum,
 };
 
-/** The library's messages name its options; these name the flags. */
-const advice: Record<number, string> = {
-  [Exit.untrusted]: 'To trust a private authority, give its certificate with --cacert FILE.',
-  [Exit.tooManyRedirects]: 'To follow more redirects, give --max-redirs.',
-};
+const PRIVATE_AUTHORITY = 'To trust a private authority, give its certificate with --cacert FILE.';
+const CLIENT_CERTIFICATE = 'If the server wants a client certificate, give one with -E FILE.';
 
 /** To a download, a connection that closes at any point leaves a file cut short. */
 export function asFailure(error: unknown, isDownload = false): Failure {
   if (error instanceof Failure) return error;
   if (error instanceof QHttpError) {
     const exitCode = exitCodeOf(error, isDownload);
-    return new Failure(exitCode, error.message, advice[exitCode]);
+    const advice = adviceFor(exitCode, firstOf(error));
+    if (advice === undefined) return new Failure(exitCode, error.message);
+    // The library's remedy follows a semicolon and names an option. Ours takes its place, and names a flag.
+    return new Failure(exitCode, error.message.split('; ')[0] + limitOf(firstOf(error)), advice);
   }
   // The library throws a TypeError for a value that it refuses, and here every value is the user's.
-  const isUsage = error instanceof TypeError || error instanceof TextFileError;
-  return new Failure(isUsage ? Exit.usage : Exit.other, messageOf(error));
+  if (error instanceof TypeError) return usageFailure(error.message.replace(/; .*\(\).*/, ''));
+  return new Failure(error instanceof TextFileError ? Exit.usage : Exit.other, messageOf(error));
 }
+
+const systemCodeOf = ({ cause }: QHttpError): string => (cause as NodeJS.ErrnoException | undefined)?.code ?? '';
 
 function exitCodeOf(error: QHttpError, isDownload: boolean): number {
   const { code } = error;
-  const { fault, cause } = firstOf(error);
-  const systemCode = (cause as NodeJS.ErrnoException | undefined)?.code ?? '';
-  if (code === 'UnexpectedClose' && (isDownload || fault.phase === 'body')) return Exit.cutShort;
-  if (code === 'UnexpectedClose' && systemCode === 'ECONNRESET') return Exit.cannotReceive;
-  if (code === 'SslError' && /^(ERR_SSL_|EPROTO|ECONNRESET)/.test(systemCode)) return Exit.tlsHandshake;
-  if (code === 'HostNotFound' && fault.side === 'proxy') return Exit.proxyNotFound;
-  // Without a tunnel there is no answer to the request itself.
-  if (code === 'ProxyAuthenticationRequiredError' && fault.phase === 'tunnel') return Exit.cannotReceive;
-  if (/^E(CONNREFUSED|HOSTUNREACH|NETUNREACH)$/.test(systemCode)) return Exit.cannotConnect;
-  return exitCodes[code];
+  const first = firstOf(error);
+  const { phase, side, outlook, detail } = first.fault;
+  const systemCode = systemCodeOf(first);
+  if (detail) return { scheme: Exit.other, location: Exit.badUrl, socks: Exit.socksProxy }[detail];
+  switch (code) {
+    case 'InvalidResponseHeader':
+      // What is no HTTP at all is, to curl, a protocol that it does not support.
+      if (phase === 'request') return Exit.other;
+      return outlook === 'hopeless' && first.status === undefined ? Exit.badEncoding : Exit.badReply;
+    case 'WrongContentLength':
+      return outlook === 'doubtful' ? Exit.cannotReceive : Exit.cutShort;
+    case 'UnexpectedClose':
+      if (phase === 'tls') return Exit.tlsHandshake;
+      if (isDownload) return Exit.cutShort;
+      if (systemCode === 'ECONNRESET') return Exit.cannotReceive;
+      return phase === 'body' ? Exit.cutShort : Exit.noReply;
+    case 'SslError':
+      // TLS 1.3 tells of a missing client certificate only after the handshake.
+      if (systemCode.endsWith('ALERT_CERTIFICATE_REQUIRED')) return Exit.cannotReceive;
+      return /^(ERR_SSL_|EPROTO|ECONNRESET)/.test(systemCode) ? Exit.tlsHandshake : Exit.untrusted;
+    case 'HostNotFound':
+      return side === 'proxy' ? Exit.proxyNotFound : Exit.hostNotFound;
+    case 'ProxyAuthenticationRequiredError':
+      // Without a tunnel there is no answer to the request itself.
+      return phase === 'tunnel' ? Exit.cannotReceive : Exit.httpStatus;
+    case 'ProxyError':
+      if (phase === 'setup') return Exit.proxyNotFound;
+      break;
+    case 'DeviceError':
+      if (phase === 'request') return first.response ? Exit.cannotSendAgain : Exit.cannotRead;
+  }
+  return /^E(CONNREFUSED|HOSTUNREACH|NETUNREACH)$/.test(systemCode) ? Exit.cannotConnect : exitCodes[code];
+}
+
+/** Names the flag that sets the time which ran out. One that has a cause is the system's. */
+function limitOf({ code, fault, cause }: QHttpError): string {
+  if (code !== 'Timeout' || cause) return '';
+  return fault.phase === 'connect' ? '; see --connect-timeout' : '; see --max-time';
+}
+
+/** `undefined` where the library's message names no option, and so can stay whole. */
+function adviceFor(exitCode: number, error: QHttpError): string | undefined {
+  const { code, fault } = error;
+  const systemCode = systemCodeOf(error);
+  if (code === 'Timeout') return '';
+  if (code === 'TooManyRedirects') return 'To follow more redirects, give --max-redirs.';
+  if (exitCode === Exit.cannotSendAgain) return 'Give -T a file, or the URL and the login that need no second request.';
+  if (code === 'AuthenticationRequiredError') return '';
+  if (code === 'ProxyAuthenticationRequiredError') return 'Give its login with -U USER:PASSWORD.';
+  if (code !== 'SslError') return fault.detail === 'scheme' ? '' : undefined;
+  if (/CERT_HAS_EXPIRED|CERT_NOT_YET_VALID/.test(systemCode))
+    return "Check the certificate's dates and this computer's clock.";
+  if (/ALTNAME/.test(systemCode)) return 'Use a name that the certificate has; --resolve can give it an address.';
+  if (/ALERT_(CERTIFICATE_REQUIRED|HANDSHAKE_FAILURE)/.test(systemCode)) return CLIENT_CERTIFICATE;
+  if (/WRONG_VERSION_NUMBER|PACKET_LENGTH/.test(systemCode))
+    return 'That port does not seem to speak TLS; try http://.';
+  return exitCode === Exit.untrusted ? PRIVATE_AUTHORITY : '';
 }
 
 /** The failure as it was first made and classified. One that sums up several mirrors has that as its cause. */

@@ -1,8 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { basename, extname } from 'node:path';
-import { ReadableStream } from 'node:stream/web';
+import { blobOf } from './body.js';
 import { usageFailure } from './failure.js';
+import type { GivenFlag } from './flags.js';
 import { type Inputs, sizeOfFile } from './inputs.js';
 
 interface Field {
@@ -36,22 +37,32 @@ const typesByExtension = new Map(
  * The multipart body for `-F`. Not a `FormData`, which would rewrite the line breaks of a value and cannot give a
  * type to a field that is no file.
  */
-export async function readForm(texts: string[], inputs: Inputs): Promise<Blob> {
+export async function readForm(
+  given: GivenFlag<'form' | 'form-string', string>[],
+  inputs: Inputs,
+  givenType = 'multipart/form-data',
+): Promise<{ blob: Blob; type: string }> {
   const boundary = `qhttp-${randomBytes(16).toString('hex')}`;
   const pieces: Piece[] = [];
-  for (const field of texts.map(parseField)) {
-    pieces.push(Buffer.from(`--${boundary}\r\n${headerOf(field)}\r\n`));
+  // As curl has it, the parts of any other type, such as multipart/related, are no fields of a form.
+  const disposition = /^multipart\/form-data\b/i.test(givenType) ? 'form-data' : 'attachment';
+  for (const field of given.map(({ name, value }) => (name === 'form' ? parseField(value) : literalField(value)))) {
+    pieces.push(Buffer.from(`--${boundary}\r\n${headerOf(field, disposition)}\r\n`));
     pieces.push(
       field.source ? await readPiece(field.content, inputs) : Buffer.from(field.content),
       Buffer.from('\r\n'),
     );
   }
   pieces.push(Buffer.from(`--${boundary}--\r\n`));
-  return Object.defineProperties(new Blob([], { type: `multipart/form-data; boundary=${boundary}` }), {
-    // `fs.openAsBlob` would do this, but gets the size of a file of 4 GiB or more wrong.
-    size: { value: pieces.reduce((sum, { length }) => sum + length, 0) },
-    stream: { value: () => ReadableStream.from(bytesOf(pieces)) },
-  });
+  const size = pieces.reduce((sum, { length }) => sum + length, 0);
+  const type = `${givenType.replace(/;\s?boundary=[^;]*/i, '')}; boundary=${boundary}`;
+  return { blob: blobOf(size, () => bytesOf(pieces)), type };
+}
+
+function literalField(text: string): Field {
+  const at = text.indexOf('=');
+  if (at < 1) throw usageFailure('--form-string is written NAME=TEXT');
+  return { name: text.slice(0, at), source: '', content: text.slice(at + 1) };
 }
 
 /** `name=value`, `name=@file` or `name=<file`, then `;type=…` and `;filename=…`. */
@@ -81,7 +92,7 @@ function unquote(text: string): string {
   return /^"(?:\\[^]|[^"\\])*"$/.test(text) ? text.slice(1, -1).replace(/\\(["\\])/g, '$1') : text;
 }
 
-function headerOf({ name, source, content, ...given }: Field): string {
+function headerOf({ name, source, content, ...given }: Field, disposition: string): string {
   const isAttached = source === '@';
   const filename = given.filename ?? (isAttached ? basename(content) : undefined);
   const guess = (file = ''): string | undefined => typesByExtension.get(extname(file).toLowerCase());
@@ -91,7 +102,7 @@ function headerOf({ name, source, content, ...given }: Field): string {
     (isAttached && content !== '-' ? (guess(content) ?? 'application/octet-stream') : '');
   const quote = (text: string): string => `"${text.replace(/["\r\n]/g, encodeURIComponent)}"`;
   return (
-    `Content-Disposition: form-data; name=${quote(name)}${filename === undefined ? '' : `; filename=${quote(filename)}`}\r\n` +
+    `Content-Disposition: ${disposition}; name=${quote(name)}${filename === undefined ? '' : `; filename=${quote(filename)}`}\r\n` +
     (type && `Content-Type: ${type}\r\n`)
   );
 }

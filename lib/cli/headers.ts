@@ -6,8 +6,13 @@ import type { Inputs } from './inputs.js';
 /** A `null` value removes a header that would be sent otherwise. */
 export type HeaderPair = [name: string, value: string | null];
 
-/** What `-H`, `-A` and `-b name=value` ask for. */
-export async function readHeaders(flags: SharedFlags, inputs: Inputs): Promise<HeaderPair[]> {
+const AUTO_REFERER = /;auto$/;
+
+/** What `-H` and the flags that stand for a header ask for. `setsReferer`: each redirect gives the next its Referer. */
+export async function readHeaders(
+  flags: SharedFlags,
+  inputs: Inputs,
+): Promise<{ headers: HeaderPair[]; setsReferer: boolean }> {
   const given: HeaderPair[] = [];
   for (const text of flags.all('header')) {
     if (text.startsWith('@')) {
@@ -23,7 +28,12 @@ export async function readHeaders(flags: SharedFlags, inputs: Inputs): Promise<H
   if (userAgent !== undefined) implied.push(['User-Agent', toBytes(userAgent) || null]);
   const cookies = flags.all('cookie').filter(isCookieText);
   if (cookies.length > 0) implied.push(['Cookie', toBytes(cookies.join('; '))]);
-  return withDefaults(given, implied);
+  const referer = flags.get('referer') ?? '';
+  if (referer.replace(AUTO_REFERER, '')) implied.push(['Referer', toBytes(referer.replace(AUTO_REFERER, ''))]);
+  const token = flags.get('oauth2-bearer');
+  if (token) implied.push(['Authorization', `Bearer ${toBytes(token)}`]);
+  const setsReferer = AUTO_REFERER.test(referer) && !hasHeader(given, 'Referer');
+  return { headers: withDefaults(given, implied), setsReferer };
 }
 
 /** curl's rule for telling `-b name=value` from `-b FILE`. */
@@ -32,7 +42,16 @@ export function isCookieText(value: string): boolean {
 }
 
 export function hasHeader(headers: HeaderPair[], name: string): boolean {
-  return headers.some(([other]) => other.toLowerCase() === name.toLowerCase());
+  return headerValue(headers, name) !== undefined;
+}
+
+export function headerValue(headers: HeaderPair[], name: string): string | null | undefined {
+  return headers.find(([other]) => other.toLowerCase() === name.toLowerCase())?.[1];
+}
+
+/** For the `expectContinue` option: the library sends that header itself. */
+export function expectsContinue(headers: HeaderPair[]): boolean {
+  return /^100-continue/i.test(headerValue(headers, 'Expect') ?? '');
 }
 
 /** Adds each default whose name is not there yet. */

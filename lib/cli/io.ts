@@ -20,15 +20,17 @@ const WRAP_ON = '\x1b[?7h';
 export class Messages {
   readonly #screen: Screen;
   readonly #showsErrors: boolean;
+  readonly #showsBars: boolean;
   #bars: string[] = [];
 
-  constructor(screen: Screen, showsErrors: boolean) {
+  constructor(screen: Screen, showsErrors: boolean, showsBars = true) {
+    this.#showsBars = showsBars;
     this.#screen = screen;
     this.#showsErrors = showsErrors;
   }
 
   get canDraw(): boolean {
-    return this.#screen.isTTY === true && process.env.TERM !== 'dumb';
+    return this.#showsBars && this.#screen.isTTY === true && process.env.TERM !== 'dumb';
   }
 
   /** The room for bars. The last column stays free, since some terminals wrap as soon as it is written. */

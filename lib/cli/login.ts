@@ -1,32 +1,51 @@
 import { unescape } from 'node:querystring';
 import { createInterface } from 'node:readline';
+import type { AuthScheme } from '../engine/layers/logins.js';
+import type { Credentials } from '../message/origin.js';
 import { usageFailure } from './failure.js';
 import type { SharedFlags } from './shared-flags.js';
 import type { HeaderPair } from './headers.js';
 import { interruption } from './interrupt.js';
 import type { Io } from './io.js';
+import type { Netrc } from './netrc.js';
 import { printableLine } from './printable.js';
+import { parseUrl } from './url.js';
 
-/** The login that `-u` gives, if any. */
-export async function readLogin(flags: SharedFlags, io: Io): Promise<{ user: string; password: string } | undefined> {
-  const text = flags.get('user');
+/** The login that `-u` or `-U` gives, if any. */
+export async function readLogin(
+  name: 'user' | 'proxy-user',
+  flags: SharedFlags,
+  io: Io,
+): Promise<Credentials | undefined> {
+  const text = flags.get(name);
   if (!text) return undefined;
   const colon = text.indexOf(':');
   if (colon >= 0) return { user: text.slice(0, colon), password: text.slice(colon + 1) };
-  if (!io.stdin.isTTY) throw usageFailure('there is no terminal to ask for the password; give --user USER:PASSWORD');
-  return { user: text, password: await askPassword(text, io) };
+  if (!io.stdin.isTTY) throw usageFailure(`there is no terminal to ask for the password; give --${name} USER:PASSWORD`);
+  return { user: text, password: await askPassword(name === 'user' ? text : `${text} at the proxy`, io) };
 }
 
-/** As in curl, a URL's `user:password@` is sent unasked, as Basic, and `-u` takes its place. */
-export function splitLogin(url: URL, flags: SharedFlags): { url: URL; login: HeaderPair[] } {
-  const isOverruled = Boolean(flags.get('user'));
-  // The client answers a Digest challenge with a URL's login by itself.
-  if (!(url.username || url.password) || (flags.has('digest') && !isOverruled)) return { url, login: [] };
-  const basic = Buffer.from(`${unescape(url.username)}:${unescape(url.password)}`).toString('base64');
-  return {
-    url: Object.assign(new URL(url), { username: '', password: '' }),
-    login: isOverruled ? [] : [['Authorization', `Basic ${basic}`]],
-  };
+/** The challenges that may be answered, best first. */
+export function authSchemesOf(flags: SharedFlags): AuthScheme[] {
+  if (flags.has('anyauth') || (flags.has('digest') && flags.has('basic'))) return ['digest', 'basic'];
+  return [flags.has('digest') ? 'digest' : 'basic'];
+}
+
+/** Basic goes before any challenge, unless the server might have asked for something better. */
+export const sendsLoginUnasked = (flags: SharedFlags): boolean => !authSchemesOf(flags).includes('digest');
+
+/** As in curl, a URL's `user:password@` is sent as `-u`'s is, `-u` takes its place, and `netrc` may give its password. */
+export function splitLogin(given: URL, flags: SharedFlags, netrc?: Netrc): { url: URL; login: HeaderPair[] } {
+  if (!given.username && !given.password) return { url: given, login: [] };
+  const url = Object.assign(parseUrl(given.href), { username: '', password: '' });
+  if (flags.get('user') || flags.get('oauth2-bearer')) return { url, login: [] };
+  const user = unescape(given.username);
+  const password = unescape(given.password) || (netrc?.find(url.hostname, user)?.password ?? '');
+  if (sendsLoginUnasked(flags)) {
+    return { url, login: [['Authorization', `Basic ${Buffer.from(`${user}:${password}`).toString('base64')}`]] };
+  }
+  // The client answers a challenge with a URL's login by itself.
+  return { url: Object.assign(url, { username: given.username, password: encodeURIComponent(password) }), login: [] };
 }
 
 function askPassword(user: string, io: Io): Promise<string> {

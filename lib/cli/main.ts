@@ -5,8 +5,8 @@ import { Flags } from './flags.js';
 import { helpText } from './help.js';
 import { type Io, Messages } from './io.js';
 
-/** Runs the `qhttp` command and gives its exit code. */
-export async function main(args: string[], io: Io): Promise<number> {
+/** Runs the `qhttp` command and gives its exit code. `onLoaded` is called just before the work starts. */
+export async function main(args: string[], io: Io, onLoaded?: () => void): Promise<number> {
   // Each write hears of its own failure. With no listener, a closed pipe would also be an uncaught exception.
   for (const stream of [io.stdout, io.stderr]) stream.on('error', () => {});
 
@@ -19,8 +19,14 @@ export async function main(args: string[], io: Io): Promise<number> {
       );
       return 0;
     }
-    messages = new Messages(io.stderr, !flags.has('silent') || flags.has('show-error'));
+    const isSilent = flags.has('silent');
+    messages = new Messages(
+      io.stderr,
+      !isSilent || flags.has('show-error'),
+      !isSilent && !flags.has('no-progress-meter'),
+    );
     const { run } = await flags.command.load();
+    onLoaded?.();
     return await run(flags, io, messages);
   } catch (error) {
     return messages.fail(asFailure(error));

@@ -1,41 +1,86 @@
-import { type FileHandle, open } from 'node:fs/promises';
+import { type FileHandle, mkdir, open, stat, utimes } from 'node:fs/promises';
+import { dirname } from 'node:path';
 import { Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import { StringDecoder } from 'node:string_decoder';
 import { isatty } from 'node:tty';
+import { devicePath } from './destination.js';
 import { Exit, Failure, writeFailure } from './failure.js';
 import type { Io } from './io.js';
+import type { Pacer } from './pacer.js';
 import { printableText } from './printable.js';
+
+/** As curl makes them. */
+const FOLDER_MODE = 0o750;
+
+export interface OutputOptions {
+  /** As for `fs.open`. Default: `w`. */
+  mode?: 'w' | 'a' | 'wx' | undefined;
+  makesFolders?: boolean | undefined;
+  /** Nothing is written before this resolves. */
+  turn?: Promise<void> | undefined;
+  pacer?: Pacer | undefined;
+}
+
+export const isFilePath = (path: string | undefined): path is string => path !== undefined && path !== '-';
 
 /**
  * Where one answer goes: a file, or stdout for `-` and for no path. It fails with a `Failure`.
  * As in curl, the file is opened at the first byte, so that a request that fails leaves an older file as it was.
  */
 export class Output extends Writable {
-  readonly #path: string | undefined;
-  readonly #io: Io;
+  #path: string | undefined;
+  #options: OutputOptions;
+  readonly #io: Pick<Io, 'stdout'>;
   readonly #decoder = new StringDecoder();
   #file: FileHandle | undefined;
   #isTerminal: boolean;
   #heldBack = '';
   #hasBytes = false;
 
-  constructor(path: string | undefined, io: Io) {
+  constructor(path: string | undefined, io: Pick<Io, 'stdout'>, options: OutputOptions = {}) {
     super({ highWaterMark: 2 ** 20 });
     this.#path = path;
     this.#io = io;
+    this.#options = options;
     this.#isTerminal = !this.isFile && io.stdout.isTTY === true;
     // The error stays in `errored`, and `finish` reports it.
     this.on('error', () => {});
   }
 
   get isFile(): boolean {
-    return this.#path !== undefined && this.#path !== '-';
+    return isFilePath(this.#path);
   }
 
-  /** Whether nothing has been written that a new `Output` would not replace. */
-  get canStartOver(): boolean {
-    return this.isFile || !this.#hasBytes;
+  get path(): string | undefined {
+    return this.#path;
+  }
+
+  get hasBytes(): boolean {
+    return this.#hasBytes;
+  }
+
+  /** Chooses another file, before the first byte. */
+  moveTo(path: string, mode: OutputOptions['mode']): void {
+    this.#path = path;
+    this.#options = { ...this.#options, mode };
+  }
+
+  /** Resolves once `text`, and all before it, is written. Even an empty one makes the file. */
+  put(text: string): Promise<void> {
+    return new Promise((resolve, reject) =>
+      this.write(text, (error) => (error ? reject(this.errored ?? error) : resolve())),
+    );
+  }
+
+  /** After `finish`. Stdout and devices have no date. */
+  async setDate(date: Date): Promise<void> {
+    const path = this.#path;
+    try {
+      if (isFilePath(path) && (await stat(devicePath(path))).isFile()) await utimes(path, date, date);
+    } catch (error) {
+      throw writeFailure(`the date of ${path}`, error);
+    }
   }
 
   /** Writes what is left and closes. Even an empty `last` makes the file. */
@@ -45,7 +90,6 @@ export class Output extends Writable {
 
   override _writev(writes: { chunk: Buffer }[], done: (error?: Error) => void): void {
     const chunk = writes.length === 1 ? writes[0].chunk : Buffer.concat(writes.map((write) => write.chunk));
-    this.#hasBytes ||= chunk.length > 0;
     this.#settle(this.#put(chunk), done);
   }
 
@@ -66,11 +110,31 @@ export class Output extends Writable {
   }
 
   async #put(chunk: Buffer): Promise<void> {
-    if (this.isFile && !this.#file) {
-      this.#file = await open(String(this.#path), 'w');
+    const { turn, pacer } = this.#options;
+    await turn;
+    if (this.destroyed) return;
+    if (isFilePath(this.#path) && !this.#file) {
+      this.#file = await this.#open(this.#path);
       this.#isTerminal = isatty(this.#file.fd);
     }
-    await this.#send(this.#isTerminal ? this.#forTerminal(chunk) : chunk);
+    if (chunk.length === 0) return;
+    this.#hasBytes = true;
+    for await (const piece of pacer?.pace([chunk]) ?? [chunk]) {
+      await this.#send(this.#isTerminal ? this.#forTerminal(piece) : piece);
+    }
+  }
+
+  async #open(path: string): Promise<FileHandle> {
+    const { mode = 'w', makesFolders } = this.#options;
+    if (makesFolders) await mkdir(dirname(path), { recursive: true, mode: FOLDER_MODE });
+    return open(devicePath(path), mode).catch((error: NodeJS.ErrnoException) => {
+      if (error.code !== 'EEXIST') throw error;
+      throw new Failure(
+        Exit.cannotWrite,
+        `the server names its file ${path}, and -J replaces none`,
+        'Delete it, or give -o FILE.',
+      );
+    });
   }
 
   async #close(): Promise<void> {
@@ -79,7 +143,7 @@ export class Output extends Writable {
     await this.#file?.close();
   }
 
-  #forTerminal(chunk: Buffer): string {
+  #forTerminal(chunk: Uint8Array): string {
     if (this.#path === undefined && chunk.includes(0)) {
       throw new Failure(
         Exit.cannotWrite,
@@ -93,7 +157,7 @@ export class Output extends Writable {
     return printableText(text.slice(0, text.length - this.#heldBack.length));
   }
 
-  #send(data: Buffer | string): Promise<void> {
+  #send(data: Uint8Array | string): Promise<void> {
     if (this.#file) return this.#file.writeFile(data);
     return new Promise((resolve, reject) =>
       this.#io.stdout.write(data, (error) => (error ? reject(error) : resolve())),

@@ -1,97 +1,128 @@
 import { createReadStream } from 'node:fs';
 import { basename } from 'node:path';
-import type { Readable } from 'node:stream';
+import type { Body } from './body.js';
+import type { Connection } from './connection.js';
+import { DATA_FLAGS, escapeBytes, readData } from './data.js';
+import { type Destination, planDestinations } from './destination.js';
 import { usageFailure } from './failure.js';
-import type { GivenFlag } from './flags.js';
-import type { RequestFlags } from './request-command.js';
 import { readForm } from './form.js';
-import { type HeaderPair, withDefaults } from './headers.js';
+import { type HeaderPair, headerValue, withDefaults } from './headers.js';
 import { type Inputs, sizeOfFile } from './inputs.js';
 import { splitLogin } from './login.js';
+import type { RequestFlags } from './request-command.js';
+import { readTimeCondition, type TimeCondition } from './time-condition.js';
 import { parseUrl } from './url.js';
 
-interface Body {
-  /** Called for each attempt. */
-  open(): Buffer | Blob | Readable;
-  canRepeat: boolean;
-  headers: HeaderPair[];
-}
-
 export interface PlannedRequest {
+  /** Its place among the URLs, from 0. */
+  index: number;
   method: string;
   url: URL;
   headers: HeaderPair[];
-  body?: Body;
-  /** The value of its `-o`. */
-  output?: string;
+  body?: Body | undefined;
+  destination: Destination;
+  /** The value of `-C`, unless that is for an upload. */
+  resumesAt?: number | '-' | undefined;
+  condition?: TimeCondition | undefined;
 }
+
+const JSON_HEADERS: HeaderPair[] = [
+  ['Content-Type', 'application/json'],
+  ['Accept', 'application/json'],
+];
 
 /** Turns the flags into requests. All that can be found wrong is found here, before the first is sent. */
 export async function planRequests(
   flags: RequestFlags,
   inputs: Inputs,
-  headers: HeaderPair[],
+  connection: Connection,
 ): Promise<PlannedRequest[]> {
-  const data = flags.inOrder('data', 'data-binary', 'data-raw', 'json');
-  const rivals = [
-    data[0]?.name,
-    ...(['form', 'upload-file', 'head'] as const).filter((name) => flags.has(name)),
-  ].filter(Boolean);
-  if (rivals.length > 1) throw usageFailure(`--${rivals[0]} and --${rivals[1]} cannot be used together`);
+  checkRivals(flags);
   const urls = flags.urls.map(parseUrl);
-  const outputs = flags.perUrl('output');
+  const destinations = planDestinations(flags, urls);
   const uploads = flags.perUrl('upload-file');
-
-  let posted: Body | undefined;
-  if (data.length > 0) posted = await readData(data, inputs);
-  if (flags.has('form')) {
-    const form = await readForm(flags.all('form'), inputs);
-    posted = { open: () => form, canRepeat: true, headers: [['Content-Type', form.type]] };
-  }
+  const { posted, query, headers } = await readPayload(flags, inputs, connection.headers);
+  const timeText = flags.get('time-cond');
+  const condition = timeText ? readTimeCondition(timeText) : undefined;
+  const range = flags.get('range');
 
   const requests: PlannedRequest[] = [];
   for (const [index, given] of urls.entries()) {
     const upload = uploads.at(index);
-    const { url, login } = splitLogin(given, flags);
+    const { url, login } = splitLogin(withQuery(given, query), flags, connection.netrc);
     if (upload && upload !== '-' && url.pathname.endsWith('/')) url.pathname += encodeURIComponent(basename(upload));
-    const body = upload ? await readUpload(upload, inputs) : posted;
+    const body = upload ? await readUpload(upload, flags, inputs) : posted;
+    const implied = [...login, ...(body?.headers ?? []), ...(condition ? [condition.field] : [])];
+    if (range)
+      implied.push(body ? ['Content-Range', `bytes ${range}/${body.size ?? '*'}`] : ['Range', `bytes=${range}`]);
     requests.push({
+      index,
       method: flags.get('request') ?? (flags.has('head') ? 'HEAD' : upload ? 'PUT' : posted ? 'POST' : 'GET'),
       url,
-      headers: withDefaults(headers, [...login, ...(body?.headers ?? []), ['Accept', '*/*']]),
+      headers: withDefaults(headers, [...implied, ['Accept', '*/*']]),
       body,
-      output: outputs.at(index),
+      destination: destinations[index],
+      resumesAt: body ? undefined : flags.get('continue-at'),
+      condition,
     });
   }
   return requests;
 }
 
-async function readData(parts: GivenFlag<string, string>[], inputs: Inputs): Promise<Body> {
-  const chunks: Uint8Array[] = [];
-  for (const { name, value } of parts) {
-    if (name !== 'json' && chunks.some(({ length }) => length > 0)) chunks.push(Buffer.from('&'));
-    const isFile = name !== 'data-raw' && value.startsWith('@');
-    const bytes = isFile ? await inputs.bytes(value.slice(1)) : Buffer.from(value);
-    chunks.push(isFile && name === 'data' ? withoutLineBreaks(bytes) : bytes);
+/** Each of these decides the method, or the bytes to move, in its own way. */
+function checkRivals(flags: RequestFlags): void {
+  const data = flags.has('get') ? undefined : flags.lastOf(...DATA_FLAGS);
+  const form = flags.lastOf('form', 'form-string');
+  const resume = flags.get('continue-at') ? 'continue-at' : undefined;
+  for (const group of [
+    [data, form, flags.lastOf('upload-file'), flags.lastOf('head')],
+    [flags.get('continue-at') === '-' ? undefined : resume, data ?? form],
+    [resume, flags.lastOf('range')],
+  ]) {
+    const [first, second] = group.filter(Boolean);
+    if (second) throw usageFailure(`--${first} and --${second} cannot be used together`);
   }
-  const whole = Buffer.concat(chunks);
-  const headers: HeaderPair[] = parts.some(({ name }) => name === 'json')
-    ? [
-        ['Content-Type', 'application/json'],
-        ['Accept', 'application/json'],
-      ]
-    : [['Content-Type', 'application/x-www-form-urlencoded']];
-  return { open: () => whole, canRepeat: true, headers };
 }
 
-/** In place. */
-function withoutLineBreaks(bytes: Buffer): Buffer {
-  let length = 0;
-  for (const byte of bytes) if (byte !== 0x0a && byte !== 0x0d) bytes[length++] = byte;
-  return bytes.subarray(0, length);
+/** What every URL gets: a body to post, or more for its query. */
+async function readPayload(
+  flags: RequestFlags,
+  inputs: Inputs,
+  given: HeaderPair[],
+): Promise<{ posted?: Body; query: Buffer[]; headers: HeaderPair[] }> {
+  const parts = flags.inOrder(...DATA_FLAGS);
+  const data = await readData(parts, inputs);
+  const isQuery = flags.has('get');
+  const query = [...(isQuery ? [data] : []), await readData(flags.inOrder('url-query'), inputs)];
+  const headers = withDefaults(given, flags.has('json') ? JSON_HEADERS : []);
+
+  const fields = flags.inOrder('form', 'form-string');
+  if (fields.length > 0) {
+    const { blob, type } = await readForm(fields, inputs, headerValue(headers, 'Content-Type') || undefined);
+    const posted: Body = { open: () => blob, size: blob.size, headers: [['Content-Type', type]] };
+    return { posted, query, headers: headers.filter(([name, value]) => !value || !/^content-type$/i.test(name)) };
+  }
+  if (parts.length === 0 || isQuery) return { query, headers };
+  const type: HeaderPair = ['Content-Type', 'application/x-www-form-urlencoded'];
+  return { posted: { open: () => data, size: data.length, headers: [type] }, query, headers };
 }
 
-async function readUpload(path: string, inputs: Inputs): Promise<Body> {
+function withQuery(url: URL, parts: Buffer[]): URL {
+  const added = parts.filter(({ length }) => length > 0).map((part) => escapeBytes(part, /[^!-~]|#/g));
+  if (added.length === 0) return url;
+  const joint = !url.href.includes('?') ? '?' : url.search.length <= 1 || url.href.endsWith('&') ? '' : '&';
+  return parseUrl(url.href + joint + added.join('&'));
+}
+
+async function readUpload(path: string, flags: RequestFlags, inputs: Inputs): Promise<Body> {
   const stdin = path === '-' ? inputs.takeStdin() : undefined;
-  return { open: () => stdin ?? createReadStream(path), canRepeat: (await sizeOfFile(path)) !== null, headers: [] };
+  const size = await sizeOfFile(path);
+  const offset = flags.get('continue-at');
+  if (!offset) return { open: () => stdin ?? createReadStream(path), size, headers: [] };
+  // HTTP has no way to ask how much of an upload is there, so for `-C -` curl sends it all.
+  const start = offset === '-' ? 0 : offset;
+  if (size === null || start >= size)
+    throw usageFailure(`--continue-at needs a file that has more than ${start} bytes`);
+  const range: HeaderPair = ['Content-Range', `bytes ${start}-${size - 1}/${size}`];
+  return { open: () => createReadStream(path, { start }), size: size - start, headers: [range] };
 }

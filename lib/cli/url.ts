@@ -1,3 +1,4 @@
+import { parseExactUrl } from '../message/exact-url.js';
 import { safeUrl } from '../message/redact.js';
 import { Exit, Failure } from './failure.js';
 
@@ -7,9 +8,8 @@ export const SCHEME = /^[a-z][a-z\d+.-]*:\/\//i;
 export function parseUrl(text: string): URL {
   const whole = SCHEME.test(text) ? text : `http://${text}`;
   // URL would take the first folder of `/a/b` for a host.
-  if (text.startsWith('/') || !URL.canParse(whole))
-    throw new Failure(Exit.badUrl, `not a valid URL: ${safeUrl(whole.replace(/\/\/.*@/s, '//'))}`);
-  const url = new URL(whole);
+  const url = text.startsWith('/') ? null : parseExactUrl(whole);
+  if (!url) throw new Failure(Exit.badUrl, `not a valid URL: ${safeUrl(whole.replace(/\/\/.*@/s, '//'))}`);
   if (!/^https?:$/.test(url.protocol))
     throw new Failure(Exit.other, `only http and https are supported, not ${url.protocol}`);
   url.hash = '';

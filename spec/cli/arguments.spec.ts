@@ -18,8 +18,8 @@ describe("qhttp's arguments", () => {
   /** All that happens before a request is sent. */
   async function plan(args) {
     const [flags, inputs] = [new Flags(args, commands), new Inputs(io)];
-    const { options, headers } = await readConnection(flags, inputs, io);
-    return { options, requests: await planRequests(flags, inputs, headers) };
+    const connection = await readConnection(flags, inputs, io);
+    return { options: connection.options, requests: await planRequests(flags, inputs, connection) };
   }
 
   it('give sizes in 1024s', () => {
@@ -51,9 +51,10 @@ describe("qhttp's arguments", () => {
   it('give the true size of a form with a file of more than 4 GiB', async () => {
     if (process.platform === 'win32') return;
     writeFileSync('big', '');
-    const empty = await readForm(['a=@big'], new Inputs(io));
+    const sizeOfForm = async () => (await readForm([{ name: 'form', value: 'a=@big' }], new Inputs(io))).blob.size;
+    const empty = await sizeOfForm();
     truncateSync('big', 5 * 2 ** 30);
-    assert.equal((await readForm(['a=@big'], new Inputs(io))).size - empty.size, 5 * 2 ** 30);
+    assert.equal((await sizeOfForm()) - empty, 5 * 2 ** 30);
   });
 
   it('give a plan or a failure, whatever they are', async () => {

@@ -166,6 +166,12 @@ describe('qhttp URL…', () => {
       assert.include(await qhttp(['-f', site.url]), { code: 22, stdout: '' });
     });
 
+    it('prints the whole of a long 401', async () => {
+      site.routes['/'] = reply(401, { 'WWW-Authenticate': 'Basic realm="r"' }, 'x'.repeat(2 ** 20 + 1));
+      const { code, bytes } = await qhttp([site.url]);
+      assert.deepEqual([code, bytes.length], [0, 2 ** 20 + 1]);
+    });
+
     it('asks for a password on a terminal, and does not show it', async () => {
       const [stdin, stderr] = [Object.assign(new PassThrough(), { isTTY: true }), screen()];
       const running = qhttp(['-u', 'ann', site.url], { stdin, stderr });
@@ -269,8 +275,6 @@ describe('qhttp URL…', () => {
       [8, (response) => response.socket.end('HTTP/1.1 200 OK\r\nbad header\r\n\r\n')],
       [18, cutShort],
       [18, (response) => response.write('chunk', () => response.socket.end())],
-      [18, reply(401, { 'WWW-Authenticate': 'Basic realm="r"' }, 'x'.repeat(2 ** 20 + 1))],
-      [18, (response) => response.writeHead(401).end('x'.repeat(2 ** 20 + 1))],
       [23, 'body', '-o', 'none/file'],
       [23, 'body', '-c', 'none/file'],
       [28, silence, '-m', '0.05'],

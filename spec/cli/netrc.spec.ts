@@ -1,0 +1,79 @@
+import { writeFileSync } from 'node:fs';
+import { assert } from 'chai';
+import { setProxyEnvironment } from '../support/proxies.js';
+import { inEmptyFolder, qhttp, reply, savedForms, useServer } from './support.js';
+
+const FILE = `# Work
+machine other.test login no password no
+machine 127.0.0.1
+login ann
+password "p \\"w\\" #é"
+default login guest password none
+`;
+
+describe('qhttp with a netrc file', () => {
+  inEmptyFolder();
+  beforeEach(() => setProxyEnvironment());
+  const site = useServer();
+  const logins = () =>
+    site.requests.map(({ headers }) => Buffer.from(headers.authorization?.slice(6) ?? '', 'base64').toString());
+  const run = (content, ...args) => {
+    writeFileSync('netrc', content);
+    return qhttp(['--netrc-file', 'netrc', ...args, site.url]);
+  };
+
+  for (const [form, save] of Object.entries(savedForms)) {
+    it(`reads one with ${form}`, async () => {
+      assert.include(await run(save(FILE)), { code: 0, stderr: '' });
+      assert.deepEqual(logins(), ['ann:p "w" #é']);
+    });
+  }
+
+  for (const [what, content, login] of [
+    ['keywords in capitals', 'MACHINE 127.0.0.1 LOGIN a PASSWORD B', 'a:B'],
+    ['a password that starts with #, and a comment after it', 'machine 127.0.0.1 login a password #b # mine', 'a:#b'],
+    ['values that are keywords', 'machine 127.0.0.1 password machine login default', 'default:machine'],
+    ['a macro', 'macdef init\nmachine 127.0.0.1 login x\nput it\n\nmachine 127.0.0.1 account z login a', 'a:'],
+    ['the default before the host', 'default login x password y\nmachine 127.0.0.1 login a password b', 'a:b'],
+    ['no entry for the host', 'machine 127.0.0.11 login a password b', ''],
+  ]) {
+    it(`reads ${what}`, async () => {
+      await run(content);
+      assert.deepEqual(logins(), [login]);
+    });
+  }
+
+  it("gives each host of a redirect its own login, and never another's", async () => {
+    const { port } = new URL(site.url);
+    Object.assign(site.routes, {
+      '/': reply(302, { Location: `http://B.test:${port}/b` }),
+      '/b': reply(302, { Location: `http://c.test:${port}/c` }),
+    });
+    await run(
+      'machine 127.0.0.1 login a password 1 machine b.TEST login b password 2',
+      '-L',
+      '--resolve',
+      `*:${port}:127.0.0.1`,
+    );
+    assert.deepEqual(logins(), ['a:1', 'b:2', '']);
+  });
+
+  for (const [content, message] of [
+    ['machine 127.0.0.1\nlogin a password my SECRET', 'line 2: expected machine, default, login or password'],
+    ['machine 127.0.0.1 login a password "SECRET', 'line 1: a quote is not closed'],
+    ['\npassword SECRET', 'line 2: password comes before any machine'],
+    ['machine 127.0.0.1 login SECRET password', 'line 1: password has no value'],
+  ]) {
+    it(`refuses, without quoting it: ${message}`, async () => {
+      const { code, stderr } = await run(content);
+      assert.equal(code, 2);
+      assert.include(stderr, `netrc, ${message}`);
+      assert.notInclude(stderr, 'SECRET');
+      assert.isEmpty(site.requests);
+    });
+  }
+
+  it('fails if it is not there', async () => {
+    assert.equal((await qhttp(['--netrc-file', 'none', site.url])).code, 26);
+  });
+});
