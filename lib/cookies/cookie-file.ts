@@ -7,6 +7,7 @@ import { refuse } from '../arguments/check.js';
 import { readTextFile } from '../files/text-file.js';
 import { importToughCookie } from '../loading/packages.js';
 import { formatCookies, parseCookies } from './cookie-format.js';
+import { bounded } from './store-cookies.js';
 
 /** The save that was asked for last, by path, while it runs. */
 const lastSaves = new Map<string, Promise<void>>();
@@ -19,7 +20,7 @@ const lastSaves = new Map<string, Promise<void>>();
 export async function loadCookies(file: string | URL): Promise<CookieJar> {
   const path = toPath(file);
   const { CookieJar } = await importToughCookie();
-  const jar = new CookieJar();
+  const jar = bounded(new CookieJar());
   const content = await readTextFile(path, createReadStream(path)).catch(ifMissing);
   if (content) await parseCookies(path, content, jar);
   return jar;

@@ -1,4 +1,4 @@
-import { isIPv6 } from 'node:net';
+import { isIP, isIPv6 } from 'node:net';
 import { domainToASCII } from 'node:url';
 import type { Cookie, CookieJar } from 'tough-cookie';
 import { byteLines, decodeBytes, TextFileError } from '../files/text-file.js';
@@ -123,7 +123,7 @@ function expiryMs(cookie: Cookie): number {
 
 function formatLine(cookie: Cookie): string {
   const expiresAt = expiryMs(cookie);
-  const hasSubdomains = cookie.hostOnly === false;
+  const hasSubdomains = cookie.hostOnly === false && !isIP(cookie.domain ?? '');
   const fields = [
     `${cookie.httpOnly ? HTTP_ONLY : ''}${hasSubdomains ? '.' : ''}${cookie.domain}`,
     hasSubdomains ? 'TRUE' : 'FALSE',

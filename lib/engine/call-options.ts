@@ -52,7 +52,12 @@ export function checkArity(given: number, most: number): void {
 }
 
 /** Gathers a command's last two arguments, either of which may be options, into one object. */
-export function gatherOptions(data: unknown, to: unknown): QHttpCommandOptions {
+export function gatherOptions(
+  data: unknown,
+  to: unknown,
+  name = "a command's options",
+  keys: readonly string[] = COMMAND_KEYS,
+): QHttpCommandOptions {
   const first = isOptions(data) ? data : { data };
   const second = isOptions(to) ? to : { to };
   const options: Record<string | symbol, unknown> = { ...first };
@@ -62,7 +67,7 @@ export function gatherOptions(data: unknown, to: unknown): QHttpCommandOptions {
     if (options[key] !== undefined && options[key] !== null) throw new TypeError(`${key} is given twice`);
     options[key] = value;
   }
-  checkKeys("a command's options", options, COMMAND_KEYS, 'To send an object as JSON, pass { json: object }. ');
+  checkKeys(name, options, keys, 'To send an object as JSON, pass { json: object }. ');
   return options;
 }
 

@@ -142,7 +142,13 @@ const QT_DEFAULTS: Defaults = { call: DEFAULT_CALL, fields: DEFAULT_FIELDS, deco
 
 /** What people expect of a client that is not a port. */
 export const EVERYDAY_DEFAULTS: Defaults = {
-  call: { ...DEFAULT_CALL, failOnStatus: true, maxRedirects: DEFAULT_HOPS, retry: { ...DEFAULT_CALL.retry, limit: 2 } },
+  call: {
+    ...DEFAULT_CALL,
+    failOnStatus: true,
+    maxRedirects: DEFAULT_HOPS,
+    retry: { ...DEFAULT_CALL.retry, limit: 2 },
+    switches: { guessesBasic: true },
+  },
   fields: [...DEFAULT_FIELDS, 'Accept', '*/*'],
   decompress: true,
   proxy: 'env',

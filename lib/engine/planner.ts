@@ -102,7 +102,7 @@ export class Planner {
     const request = { method, origin, path, namedOrigin, fields, body, expectsContinue, isChunked, proxy: null };
     return extras?.edits?.names.has('content-type') && fieldValue(fields, 'content-type') === null
       ? request
-      : typed(request);
+      : withImpliedType(request);
   }
 
   /** For a call that is about to start: the credentials that were waiting for a request now have their origin. */
@@ -133,12 +133,19 @@ export class Planner {
   }
 }
 
-/** Adds the Content-Type that the body implies. Only a form knows its boundary, so a type that was given gains that. */
-export function typed(request: Request): Request {
+/** Adds the Content-Type that the body implies. One that names a boundary always wins, since the body is made with it. */
+function withImpliedType(request: Request): Request {
   const type = request.body?.contentType;
   if (!type) return request;
-  const given = request.body.isForm ? fieldValue(request.fields, 'content-type') : null;
-  const value = given === null ? type : given + type.slice(type.indexOf(';'));
   const put = type.startsWith('multipart/form-data;') ? withField : withDefaultField;
-  return { ...request, fields: put(request.fields, 'Content-Type', value) };
+  return { ...request, fields: put(request.fields, 'Content-Type', type) };
+}
+
+/** For after the body is prepared, when a form has its boundary. A type that the planner let stand gains that. */
+export function typed(request: Request): Request {
+  const { body, fields } = request;
+  if (!body?.isForm || !body.contentType) return request;
+  const given = fieldValue(fields, 'content-type');
+  const type = given === null ? body.contentType : body.contentType.replace(/^[^;]*/, () => given);
+  return { ...request, fields: withField(fields, 'Content-Type', type) };
 }

@@ -20,6 +20,8 @@ export interface Switches {
   readonly forwardsLogin?: boolean | undefined;
   /** The login for an origin that has no other, be it the first or a redirect's. */
   readonly loginFor?: ((origin: Origin) => HomeLogin | null) | undefined;
+  /** A 401 or 407 that has no challenge is tried once with Basic. On everywhere but in `QHttp`, since Qt does not. */
+  readonly guessesBasic?: boolean | undefined;
   /** A proxy gets its login as Basic without having asked for it. */
   readonly sendsProxyLoginFirst?: boolean | undefined;
   /** A body goes in chunks even if its size is known. */

@@ -2,6 +2,7 @@ import { isReadable, Readable } from 'node:stream';
 import { isAnyArrayBuffer } from 'node:util/types';
 import { refuse } from '../arguments/check.js';
 import { loadPackage } from '../loading/packages.js';
+import { trueSizeOf } from './blob-size.js';
 
 /** What a request can carry. */
 export type QHttpData =
@@ -41,8 +42,30 @@ export function jsonBody(value: unknown): Body {
   return wholeBody(text ?? refuse('json', 'a value that JSON can hold', value), 'application/json');
 }
 
-function blobBody(blob: Blob): Body {
-  return { size: blob.size, contentType: blob.type || undefined, canSend: true, open: () => blob.stream() };
+class BlobBody implements Body {
+  size: number;
+  readonly contentType: string | undefined;
+  readonly canSend = true;
+  readonly #blob: Blob;
+  #isClosed = false;
+
+  constructor(blob: Blob) {
+    this.#blob = blob;
+    this.size = blob.size;
+    this.contentType = blob.type || undefined;
+  }
+
+  async prepare(): Promise<void> {
+    this.size = await trueSizeOf(this.#blob, () => this.#isClosed);
+  }
+
+  open(): AsyncIterable<unknown> {
+    return this.#blob.stream();
+  }
+
+  close(): void {
+    this.#isClosed = true;
+  }
 }
 
 class FormBody implements Body {
@@ -50,16 +73,20 @@ class FormBody implements Body {
   contentType?: string;
   readonly canSend = true;
   readonly isForm = true;
-  readonly #form = new FormData();
+  readonly #entries: [string, string | File][];
+  #isClosed = false;
   #encode: () => AsyncIterable<Uint8Array> | [] = () => [];
 
   constructor(form: FormData) {
-    for (const [name, value] of form) this.#form.append(name, value);
+    this.#entries = [...form] as [string, string | File][];
   }
 
   async prepare(): Promise<void> {
     const { FormDataEncoder } = loadPackage('form-data-encoder');
-    const encoder = new FormDataEncoder(this.#form);
+    const form = new FormData();
+    for (const [name, value] of this.#entries)
+      form.append(name, typeof value === 'string' ? value : await this.#sized(value));
+    const encoder = new FormDataEncoder(form);
     this.size = encoder.contentLength === undefined ? null : Number(encoder.contentLength);
     this.contentType = encoder.contentType;
     this.#encode = () => encoder.encode();
@@ -67,6 +94,16 @@ class FormBody implements Body {
 
   open(): AsyncIterable<Uint8Array> | [] {
     return this.#encode();
+  }
+
+  close(): void {
+    this.#isClosed = true;
+  }
+
+  async #sized(file: File): Promise<File> {
+    const size = await trueSizeOf(file, () => this.#isClosed);
+    if (size === file.size) return file;
+    return Object.defineProperty(new File([file], file.name, { type: file.type }), 'size', { value: size });
   }
 }
 
@@ -128,7 +165,7 @@ export function toBody(data: unknown, declaredSize: number | null): Body {
   if (data instanceof URLSearchParams) return wholeBody(data.toString(), 'application/x-www-form-urlencoded');
   // By tag, as undici and Electron have classes of their own for these.
   const tag = Object.prototype.toString.call(data).slice(8, -1);
-  if (tag === 'Blob' || tag === 'File') return blobBody(data as Blob);
+  if (tag === 'Blob' || tag === 'File') return new BlobBody(data as Blob);
   if (tag === 'FormData') return new FormBody(data as FormData);
   if (isAsyncIterable(data)) return new StreamBody(data, declaredSize);
   const kinds =

@@ -1,12 +1,15 @@
 import { ChunkPacker } from './chunk-packer.js';
 import type { QHttpError } from '../message/errors.js';
-import { soon } from '../time/defer.js';
+import { nextTurn, soon } from '../time/defer.js';
 import { ReadBuffer } from './read-buffer.js';
 
 /** How much is held for a reader that has not come yet. */
 const HOLD_BYTES = 64 * 1024;
 /** However small they are, each takes heap and keeps its read alive. */
 const HOLD_CHUNKS = 64;
+
+/** How long a body is waited for that is wanted only to show in an error, or to keep its connection. */
+const COLLECT_MS = 1000;
 
 const DELIVERED = Buffer.alloc(0);
 
@@ -50,6 +53,7 @@ export class BodySource {
   #outcome: 'open' | 'ended' | QHttpError = 'open';
   #paused = false;
   #closed = false;
+  #collectTimer: NodeJS.Timeout | undefined;
 
   constructor(producer: BodyProducer, total: number, encoded: BodySource | null = null) {
     this.#producer = producer;
@@ -130,21 +134,26 @@ export class BodySource {
     this.#closed = true;
     this.#keeper = null;
     this.#held = [];
+    clearTimeout(this.#collectTimer);
     if (this.#outcome === 'open') this.#producer.cancel();
   }
 
-  /** Gives what arrives before the end or a fault, up to `maxBytes`; past that the body is cancelled. */
+  /** Gives what arrives before the end or a fault, up to `maxBytes` and for a second; past either the body is cancelled. */
   collect(maxBytes: number): Promise<Buffer> {
     return new Promise((resolve) => {
       const [bytes, packer] = [new ReadBuffer(), new ChunkPacker()];
-      const finish = (): void => resolve(bytes.copy(maxBytes));
+      const finish = (): void => {
+        clearTimeout(this.#collectTimer);
+        this.cancel();
+        resolve(bytes.copy(maxBytes));
+      };
       const onData = (chunk: Buffer): void => {
         bytes.append(packer.pack(chunk));
-        if (this.#deliveredBytes <= maxBytes) return;
-        this.cancel();
-        finish();
+        if (this.#deliveredBytes > maxBytes) finish();
       };
       this.read({ onData, onEnd: finish, onError: finish });
+      // If it was this process that stalled, the bytes are there, and the next turn reads them.
+      if (!this.#closed) this.#collectTimer = setTimeout(nextTurn, COLLECT_MS, finish);
     });
   }
 

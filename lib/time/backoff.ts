@@ -1,3 +1,5 @@
+import { parseHttpDate } from './http-date.js';
+
 const FIRST_DELAY_MS = 250;
 
 /** Statuses that say "try again later". */
@@ -12,7 +14,7 @@ export function backoffMs(attempt: number, maxDelayMs: number): number {
 /** The wait that a Retry-After value asks for, or `null` if it asks for none. `date` is the answer's Date field. */
 export function retryAfterMs(value: string, date: string): number | null {
   if (/^\d+(\.\d+)?$/.test(value)) return Math.round(Number(value) * 1000);
-  const until = /[a-z]{3}/i.test(value) ? Date.parse(value) : NaN;
+  const until = parseHttpDate(value);
   // Measured on the server's clock where it gives one, as ours may be wrong.
-  return Number.isNaN(until) ? null : Math.max(0, until - (Date.parse(date) || Date.now()));
+  return Number.isNaN(until) ? null : Math.max(0, until - (parseHttpDate(date) || Date.now()));
 }

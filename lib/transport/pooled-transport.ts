@@ -113,7 +113,7 @@ export class PooledTransport implements Transport {
     return this.#settings.http2 && origin.secure && !this.#http1Origins.has(origin.text);
   }
 
-  /** Opens a connection, or waits for one. Gives a proxy's 407 in place of a tunnel. */
+  /** Opens a connection, or waits for one. Gives a proxy's refusal in place of a tunnel. */
   async #obtain(key: string, request: Request, call: TransportCall): Promise<Lease | Response> {
     const pool = this.#pool;
     const offersHttp2 = this.#offersHttp2(request);

@@ -1,8 +1,8 @@
-import { withDefaultField, withField } from '../../message/fields.js';
+import { fieldValue, withDefaultField, withField } from '../../message/fields.js';
 import type { Origin } from '../../message/origin.js';
 import type { Request } from '../../message/request.js';
-import { answerChallenges } from './dialogue.js';
-import type { Layer, LayerCall } from './layer.js';
+import { answerChallenges, type Challenger } from './dialogue.js';
+import type { Layer, LayerCall, Send } from './layer.js';
 import { type AuthScheme, Login } from './logins.js';
 
 /** Up front, a login yields to an Authorization field that is there already; in answer to a challenge it replaces it. */
@@ -25,6 +25,33 @@ function borrowedLogin(origin: Origin, call: LayerCall): Login | null {
   return first && new Login(first.credentials, first.method === 'basic' ? 'basic' : null);
 }
 
+function challenger(
+  request: Request,
+  own: Login,
+  call: LayerCall,
+  schemes: readonly AuthScheme[],
+  next: Send,
+): Challenger {
+  const { origin } = request;
+  const { logins } = call;
+  const { forwardsLogin, guessesBasic = false } = call.settings.switches;
+  const isFirstOrigin = origin.text === call.origin.text;
+  return {
+    call,
+    schemes,
+    login: () => logins.kept(origin) ?? own,
+    keep(login) {
+      // A login that one call may take elsewhere is not there for the calls after it.
+      if (isFirstOrigin || !forwardsLogin) logins.keep(origin, login);
+    },
+    challengesIn: ({ status, header }) => (status === 401 ? header.allValues('www-authenticate') : null),
+    mayGuess: () => guessesBasic && fieldValue(request.fields, 'authorization') === null,
+    // A person who is asked for a password takes it to be for the origin that they chose.
+    ask: async (realm, current) => (isFirstOrigin ? call.askLogin(origin, realm, current) : null),
+    resend: (login) => next(signed(request, login, withField), call),
+  };
+}
+
 /** Answers an origin's Basic and Digest challenges, and from then on sends the credentials up front. */
 export const logIn = (schemes: readonly AuthScheme[]): Layer => ({
   wrap: (next) => async (request, call) => {
@@ -33,26 +60,18 @@ export const logIn = (schemes: readonly AuthScheme[]): Layer => ({
     const known = logins.find(origin, call.home) ?? borrowedLogin(origin, call);
     const first = signed(request, known);
     const carried = first.fields === request.fields ? null : (known as Login).carried;
-    const response = await next(first, call);
-    if (response.status !== 401) return response;
-
-    const own = known ?? new Login(null);
-    return answerChallenges(response, carried, {
-      call,
-      schemes,
-      login: () => logins.kept(origin) ?? own,
-      challengesIn: ({ status, header }) => (status === 401 ? header.allValues('www-authenticate') : []),
-      // A person who is asked for a password takes it to be for the origin that they chose.
-      ask: async (realm, current) => (origin.text === call.origin.text ? call.askLogin(origin, realm, current) : null),
-      resend(login) {
-        // A login that one call may take elsewhere is not there for the calls after it.
-        if (!call.settings.switches.forwardsLogin || origin.text === call.origin.text) logins.keep(origin, login);
-        return next(signed(request, login, withField), call);
-      },
-    });
+    let response = await next(first, call);
+    if (response.status === 401)
+      response = await answerChallenges(
+        response,
+        carried,
+        challenger(request, known ?? new Login(null), call, schemes, next),
+      );
+    logins.kept(origin)?.readInfo(response.header, 'authentication-info');
+    return response;
   },
   foresee(request, { home, logins }) {
     const login = logins.find(request.origin, home);
-    return login?.carried?.scheme === 'digest' ? null : signed(request, login);
+    return login?.usesDigest ? null : signed(request, login);
   },
 });

@@ -1,4 +1,5 @@
 import type { CookieJar } from 'tough-cookie';
+import { bounded, storeCookies } from '../../cookies/store-cookies.js';
 import { loadPackage } from '../../loading/packages.js';
 import { messageOf } from '../../message/redact.js';
 import { keepFields, toPairs, withField } from '../../message/fields.js';
@@ -24,7 +25,7 @@ export function keepCookies(given: CookieJar | true): Layer {
     try {
       if (!jar) {
         const { CookieJar } = loadPackage('tough-cookie');
-        jar ??= new CookieJar();
+        jar = bounded(new CookieJar());
       }
       return await action(jar);
     } catch (cause) {
@@ -38,10 +39,9 @@ export function keepCookies(given: CookieJar | true): Layer {
       const url = jarUrlOf(request);
       const response = await next(withCookies(request, await useJar(request, (jar) => jar.getCookieString(url))), call);
       // A proxy's own answer must not set cookies in the origin's name.
-      if (response.status === 407) return response;
-      for (const cookie of response.header.allValues('set-cookie')) {
-        await useJar(request, (jar) => jar.setCookie(cookie, url, { ignoreError: true }));
-      }
+      if (response.status === 407 || response.refusesTunnel) return response;
+      const values = response.header.allValues('set-cookie');
+      if (values.length > 0) await useJar(request, (jar) => storeCookies(jar, values, url, request.origin.hostname));
       return response;
     },
     foresee(request) {

@@ -3,6 +3,7 @@ import zlib from 'node:zlib';
 import type { QHttpError } from '../../message/errors.js';
 import { failure, type Request } from '../../message/request.js';
 import { type BodyProducer, type BodyReader, BodySource } from '../../streams/body-source.js';
+import { GzipTail } from './gzip-tail.js';
 import { ZstdFrames } from './zstd-frames.js';
 
 /** A stacked coding may take in this much, and 16 times what it gives out. Past that it only burns time. */
@@ -39,6 +40,8 @@ export class Decoder implements BodyReader, BodyProducer {
   readonly #coding: string;
   readonly #request: Request;
   readonly #frames: ZstdFrames | null;
+  readonly #tail: GzipTail | null;
+  #decodedBytes = 0;
   /** How many more bytes it may take in. Bytes from the wire cost their sender as much as us, so they have no limit. */
   #allowance: number;
   #start = Buffer.alloc(0);
@@ -48,6 +51,7 @@ export class Decoder implements BodyReader, BodyProducer {
 
   constructor(input: BodySource, coding: string, request: Request, isStacked: boolean) {
     this.#frames = coding === 'zstd' ? new ZstdFrames() : null;
+    this.#tail = coding === 'gzip' ? new GzipTail() : null;
     this.#allowance = isStacked ? SLACK_BYTES : Infinity;
     this.#input = input;
     this.#coding = coding;
@@ -69,7 +73,14 @@ export class Decoder implements BodyReader, BodyProducer {
     if (this.#start.length === 0) return this.output.end();
     const stream = this.#stream ?? this.#open();
     if (stream && this.#frames?.isWhole === false) return this.#fail(new Error('unexpected end of file'));
-    stream?.end();
+    const tail = this.#tail;
+    if (stream && tail?.isHolding) {
+      // The callback comes once all that was written before has been decoded.
+      stream.write(
+        Buffer.alloc(0),
+        (error) => error || stream.end(tail.rest(this.#decodedBytes + stream.readableLength)),
+      );
+    } else stream?.end();
     this.#countEnd();
   }
 
@@ -96,6 +107,7 @@ export class Decoder implements BodyReader, BodyProducer {
     // zstd needs its frames apart.
     if (!this.#frames) joinWrites(stream);
     stream.on('data', (chunk: Buffer) => {
+      this.#decodedBytes += chunk.length;
       this.#allowance += MAX_INPUT_RATIO * chunk.length;
       if (!this.output.push(chunk)) stream.pause();
     });
@@ -112,7 +124,9 @@ export class Decoder implements BodyReader, BodyProducer {
   #write(stream: Transform, chunk: Buffer): void {
     // Padding may follow the compressed data.
     if (stream.readableEnded) return;
-    for (const piece of this.#frames?.split(chunk) ?? [chunk]) if (!stream.write(piece)) this.#input.pause();
+    for (const piece of this.#frames?.split(chunk) ?? [this.#tail?.pass(chunk) ?? chunk]) {
+      if (piece.length > 0 && !stream.write(piece)) this.#input.pause();
+    }
   }
 
   #countEnd(): void {

@@ -5,7 +5,7 @@ import type { Response } from '../../transport/seam.js';
 import { type Challenge, parseChallenges } from './challenges.js';
 import { Digest } from './digest.js';
 import type { LayerCall } from './layer.js';
-import type { AuthScheme, Carried, Login } from './logins.js';
+import { type AuthScheme, type Carried, Login } from './logins.js';
 import { setAside } from './set-aside.js';
 
 /** The side of a login dialogue that differs between an origin and a proxy. */
@@ -14,11 +14,17 @@ export interface Challenger {
   readonly schemes: readonly AuthScheme[];
   /** Asked anew after each wait, since another call may have logged in meanwhile. */
   login(): Login;
-  /** The challenges in `response`; none if it is not this peer's demand for a login. */
-  challengesIn(response: Response): string[];
-  ask(realm: string, current: Credentials | null): Promise<Credentials | null>;
+  keep(login: Login): void;
+  /** The challenges in `response`; `null` if it is not this peer's refusal. */
+  challengesIn(response: Response): string[] | null;
+  /** Whether Basic may be tried on a refusal that has no challenge. */
+  mayGuess(response: Response): boolean;
+  ask(realm: string, current: Credentials | null, status: number): Promise<Credentials | null>;
   resend(login: Login): Promise<Response>;
 }
+
+/** How often a call signs anew because its nonce may have been spent by another request. */
+const MAX_RENEWALS = 2;
 
 /** Answers challenges for as long as there is something new to try, then gives the last response. */
 export async function answerChallenges(
@@ -29,17 +35,30 @@ export async function answerChallenges(
   const { call } = peer;
   let response = first;
   let carried = firstCarried;
+  if (!carried && isWorthGuessing(first, peer)) {
+    const guess = new Login(peer.login().credentials, 'basic');
+    await setAside(first, call);
+    carried = guess.carried;
+    response = await peer.resend(guess);
+    if (peer.challengesIn(response) === null && !peer.login().method) peer.keep(guess);
+  }
   let wasStale = false;
-  for (;;) {
-    const offer = chooseOffer(parseChallenges(peer.challengesIn(response)), peer.schemes);
+  let renewals = 0;
+  for (let isUnasked = true; ; isUnasked = false) {
+    const challenges = parseChallenges(peer.challengesIn(response) ?? []);
+    if (challenges.some(({ scheme }) => scheme === 'digest')) noteDigest(peer);
+    const offer = chooseOffer(challenges, peer.schemes);
     if (!offer) return response;
     const { method } = offer;
-    const { scheme, params } = offer.challenge;
-    const isStale: boolean = !wasStale && scheme === 'digest' && params.get('stale')?.toLowerCase() === 'true';
+    const { params } = offer.challenge;
+    const isStale: boolean = !wasStale && method !== 'basic' && params.get('stale')?.toLowerCase() === 'true';
     wasStale ||= isStale;
-    // A login sent up front in another scheme or realm was never tried; any other repeat would only be refused again.
-    const isMisplaced = carried?.scheme !== scheme || carried.realm !== (method === 'basic' ? null : method.realm);
-    const isWorthRepeating = carried === null || isStale || (response === first && isMisplaced);
+    const isWorthRepeating =
+      carried === null ||
+      isStale ||
+      // A login sent up front in another scheme or realm was never tried.
+      (isUnasked && realmOf(carried.method) !== realmOf(method)) ||
+      (mayBeSpent(carried.method, method, isUnasked) && renewals++ < MAX_RENEWALS);
     const refused = isWorthRepeating ? null : (carried as Carried).credentials;
     const mustAsk = ({ credentials }: Login): boolean => !credentials || sameCredentials(credentials, refused);
 
@@ -48,7 +67,7 @@ export async function answerChallenges(
     login.adopt(method);
     if (mustAsk(login)) {
       const current = login.credentials;
-      const given = await peer.ask(params.get('realm') ?? '', current);
+      const given = await peer.ask(params.get('realm') ?? '', current, response.status);
       if (!given || sameCredentials(given, current)) return response;
       login.credentials = given;
     }
@@ -58,8 +77,31 @@ export async function answerChallenges(
     // Again, since another call may have put its own nonce in the place of this one.
     signer.adopt(method);
     carried = signer.carried;
-    response = await peer.resend(signer);
+    peer.keep(signer);
+    // A copy, since a proxy's login is signed only once there is a connection, and by then that may have happened again.
+    response = await peer.resend(new Login(signer.credentials, method));
   }
+}
+
+/** A Basic login is the same in every realm. */
+const realmOf = (method: 'basic' | Digest): string | null => (method === 'basic' ? null : method.realm);
+
+/** Some servers take each nonce once, and do not mark a spent one as `stale`. They offer a new one. */
+function mayBeSpent(used: 'basic' | Digest, offered: 'basic' | Digest, wasUnasked: boolean): boolean {
+  return used !== 'basic' && offered !== 'basic' && used.nonce !== offered.nonce && (wasUnasked || used.isReused);
+}
+
+function isWorthGuessing(response: Response, peer: Challenger): boolean {
+  const { credentials, knowsDigest } = peer.login();
+  const challenges = peer.challengesIn(response);
+  if (!credentials || knowsDigest || !challenges || parseChallenges(challenges).length > 0) return false;
+  return peer.schemes.includes('basic') && response.request.body?.canSend !== false && peer.mayGuess(response);
+}
+
+function noteDigest(peer: Challenger): void {
+  const login = peer.login();
+  login.knowsDigest = true;
+  if (login.credentials) peer.keep(login);
 }
 
 function checkAnswerable(

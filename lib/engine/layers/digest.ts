@@ -1,7 +1,7 @@
 import { createHash, randomBytes } from 'node:crypto';
 import type { Body } from '../../message/body.js';
 import type { Credentials } from '../../message/origin.js';
-import type { Challenge } from './challenges.js';
+import { type Challenge, parseChallenges } from './challenges.js';
 
 const HASHES = new Map([
   ['md5', 'md5'],
@@ -33,13 +33,17 @@ export class Digest {
   readonly #hashName: string;
   readonly #qop: string | null;
   readonly #cnonce: string;
-  #count = 0;
+  /** The nonce of the challenge. A `-sess` key stays with it when the server names a next one (RFC 7616, 3.4.2). */
+  #firstNonce: string;
+  /** Shared by all that sign with this nonce. */
+  #uses = { count: 0 };
 
   private constructor({ params }: Challenge, hashName: string, qop: string | null, cnonce: string) {
     this.#params = params;
     this.#hashName = hashName;
     this.#qop = qop;
     this.#cnonce = cnonce;
+    this.#firstNonce = this.nonce;
   }
 
   /** `null` if the challenge asks for an algorithm or a protection that we do not have. */
@@ -58,9 +62,28 @@ export class Digest {
     return this.#params.get('realm') ?? '';
   }
 
+  get nonce(): string {
+    return this.#params.get('nonce') ?? '';
+  }
+
+  /** Whether more than one request has been signed with its nonce. */
+  get isReused(): boolean {
+    return this.#uses.count > 1;
+  }
+
+  /** What to sign with after an answer with these Authentication-Info values (RFC 7616, 3.5); `null` if nothing new. */
+  next(info: readonly string[]): Digest | null {
+    const nonce = parseChallenges([`Digest ${info.join(', ')}`])[0].params.get('nextnonce');
+    if (!nonce || nonce === this.nonce) return null;
+    const params = new Map(this.#params).set('nonce', nonce);
+    const next = new Digest({ scheme: 'digest', params }, this.#hashName, this.#qop, this.#cnonce);
+    next.#firstNonce = this.#firstNonce;
+    return next;
+  }
+
   /** Takes over the count if the nonce is the same: a server may refuse a number that it has seen. */
   countOnFrom(earlier: Digest): void {
-    if (earlier.#params.get('nonce') === this.#params.get('nonce')) this.#count = earlier.#count;
+    if (earlier.nonce === this.nonce) this.#uses = earlier.#uses;
   }
 
   /** False if the server wants the body signed and the body is not in memory. */
@@ -81,10 +104,10 @@ export class Digest {
           .digest('hex'),
       );
     }
-    const count = (++this.#count).toString(16).padStart(8, '0');
+    const count = (++this.#uses.count).toString(16).padStart(8, '0');
     const isSession = /-sess$/i.test(algorithm ?? '');
     let secret = this.#hash(asHeaderText(user), realm, asHeaderText(password));
-    if (isSession) secret = this.#hash(secret, nonce, this.#cnonce);
+    if (isSession) secret = this.#hash(secret, this.#firstNonce, this.#cnonce);
     const response = this.#hash(secret, nonce, ...(qop ? [count, this.#cnonce, qop] : []), this.#hash(...signed));
 
     const hidesUser = userhash?.toLowerCase() === 'true';

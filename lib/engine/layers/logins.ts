@@ -1,4 +1,5 @@
 import type { Credentials, Origin } from '../../message/origin.js';
+import type { QHttpResponseHeader } from '../../message/response-header.js';
 import type { Digest, Message } from './digest.js';
 
 export type AuthScheme = 'basic' | 'digest';
@@ -11,10 +12,8 @@ export interface HomeLogin {
 
 /** The login that one request carried. */
 export interface Carried {
-  readonly scheme: AuthScheme;
   readonly credentials: Credentials;
-  /** Digest's; a Basic login is the same in every realm. */
-  readonly realm: string | null;
+  readonly method: 'basic' | Digest;
 }
 
 /** What we know of logging in to one origin or one proxy. */
@@ -22,8 +21,10 @@ export class Login {
   credentials: Credentials | null;
   /** How the peer has asked for them. Until it has, they are not sent. */
   method: 'basic' | Digest | null;
+  /** Whether the peer has ever offered Digest, and so must not be sent Basic on a guess. */
+  knowsDigest = false;
 
-  constructor(credentials: Credentials | null, method: 'basic' | null = null) {
+  constructor(credentials: Credentials | null, method: 'basic' | Digest | null = null) {
     this.credentials = credentials;
     this.method = method;
   }
@@ -31,9 +32,19 @@ export class Login {
   /** What a request would carry now. */
   get carried(): Carried | null {
     const { credentials, method } = this;
-    if (!credentials || !method) return null;
-    if (method === 'basic') return { scheme: method, credentials, realm: null };
-    return { scheme: 'digest', credentials, realm: method.realm };
+    return credentials && method && { credentials, method };
+  }
+
+  /** Whether each request's signature differs, so that none can be foreseen. */
+  get usesDigest(): boolean {
+    return this.credentials !== null && this.method !== null && this.method !== 'basic';
+  }
+
+  /** Takes up the `nextnonce` in the field `name`, if there is one. */
+  readInfo(header: QHttpResponseHeader, name: string): void {
+    if (this.method === null || this.method === 'basic') return;
+    const info = header.allValues(name);
+    if (info.length > 0) this.method = this.method.next(info) ?? this.method;
   }
 
   /** Takes up a challenge. */

@@ -3,6 +3,7 @@ import type { QHttpError } from '../../message/errors.js';
 import { fieldsForOtherOrigin, fieldValue, keepFields } from '../../message/fields.js';
 import type { ProxyServer } from '../../message/proxy-server.js';
 import { failure, isForwarded, type Request, urlOf } from '../../message/request.js';
+import { tunnelRefusal } from '../../transport/connect/tunnel.js';
 import type { Response } from '../../transport/seam.js';
 import type { Layer, LayerCall, Send } from './layer.js';
 import { answerChallenges } from './dialogue.js';
@@ -18,19 +19,25 @@ export function useProxy(choice: ProxyChoice, schemes: readonly AuthScheme[]): L
     const own = loginFor(server);
     if (call.settings.switches.sendsProxyLoginFirst) own.method ??= 'basic';
     const { carried } = own;
-    const response = await next(routed(request, { server, login: own }), call);
-    if (response.status !== 407) return response;
-    return answerChallenges(response, carried, {
-      call,
-      schemes,
-      login: () => logins?.get(server.key) ?? own,
-      challengesIn: (answer) => (isProxyChallenge(answer) ? answer.header.allValues('proxy-authenticate') : []),
-      ask: (realm, current) => call.askProxyLogin(server, realm, current),
-      resend(login) {
-        (logins ??= new Map()).set(server.key, login);
-        return next(routed(request, { server, login }), call);
-      },
-    });
+    let response = await next(routed(request, { server, login: own }), call);
+    if (isProxyRefusal(response)) {
+      response = await answerChallenges(response, carried, {
+        call,
+        schemes,
+        login: () => logins?.get(server.key) ?? own,
+        keep: (login) => void (logins ??= new Map()).set(server.key, login),
+        challengesIn: (answer) => (isProxyRefusal(answer) ? challengesOf(answer) : null),
+        mayGuess: ({ refusesTunnel = false }) =>
+          (refusesTunnel || call.settings.switches.guessesBasic === true) &&
+          fieldValue(request.fields, 'proxy-authorization') === null,
+        // A 403 may be about the destination, which no other password would change.
+        ask: async (realm, current, status) => (status === 407 ? call.askProxyLogin(server, realm, current) : null),
+        resend: (login) => next(routed(request, { server, login }), call),
+      });
+    }
+    if (response.refusesTunnel && response.status !== 407) throw tunnelRefusal(request, server, response.status);
+    if (isForwarded(response.request)) logins?.get(server.key)?.readInfo(response.header, 'proxy-authentication-info');
+    return response;
   }
 
   return {
@@ -60,14 +67,20 @@ export function useProxy(choice: ProxyChoice, schemes: readonly AuthScheme[]): L
       }
       if (!server) return routed(request, null);
       const login = loginFor(server);
-      return login.carried?.scheme === 'digest' ? null : routed(request, { server, login });
+      return login.usesDigest ? null : routed(request, { server, login });
     },
   };
 }
 
 /** From inside a tunnel a 407 is the origin's, and must not draw out the proxy's password. */
-const isProxyChallenge = ({ status, request, refusesTunnel = false }: Response): boolean =>
-  status === 407 && (refusesTunnel || isForwarded(request));
+const isProxyRefusal = ({ status, request, refusesTunnel = false }: Response): boolean =>
+  refusesTunnel || (status === 407 && isForwarded(request));
+
+/** A proxy that answers CONNECT with 401 names its scheme as an origin would. */
+const challengesOf = ({ status, header }: Response): string[] => [
+  ...header.allValues('proxy-authenticate'),
+  ...(status === 401 ? header.allValues('www-authenticate') : []),
+];
 
 async function askFor(request: Request, choose: ProxyFunction): Promise<ProxyServer | null> {
   try {

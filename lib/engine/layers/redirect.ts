@@ -1,5 +1,5 @@
 import { parseExactUrl } from '../../message/exact-url.js';
-import { fieldsForOtherOrigin, keepFields } from '../../message/fields.js';
+import { fieldsForOtherOrigin, isPrecondition, keepFields } from '../../message/fields.js';
 import { originOf } from '../../message/origin.js';
 import { checkResendable, failure, type Request } from '../../message/request.js';
 import { isRedirect } from '../../message/response-header.js';
@@ -10,6 +10,8 @@ import type { Layer } from './layer.js';
 import { setAside } from './set-aside.js';
 
 const askedUrlOf = ({ namedOrigin, origin, path }: Request): string => (namedOrigin || origin.text) + path;
+
+const isChange = (method: string, body: Request['body']): boolean => body !== null || !['GET', 'HEAD'].includes(method);
 
 /** Follows redirects by Fetch's rules, up to each command's own limit. */
 export const followRedirects = (allowInsecure: boolean): Layer => ({
@@ -69,10 +71,12 @@ function redirected(first: Request, last: Request, status: number, url: URL, swi
   let { fields } = first;
   if (method !== first.method || body !== first.body)
     fields = keepFields(fields, (name) => !name.startsWith('content-'));
+  // They were about the change, which has been made: on the GET for its outcome they would draw a 304 or a 412.
+  if (method !== first.method && !forwardsField) fields = keepFields(fields, (name) => !isPrecondition(name));
   if (origin.text !== first.origin.text) {
     fields = forwardsField
       ? keepFields(fields, (name) => name !== 'host' && forwardsField(name))
-      : fieldsForOtherOrigin(fields, body !== null);
+      : fieldsForOtherOrigin(fields, body !== null, isChange(method, body));
   }
   const path = encodePath(url.pathname + url.search);
   const expectsContinue = body !== null && last.expectsContinue;

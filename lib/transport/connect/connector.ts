@@ -28,7 +28,7 @@ export class Connector {
     this.#trust = new Trust(settings.tls);
   }
 
-  /** Gives the socket, or the 407 of a proxy that wants a login for its tunnel. */
+  /** Gives the socket, or the refusal of a proxy that may want a login for its tunnel. */
   connect(request: Request, call: TransportCall, offersHttp2: boolean): Promise<Duplex | Response> {
     const dial = new Dial(request, call);
     const { origin, proxy } = request;

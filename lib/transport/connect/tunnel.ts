@@ -1,9 +1,10 @@
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { loadPackage } from '../../loading/packages.js';
+import type { QHttpError } from '../../message/errors.js';
 import { messageOf } from '../../message/redact.js';
 import { authorityOf } from '../../message/origin.js';
-import { describeProxy } from '../../message/proxy-server.js';
+import { describeProxy, type ProxyServer } from '../../message/proxy-server.js';
 import { failure, type ProxyHop, type Request } from '../../message/request.js';
 import type { QHttpResponseHeader } from '../../message/response-header.js';
 import { BodySource } from '../../streams/body-source.js';
@@ -32,12 +33,20 @@ const SOCKS_FAULTS: [RegExp, string, string?][] = [
   [/timed out/, 'its handshake is over the fixed limit of 5 minutes', 'ETIMEDOUT'],
 ];
 
+/** The statuses with which proxies ask for a login. */
+const LOGIN_STATUSES = [401, 403, 407];
+
+const noTunnel = ({ origin }: Request, server: ProxyServer): string =>
+  `${describeProxy(server)} gave no tunnel to ${authorityOf(origin)}`;
+
+export const tunnelRefusal = (request: Request, server: ProxyServer, status: number): QHttpError =>
+  failure('ProxyError', request, `${noTunnel(request, server)}: it answered ${status}`, { status });
+
 /**
  * Asks the proxy at the other end of `socket` to carry bytes to the request's origin. Gives `null` once it does, or
- * its 407 for the proxy layer to answer.
+ * a refusal that the proxy layer may answer with a login.
  */
 export async function openTunnel(socket: Duplex, request: Request, hop: ProxyHop): Promise<Response | null> {
-  const refusal = `${describeProxy(hop.server)} gave no tunnel to ${authorityOf(request.origin)}`;
   let header: QHttpResponseHeader;
   try {
     if (hop.server.socks) return await connectBySocks(socket, request, hop);
@@ -45,11 +54,11 @@ export async function openTunnel(socket: Duplex, request: Request, hop: ProxyHop
   } catch (cause) {
     const outlook = NETWORK_FAULTS.test(Object(cause).code) ? 'passing' : 'doubtful';
     const fault = { outlook, ...(hop.server.socks && ({ detail: 'socks' } as const)) } as const;
-    throw failure('ProxyError', request, `${refusal}: ${messageOf(cause)}`, { cause, fault });
+    throw failure('ProxyError', request, `${noTunnel(request, hop.server)}: ${messageOf(cause)}`, { cause, fault });
   }
   const status = header.statusCode();
   if (status >= 200 && status < 300) return null;
-  if (status !== 407) throw failure('ProxyError', request, `${refusal}: it answered ${status}`, { status });
+  if (!LOGIN_STATUSES.includes(status)) throw tunnelRefusal(request, hop.server, status);
   const body = new BodySource({ resume() {}, cancel() {} }, 0);
   body.end();
   return { request, status, header, body, refusesTunnel: true };
