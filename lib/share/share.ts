@@ -3,6 +3,7 @@ import { ClientCore } from '../client/core.js';
 import { Listing } from '../queue/listing.js';
 import type { QHttp } from '../queue/qhttp.js';
 import type { DownloadManager } from '../download/index.js';
+import type { UploadManager } from '../upload/index.js';
 import { checkBoolean, checkKeys, refuse } from '../arguments/check.js';
 import type { Snapshot } from '../progress/snapshot.js';
 import { Throttle } from '../time/throttle.js';
@@ -27,7 +28,7 @@ export interface ShareOptions {
  * last state first. The transfers go on either way, and the port is left open.
  */
 export function shareProgress(
-  source: DownloadManager | QHttp | QHttpClient,
+  source: DownloadManager | UploadManager | QHttp | QHttpClient,
   port: SharePort,
   options: ShareOptions = {},
 ): () => void {

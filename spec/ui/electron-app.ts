@@ -23,7 +23,7 @@ export async function buildApp(directory) {
   for (const file of ['index.html', 'page.css']) copyFileSync(join(EXAMPLE, file), join(directory, file));
 }
 
-/** Runs the bundled main process. The result emits what the stand-in reports, and serves as the page's port. */
+/** Runs the bundled main process. The result emits what the stand-in reports, a port's messages under the name of its channel. */
 export async function startApp(directory, env = {}) {
   const child = fork('dist/main.js', { cwd: directory, execArgv: [], env: { ...process.env, ...env } });
   const exited = once(child, 'exit');
@@ -35,7 +35,7 @@ export async function startApp(directory, env = {}) {
   return Object.assign(app, {
     webPreferences,
     connect: (channel) => child.send(['connect', channel]),
-    postMessage: (data) => child.send(['post', data]),
+    post: (channel, data) => child.send(['post', channel, data]),
     async invoke(...args) {
       child.send(['invoke', ...args]);
       const [{ value, error }] = await once(app, 'answer');

@@ -1,5 +1,7 @@
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { EventEmitter } from 'node:events';
+import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { text } from 'node:stream/consumers';
 import { assert } from 'chai';
 import ts from 'typescript';
 import { ProgressFeed } from '../../lib/ui/index.js';
@@ -12,8 +14,12 @@ describe('the Electron example', function () {
 
   async function run(directory, env) {
     const app = await startApp(directory, env);
-    app.connect('progress');
-    return { app, feed: new ProgressFeed(app) };
+    const [feed, uploads] = ['downloads', 'uploads'].map((channel) => {
+      const port = Object.assign(new EventEmitter(), { postMessage: (data) => app.post(channel, data) });
+      app.on(channel, (data) => port.emit('message', { data })).connect(channel);
+      return new ProgressFeed(port);
+    });
+    return { app, feed, uploads };
   }
 
   it("type-checks against Electron's own typings, as does every kind of port and window", () => {
@@ -40,7 +46,7 @@ describe('the Electron example', function () {
     const first = await run(directory);
     assert.include(first.app.webPreferences, { contextIsolation: true, sandbox: true });
     assert.isTrue(existsSync(first.app.webPreferences.preload));
-    for (const { url } of [done, held, cut]) await first.app.invoke('add', `${url}?signature=1`);
+    for (const { url } of [done, held, cut]) await first.app.invoke('download', `${url}?signature=1`);
     await until(first.feed, ({ done }) => done === 510);
     first.feed.pause(2);
     await untilStates(first.feed, 'finished paused running');
@@ -67,13 +73,39 @@ describe('the Electron example', function () {
     assert.equal(statesOf(await until((await run(directory)).feed, ({ connected }) => connected)), '');
   });
 
+  it('uploads the file that the person picks, also after a quit', async () => {
+    const [origin, directory] = [await startOrigin(), makeDirectory()];
+    await buildApp(directory);
+    const file = join(directory, 'my notes.txt');
+    writeFileSync(file, 'hello');
+    const unanswered = new Promise((resolve) => origin.handle('/dav/my%20notes.txt', resolve));
+    const first = await run(directory, { PICKED_FILE: file });
+    await first.app.invoke('upload', `${origin.url}/dav`);
+    await unanswered;
+    assert.equal(await first.app.quit(), 0);
+
+    let received;
+    origin.handle('/dav/my%20notes.txt', async (request, response) => response.end((received = await text(request))));
+    const { items } = await untilStates((await run(directory)).uploads, 'finished');
+    assert.include(items[0], { file, direction: 'upload' });
+    assert.equal(received, 'hello');
+  });
+
+  it('starts with an empty list if the saved one is damaged', async () => {
+    const directory = makeDirectory();
+    await buildApp(directory);
+    mkdirSync(join(directory, 'userData'));
+    writeFileSync(join(directory, 'userData/downloads.list'), 'not a list\n');
+    assert.isEmpty((await until((await run(directory)).feed, ({ connected }) => connected)).items);
+  });
+
   it('uses the proxy that resolveProxy names', async () => {
     const [origin, proxy, directory] = [await startOrigin(), await startOrigin(), makeDirectory()];
     await buildApp(directory);
     const asked = [];
     proxy.handle('/a.txt', (request, response) => response.end('by proxy', () => asked.push(request.url)));
     const { app, feed } = await run(directory, { PAC_ANSWER: `PROXY ${new URL(proxy.url).host}; DIRECT` });
-    await app.invoke('add', `${origin.url}/a.txt`);
+    await app.invoke('download', `${origin.url}/a.txt`);
 
     await untilStates(feed, 'finished');
     assert.deepEqual(asked, [`${origin.url}/a.txt`]);

@@ -18,7 +18,7 @@ const app = Object.assign(new EventEmitter(), {
 class BrowserWindow extends EventEmitter {
   #handlers = new Map();
   #destroyed = false;
-  #port;
+  #ports = new Map();
   webContents = Object.assign(new EventEmitter(), {
     ipc: Object.assign(new EventEmitter(), { handle: (channel, handler) => this.#handlers.set(channel, handler) }),
     setWindowOpenHandler() {},
@@ -37,12 +37,13 @@ class BrowserWindow extends EventEmitter {
   // What the parent may ask for.
 
   connect(channel) {
-    this.#port = Object.assign(new EventEmitter(), { postMessage: (data) => process.send(['message', data]) });
-    this.webContents.ipc.emit(channel, { ports: [this.#port] });
+    const port = Object.assign(new EventEmitter(), { postMessage: (data) => process.send([channel, data]) });
+    this.#ports.set(channel, port);
+    this.webContents.ipc.emit(channel, { ports: [port] });
   }
 
-  post(data) {
-    this.#port.emit('message', { data, ports: [] });
+  post(channel, data) {
+    this.#ports.get(channel).emit('message', { data, ports: [] });
   }
 
   async invoke(channel, ...args) {
@@ -62,4 +63,6 @@ class BrowserWindow extends EventEmitter {
 
 const session = { defaultSession: { resolveProxy: async () => process.env.PAC_ANSWER ?? 'DIRECT' } };
 
-export { app, BrowserWindow, session };
+const dialog = { showOpenDialog: async () => ({ filePaths: [process.env.PICKED_FILE] }) };
+
+export { app, BrowserWindow, dialog, session };

@@ -17,8 +17,8 @@ const RENDERER_STAND_IN = `const require = () => ({
   ipcRenderer: {
     invoke: (...args) => callMain('invoke', ...args),
     postMessage(channel, _message, [port]) {
-      window.deliver = (data) => port.postMessage(data);
-      callMain('connect', channel).then(() => (port.onmessage = ({ data }) => callMain('postMessage', data)));
+      window['to ' + channel] = (data) => port.postMessage(data);
+      callMain('connect', channel).then(() => (port.onmessage = ({ data }) => callMain('post', channel, data)));
     },
   },
 }), module = {};`;
@@ -36,27 +36,37 @@ describe('the examples in Chromium', () => {
     const [, url, directory] = /Open (\S+) .*\nFiles go to (.*), which/.exec(await once(demo.stdout, 'data'));
     const page = await open(url);
 
+    await rowOf(page, 'sketch.png').getByRole('img', { name: 'Upload' }).waitFor();
+    await rowOf(page, 'sketch.png').getByText('Finished').waitFor();
+    await buttonOf(page, 'Pause interview.wav').click();
+    await rowOf(page, 'interview.wav')
+      .getByText(/^[\d.]+ [kM]B of 16.0 MB$/)
+      .waitFor();
+    await buttonOf(page, 'Resume interview.wav').click();
+    await rowOf(page, 'interview.wav').getByText('In progress').waitFor();
+
     await rowOf(page, 'release-notes.pdf').getByText('Finished').waitFor();
     assert.isTrue(readFileSync(join(directory, 'release-notes.pdf')).equals(contentOf(0, 2_400_000)));
     await buttonOf(page, 'Retry fonts.tar.gz').click();
     await buttonOf(page, 'Pause fonts.tar.gz').waitFor();
-    await buttonOf(page, 'Clear finished').click();
-    await rowOf(page, 'release-notes.pdf').waitFor({ state: 'detached' });
+    await rowOf(page, 'release-notes.pdf').getByRole('img', { name: 'Download' }).waitFor();
+    await assertAccessible(page);
 
-    await buttonOf(page, 'Cancel all').click();
-    await buttonOf(page, 'Discard').click();
-    await buttonOf(page, 'Cancel all').and(page.locator('[aria-disabled]')).waitFor();
-    await buttonOf(page, 'Clear finished').click();
-    await page.getByText('No transfers').waitFor();
+    const downloads = page.getByRole('region', { name: 'Downloads' });
+    await buttonOf(downloads, 'Cancel all').click();
+    await buttonOf(downloads, 'Discard').click();
+    await buttonOf(downloads, 'Cancel all').and(page.locator('[aria-disabled]')).waitFor();
+    await buttonOf(downloads, 'Clear finished').click();
+    await downloads.getByText('No transfers').waitFor();
     await page.goto(url.replace('127.0.0.1', 'localhost'));
     await untilConnected(page);
-    assert.isEmpty(await page.locator('qhttp-progress').evaluate(({ feed }) => feed.getSnapshot().items));
+    assert.isEmpty(await downloads.locator('qhttp-progress').evaluate(({ feed }) => feed.getSnapshot().items));
     await buttonOf(page, 'Add downloads').click();
     await rowOf(page, 'templates.zip').waitFor();
 
     demo.kill('SIGINT');
     assert.deepEqual(await exited, [0, null]);
-    await page.getByText('No longer updating').waitFor();
+    await downloads.getByText('No longer updating').waitFor();
     assert.isFalse(existsSync(directory));
   });
 
@@ -64,13 +74,14 @@ describe('the examples in Chromium', () => {
     const [origin, directory] = [await startOrigin(), makeDirectory()];
     const file = origin.file('a.bin', 1000, { allowed: 400 });
     await buildApp(directory);
-    const app = await startApp(directory);
+    const app = await startApp(directory, { PICKED_FILE: join(directory, 'page.css') });
     const page = await open();
     await page.exposeFunction('callMain', (method, ...args) => app[method](...args));
     await page.addInitScript(`{ ${RENDERER_STAND_IN} ${readFileSync(app.webPreferences.preload, 'utf8')} }`);
-    app.on('message', (data) =>
-      page.evaluate((data) => window.deliver(data), data).catch(() => assert.isTrue(page.isClosed())),
-    );
+    const deliver = ([channel, data]) => window[`to ${channel}`](data);
+    for (const channel of ['downloads', 'uploads']) {
+      app.on(channel, (data) => page.evaluate(deliver, [channel, data]).catch(() => assert.isTrue(page.isClosed())));
+    }
     await page.goto(pathToFileURL(join(directory, 'index.html')).href);
 
     const input = page.getByRole('textbox');
@@ -88,6 +99,11 @@ describe('the examples in Chromium', () => {
     await rowOf(page, 'a.bin').getByText('Finished').waitFor();
     assert.deepEqual(readFileSync(join(directory, 'downloads/a.bin')), file.body);
     await buttonOf(page, 'Clear finished').click();
-    await page.getByText('No transfers').waitFor();
+    await page.getByText('No downloads').waitFor();
+
+    origin.handle('/page.css', (request, response) => request.resume().on('end', () => response.end()));
+    await input.fill(origin.url);
+    await buttonOf(page, 'Upload files to it…').click();
+    await rowOf(page, 'page.css').getByText('Finished').waitFor();
   });
 });

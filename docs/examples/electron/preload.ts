@@ -2,11 +2,13 @@ import { contextBridge, ipcRenderer } from 'electron';
 
 // A port cannot cross contextBridge, so the page posts it to its own window, and it goes on from here.
 window.addEventListener('message', ({ source, data, ports }) => {
-  if (source === window && data === 'progress') ipcRenderer.postMessage('progress', null, [...ports]);
+  if (source === window && (data === 'downloads' || data === 'uploads'))
+    ipcRenderer.postMessage(data, null, [...ports]);
 });
 
 const downloader = {
-  add: (url: string): Promise<void> => ipcRenderer.invoke('add', url),
+  download: (url: string): Promise<void> => ipcRenderer.invoke('download', url),
+  upload: (folderUrl: string): Promise<void> => ipcRenderer.invoke('upload', folderUrl),
 };
 contextBridge.exposeInMainWorld('downloader', downloader);
 

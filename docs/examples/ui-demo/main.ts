@@ -1,10 +1,11 @@
-// Shows <qhttp-progress> in an ordinary browser, with real downloads from a slow server in this process.
-import { mkdtempSync, rmSync } from 'node:fs';
+// Shows <qhttp-progress> in an ordinary browser, with real transfers to and from servers in this process.
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { DownloadManager, shareProgress } from 'qhttp-ts';
+import { DownloadManager, shareProgress, UploadManager } from 'qhttp-ts';
 import { servePage } from './page-server.js';
-import { serveSlowly, type SlowFile } from './slow-server.js';
+import { contentOf, serveSlowly, type SlowFile } from './slow-server.js';
+import { serveTus } from './tus-server.js';
 
 const MB = 1_000_000;
 const files: Record<string, SlowFile> = {
@@ -16,34 +17,42 @@ const files: Record<string, SlowFile> = {
   'getting-started.mp4': { size: 41 * MB, bytesPerSecond: 2.6 * MB, isBusyOnce: true },
   'templates.zip': { size: 27 * MB, bytesPerSecond: 1.4 * MB },
 };
+const ownFiles = { 'sketch.png': 1.2 * MB, 'interview.wav': 16 * MB, 'project-backup.zip': 24 * MB };
 
 const origin = await serveSlowly(files);
 const directory = mkdtempSync(join(tmpdir(), 'qhttp-demo-'));
 const downloads = new DownloadManager({ directory, concurrency: 3, proxy: () => null });
+const tusUrl = await serveTus(join(directory, 'received'));
+const uploads = new UploadManager({ concurrency: 2, rateLimit: 1.5 * MB, proxy: () => null });
+for (const [name, size] of Object.entries(ownFiles)) writeFileSync(join(directory, name), contentOf(0, size));
 
-function addAll(): void {
+function addDownloads(): void {
   for (const [name, { size, unsized }] of Object.entries(files)) {
     downloads.add(origin.urlOf(name), unsized ? {} : { size });
   }
 }
 
-let hasStarted = false;
-const page = await servePage((port) => {
+function addUploads(): void {
+  for (const name of Object.keys(ownFiles)) uploads.add(join(directory, name), tusUrl, { protocol: 'tus' });
+}
+
+const started = new Set<unknown>();
+const page = await servePage((port, path) => {
+  const [manager, add] = path === '/uploads' ? [uploads, addUploads] : [downloads, addDownloads];
   // Not before a page is open, so that the start is not missed.
-  if (!hasStarted) addAll();
-  hasStarted = true;
-  shareProgress(downloads, port);
+  if (!started.has(manager)) add();
+  started.add(manager);
+  shareProgress(manager, port);
 
   // The port can carry an app's own messages too.
-  port.on('message', (message) => {
-    if (message === 'add') addAll();
-  });
+  port.on('message', (message) => message === 'add' && add());
+  port.postMessage('has uploads');
 });
 console.log(`Open ${page.url} in a browser.\nFiles go to ${directory}, which Ctrl+C removes.`);
 
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) {
   process.on(signal, async () => {
-    await downloads.destroy();
+    await Promise.all([downloads.destroy(), uploads.destroy()]);
     rmSync(directory, { recursive: true, force: true });
     process.exit();
   });
