@@ -1,5 +1,6 @@
 import { hash } from 'node:crypto';
 import type { QHttpError } from '../message/errors.js';
+import { untilAborted } from '../signals/until-aborted.js';
 import { Attempt } from './attempt.js';
 import { type Checksum, formatChecksum } from './checksum.js';
 import type { JobSetup } from './job-setup.js';
@@ -160,15 +161,6 @@ class Job {
 function checksumError(checksum: Checksum, hex: string, url: URL): QHttpError {
   const found = formatChecksum({ ...checksum, hex });
   return wrongFile('ChecksumMismatch', url, `expected ${formatChecksum(checksum)}, but the file is ${found}`);
-}
-
-function untilAborted<T>(promise: Promise<T>, signal: AbortSignal): Promise<T> {
-  return new Promise((resolve, reject) => {
-    const stop = (): void => reject(signal.reason);
-    if (signal.aborted) stop();
-    signal.addEventListener('abort', stop);
-    void promise.then(resolve, reject).finally(() => signal.removeEventListener('abort', stop));
-  });
 }
 
 function toResult({ file, size, fetched }: SavedFile, url: URL | null): DownloadResult {
