@@ -3,6 +3,8 @@ import { checkBoolean, checkCount, checkFunction, checkKeys, checkString, reader
 import { asBuffer } from '../message/body.js';
 import type { QHttpTlsOptions } from '../transport/options.js';
 
+export { hasSystemStore } from '../transport/connect/authorities.js';
+
 const TLS_KEYS = [
   ...['ca', 'extraCa', 'systemCa', 'cert', 'key', 'pfx', 'passphrase', 'servername', 'rejectUnauthorized'],
   ...['checkServerIdentity', 'minVersion', 'maxVersion', 'ciphers', 'secureOptions'],

@@ -7,6 +7,7 @@ import { Connector, isDuplex } from './connect/connector.js';
 import type { Connection } from './connection.js';
 import { descriptors } from './descriptors.js';
 import { Exchange, type Recover } from './exchange.js';
+import { sendExpecting } from './expectation.js';
 import { Http1Connection } from './h1/connection.js';
 import { Http2Connection } from './h2/connection.js';
 import type { QHttpSocket, TransportSettings } from './options.js';
@@ -45,6 +46,7 @@ export class PooledTransport implements Transport {
   readonly send = (request: Request, call: TransportCall): Promise<Response> => {
     if (call.error) return Promise.reject(call.error);
     const sent = this.#prefetch?.claim(call.id, request);
+    if (request.expectsContinue) return sendExpecting(request, (each) => this.#sendNow(each, call, null));
     if (!sent) return this.#sendNow(request, call, null);
     const { exchange, lease } = sent;
     call.leased(lease.connection);

@@ -29,13 +29,13 @@ export function readProxy(proxy: unknown): ProxyChoice | null {
   return refuse('proxy', "a URL, 'env', a QNetworkProxy, a function or null", proxy);
 }
 
-export function proxyFromEnvironment(origin: Origin): ProxyServer | null {
+export function proxyFromEnvironment(origin: Origin, exempt?: string): ProxyServer | null {
   const { env } = process;
   const names = origin.secure ? ['https_proxy', 'HTTPS_PROXY'] : ['http_proxy'];
   // Under CGI, HTTP_PROXY is whatever a visitor put in a Proxy header.
   if (!origin.secure && env.REQUEST_METHOD === undefined) names.push('HTTP_PROXY');
   const name = [...names, 'all_proxy', 'ALL_PROXY'].find((candidate) => env[candidate]?.trim());
-  if (!name || isExempt(origin.hostname, noProxyList())) return null;
+  if (!name || isExempt(origin.hostname, exempt ?? noProxyList())) return null;
   try {
     return parseProxyUrl(env[name] as string);
   } catch (error) {
