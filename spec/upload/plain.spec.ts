@@ -17,7 +17,9 @@ describe('upload()', () => {
       const server = await serve(accept);
       const file = fileWith(noise(size));
       const seen = [];
-      const { response, ...result } = await send(file, `${server.url}/a?it's`, { onProgress: (each) => seen.push(each) });
+      const { response, ...result } = await send(file, `${server.url}/a?it's`, {
+        onProgress: (each) => seen.push(each),
+      });
       assert.deepEqual(result, { file, url: `${server.url}/a?it's`, size });
       assert.deepEqual(response.json(), { id: 7 });
       const [{ method, headers, body }] = server.requests;
@@ -35,7 +37,10 @@ describe('upload()', () => {
     const form = await new Response(body, { headers }).formData();
     assert.equal(method, 'POST');
     assert.deepEqual([...form.keys()], ['title', 'count', 'a"b']);
-    assert.deepEqual([form.get('title'), form.get('a"b').name, form.get('a"b').type], ['é\r\n--', 'café.mp4', 'video/mp4']);
+    assert.deepEqual(
+      [form.get('title'), form.get('a"b').name, form.get('a"b').type],
+      ['é\r\n--', 'café.mp4', 'video/mp4'],
+    );
     assert.isTrue(Buffer.from(await form.get('a"b').arrayBuffer()).equals(noise(MIB)));
   });
 
@@ -88,7 +93,12 @@ describe('upload()', () => {
       let outcome;
       const { url } = await serve(
         (request) => {
-          outcome = new Promise((resolve) => request.resume().on('error', () => {}).on('close', () => resolve(request.complete)));
+          outcome = new Promise((resolve) =>
+            request
+              .resume()
+              .on('error', () => {})
+              .on('close', () => resolve(request.complete)),
+          );
           change(file);
           uploads.setRateLimit(0);
         },
@@ -141,7 +151,9 @@ describe('an UploadManager', () => {
   });
 
   it('brings an interrupted POST back failed, and sends it again only when resumed', async () => {
-    const server = await serve((request, response) => server.requests.length > 1 && accept(request, response), { streaming: true });
+    const server = await serve((request, response) => server.requests.length > 1 && accept(request, response), {
+      streaming: true,
+    });
     const [stateFile, file] = [path.join(folder(), 'list'), fileWith('x')];
     const add = (uploads) => uploads.add(file, server.url, { field: 'f', key: 'k', headers: { 'X-Key': 'hunter2' } });
     const first = await manager({ stateFile });
@@ -166,6 +178,9 @@ describe('an UploadManager', () => {
     await again();
     fs.writeFileSync(file, 'other');
     await again();
-    assert.deepEqual(server.requests.map(({ body }) => String(body)), ['one', 'other']);
+    assert.deepEqual(
+      server.requests.map(({ body }) => String(body)),
+      ['one', 'other'],
+    );
   });
 });

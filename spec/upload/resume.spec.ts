@@ -22,7 +22,10 @@ describe('a tus upload', () => {
 
   it('is created with its metadata, and sent in chunks', async () => {
     const server = await tusServer();
-    const { url } = await send(fileWith(CONTENT), server.endpoint, { ...TUS, metadata: { filename: 'é,\n', flag: '' } });
+    const { url } = await send(fileWith(CONTENT), server.endpoint, {
+      ...TUS,
+      metadata: { filename: 'é,\n', flag: '' },
+    });
     assert.equal(server.methods(), 'POST PATCH PATCH PATCH');
     assert.equal(server.requests[0].headers['upload-metadata'], 'filename w6ksCg==,flag');
     assert.isTrue(server.stored(url).equals(CONTENT));
@@ -111,7 +114,10 @@ describe('a tus upload', () => {
 
   it("keeps headers and the login from a Location's other origin", async () => {
     const store = await tusServer();
-    const made = await fetch(store.endpoint, { method: 'POST', headers: { 'Tus-Resumable': '1.0.0', 'Upload-Length': '1' } });
+    const made = await fetch(store.endpoint, {
+      method: 'POST',
+      headers: { 'Tus-Resumable': '1.0.0', 'Upload-Length': '1' },
+    });
     const Location = store.url + made.headers.get('location');
     const front = await serve((_request, response) => response.writeHead(201, { Location }).end());
     const uploads = await manager({ auth: { bearer: 'token' }, headers: { 'X-All': 'a' } });
@@ -128,7 +134,10 @@ describe('an S3 multipart upload', () => {
   const CONTENT = noise(15 * MIB + 1);
   const atPart = (number) => (request) => request.url.endsWith(`partNumber=${number}`);
   const assertStored = ({ store }, content = CONTENT) =>
-    assert.deepEqual(store.objects.map((object) => object.equals(content)), [true]);
+    assert.deepEqual(
+      store.objects.map((object) => object.equals(content)),
+      [true],
+    );
 
   it('sends `segments` parts at once, with no header or login', async () => {
     const server = await partServer();
@@ -143,7 +152,8 @@ describe('an S3 multipart upload', () => {
     assertStored(server);
     assert.sameMembers(server.parts(), [1, 2, 3, 4]);
     assert.lengthOf(new Set(held), 3);
-    for (const { headers } of server.requests) assert.doesNotHaveAnyKeys(headers, ['authorization', 'x-key', 'content-type']);
+    for (const { headers } of server.requests)
+      assert.doesNotHaveAnyKeys(headers, ['authorization', 'x-key', 'content-type']);
   });
 
   it('of an empty file has one empty part', async () => {
