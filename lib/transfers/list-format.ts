@@ -17,7 +17,8 @@ export type Entry =
   | { commit: 'begun' | 'ended' };
 
 export interface ListContent {
-  records: Map<number, ItemRecord>;
+  /** Each item's last line and state. Parsed, all of a long list would take as much memory again as its items. */
+  records: Map<number, { line: string; state: ItemRecord['state'] }>;
   lastId: number;
   isCommitting: boolean;
 }
@@ -50,7 +51,7 @@ export async function parseList(name: string, bytes: Buffer, direction: string):
       const entry = parseEntry(text);
       if (!entry && count < synced) throw damage(number);
       if (!entry) return void (brokenLine = number);
-      apply(entry, content);
+      apply(entry, text, content);
       count++;
     });
   } catch (error) {
@@ -94,10 +95,10 @@ function parseJson(text: string): unknown {
   }
 }
 
-function apply(entry: Entry, content: ListContent): void {
+function apply(entry: Entry, line: string, content: ListContent): void {
   const { records } = content;
   if ('item' in entry) {
-    records.set(entry.item.id, entry.item);
+    records.set(entry.item.id, { line, state: entry.item.state });
     content.lastId = Math.max(content.lastId, entry.item.id);
   } else if ('state' in entry) {
     const record = records.get(entry.id);

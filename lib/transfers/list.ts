@@ -77,11 +77,14 @@ export class TransferList<Item extends TransferItem> {
     this.checkNotDestroyed();
     if (this.#isFrozen) throw new TypeError('A commit has begun; wait until commit() has succeeded');
     const former = key === null ? undefined : this.#byKey.get(key);
-    if (former && !paused && this.#isDoing(former, item)) {
-      former.label = label;
-      former.priority = priority;
-      this.board.touch(former);
-      this.saved.put(former);
+    if (former && this.#isUnchanged(former, item)) {
+      if (former.label !== label || former.priority !== priority) {
+        former.label = label;
+        this.#rank(former, priority);
+      }
+      former.context = item.context;
+      if (paused) this.pause(former);
+      else this.resume(former);
       return former.id;
     }
     item.id = former?.id ?? ++this.saved.lastId;
@@ -124,10 +127,7 @@ export class TransferList<Item extends TransferItem> {
 
   setPriority(item: Item | undefined, priority: number): boolean {
     if (!this.#isControllable(item) || item.state === 'finished' || item.state === 'cancelled') return false;
-    item.priority = priority;
-    if (item.queueIndex >= 0) this.scheduler.queue.put(item);
-    this.board.touch(item);
-    this.saved.put(item);
+    this.#rank(item, priority);
     return true;
   }
 
@@ -179,10 +179,10 @@ export class TransferList<Item extends TransferItem> {
     return item !== undefined && !item.isCommitting && !this.#destroyed && !this.#isFrozen;
   }
 
-  /** Whether `former` runs and does just what `item` asks for, so that stopping it would only lose time or bytes. */
-  #isDoing(former: Item, item: Item): boolean {
+  /** Whether `former` is on its way to just what `item` asks for, so that replacing it would only lose time or bytes. */
+  #isUnchanged(former: Item, item: Item): boolean {
     const kind = this.#kind;
-    if (former.state !== 'running' && former.state !== 'verifying') return false;
+    if (former.lacksSecrets || (!isActive(former) && former.state !== 'paused')) return false;
     if (kind.hasSecrets(former) || kind.hasSecrets(item)) return false;
     return JSON.stringify(kind.request(former)) === JSON.stringify(kind.request(item));
   }
@@ -194,6 +194,13 @@ export class TransferList<Item extends TransferItem> {
     const hasLeavings = isCancelled ? former.isDiscarding : !continues;
     item.formers = hasLeavings ? [...former.formers, former] : former.formers;
     this.scheduler.replace(former, item, continues);
+  }
+
+  #rank(item: Item, priority: number): void {
+    item.priority = priority;
+    if (item.queueIndex >= 0) this.scheduler.queue.put(item);
+    this.board.touch(item);
+    this.saved.put(item);
   }
 
   #list(item: Item): void {

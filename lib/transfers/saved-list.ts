@@ -10,7 +10,7 @@ import { Journal } from './journal.js';
 import type { Direction, Kind } from './kind.js';
 import { type Entry, ForeignList, formatEntry, formatHeader, parseList } from './list-format.js';
 import { inSlices } from './pace.js';
-import { savedState, toItem, toRecord } from './records.js';
+import { type ItemRecord, savedState, toItem, toRecord } from './records.js';
 
 /** The file is written anew when it has this many lines for each item, and `SPARE_LINES` more. */
 const LINES_PER_ITEM = 4;
@@ -153,7 +153,9 @@ export class SavedList<Item extends TransferItem> {
   async #restore(file: string, bytes: Buffer): Promise<Item[]> {
     const { records, lastId, isCommitting } = await parseList(file, bytes, this.#direction);
     const items: Item[] = [];
-    await inSlices(records.values(), (record) => {
+    await inSlices(records.values(), ({ line, state }) => {
+      const record = (JSON.parse(line) as { item: ItemRecord }).item;
+      record.state = state;
       try {
         items.push(toItem(record, this.#kind));
       } catch (error) {
