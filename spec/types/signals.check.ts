@@ -1,12 +1,14 @@
 // Compiled, never run: what TypeScript must accept and refuse of emitters.
 import { type EventEmitter, on, once } from 'node:events';
-import { DownloadManager, QHttp, type QHttpSignals } from 'qhttp-ts';
+import { createClient, DownloadManager, fetch, QHttp, type QHttpSignals } from 'qhttp-ts';
 
 const http = new QHttp();
 await once(http, 'done');
 on(http, 'requestFinished');
 await once(new DownloadManager(), 'done');
+await once(createClient(), 'requestFinished');
 export const emitter: EventEmitter = http;
+export const fetches: (typeof globalThis.fetch)[] = [fetch, createClient().fetch];
 
 interface FeedSignals {
   entry: [title: string, position: number];

@@ -6,6 +6,7 @@ describe('the published types', function () {
   this.timeout(180_000);
 
   it('let events.once take an emitter, and a subclass declare its own signals', async () => {
-    assert.equal(await typeCheck(ROOT, '--skipLibCheck', 'spec/types/signals.check.ts'), '');
+    const flags = ['--skipLibCheck', '--exactOptionalPropertyTypes'];
+    assert.equal(await typeCheck(ROOT, ...flags, 'spec/types/signals.check.ts'), '');
   });
 });
