@@ -42,7 +42,7 @@ export async function readConnection(
   const switches: Switches = {
     wireLayer: wireLayerFor(flags, messages, setsReferer),
     redirectSchemes: allowedSchemes(flags.all('proto-redir')),
-    forwardsField: flags.has('location-trusted') ? () => true : isHarmless,
+    forwardsField: flags.has('location-trusted') ? () => true : flags.has('referer') ? isHarmless : undefined,
     forwardsLogin: flags.has('location-trusted'),
     loginFor({ hostname }) {
       const credentials = netrc?.find(hostname);
@@ -74,6 +74,6 @@ export async function readConnection(
 }
 
 /** What the library lets follow a redirect to another origin, and the fields of `-e` and `-z`. */
-function isHarmless(name: string): boolean {
+export function isHarmless(name: string): boolean {
   return /^(referer|if-(un)?modified-since)$/.test(name) || fieldsForOtherOrigin([name, ''], true).length > 0;
 }

@@ -85,7 +85,7 @@ export function asFailure(error: unknown, isDownload = false): Failure {
     const advice = adviceFor(exitCode, firstOf(error));
     if (advice === undefined) return new Failure(exitCode, error.message);
     // The library's remedy follows a semicolon and names an option. Ours takes its place, and names a flag.
-    return new Failure(exitCode, error.message.split('; ')[0] + limitOf(firstOf(error)), advice);
+    return new Failure(exitCode, error.message.split('; ')[0] + limitOf(firstOf(error), isDownload), advice);
   }
   // The library throws a TypeError for a value that it refuses, and here every value is the user's.
   if (error instanceof TypeError) return usageFailure(error.message.replace(/; .*\(\).*/, ''));
@@ -131,9 +131,11 @@ function exitCodeOf(error: QHttpError, isDownload: boolean): number {
 }
 
 /** Names the flag that sets the time which ran out. One that has a cause is the system's. */
-function limitOf({ code, fault, cause }: QHttpError): string {
+function limitOf({ code, fault, cause }: QHttpError, isDownload: boolean): string {
   if (code !== 'Timeout' || cause) return '';
-  return fault.phase === 'connect' ? '; see --connect-timeout' : '; see --max-time';
+  if (fault.phase === 'connect') return '; see --connect-timeout';
+  // A download also gives up on a silent server, and no flag sets that time.
+  return isDownload ? '' : '; see --max-time';
 }
 
 /** `undefined` where the library's message names no option, and so can stay whole. */

@@ -55,6 +55,7 @@ export class RequestAttempt implements Listener {
   verdict: Verdict | null = null;
   readonly #run: Run;
   readonly #task: Task;
+  readonly #isFirst: boolean;
   readonly #earlierFile: string | undefined;
   /** For events. */
   readonly #id: number;
@@ -73,6 +74,7 @@ export class RequestAttempt implements Listener {
     this.#run = run;
     this.#task = task;
     this.#id = index + 1;
+    this.#isFirst = !earlier;
     this.#earlierFile = earlier && (earlier.output.hasBytes ? earlier.output.path : earlier.#earlierFile);
     this.#offset = resumesAt === '-' ? sizeOf(destination.path) : (resumesAt ?? 0);
     this.#pacer = rate ? new Pacer(rate) : undefined;
@@ -98,7 +100,7 @@ export class RequestAttempt implements Listener {
     const { request, retries } = this.#task;
     const { flags, trace } = this.#run;
     retries.start();
-    if (retries.count === 0) trace.event('requestStarted', { id: this.#id });
+    if (this.#isFirst) trace.event('requestStarted', { id: this.#id });
     if (request.body?.size && flags.lastOf('upload-file', 'form')) this.#showBar(`to ${request.url.host}`);
   }
 

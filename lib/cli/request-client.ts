@@ -6,7 +6,7 @@ import { QHttpRequestHeader } from '../message/request-header.js';
 import type { QHttpResponseHeader } from '../message/response-header.js';
 import { setStatusRules } from '../queue/presenter.js';
 import { QHttp } from '../queue/qhttp.js';
-import type { Connection } from './connection.js';
+import { type Connection, isHarmless } from './connection.js';
 import { expectsContinue } from './headers.js';
 import type { RequestFlags } from './request-command.js';
 import { followsRedirects } from './verdict.js';
@@ -40,11 +40,12 @@ export class RequestClient {
       },
     };
     const keepsPostOn = ([301, 302, 303] as const).filter((status) => flags.has(`post${status}`));
+    const forwardsField = options[SWITCHES]?.forwardsField ?? (flags.has('time-cond') ? isHarmless : undefined);
     const socketPath = flags.get('unix-socket');
     const http = (this.#http = new QHttp({
       ...options,
       ...(socketPath && { proxy: null }),
-      [SWITCHES]: { ...options[SWITCHES], wireLayer, keepsPostOn },
+      [SWITCHES]: { ...options[SWITCHES], wireLayer, keepsPostOn, forwardsField },
       concurrency,
       expectContinue: expectsContinue(headers),
       // The command decides what a failure means for the rest.

@@ -61,9 +61,9 @@ export async function run(flags: RequestFlags, io: Io, messages: Messages): Prom
   } finally {
     unwatch();
     dump?.destroy();
+    trace.event('done', { failed: exitCode !== 0 });
     await writeJar(connection.options.cookieJar, flags, io);
   }
-  trace.event('done', { failed: exitCode !== 0 });
   return exitCode;
 }
 

@@ -50,6 +50,12 @@ describe("qhttp with curl's flags", () => {
     assert.deepEqual(filesIn(), { download: '[/a]' });
   });
 
+  it('lets --proto and -v act on qhttp download', async () => {
+    assert.equal((await qhttp(['download', '--proto', '=https', ...at('/a')])).code, 1);
+    assert.isEmpty(site.requests);
+    assert.include((await qhttp(['download', '-v', ...at('/a')])).stderr, '> GET /a HTTP/1.1');
+  });
+
   describe('saving', () => {
     it('keeps a name that the server chose inside the folder, and unhidden', async () => {
       const names = ['../a', `${process.cwd()}/b`, '..\\..\\c', '.bashrc', 'C:d'];

@@ -58,6 +58,11 @@ describe('qhttp with a netrc file', () => {
     assert.deepEqual(logins(), ['a:1', 'b:2', '']);
   });
 
+  it('serves qhttp download too', async () => {
+    assert.equal((await run(FILE, 'download')).code, 0);
+    assert.deepEqual(logins(), ['ann:p "w" #é']);
+  });
+
   for (const [content, message] of [
     ['machine 127.0.0.1\nlogin a password my SECRET', 'line 2: expected machine, default, login or password'],
     ['machine 127.0.0.1 login a password "SECRET', 'line 1: a quote is not closed'],
