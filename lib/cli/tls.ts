@@ -1,7 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import { createSecureContext } from 'node:tls';
 import type { QHttpOptions } from '../engine/options.js';
-import { hasSystemStore } from '../engine/system-store.js';
+import { hasSystemStore } from '../engine/tls-options.js';
 import { textLines } from '../files/text-file.js';
 import { messageOf } from '../message/redact.js';
 import { Exit, Failure } from './failure.js';

@@ -192,6 +192,7 @@ besideCurl('connecting', [
   [0, '-x', 'OTHER', '--noproxy', 'other.test', '/a'],
   [0, 'http_proxy=OTHER', '--noproxy', '*', '/a'],
   [0, 'http_proxy=OTHER', 'no_proxy=127.0.0.1', '--noproxy', '', '/a'],
+  [0, 'http_proxy=OTHER', 'no_proxy=*', '--noproxy', '', '/a'],
   [0, '-6', '--ipv4', 'http://localhost:PORT/'],
   [0, '-k', '-E', 'client.pem', 'PICKY/'],
   [0, '-k', '--cert', 'client.crt', '--key', 'client.key', 'PICKY/'],
