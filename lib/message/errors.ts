@@ -32,11 +32,11 @@ export type QHttpErrorCode = Exclude<keyof typeof ErrorNumbers, 'NoError'>;
 export type QHttpErrorNumber = (typeof ErrorNumbers)[keyof typeof ErrorNumbers];
 
 export interface QHttpErrorDetails {
-  id?: number;
-  url?: string;
+  id?: number | undefined;
+  url?: string | undefined;
   cause?: unknown;
-  status?: number;
-  response?: QHttpResult;
+  status?: number | undefined;
+  response?: QHttpResult | undefined;
   /** @internal Where this failure differs from the usual one with its code. */
   fault?: Partial<Fault>;
 }

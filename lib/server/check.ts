@@ -29,8 +29,11 @@ export function checkOptions(name: string, options: unknown, known: readonly str
   if (stray !== undefined) throw new TypeError(`${name} has no ${inspect(stray)}; the keys are ${known.join(', ')}`);
 }
 
+/** Any of `T`'s members, each of which may be `undefined`. */
+export type Given<T> = { [Key in keyof T]?: T[Key] | undefined };
+
 /** Lays `given` over `defaults`; a key that is `undefined` keeps its default. */
-export function withDefaults<T extends object>(name: string, given: Partial<T>, defaults: T): T {
+export function withDefaults<T extends object>(name: string, given: Given<T>, defaults: T): T {
   checkOptions(name, given, Object.keys(defaults));
   return { ...defaults, ...Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined)) };
 }

@@ -1,5 +1,5 @@
 import { constants } from 'node:buffer';
-import { checkTimeLimit, checkWhole, withDefaults } from './check.js';
+import { checkTimeLimit, checkWhole, type Given, withDefaults } from './check.js';
 
 /** What a server puts up with. Sizes are in bytes; times are in milliseconds, where 0 or `Infinity` means none. */
 export interface Limits {
@@ -23,7 +23,7 @@ const DEFAULT_LIMITS: Limits = {
   idleTimeout: 120_000,
 };
 
-export function resolveLimits(given: Partial<Limits>): Limits {
+export function resolveLimits(given: Given<Limits>): Limits {
   const limits = withDefaults('limits', given, DEFAULT_LIMITS);
   return {
     maxBodySize: Math.min(checkWhole('maxBodySize', limits.maxBodySize, 0), constants.MAX_LENGTH),

@@ -36,7 +36,7 @@ export class QHttpServerResponse {
    * A string is sent as UTF-8 plain text, a `Uint8Array` as `application/octet-stream`, and any other object as JSON.
    * An empty body has no type unless you give one. The status defaults to 200.
    */
-  constructor(body: string | object = '', init?: { status?: number; contentType?: string }) {
+  constructor(body: string | object = '', init?: { status?: number | undefined; contentType?: string | undefined }) {
     if (typeof body === 'string' || isUint8Array(body)) {
       this.body = body;
       if (body.length > 0) this.contentType = typeof body === 'string' ? PLAIN_TEXT : 'application/octet-stream';

@@ -21,7 +21,7 @@ export class QHttpServer extends QHttpServerRouter {
   #missingHandler: Handler | undefined;
   #upgradeListener: UpgradeListener | undefined;
 
-  constructor(limits: Partial<Limits> = {}) {
+  constructor(limits: { [Key in keyof Limits]?: Limits[Key] | undefined } = {}) {
     super();
     this.#service = {
       limits: resolveLimits(limits),

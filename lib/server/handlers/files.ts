@@ -37,7 +37,7 @@ export class HttpFileServer implements RequestHandler {
   readonly #maxAgeMs: number;
 
   /** `prefix` is the part of the path that stands for `root`; `maxAge` is how many milliseconds clients may cache. */
-  constructor(root: string, options: { prefix?: string; maxAge?: number } = {}) {
+  constructor(root: string, options: { prefix?: string | undefined; maxAge?: number | undefined } = {}) {
     // An empty root would be the working directory, which an unset variable should not publish.
     if (typeof root !== 'string' || root === '') misuse('The root', 'the path of a folder', root);
     checkOptions('options', options, ['prefix', 'maxAge']);

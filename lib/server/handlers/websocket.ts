@@ -38,11 +38,11 @@ export interface WebSocket extends EventEmitter {
 /** What `acceptWebSocket` agrees to. */
 export interface WebSocketOptions {
   /** The subprotocols you speak. The client's first that is listed here is chosen. */
-  protocols?: string[];
+  protocols?: string[] | undefined;
   /** Origins that may connect besides the request's own host, such as `https://app.example`. */
-  origins?: string[];
+  origins?: string[] | undefined;
   /** The largest message in bytes; past it, the socket closes with code 1009. Default 1 MiB. */
-  maxPayload?: number;
+  maxPayload?: number | undefined;
 }
 
 /** Evens out letter case, a default port and a trailing slash. An origin such as `null` or `app://x` stays itself. */

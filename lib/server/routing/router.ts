@@ -11,11 +11,11 @@ import { RuleList, type Rule, type RuleBody } from './rules.js';
 /** What a rule asks of a request besides its path. */
 export interface RouteOptions<T extends ArgType[] = []> {
   /** The methods to take; any by default. GET brings HEAD with it. */
-  methods?: readonly string[];
+  methods?: readonly string[] | undefined;
   /** The type of each `<arg>`. Types beyond the placeholders are appended to the pattern. */
-  args?: T;
+  args?: T | undefined;
   /** Runs the handler right after the head, to read the body from `request.stream()`. */
-  stream?: boolean;
+  stream?: boolean | undefined;
   /** A last condition, asked before the body is read. */
   when?(request: QHttpServerRequest): boolean;
 }

@@ -1,4 +1,4 @@
-import { checkText, checkTimeLimit, checkWhole, misuse, withDefaults } from '../check.js';
+import { checkText, checkTimeLimit, checkWhole, type Given, misuse, withDefaults } from '../check.js';
 
 /** How a store keeps its sessions and sets its cookie. Times are in milliseconds. */
 export interface SessionSettings {
@@ -9,7 +9,7 @@ export interface SessionSettings {
   /** The cookie's Path. Default `/`. */
   path: string;
   /** The cookie's Domain. By default there is none, so it goes to this host alone. */
-  domain?: string;
+  domain?: string | undefined;
   /** Hides the cookie from scripts. Default `true`. */
   httpOnly: boolean;
   /** Keeps the cookie to HTTPS. Default `false`. */
@@ -38,7 +38,7 @@ export function defaultSessionSettings(): SessionSettings {
   };
 }
 
-export function resolveSessionSettings(given: Partial<SessionSettings>): SessionSettings {
+export function resolveSessionSettings(given: Given<SessionSettings>): SessionSettings {
   const settings = withDefaults('settings', given, { ...defaultSessionSettings(), domain: undefined });
   checkText('name', settings.name);
   checkText('path', settings.path);

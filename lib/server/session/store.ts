@@ -18,7 +18,10 @@ export class SessionStore {
   readonly #opened = new WeakMap<object, Promise<Session>>();
 
   /** Sessions are kept in memory unless you give a `backend`, which also needs `setMacSecret`. */
-  constructor(settings: Partial<SessionSettings> = {}, backend?: SessionBackend) {
+  constructor(
+    settings: { [Key in keyof SessionSettings]?: SessionSettings[Key] | undefined } = {},
+    backend?: SessionBackend,
+  ) {
     const resolved = resolveSessionSettings(settings);
     if (backend !== undefined) {
       for (const method of ['get', 'set', 'delete'] as const) checkCallable(`backend.${method}`, backend?.[method]);
