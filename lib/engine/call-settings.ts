@@ -1,5 +1,5 @@
+import type { CallSwitches } from './call-switches.js';
 import type { RetryPolicy } from './retry-options.js';
-import type { Switches } from './switches.js';
 
 /** The options that each call may set for itself, checked and with their defaults. */
 export interface CallSettings {
@@ -9,5 +9,5 @@ export interface CallSettings {
   readonly maxRedirects: number;
   readonly retry: RetryPolicy;
   readonly expectContinue: boolean;
-  readonly switches: Switches;
+  readonly switches: CallSwitches;
 }

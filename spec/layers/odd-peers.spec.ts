@@ -1,12 +1,14 @@
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { assert } from 'chai';
 import { CookieJar } from 'tough-cookie';
-import { request } from '../../lib/index.js';
+import { createClient, loadCookies, request } from '../../lib/index.js';
 import { retryAfterMs } from '../../lib/time/backoff.js';
 import { ca } from '../support/certificates.js';
 import { afterTest } from '../support/cleanup.js';
 import { client, failureOf } from '../support/client.js';
-import { basic, digestGate, guarded, sent } from '../support/logins.js';
+import { basic, digestGate, digestParams, guarded, sent } from '../support/logins.js';
 import { serveProxy, setProxyEnvironment } from '../support/proxies.js';
 import { serve } from '../support/servers.js';
 
@@ -115,6 +117,45 @@ describe('odd peers', () => {
     for (let turn = 0; turn < 3; turn++) await get(http);
     const [, full, past] = sent(server, 'cookie').map((text) => text?.split('; '));
     assert.deepEqual([full.length, past], [180, [...full.slice(1), 'last=1']]);
+  });
+
+  it('fill our jar with 3,000 cookies in all at most', async () => {
+    const server = await serve(({ url }, response) => {
+      const cookies = Array.from({ length: Number(url.slice(1)) }, (_, index) => `c${index}=1`);
+      response.setHeader('set-cookie', cookies).end();
+    });
+    const cookieJar = await loadCookies(join(tmpdir(), `qhttp-none-${process.pid}`));
+    const visit = (host, count) => request(`http://h${host}.test:${server.port}/${count}`, { cookieJar, lookup });
+    for (let host = 0; host < 20; host++) await visit(host, 150);
+    assert.lengthOf(await cookieJar.store.getAllCookies(), 3000);
+    await visit(20, 1);
+    const kept = await cookieJar.store.getAllCookies();
+    assert.deepEqual([kept.length, kept[0].key, kept.at(-1).domain], [3000, 'c1', 'h20.test']);
+  });
+
+  it('get no Basic on a guess once they have offered Digest', async () => {
+    const challenges = ['Digest realm="r", nonce="n", algorithm=unknown', ''];
+    const server = await serve((_request, response) =>
+      response.writeHead(401, { 'www-authenticate': challenges.shift() }).end(),
+    );
+    const api = createClient(server.url, { auth });
+    afterTest(() => api.destroy());
+    for (let turn = 0; turn < 2; turn++) await failureOf(api.get('/'));
+    assert.deepEqual(sent(server, 'authorization'), [undefined, undefined]);
+  });
+
+  it('may take each Digest nonce once from calls that run together', async () => {
+    const unspent = new Set();
+    let issued = 0;
+    const server = await serve(({ headers }, response) => {
+      if (unspent.delete(digestParams(headers.authorization).nonce)) return response.end();
+      unspent.add(`n${++issued}`);
+      response.writeHead(401, { 'www-authenticate': `Digest realm="r", qop="auth", nonce="n${issued}"` }).end();
+    });
+    const api = createClient(server.url, { auth, concurrency: 4 });
+    afterTest(() => api.destroy());
+    const results = await Promise.all(Array.from({ length: 40 }, () => api.get('/')));
+    assert.isTrue(results.every(({ status }) => status === 200));
   });
 
   it('mean UTC by a Retry-After date with no zone', () => {
