@@ -38,6 +38,28 @@ describe('odd peers', () => {
       assert.equal((await failureOf(withTail(tail))).code, 'DecodingError');
   });
 
+  it('may cut gzip and its white space anywhere, but not leave out a byte of the trailer', async () => {
+    const text = 'a \n\0 b  \n ';
+    const whole = gzipSync(text, { level: 0 });
+    const padded = Buffer.concat([whole, Buffer.from('\r\n ')]);
+    const server = await serve(({ url }, response) => {
+      const at = Number(url.slice(2));
+      response.setHeader('content-encoding', 'gzip').write((url[1] === 'p' ? padded : whole).subarray(0, at));
+      response.end(url[1] === 'p' ? padded.subarray(at) : ' \n');
+    });
+    for (let at = 1; at < padded.length; at++) assert.equal((await request(`${server.url}/p${at}`)).text(), text);
+    for (let at = whole.length - 12; at < whole.length; at++) {
+      assert.equal((await failureOf(request(`${server.url}/c${at}`))).code, 'DecodingError');
+    }
+  });
+
+  it('refuse a wrong Digest password in one try, though each challenge has a new nonce', async () => {
+    const gate = digestGate({ password: 'other' });
+    const server = await serve((incoming, response) => ((gate.nonce += 'x'), guarded(gate)(incoming, response)));
+    assert.equal((await failureOf(request(server.url, { auth }))).code, 'AuthenticationRequiredError');
+    assert.lengthOf(server.requests, 2);
+  });
+
   it('may stall in the body of a redirect or an error', async () => {
     const server = await serve(({ url }, response) =>
       response.writeHead(url === '/' ? 302 : 404, { location: '/b' }).write('so'),
