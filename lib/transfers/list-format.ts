@@ -3,7 +3,7 @@ import { TextFileError, textLines } from '../files/text-file.js';
 import { inSlices } from './pace.js';
 import type { ItemRecord } from './records.js';
 
-// The format is described in docs/state-file-format.md.
+// The format is described in docs/formats.md.
 
 const FORMAT = 'qhttp-ts list';
 const VERSION = 1;

@@ -12,7 +12,7 @@ interface Description {
   progress: object;
 }
 
-/** One item of a saved list; see docs/state-file-format.md. What is `undefined` is left out. */
+/** One item of a saved list; see docs/formats.md. What is `undefined` is left out. */
 export interface ItemRecord extends Description {
   id: number;
   state: (typeof SAVED_STATES)[number];

@@ -2,7 +2,7 @@ import { TransferItem } from '../transfers/item.js';
 import type { ItemSpec } from './options.js';
 import type { UploadResult } from './types.js';
 
-/** What a server has been given of one item. It is saved as it stands; see docs/uploads.md. */
+/** What a server has been given of one item. It is saved as it stands; see docs/formats.md. */
 export interface Sent {
   /** Of the file that all the rest is about. */
   version?: string;

@@ -1,23 +1,41 @@
 // These run on dist/, as a user's program would.
 import { assert } from 'chai';
 import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { basename, dirname, join } from 'node:path';
+import { join, posix } from 'node:path';
 import { VERSION } from '../../lib/version.js';
 import { afterTest } from '../support/cleanup.js';
 import { node, ROOT, typeCheck } from '../support/programs.js';
 import { serve } from '../support/servers.js';
 
 const read = (file) => readFileSync(join(ROOT, file), 'utf8').replaceAll('\r', '');
-const filesIn = (folder, ending) =>
-  readdirSync(join(ROOT, folder))
-    .filter((name) => name.endsWith(ending))
-    .map((name) => `${folder}/${name}`);
+const filesIn = (folder, ending, options?) =>
+  readdirSync(join(ROOT, folder), options)
+    .filter((name) => name.endsWith(ending) && !name.includes('node_modules'))
+    .map((name) => `${folder}/${name.replaceAll('\\', '/')}`);
 
-const PAGES = ['README.md', ...filesIn('docs', '.md')];
+const PAGES = ['README.md', ...filesIn('docs', '.md', { recursive: true })];
 const EXAMPLES = filesIn('docs/examples', '.ts');
 
 const codeIn = (page) => Array.from(read(page).matchAll(/^```ts\n(.*?)^```/gms), ([, code]) => code);
 const runExample = (...args) => node(ROOT, '--import', 'tsx', ...args);
+
+/** A page's links and images within the project, each with its file's path from the root. */
+function linksIn(page) {
+  const prose = read(page).replace(/^```.*?^```/gms, '');
+  return Array.from(prose.matchAll(/(?:\]\(|src=")(?!https?:)([^)"#]*)#?([^)"]*)/g), ([, file, anchor]) => ({
+    page,
+    file: file ? posix.join(posix.dirname(page), file) : page,
+    anchor,
+  }));
+}
+
+const anchorsIn = (page) =>
+  Array.from(read(page).matchAll(/^#+ (.*)/gm), ([, title]) =>
+    title
+      .toLowerCase()
+      .replace(/[^\w -]/g, '')
+      .replaceAll(' ', '-'),
+  );
 
 /** Inside the package, so that `qhttp-ts` resolves. */
 function scratchFolder() {
@@ -38,7 +56,7 @@ describe('the manual', function () {
   it('has examples and code blocks that compile under --strict', async () => {
     const folder = scratchFolder();
     const blocks = PAGES.flatMap((page) =>
-      codeIn(page).map((code, index) => writeModule(folder, `${basename(page)}-${index + 1}.ts`, code)),
+      codeIn(page).map((code, index) => writeModule(folder, `${page.replaceAll('/', '-')}-${index + 1}.ts`, code)),
     );
     assert.equal(await typeCheck(ROOT, '--skipLibCheck', '--lib', 'es2023,dom', ...EXAMPLES, ...blocks), '');
   });
@@ -71,32 +89,18 @@ describe('the manual', function () {
   });
 
   it('links only to files and headings that exist', () => {
-    const anchorsOf = (page) =>
-      Array.from(read(page).matchAll(/^#+ (.*)/gm), ([, title]) =>
-        title
-          .toLowerCase()
-          .replace(/[^\w -]/g, '')
-          .replaceAll(' ', '-'),
-      );
-    const broken = PAGES.flatMap((page) =>
-      Array.from(
-        read(page)
-          .replace(/^```.*?^```/gms, '')
-          .matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g),
-      )
-        .filter(([, file, anchor]) => {
-          const target = file ? join(dirname(page), file) : page;
-          return !existsSync(join(ROOT, target)) || (anchor && !anchorsOf(target).includes(anchor));
-        })
-        .map(([link]) => `${page}: ${link}`),
+    const broken = PAGES.flatMap(linksIn).filter(
+      ({ file, anchor }) => !existsSync(join(ROOT, file)) || (anchor && !anchorsIn(file).includes(anchor)),
     );
     assert.deepEqual(broken, []);
   });
 
-  it('lists every page in the README, or in a page that the README lists', () => {
-    const linksOf = (page) => Array.from(read(page).matchAll(/([\w-]+\.md)[)#]/g), ([, name]) => `docs/${name}`);
-    const listed = linksOf('README.md').flatMap((page) => [page, ...linksOf(page)]);
-    assert.includeMembers(listed, PAGES.slice(1));
+  it('links to every page from the README, or from a page that the README links to', () => {
+    const pagesIn = (page) => linksIn(page).flatMap(({ file }) => (PAGES.includes(file) ? [file] : []));
+    assert.includeMembers(
+      pagesIn('README.md').flatMap((page) => [page, ...pagesIn(page)]),
+      PAGES.slice(1),
+    );
   });
 
   it("sends the package's version", () => {

@@ -21,7 +21,7 @@ export interface Provenance {
   modified?: string | undefined;
 }
 
-/** The content of `NAME.part.json`; see docs/sidecar-format.md. */
+/** The content of `NAME.part.json`; see docs/formats.md. */
 export interface Sidecar extends Provenance {
   ranges: readonly Range[];
 }

@@ -4,7 +4,7 @@ import path from 'node:path';
 import { livenessOf, ownIdentity } from '../../transfers/disk/process-identity.js';
 import { lockPath, remove } from '../../transfers/disk/files.js';
 
-/** Host, pid, start time and a count; see docs/sidecar-format.md. No name that a server chooses starts with a dot. */
+/** Host, pid, start time and a count; see docs/formats.md. No name that a server chooses starts with a dot. */
 const NAME = /^\.qhttp-([\da-f]{8})-([1-9]\d{0,9})-(\d*)-[\da-f]{8}-\d+\.tmp/;
 /** A file whose owner cannot be looked up counts as left behind after this long. In use, it lives for one sync. */
 const ABANDONED_MS = 10 * 60_000;
