@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto';
 import type { QHttpError } from '../message/errors.js';
 import { untilAborted } from '../signals/until-aborted.js';
+import { withoutLogin } from '../transfers/options.js';
 import { Attempt } from './attempt.js';
 import { type Checksum, formatChecksum } from './checksum.js';
 import type { JobSetup } from './job-setup.js';
@@ -164,5 +165,5 @@ function checksumError(checksum: Checksum, hex: string, url: URL): QHttpError {
 }
 
 function toResult({ file, size, fetched }: SavedFile, url: URL | null): DownloadResult {
-  return { file, url: url ? url.origin + url.pathname + url.search : '', size, fetched };
+  return { file, url: url ? withoutLogin(url) : '', size, fetched };
 }

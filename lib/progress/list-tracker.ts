@@ -1,5 +1,6 @@
 import { type Clock, systemClock } from '../time/clock.js';
 import { Throttle } from '../time/throttle.js';
+import { BusyMap } from './busy-map.js';
 import { RateMeter, secondsLeft } from './rate-meter.js';
 import type { ItemState, Progress, Snapshot, SnapshotError, SnapshotItem } from './snapshot.js';
 import { type Standing, Totals } from './totals.js';
@@ -58,7 +59,7 @@ export class ListTracker<Item extends ListItem> {
   readonly #changed = new Set<Item>();
   /** Each item as `#totals` has it. */
   readonly #counted = new Map<Item, Standing>();
-  readonly #running = new Map<Item, Run>();
+  readonly #running = new BusyMap<Item, Run>();
   #totals = new Totals();
   #removed: number[] = [];
   #meter: RateMeter | null = null;
@@ -197,8 +198,11 @@ export class ListTracker<Item extends ListItem> {
     for (const item of this.#changed) {
       const before = this.#counted.get(item);
       if (before) this.#totals.subtract(before);
-      const standing = { state: item.state, done: item.done, total: item.total };
-      this.#counted.set(item, standing);
+      const standing = before ?? { state: item.state, done: 0, total: null };
+      standing.state = item.state;
+      standing.done = item.done;
+      standing.total = item.total;
+      if (!before) this.#counted.set(item, standing);
       this.#totals.add(standing);
     }
     if (this.#totals.isExact) return;

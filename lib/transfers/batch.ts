@@ -3,8 +3,7 @@ import { type QHttpError, withoutStacks } from '../message/errors.js';
 import type { Snapshot } from '../progress/snapshot.js';
 import type { Emitter } from '../signals/emitter.js';
 import { NOUNS, transferError } from './errors.js';
-import type { TransferItem } from './item.js';
-import type { Direction } from './kind.js';
+import type { Direction, TransferItem } from './item.js';
 import type { TransferSignals } from './types.js';
 
 /** Stands for the batch among the ids that can be waited for. */

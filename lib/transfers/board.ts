@@ -1,6 +1,6 @@
 import { type ListSettings, ListTracker } from '../progress/list-tracker.js';
-import type { TransferItem } from './item.js';
-import type { Direction } from './kind.js';
+import type { Direction, TransferItem } from './item.js';
+import { isPlain } from './options.js';
 
 /** A manager's items and their progress. */
 export class Board<Item extends TransferItem> extends ListTracker<Item> {
@@ -13,7 +13,7 @@ export class Board<Item extends TransferItem> extends ListTracker<Item> {
       controllable: true,
       nameOf: ({ id, url, file, label, key, priority, resumable }) => ({
         id,
-        url: url && url.origin + url.pathname,
+        url: url && (isPlain(url) ? url.href : url.origin + url.pathname),
         file,
         direction,
         label,
@@ -21,6 +21,13 @@ export class Board<Item extends TransferItem> extends ListTracker<Item> {
         priority,
         resumable,
         retry: null,
+        // The tracker fills these in. Added one by one, they would double the memory of a long list's snapshot.
+        state: 'queued',
+        done: 0,
+        total: null,
+        bytesPerSecond: null,
+        etaSeconds: null,
+        error: null,
       }),
     });
   }

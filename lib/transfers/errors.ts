@@ -1,6 +1,6 @@
 import { QHttpError, type QHttpErrorCode, type QHttpErrorDetails } from '../message/errors.js';
 import { safeUrl } from '../message/redact.js';
-import type { Direction } from './kind.js';
+import type { Direction } from './item.js';
 
 export const NOUNS = { download: 'Download', upload: 'Upload' } as const;
 

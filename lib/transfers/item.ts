@@ -3,6 +3,8 @@ import { captureContext } from '../engine/context.js';
 import type { QHttpError } from '../message/errors.js';
 import type { ItemState } from '../progress/snapshot.js';
 
+export type Direction = 'download' | 'upload';
+
 export interface TransferResult {
   file: string;
   size: number;

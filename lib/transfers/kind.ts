@@ -4,8 +4,6 @@ import type { LoginQuestions } from './login-questions.js';
 import type { RateLimiter } from './rate-limiter.js';
 import type { RunControls } from './run.js';
 
-export type Direction = 'download' | 'upload';
-
 /** What a list has one of, for all its runs. */
 export interface ListTools<Item extends TransferItem> {
   board: Board<Item>;

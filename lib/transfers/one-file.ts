@@ -2,7 +2,7 @@ import { checkFunction, refuse } from '../arguments/check.js';
 import { QHttpError } from '../message/errors.js';
 import { parseExactUrl } from '../message/exact-url.js';
 import { transferError } from './errors.js';
-import type { Direction } from './kind.js';
+import type { Direction } from './item.js';
 import type { TransferManager } from './manager.js';
 import type { OneFileOptions } from './types.js';
 

@@ -151,9 +151,14 @@ export function hasLogin(url: URL): boolean {
   return url.username !== '' || url.password !== '';
 }
 
+/** Whether `url` is an origin and a path alone. Its own text then serves, which spares each item of a list three strings. */
+export function isPlain(url: URL): boolean {
+  return !/[@?#]/.test(url.href);
+}
+
 /** The URL as it may be saved. */
-export function withoutLogin({ origin, pathname, search }: URL): string {
-  return origin + pathname + search;
+export function withoutLogin(url: URL): string {
+  return isPlain(url) ? url.href : url.origin + url.pathname + url.search;
 }
 
 export function checkPath(name: string, value: unknown): string {

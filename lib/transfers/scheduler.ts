@@ -1,12 +1,13 @@
 import { QHttpError } from '../message/errors.js';
 import { messageOf } from '../message/redact.js';
+import { BusyMap } from '../progress/busy-map.js';
 import { nextTurn } from '../time/defer.js';
 import type { Batch } from './batch.js';
 import type { Board } from './board.js';
 import { Cleaner } from './cleaner.js';
 import { transferError } from './errors.js';
-import type { TransferItem } from './item.js';
-import type { Direction, Kind } from './kind.js';
+import type { Direction, TransferItem } from './item.js';
+import type { Kind } from './kind.js';
 import type { ListSettings } from './options.js';
 import { Queue } from './queue.js';
 import { Controls } from './run.js';
@@ -40,7 +41,7 @@ export class Scheduler<Item extends TransferItem> {
   readonly #parts: ListParts<Item>;
   readonly #cleaner: Cleaner<Item>;
   /** By id. A run that is still stopping holds its files, so nothing else is done for that id until it has ended. */
-  readonly #runs = new Map<number, Run<Item>>();
+  readonly #runs = new BusyMap<number, Run<Item>>();
   #placesTaken = 0;
   #isAdvancePlanned = false;
 
