@@ -22,6 +22,11 @@ const KEYS = [...new Set(['method', 'onProgress', 'onSendProgress', ...COMMAND_K
 
 const nextId = (): number => 1;
 
+const engineFor = (options: QHttpOptions): Engine => new Engine(readOptions(options, EVERYDAY_DEFAULTS), null);
+
+/** For the calls that set no option of a client. Their logins are their planners', and so still their own. */
+let plainEngine: Engine | undefined;
+
 /**
  * One request, with `followRedirects`, `decompress`, `failOnStatus`, `retry: 2` and `proxy: 'env'` on. Calls share
  * their connections. Like `stream.pipeline`, it ends `to`, or destroys it on failure.
@@ -32,14 +37,15 @@ export async function request(url: string | URL, options: RequestOptions = {}): 
   let target = readTarget(url);
   if (typeof target === 'string') throw new TypeError('request() needs a whole URL, starting with http:// or https://');
   const verb = methodOf({ method, data, json });
-  const settings = readOptions(clientOptions, EVERYDAY_DEFAULTS);
+  const engine = Object.keys(clientOptions).length > 0 ? engineFor(clientOptions) : (plainEngine ??= engineFor({}));
+  const { settings } = engine;
   if (onProgress) checkFunction('onProgress', onProgress);
   if (onSendProgress) checkFunction('onSendProgress', onSendProgress);
   if (query !== undefined) target = withQuery(target, query);
   const hasExtras = (data ?? to ?? signal) != null || json !== undefined || headers !== undefined;
   const extras = hasExtras ? readExtras({ data, json, to, signal, headers }, null, settings.call) : null;
 
-  const owner = { engine: new Engine(settings, null), planner: new Planner(settings), nextId };
+  const owner = { engine, planner: new Planner(settings), nextId };
   const call = new PromisedCall(owner, { method: verb, target, extras, onProgress, onSendProgress });
   call.start();
   return await call.result;

@@ -1,6 +1,7 @@
 import type { Engine } from '../engine/engine.js';
 import type { Planner } from '../engine/planner.js';
 import { QHttpError } from '../message/errors.js';
+import { BusyMap } from '../progress/busy-map.js';
 import { nextTurn, soon } from '../time/defer.js';
 import { PooledTransport } from '../transport/pooled-transport.js';
 import { type Command, isRequest, type RequestCommand } from './command.js';
@@ -27,7 +28,7 @@ export class Lead implements Allowance {
   readonly #places: number;
   readonly #maxBytes: number;
   /** By id, in order. */
-  readonly #calls = new Map<number, EarlyCall>();
+  readonly #calls = new BusyMap<number, EarlyCall>();
   readonly #heldBack = new Set<EarlyCall>();
   #taken = 0;
   #bytes = 0;
@@ -51,7 +52,7 @@ export class Lead implements Allowance {
     const early = this.#calls.get(command.id);
     if (!early) return undefined;
     this.#calls.delete(command.id);
-    this.#heldBack.delete(early);
+    if (this.#heldBack.size > 0) this.#heldBack.delete(early);
     this.#bytes -= early.bytes;
     if (early.state !== 'settled') this.#taken--;
     early.onClaimed();

@@ -171,7 +171,8 @@ export class BodySource {
       this.#deliver(reader, chunk);
     }
     if (this.#closed || this.#next < this.#held.length) return;
-    this.#held.length = this.#next = 0;
+    if (this.#next > 0) this.#held = [];
+    this.#next = 0;
     if (this.#outcome === 'open') {
       if (!this.#paused) this.#producer.resume();
       return;

@@ -10,7 +10,7 @@ import { Expectation } from './expectation.js';
 import { bodyFault, headerFault } from './faults.js';
 import { bodyLengthOf, type RawFields } from './raw-header.js';
 import type { Interruptible, Response, TransportCall } from './seam.js';
-import { upload, type UploadListener, WHOLE_BODY_BYTES } from './upload.js';
+import { slicesOf, type UploadListener, WHOLE_BODY_BYTES } from './upload.js';
 
 /** A request as it goes on the wire. */
 export interface Outgoing {
@@ -114,7 +114,7 @@ export class Exchange implements BodyProducer, Interruptible, UploadListener {
     if (length !== null) headers = [...headers, 'content-length', String(length)];
     this.#upload = 'writing';
     if (expectsContinue) this.#expectation = new Expectation();
-    const slices = upload(body, this);
+    const slices = slicesOf(body, this);
     return { method, path, headers, body: this.#expectation?.hold(slices) ?? slices, expectsContinue };
   }
 

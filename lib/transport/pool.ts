@@ -19,6 +19,8 @@ class Route {
 export class Lease {
   holders = 1;
   isAvailable = false;
+  /** While it is open and nobody holds it: the pool's count of releases when that began. Else 0. */
+  idleSince = 0;
 
   constructor(
     readonly connection: Connection,
@@ -43,8 +45,8 @@ export class Pool implements DescriptorHolder {
   readonly #onClose: ((connection: ConnectionState) => void) | undefined;
   readonly #routes = new Map<string, Route>();
   readonly #leases = new Map<ConnectionState, Lease>();
-  /** The one that has rested longest comes first. */
-  readonly #idle = new Set<Lease>();
+  #idleCount = 0;
+  #releases = 0;
   #dials = 0;
 
   constructor(maxIdle: number, onClose?: (connection: ConnectionState) => void) {
@@ -58,7 +60,7 @@ export class Pool implements DescriptorHolder {
     for (let lease = available?.pop(); lease; lease = available?.pop()) {
       lease.isAvailable = false;
       if (!hasRoom(lease)) continue;
-      if (lease.holders++ === 0) this.#idle.delete(lease);
+      if (lease.holders++ === 0) this.#wake(lease);
       this.#offer(lease);
       return lease;
     }
@@ -67,7 +69,7 @@ export class Pool implements DescriptorHolder {
 
   /** Takes a leased connection once more, past its capacity, for a pipelined request. */
   takeAgain(lease: Lease): void {
-    if (lease.holders++ === 0) this.#idle.delete(lease);
+    if (lease.holders++ === 0) this.#wake(lease);
   }
 
   /** The opening of a session for `key` that is under way, if there is one. */
@@ -125,11 +127,11 @@ export class Pool implements DescriptorHolder {
 
   /** Closes the idle connections for `key`. */
   closeRoute(key: string): void {
-    for (const lease of this.#idle) if (lease.route.key === key) this.#close(lease);
+    for (const lease of this.#idle()) if (lease.route.key === key) this.#close(lease);
   }
 
   closeOneIdle(): boolean {
-    const [lease] = this.#idle;
+    const [lease] = this.#idle();
     if (lease) this.#close(lease);
     return lease !== undefined;
   }
@@ -144,7 +146,7 @@ export class Pool implements DescriptorHolder {
     this.#leases.set(connection, lease);
     connection.onClose = () => {
       this.#leases.delete(connection);
-      this.#idle.delete(lease);
+      this.#wake(lease);
       if (lease.isAvailable) route.available.splice(route.available.indexOf(lease), 1);
       this.#forget(route);
       descriptors.wakeOne();
@@ -162,12 +164,25 @@ export class Pool implements DescriptorHolder {
   readonly #onRelease = (lease: Lease): void => {
     this.#offer(lease);
     if (lease.holders > 0 || !lease.connection.isOpen) return;
-    this.#idle.add(lease);
+    lease.idleSince = ++this.#releases;
+    this.#idleCount++;
     descriptors.wakeOne();
-    if (this.#idle.size <= this.#maxIdle + 1) return;
-    const counted = [...this.#idle].filter((other) => other !== lease && other.route.key !== this.sparedKey);
+    if (this.#idleCount <= this.#maxIdle + 1) return;
+    const counted = this.#idle().filter((other) => other !== lease && other.route.key !== this.sparedKey);
     if (counted.length > this.#maxIdle) this.#close(counted[0]);
   };
+
+  /** The one that has rested longest comes first. Sorted when asked for, since a set of them would change at each call. */
+  #idle(): Lease[] {
+    return [...this.#leases.values()]
+      .filter(({ idleSince }) => idleSince > 0)
+      .sort((a, b) => a.idleSince - b.idleSince);
+  }
+
+  #wake(lease: Lease): void {
+    if (lease.idleSince > 0) this.#idleCount--;
+    lease.idleSince = 0;
+  }
 
   #offer(lease: Lease): void {
     if (lease.isAvailable || !hasRoom(lease)) return;
@@ -176,7 +191,7 @@ export class Pool implements DescriptorHolder {
   }
 
   #close(lease: Lease): void {
-    this.#idle.delete(lease);
+    this.#wake(lease);
     lease.connection.close();
   }
 }

@@ -18,7 +18,7 @@ export interface UploadListener {
 }
 
 /** Feeds a body to a connection in slices. It asks for the next one when the socket has drained, which is our progress. */
-export async function* upload(body: Body, listener: UploadListener): AsyncGenerator<Buffer> {
+export async function* slicesOf(body: Body, listener: UploadListener): AsyncGenerator<Buffer> {
   const { size } = body;
   // Small slices move a bar on a slow line; large ones are a third faster.
   const sliceBytes = size !== null && size >= LARGE_BODY_BYTES ? LARGE_SLICE_BYTES : WHOLE_BODY_BYTES;
