@@ -4,7 +4,18 @@ import globals from 'globals';
 import ts from 'typescript-eslint';
 
 /** The folders that do no networking. */
-const VALUES = ['cookies', 'streams', 'progress', 'message', 'files', 'loading', 'signals', 'time', 'arguments'];
+const VALUES = [
+  'cookies',
+  'streams',
+  'progress',
+  'message',
+  'files',
+  'loading',
+  'signals',
+  'time',
+  'collections',
+  'arguments',
+];
 
 /** Imports point one way. Each folder of lib/ may import itself and the folders listed here. */
 const mayImport = {
@@ -19,12 +30,13 @@ const mayImport = {
   transport: VALUES,
   cookies: ['files', 'loading', 'arguments'],
   streams: ['message', 'signals', 'time'],
-  progress: ['signals', 'time'],
+  progress: ['signals', 'time', 'collections'],
   message: ['loading', 'arguments'],
   files: [],
   loading: [],
   signals: [],
   time: [],
+  collections: [],
   arguments: [],
   ui: [],
   server: [],

@@ -14,7 +14,7 @@ import type { Progress } from '../progress/snapshot.js';
 import type { BodySource } from '../streams/body-source.js';
 import { soon } from '../time/defer.js';
 import type { Response } from '../transport/seam.js';
-import { NO_PLACE, type Schedulable } from './scheduler.js';
+import type { Schedulable } from './scheduler.js';
 
 /** What a call runs under, and reports to: a client, or one `request()`. */
 export interface Owner {
@@ -44,7 +44,8 @@ export abstract class ClientCall implements Observer, Schedulable {
   readonly id: number;
   readonly priority: number;
   readonly owner: Owner;
-  place = NO_PLACE;
+  queueIndex = -1;
+  hasPlace = false;
   /** When it began to wait for a place, if it had to. */
   askedAt: number | null = null;
   state: 'waiting' | 'running' | 'over' = 'waiting';

@@ -1,5 +1,5 @@
 import { checkKeys, isPlainObject, refuse } from '../arguments/check.js';
-import { isAsyncIterable, type QHttpData } from '../message/body.js';
+import { gatherOptions } from '../engine/call-options.js';
 import type { QHttpResult } from '../message/result.js';
 import { type Address, isUrl, parseUrl } from '../message/target.js';
 import { Emitter } from '../signals/emitter.js';
@@ -22,21 +22,10 @@ import { StreamedCall, type StreamedResult } from './streamed-call.js';
 const REQUEST_KEYS = ['method', ...CALL_KEYS];
 const STREAM_KEYS = REQUEST_KEYS.filter((key) => key !== 'to');
 
-const isOptions = (value: unknown): value is CallOptions => isPlainObject(value) && !isAsyncIterable(value);
-
 /** Gathers a method's last two arguments into one object; `null` if there are none. */
 function gather(data: unknown, options: unknown): CallOptions | null {
   if (data === undefined && options === undefined) return null;
-  const first = isOptions(data) ? data : { data };
-  const second = options === undefined || isOptions(options) ? options : { to: options };
-  const gathered: Record<string, unknown> = { ...first };
-  for (const [key, value] of Object.entries(second ?? {})) {
-    if (value === undefined) continue;
-    if (gathered[key] !== undefined && gathered[key] !== null) throw new TypeError(`${key} is given twice`);
-    gathered[key] = value;
-  }
-  checkKeys("a call's options", gathered, CALL_KEYS, JSON_HINT);
-  return gathered;
+  return gatherOptions(data, options, "a call's options", CALL_KEYS);
 }
 
 /**

@@ -54,6 +54,9 @@ export function originFromHost(host: string, mode: ConnectionMode, port: number)
 /** The origin as others are told of it: without a zone. */
 export const publicOriginOf = ({ secure, host }: Origin): string => `${secure ? 'https' : 'http'}://${host}`;
 
+/** An IPv6 zone means nothing beyond this machine, and `URL` refuses it. */
+export const withoutZone = ({ secure, host }: Origin): string => `${secure ? 'https' : 'http'}://${host}`;
+
 /** `host:port`, with the port always there. */
 export function authorityOf({ hostname, port }: Origin): string {
   return hostname.includes(':') ? `[${hostname}]:${port}` : `${hostname}:${port}`;

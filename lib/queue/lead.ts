@@ -1,7 +1,7 @@
 import type { Engine } from '../engine/engine.js';
 import type { Planner } from '../engine/planner.js';
 import { QHttpError } from '../message/errors.js';
-import { BusyMap } from '../progress/busy-map.js';
+import { BusyMap } from '../collections/busy-map.js';
 import { nextTurn, soon } from '../time/defer.js';
 import { PooledTransport } from '../transport/pooled-transport.js';
 import { type Command, isRequest, type RequestCommand } from './command.js';

@@ -1,6 +1,6 @@
 import { QHttpError } from '../message/errors.js';
 import { messageOf } from '../message/redact.js';
-import { BusyMap } from '../progress/busy-map.js';
+import { BusyMap } from '../collections/busy-map.js';
 import { nextTurn } from '../time/defer.js';
 import type { Batch } from './batch.js';
 import type { Board } from './board.js';
@@ -9,7 +9,7 @@ import { transferError } from './errors.js';
 import type { Direction, TransferItem } from './item.js';
 import type { Kind } from './kind.js';
 import type { ListSettings } from './options.js';
-import { Queue } from './queue.js';
+import { PriorityQueue } from '../collections/priority-queue.js';
 import { Controls } from './run.js';
 import type { SavedList } from './saved-list.js';
 
@@ -37,7 +37,7 @@ interface Run<Item> {
 
 /** Gives each item what its state calls for: a place in the queue, a run, or the removal of what it left. */
 export class Scheduler<Item extends TransferItem> {
-  readonly queue = new Queue<Item>();
+  readonly queue = new PriorityQueue<Item>();
   readonly #parts: ListParts<Item>;
   readonly #cleaner: Cleaner<Item>;
   /** By id. A run that is still stopping holds its files, so nothing else is done for that id until it has ended. */

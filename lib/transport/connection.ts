@@ -1,12 +1,8 @@
-import type { Origin } from '../message/origin.js';
 import type { Exchange } from './exchange.js';
 import type { ConnectionState } from './seam.js';
 
 /** How long an unused connection is kept, unless its server says otherwise. */
 export const IDLE_MS = 4000;
-
-/** An IPv6 zone means nothing beyond this machine, and `URL` refuses it. */
-export const withoutZone = ({ secure, host }: Origin): string => `${secure ? 'https' : 'http'}://${host}`;
 
 /** One open connection, of either protocol. */
 export interface Connection extends ConnectionState {

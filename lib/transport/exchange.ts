@@ -5,7 +5,7 @@ import { failure, isForwarded, type Request } from '../message/request.js';
 import { QHttpResponseHeader } from '../message/response-header.js';
 import { type BodyProducer, BodySource } from '../streams/body-source.js';
 import { soon } from '../time/defer.js';
-import { withoutZone } from './connection.js';
+import { withoutZone } from '../message/origin.js';
 import { Expectation } from './expectation.js';
 import { bodyFault, headerFault } from './faults.js';
 import { bodyLengthOf, type RawFields } from './raw-header.js';

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { assert } from 'chai';
 import fc from 'fast-check';
-import { Queue } from '../../lib/transfers/queue.js';
+import { Queue } from '../../lib/collections/priority-queue.js';
 import { itemOf, untilDone } from '../download/support/fixture.js';
 import { bytes, file, reply, sha256 } from '../download/support/server.js';
 import { failureOf } from '../support/client.js';

@@ -3,7 +3,8 @@ import type { buildConnector, Client } from 'undici';
 import { loadPackage } from '../../loading/packages.js';
 import type { Origin } from '../../message/origin.js';
 import { soon } from '../../time/defer.js';
-import { IDLE_MS, withoutZone } from '../connection.js';
+import { IDLE_MS } from '../connection.js';
+import { withoutZone } from '../../message/origin.js';
 import { MAX_HEADER_BYTES } from '../raw-header.js';
 import type { Wire } from './wire.js';
 

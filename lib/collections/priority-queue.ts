@@ -1,10 +1,15 @@
-import type { TransferItem } from './item.js';
+export interface Prioritized {
+  readonly id: number;
+  readonly priority: number;
+  /** Its place in the heap, or -1. It is the queue's to set. */
+  queueIndex: number;
+}
 
-const goesBefore = (a: TransferItem, b: TransferItem): boolean =>
+const goesBefore = (a: Prioritized, b: Prioritized): boolean =>
   a.priority === b.priority ? a.id < b.id : a.priority > b.priority;
 
 /** The items that wait for a place, as a binary heap: the highest priority first, then the lowest id. */
-export class Queue<Item extends TransferItem> {
+export class PriorityQueue<Item extends Prioritized> {
   readonly #heap: Item[] = [];
 
   get first(): Item | undefined {
