@@ -10,3 +10,11 @@ export function checksumFromHex(text: string): string | undefined {
   const algorithm = algorithmsByLength.get(text.length);
   return algorithm && /^[\da-f]+$/i.test(text) ? `${algorithm}:${text.toLowerCase()}` : undefined;
 }
+
+/** Wider than what is valid, so that a mistyped checksum is refused and does not become part of a name. */
+const LIKE_A_CHECKSUM = /^((sha|md|blake)[\w-]{0,8}[:=]|(sha\d{1,3}|md5)-[a-z\d+/]{20,}={0,2}$)/i;
+
+/** The checksum that a field of a list is meant as, not yet checked; otherwise `undefined`. aria2 writes `sha-256=HEX`. */
+export function checksumIn(text: string): string | undefined {
+  return LIKE_A_CHECKSUM.test(text) ? text.replace(/^([\w-]{3,13})=/, '$1:') : checksumFromHex(text);
+}

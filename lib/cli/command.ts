@@ -1,6 +1,4 @@
 import type { FlagTable } from './flag-table.js';
-import type { Flags } from './flags.js';
-import type { Io, Messages } from './io.js';
 
 /** `qhttp` itself, or one of its subcommands. */
 export interface Command<Table extends FlagTable = FlagTable> {
@@ -10,8 +8,6 @@ export interface Command<Table extends FlagTable = FlagTable> {
   readonly usage: readonly string[];
   readonly summary: string;
   readonly flags: Table;
-  /** Imports the code that does the work, so that `--help` need not wait for the client. */
-  load(): Promise<{ run(flags: Flags<Table>, io: Io, messages: Messages): Promise<number> }>;
 }
 
 export const titleOf = ({ name }: Command): string => `qhttp ${name}`.trim();

@@ -1,6 +1,6 @@
 import { chooseFileName, nameInDisposition } from '../download/file-name.js';
 import { Exit, Failure, usageFailure } from './failure.js';
-import type { RequestFlags } from './request-command.js';
+import type { RequestFlags } from './request-flags.js';
 
 /** Where one body goes. */
 export interface Destination {

@@ -25,7 +25,7 @@ export async function main(args: string[], io: Io, onLoaded?: () => void): Promi
       !isSilent || flags.has('show-error'),
       !isSilent && !flags.has('no-progress-meter'),
     );
-    const { run } = await flags.command.load();
+    const { run } = await commands.find((command) => command === flags.command)!.load();
     onLoaded?.();
     return await run(flags, io, messages);
   } catch (error) {

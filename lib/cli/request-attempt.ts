@@ -11,7 +11,7 @@ import { isFilePath, Output } from './output.js';
 import { Pacer } from './pacer.js';
 import { RequestBar } from './request-bar.js';
 import type { Listener, RequestClient } from './request-client.js';
-import type { RequestFlags } from './request-command.js';
+import type { RequestFlags } from './request-flags.js';
 import type { PlannedRequest } from './request-plan.js';
 import type { RetryRules } from './retry-rules.js';
 import { lastModifiedOf } from './time-condition.js';

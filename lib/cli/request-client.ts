@@ -8,7 +8,7 @@ import { setStatusRules } from '../queue/presenter.js';
 import { QHttp } from '../queue/qhttp.js';
 import { type Connection, isHarmless } from './connection.js';
 import { expectsContinue } from './headers.js';
-import type { RequestFlags } from './request-command.js';
+import type { RequestFlags } from './request-flags.js';
 import { followsRedirects } from './verdict.js';
 import type { WireLog } from './wire-log.js';
 

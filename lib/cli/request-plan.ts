@@ -9,7 +9,7 @@ import { readForm } from './form.js';
 import { type HeaderPair, headerValue, withDefaults } from './headers.js';
 import { type Inputs, sizeOfFile } from './inputs.js';
 import { splitLogin } from './login.js';
-import type { RequestFlags } from './request-command.js';
+import type { RequestFlags } from './request-flags.js';
 import { readTimeCondition, type TimeCondition } from './time-condition.js';
 import { parseUrl } from './url.js';
 

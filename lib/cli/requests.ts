@@ -6,7 +6,7 @@ import type { Io, Messages } from './io.js';
 import { Output } from './output.js';
 import type { Run } from './request-attempt.js';
 import { RequestClient } from './request-client.js';
-import type { RequestFlags } from './request-command.js';
+import type { RequestFlags } from './request-flags.js';
 import { type PlannedRequest, planRequests } from './request-plan.js';
 import { RequestTask } from './request-task.js';
 import { Trace } from './trace.js';

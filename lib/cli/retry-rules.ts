@@ -1,6 +1,6 @@
 import type { QHttpResponseHeader } from '../message/response-header.js';
 import { backoffMs, RETRY_STATUSES, retryAfterMs } from '../time/backoff.js';
-import type { RequestFlags } from './request-command.js';
+import type { RequestFlags } from './request-flags.js';
 
 const MAX_DELAY_MS = 60_000;
 

@@ -1,5 +1,5 @@
 import { posix } from 'node:path';
-import { TextFileError, textLines } from '../files/text-file.js';
+import { type Line, TextFileError, textLines } from '../files/text-file.js';
 import { checksumFromHex } from './checksum-text.js';
 import type { TextFile } from './inputs.js';
 
@@ -8,15 +8,18 @@ const AMBIGUOUS = Symbol('ambiguous');
 /** The checksums in a file that sha256sum, or its kin for sha512, sha1 and md5, has written. */
 export class Sums {
   readonly name: string;
+  /** The checksum of a file that holds nothing else, and so is for whatever one file is fetched. */
+  readonly lone: string | undefined;
   readonly #byPath = new Map<string, string>();
   readonly #byBaseName = new Map<string, string | typeof AMBIGUOUS>();
 
   constructor({ name, content }: TextFile) {
     this.name = name;
-    for (const { number, text } of textLines(name, content)) {
-      const line = text.trim();
-      if (line === '' || line.startsWith('#')) continue;
-      const problem = this.#add(line);
+    const lines = [...checksumLines(textLines(name, content))];
+    this.lone = lines.length === 1 ? loneChecksum(lines[0].text) : undefined;
+    if (this.lone) return;
+    for (const { number, text } of lines) {
+      const problem = this.#add(text);
       if (problem) throw new TextFileError(name, number, problem);
     }
     for (const [path, checksum] of this.#byPath) {
@@ -40,7 +43,7 @@ export class Sums {
     const checksum = checksumFromHex(hex);
     if (!checksum?.startsWith(algorithm))
       return 'expected a sha256, sha512, sha1 or md5 in hexadecimal, then a file name';
-    if (file === '') return 'no file name follows the checksum; give a lone checksum with --checksum';
+    if (file === '') return 'no file name follows the checksum; only a file with a single checksum may leave it out';
 
     const path = toKey(
       isEscaped ? file.replace(/\\([\\nr])/g, (_, code: string) => ({ n: '\n', r: '\r' })[code] ?? code) : file,
@@ -52,6 +55,36 @@ export class Sums {
     if (checksum.length > earlier.length) this.#byPath.set(path, checksum);
     return undefined;
   }
+}
+
+/** The lines, trimmed, without comments and without the wrapping of a clear signature (RFC 4880, section 7). */
+function* checksumLines(lines: Iterable<Line>): Generator<Line> {
+  let part: 'plain' | 'header' | 'signed' | 'signature' = 'plain';
+  for (const { number, text: whole } of lines) {
+    const line = whole.trim();
+    if (line === '-----BEGIN PGP SIGNED MESSAGE-----') part = 'header';
+    else if (line === '-----BEGIN PGP SIGNATURE-----') part = 'signature';
+    else if (line === '-----END PGP SIGNATURE-----') part = 'plain';
+    else if (part !== 'signature' && !(part === 'header' && /^[a-z]+: /i.test(line))) {
+      if (part === 'header') part = 'signed';
+      const text = part === 'signed' ? line.replace(/^-(?: +|$)/, '') : line;
+      if (text !== '' && !text.startsWith('#')) yield { number, text };
+    }
+  }
+}
+
+/** A digest with no name, or with the name that sha256sum and OpenSSL give to stdin. */
+function loneChecksum(line: string): string | undefined {
+  const [, label = '', digest] = /^(?:(sha-?\d+|md5)[:=] ?)?([\da-f]+)$/i.exec(line) ?? [];
+  const {
+    hex,
+    file,
+    algorithm = '',
+  } = digest
+    ? { hex: digest, file: '-', algorithm: label && `${label.toLowerCase().replace('-', '')}:` }
+    : splitLine(line);
+  const checksum = file === '-' || (algorithm && file === 'stdin') ? checksumFromHex(hex) : undefined;
+  return checksum?.startsWith(algorithm) ? checksum : undefined;
 }
 
 /** `HEX  name` and `HEX *name`, or `SHA256 (name) = HEX` as `--tag`, BSD and OpenSSL write it. */

@@ -1,90 +1,51 @@
-import { placeOf, TextFileError, textLines } from '../files/text-file.js';
-import { checksumFromHex } from './checksum-text.js';
+import { chooseFileName } from '../download/file-name.js';
+import { TextFileError, textLines } from '../files/text-file.js';
+import { checksumIn } from './checksum-text.js';
 import type { TextFile } from './inputs.js';
-import { SCHEME } from './url.js';
+import { Entry } from './list-entry.js';
+import { readLine } from './list-line.js';
+import { readTable } from './list-table.js';
 
-/** One file to download. */
-export interface Entry {
-  /** Where the user asked for it, for messages. */
-  place: string;
-  url: URL;
-  name?: string;
-  checksum?: string;
+/** aria2 gives a file's options on indented lines below it. */
+const OPTION = /^\s+([a-z][a-z\d-]*) ?=(.*)$/is;
+/** Those that change how aria2 works, and not what is fetched or where it goes. */
+const TUNING = /^(split|min-split-size|max-connection-per-server|continue|file-allocation|max-tries|retry-wait|gid)$/;
+
+/** Reads a table, or lines of `URL [NAME] [CHECKSUM]` with aria2's additions. `warn` hears of what is left unread. */
+export function parseUrlList(file: TextFile, warn: (text: string) => void = () => {}): Entry[] {
+  return readTable(file, warn) ?? readLines(file);
 }
 
-interface Word {
-  text: string;
-  isQuoted: boolean;
-  /** The white space before it. */
-  gap: string;
-}
-
-type Refuse = (problem: string) => never;
-
-const MAX_LINE_LENGTH = 65_536;
-const FORM = 'a line is URL [NAME] [CHECKSUM]';
-/** Wider than what is valid, so that a mistyped checksum is refused and does not become part of a name. */
-const LIKE_A_CHECKSUM = /^((sha|md|blake)[\w-]{0,8}[:=]|(sha\d{1,3}|md5)-[a-z\d+/]{20,}={0,2}$)/i;
-
-/** Reads lines of `URL [NAME] [CHECKSUM]`. */
-export function parseUrlList({ name, content }: TextFile): Entry[] {
+function readLines({ name, content }: TextFile): Entry[] {
   const entries: Entry[] = [];
+  const folders = new Map<Entry, string>();
   for (const { number, text } of textLines(name, content)) {
-    const refuse: Refuse = (problem) => {
-      throw new TextFileError(name, number, problem);
-    };
-    if (text.length > MAX_LINE_LENGTH)
-      refuse(`longer than the limit of ${MAX_LINE_LENGTH} characters; put one URL on each line`);
-    const [first, ...rest] = splitWords(text, refuse);
-    if (!first) continue;
-    const url = readUrl(first.text, refuse);
-    const checksum = takeChecksum(rest, refuse);
-    entries.push({ place: placeOf(name, number), url, name: readName(rest, refuse), checksum });
+    const entry = new Entry(name, number);
+    entry.checkLength(text);
+    if (/^\s*(#|$)/.test(text)) continue;
+    const option = OPTION.exec(text);
+    if (option) {
+      const problem = setOption(entries.at(-1), option[1].toLowerCase(), option[2].trim(), folders);
+      if (problem) throw new TextFileError(name, number, problem);
+    } else {
+      readLine(entry, text);
+      entries.push(entry);
+    }
   }
+  for (const [entry, folder] of folders) entry.setName(`${folder}/${entry.name ?? chooseFileName(entry.href)}`);
   return entries;
 }
 
-function splitWords(line: string, refuse: Refuse): Word[] {
-  const words: Word[] = [];
-  for (const [, gap, quoted, bare] of line.matchAll(/(\s*)(?:["“]([^"”]*)["”](?!\S)|(\S+))/gy)) {
-    // `Track #1.mp3` is a name.
-    if (bare?.startsWith('#') && (words.length === 0 || !/^#\d/.test(bare))) break;
-    if (/^["“]/.test(bare ?? '')) refuse('a quote is not closed, or no space follows it');
-    words.push({ text: quoted ?? bare, isQuoted: quoted !== undefined, gap });
-  }
-  return words;
-}
-
-function readUrl(text: string, refuse: Refuse): URL {
-  if (!/^https?:\/\//i.test(text)) refuse(`it does not start with http:// or https://; ${FORM}, or a comment after #`);
-  if (!URL.canParse(text)) refuse('the URL is not valid');
-  const url = new URL(text);
-  url.hash = '';
-  return url;
-}
-
-/** Removes the last word if it is a checksum. Alone and in quotes, it is a name whatever it looks like. */
-function takeChecksum(words: Word[], refuse: Refuse): string | undefined {
-  const last = words.at(-1);
-  if (!last || (last.isQuoted && words.length === 1)) return undefined;
-  const checksum = LIKE_A_CHECKSUM.test(last.text) ? last.text : checksumFromHex(last.text);
-  if (checksum) words.pop();
-  else if (/^[\da-f]{30,}$/i.test(last.text)) {
-    refuse(
-      `${last.text.length} hexadecimal digits are no checksum (sha256 has 64); put it in quotes if it is the name`,
-    );
-  }
-  return checksum;
-}
-
-function readName(words: Word[], refuse: Refuse): string | undefined {
-  if (words.length === 0) return undefined;
-  for (const [index, { text, isQuoted, gap }] of words.entries()) {
-    if (SCHEME.test(text)) refuse('there are two URLs; put each on a line of its own');
-    const isOutOfPlace = isQuoted ? words.length > 1 : LIKE_A_CHECKSUM.test(text) || checksumFromHex(text);
-    if (isOutOfPlace || (index > 0 && gap.includes('\t'))) refuse(`too many fields, or in the wrong order; ${FORM}`);
-  }
-  const name = words.map(({ text, gap }, index) => (index > 0 ? gap + text : text)).join('');
-  if (/\p{Cc}/u.test(name)) refuse('the name holds a control character');
-  return name || undefined;
+/** Gives the problem, if there is one. */
+function setOption(entry: Entry | undefined, name: string, value: string, folders: Map<Entry, string>): string | null {
+  if (TUNING.test(name)) return null;
+  if (!/^(out|dir|checksum)$/.test(name)) return `of aria2's options, out, dir and checksum are read, but not ${name}`;
+  if (!entry) return `${name}= belongs below a URL`;
+  if (value === '') return `${name}= has no value`;
+  const earlier = { out: entry.name, dir: folders.get(entry), checksum: entry.checksum }[name];
+  if (earlier !== undefined) return `${name}= gives again what the URL on line ${entry.number} already has`;
+  if (name === 'out') entry.setName(value);
+  else if (name === 'dir') folders.set(entry, value);
+  else entry.checksum = checksumIn(value) ?? value;
+  return null;
 }

@@ -1,7 +1,7 @@
 import { safeUrl } from '../message/redact.js';
 import { isRedirect, type QHttpResponseHeader } from '../message/response-header.js';
 import { Exit, Failure } from './failure.js';
-import type { RequestFlags } from './request-command.js';
+import type { RequestFlags } from './request-flags.js';
 import type { PlannedRequest } from './request-plan.js';
 
 /** What is to become of an answer, as far as its header tells. */

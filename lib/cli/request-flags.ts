@@ -1,4 +1,3 @@
-import type { Command } from './command.js';
 import type { FlagTable } from './flag-table.js';
 import { bytes, count, kind, path, seconds, text } from './flag-values.js';
 import type { Flags } from './flags.js';
@@ -14,7 +13,7 @@ const ranges = kind('RANGES', 'ranges of bytes, such as 0-499, 500- or -100', (g
 const naming = ['include', 'head', 'continue-at'];
 
 // prettier-ignore
-const flags = {
+export const requestFlags = {
   url:                  {             value: text('URL'),        help: 'One more URL' },
   request:              { short: 'X', value: text('METHOD'),     help: 'Use this method' },
   data:                 { short: 'd', value: text('DATA'),       help: 'POST form data; @FILE reads a file, @- stdin' },
@@ -69,12 +68,4 @@ const flags = {
   ...sharedFlags,
 } satisfies FlagTable;
 
-export type RequestFlags = Flags<typeof flags>;
-
-export const requestCommand: Command<typeof flags> = {
-  name: '',
-  usage: ['[FLAGS] URL...'],
-  summary: 'Runs the requests in order and writes their bodies to stdout.',
-  flags,
-  load: () => import('./requests.js'),
-};
+export type RequestFlags = Flags<typeof requestFlags>;

@@ -4,7 +4,7 @@ import { type Bar, formatBars } from './bars.js';
 import type { Messages } from './io.js';
 
 /** A bar for each running file, and one for them all. */
-export class DownloadBoard {
+export class TransferBoard {
   readonly #messages: Messages;
   readonly #running = new Map<number, SnapshotItem>();
 
