@@ -1,5 +1,6 @@
 import { checkKeys, isPlainObject, refuse } from '../arguments/check.js';
 import { gatherOptions } from '../engine/call-options.js';
+import type { QHttpData } from '../message/body.js';
 import type { QHttpResult } from '../message/result.js';
 import { type Address, isUrl, parseUrl } from '../message/target.js';
 import { Emitter } from '../signals/emitter.js';
