@@ -3,6 +3,7 @@ import type { CookieJar } from 'tough-cookie';
 import { saveCookies } from '../cookies/cookie-file.js';
 import { formatCookies, parseCookies } from '../cookies/cookie-format.js';
 import { importToughCookie } from '../loading/packages.js';
+import { devicePath } from './destination.js';
 import { writeFailure } from './failure.js';
 import type { SharedFlags } from './shared-flags.js';
 import { isCookieText } from './headers.js';
@@ -28,7 +29,7 @@ export async function readJar(flags: SharedFlags, inputs: Inputs): Promise<Cooki
 export async function writeJar(jar: CookieJar | undefined, flags: SharedFlags, io: Io): Promise<void> {
   const path = flags.get('cookie-jar');
   if (!jar || !path) return;
-  if (path === '-') return new Output(path, io).finish(await formatCookies(jar));
+  if (path === '-' || path !== devicePath(path)) return new Output(path, io).finish(await formatCookies(jar));
   try {
     await saveCookies(jar, path);
   } catch (error) {
