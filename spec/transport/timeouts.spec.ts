@@ -56,6 +56,8 @@ function takeClock() {
       clearTimeout(entry.timer);
       entry.action();
     }
+    // A tick is judged on the loop's next turn, which on a busy machine may come after any delay.
+    await new Promise(setImmediate);
     await delay(10);
   };
 }
