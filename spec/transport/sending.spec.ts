@@ -175,6 +175,16 @@ describe('expectContinue', () => {
         assert.equal((await http.wait(http.post('/old', Readable.from(['abc'])))).text(), 'abc');
       });
 
+      it('asks again without Expect after a 417', async () => {
+        const { server, http } = await start((_request, response) => response.writeHead(417).end('no'));
+
+        assert.equal((await http.wait(http.post('/', Readable.from(['abc'])))).text(), 'abc');
+        assert.deepEqual(
+          server.requests.map(({ headers }) => headers.expect),
+          [undefined],
+        );
+      });
+
       it('takes an early 2xx for agreement', async () => {
         const { http } = await start((request, response) => {
           response.writeHead(200).write('got ');
