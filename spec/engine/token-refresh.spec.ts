@@ -69,6 +69,18 @@ describe('a token that several calls are refused', () => {
     assert.equal(state.refreshes, 1);
   });
 
+  it('is not refreshed again for a retry that outlasted the refresh', async () => {
+    const { state, bearer, isValid } = issuer();
+    const { url, requests } = await serve(({ headers }, response) => {
+      if (requests.length === 1) response.writeHead(503).end();
+      else response.writeHead(isValid(headers.authorization.slice(7)) ? 200 : 401).end();
+    });
+    // While the first call makes up its mind to retry, a second is refused and refreshes.
+    const when = async ({ status }) => status === 503 && Boolean(await request(url, { auth: { bearer } }));
+    assert.equal((await request(url, { auth: { bearer }, retry: { when, maxDelay: 1 } })).status, 200);
+    assert.equal(state.refreshes, 1);
+  });
+
   it("never hands one caller another's new token", async () => {
     const user = new AsyncLocalStorage();
     afterTest(() => user.disable());

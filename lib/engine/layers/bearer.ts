@@ -17,8 +17,11 @@ const withToken = (request: Request, token: string): Request => ({
   fields: withField(request.fields, 'Authorization', `Bearer ${token}`),
 });
 
-/** Each call's latest token, for its redirects and retries. */
-const tokens = new WeakMap<LayerCall, string>();
+/** Each call's latest token, for its redirects and retries, and how many refreshes had ended when it was asked for. */
+const tokens = new WeakMap<LayerCall, { token: string; refreshes: number }>();
+
+const refreshCounts = new WeakMap<BearerFunction, number>();
+const refreshesOf = (bearer: BearerFunction): number => refreshCounts.get(bearer) ?? 0;
 
 /** A `bearer` function, as one front uses it. */
 interface Source {
@@ -41,7 +44,7 @@ export function sendBearer(bearer: string | BearerFunction, hasPlaces: boolean):
   return {
     wrap: (next) => async (request, call) => {
       if (!wantsToken(request, call.home) || isFetchingFirstToken(bearer)) return next(request, call);
-      const refused = tokens.get(call) ?? (await ask(source, request, call, false));
+      const refused = tokens.get(call)?.token ?? (await ask(source, request, call, false));
       const use = TokenUse.join(bearer, refused);
       let token: string;
       try {
@@ -73,10 +76,12 @@ async function ask(
   refused: boolean,
 ): Promise<string> {
   if (call.error) throw call.error;
+  const refreshes = refreshesOf(bearer);
   try {
     const token = await (refused || isAlwaysWatched ? asBearer(bearer, refused) : bearer({ refused }));
     if (!isBearerToken(token)) throw new TypeError('it must give a token: one line of ASCII text');
-    tokens.set(call, token);
+    if (refused) refreshCounts.set(bearer, refreshesOf(bearer) + 1);
+    tokens.set(call, { token, refreshes: refused ? refreshesOf(bearer) : refreshes });
     return token;
   } catch (cause) {
     throw failure('UnknownError', request, `the bearer function failed: ${messageOf(cause)}`, { cause });
@@ -96,6 +101,11 @@ async function renew(
 ): Promise<string> {
   // The refresh in hand may be waiting for this very call.
   if (enclosingBearer()) return ask(source, request, call, true);
+  if (!use.refresh && tokens.get(call)?.refreshes !== refreshesOf(source.bearer)) {
+    // A refresh has come and gone while this call waited to retry, and may have been for this very token.
+    const current = await ask(source, request, call, false);
+    if (current !== refused) return current;
+  }
   if (!use.refresh) return refresh(source, use, request, call);
   const hasRefreshed = await use.refresh;
   const token = await ask(source, request, call, false);
