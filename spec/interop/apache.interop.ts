@@ -97,10 +97,11 @@ describe('Apache', () => {
 
   it('renews a stale nonce', async () => {
     const { get, counts } = connect('ann');
-    await get('/brief/');
+    assert.include((await get('/brief/')).header.value('authentication-info'), 'nextnonce');
     await delay(2100);
     await get('/brief/');
-    assert.deepEqual(counts, [0, 1, 2, 1]);
+    // The third request has the next nonce, which has gone stale too.
+    assert.deepEqual(counts, [0, 1, 1, 1]);
   });
 
   it('refuses a wrong password, until the listener has the right one', async () => {
