@@ -170,7 +170,7 @@ const latin1 = (text: Buffer | string): string => (typeof text === 'string' ? te
 
 function named(key: string): (field: Field) => boolean {
   const wanted = key.toLowerCase();
-  return ([name]) => name.toLowerCase() === wanted;
+  return ([name]) => name.length === key.length && name.toLowerCase() === wanted;
 }
 
 const isBlank = (code: number): boolean => code === 32 || (code >= 9 && code <= 13);
