@@ -1,6 +1,10 @@
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
+import { Backlog, type WaitingRequest } from './backlog.js';
 import type { Limits } from './limits.js';
+
+/** How many pipelined requests of one connection are with their handlers, or hold a reply, at once. */
+const MAX_IN_FLIGHT = 16;
 
 /** A request that is being answered. */
 interface InFlight {
@@ -13,12 +17,14 @@ export class Connection {
   readonly socket: Socket;
   /** Oldest first; more than one only if the client pipelines. */
   readonly inFlight: InFlight[] = [];
-  isUpgraded = false;
   /** A request whose body was still being read when its reply ended. */
   stillReceiving: IncomingMessage | undefined;
 
   readonly #server: Server;
+  #backlog: Backlog | undefined;
+  #isUpgraded = false;
   #isRetired = false;
+  #isAdvancing = false;
 
   constructor(socket: Socket, server: Server) {
     this.socket = socket;
@@ -38,26 +44,55 @@ export class Connection {
 
   /** Whether the request now arriving has got past its head. */
   hasHead(): boolean {
-    return this.inFlight.at(-1)?.outgoing.req.complete === false;
+    return this.#newest()?.req.complete === false;
+  }
+
+  /** Whether a request that arrives now must wait for earlier ones. */
+  isBusy(): boolean {
+    return this.inFlight.length >= MAX_IN_FLIGHT || this.#backlog?.last() !== undefined;
+  }
+
+  postpone(request: WaitingRequest): void {
+    if (this.#isRetired) request.outgoing.shouldKeepAlive = false;
+    (this.#backlog ??= new Backlog(this.socket)).push(request);
+  }
+
+  /** From now on the socket is an upgrade handler's. */
+  upgrade(): void {
+    this.#isUpgraded = true;
+    this.#backlog?.letGo();
   }
 
   add(exchange: InFlight): void {
     this.inFlight.push(exchange);
-    if (this.#isRetired) exchange.outgoing.shouldKeepAlive = false;
+    if (this.#isRetired && !this.#backlog?.last()) exchange.outgoing.shouldKeepAlive = false;
   }
 
   remove(exchange: InFlight): void {
     if (this.inFlight.length === 1) this.inFlight.pop();
     else this.inFlight.splice(this.inFlight.indexOf(exchange), 1);
+    if (this.#backlog) this.#advance(this.#backlog);
     if (this.#isRetired) this.retire();
   }
 
   /** Closes the connection as soon as it has nothing left to send. An upgraded one is its handler's to close. */
   retire(): void {
     this.#isRetired = true;
-    const last = this.inFlight.at(-1);
-    if (last) last.outgoing.shouldKeepAlive = false;
-    else if (!this.isUpgraded) this.socket.destroySoon();
+    const last = this.#newest();
+    if (last) last.shouldKeepAlive = false;
+    else if (!this.#isUpgraded) this.socket.destroySoon();
+  }
+
+  #newest(): ServerResponse | undefined {
+    return (this.#backlog?.last() ?? this.inFlight.at(-1))?.outgoing;
+  }
+
+  #advance(backlog: Backlog): void {
+    // A request that is answered at once comes back here, and thousands of those would overflow the stack.
+    if (this.#isAdvancing) return;
+    this.#isAdvancing = true;
+    while (this.socket.writable && this.inFlight.length < MAX_IN_FLIGHT && backlog.last()) backlog.shift()?.start();
+    this.#isAdvancing = false;
   }
 }
 

@@ -94,7 +94,10 @@ export class Endpoint {
     const { socket } = incoming;
     // The connection has had its refusal and is only being drained.
     if (socket.writableEnded) return void incoming.resume();
-    new Exchange(this.#service, this.#connections.use(socket), outgoing).run(awaitsContinue);
+    const connection = this.#connections.use(socket);
+    const exchange = new Exchange(this.#service, connection, outgoing);
+    if (connection.isBusy()) connection.postpone({ outgoing, start: () => exchange.run(awaitsContinue) });
+    else exchange.run(awaitsContinue);
   }
 
   readonly #onConnection = (socket: Socket): void => this.#connections.accept(socket);
@@ -107,7 +110,7 @@ export class Endpoint {
     // Node has taken its own listener off, and a reset must not crash the process.
     socket.on('error', () => {});
     if (socket.writableEnded) return void socket.destroy();
-    this.#connections.use(socket).isUpgraded = true;
+    this.#connections.use(socket).upgrade();
     this.#upgrade?.(incoming, head);
   };
 

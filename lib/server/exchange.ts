@@ -37,6 +37,7 @@ export class Exchange implements BodySource, ReplyChannel {
   readonly incoming: IncomingMessage;
   readonly outgoing: ServerResponse;
   readonly limits: Limits;
+  readonly arrivedAt = performance.now();
 
   readonly #service: Service;
   readonly #connection: Connection;
@@ -148,7 +149,7 @@ export class Exchange implements BodySource, ReplyChannel {
 
   #accept(reply: unknown): void {
     if (reply === undefined || this.#responder.isStarted) return;
-    const hasHooks = this.#service.hooks.length > 0;
+    const hasHooks = this.#service.hooks.length > 0 || this.#responder.beforeReturnedReply !== undefined;
     if (typeof reply === 'string' && reply !== '' && !hasHooks && !this.#responder.fields) {
       if (!this.isOver()) this.#noteWhole(sendOk(this.outgoing, PLAIN_TEXT, reply));
       return;
@@ -164,6 +165,11 @@ export class Exchange implements BodySource, ReplyChannel {
       const result = await hook(response, this.#request);
       if (isResponse(result) && result !== response) response = await prepare(result);
     }
+    // A pipelined reply may wait long for its turn, and must not hold a file open meanwhile.
+    if (response.file && !this.outgoing.socket) {
+      await Promise.race([new Promise((resolve) => this.outgoing.once('socket', resolve)), this.closed()]);
+    }
+    for (const step of this.#responder.beforeReturnedReply ?? []) await step();
     if (this.#responder.isStarted) return;
     if (!response.file) return this.#send(response);
     this.#responder.isStarted = true;

@@ -8,6 +8,8 @@ import { sendWhole, StreamedOutput, type Head } from './output.js';
 /** @internal What a responder needs from the exchange it belongs to. */
 export interface ReplyChannel {
   readonly outgoing: ServerResponse;
+  /** When the request's head arrived, on the clock of `performance.now()`. */
+  readonly arrivedAt: number;
   /** Whether the reply has ended or the peer is gone. */
   isOver(): boolean;
   /** Settles when the reply has left or the connection has closed; `true` for the first. */
@@ -39,6 +41,8 @@ export class QHttpServerResponder extends EventEmitter<{
   fields: Headers | undefined;
   /** @internal Whether the head is settled, by this responder or by a returned reply. */
   isStarted = false;
+  /** @internal Awaited last before a reply that the handler returned is sent. They may still change `fields`. */
+  beforeReturnedReply: (() => Promise<void>)[] | undefined;
 
   #status = 200;
   #reason: string | undefined;

@@ -1,6 +1,7 @@
 import { checkText } from '../check.js';
 import type { QHttpServerResponder } from '../responder.js';
 import { newSessionId, type SessionCookie } from './cookie.js';
+import type { Overlaps } from './overlap.js';
 import type { Properties, SessionRecords } from './records.js';
 
 /** One client's session, as one request sees it. Await every change before you reply. */
@@ -25,6 +26,9 @@ export interface Session {
 export interface SessionContext {
   records: SessionRecords;
   cookie: SessionCookie;
+  overlaps: Overlaps;
+  /** Whether other processes may change the records. */
+  isShared: boolean;
   maxSize: number;
 }
 
@@ -33,6 +37,10 @@ export class RequestSession implements Session {
   readonly #context: SessionContext;
   readonly #responder: QHttpServerResponder | undefined;
   #id: string | undefined;
+  /** The ids that the request came with, until it ends its session itself. */
+  #presentedIds: string[] = [];
+  /** The id that this request logged out. */
+  #removedId: string | undefined;
   #properties: Properties = new Map();
   #lastChange: Promise<unknown> = Promise.resolve();
 
@@ -43,13 +51,14 @@ export class RequestSession implements Session {
 
   /** Takes up the first of `ids` that has a record, and renews it unless the session is read-only. */
   async open(ids: string[]): Promise<this> {
-    const { records, cookie } = this.#context;
+    const { records } = this.#context;
+    this.#presentedIds = ids;
     for (const id of ids) {
       const properties = await (this.#responder ? records.update(id) : records.read(id));
       if (!properties) continue;
       this.#id = id;
       this.#properties = properties;
-      if (this.#responder?.isStarted === false) cookie.issue(this.#responder, id);
+      if (this.#responder?.isStarted === false) this.#renewCookie(this.#responder, id);
       break;
     }
     return this;
@@ -77,20 +86,32 @@ export class RequestSession implements Session {
     if (text === undefined) throw new TypeError(`The property ${key} must be a JSON value; got ${typeof json}`);
     const set = (properties: Properties): void => this.#checkSize(properties.set(key, JSON.parse(text)));
     return this.#change(async (responder) => {
-      if (!(await this.#update(responder, set))) await this.#create(responder, set);
+      if (await this.#update(responder, set)) return;
+      if (!this.#isOvertaken(responder)) return this.#create(responder, set);
+      // The write counts as made just before the reset. A new session's cookie would replace the login's, and the
+      // login's record is closed to whoever knows only the old id.
+      const properties = new Map(this.#properties);
+      set(properties);
+      this.#properties = properties;
     });
   }
 
   removeProperty(key: string): Promise<void> {
-    return this.#change((responder) => this.#update(responder, (properties) => properties.delete(key)));
+    return this.#change(async (responder) => {
+      if (!(await this.#update(responder, (properties) => properties.delete(key)))) this.#properties.delete(key);
+    });
   }
 
   resetSession(): Promise<void> {
-    return this.#change((responder) => this.#delete(responder));
+    return this.#change((responder) => {
+      if (this.#id !== undefined) this.#context.overlaps.noteReplaced(this.#id);
+      return this.#delete(responder);
+    });
   }
 
   removeSession(): Promise<void> {
     return this.#change(async (responder) => {
+      this.#removedId = this.#id;
       // The record goes first, so that a logout holds even if it is too late for the cookie.
       await this.#delete(responder);
       this.#checkHeadIsOpen(responder);
@@ -107,11 +128,30 @@ export class RequestSession implements Session {
     await change;
   }
 
+  /** Sends the cookie again, unless the session ends before the head leaves: the client may have a newer by then. */
+  #renewCookie(responder: QHttpServerResponder, id: string): void {
+    const { cookie, overlaps, records, isShared } = this.#context;
+    cookie.issue(responder, id);
+    overlaps.addCarrier(id, responder);
+    if (!isShared) return;
+    (responder.beforeReturnedReply ??= []).push(async () => {
+      if (this.#id !== id) return;
+      // A reply is not worth failing for a renewal, which the next request makes up for.
+      if (!(await records.read(id).catch(() => undefined))) cookie.withdraw(responder);
+    });
+  }
+
+  /** Whether another request has reset the session since this one arrived. */
+  #isOvertaken({ channel }: QHttpServerResponder): boolean {
+    return this.#presentedIds.some((id) => this.#context.overlaps.isReplacedSince(id, channel.arrivedAt));
+  }
+
   async #create(responder: QHttpServerResponder, fill: (properties: Properties) => void): Promise<void> {
     const id = newSessionId();
     const properties: Properties = new Map();
     fill(properties);
     this.#checkHeadIsOpen(responder);
+    if (this.#removedId !== undefined) this.#context.overlaps.noteReplaced(this.#removedId);
     await this.#context.records.create(id, properties);
     this.#checkHeadIsOpen(responder);
     this.#context.cookie.issue(responder, id);
@@ -124,17 +164,22 @@ export class RequestSession implements Session {
     if (this.#id === undefined) return false;
     const properties = await this.#context.records.update(this.#id, change);
     if (properties) this.#properties = properties;
-    else this.#forget(responder);
+    else if (!this.#isOvertaken(responder)) this.#forget(responder);
     return properties !== undefined;
   }
 
   async #delete(responder: QHttpServerResponder): Promise<void> {
-    if (this.#id === undefined) return;
-    await this.#context.records.delete(this.#id);
+    const { records, overlaps, cookie } = this.#context;
+    const id = this.#id;
+    this.#presentedIds = [];
+    if (id === undefined) return void this.#properties.clear();
+    await records.delete(id);
+    for (const carrier of overlaps.carriersOf(id)) cookie.withdraw(carrier);
     this.#forget(responder);
   }
 
   #forget(responder: QHttpServerResponder): void {
+    if (this.#id !== undefined) this.#context.overlaps.removeCarrier(this.#id, responder);
     this.#id = undefined;
     this.#properties = new Map();
     this.#context.cookie.withdraw(responder);

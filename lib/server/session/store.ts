@@ -5,6 +5,7 @@ import type { QHttpServerResponder } from '../responder.js';
 import type { SessionBackend } from './backend.js';
 import { SessionCookie } from './cookie.js';
 import { MemoryBackend } from './memory.js';
+import { Overlaps } from './overlap.js';
 import { SessionRecords } from './records.js';
 import { RequestSession, type Session, type SessionContext } from './session.js';
 import { defaultSessionSettings, resolveSessionSettings, type SessionSettings } from './settings.js';
@@ -29,6 +30,8 @@ export class SessionStore {
     this.#context = {
       records: new SessionRecords(backend ?? new MemoryBackend(resolved.maxSessions), resolved),
       cookie: new SessionCookie(resolved),
+      overlaps: new Overlaps(resolved),
+      isShared: backend !== undefined,
       maxSize: resolved.maxSize,
     };
     // Sessions in memory end with the process, so their secret may too.
