@@ -2,7 +2,7 @@
 import { cpSync } from 'node:fs';
 import { join } from 'node:path';
 import { assert } from 'chai';
-import { node, ROOT, typeCheck } from '../support/programs.js';
+import { node, ROOT, run, typeCheck } from '../support/programs.js';
 import { folderWith, serve } from './support.js';
 
 /** A project that has this package and `packages`, but none of the optional ones. */
@@ -53,6 +53,26 @@ describe('the server entry', function () {
       'npm install json5',
     ]);
   });
+
+  for (const name of ['send', 'ws', 'json5']) {
+    it(`loads ${name} after a first try that found no file descriptor free`, async function () {
+      // Windows has no ulimit.
+      if (process.platform === 'win32') this.skip();
+      const script = 'ulimit -n 64 && exec "$0" spec/server/no-descriptors.mjs "$1" "$2"';
+      const output = await run(
+        ROOT,
+        'sh',
+        '-c',
+        script,
+        process.execPath,
+        name,
+        folderWith({ 'site.json5': '{ version: 0, plugins: [], requests: [] }' }),
+      );
+      const { errors, later } = JSON.parse(output);
+      assert.match(errors.join('\n'), /^[^\n]*EMFILE[^\n]*$/);
+      assert.equal(later, { send: 'HTTP/1.1 200', ws: 'HTTP/1.1 101', json5: 'loaded' }[name]);
+    });
+  }
 
   it('takes the routers and responses of another copy of itself, as a plugin may bring', async () => {
     const other = await import('qhttp-ts/server');
