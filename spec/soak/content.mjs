@@ -1,4 +1,11 @@
 import { createHash } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+
+export const certificateFile = (name) =>
+  readFileSync(new URL(`../support/certificates/${name}`, import.meta.url), 'utf8');
+
+/** The options of a client that speaks to the HTTP/2 relays. */
+export const HTTP2 = { http2: true, tls: { ca: certificateFile('ca.crt') } };
 
 /** Numbers from 0 up to 1 that depend only on `seed`. */
 export function randomFrom(seed) {

@@ -4,17 +4,24 @@ import { existsSync, readFileSync, rmSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { DownloadManager } from 'qhttp-ts';
-import { digestOf, fileOf, isChanging } from './content.mjs';
+import { digestOf, fileOf, HTTP2, isChanging } from './content.mjs';
 
 const idsOf = ({ from, count }) => Array.from({ length: count }, (_, index) => from + index);
 
-/** Fetches what is missing of files `from` to `from + count`. */
+/** Fetches what is missing of files `from` to `from + count`, two in seven over HTTP/2. */
 export async function downloadAll(job) {
-  const { url, directory } = job;
-  const downloads = new DownloadManager({ directory, segments: 3, retry: 20, idleTimeout: 3000, proxy: null });
+  const { url, http2Url, directory } = job;
+  const downloads = new DownloadManager({
+    directory,
+    segments: 3,
+    retry: 20,
+    idleTimeout: 3000,
+    proxy: null,
+    ...HTTP2,
+  });
   for (const id of idsOf(job).filter((wanted) => !existsSync(join(directory, `${wanted}.bin`)))) {
     const checksum = id % 2 ? `sha256:${digestOf(fileOf(id, 1))}` : undefined;
-    downloads.add(`${url}/file/${id}`, { to: `${id}.bin`, checksum });
+    downloads.add(`${id % 7 < 2 ? http2Url : url}/file/${id}`, { to: `${id}.bin`, checksum });
   }
   const meddled = new Set();
   // Another program empties some partial files, once each. Those items may fail, and then are asked for again.

@@ -1,4 +1,5 @@
-// Runs requests and downloads through a relay that injects faults. Options: --requests N --downloads N --seed TEXT
+// Runs requests, downloads and uploads through relays that inject faults.
+// Options: --requests N --downloads N --uploads N --seed TEXT
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { subscribe } from 'node:diagnostics_channel';
@@ -10,6 +11,7 @@ import { parseArgs } from 'node:util';
 import { randomFrom } from './content.mjs';
 import { checkFiles, downloadAll, downloadThroughKills, downloadTwins } from './downloads.mjs';
 import { createLanes, sendAll } from './requests.mjs';
+import { uploadInParts, uploadOverTus } from './uploads.mjs';
 
 const STEPS = 10;
 const HANG_MS = 300_000;
@@ -20,10 +22,14 @@ const { values } = parseArgs({
   options: {
     requests: { type: 'string', default: '200000' },
     downloads: { type: 'string', default: '500' },
+    uploads: { type: 'string', default: '200' },
     seed: { type: 'string', default: '1' },
   },
 });
-const [requests, downloads] = [Number(values.requests), Number(values.downloads)];
+const [requests, downloads, uploads] = ['requests', 'downloads', 'uploads'].map((name) => {
+  if (!/^\d+$/.test(values[name])) throw new TypeError(`--${name} must be a whole number; got ${values[name]}`);
+  return Number(values[name]);
+});
 
 const problems = { hangs: 0, unhandledRejections: 0 };
 process.on('unhandledRejection', (error) => console.error(error, problems.unhandledRejections++));
@@ -35,14 +41,16 @@ subscribe('net.client.socket', ({ socket }) => socket.once('close', () => openSo
 const directory = mkdtempSync(join(tmpdir(), 'qhttp-soak-'));
 process.on('exit', () => rmSync(directory, { recursive: true, force: true }));
 const peers = fork(new URL('peers.mjs', import.meta.url), [values.seed], { execArgv: [] });
-const url = `http://127.0.0.1:${(await once(peers, 'message'))[0]}`;
-const lanes = createLanes(url);
+const [urls] = await once(peers, 'message');
+const place = { url: urls.queue, http2Url: urls.clientHttp2, directory };
+const askPeers = async (order) => (peers.send(order), (await once(peers, 'message'))[0]);
 
 // Its room is taken at the start, so that noting failures is no growth.
 const hasFailed = new Uint8Array(requests);
 const failures = {};
 const fail = (id, code) => ((hasFailed[id] = 1), (failures[code] = (failures[code] ?? 0) + 1));
-const tally = { succeeded: 0, wrong: 0, fail };
+const tally = { succeeded: 0, wrong: 0, outOfOrder: 0, wrongProtocol: 0, fail };
+const lanes = createLanes(urls, tally);
 
 async function withinTime(work) {
   const timer = new AbortController();
@@ -58,8 +66,9 @@ async function withinTime(work) {
 
 /** What the process holds while its clients, still alive, have closed their connections. */
 async function holdings() {
-  await Promise.all(lanes.map(({ http }) => http.wait(http.close())));
+  await Promise.all([...lanes.map(({ close }) => close?.()), askPeers('hang up')]);
   await sleep(200);
+  for (let waits = 0; openSockets > 0 && waits < 10; waits++) await sleep(100);
   globalThis.gc();
   const descriptors = existsSync('/dev/fd') ? readdirSync('/dev/fd').length : NaN;
   return { heap: process.memoryUsage().heapUsed, sockets: openSockets, descriptors };
@@ -78,19 +87,24 @@ for (let step = 0; step < STEPS && problems.hangs === 0; step++) {
   await withinTime(
     Promise.all([
       sendAll(lanes, part(requests, step), tally),
-      downloadAll({ url, directory, meddles: true, ...part(ownDownloads, step) }).then((count) => (emptied += count)),
-      downloadTwins({ url, directory, from: step }).then((count) => (wrongTwins += count)),
+      downloadAll({ ...place, meddles: true, ...part(ownDownloads, step) }).then((count) => (emptied += count)),
+      downloadTwins({ ...place, from: step }).then((count) => (wrongTwins += count)),
     ]),
   );
   if (problems.hangs === 0) held.push(await holdings());
   console.log(`step ${step + 1} of ${STEPS}: heap ${(held.at(-1)?.heap / 2 ** 20).toFixed(2)} MiB`);
 }
 let killed = { kills: 0, crashed: false };
-const killedJob = { url, directory, from: ownDownloads, count: downloads - ownDownloads };
+const killedJob = { ...place, from: ownDownloads, count: downloads - ownDownloads };
 await withinTime(downloadThroughKills(killedJob, randomFrom(values.seed)).then((outcome) => (killed = outcome)));
 
-peers.send('report');
-const [{ counts, faulted }] = await once(peers, 'message');
+// One upload in ten goes in signed parts. Those that do not come back as right or wrong did not complete.
+const inParts = Math.floor(uploads / 10);
+const uploaded = { right: 0, wrong: 0, kills: 0, cuts: 0 };
+await withinTime(uploadOverTus(uploads - inParts, randomFrom(`${values.seed}/tus`), uploaded).catch(console.error));
+await withinTime(uploadInParts(inParts, randomFrom(`${values.seed}/parts`), uploaded).catch(console.error));
+
+const { counts, faulted } = await askPeers('report');
 for (const id of faulted) hasFailed[id] = 0;
 const files = checkFiles({ directory, from: 0, count: downloads });
 // From the end of the third step, when the code is warm.
@@ -103,15 +117,25 @@ print('Faults injected', [
   ...sorted(counts),
   ['partial file emptied', emptied],
   ['download process killed', killed.kills],
+  ['upload: connection cut', uploaded.cuts],
+  ['upload process killed', uploaded.kills],
 ]);
 print('Requests', [['succeeded', tally.succeeded], ...sorted(failures)]);
+print(
+  'Requests by lane',
+  lanes.map(({ name, sent }) => [name, sent]),
+);
 const mustBeZero = Object.entries({
   'requests with wrong bytes': tally.wrong,
   'requests that failed and met no fault': hasFailed.reduce((sum, flag) => sum + flag, 0),
+  'requests that a queue finished out of order': tally.outOfOrder,
+  'requests answered in the wrong version of HTTP': tally.wrongProtocol,
   'files with wrong bytes': files.wrong,
   'items for one URL without a right file of their own': wrongTwins,
   'downloads that did not complete': files.missing,
   'partial files, sidecars and locks left': readdirSync(directory).filter((name) => !name.endsWith('.bin')).length,
+  'uploads stored with wrong bytes': uploaded.wrong,
+  'uploads that did not complete': uploads - uploaded.right - uploaded.wrong,
   hangs: problems.hangs,
   'unhandled rejections and crashes': problems.unhandledRejections + Number(killed.crashed),
   'sockets left open': held.at(-1)?.sockets,

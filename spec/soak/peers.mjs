@@ -1,9 +1,10 @@
-// The soak's other process: an honest server, behind a relay that is not.
+// The soak's other process: an honest server, behind relays that are not.
 import { once } from 'node:events';
 import http from 'node:http';
 import { buffer } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
 import { bodyOf, fileOf, isChanging, randomFrom } from './content.mjs';
+import { createHttp2Relay } from './http2-relay.mjs';
 import { createRelay } from './relay.mjs';
 
 const MODIFIED = 'Tue, 01 Sep 2020 10:00:00 GMT';
@@ -45,9 +46,29 @@ const origin = http.createServer({ keepAliveTimeout: 60_000 }, (request, respons
   (area === 'file' ? serveFile : serveRequest)(Number(id), request, response);
 });
 await once(origin.listen(0, '127.0.0.1'), 'listening');
-const relay = createRelay(origin.address().port, randomFrom(process.argv[2]), log);
-await once(relay.listen(0, '127.0.0.1'), 'listening');
+const settings = [origin.address().port, randomFrom(process.argv[2]), log];
+const relays = {
+  queue: createRelay(...settings),
+  client: createRelay(...settings),
+  queueHttp2: createHttp2Relay(...settings, { cutsConnections: false }),
+  clientHttp2: createHttp2Relay(...settings, { cutsConnections: true }),
+};
+const urls = {};
+for (const [name, relay] of Object.entries(relays)) {
+  await once(relay.listen(0, '127.0.0.1'), 'listening');
+  urls[name] = `${name.endsWith('Http2') ? 'https' : 'http'}://127.0.0.1:${relay.address().port}`;
+}
 
-process.on('message', () => process.send({ counts: log.counts, faulted: [...log.faulted] }));
+// A client of createClient cannot close its connections and live on, so they are closed from this side when it is idle.
+const clientSockets = new Set();
+for (const relay of [relays.client, relays.clientHttp2]) {
+  relay.on('connection', (socket) => clientSockets.add(socket.once('close', () => clientSockets.delete(socket))));
+}
+
+process.on('message', (order) => {
+  if (order === 'report') return process.send({ counts: log.counts, faulted: [...log.faulted] });
+  for (const socket of clientSockets) socket.destroy();
+  process.send('done');
+});
 process.on('disconnect', () => process.exit());
-process.send(relay.address().port);
+process.send(urls);
