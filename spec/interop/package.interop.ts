@@ -8,6 +8,7 @@ import { afterTest } from '../support/cleanup.js';
 import { startNginx } from '../support/nginx.mjs';
 import { node, ROOT, run, typeCheck } from '../support/programs.js';
 import { serve } from '../support/servers.js';
+import { describeReleasedExamples, linksBelow } from './release-checks.js';
 
 const PROGRAM = `
   const http = new QHttp(process.argv[2]);
@@ -112,5 +113,17 @@ for (const [name, source] of Object.entries(SOURCES)) {
       const server = await serve((_request, response) => response.end('hello'));
       assert.equal(await run(project, join(project, 'node_modules/.bin/qhttp'), server.url), 'hello');
     });
+
+    it('holds all that its pages link to', () => {
+      const links = linksBelow(join(project, 'node_modules/qhttp-ts'));
+      assert.isNotEmpty(links);
+      assert.deepEqual(
+        links.filter(({ resolves }) => !resolves).map(({ link }) => link),
+        [],
+      );
+    });
+
+    // Mocha runs this after the specs above, which must pass without the optional packages that it adds.
+    if (name === 'the tarball') describeReleasedExamples(() => project);
   });
 }
