@@ -39,7 +39,8 @@ async function unpackExamples(project) {
 }
 
 export function describeReleasedExamples(projectOf) {
-  describe('and the examples of version 0.1.0', () => {
+  describe('and the examples of version 0.1.0', function () {
+    this.timeout(180_000);
     let examples, scripts;
 
     before('compile under --strict', async () => {

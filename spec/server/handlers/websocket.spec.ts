@@ -115,6 +115,30 @@ describe('upgrades', () => {
       assert.deepEqual(accepted, [null, null]);
     });
 
+    it('says what is wrong with a handshake, and which version it speaks', async () => {
+      echo();
+      const reply = await site.dial(head('GET /', 'Connection: Upgrade', 'Upgrade: websocket')).closed;
+      assert.match(reply, /Sec-WebSocket-Version: 13\r\n[^]*invalid Sec-WebSocket-Key/);
+    });
+
+    it('gives a socket with every member that its type declares', async () => {
+      echo();
+      const client = await connect();
+      const [socket] = accepted;
+      assert.include(socket, { protocol: '', readyState: 1, OPEN: 1, bufferedAmount: 0 });
+      socket.pause();
+      client.send('held');
+      socket.ping();
+      await signal(client, 'ping');
+      socket.pong();
+      await signal(client, 'pong');
+      socket.resume();
+      assert.equal(await signal(client, 'message'), 'held');
+      socket.close(4000);
+      assert.equal(await signal(client, 'close'), 4000);
+      socket.terminate();
+    });
+
     it('is spared by idleTimeout, and cut by close', async () => {
       await start({ idleTimeout: 300 });
       echo();
