@@ -103,6 +103,16 @@ describe('faults', () => {
     });
   }
 
+  it('a reset that arrives together with the last bytes of an unframed body is UnexpectedClose', async () => {
+    const server = await serveRaw(({ socket }) => socket.write(`${OK}\r\na`));
+    const onBody = () => {
+      const socket = server.sockets.at(-1);
+      if (socket.writable) socket.write('bc', () => socket.resetAndDestroy());
+    };
+
+    await assertFails(server.url, 'UnexpectedClose', /after [13] /, { onBody });
+  });
+
   it('an unasked 101 is InvalidResponseHeader, with no wait for a timeout', async () => {
     const server = await serveRaw(({ socket }) =>
       socket.write('HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n\r\n'),

@@ -146,6 +146,7 @@ class Http1Handler extends Handler implements AwaitedAnswer {
 
   onHead(head: Head): void {
     this.#head = head;
+    this.#connection.wire.endsBody = head.framing === 'close' && !this.isUploading;
     this.exchange.onStatus(head.status);
   }
 

@@ -35,6 +35,8 @@ export interface Editor {
  */
 type State = 'open' | 'draining' | 'closing' | 'closed';
 
+const isReset = (error: NodeJS.ErrnoException | null): boolean => error?.code === 'ECONNRESET';
+
 /**
  * What undici is given in place of a socket, so that no socket is patched for its sake. It filters what comes in, edits
  * what goes out, keeps back-pressure while undici is paused, and joins pipelined requests into one write. It has the members that
@@ -45,6 +47,8 @@ export class Wire extends EventEmitter {
   isEnded = false;
   /** Whether `endWriting` was called. */
   isHalfClosed = false;
+  /** Whether a body ends with the connection, so that all depends on telling the peer's close from a reset. */
+  endsBody = false;
   /** Of the request that is being written. */
   editor: Editor | null = null;
   readonly #socket: Duplex & Partial<Omit<Socket, keyof Duplex>>;
@@ -103,11 +107,22 @@ export class Wire extends EventEmitter {
 
   /** Told of the end while it is paused before a backlog, undici would report a whole answer as cut. */
   #onSocketEnd(): void {
-    if (this.#state !== 'open') return;
+    if (this.#state !== 'open' || (this.endsBody && this.#wasReset())) return;
     this.#state = 'draining';
     this.#filter.end();
     this.release();
     this.#endIfDrained();
+  }
+
+  /**
+   * Node reports a reset that arrives together with the last bytes as an orderly end. The system still holds the error,
+   * and a write of nothing brings it out: the socket then emits it. TLS passes no empty write down to the system.
+   */
+  #wasReset(): boolean {
+    const socket = this.#socket;
+    if (!socket.localPort || 'encrypted' in socket || !socket.writable) return false;
+    socket.write(Buffer.alloc(0));
+    return isReset(socket.errored);
   }
 
   #endIfDrained(): void {
@@ -192,6 +207,8 @@ export class Wire extends EventEmitter {
   #onSocketError(error: Error): void {
     // undici's listener throws once it has seen `close`.
     if (this.#state === 'closed') return;
+    // The write in `#wasReset` has met a peer that closed in order and only then went away.
+    if (this.#state === 'draining' && this.endsBody && !isReset(error)) return;
     this.#state = 'closing';
     // A TLS alert leaves the socket open, and undici would report the close that follows in its place.
     this.#socket.destroy(error);
