@@ -113,6 +113,18 @@ describe('faults', () => {
     await assertFails(server.url, 'UnexpectedClose', /after [13] /, { onBody });
   });
 
+  it('an unframed body is whole if the server closes in order, and only then resets', async function () {
+    // Windows' sockets give the same error for a reset before the close and after it.
+    if (process.platform === 'win32') this.skip();
+    const server = await serveRaw(({ socket }) => socket.end(`${OK}\r\nabc`, () => socket.resetAndDestroy()));
+    const http = client(server.url);
+    const to = collector((callback) => setTimeout(callback, 20), { highWaterMark: 1 });
+
+    await http.wait(http.get('/', { to }));
+
+    assert.equal(to.bytes().toString(), 'abc');
+  });
+
   it('an unasked 101 is InvalidResponseHeader, with no wait for a timeout', async () => {
     const server = await serveRaw(({ socket }) =>
       socket.write('HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n\r\n'),
