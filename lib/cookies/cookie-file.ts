@@ -4,6 +4,7 @@ import { dirname, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { CookieJar } from 'tough-cookie';
 import { refuse } from '../arguments/check.js';
+import { whileBusy } from '../files/busy.js';
 import { readTextFile } from '../files/text-file.js';
 import { importToughCookie } from '../loading/packages.js';
 import { formatCookies, parseCookies } from './cookie-format.js';
@@ -69,7 +70,7 @@ async function replaceFile(path: string, content: Buffer): Promise<void> {
     } finally {
       await handle.close();
     }
-    await rename(temporary, target);
+    await whileBusy(() => rename(temporary, target));
   } catch (error) {
     await rm(temporary, { force: true });
     throw error;

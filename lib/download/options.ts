@@ -11,11 +11,13 @@ import {
 } from '../transfers/options.js';
 import { type Checksum, parseChecksum } from './checksum.js';
 import type { DownloadItemOptions, DownloadOpenOptions, DownloadSource } from './types.js';
+import { faultOnWindows } from './windows-names.js';
 
 export { type HeaderPairs, type RetryPolicy, toUrl } from '../transfers/options.js';
 
 export const FILE_KEYS = ['to', 'checksum', 'size', 'headers', 'ifExists', 'keepDate', 'mode', 'decompress'];
 const ITEM_KEYS = [...FILE_KEYS, ...LISTING_KEYS];
+const IS_WINDOWS = process.platform === 'win32';
 const IF_EXISTS = ['overwrite', 'rename', 'skip', 'update'];
 
 /** A manager's options, checked and with their defaults. */
@@ -102,6 +104,10 @@ function resolveTo(to: string, { directory, isConfined, stateFile }: ManagerSett
   if (relative === '' || to.endsWith('/') || to.endsWith(path.sep)) {
     throw new TypeError(`to must name a file, and directory a folder; got ${JSON.stringify(to)} for to`);
   }
-  if (file === stateFile) throw new TypeError(`to must not be the stateFile; got ${JSON.stringify(to)}`);
+  if (file === stateFile || (IS_WINDOWS && file.toLowerCase() === stateFile?.toLowerCase())) {
+    throw new TypeError(`to must not be the stateFile; got ${JSON.stringify(to)}`);
+  }
+  const fault = IS_WINDOWS && faultOnWindows(relative ?? file.slice(path.parse(file).root.length));
+  if (fault) throw new TypeError(`to must be a name that Windows allows, but ${fault}; got ${JSON.stringify(to)}`);
   return file;
 }

@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import { ReadStream } from 'node:fs';
 
 const MAX_BYTES = 64 * 2 ** 20;
 const ENCODING_SAMPLE_BYTES = 4096;
@@ -22,6 +23,17 @@ export function placeOf(name: string, lineNumber: number): string {
 
 /** Gathers a text file from a stream. `name` is for messages. */
 export async function readTextFile(name: string, source: AsyncIterable<Uint8Array>): Promise<Buffer> {
+  try {
+    return await gather(name, source);
+  } finally {
+    // A loop that is left early only begins to close the file, and Windows lets nobody replace a file that is open.
+    if (source instanceof ReadStream && source.destroyed && !source.closed) {
+      await new Promise<void>((resolve) => source.once('close', resolve));
+    }
+  }
+}
+
+async function gather(name: string, source: AsyncIterable<Uint8Array>): Promise<Buffer> {
   const chunks: Uint8Array[] = [];
   let size = 0;
   for await (const chunk of source) {

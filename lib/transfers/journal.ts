@@ -1,7 +1,8 @@
 import fs from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
 import path from 'node:path';
-import { partPath, remove, whileBusy } from './disk/files.js';
+import { whileBusy } from '../files/busy.js';
+import { partPath, remove } from './disk/files.js';
 import { syncFolder } from './sync-folder.js';
 
 const SYNC_DELAY_MS = 1000;

@@ -1,7 +1,8 @@
 import type { Stats } from 'node:fs';
 import { chmod, link, lstat, open, rename, stat } from 'node:fs/promises';
 import type { Checksum } from '../checksum.js';
-import { hasCode, nullIfMissing, remove, whileBusy } from '../../transfers/disk/files.js';
+import { whileBusy } from '../../files/busy.js';
+import { hasCode, nullIfMissing, remove } from '../../transfers/disk/files.js';
 import { type OnHashed, digestOf } from './hasher.js';
 
 /** What is under a name: for a symlink its target, or the link itself where it leads nowhere. */

@@ -8,6 +8,7 @@ import {
   deviceError,
   hasCode,
   lengthOf,
+  nullIfMissing,
   openPlain,
   partPath,
   remove,
@@ -155,6 +156,9 @@ export class PartFile {
       throw (this.#failure = error);
     });
     await handle.close();
+    // On Windows, a file that was deleted while we held it may have kept its name until now.
+    if (process.platform === 'win32' && !(await lstat(partPath(this.#file)).catch(nullIfMissing)))
+      throw this.#damaged();
     this.#isSealed = true;
   }
 

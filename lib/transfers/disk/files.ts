@@ -1,13 +1,9 @@
 import { type BigIntStats, constants } from 'node:fs';
 import { type FileHandle, lstat, open, unlink } from 'node:fs/promises';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { getSystemErrorMap } from 'node:util';
+import { whileBusy } from '../../files/busy.js';
 import { QHttpError } from '../../message/errors.js';
 import { messageOf } from '../../message/redact.js';
-
-/** Virus scanners and indexers hold a new file for a moment. */
-const BUSY_DELAYS_MS = [10, 30, 100, 300, 600, 1000];
-const BUSY_CODES = process.platform === 'win32' ? ['EBUSY', 'EPERM', 'EACCES'] : ['EBUSY'];
 
 /** The most that is checked in memory and written in one go. */
 export const SMALL_FILE_BYTES = 256 * 1024;
@@ -89,19 +85,6 @@ export async function sizeAt(path: string, { handle, stats }: OpenFile): Promise
 
 export async function remove(path: string): Promise<void> {
   await whileBusy(() => unlink(path)).catch(nullIfMissing);
-}
-
-/** Repeats `action` for about two seconds while another program holds the file. */
-export async function whileBusy(action: () => Promise<void>): Promise<void> {
-  for (const delayMs of BUSY_DELAYS_MS) {
-    try {
-      return await action();
-    } catch (error) {
-      if (!hasCode(error, ...BUSY_CODES)) throw error;
-      await sleep(delayMs);
-    }
-  }
-  return action();
 }
 
 /** Writes every byte. A disk that is filling up takes a part without an error, and refuses only the next write. */
