@@ -48,8 +48,9 @@ describe("qhttp's arguments", () => {
     }
   });
 
-  it('give the true size of a form with a file of more than 4 GiB', async () => {
-    if (process.platform === 'win32') return;
+  it('give the true size of a form with a file of more than 4 GiB', async function () {
+    // NTFS would really write the 5 GiB of a file that is only extended.
+    if (process.platform === 'win32') this.skip();
     writeFileSync('big', '');
     const sizeOfForm = async () => (await readForm([{ name: 'form', value: 'a=@big' }], new Inputs(io))).blob.size;
     const empty = await sizeOfForm();

@@ -71,8 +71,9 @@ describe("qhttp with curl's flags", () => {
       assert.hasAllKeys(filesIn(), ['in/a', 'in/b', 'in/c', 'in/bashrc', 'in/C_d']);
     });
 
-    it('does not follow a link that has the name that the server chose', async () => {
-      if (process.platform === 'win32') return;
+    it('does not follow a link that has the name that the server chose', async function () {
+      // Symbolic links are a privilege on Windows, and Wine has none.
+      if (process.platform === 'win32') this.skip();
       mkdirSync('in');
       symlinkSync('../outside', 'in/link');
       site.routes['/a'] = naming('link');

@@ -50,9 +50,9 @@ describe('the qhttp process', () => {
     assert.lengthOf(site.requests, 1);
   });
 
-  if (process.platform === 'win32') return;
-
-  it('keeps the partial file at Ctrl-C, says how to go on, and goes on', async () => {
+  it('keeps the partial file at Ctrl-C, says how to go on, and goes on', async function () {
+    // On Windows, `kill` ends a process at once, whatever the signal.
+    if (process.platform === 'win32') this.skip();
     site.routes['/a'] = inTurn(
       (response) => response.writeHead(200, { 'Content-Length': 8, ETag: '"1"' }).write('half'),
       reply(206, { ETag: '"1"', 'Content-Range': 'bytes 4-7/8' }, 'rest'),
@@ -70,7 +70,9 @@ describe('the qhttp process', () => {
     assert.deepEqual(filesIn(), { a: 'halfrest' });
   });
 
-  it('saves the cookies when it is told to end', async () => {
+  it('saves the cookies when it is told to end', async function () {
+    // On Windows, `kill` ends a process at once, whatever the signal.
+    if (process.platform === 'win32') this.skip();
     site.routes['/'] = (response) => response.writeHead(200, { 'Set-Cookie': 'id=1' }).write('open');
     const { child, stdout, ended } = launch(['-c', 'c.txt', site.url]);
     await stdout.shows(/open/);

@@ -218,7 +218,8 @@ describe('cookie files', () => {
     });
 
     it('replaces the file in one step, with one that only its owner may read', async function () {
-      if (process.platform === 'win32') return;
+      // Windows replaces no file that is open, and has no such modes.
+      if (process.platform === 'win32') this.skip();
       writeFileSync('c.txt', 'old', { mode: 0o644 });
       const reader = createReadStream('c.txt');
       await new Promise((opened) => reader.once('open', opened));
@@ -228,8 +229,9 @@ describe('cookie files', () => {
       assert.deepEqual(readdirSync('.'), ['c.txt']);
     });
 
-    it('keeps a symbolic link, and writes where it leads', async () => {
-      if (process.platform === 'win32') return;
+    it('keeps a symbolic link, and writes where it leads', async function () {
+      // Symbolic links are a privilege on Windows, and Wine has none.
+      if (process.platform === 'win32') this.skip();
       symlinkSync('c.txt', 'link');
       await saveCookies(await jarWith('a=1'), 'link');
       assert.isTrue(lstatSync('link').isSymbolicLink());

@@ -10,82 +10,92 @@ describe('a download on a disk with faults', () => {
   const content = bytes(4 * MiB);
   const failing = (code, syscall) => () => Promise.reject(systemError(code, syscall));
 
-  // Windows has neither a file size limit nor a read-only mode for folders, and makes symlinks a privilege.
-  if (process.platform !== 'win32') {
-    for (const segments of [1, 4]) {
-      it(`spares the old file when space runs out, and goes on when there is more, with segments: ${segments}`, async () => {
-        const server = await fixture.serve(file(content));
-        fixture.write('a', 'old');
-        const full = await fixture.spawn(server.url(), { to: 'a', segments }, { shell: 'ulimit -f 3001' }).outcome;
-        assert.equal(full.code, 'DeviceError');
-        assert.include(full.message, `Cannot save ${fixture.path('a')}: file too large (EFBIG`);
-        assert.equal(fixture.text('a'), 'old');
-        assert.isAtMost(server.requests.length, segments);
-
-        await fixture.download(server.url(), { to: 'a' });
-        if (segments === 1) assert.match(server.ranges()[1], /^bytes=[1-9]/);
-        fixture.assertHolds({ a: content });
-      });
-    }
-
-    it('leaves nothing behind when not one byte fits', async () => {
+  for (const segments of [1, 4]) {
+    it(`spares the old file when space runs out, and goes on when there is more, with segments: ${segments}`, async function () {
+      // Windows has no limit on the size of a file to stand in for a full disk.
+      if (process.platform === 'win32') this.skip();
       const server = await fixture.serve(file(content));
-      const { code } = await fixture.spawn(server.url(), {}, { shell: 'ulimit -f 0' }).outcome;
-      assert.equal(code, 'DeviceError');
-      fixture.assertHolds({});
-    });
-
-    it('says that a folder is read-only, and still finds a right file in it', async () => {
-      const server = await fixture.serve(file('new'));
       fixture.write('a', 'old');
-      fs.chmodSync(fixture.path('a'), 0o666);
-      fs.chmodSync(fixture.directory, 0o555);
-      afterTest(() => fs.chmodSync(fixture.directory, 0o700));
-      const run = (options) => fixture.spawn(server.url(), { to: 'a', ...options }, { asNobody: true }).outcome;
-      assert.deepEqual(await run({}), {
-        code: 'DeviceError',
-        message: `Cannot save ${fixture.path('a')}: permission denied (EACCES in open)`,
-      });
-      assert.include(await run({ checksum: sha256('old') }), { size: 3 });
-      fixture.assertHolds({ a: 'old' });
-    });
+      const full = await fixture.spawn(server.url(), { to: 'a', segments }, { shell: 'ulimit -f 3001' }).outcome;
+      assert.equal(full.code, 'DeviceError');
+      assert.include(full.message, `Cannot save ${fixture.path('a')}: file too large (EFBIG`);
+      assert.equal(fixture.text('a'), 'old');
+      assert.isAtMost(server.requests.length, segments);
 
-    for (const link of ['symlinkSync', 'linkSync']) {
-      for (const name of ['file.bin.part', 'file.bin.part.json']) {
-        it(`never writes through ${name} made by ${link}`, async () => {
-          const server = await fixture.leavePartial('abcdef', 3);
-          fs.renameSync(fixture.path(name), fixture.path('victim'));
-          const before = fixture.read('victim');
-          fs[link](fixture.path('victim'), fixture.path(name));
-          await fixture.download(server.url());
-          fixture.assertHolds({ 'file.bin': 'abcdef', victim: before });
-        });
-      }
-
-      it(`refuses a lock made by ${link}`, async () => {
-        fixture.write('victim', 'mine');
-        fs[link](fixture.path('victim'), fixture.path('a.part.lock'));
-        const error = await failureOf(fixture.download(() => assert.fail(), { to: 'a' }));
-        assert.match(error.message, /a\.part\.lock is not a plain file; remove it/);
-        assert.equal(fixture.text('victim'), 'mine');
-      });
-    }
-
-    it('replaces a symlink under the final name, and not its target', async () => {
-      fixture.write('victim', 'mine');
-      fs.symlinkSync(fixture.path('victim'), fixture.path('a'));
-      await fixture.download((await fixture.serve(file('new'))).url(), { to: 'a' });
-      fixture.assertHolds({ a: 'new', victim: 'mine' });
-    });
-
-    it('takes a name of 245 bytes, and says that one of 246 is too long', async () => {
-      const server = await fixture.serve(file('new'));
-      const error = await failureOf(fixture.download(server.url(), { to: 'x'.repeat(246) }));
-      assert.match(error.message, /name too long/);
-      await fixture.download(server.url(), { to: 'x'.repeat(245) });
-      fixture.assertHolds({ ['x'.repeat(245)]: 'new' });
+      await fixture.download(server.url(), { to: 'a' });
+      if (segments === 1) assert.match(server.ranges()[1], /^bytes=[1-9]/);
+      fixture.assertHolds({ a: content });
     });
   }
+
+  it('leaves nothing behind when not one byte fits', async function () {
+    // Windows has no limit on the size of a file to stand in for a full disk.
+    if (process.platform === 'win32') this.skip();
+    const server = await fixture.serve(file(content));
+    const { code } = await fixture.spawn(server.url(), {}, { shell: 'ulimit -f 0' }).outcome;
+    assert.equal(code, 'DeviceError');
+    fixture.assertHolds({});
+  });
+
+  it('says that a folder is read-only, and still finds a right file in it', async function () {
+    // Windows has no read-only mode for folders.
+    if (process.platform === 'win32') this.skip();
+    const server = await fixture.serve(file('new'));
+    fixture.write('a', 'old');
+    fs.chmodSync(fixture.path('a'), 0o666);
+    fs.chmodSync(fixture.directory, 0o555);
+    afterTest(() => fs.chmodSync(fixture.directory, 0o700));
+    const run = (options) => fixture.spawn(server.url(), { to: 'a', ...options }, { asNobody: true }).outcome;
+    assert.deepEqual(await run({}), {
+      code: 'DeviceError',
+      message: `Cannot save ${fixture.path('a')}: permission denied (EACCES in open)`,
+    });
+    assert.include(await run({ checksum: sha256('old') }), { size: 3 });
+    fixture.assertHolds({ a: 'old' });
+  });
+
+  for (const link of ['symlinkSync', 'linkSync']) {
+    for (const name of ['file.bin.part', 'file.bin.part.json']) {
+      it(`never writes through ${name} made by ${link}`, async function () {
+        // Symbolic links are a privilege on Windows, and Wine has none.
+        if (process.platform === 'win32' && link === 'symlinkSync') this.skip();
+        const server = await fixture.leavePartial('abcdef', 3);
+        fs.renameSync(fixture.path(name), fixture.path('victim'));
+        const before = fixture.read('victim');
+        fs[link](fixture.path('victim'), fixture.path(name));
+        await fixture.download(server.url());
+        fixture.assertHolds({ 'file.bin': 'abcdef', victim: before });
+      });
+    }
+
+    it(`refuses a lock made by ${link}`, async function () {
+      // Symbolic links are a privilege on Windows, and Wine has none.
+      if (process.platform === 'win32' && link === 'symlinkSync') this.skip();
+      fixture.write('victim', 'mine');
+      fs[link](fixture.path('victim'), fixture.path('a.part.lock'));
+      const error = await failureOf(fixture.download(() => assert.fail(), { to: 'a' }));
+      assert.match(error.message, /a\.part\.lock is not a plain file; remove it/);
+      assert.equal(fixture.text('victim'), 'mine');
+    });
+  }
+
+  it('replaces a symlink under the final name, and not its target', async function () {
+    // Symbolic links are a privilege on Windows, and Wine has none.
+    if (process.platform === 'win32') this.skip();
+    fixture.write('victim', 'mine');
+    fs.symlinkSync(fixture.path('victim'), fixture.path('a'));
+    await fixture.download((await fixture.serve(file('new'))).url(), { to: 'a' });
+    fixture.assertHolds({ a: 'new', victim: 'mine' });
+  });
+
+  it('takes a name of 245 bytes, and says that one of 246 is too long', async () => {
+    const server = await fixture.serve(file('new'));
+    const error = await failureOf(fixture.download(server.url(), { to: 'x'.repeat(246) }));
+    // Windows has no error of its own for a name that is too long.
+    assert.match(error.message, process.platform === 'win32' ? /no such file/ : /name too long/);
+    await fixture.download(server.url(), { to: 'x'.repeat(245) });
+    fixture.assertHolds({ ['x'.repeat(245)]: 'new' });
+  });
 
   it('completes writes that the disk takes only in part', async () => {
     fixture.intercept(await fileHandlePrototype(), 'writev', (writev, [first], at) =>
@@ -152,7 +162,9 @@ describe('a download on a disk with faults', () => {
     'adds to the part': () => fs.appendFileSync(fixture.path('a.part'), 'theirs'),
     'deletes the lock': () => fs.rmSync(fixture.path('a.part.lock')),
   })) {
-    it(`fails if another program ${meddling} meanwhile`, async () => {
+    it(`fails if another program ${meddling} meanwhile`, async function () {
+      // Where a file that is deleted keeps its name until it is closed, as under Wine, the lock still holds.
+      if (process.platform === 'win32' && meddling === 'deletes the lock') this.skip();
       const meddled = deferred();
       const server = await fixture.serve((_request, response) => {
         response.write('abc');

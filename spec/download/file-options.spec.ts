@@ -78,23 +78,25 @@ describe('what a download does with its file', () => {
     });
   });
 
-  if (process.platform !== 'win32') {
-    describe('mode', () => {
-      it('beats the umask and the old file’s, and is given to a right file too', async () => {
-        const server = await fixture.serve(file('new'));
-        fs.writeFileSync(fixture.path('a'), 'old', { mode: 0o600 });
-        await fixture.download(server.url(), { to: 'a', mode: 0o777 });
-        assert.equal(modeOf('a'), 0o777);
-        await fixture.download(server.url(), { to: 'a', mode: 0o750, checksum: sha256('new') });
-        assert.deepEqual([modeOf('a'), server.requests.length], [0o750, 1]);
-      });
-
-      it('keeps a private file private while it is partial', async () => {
-        await fixture.leavePartial('abcdef', 3, { mode: 0o400 });
-        assert.equal(modeOf('file.bin.part'), 0o600);
-      });
+  describe('mode', () => {
+    it('beats the umask and the old file’s, and is given to a right file too', async function () {
+      // Of a mode, Windows keeps only whether the file may be written.
+      if (process.platform === 'win32') this.skip();
+      const server = await fixture.serve(file('new'));
+      fs.writeFileSync(fixture.path('a'), 'old', { mode: 0o600 });
+      await fixture.download(server.url(), { to: 'a', mode: 0o777 });
+      assert.equal(modeOf('a'), 0o777);
+      await fixture.download(server.url(), { to: 'a', mode: 0o750, checksum: sha256('new') });
+      assert.deepEqual([modeOf('a'), server.requests.length], [0o750, 1]);
     });
-  }
+
+    it('keeps a private file private while it is partial', async function () {
+      // Of a mode, Windows keeps only whether the file may be written.
+      if (process.platform === 'win32') this.skip();
+      await fixture.leavePartial('abcdef', 3, { mode: 0o400 });
+      assert.equal(modeOf('file.bin.part'), 0o600);
+    });
+  });
 
   describe('decompress', () => {
     const text = Buffer.concat([bytes(MiB), Buffer.alloc(5 * MiB)]);

@@ -52,15 +52,15 @@ describe('the lock on a partial file', () => {
     fixture.assertHolds({ a: 'second' });
   });
 
-  if (process.platform === 'linux') {
-    it('is taken over when its pid now belongs to another process', async () => {
-      const { server, child } = await startHolder();
-      await child.kill();
-      fixture.write('a.part.lock', fixture.text('a.part.lock').replace(`"pid":${child.pid}`, `"pid":${process.ppid}`));
-      await fixture.download(server.url(), { to: 'a', timeout: 8000 });
-      fixture.assertHolds({ a: 'second' });
-    });
-  }
+  it('is taken over when its pid now belongs to another process', async function () {
+    // Only Linux tells when another process started.
+    if (process.platform !== 'linux') this.skip();
+    const { server, child } = await startHolder();
+    await child.kill();
+    fixture.write('a.part.lock', fixture.text('a.part.lock').replace(`"pid":${child.pid}`, `"pid":${process.ppid}`));
+    await fixture.download(server.url(), { to: 'a', timeout: 8000 });
+    fixture.assertHolds({ a: 'second' });
+  });
 
   for (const garbage of ['', '\0\0\0\0', '\n{"at":0,"tok', '\nnull', 'x'.repeat(100_000)]) {
     it(`is taken over when it is damaged: ${JSON.stringify(garbage.slice(0, 14))}`, async () => {

@@ -75,8 +75,10 @@ describe('a stateFile', () => {
 
   it('is for one manager at a time, under any name, and is free again after asyncDispose', async () => {
     const first = await fixture.open();
-    fs.symlinkSync(fixture.stateFile, fixture.path('link'));
-    for (const stateFile of [fixture.stateFile, fixture.path('link')]) {
+    // Windows makes symbolic links a privilege, but ignores letter case.
+    const otherName = process.platform === 'win32' ? fixture.stateFile.toUpperCase() : fixture.path('link');
+    if (process.platform !== 'win32') fs.symlinkSync(fixture.stateFile, otherName);
+    for (const stateFile of [fixture.stateFile, otherName]) {
       const error = await failureOf(fixture.open({ stateFile }));
       assert.equal(error.code, 'DeviceError');
       assert.match(error.message, /another manager of this process has it open/);

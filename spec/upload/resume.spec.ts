@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { assert } from 'chai';
+import { request } from '../../lib/index.js';
 import { failureOf, next } from '../support/client.js';
 import { listen, serve } from '../support/servers.js';
 import { fileWith, folder, manager, MIB, noise, partServer, refuseAt, send, stallAt, tusServer } from './fixture.js';
@@ -114,11 +115,12 @@ describe('a tus upload', () => {
 
   it("keeps headers and the login from a Location's other origin", async () => {
     const store = await tusServer();
-    const made = await fetch(store.endpoint, {
+    const made = await request(store.endpoint, {
       method: 'POST',
+      proxy: null,
       headers: { 'Tus-Resumable': '1.0.0', 'Upload-Length': '1' },
     });
-    const Location = store.url + made.headers.get('location');
+    const Location = store.url + made.header.value('location');
     const front = await serve((_request, response) => response.writeHead(201, { Location }).end());
     const uploads = await manager({ auth: { bearer: 'token' }, headers: { 'X-All': 'a' } });
     await uploads.wait(uploads.add(fileWith('x'), front.url, { ...TUS, headers: { 'X-Own': 'b' } }));

@@ -6,6 +6,7 @@ import os from 'node:os';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
+import { getSystemErrorMap } from 'node:util';
 import { assert } from 'chai';
 import { DownloadManager, download } from '../../../lib/download/index.js';
 import { afterTest } from '../../support/cleanup.js';
@@ -105,7 +106,8 @@ export function deferred() {
 }
 
 export function systemError(code, syscall) {
-  return Object.assign(new Error(code), { code, syscall, errno: -os.constants.errno[code] });
+  const [errno] = [...getSystemErrorMap()].find(([, [name]]) => name === code);
+  return Object.assign(new Error(code), { code, syscall, errno });
 }
 
 export async function fileHandlePrototype() {
