@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { assert } from 'chai';
 import fc from 'fast-check';
-import { Queue } from '../../lib/collections/priority-queue.js';
+import { PriorityQueue } from '../../lib/collections/priority-queue.js';
 import { itemOf, untilDone } from '../download/support/fixture.js';
 import { bytes, file, reply, sha256 } from '../download/support/server.js';
 import { failureOf } from '../support/client.js';
@@ -48,7 +48,7 @@ describe('the order of a list', () => {
     const step = fc.tuple(fc.nat(15), fc.option(fc.integer({ min: -2, max: 2 }), { freq: 3 }));
     const property = fc.property(fc.array(step, { minLength: 30, maxLength: 80 }), (steps) => {
       const items = Array.from({ length: 16 }, (_, id) => ({ id, priority: 0, queueIndex: -1 }));
-      const [queue, waiting] = [new Queue(), new Set()];
+      const [queue, waiting] = [new PriorityQueue(), new Set()];
       for (const [id, priority] of steps) {
         if (priority !== null) items[id].priority = priority;
         queue[priority === null ? 'delete' : 'put'](items[id]);
