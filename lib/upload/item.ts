@@ -23,7 +23,7 @@ export class Item extends TransferItem<UploadResult> {
   sent: Sent = {};
   /** From the item that it replaced under its key. It stands if the file is still the same. */
   earlierResult: UploadResult | null = null;
-  /** Adding an interrupted POST again only supplies its secrets; sending it again takes `resume`. */
+  /** A POST may have arrived. Adding it again, or ending its pause, only fails it; sending it again takes `resume`. */
   needsConsent = false;
 
   constructor(readonly spec: ItemSpec) {

@@ -1,7 +1,7 @@
 import type { Body } from '../message/body.js';
 import { QHttpError, type QHttpErrorCode, type QHttpErrorDetails } from '../message/errors.js';
 import { isAtLeast } from '../message/fault.js';
-import { messageOf } from '../message/redact.js';
+import { messageOf, safeUrl } from '../message/redact.js';
 import type { QHttpResult } from '../message/result.js';
 import { backoffMs, retryAfterMs } from '../time/backoff.js';
 import { transferError } from '../transfers/errors.js';
@@ -54,6 +54,26 @@ export class Job {
 
   send(request: UploadRequest): Promise<QHttpResult> {
     return this.shop.sender.send(this.item, request, this.signal);
+  }
+
+  /**
+   * For a request whose answer does not say how much the server has. A redirect that comes while the body is on
+   * its way, as to a login page, ends the sending, and that page's 200 is no success. `onEnd` is called as the last
+   * bytes leave.
+   */
+  async sendWhole(request: UploadRequest & { body: Body }, onEnd?: () => void): Promise<QHttpResult> {
+    const { body } = request;
+    let hasEnded = body.size === 0;
+    async function* open(): AsyncGenerator<unknown> {
+      hasEnded = false;
+      yield* body.open();
+      hasEnded = true;
+      onEnd?.();
+    }
+    const response = await this.send(body.size === 0 ? request : { ...request, body: { ...body, open } });
+    if (hasEnded) return response;
+    const what = `the server did not wait for the whole of ${this.source.path}; its answer is from ${safeUrl(response.url)}`;
+    throw this.fail('HttpStatus', what, { response });
   }
 
   /** Bytes `start` to `end` of the file, under the rate limit. */

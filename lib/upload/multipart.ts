@@ -86,7 +86,7 @@ function sendPart(
     const url = await job.askForUrl('signPart', () => target.signPart({ uploadId, partNumber }));
     sent.url = url.origin + url.pathname;
     const request = { method: 'PUT', url, body: job.body(start, start + size), tally, onSent: job.counter(show) };
-    const response = await job.send(request).catch((error: unknown) => {
+    const response = await job.sendWhole(request).catch((error: unknown) => {
       throw error instanceof QHttpError && error.code === 'HttpStatus' && error.status === 404
         ? new Forgotten(error)
         : error;

@@ -22,14 +22,21 @@ export function sendPlain(job: Job, { target, method, form }: PlainWay): Promise
       await job.save();
     }
     const onSent = job.counter((done) => job.show(Math.min(Math.max(0, done - offset), source.size)));
+    let hasLeft = body.size === 0;
     try {
       // A 301 says that the form went to the wrong place; a 302 or 303 is how forms are acknowledged.
-      const response = await job.send({ method, url, body, tally, onSent, keepsPostOn: [301] });
+      const response = await job.sendWhole(
+        { method, url, body, tally, onSent, keepsPostOn: [301] },
+        () => (hasLeft = true),
+      );
       delete item.sent.mayHaveArrived;
       return response;
     } catch (error) {
       const isUnsent = error instanceof QHttpError && PHASES_BEFORE_SENDING.includes(error.fault.phase);
       if (isUnsent && item.done === 0 && !job.signal.aborted) delete item.sent.mayHaveArrived;
+      // A pause cannot call back what the server may already be acting on.
+      const isStopped = job.signal.aborted && (job.signal.reason as QHttpError).code === 'Aborted';
+      if (isStopped && hasLeft && item.sent.mayHaveArrived) item.needsConsent = true;
       throw error;
     }
   };

@@ -78,6 +78,39 @@ describe('upload()', () => {
     assert.include(error, { code: 'HttpStatus', status: 301 });
   });
 
+  for (const [status, options] of [
+    [302, { field: 'f' }],
+    [303, {}],
+  ]) {
+    it(`takes a ${status} for an acknowledgement only once the whole file has gone`, async () => {
+      const server = await serve(
+        (request, response) => {
+          const redirect = () => response.writeHead(status, { Location: '/page?secret' }).end();
+          if (request.method === 'GET') response.end('a page');
+          else if (request.url === '/early') redirect();
+          else request.resume().on('end', redirect);
+        },
+        { streaming: true },
+      );
+      const file = fileWith(noise(100_000));
+      assert.equal((await send(file, `${server.url}/late`, options)).response.text(), 'a page');
+      const error = await failureOf(send(file, `${server.url}/early`, { ...options, rateLimit: 2000 }));
+      assert.equal(error.code, 'HttpStatus');
+      assert.match(error.message, /did not wait for the whole of .*a\.bin; its answer is from http.*\/page$/);
+    });
+  }
+
+  it('fails if an HTTP/2 server agrees at once and declines the rest of the file', async () => {
+    const decline = (request, response) => {
+      response.end();
+      request.once('data', () => request.stream.close());
+    };
+    const server = await serve(decline, { h2: true, streaming: true });
+    const options = { http2: true, tls: { rejectUnauthorized: false }, rateLimit: 2000 };
+    const error = await failureOf(send(fileWith(noise(100_000)), server.url, options));
+    assert.include(error.message, 'did not wait for the whole');
+  });
+
   for (const [how, change] of Object.entries({
     'is overwritten in part, and its date put back': (file) => {
       fs.writeFileSync(file, 'new', { flag: 'r+' });
@@ -168,6 +201,34 @@ describe('an UploadManager', () => {
     assert.lengthOf(server.requests, 1);
     second.resume(id);
     assert.equal((await second.wait(id)).response.status, 201);
+  });
+
+  it('fails a POST that was paused after its last byte, and sends it again only when resumed', async () => {
+    let arrived;
+    const arrival = new Promise((resolve) => (arrived = resolve));
+    const server = await serve((request, response) =>
+      server.requests.length > 1 ? accept(request, response) : arrived(),
+    );
+    const uploads = await manager();
+    const id = uploads.add(fileWith('x'), server.url, { field: 'f' });
+    await arrival;
+    uploads.pauseAll();
+    uploads.resumeAll();
+    assert.include((await failureOf(uploads.wait(id))).message, 'may have arrived');
+    assert.lengthOf(server.requests, 1);
+    uploads.resume(id);
+    assert.equal((await uploads.wait(id)).response.status, 201);
+  });
+
+  it('starts a POST anew that was paused before its last byte', async () => {
+    const server = await serve(accept);
+    const uploads = await manager({ rateLimit: 2000 });
+    const id = uploads.add(fileWith(noise(100_000)), server.url, { field: 'f' });
+    await once(server.server, 'request');
+    uploads.pause(id);
+    uploads.setRateLimit(null);
+    uploads.resume(id);
+    assert.equal((await uploads.wait(id)).response.status, 201);
   });
 
   it('sends a finished key again only if its file has changed', async () => {
