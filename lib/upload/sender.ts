@@ -54,7 +54,11 @@ export class Sender {
     const engine = this.#engine;
     const home = item.home ?? NOWHERE;
     const isHome = url.origin === home.origin;
-    const own = item.spec.headers.filter(([name]) => isHome || fieldsForOtherOrigin([name, ''], false).length > 0);
+    // The file's type and conditions go where the whole file goes, as they do after a redirect.
+    const isWholeFile = item.spec.way.protocol === 'plain';
+    const own = item.spec.headers.filter(
+      ([name]) => isHome || fieldsForOtherOrigin([name, ''], isWholeFile).length > 0,
+    );
     const names = new Set(request.headers?.map(([name]) => name.toLowerCase()));
     const headers = [...own.filter(([name]) => !names.has(name.toLowerCase())), ...(request.headers ?? [])];
     const options = { headers, [SWITCHES]: { keepsPostOn } };

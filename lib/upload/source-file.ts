@@ -41,6 +41,10 @@ export class SourceFile {
       const stats = await handle.stat({ bigint: true });
       // A second write within the same tick would leave the version as it is, so that tick must be over first.
       if (Math.abs(Date.now() - Number(stats.ctimeMs)) < TICK_MS) await scheduler.wait(TICK_MS);
+      // Files such as those of /proc claim to be empty, and would be sent so.
+      if (stats.size === 0n && (await handle.read(Buffer.alloc(1), 0, 1, 0)).bytesRead > 0) {
+        throw new Error('it has content, but gives its size as 0');
+      }
       return new SourceFile(path, handle, stats);
     } catch (cause) {
       await handle?.close();

@@ -61,6 +61,22 @@ describe('upload()', () => {
     assert.lengthOf(server.requests, 1);
   });
 
+  it("gives another origin from a target function the file's type and conditions, and no secret", async () => {
+    const [busy, other] = [await serve((_request, response) => response.writeHead(503).end()), await serve(accept)];
+    const urls = [busy.url, other.url];
+    const headers = { 'Content-Type': 'video/mp4', 'If-None-Match': '*', 'X-Key': 'hunter2' };
+    await send(fileWith('x'), () => urls.shift(), { headers });
+    assert.include(other.requests[0].headers, { 'content-type': 'video/mp4', 'if-none-match': '*' });
+    assert.notProperty(other.requests[0].headers, 'x-key');
+  });
+
+  it('refuses a file that has content but no size', async function () {
+    if (process.platform !== 'linux') this.skip();
+    const server = await serve(accept);
+    assert.include((await failureOf(send('/proc/version', server.url))).message, 'gives its size as 0');
+    assert.isEmpty(server.requests);
+  });
+
   it('retries a POST that found no server', async () => {
     const server = await serve(accept);
     const urls = [`http://127.0.0.1:${await refusedPort()}`, server.url];
