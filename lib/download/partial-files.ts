@@ -1,5 +1,5 @@
 import path from 'node:path';
-import { hasCode, partPath } from '../transfers/disk/files.js';
+import { hasCode, partPath, sidecarPath } from '../transfers/disk/files.js';
 import { lookAt } from './disk/final-file.js';
 import { Lock } from '../transfers/disk/lock.js';
 import { PartFile } from './disk/part-file.js';
@@ -36,7 +36,7 @@ export async function removePartialFiles(item: Item, directory: string, items: I
 
 /** Removes the partial files under `file`, if they are this item's and no other's. */
 export async function removeOwnPartialFiles(item: Item, file: string, items: Iterable<Item>): Promise<void> {
-  if (!(await lookAt(partPath(file)))) return;
+  if (!(await lookAt(partPath(file))) && !(item.partialSource && (await lookAt(sidecarPath(file))))) return;
   if (otherOwners(item, file, items).some(({ state }) => state !== 'failed' || !item.partialSource)) return;
   const lock = await Lock.acquire(file).catch((error: unknown) => {
     // A claim is written only where no owner lives. That there is no room for it must not keep us from making room.

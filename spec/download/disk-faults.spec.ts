@@ -156,6 +156,23 @@ describe('a download on a disk with faults', () => {
     fixture.assertHolds({ a: 'abcdef' });
   });
 
+  for (const moment of ['before', 'after']) {
+    it(`leaves no sidecar at a cancel, if another program deleted the part ${moment} a pause`, async () => {
+      const manager = fixture.manager();
+      const id = manager.add((await fixture.serve(file('abcdef', { stallAfter: 3 }))).url(), { to: 'a' });
+      await until(() => fixture.list().includes('a.part.json'));
+      if (moment === 'before') fs.rmSync(fixture.path('a.part'));
+      manager.pause(id);
+      await until(() => !fixture.list().includes('a.part.lock'));
+      if (moment === 'after') fs.rmSync(fixture.path('a.part'));
+      else fixture.assertHolds({});
+      manager.cancel(id);
+      await failureOf(manager.wait(id));
+      await manager.destroy();
+      fixture.assertHolds({});
+    });
+  }
+
   for (const [meddling, meddle] of Object.entries({
     'deletes the part': () => fs.rmSync(fixture.path('a.part')),
     'replaces the part': () => (fs.rmSync(fixture.path('a.part')), fixture.write('a.part', 'ABCDEF')),

@@ -156,9 +156,7 @@ export class PartFile {
       throw (this.#failure = error);
     });
     await handle.close();
-    // On Windows, a file that was deleted while we held it may have kept its name until now.
-    if (process.platform === 'win32' && !(await lstat(partPath(this.#file)).catch(nullIfMissing)))
-      throw this.#damaged();
+    if (await this.#wentAtClose()) throw this.#damaged();
     this.#isSealed = true;
   }
 
@@ -177,6 +175,12 @@ export class PartFile {
   async close(): Promise<void> {
     await this.#settle();
     await Promise.all([this.#data.handle.close(), this.#sidecar?.close()]);
+    if (this.#sidecar && !this.#isSealed && (await this.#wentAtClose())) await remove(sidecarPath(this.#file));
+  }
+
+  /** On Windows, a file that another program deletes while we hold it may keep its name until we close it. */
+  async #wentAtClose(): Promise<boolean> {
+    return process.platform === 'win32' && !(await lstat(partPath(this.#file)).catch(nullIfMissing));
   }
 
   #checkWitness(): void {
