@@ -68,7 +68,7 @@ export function isSameVersion(
   { validator, etag, modified }: Representation,
 ): boolean {
   if (known.validator === null) return false;
-  if (known.etag && etag && known.etag !== etag) return false;
+  if (known.etag && known.etag !== etag) return false;
   if (known.modified && modified && known.modified !== modified) return false;
   if (validator !== null) return validator === known.validator;
   // Such a 206 must repeat the ETag, but is advised not to repeat Last-Modified (RFC 9110, 15.3.7).

@@ -20,6 +20,7 @@ describe('the parts of one download', () => {
         { headers: { 'last-modified': monday } },
         { headers: { 'last-modified': tuesday } },
       ],
+      ['a weak ETag goes away', dated(monday, 'W/"1"'), dated(monday)],
       ['a strong ETag appears', dated(monday), dated(monday, '"2"')],
     ]) {
       it(`if ${title}`, async () => {
