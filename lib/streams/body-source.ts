@@ -10,6 +10,8 @@ const HOLD_CHUNKS = 64;
 
 /** How long a body is waited for that is wanted only to show in an error, or to keep its connection. */
 const COLLECT_MS = 1000;
+/** A body that brings this much in that time is not dribbling, and is given as long again. */
+const COLLECT_BYTES = 64 * 1024;
 
 const DELIVERED = Buffer.alloc(0);
 
@@ -138,7 +140,7 @@ export class BodySource {
     if (this.#outcome === 'open') this.#producer.cancel();
   }
 
-  /** Gives what arrives before the end or a fault, up to `maxBytes` and for a second; past either the body is cancelled. */
+  /** Gives what arrives before the end or a fault, up to `maxBytes` and until it dribbles; then the body is cancelled. */
   collect(maxBytes: number): Promise<Buffer> {
     return new Promise((resolve) => {
       const [bytes, packer] = [new ReadBuffer(), new ChunkPacker()];
@@ -152,8 +154,13 @@ export class BodySource {
         if (this.#deliveredBytes > maxBytes) finish();
       };
       this.read({ onData, onEnd: finish, onError: finish });
-      // If it was this process that stalled, the bytes are there, and the next turn reads them.
-      if (!this.#closed) this.#collectTimer = setTimeout(nextTurn, COLLECT_MS, finish);
+      const allowTime = (): void => {
+        const due = this.#deliveredBytes + COLLECT_BYTES;
+        const judge = (): void => (this.#deliveredBytes >= due ? allowTime() : finish());
+        // If it was this process that stalled, the bytes are there, and the next turn reads them.
+        if (!this.#closed) this.#collectTimer = setTimeout(nextTurn, COLLECT_MS, judge);
+      };
+      allowTime();
     });
   }
 
