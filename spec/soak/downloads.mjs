@@ -19,9 +19,11 @@ export async function downloadAll(job) {
     proxy: null,
     ...HTTP2,
   });
-  for (const id of idsOf(job).filter((wanted) => !existsSync(join(directory, `${wanted}.bin`)))) {
+  // Those that are there too: a process killed just after a rename leaves a lock, which the item's next run clears.
+  for (const id of idsOf(job)) {
+    const ifExists = existsSync(join(directory, `${id}.bin`)) ? 'skip' : 'overwrite';
     const checksum = id % 2 ? `sha256:${digestOf(fileOf(id, 1))}` : undefined;
-    downloads.add(`${id % 7 < 2 ? http2Url : url}/file/${id}`, { to: `${id}.bin`, checksum });
+    downloads.add(`${id % 7 < 2 ? http2Url : url}/file/${id}`, { to: `${id}.bin`, checksum, ifExists });
   }
   const meddled = new Set();
   // Another program empties some partial files, once each. Those items may fail, and then are asked for again.

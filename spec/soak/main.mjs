@@ -125,6 +125,8 @@ print(
   'Requests by lane',
   lanes.map(({ name, sent }) => [name, sent]),
 );
+const leftovers = readdirSync(directory).filter((name) => !name.endsWith('.bin'));
+if (leftovers.length > 0) console.log(`\nLeft behind: ${leftovers.join(', ')}`);
 const mustBeZero = Object.entries({
   'requests with wrong bytes': tally.wrong,
   'requests that failed and met no fault': hasFailed.reduce((sum, flag) => sum + flag, 0),
@@ -133,7 +135,7 @@ const mustBeZero = Object.entries({
   'files with wrong bytes': files.wrong,
   'items for one URL without a right file of their own': wrongTwins,
   'downloads that did not complete': files.missing,
-  'partial files, sidecars and locks left': readdirSync(directory).filter((name) => !name.endsWith('.bin')).length,
+  'partial files, sidecars and locks left': leftovers.length,
   'uploads stored with wrong bytes': uploaded.wrong,
   'uploads that did not complete': uploads - uploaded.right - uploaded.wrong,
   hangs: problems.hangs,
