@@ -1,3 +1,4 @@
+import { BusyMap } from '../collections/busy-map.js';
 import { Engine } from '../engine/engine.js';
 import { Pacer } from '../engine/layers/pace.js';
 import { enclosingBearer } from '../engine/layers/token-refresh.js';
@@ -36,7 +37,7 @@ export interface CallWatcher {
 interface Family {
   readonly scheduler: Scheduler;
   /** Those that wait or run, by id. */
-  readonly calls: Map<number, ClientCall>;
+  readonly calls: BusyMap<number, ClientCall>;
   lastId: number;
 }
 
@@ -72,7 +73,7 @@ export class ClientCore implements Owner {
       concurrency: concurrency === Infinity ? MOST_KEPT_CONNECTIONS : concurrency,
       pacer: new Pacer(requestsPerSecond),
     });
-    return new ClientCore(engine, host, { scheduler: new Scheduler(concurrency), calls: new Map(), lastId: 0 }, []);
+    return new ClientCore(engine, host, { scheduler: new Scheduler(concurrency), calls: new BusyMap<number, ClientCall>(), lastId: 0 }, []);
   }
 
   /** The core of `value`, if that is a client. */
