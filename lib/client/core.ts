@@ -73,7 +73,12 @@ export class ClientCore implements Owner {
       concurrency: concurrency === Infinity ? MOST_KEPT_CONNECTIONS : concurrency,
       pacer: new Pacer(requestsPerSecond),
     });
-    return new ClientCore(engine, host, { scheduler: new Scheduler(concurrency), calls: new BusyMap<number, ClientCall>(), lastId: 0 }, []);
+    return new ClientCore(
+      engine,
+      host,
+      { scheduler: new Scheduler(concurrency), calls: new BusyMap<number, ClientCall>(), lastId: 0 },
+      [],
+    );
   }
 
   /** The core of `value`, if that is a client. */

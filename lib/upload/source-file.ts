@@ -4,9 +4,9 @@ import { scheduler } from 'node:timers/promises';
 import { QHttpError } from '../message/errors.js';
 import { messageOf } from '../message/redact.js';
 
-const READ_BYTES = 512 * 1024;
+const READ_BYTES = 256 * 1024;
 /** A change is also looked for this often, so that a long upload does not go on in vain. */
-const CHECK_BYTES = 32 * READ_BYTES;
+const CHECK_BYTES = 64 * READ_BYTES;
 /** A file's times come from a clock that ticks about this slowly. */
 const TICK_MS = 20;
 
