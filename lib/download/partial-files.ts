@@ -34,8 +34,23 @@ export async function removePartialFiles(item: Item, directory: string, items: I
   if (file) await removeOwnPartialFiles(item, file, items);
 }
 
+/** By file, the removal that was asked for last, while it runs. */
+const removals = new Map<string, Promise<void>>();
+
 /** Removes the partial files under `file`, if they are this item's and no other's. */
 export async function removeOwnPartialFiles(item: Item, file: string, items: Iterable<Item>): Promise<void> {
+  const remove = (): Promise<void> => removeIfOwn(item, file, items);
+  // In turn, or an item that only looks could hold the lock just when the owner of the bytes asks for it.
+  const removal = removals.get(file)?.then(remove, remove) ?? remove();
+  removals.set(file, removal);
+  try {
+    await removal;
+  } finally {
+    if (removals.get(file) === removal) removals.delete(file);
+  }
+}
+
+async function removeIfOwn(item: Item, file: string, items: Iterable<Item>): Promise<void> {
   if (!(await lookAt(partPath(file))) && !(item.partialSource && (await lookAt(sidecarPath(file))))) return;
   if (otherOwners(item, file, items).some(({ state }) => state !== 'failed' || !item.partialSource)) return;
   const lock = await Lock.acquire(file).catch((error: unknown) => {
