@@ -59,6 +59,7 @@ const requests = {
   FormData: async () => ({ action: 'form', urls: [(await serve(ok)).url] }),
 };
 
+// Windows has no `ulimit` to run a process short of descriptors.
 (process.platform === 'win32' ? describe.skip : describe)('out of file descriptors', () => {
   describe("a process's first call names the cause, and the next one works", () => {
     const check = async (job, expected) => {
