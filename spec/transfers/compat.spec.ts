@@ -1,0 +1,55 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import { assert } from 'chai';
+import { DownloadManager, UploadManager } from '../../lib/index.js';
+import { file, startServer } from '../download/support/server.js';
+import { afterTest } from '../support/cleanup.js';
+import { folder } from '../upload/fixture.js';
+
+const STORED = new URL('../compat/lists-0.2.0/', import.meta.url);
+const SHOWN = JSON.parse(fs.readFileSync(new URL('shown.json', STORED), 'utf8'));
+
+const contentOf = (name) => `/${name}`.repeat(100);
+
+// The package of version 0.2.0 wrote these folders, and shown.json holds what it showed on opening them.
+describe('the lists that version 0.2.0 saved', () => {
+  async function open(Manager, name, options) {
+    const copy = folder();
+    fs.cpSync(STORED, copy, { recursive: true });
+    const directory = path.join(copy, name);
+    const manager = await Manager.open({ stateFile: `${directory}.jsonl`, ...options?.(directory) });
+    afterTest(() => manager.destroy());
+    const { items } = manager.snapshot();
+    assert.lengthOf(items, SHOWN[name].length);
+    items.forEach((item, index) => assert.include(item, SHOWN[name][index]));
+    return { manager, directory };
+  }
+
+  for (const name of ['downloads', 'staged']) {
+    it(`open whole, and go on from their partial files: ${name}`, async () => {
+      const staged = name === 'staged';
+      // The lists know their URLs. As the proxy, our server answers for them from whatever port it has.
+      const server = await startServer((request, response) =>
+        file(contentOf(path.posix.basename(request.url)))(request, response),
+      );
+      const { manager, directory } = await open(DownloadManager, name, (directory) => ({
+        directory,
+        staged,
+        proxy: server.origin,
+      }));
+      manager.resumeAll();
+      await Promise.all([manager.wait(2), manager.wait(3)]);
+      if (staged) await manager.commit();
+
+      assert.sameMembers(server.ranges(), ['bytes=200-', null]);
+      for (const file of ['a/whole', 'half', 'later']) {
+        assert.equal(fs.readFileSync(path.join(directory, file), 'utf8'), contentOf(path.basename(file)));
+      }
+    });
+  }
+
+  it('open whole: uploads', async () => {
+    const { manager } = await open(UploadManager, 'uploads');
+    assert.equal((await manager.wait(1)).response.status, 201);
+  });
+});
