@@ -4,40 +4,20 @@ import globals from 'globals';
 import ts from 'typescript-eslint';
 
 /** The folders that do no networking. */
-const VALUES = [
-  'cookies',
-  'streams',
-  'progress',
-  'message',
-  'files',
-  'loading',
-  'signals',
-  'time',
-  'collections',
-  'arguments',
-];
+const VALUES = ['progress', 'message', 'utils'];
 
 /** Imports point one way. Each folder of lib/ may import itself and the folders listed here. */
 const mayImport = {
-  cli: ['download', 'upload', 'transfers', 'client', 'queue', 'engine', ...VALUES],
-  share: ['ui', 'download', 'upload', 'transfers', 'client', 'queue', ...VALUES],
-  download: ['transfers', 'engine', 'transport', ...VALUES],
-  upload: ['transfers', 'engine', 'transport', ...VALUES],
-  transfers: ['engine', 'transport', ...VALUES],
+  cli: ['transfers', 'client', 'queue', 'engine', 'transport', ...VALUES],
+  share: ['ui', 'transfers', 'client', 'queue', ...VALUES],
+  transfers: ['client', 'engine', 'transport', ...VALUES],
   client: ['engine', 'transport', ...VALUES],
   queue: ['engine', 'transport', ...VALUES],
   engine: ['transport', ...VALUES],
   transport: VALUES,
-  cookies: ['files', 'loading', 'arguments'],
-  streams: ['message', 'signals', 'time'],
-  progress: ['signals', 'time', 'collections'],
-  message: ['loading', 'arguments'],
-  files: [],
-  loading: [],
-  signals: [],
-  time: [],
-  collections: [],
-  arguments: [],
+  progress: ['utils'],
+  message: ['utils'],
+  utils: [],
   ui: [],
   server: [],
 };

@@ -2,13 +2,13 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 export type { QHttpCommandOptions } from './engine/call-options.js';
 export type { QHttpPendingRequest } from './queue/command.js';
-export { loadCookies, saveCookies } from './cookies/cookie-file.js';
+export { loadCookies, saveCookies } from './engine/cookies/cookie-file.js';
 export type { QHttpAuth, QHttpOptions } from './engine/options.js';
 export type { QHttpRetryOptions } from './engine/retry-options.js';
 export { QHttp } from './queue/qhttp.js';
 export * from './client/index.js';
 export type { QHttpSignals, QHttpState } from './queue/signals.js';
-export * from './download/index.js';
+export * from './transfers/download/index.js';
 export { QAuthenticator } from './message/authenticator.js';
 export type { QHttpData } from './message/body.js';
 export { QHttpError, type QHttpErrorCode, type QHttpErrorNumber } from './message/errors.js';
@@ -21,5 +21,5 @@ export type { QHttpResult } from './message/result.js';
 export type { QHttpQuery } from './message/target.js';
 export type { ItemState, Progress, Snapshot, SnapshotError, SnapshotItem, SnapshotRetry } from './progress/snapshot.js';
 export * from './share/index.js';
-export * from './upload/index.js';
+export * from './transfers/upload/index.js';
 export type { QHttpDispatcher, QHttpSocket, QHttpTlsOptions, QSslError } from './transport/options.js';

@@ -1,4 +1,4 @@
-import type { FlagTable } from './flag-table.js';
+import type { FlagTable } from './flags/flag-table.js';
 
 /** `qhttp` itself, or one of its subcommands. */
 export interface Command<Table extends FlagTable = FlagTable> {

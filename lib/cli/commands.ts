@@ -1,10 +1,10 @@
 import type { Command } from './command.js';
-import { downloadFlags } from './download-flags.js';
-import type { FlagTable } from './flag-table.js';
-import type { Flags } from './flags.js';
-import type { Io, Messages } from './io.js';
-import { requestFlags } from './request-flags.js';
-import { uploadFlags } from './upload-flags.js';
+import { downloadFlags } from './transfers/download-flags.js';
+import type { FlagTable } from './flags/flag-table.js';
+import type { Flags } from './flags/flags.js';
+import type { Io, Messages } from './terminal/io.js';
+import { requestFlags } from './requests/flags.js';
+import { uploadFlags } from './transfers/upload-flags.js';
 
 interface RunnableCommand<Table extends FlagTable = FlagTable> extends Command<Table> {
   /** Imports the code that does the work, so that `--help` need not wait for the client. */
@@ -16,7 +16,7 @@ const requestCommand: RunnableCommand<typeof requestFlags> = {
   usage: ['[FLAGS] URL...'],
   summary: 'Runs the requests in order and writes their bodies to stdout.',
   flags: requestFlags,
-  load: () => import('./requests.js'),
+  load: () => import('./requests/requests.js'),
 };
 
 const downloadCommand: RunnableCommand<typeof downloadFlags> = {
@@ -25,7 +25,7 @@ const downloadCommand: RunnableCommand<typeof downloadFlags> = {
   summary: `Saves files and prints their paths. A file is whole and right, or is not there.
 After a break, run the same command again to go on where it stopped.`,
   flags: downloadFlags,
-  load: () => import('./download.js'),
+  load: () => import('./transfers/download.js'),
 };
 
 const uploadCommand: RunnableCommand<typeof uploadFlags> = {
@@ -34,7 +34,7 @@ const uploadCommand: RunnableCommand<typeof uploadFlags> = {
   summary: `Sends files with PUT or tus, and prints where each went. For a PUT, a URL that
 ends in / gets each file's name. After a break, run the same command again.`,
   flags: uploadFlags,
-  load: () => import('./upload.js'),
+  load: () => import('./transfers/upload.js'),
 };
 
 /** The first is the one that needs no name. */

@@ -1,6 +1,6 @@
 import { QHttpError, type QHttpErrorCode } from '../message/errors.js';
 import { messageOf } from '../message/redact.js';
-import { TextFileError } from '../files/text-file.js';
+import { TextFileError } from '../utils/text-file.js';
 
 /** curl's numbers, but for the last: curl has no checksums, and has not counted that far. */
 export const Exit = {

@@ -1,9 +1,9 @@
 import { VERSION } from '../version.js';
 import { commands } from './commands.js';
 import { asFailure } from './failure.js';
-import { Flags } from './flags.js';
-import { helpText } from './help.js';
-import { type Io, Messages } from './io.js';
+import { Flags } from './flags/flags.js';
+import { helpText } from './terminal/help.js';
+import { type Io, Messages } from './terminal/io.js';
 
 /** Runs the `qhttp` command and gives its exit code. `onLoaded` is called just before the work starts. */
 export async function main(args: string[], io: Io, onLoaded?: () => void): Promise<number> {

@@ -11,8 +11,8 @@ import { QHttpError } from '../message/errors.js';
 import { safeUrl } from '../message/redact.js';
 import { ProgressReporter } from '../progress/reporter.js';
 import type { Progress } from '../progress/snapshot.js';
-import type { BodySource } from '../streams/body-source.js';
-import { soon } from '../time/defer.js';
+import type { BodyBuffer } from '../message/body-buffer.js';
+import { soon } from '../utils/defer.js';
 import type { Response } from '../transport/seam.js';
 import type { Schedulable } from './scheduler.js';
 
@@ -68,7 +68,7 @@ export abstract class ClientCall implements Observer, Schedulable {
   }
 
   /** A chunk of the body. Back-pressure is `body.pause()` and `body.resume()`. */
-  protected abstract onData(chunk: Buffer, body: BodySource): void;
+  protected abstract onData(chunk: Buffer, body: BodyBuffer): void;
   protected abstract onSuccess(response: Response): void;
   protected abstract onFailure(error: QHttpError): void;
 
@@ -122,7 +122,7 @@ export abstract class ClientCall implements Observer, Schedulable {
     this.owner.onRetrying?.(this, attempt, delayMs, error);
   }
 
-  data(chunk: Buffer, body: BodySource): void {
+  data(chunk: Buffer, body: BodyBuffer): void {
     this.onData(chunk, body);
     this.received(body.wireBytes, body.total);
   }

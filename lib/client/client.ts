@@ -1,9 +1,9 @@
-import { checkKeys, isPlainObject, refuse } from '../arguments/check.js';
+import { checkKeys, isPlainObject, refuse } from '../utils/check.js';
 import { gatherOptions } from '../engine/call-options.js';
 import type { QHttpData } from '../message/body.js';
 import type { QHttpResult } from '../message/result.js';
 import { type Address, isUrl, parseUrl } from '../message/target.js';
-import { Emitter } from '../signals/emitter.js';
+import { Emitter } from '../utils/emitter.js';
 import { ClientCore, type ClientSignals } from './core.js';
 import { fetchWith } from './fetch.js';
 import {

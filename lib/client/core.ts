@@ -1,4 +1,4 @@
-import { BusyMap } from '../collections/busy-map.js';
+import { BusyMap } from '../utils/busy-map.js';
 import { Engine } from '../engine/engine.js';
 import { Pacer } from '../engine/layers/pace.js';
 import { enclosingBearer } from '../engine/layers/token-refresh.js';
@@ -8,7 +8,7 @@ import { type QHttpError, withoutStacks } from '../message/errors.js';
 import { safeUrl } from '../message/redact.js';
 import { UNMEASURED } from '../message/result.js';
 import type { Address } from '../message/target.js';
-import type { Emitter } from '../signals/emitter.js';
+import type { Emitter } from '../utils/emitter.js';
 import type { ClientCall, ClientSpec, Owner } from './client-call.js';
 import { type ClientOptions, type ExtendOptions, extendSettings, readClientOptions } from './options.js';
 import { Scheduler } from './scheduler.js';

@@ -1,6 +1,6 @@
 import type { ReadableByteStreamController } from 'node:stream/web';
-import type { BodySource } from '../streams/body-source.js';
-import { ChunkPacker } from '../streams/chunk-packer.js';
+import type { BodyBuffer } from '../message/body-buffer.js';
+import { ChunkPacker } from '../message/chunk-packer.js';
 
 /** How much is taken ahead of the reader. A body that fits ends its call, and frees its connection, unread. */
 const AHEAD_BYTES = 64 * 1024;
@@ -18,7 +18,7 @@ export class FetchBody {
   #chunks: Buffer[] = [];
   #bytes = 0;
   #packer: ChunkPacker | null = null;
-  #source: BodySource | null = null;
+  #source: BodyBuffer | null = null;
   #outcome: 'open' | 'ended' | { error: unknown } = 'open';
   #waiting: ReadableByteStreamController | null = null;
 
@@ -40,7 +40,7 @@ export class FetchBody {
     return stream;
   }
 
-  push(chunk: Buffer, source: BodySource): void {
+  push(chunk: Buffer, source: BodyBuffer): void {
     if (chunk.length === 0) return;
     this.#source = source;
     this.#chunks.push(this.#bytes === 0 ? chunk : (this.#packer ??= new ChunkPacker()).pack(chunk));

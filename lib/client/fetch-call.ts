@@ -1,7 +1,7 @@
 import type { QHttpError } from '../message/errors.js';
 import { failure, urlOf } from '../message/request.js';
 import { isRedirect } from '../message/response-header.js';
-import type { BodySource } from '../streams/body-source.js';
+import type { BodyBuffer } from '../message/body-buffer.js';
 import type { Response as WireResponse } from '../transport/seam.js';
 import { ClientCall, type ClientSpec, type Owner } from './client-call.js';
 import { FetchBody } from './fetch-body.js';
@@ -38,7 +38,7 @@ export class FetchCall extends ClientCall {
     this.#settlers = null;
   }
 
-  protected onData(chunk: Buffer, body: BodySource): void {
+  protected onData(chunk: Buffer, body: BodyBuffer): void {
     this.#body?.push(chunk, body);
   }
 

@@ -1,4 +1,4 @@
-import { refuse } from '../arguments/check.js';
+import { refuse } from '../utils/check.js';
 import { asBuffer, isAsyncIterable, type QHttpData } from '../message/body.js';
 import { checkMethod } from '../message/fields.js';
 import { safeUrl } from '../message/redact.js';

@@ -1,4 +1,4 @@
-import { checkCount, checkFunction, checkKeys, reader, refuse } from '../arguments/check.js';
+import { checkCount, checkFunction, checkKeys, reader, refuse } from '../utils/check.js';
 import { COMMAND_KEYS, type QHttpCommandOptions, readExtras } from '../engine/call-options.js';
 import { CLIENT_KEYS, EVERYDAY_DEFAULTS, type QHttpOptions, readOptions, type Settings } from '../engine/options.js';
 import { applyEdits, checkMethod, readHeaders } from '../message/fields.js';

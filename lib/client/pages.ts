@@ -1,4 +1,4 @@
-import { checkCount, checkFunction, checkKeys, isPlainObject, reader, refuse } from '../arguments/check.js';
+import { checkCount, checkFunction, checkKeys, isPlainObject, reader, refuse } from '../utils/check.js';
 import type { CallSpec } from '../engine/call-options.js';
 import { describeTarget, type Plan } from '../engine/planner.js';
 import { QHttpError, type QHttpErrorCode } from '../message/errors.js';

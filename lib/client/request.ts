@@ -1,4 +1,4 @@
-import { checkFunction, checkKeys } from '../arguments/check.js';
+import { checkFunction, checkKeys } from '../utils/check.js';
 import { COMMAND_KEYS, type QHttpCommandOptions, readExtras } from '../engine/call-options.js';
 import { Engine } from '../engine/engine.js';
 import { CLIENT_KEYS, EVERYDAY_DEFAULTS, type QHttpOptions, readOptions } from '../engine/options.js';

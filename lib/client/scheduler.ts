@@ -1,5 +1,5 @@
-import { type Prioritized, PriorityQueue } from '../collections/priority-queue.js';
-import { soon } from '../time/defer.js';
+import { type Prioritized, PriorityQueue } from '../utils/priority-queue.js';
+import { soon } from '../utils/defer.js';
 
 /** A call, as the scheduler needs it. */
 export interface Schedulable extends Prioritized {

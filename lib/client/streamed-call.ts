@@ -4,8 +4,8 @@ import type { QHttpError } from '../message/errors.js';
 import { urlOf } from '../message/request.js';
 import type { QHttpResponseHeader } from '../message/response-header.js';
 import type { QHttpTimings } from '../message/result.js';
-import type { BodySource } from '../streams/body-source.js';
-import { BodyStream } from '../streams/body-stream.js';
+import type { BodyBuffer } from '../message/body-buffer.js';
+import { BodyStream } from '../message/body-stream.js';
 import type { Response } from '../transport/seam.js';
 import { ClientCall } from './client-call.js';
 
@@ -49,7 +49,7 @@ export class StreamedCall extends ClientCall {
     });
   }
 
-  protected onData(chunk: Buffer, body: BodySource): void {
+  protected onData(chunk: Buffer, body: BodyBuffer): void {
     this.#body?.feed(chunk, body);
   }
 

@@ -1,12 +1,12 @@
 import { Readable, type Writable } from 'node:stream';
 import { type Body, isAsyncIterable, jsonBody, type QHttpData, toBody } from '../message/body.js';
-import { checkKeys, isPlainObject, refuse } from '../arguments/check.js';
+import { checkKeys, isPlainObject, refuse } from '../utils/check.js';
 import { type FieldEdits, readHeaders, applyEdits } from '../message/fields.js';
 import type { QHttpRequestHeader } from '../message/request-header.js';
 import type { QHttpQuery, Target } from '../message/target.js';
-import { unwatchAbort, watchAbort } from '../signals/abort-watch.js';
+import { unwatchAbort, watchAbort } from '../utils/abort-watch.js';
 import type { CallSettings } from './call-settings.js';
-import { Device } from '../streams/device.js';
+import { Device } from './device.js';
 import { FileBody, isUnreadFile } from '../message/file-body.js';
 import { type QHttpSharedOptions, readCallSettings, SHARED_KEYS } from './options.js';
 import { SWITCHES } from './switches.js';

@@ -1,5 +1,5 @@
-import { ChunkPacker } from '../streams/chunk-packer.js';
-import { ReadBuffer } from '../streams/read-buffer.js';
+import { ChunkPacker } from '../message/chunk-packer.js';
+import { ReadBuffer } from '../message/read-buffer.js';
 import type { Call } from './call.js';
 
 export function failTooLarge(call: Call, maxBytes: number): void {

@@ -1,4 +1,4 @@
-import { nextTurn } from '../time/defer.js';
+import { nextTurn } from '../utils/defer.js';
 
 /** A call's `timeout`: a countdown that can be stopped and started again. */
 export class Deadline {

@@ -1,9 +1,9 @@
 import type { Writable } from 'node:stream';
 import type { QHttpErrorCode, QHttpErrorDetails } from '../message/errors.js';
 import { messageOf } from '../message/redact.js';
-import type { BodySource } from '../streams/body-source.js';
-import type { Device } from '../streams/device.js';
-import { problemOf, StreamSink } from '../streams/stream-sink.js';
+import type { BodyBuffer } from '../message/body-buffer.js';
+import type { Device } from './device.js';
+import { problemOf, StreamSink } from './stream-sink.js';
 
 interface Failable {
   failWith(code: QHttpErrorCode, what: string, details?: QHttpErrorDetails): void;
@@ -39,7 +39,7 @@ export class Devices {
   }
 
   /** Where `body` goes, if there is a `to`. */
-  sinkFor(body: BodySource): StreamSink | null {
+  sinkFor(body: BodyBuffer): StreamSink | null {
     return this.#to && new StreamSink(this.#to, body, (cause) => this.#failSink(cause));
   }
 

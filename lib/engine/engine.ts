@@ -1,10 +1,10 @@
 import type { AsyncResource } from 'node:async_hooks';
-import { dispatcherTransport } from '../transport/dispatcher-transport.js';
-import { Pool } from '../transport/pool.js';
-import { PooledTransport } from '../transport/pooled-transport.js';
-import type { Lookahead } from '../transport/prefetch.js';
+import { dispatcherTransport } from '../transport/dispatcher.js';
+import { Pool } from '../transport/sockets/pool.js';
+import { PooledTransport } from '../transport/sockets/sockets.js';
+import type { Lookahead } from '../transport/sockets/prefetch.js';
 import type { ConnectionState, Transport } from '../transport/seam.js';
-import { sharedTransport } from '../transport/shared-transport.js';
+import { sharedTransport } from '../transport/sockets/shared.js';
 import { Call } from './call.js';
 import type { Pacer } from './layers/pace.js';
 import { Stack } from './layers/stack.js';

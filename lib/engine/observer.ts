@@ -2,7 +2,7 @@ import type { QHttpError } from '../message/errors.js';
 import type { Credentials, Origin } from '../message/origin.js';
 import type { ProxyServer } from '../message/proxy-server.js';
 import type { QHttpResponseHeader } from '../message/response-header.js';
-import type { BodySource } from '../streams/body-source.js';
+import type { BodyBuffer } from '../message/body-buffer.js';
 import type { QSslError } from '../transport/options.js';
 import type { ConnectionState, Response, Step } from '../transport/seam.js';
 import type { StatusRules } from './refusal.js';
@@ -36,7 +36,7 @@ export interface Observer {
   /** Its status is no failure, and its body follows. */
   accepted?(response: Response): void;
   /** A chunk of the body, unless that goes to the call's `to`. Back-pressure is `body.pause()` and `body.resume()`. */
-  data(chunk: Buffer, body: BodySource): void;
+  data(chunk: Buffer, body: BodyBuffer): void;
   /** Wire bytes that gave `data` nothing: they went to `to`, or a decoder took them. `total` is 0 when unknown. */
   received?(done: number, total: number): void;
 

@@ -5,7 +5,7 @@ import type { BeforeSend } from './layers/before-send.js';
 import type { AuthScheme, HomeLogin } from './layers/logins.js';
 import { type ProxyFunction, readProxy } from './layers/proxy-choice.js';
 import type { LayerSettings } from './layers/stack.js';
-import { RETRY_STATUSES } from '../time/backoff.js';
+import { RETRY_STATUSES } from './backoff.js';
 import {
   checkBoolean,
   checkCount,
@@ -16,7 +16,7 @@ import {
   checkMs,
   checkString,
   refuse,
-} from '../arguments/check.js';
+} from '../utils/check.js';
 import { applyEdits, type Fields, isBearerToken, type QHttpHeaders, readHeaders } from '../message/fields.js';
 import type { QNetworkProxy } from '../message/network-proxy.js';
 import { IDEMPOTENT_METHODS } from '../message/request.js';

@@ -12,7 +12,7 @@ import {
 import { type Credentials, type Origin, sameCredentials } from '../message/origin.js';
 import type { Request } from '../message/request.js';
 import { type Address, appendPath, encodePath, type Target } from '../message/target.js';
-import type { Device } from '../streams/device.js';
+import type { Device } from './device.js';
 import type { CallSpec } from './call-options.js';
 import type { CallSettings } from './call-settings.js';
 import type { Scope } from './layers/layer.js';

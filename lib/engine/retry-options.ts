@@ -1,4 +1,4 @@
-import { checkCount, checkFunction, checkKeys, checkList, checkMs, reader } from '../arguments/check.js';
+import { checkCount, checkFunction, checkKeys, checkList, checkMs, reader } from '../utils/check.js';
 import type { QHttpError } from '../message/errors.js';
 import { checkMethod } from '../message/fields.js';
 

@@ -1,9 +1,9 @@
 import { X509Certificate } from 'node:crypto';
-import { checkBoolean, checkCount, checkFunction, checkKeys, checkString, reader, refuse } from '../arguments/check.js';
+import { checkBoolean, checkCount, checkFunction, checkKeys, checkString, reader, refuse } from '../utils/check.js';
 import { asBuffer } from '../message/body.js';
 import type { QHttpTlsOptions } from '../transport/options.js';
 
-export { hasSystemStore } from '../transport/connect/authorities.js';
+export { hasSystemStore } from '../transport/sockets/connect/authorities.js';
 
 const TLS_KEYS = [
   ...['ca', 'extraCa', 'systemCa', 'cert', 'key', 'pfx', 'passphrase', 'servername', 'rejectUnauthorized'],

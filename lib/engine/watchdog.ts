@@ -1,4 +1,4 @@
-import { nextTurn } from '../time/defer.js';
+import { nextTurn } from '../utils/defer.js';
 
 const LONGEST_TICK_MS = 1000;
 const TICKS_A_LIMIT = 16;

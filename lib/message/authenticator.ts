@@ -1,4 +1,4 @@
-import { checkString } from '../arguments/check.js';
+import { checkString } from '../utils/check.js';
 import { type Credentials, toCredentials } from './origin.js';
 
 /** Carries a login question to a listener, and the answer back. */

@@ -1,7 +1,7 @@
 import { isReadable, Readable } from 'node:stream';
 import { isAnyArrayBuffer } from 'node:util/types';
-import { refuse } from '../arguments/check.js';
-import { loadPackage } from '../loading/packages.js';
+import { refuse } from '../utils/check.js';
+import { loadPackage } from '../utils/packages.js';
 import { trueSizeOf } from './blob-size.js';
 
 /** What a request can carry. */

@@ -1,4 +1,4 @@
-import { isPlainObject, refuse } from '../arguments/check.js';
+import { isPlainObject, refuse } from '../utils/check.js';
 
 /** The fields of an outgoing request: names and values in turn, as undici takes them. */
 export type Fields = readonly string[];

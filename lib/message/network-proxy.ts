@@ -1,4 +1,4 @@
-import { checkString, refuse } from '../arguments/check.js';
+import { checkString, refuse } from '../utils/check.js';
 import { checkPort } from './origin.js';
 
 const ProxyTypes = Object.freeze({

@@ -1,4 +1,4 @@
-import { refuse } from '../arguments/check.js';
+import { refuse } from '../utils/check.js';
 import { parseExactUrl, zoneOf } from './exact-url.js';
 
 export type ConnectionMode = 'http' | 'https';

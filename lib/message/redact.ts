@@ -1,4 +1,4 @@
-import { describeValue } from '../arguments/check.js';
+import { describeValue } from '../utils/check.js';
 
 /** A URL or path without the parts that may hold a secret: login, query and fragment. */
 export function safeUrl(url: string): string {

@@ -1,4 +1,4 @@
-import { refuse } from '../arguments/check.js';
+import { refuse } from '../utils/check.js';
 import { parseVersion, QHttpHeader } from './header.js';
 
 /** A request line and its fields. */

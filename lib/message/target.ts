@@ -1,4 +1,4 @@
-import { isPlainObject, refuse } from '../arguments/check.js';
+import { isPlainObject, refuse } from '../utils/check.js';
 import { parseExactUrl } from './exact-url.js';
 import { safeUrl } from './redact.js';
 import { type Credentials, credentialsOf, type Origin, originOf } from './origin.js';

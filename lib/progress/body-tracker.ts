@@ -1,4 +1,4 @@
-import { type Clock, systemClock } from '../time/clock.js';
+import { type Clock, systemClock } from '../utils/clock.js';
 import { RateMeter, toProgress } from './rate-meter.js';
 import type { Progress } from './snapshot.js';
 

@@ -1,6 +1,6 @@
-import { type Clock, systemClock } from '../time/clock.js';
-import { Throttle } from '../time/throttle.js';
-import { BusyMap } from '../collections/busy-map.js';
+import { type Clock, systemClock } from '../utils/clock.js';
+import { Throttle } from '../utils/throttle.js';
+import { BusyMap } from '../utils/busy-map.js';
 import { RateMeter, secondsLeft } from './rate-meter.js';
 import type { ItemState, Progress, Snapshot, SnapshotError, SnapshotItem } from './snapshot.js';
 import { type Standing, Totals } from './totals.js';

@@ -1,5 +1,5 @@
-import { rethrowLater } from '../signals/rethrow.js';
-import { Throttle } from '../time/throttle.js';
+import { rethrowLater } from '../utils/rethrow.js';
+import { Throttle } from '../utils/throttle.js';
 import { BodyTracker } from './body-tracker.js';
 import type { Progress } from './snapshot.js';
 

@@ -1,5 +1,5 @@
-import { Emitter } from '../signals/emitter.js';
-import type { OwnSignals } from '../signals/own-signals.js';
+import { Emitter } from '../utils/emitter.js';
+import type { OwnSignals } from '../utils/own-signals.js';
 import { ErrorNumbers } from '../message/errors.js';
 import { type QHttpSignals, States } from './signals.js';
 

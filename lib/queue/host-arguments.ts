@@ -1,5 +1,5 @@
 import { readProxy, type ProxyChoice } from '../engine/layers/proxy-choice.js';
-import { checkString, refuse } from '../arguments/check.js';
+import { checkString, refuse } from '../utils/check.js';
 import { checkPort, originFromHost, toCredentials } from '../message/origin.js';
 import { proxyServer } from '../message/proxy-server.js';
 import { type Address, isUrl, parseUrl } from '../message/target.js';

@@ -1,9 +1,9 @@
 import type { Engine } from '../engine/engine.js';
 import type { Planner } from '../engine/planner.js';
 import { QHttpError } from '../message/errors.js';
-import { BusyMap } from '../collections/busy-map.js';
-import { nextTurn, soon } from '../time/defer.js';
-import { PooledTransport } from '../transport/pooled-transport.js';
+import { BusyMap } from '../utils/busy-map.js';
+import { nextTurn, soon } from '../utils/defer.js';
+import { PooledTransport } from '../transport/sockets/sockets.js';
 import { type Command, isRequest, type RequestCommand } from './command.js';
 import { type Allowance, EarlyCall } from './early-call.js';
 import type { Queue } from './queue.js';

@@ -9,9 +9,9 @@ import { type ProxyServer, toNetworkProxy } from '../message/proxy-server.js';
 import { urlOf } from '../message/request.js';
 import type { QHttpResponseHeader } from '../message/response-header.js';
 import { toResult } from '../message/result.js';
-import type { BodySource } from '../streams/body-source.js';
-import { ChunkPacker } from '../streams/chunk-packer.js';
-import { ReadBuffer } from '../streams/read-buffer.js';
+import type { BodyBuffer } from '../message/body-buffer.js';
+import { ChunkPacker } from '../message/chunk-packer.js';
+import { ReadBuffer } from '../message/read-buffer.js';
 import type { QSslError } from '../transport/options.js';
 import type { ConnectionState, Response, Step } from '../transport/seam.js';
 import type { RequestCommand } from './command.js';
@@ -132,7 +132,7 @@ export class Presenter implements Observer {
     if (!isWithheld) this.#status.signals.emit('responseHeaderReceived', header);
   }
 
-  data(chunk: Buffer, body: BodySource): void {
+  data(chunk: Buffer, body: BodyBuffer): void {
     const stream = this.#command.waiters?.stream;
     if (stream) {
       stream.feed(chunk, body);

@@ -1,6 +1,6 @@
-import type { Emitter } from '../signals/emitter.js';
+import type { Emitter } from '../utils/emitter.js';
 import type { QHttpError } from '../message/errors.js';
-import { ReadBuffer } from '../streams/read-buffer.js';
+import { ReadBuffer } from '../message/read-buffer.js';
 import { QHttpResponseHeader } from '../message/response-header.js';
 import type { ConnectionState } from '../transport/seam.js';
 import { type QHttpSignals, type QHttpState, States } from './signals.js';

@@ -1,6 +1,6 @@
 import type { QHttpError } from '../message/errors.js';
 import type { QHttpResult } from '../message/result.js';
-import type { BodyStream } from '../streams/body-stream.js';
+import type { BodyStream } from '../message/body-stream.js';
 
 /** Makes a command's result, which most callers never ask for. */
 export type Outcome = () => QHttpResult;

@@ -4,7 +4,7 @@ import { describeBreach, type Limits } from './limits.js';
 import { answeredWith } from './refusal.js';
 
 /** Where a request's body comes from. */
-export interface BodySource {
+export interface BodyBuffer {
   readonly incoming: IncomingMessage;
   readonly limits: Limits;
   /** Sends 100 Continue if the client is waiting for it. */
@@ -29,7 +29,7 @@ function onCutShort(incoming: IncomingMessage, listener: (error: Error) => void)
 }
 
 /** Reads a whole body, or rejects as soon as it is known to be past `maxBodySize`. */
-export function collectBody(source: BodySource): Promise<Buffer> {
+export function collectBody(source: BodyBuffer): Promise<Buffer> {
   const { incoming, limits } = source;
   return new Promise((resolve, reject) => {
     const refuse = (): void => {
@@ -58,7 +58,7 @@ export function collectBody(source: BodySource): Promise<Buffer> {
 }
 
 /** A body as a stream of its own, so that a handler which abandons or destroys it can still send a reply. */
-export function streamBody(source: BodySource): Readable {
+export function streamBody(source: BodyBuffer): Readable {
   const { incoming } = source;
   const forward = (chunk: Buffer): void => {
     if (!stream.push(chunk)) incoming.pause();

@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { BodySource } from './body.js';
+import type { BodyBuffer } from './body.js';
 import { isThenable, toError } from './check.js';
 import type { Connection } from './connections.js';
 import { mergeFields, type Fields } from './fields.js';
@@ -33,7 +33,7 @@ async function prepare(response: QHttpServerResponse): Promise<QHttpServerRespon
  * One request and its reply, from the head's arrival to the last byte.
  * A handler that returns at once is served with no promise, timer, listener or `Headers` object.
  */
-export class Exchange implements BodySource, ReplyChannel {
+export class Exchange implements BodyBuffer, ReplyChannel {
   readonly incoming: IncomingMessage;
   readonly outgoing: ServerResponse;
   readonly limits: Limits;

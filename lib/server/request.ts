@@ -2,7 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import { Readable } from 'node:stream';
 import { EventEmitter } from 'eventemitter3';
-import { collectBody, hasBody, streamBody, type BodySource } from './body.js';
+import { collectBody, hasBody, streamBody, type BodyBuffer } from './body.js';
 import { checkText } from './check.js';
 import { answeredWith } from './refusal.js';
 import { escapeUnprintable, isPlainPath, pathOf, queryOf } from './target.js';
@@ -24,7 +24,7 @@ export class QHttpServerRequest extends EventEmitter<{
   /** @internal */
   isCollectingBody = false;
 
-  readonly #source: BodySource | undefined;
+  readonly #source: BodyBuffer | undefined;
   #url: string;
   #path: string | undefined;
   #query: URLSearchParams | undefined;
@@ -33,7 +33,7 @@ export class QHttpServerRequest extends EventEmitter<{
   #isAnswered = false;
 
   /** @internal An upgrade has no `source`: what follows its head belongs to the new protocol. */
-  constructor(incoming: IncomingMessage, source?: BodySource) {
+  constructor(incoming: IncomingMessage, source?: BodyBuffer) {
     super();
     this.incoming = incoming;
     this.#source = source;
@@ -154,7 +154,7 @@ export class QHttpServerRequest extends EventEmitter<{
     if (this.settleBody()) return action();
     if (this.#stream) throw new TypeError('A rule called stream() and then declined, so the next cannot have the body');
     this.isCollectingBody = true;
-    return collectBody(this.#source as BodySource).then((body) => {
+    return collectBody(this.#source as BodyBuffer).then((body) => {
       this.isCollectingBody = false;
       this.#body = body;
       return action();

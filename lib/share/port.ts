@@ -1,4 +1,4 @@
-import { refuse } from '../arguments/check.js';
+import { refuse } from '../utils/check.js';
 import type { Snapshot } from '../progress/snapshot.js';
 
 /** The sharing end of a channel: a DOM, Node or Electron message port, or anything of the same shape. */

@@ -1,4 +1,4 @@
-import { refuse } from '../arguments/check.js';
+import { refuse } from '../utils/check.js';
 import type { Snapshot, SnapshotItem } from '../progress/snapshot.js';
 import { Tally } from '../ui/tally.js';
 import { hasEnded, type Source } from './source.js';

@@ -1,7 +1,7 @@
 import { captureContext } from '../engine/context.js';
 import { type QHttpError, withoutStacks } from '../message/errors.js';
 import type { Snapshot } from '../progress/snapshot.js';
-import type { Emitter } from '../signals/emitter.js';
+import type { Emitter } from '../utils/emitter.js';
 import { NOUNS, transferError } from './errors.js';
 import type { Direction, TransferItem } from './item.js';
 import type { TransferSignals } from './types.js';

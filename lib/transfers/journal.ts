@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
 import path from 'node:path';
-import { whileBusy } from '../files/busy.js';
+import { whileBusy } from '../utils/busy-files.js';
 import { partPath, remove } from './disk/files.js';
 import { syncFolder } from './sync-folder.js';
 

@@ -1,5 +1,5 @@
 import { crc32 } from 'node:zlib';
-import { TextFileError, textLines } from '../files/text-file.js';
+import { TextFileError, textLines } from '../utils/text-file.js';
 import { inSlices } from './pace.js';
 import type { ItemRecord } from './records.js';
 

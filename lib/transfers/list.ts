@@ -1,4 +1,4 @@
-import type { Emitter } from '../signals/emitter.js';
+import type { Emitter } from '../utils/emitter.js';
 import { Batch } from './batch.js';
 import { Board } from './board.js';
 import { NOUNS } from './errors.js';

@@ -1,7 +1,7 @@
 import { QAuthenticator } from '../message/authenticator.js';
 import { type Credentials, type Origin, sameCredentials } from '../message/origin.js';
 import { type ProxyServer, toNetworkProxy } from '../message/proxy-server.js';
-import type { Emitter } from '../signals/emitter.js';
+import type { Emitter } from '../utils/emitter.js';
 import type { TransferSignals } from './types.js';
 
 interface Question {

@@ -1,6 +1,6 @@
-import { describeValue } from '../arguments/check.js';
+import { describeValue } from '../utils/check.js';
 import type { Snapshot } from '../progress/snapshot.js';
-import { Emitter } from '../signals/emitter.js';
+import { Emitter } from '../utils/emitter.js';
 import type { TransferItem } from './item.js';
 import { type ListSetup, TransferList } from './list.js';
 import { checkPriority, checkRateLimit } from './options.js';

@@ -1,4 +1,4 @@
-import { checkFunction, refuse } from '../arguments/check.js';
+import { checkFunction, refuse } from '../utils/check.js';
 import { QHttpError } from '../message/errors.js';
 import { parseExactUrl } from '../message/exact-url.js';
 import { transferError } from './errors.js';

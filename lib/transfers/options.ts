@@ -7,13 +7,13 @@ import {
   checkString,
   isPlainObject,
   refuse,
-} from '../arguments/check.js';
+} from '../utils/check.js';
 import { EVERYDAY_DEFAULTS, type QHttpOptions, readOptions, type Settings } from '../engine/options.js';
 import { SWITCHES } from '../engine/switches.js';
 import { parseExactUrl } from '../message/exact-url.js';
 import { readHeaders, toPairs } from '../message/fields.js';
-import { RETRY_STATUSES } from '../time/backoff.js';
-import { type Clock, systemClock } from '../time/clock.js';
+import { RETRY_STATUSES } from '../engine/backoff.js';
+import { type Clock, systemClock } from '../utils/clock.js';
 import type { SavedListOptions, TransferItemOptions, TransferManagerOptions } from './types.js';
 
 const MAX_SEGMENTS = 64;

@@ -1,4 +1,4 @@
-import type { Clock } from '../time/clock.js';
+import type { Clock } from '../utils/clock.js';
 
 /** One grant is worth this much time, so that slow limits move smoothly and takers get turns. */
 const GRANT_MS = 20;

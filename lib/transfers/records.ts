@@ -1,4 +1,4 @@
-import { checkCount, checkString } from '../arguments/check.js';
+import { checkCount, checkString } from '../utils/check.js';
 import { ErrorNumbers, QHttpError, type QHttpErrorCode, withoutStacks } from '../message/errors.js';
 import { isActive, type TransferItem } from './item.js';
 import type { Kind } from './kind.js';

@@ -2,7 +2,7 @@ import { mkdir, readFile, realpath, rename, stat } from 'node:fs/promises';
 import path from 'node:path';
 import { hasCode, nullIfMissing, toDeviceError } from './disk/files.js';
 import { Lock } from './disk/lock.js';
-import { TextFileError } from '../files/text-file.js';
+import { TextFileError } from '../utils/text-file.js';
 import { QHttpError } from '../message/errors.js';
 import { messageOf } from '../message/redact.js';
 import type { Direction, TransferItem } from './item.js';

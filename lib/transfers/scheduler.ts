@@ -1,7 +1,7 @@
 import { QHttpError } from '../message/errors.js';
 import { messageOf } from '../message/redact.js';
-import { BusyMap } from '../collections/busy-map.js';
-import { nextTurn } from '../time/defer.js';
+import { BusyMap } from '../utils/busy-map.js';
+import { nextTurn } from '../utils/defer.js';
 import type { Batch } from './batch.js';
 import type { Board } from './board.js';
 import { Cleaner } from './cleaner.js';
@@ -9,7 +9,7 @@ import { transferError } from './errors.js';
 import type { Direction, TransferItem } from './item.js';
 import type { Kind } from './kind.js';
 import type { ListSettings } from './options.js';
-import { PriorityQueue } from '../collections/priority-queue.js';
+import { PriorityQueue } from '../utils/priority-queue.js';
 import { Controls } from './run.js';
 import type { SavedList } from './saved-list.js';
 

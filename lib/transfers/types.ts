@@ -3,7 +3,7 @@ import type { QAuthenticator } from '../message/authenticator.js';
 import type { QHttpError } from '../message/errors.js';
 import type { QNetworkProxy } from '../message/network-proxy.js';
 import type { Progress, Snapshot } from '../progress/snapshot.js';
-import type { Clock } from '../time/clock.js';
+import type { Clock } from '../utils/clock.js';
 
 /** How an item stands in its list. */
 export interface TransferItemOptions {

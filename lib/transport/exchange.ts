@@ -3,8 +3,8 @@ import { type Fields, withDefaultField } from '../message/fields.js';
 import { messageOf } from '../message/redact.js';
 import { failure, isForwarded, type Request } from '../message/request.js';
 import { QHttpResponseHeader } from '../message/response-header.js';
-import { type BodyProducer, BodySource } from '../streams/body-source.js';
-import { soon } from '../time/defer.js';
+import { type BodyProducer, BodyBuffer } from '../message/body-buffer.js';
+import { soon } from '../utils/defer.js';
 import { withoutZone } from '../message/origin.js';
 import { Expectation } from './expectation.js';
 import { bodyFault, headerFault } from './faults.js';
@@ -173,7 +173,7 @@ export class Exchange implements BodyProducer, Interruptible, UploadListener {
     if (!this.#advance(States.receiving)) return;
     const header = QHttpResponseHeader.fromWire(status, reason, major, minor, fields);
     this.length = bodyLengthOf(request.method, status, fields);
-    this.#response = { request, status, header, body: new BodySource(this, this.length ?? 0) };
+    this.#response = { request, status, header, body: new BodyBuffer(this, this.length ?? 0) };
     this.#expectBytes();
     this.#resolve?.(this.#response);
   }

@@ -1,8 +1,8 @@
 import type { QHttpError } from '../message/errors.js';
 import { messageOf } from '../message/redact.js';
 import { failure, isForwarded, type Request } from '../message/request.js';
-import { codeOf, connectFault, isTlsFault, peerOf, proxyPeerOf } from './connect/faults.js';
-import { oversize, Refusal } from './h1/refusal.js';
+import { codeOf, connectFault, isTlsFault, peerOf, proxyPeerOf } from './sockets/connect/faults.js';
+import { oversize, Refusal } from './sockets/h1/refusal.js';
 
 /** Each flaw has a fault of its own, since curl's exit codes tell them apart. */
 function refusedHeader(request: Request, peer: string, cause: Refusal): QHttpError {

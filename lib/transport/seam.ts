@@ -2,7 +2,7 @@ import type { QHttpError } from '../message/errors.js';
 import type { Origin } from '../message/origin.js';
 import type { Request } from '../message/request.js';
 import type { QHttpResponseHeader } from '../message/response-header.js';
-import type { BodySource } from '../streams/body-source.js';
+import type { BodyBuffer } from '../message/body-buffer.js';
 import type { QSslError } from './options.js';
 
 export interface Response {
@@ -11,7 +11,7 @@ export interface Response {
   readonly status: number;
   readonly header: QHttpResponseHeader;
   /** Whoever does not pass the response on must read or cancel this. */
-  readonly body: BodySource;
+  readonly body: BodyBuffer;
   /** Whether a proxy gave it in place of a tunnel. */
   readonly refusesTunnel?: boolean;
 }

@@ -1,5 +1,5 @@
 import { asBuffer, type Body, isAsyncIterable } from '../message/body.js';
-import { refuse } from '../arguments/check.js';
+import { refuse } from '../utils/check.js';
 
 /** A body up to this size is written with its header, in one piece. */
 export const WHOLE_BODY_BYTES = 64 * 1024;

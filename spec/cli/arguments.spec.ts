@@ -2,12 +2,12 @@ import { truncateSync, writeFileSync } from 'node:fs';
 import { assert } from 'chai';
 import fc from 'fast-check';
 import { commands } from '../../lib/cli/commands.js';
-import { readConnection } from '../../lib/cli/connection.js';
+import { readConnection } from '../../lib/cli/connection/connection.js';
 import { Failure } from '../../lib/cli/failure.js';
-import { Flags } from '../../lib/cli/flags.js';
-import { readForm } from '../../lib/cli/form.js';
-import { Inputs } from '../../lib/cli/inputs.js';
-import { planRequests } from '../../lib/cli/request-plan.js';
+import { Flags } from '../../lib/cli/flags/flags.js';
+import { readForm } from '../../lib/cli/requests/form.js';
+import { Inputs } from '../../lib/cli/files/inputs.js';
+import { planRequests } from '../../lib/cli/requests/plan.js';
 import { setProxyEnvironment } from '../support/proxies.js';
 import { inEmptyFolder } from './support.js';
 

@@ -1,7 +1,7 @@
 import { assert } from 'chai';
 import fc from 'fast-check';
-import { Sums } from '../../lib/cli/sums.js';
-import { parseUrlList } from '../../lib/cli/url-list.js';
+import { Sums } from '../../lib/cli/files/sums.js';
+import { parseUrlList } from '../../lib/cli/files/url-list.js';
 import { savedForms } from './support.js';
 
 const A = 'a'.repeat(64);

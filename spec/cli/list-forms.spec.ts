@@ -1,9 +1,9 @@
 import { assert } from 'chai';
 import fc from 'fast-check';
-import { plainName } from '../../lib/cli/download-plan.js';
-import { Sums } from '../../lib/cli/sums.js';
-import { parseUrlList } from '../../lib/cli/url-list.js';
-import { chooseFileName } from '../../lib/download/file-name.js';
+import { plainName } from '../../lib/cli/transfers/download-plan.js';
+import { Sums } from '../../lib/cli/files/sums.js';
+import { parseUrlList } from '../../lib/cli/files/url-list.js';
+import { chooseFileName } from '../../lib/transfers/download/file-name.js';
 import { savedForms } from './support.js';
 
 const A = 'a'.repeat(64);

@@ -1,6 +1,6 @@
 import { assert } from 'chai';
-import { formatBars } from '../../lib/cli/bars.js';
-import { Output } from '../../lib/cli/output.js';
+import { formatBars } from '../../lib/cli/terminal/bars.js';
+import { Output } from '../../lib/cli/requests/output.js';
 import { inEmptyFolder, qhttp, reply, screen, useServer } from './support.js';
 
 const terminal = (columns = 80, rows = 24) => screen({ isTTY: true, columns, rows });

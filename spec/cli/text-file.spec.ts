@@ -1,5 +1,5 @@
 import { assert } from 'chai';
-import { textLines } from '../../lib/files/text-file.js';
+import { textLines } from '../../lib/utils/text-file.js';
 
 const linesOf = (bytes) => [...textLines('f', Buffer.from(bytes))].map(({ number, text }) => `${number} ${text}`);
 

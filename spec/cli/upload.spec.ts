@@ -2,7 +2,7 @@ import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { assert } from 'chai';
-import { stateFolder } from '../../lib/cli/upload-state.js';
+import { stateFolder } from '../../lib/cli/transfers/upload-state.js';
 import { listen } from '../support/servers.js';
 import { MIB, noise, refuseAt, stallAt, tusServer } from '../upload/fixture.js';
 import { createCuttingRelay } from '../upload/servers.mjs';

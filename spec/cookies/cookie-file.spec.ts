@@ -13,8 +13,8 @@ import { pathToFileURL } from 'node:url';
 import { assert } from 'chai';
 import fc from 'fast-check';
 import { Cookie, CookieJar } from 'tough-cookie';
-import { loadCookies, saveCookies } from '../../lib/cookies/cookie-file.js';
-import { formatCookies, parseCookies } from '../../lib/cookies/cookie-format.js';
+import { loadCookies, saveCookies } from '../../lib/engine/cookies/cookie-file.js';
+import { formatCookies, parseCookies } from '../../lib/engine/cookies/cookie-format.js';
 import { inEmptyFolder, savedForms } from '../cli/support.js';
 
 const FAR = 32503680000;

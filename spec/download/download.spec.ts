@@ -3,7 +3,7 @@ import { readdirSync } from 'node:fs';
 import { inspect } from 'node:util';
 import { gzipSync } from 'node:zlib';
 import { assert } from 'chai';
-import { download } from '../../lib/download/index.js';
+import { download } from '../../lib/transfers/download/index.js';
 import { ca } from '../support/certificates.js';
 import { failureOf } from '../support/client.js';
 import { serve } from '../support/servers.js';

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { assert } from 'chai';
-import { download } from '../../lib/download/index.js';
+import { download } from '../../lib/transfers/download/index.js';
 import { failureOf } from '../support/client.js';
 import { systemError, useFixture } from './support/fixture.js';
 import { bytes, file, named, reply, sha256 } from './support/server.js';

@@ -1,6 +1,6 @@
 import { assert } from 'chai';
 import fc from 'fast-check';
-import { chooseFileName, numberedName } from '../../lib/download/file-name.js';
+import { chooseFileName, numberedName } from '../../lib/transfers/download/file-name.js';
 import { answer } from '../support/servers.js';
 import { useFixture } from './support/fixture.js';
 import { file, raw, reply } from './support/server.js';

@@ -1,9 +1,9 @@
 import { assert } from 'chai';
 import fc from 'fast-check';
-import { parseContentRange } from '../../lib/download/representation.js';
-import { parseChecksum } from '../../lib/download/checksum.js';
-import { formatSidecar, parseSidecar } from '../../lib/download/disk/sidecar.js';
-import { byteCount, missingPieces, withRange } from '../../lib/download/ranges.js';
+import { parseContentRange } from '../../lib/transfers/download/representation.js';
+import { parseChecksum } from '../../lib/transfers/download/checksum.js';
+import { formatSidecar, parseSidecar } from '../../lib/transfers/download/disk/sidecar.js';
+import { byteCount, missingPieces, withRange } from '../../lib/transfers/download/ranges.js';
 
 const check = (...args) => fc.assert(fc.property(...args), { seed: 8, numRuns: 500 });
 const soup = (...words) =>

@@ -1,6 +1,6 @@
 import { assert } from 'chai';
 import { CookieJar } from 'tough-cookie';
-import { loadCookies, saveCookies } from '../../lib/cookies/cookie-file.js';
+import { loadCookies, saveCookies } from '../../lib/engine/cookies/cookie-file.js';
 import { filesIn, inEmptyFolder, reply, useServer } from '../cli/support.js';
 import { curl, needProgram } from './cli-curl.js';
 

@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { assert } from 'chai';
-import { DownloadManager } from '../../lib/download/index.js';
+import { DownloadManager } from '../../lib/transfers/download/index.js';
 import { bytes, file, MiB, sha256, startServer } from '../download/support/server.js';
 import { afterTest } from '../support/cleanup.js';
 import { failureOf } from '../support/client.js';

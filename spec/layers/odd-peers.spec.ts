@@ -4,7 +4,7 @@ import { gzipSync } from 'node:zlib';
 import { assert } from 'chai';
 import { CookieJar } from 'tough-cookie';
 import { createClient, loadCookies, request } from '../../lib/index.js';
-import { retryAfterMs } from '../../lib/time/backoff.js';
+import { retryAfterMs } from '../../lib/engine/backoff.js';
 import { ca } from '../support/certificates.js';
 import { afterTest } from '../support/cleanup.js';
 import { client, failureOf } from '../support/client.js';

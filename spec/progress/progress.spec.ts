@@ -1,6 +1,6 @@
 import { assert } from 'chai';
 import { RateMeter, toProgress } from '../../lib/progress/rate-meter.js';
-import { Throttle } from '../../lib/time/throttle.js';
+import { Throttle } from '../../lib/utils/throttle.js';
 import { TestClock } from './test-clock.js';
 
 describe('RateMeter', () => {

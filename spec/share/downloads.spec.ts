@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { MessageChannel, Worker } from 'node:worker_threads';
 import { assert } from 'chai';
 import fc from 'fast-check';
-import { DownloadManager } from '../../lib/download/index.js';
+import { DownloadManager } from '../../lib/transfers/download/index.js';
 import { shareProgress } from '../../lib/share/index.js';
 import { ProgressFeed } from '../../lib/ui/index.js';
 import { afterTest } from '../support/cleanup.js';

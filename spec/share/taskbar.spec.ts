@@ -1,6 +1,6 @@
 import { MessageChannel } from 'node:worker_threads';
 import { assert } from 'chai';
-import { DownloadManager } from '../../lib/download/index.js';
+import { DownloadManager } from '../../lib/transfers/download/index.js';
 import { shareProgress } from '../../lib/share/index.js';
 import { afterTest } from '../support/cleanup.js';
 import { FakeWindow, makeDirectory, startOrigin } from './helpers.js';

@@ -5,7 +5,7 @@ import { MessageChannel } from 'node:worker_threads';
 import { assert } from 'chai';
 import { shareProgress } from '../../lib/share/index.js';
 import { ProgressFeed } from '../../lib/ui/index.js';
-import { UploadManager } from '../../lib/upload/index.js';
+import { UploadManager } from '../../lib/transfers/upload/index.js';
 import { afterTest } from '../support/cleanup.js';
 import { bytesOf, FakeWindow, makeDirectory, startOrigin, untilStates } from './helpers.js';
 

@@ -32,14 +32,14 @@ function restoreClassNames(code) {
   return code.replace(/\b_(\w+)\b/g, (word, name) => (names.has(name) ? name : word));
 }
 
-await bundle('lib/index.ts', 'dist', './loading/requires.cjs');
+await bundle('lib/index.ts', 'dist', './utils/requires.cjs');
 
 // For Jest, which cannot `require` an ES module. Node itself takes the ES modules either way, by `module-sync` in
 // package.json, so that a process has one copy of each class. Jest has no `import()` either.
 const commonJs = { format: 'cjs', outExtension: { '.js': '.cjs' }, supported: { 'dynamic-import': false } };
-await bundle('lib/index.ts', 'dist', './loading/requires.cjs', commonJs);
+await bundle('lib/index.ts', 'dist', './utils/requires.cjs', commonJs);
 for (const entry of ['server', 'ui']) await bundle(`lib/${entry}/index.ts`, `dist/${entry}`, '', commonJs);
 
 // In parts, so that --help does not load the client. Their names change with their content.
 for (const file of readdirSync('dist/cli')) if (file.startsWith('part-')) rmSync(`dist/cli/${file}`);
-await bundle('lib/cli/bin.ts', 'dist/cli', '../loading/requires.cjs', { splitting: true, chunkNames: 'part-[hash]' });
+await bundle('lib/cli/bin.ts', 'dist/cli', '../utils/requires.cjs', { splitting: true, chunkNames: 'part-[hash]' });

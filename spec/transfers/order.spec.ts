@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { assert } from 'chai';
 import fc from 'fast-check';
-import { PriorityQueue } from '../../lib/collections/priority-queue.js';
+import { PriorityQueue } from '../../lib/utils/priority-queue.js';
 import { itemOf, untilDone } from '../download/support/fixture.js';
 import { bytes, file, reply, sha256 } from '../download/support/server.js';
 import { failureOf } from '../support/client.js';

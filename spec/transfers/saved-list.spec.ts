@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import path from 'node:path';
 import { assert } from 'chai';
-import { DownloadManager } from '../../lib/download/index.js';
+import { DownloadManager } from '../../lib/transfers/download/index.js';
 import { itemOf, systemError, untilDone } from '../download/support/fixture.js';
 import { bytes, file, reply, sha256 } from '../download/support/server.js';
 import { failureOf } from '../support/client.js';

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
-import { DownloadManager } from '../../lib/download/index.js';
+import { DownloadManager } from '../../lib/transfers/download/index.js';
 import { useFixture } from '../download/support/fixture.js';
 import { file } from '../download/support/server.js';
 import { afterTest } from '../support/cleanup.js';

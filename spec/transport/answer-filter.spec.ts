@@ -1,6 +1,6 @@
 import { assert } from 'chai';
 import fc from 'fast-check';
-import { AnswerFilter } from '../../lib/transport/h1/answer-filter.js';
+import { AnswerFilter } from '../../lib/transport/sockets/h1/answer-filter.js';
 import { KiB, MiB } from '../queue/helpers.js';
 import { BENT_ANSWERS, SOUND_ANSWERS } from '../support/bent-answers.js';
 import { client } from '../support/client.js';

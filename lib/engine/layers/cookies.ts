@@ -1,6 +1,6 @@
 import type { CookieJar } from 'tough-cookie';
-import { bounded, storeCookies } from '../../cookies/store-cookies.js';
-import { loadPackage } from '../../loading/packages.js';
+import { bounded, storeCookies } from '../cookies/store-cookies.js';
+import { loadPackage } from '../../utils/packages.js';
 import { messageOf } from '../../message/redact.js';
 import { keepFields, toPairs, withField } from '../../message/fields.js';
 import { publicOriginOf } from '../../message/origin.js';

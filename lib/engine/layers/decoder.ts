@@ -2,7 +2,7 @@ import type { Transform } from 'node:stream';
 import zlib from 'node:zlib';
 import type { QHttpError } from '../../message/errors.js';
 import { failure, type Request } from '../../message/request.js';
-import { type BodyProducer, type BodyReader, BodySource } from '../../streams/body-source.js';
+import { type BodyProducer, type BodyReader, BodyBuffer } from '../../message/body-buffer.js';
 import { GzipTail } from './gzip-tail.js';
 import { ZstdFrames } from './zstd-frames.js';
 
@@ -35,8 +35,8 @@ function joinWrites(stream: Transform): void {
 
 /** Undoes one content coding: reads one body and produces another, with back-pressure between them. */
 export class Decoder implements BodyReader, BodyProducer {
-  readonly output: BodySource;
-  readonly #input: BodySource;
+  readonly output: BodyBuffer;
+  readonly #input: BodyBuffer;
   readonly #coding: string;
   readonly #request: Request;
   readonly #frames: ZstdFrames | null;
@@ -49,14 +49,14 @@ export class Decoder implements BodyReader, BodyProducer {
   /** The input and the decoded data must both end, in either order. */
   #endsToCome = 2;
 
-  constructor(input: BodySource, coding: string, request: Request, isStacked: boolean) {
+  constructor(input: BodyBuffer, coding: string, request: Request, isStacked: boolean) {
     this.#frames = coding === 'zstd' ? new ZstdFrames() : null;
     this.#tail = coding === 'gzip' ? new GzipTail() : null;
     this.#allowance = isStacked ? SLACK_BYTES : Infinity;
     this.#input = input;
     this.#coding = coding;
     this.#request = request;
-    this.output = new BodySource(this, input.total, input);
+    this.output = new BodyBuffer(this, input.total, input);
     input.read(this);
   }
 

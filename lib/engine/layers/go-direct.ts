@@ -1,5 +1,5 @@
 import type { Origin } from '../../message/origin.js';
-import { nextTurn } from '../../time/defer.js';
+import { nextTurn } from '../../utils/defer.js';
 import type { Layer } from './layer.js';
 import { proxyFromEnvironment } from './proxy-choice.js';
 import { withProxyFieldMoved } from './proxy.js';

@@ -1,4 +1,4 @@
-import { refuse } from '../../arguments/check.js';
+import { refuse } from '../../utils/check.js';
 import { messageOf } from '../../message/redact.js';
 import { QNetworkProxy } from '../../message/network-proxy.js';
 import { isExempt, noProxyList } from '../../message/no-proxy.js';

@@ -3,7 +3,7 @@ import type { QHttpError } from '../../message/errors.js';
 import { fieldsForOtherOrigin, fieldValue, keepFields } from '../../message/fields.js';
 import type { ProxyServer } from '../../message/proxy-server.js';
 import { failure, isForwarded, type Request, urlOf } from '../../message/request.js';
-import { tunnelRefusal } from '../../transport/connect/tunnel.js';
+import { tunnelRefusal } from '../../transport/sockets/connect/tunnel.js';
 import type { Response } from '../../transport/seam.js';
 import type { Layer, LayerCall, Send } from './layer.js';
 import { answerChallenges } from './dialogue.js';

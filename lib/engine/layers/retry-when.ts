@@ -1,7 +1,7 @@
 import { QHttpError } from '../../message/errors.js';
 import { messageOf } from '../../message/redact.js';
 import { failure, type Request } from '../../message/request.js';
-import { BodySource } from '../../streams/body-source.js';
+import { BodyBuffer } from '../../message/body-buffer.js';
 import type { Response } from '../../transport/seam.js';
 import { refusal } from '../refusal.js';
 import type { RetryWhen } from '../retry-options.js';
@@ -49,9 +49,9 @@ export async function consult(
 }
 
 /** Gives the start of `body`, and a body that still has all of it. */
-function peek(body: BodySource): Promise<[Buffer, BodySource]> {
+function peek(body: BodyBuffer): Promise<[Buffer, BodyBuffer]> {
   return new Promise((resolve) => {
-    const whole = new BodySource(body, body.total);
+    const whole = new BodyBuffer(body, body.total);
     let chunks: Buffer[] | null = [];
     let size = 0;
     const show = (): void => {
@@ -73,7 +73,7 @@ function peek(body: BodySource): Promise<[Buffer, BodySource]> {
 
 /** As much as can be decoded of `start`. */
 async function decode(start: Buffer, response: Response, call: LayerCall): Promise<Buffer> {
-  const body = new BodySource({ resume() {}, cancel() {} }, start.length);
+  const body = new BodyBuffer({ resume() {}, cancel() {} }, start.length);
   if (start.length > 0) body.push(start);
   body.end();
   const replay = decodeBodies.wrap(() => Promise.resolve({ ...response, body }));

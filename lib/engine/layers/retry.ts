@@ -1,7 +1,7 @@
 import { QHttpError } from '../../message/errors.js';
 import { isAtLeast } from '../../message/fault.js';
 import { checkResendable, failure } from '../../message/request.js';
-import { backoffMs, retryAfterMs } from '../../time/backoff.js';
+import { backoffMs, retryAfterMs } from '../backoff.js';
 import type { Response } from '../../transport/seam.js';
 import type { RetryPolicy } from '../retry-options.js';
 import type { Layer, LayerCall } from './layer.js';

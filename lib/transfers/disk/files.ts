@@ -1,7 +1,7 @@
 import { type BigIntStats, constants } from 'node:fs';
 import { type FileHandle, lstat, open, unlink } from 'node:fs/promises';
 import { getSystemErrorMap } from 'node:util';
-import { whileBusy } from '../../files/busy.js';
+import { whileBusy } from '../../utils/busy-files.js';
 import { QHttpError } from '../../message/errors.js';
 import { messageOf } from '../../message/redact.js';
 

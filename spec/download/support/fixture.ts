@@ -8,7 +8,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { getSystemErrorMap } from 'node:util';
 import { assert } from 'chai';
-import { DownloadManager, download } from '../../../lib/download/index.js';
+import { DownloadManager, download } from '../../../lib/transfers/download/index.js';
 import { afterTest } from '../../support/cleanup.js';
 import { failureOf } from '../../support/client.js';
 import { file, startServer } from './server.js';

@@ -1,0 +1,38 @@
+import { existsSync } from 'node:fs';
+import type { CookieJar } from 'tough-cookie';
+import { saveCookies } from '../../engine/cookies/cookie-file.js';
+import { formatCookies, parseCookies } from '../../engine/cookies/cookie-format.js';
+import { importToughCookie } from '../../utils/packages.js';
+import { devicePath } from '../requests/destination.js';
+import { writeFailure } from '../failure.js';
+import type { SharedFlags } from '../flags/shared-flags.js';
+import { isCookieText } from '../connection/headers.js';
+import type { Inputs } from './inputs.js';
+import type { Io } from '../terminal/io.js';
+import { Output } from '../requests/output.js';
+
+/** The jar that `-b FILE` or `-c` turns on. As in curl, a file that is not there is an empty one. */
+export async function readJar(flags: SharedFlags, inputs: Inputs): Promise<CookieJar | undefined> {
+  const paths = flags.all('cookie').filter((value) => !isCookieText(value));
+  if (paths.length === 0 && !flags.has('cookie-jar')) return undefined;
+  const { CookieJar } = await importToughCookie();
+  const jar = new CookieJar();
+  for (const path of paths) {
+    if (path !== '-' && !existsSync(path)) continue;
+    const { name, content } = await inputs.text(path);
+    await parseCookies(name, content, jar);
+  }
+  return jar;
+}
+
+/** Does what `-c` asks for. */
+export async function writeJar(jar: CookieJar | undefined, flags: SharedFlags, io: Io): Promise<void> {
+  const path = flags.get('cookie-jar');
+  if (!jar || !path) return;
+  if (path === '-' || path !== devicePath(path)) return new Output(path, io).finish(await formatCookies(jar));
+  try {
+    await saveCookies(jar, path);
+  } catch (error) {
+    throw writeFailure(path, error);
+  }
+}

@@ -1,0 +1,63 @@
+import { placeOf, TextFileError } from '../../utils/text-file.js';
+import { toUrl } from '../../transfers/options.js';
+
+export const HTTP = /^https?:\/\//i;
+
+const MAX_LINE_LENGTH = 65_536;
+
+/** One file to download. It holds text alone, since a list may have hundreds of thousands. */
+export class Entry {
+  href = '';
+  /** Other URLs of the same file. */
+  mirrors: string[] | undefined;
+  name: string | undefined;
+  checksum: string | undefined;
+  /** How its line may have been misread, to be said if the server has no such file. */
+  doubt: string | undefined;
+
+  /** Without a `list`, `number` counts the URLs of the command line. */
+  constructor(
+    readonly list: string | null,
+    readonly number: number,
+  ) {}
+
+  get url(): URL {
+    return toUrl('the URL', this.href);
+  }
+
+  /** Where the user asked for it, for messages. */
+  get place(): string {
+    return this.list === null ? `URL ${this.number}` : placeOf(this.list, this.number);
+  }
+
+  refuse(problem: string): never {
+    throw new TextFileError(this.place, null, problem);
+  }
+
+  checkLength(line: string): void {
+    if (line.length <= MAX_LINE_LENGTH) return;
+    this.refuse(`longer than the limit of ${MAX_LINE_LENGTH} characters; put one URL on each line`);
+  }
+
+  /** The first is the file's own, and the others are mirrors. */
+  addUrl(text: string): void {
+    let href: string;
+    try {
+      href = toUrl('the URL', text).href;
+    } catch {
+      this.refuse(HTTP.test(text) ? 'the URL is not valid' : 'the URL does not start with http:// or https://');
+    }
+    if (this.href === '') this.href = href;
+    else (this.mirrors ??= []).push(href);
+  }
+
+  setName(name: string): void {
+    if (/\p{Cc}/u.test(name)) this.refuse('the name holds a control character');
+    this.name = name || undefined;
+  }
+}
+
+/** Whether a URL seems to end here, so that what follows a space is more likely a name than more of it. */
+export function seemsWhole(word: string): boolean {
+  return /\?|\/\/[^/]+\/.*\.[a-z\d]{1,10}$/i.test(word.slice(0, 2048));
+}

@@ -1,0 +1,95 @@
+import { existsSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { join } from 'node:path';
+import { textLines, TextFileError } from '../../utils/text-file.js';
+import type { Credentials } from '../../message/origin.js';
+import type { Inputs, TextFile } from './inputs.js';
+import type { SharedFlags } from '../flags/shared-flags.js';
+
+interface Entry {
+  /** In lower case; `null` for `default`. */
+  machine: string | null;
+  login?: string;
+  password?: string;
+}
+
+interface Word {
+  text: string;
+  line: number;
+}
+
+const VALUE_KEYS = ['machine', 'login', 'user', 'password', 'account', 'port', 'protocol'];
+const ESCAPES: Record<string, string> = { n: '\n', r: '\r', t: '\t' };
+
+/** The logins of a .netrc file. */
+export class Netrc {
+  readonly #entries: Entry[] = [];
+
+  constructor(file: TextFile) {
+    for (const [key, value] of settingsOf(file)) {
+      if (key === 'machine' || key === 'default') {
+        this.#entries.push({ machine: key === 'machine' ? value.text.toLowerCase() : null });
+        continue;
+      }
+      let entry = this.#entries.at(-1);
+      if (!entry) throw new TextFileError(file.name, value.line, `${key} comes before any machine`);
+      const field = key === 'user' ? 'login' : key;
+      if (field !== 'login' && field !== 'password') continue;
+      // One machine may have several pairs.
+      if (entry[field] !== undefined) this.#entries.push((entry = { machine: entry.machine }));
+      entry[field] = value.text;
+    }
+  }
+
+  /** The first login for `hostname`, else the default one. With `user`, only that user's. */
+  find(hostname: string, user = ''): Credentials | null {
+    const fits = ({ login, password }: Entry): boolean =>
+      (login ?? password) !== undefined && (user === '' || (login ?? user) === user);
+    const entry = [hostname.replace(/^\[|\]$/g, ''), null]
+      .map((machine) => this.#entries.find((one) => one.machine === machine && fits(one)))
+      .find(Boolean);
+    return entry ? { user: entry.login ?? user, password: entry.password ?? '' } : null;
+  }
+}
+
+/** The file that `-n`, `--netrc-file` or `--netrc-optional` asks for. */
+export async function readNetrc(flags: SharedFlags, inputs: Inputs): Promise<Netrc | undefined> {
+  const isOptional = flags.has('netrc-optional');
+  if (!isOptional && !flags.has('netrc') && !flags.has('netrc-file')) return undefined;
+  const path = flags.get('netrc-file') ?? (process.env.NETRC || usualPath());
+  return isOptional && path !== '-' && !existsSync(path) ? undefined : new Netrc(await inputs.text(path));
+}
+
+function usualPath(): string {
+  const names = process.platform === 'win32' ? ['.netrc', '_netrc'] : ['.netrc'];
+  const paths = names.map((name) => join(process.env.HOME || homedir(), name));
+  return paths.find((path) => existsSync(path)) ?? paths[0];
+}
+
+/** Each keyword, in lower case, with its value. Line ends mean nothing, but for comments and macros. */
+function* settingsOf({ name, content }: TextFile): Generator<[key: string, value: Word]> {
+  let key: Word | null = null;
+  let macroLine: number | null = null;
+  for (const { number: line, text } of textLines(name, content)) {
+    // A macro, which is for FTP, lasts until a blank line.
+    macroLine = macroLine === line - 1 ? line : null;
+    if (macroLine !== null || /^\s*#/.test(text)) continue;
+    for (const [word, quoted] of text.matchAll(/"((?:\\.|[^"\\])*)"|\S+/g)) {
+      const lower = word.toLowerCase();
+      if (key) {
+        if (word.startsWith('"') && quoted === undefined) throw new TextFileError(name, line, 'a quote is not closed');
+        yield [key.text, { line, text: quoted?.replace(/\\(.)/g, (_, next: string) => ESCAPES[next] ?? next) ?? word }];
+        key = null;
+      } else if (VALUE_KEYS.includes(lower)) key = { text: lower, line };
+      else if (lower === 'default') yield [lower, { text: '', line }];
+      else if (lower === 'macdef' || word.startsWith('#')) {
+        if (lower === 'macdef') macroLine = line;
+        break;
+      } else {
+        const problem = 'expected machine, default, login or password; put a value that holds a space in double quotes';
+        throw new TextFileError(name, line, problem);
+      }
+    }
+  }
+  if (key) throw new TextFileError(name, key.line, `${key.text} has no value`);
+}

@@ -1,0 +1,107 @@
+import { posix } from 'node:path';
+import { type Line, TextFileError, textLines } from '../../utils/text-file.js';
+import { checksumFromHex } from './checksum-text.js';
+import type { TextFile } from './inputs.js';
+
+const AMBIGUOUS = Symbol('ambiguous');
+
+/** The checksums in a file that sha256sum, or its kin for sha512, sha1 and md5, has written. */
+export class Sums {
+  readonly name: string;
+  /** The checksum of a file that holds nothing else, and so is for whatever one file is fetched. */
+  readonly lone: string | undefined;
+  readonly #byPath = new Map<string, string>();
+  readonly #byBaseName = new Map<string, string | typeof AMBIGUOUS>();
+
+  constructor({ name, content }: TextFile) {
+    this.name = name;
+    const lines = [...checksumLines(textLines(name, content))];
+    this.lone = lines.length === 1 ? loneChecksum(lines[0].text) : undefined;
+    if (this.lone) return;
+    for (const { number, text } of lines) {
+      const problem = this.#add(text);
+      if (problem) throw new TextFileError(name, number, problem);
+    }
+    for (const [path, checksum] of this.#byPath) {
+      const baseName = posix.basename(path);
+      this.#byBaseName.set(baseName, (this.#byBaseName.get(baseName) ?? checksum) === checksum ? checksum : AMBIGUOUS);
+    }
+  }
+
+  /** By the whole path; failing that by the name alone, if just one file has it. */
+  checksumOf(file: string): string | undefined {
+    const path = toKey(file);
+    const checksum = this.#byPath.get(path) ?? this.#byBaseName.get(posix.basename(path));
+    return checksum === AMBIGUOUS ? undefined : checksum;
+  }
+
+  /** Gives the problem, if there is one. */
+  #add(line: string): string | undefined {
+    // sha256sum starts a line with a backslash when the name has escapes.
+    const isEscaped = line.startsWith('\\');
+    const { hex, file, algorithm = '' } = splitLine(isEscaped ? line.slice(1) : line);
+    const checksum = checksumFromHex(hex);
+    if (!checksum?.startsWith(algorithm))
+      return 'expected a sha256, sha512, sha1 or md5 in hexadecimal, then a file name';
+    if (file === '') return 'no file name follows the checksum; only a file with a single checksum may leave it out';
+
+    const path = toKey(
+      isEscaped ? file.replace(/\\([\\nr])/g, (_, code: string) => ({ n: '\n', r: '\r' })[code] ?? code) : file,
+    );
+    const earlier = this.#byPath.get(path) ?? '';
+    if (earlier.length === checksum.length && earlier !== checksum)
+      return 'an earlier line gives this file another checksum';
+    // Of several algorithms for one file, the longest is the strongest.
+    if (checksum.length > earlier.length) this.#byPath.set(path, checksum);
+    return undefined;
+  }
+}
+
+/** The lines, trimmed, without comments and without the wrapping of a clear signature (RFC 4880, section 7). */
+function* checksumLines(lines: Iterable<Line>): Generator<Line> {
+  let part: 'plain' | 'header' | 'signed' | 'signature' = 'plain';
+  for (const { number, text: whole } of lines) {
+    const line = whole.trim();
+    if (line === '-----BEGIN PGP SIGNED MESSAGE-----') part = 'header';
+    else if (line === '-----BEGIN PGP SIGNATURE-----') part = 'signature';
+    else if (line === '-----END PGP SIGNATURE-----') part = 'plain';
+    else if (part !== 'signature' && !(part === 'header' && /^[a-z]+: /i.test(line))) {
+      if (part === 'header') part = 'signed';
+      const text = part === 'signed' ? line.replace(/^-(?: +|$)/, '') : line;
+      if (text !== '' && !text.startsWith('#')) yield { number, text };
+    }
+  }
+}
+
+/** A digest with no name, or with the name that sha256sum and OpenSSL give to stdin. */
+function loneChecksum(line: string): string | undefined {
+  const [, label = '', digest] = /^(?:(sha-?\d+|md5)[:=] ?)?([\da-f]+)$/i.exec(line) ?? [];
+  const {
+    hex,
+    file,
+    algorithm = '',
+  } = digest
+    ? { hex: digest, file: '-', algorithm: label && `${label.toLowerCase().replace('-', '')}:` }
+    : splitLine(line);
+  const checksum = file === '-' || (algorithm && file === 'stdin') ? checksumFromHex(hex) : undefined;
+  return checksum?.startsWith(algorithm) ? checksum : undefined;
+}
+
+/** `HEX  name` and `HEX *name`, or `SHA256 (name) = HEX` as `--tag`, BSD and OpenSSL write it. */
+function splitLine(line: string): { hex: string; file: string; algorithm?: string } {
+  const tag = /^([a-z][a-z\d-]{1,11}) *\(/i.exec(line);
+  if (tag) {
+    const close = line.lastIndexOf(')');
+    const hex = /^\)\s*=\s*(\w+)$/.exec(line.slice(close))?.[1] ?? '';
+    return { hex, file: line.slice(tag[0].length, close), algorithm: `${tag[1].toLowerCase().replace(/2?-/, '')}:` };
+  }
+  const [start, hex] = /^(\S*)\s*\*?/.exec(line) ?? ['', ''];
+  return { hex, file: line.slice(start.length) };
+}
+
+/** One spelling for `./a/é`, `a\é`, and the decomposed `é` of macOS. */
+function toKey(file: string): string {
+  const parts = file.split(/[/\\]/).filter((part) => part !== '' && part !== '.');
+  // No file name is this long, and normalising a long run of accents takes quadratic time.
+  return parts.map((part) => (part.length > 1024 ? part : part.normalize())).join('/');
+}

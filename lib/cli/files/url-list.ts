@@ -1,0 +1,51 @@
+import { chooseFileName } from '../../transfers/download/file-name.js';
+import { TextFileError, textLines } from '../../utils/text-file.js';
+import { checksumIn } from './checksum-text.js';
+import type { TextFile } from './inputs.js';
+import { Entry } from './list-entry.js';
+import { readLine } from './list-line.js';
+import { readTable } from './list-table.js';
+
+/** aria2 gives a file's options on indented lines below it. */
+const OPTION = /^\s+([a-z][a-z\d-]*) ?=(.*)$/is;
+/** Those that change how aria2 works, and not what is fetched or where it goes. */
+const TUNING = /^(split|min-split-size|max-connection-per-server|continue|file-allocation|max-tries|retry-wait|gid)$/;
+
+/** Reads a table, or lines of `URL [NAME] [CHECKSUM]` with aria2's additions. `warn` hears of what is left unread. */
+export function parseUrlList(file: TextFile, warn: (text: string) => void = () => {}): Entry[] {
+  return readTable(file, warn) ?? readLines(file);
+}
+
+function readLines({ name, content }: TextFile): Entry[] {
+  const entries: Entry[] = [];
+  const folders = new Map<Entry, string>();
+  for (const { number, text } of textLines(name, content)) {
+    const entry = new Entry(name, number);
+    entry.checkLength(text);
+    if (/^\s*(#|$)/.test(text)) continue;
+    const option = OPTION.exec(text);
+    if (option) {
+      const problem = setOption(entries.at(-1), option[1].toLowerCase(), option[2].trim(), folders);
+      if (problem) throw new TextFileError(name, number, problem);
+    } else {
+      readLine(entry, text);
+      entries.push(entry);
+    }
+  }
+  for (const [entry, folder] of folders) entry.setName(`${folder}/${entry.name ?? chooseFileName(entry.href)}`);
+  return entries;
+}
+
+/** Gives the problem, if there is one. */
+function setOption(entry: Entry | undefined, name: string, value: string, folders: Map<Entry, string>): string | null {
+  if (TUNING.test(name)) return null;
+  if (!/^(out|dir|checksum)$/.test(name)) return `of aria2's options, out, dir and checksum are read, but not ${name}`;
+  if (!entry) return `${name}= belongs below a URL`;
+  if (value === '') return `${name}= has no value`;
+  const earlier = { out: entry.name, dir: folders.get(entry), checksum: entry.checksum }[name];
+  if (earlier !== undefined) return `${name}= gives again what the URL on line ${entry.number} already has`;
+  if (name === 'out') entry.setName(value);
+  else if (name === 'dir') folders.set(entry, value);
+  else entry.checksum = checksumIn(value) ?? value;
+  return null;
+}

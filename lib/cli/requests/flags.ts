@@ -1,0 +1,71 @@
+import type { FlagTable } from '../flags/flag-table.js';
+import { bytes, count, kind, path, seconds, text } from '../flags/flag-values.js';
+import type { Flags } from '../flags/flags.js';
+import { sharedFlags } from '../flags/shared-flags.js';
+
+const offset = kind('OFFSET', 'a number of bytes, or -', (given) => (given === '-' ? given : count(0).read(given)));
+
+const ranges = kind('RANGES', 'ranges of bytes, such as 0-499, 500- or -100', (given) => {
+  if (/^\d+$/.test(given)) return `${given}-`;
+  return given.split(',').every((range) => /^ ?(\d+-\d*|-\d+)$/.test(range)) ? given : undefined;
+});
+
+const naming = ['include', 'head', 'continue-at'];
+
+// prettier-ignore
+export const requestFlags = {
+  url:                  {             value: text('URL'),        help: 'One more URL' },
+  request:              { short: 'X', value: text('METHOD'),     help: 'Use this method' },
+  data:                 { short: 'd', value: text('DATA'),       help: 'POST form data; @FILE reads a file, @- stdin' },
+  'data-ascii':         {             value: text('DATA'),       help: 'The same as -d' },
+  'data-binary':        {             value: text('DATA'),       help: "As -d, but keep a file's line breaks" },
+  'data-raw':           {             value: text('DATA'),       help: 'As -d, but @ is an ordinary character' },
+  'data-urlencode':     {             value: text('DATA'),       help: 'As -d, but encode NAME=VALUE or NAME@FILE' },
+  json:                 {             value: text('DATA'),       help: 'POST JSON and ask for JSON; takes @FILE and @-' },
+  get:                  { short: 'G',                            help: 'Put the data in the query, and send GET' },
+  'url-query':          {             value: text('DATA'),       help: 'Add to the query, as --data-urlencode encodes' },
+  form:                 { short: 'F', value: text('NAME=VALUE'), help: 'POST a multipart field; NAME=@FILE attaches one' },
+  'form-string':        {             value: text('NAME=TEXT'),  help: 'As -F, but the text is taken as it is' },
+  'upload-file':        { short: 'T', value: path('FILE'),       help: 'PUT a file, or - for stdin; one for each URL' },
+  head:                 { short: 'I',                            help: 'Send HEAD and print the response header' },
+  compressed:           {                                        help: 'Ask for a compressed body and decode it' },
+  globoff:              { short: 'g',                            help: 'Take [] and {} in a URL as they are (always on)' },
+  location:             { short: 'L',                            help: 'Follow redirects' },
+  post301:              {                                        help: 'Keep a POST a POST after a 301' },
+  post302:              {                                        help: 'Keep a POST a POST after a 302' },
+  post303:              {                                        help: 'Keep a POST a POST after a 303' },
+  'unix-socket':        {             value: path('PATH'),       help: 'Connect to this socket, whatever the host' },
+
+  output:               { short: 'o', value: path('FILE'),       help: 'Write to a file; one for each URL' },
+  'remote-name':        { short: 'O',                            help: 'As -o, with the name in the URL' },
+  'remote-name-all':    {                                        help: '-O for every URL that has no -o' },
+  'remote-header-name': { short: 'J', rivals: naming,            help: 'With -O, take the name that the server gives' },
+  'output-dir':         {             value: text('DIR'),        help: 'The folder for -o and -O' },
+  'create-dirs':        {                                        help: 'Make the folders that a file needs' },
+  'remote-time':        { short: 'R',                            help: "Give the file the server's date" },
+  'continue-at':        { short: 'C', value: offset,             help: "Go on from this byte; - for the file's end" },
+  range:                { short: 'r', value: ranges,             help: 'Ask for these bytes only' },
+  'time-cond':          { short: 'z', value: text('DATE|FILE'),  help: 'Fetch only if newer; -DATE for older' },
+  'max-filesize':       {             value: bytes('BYTES'),     help: 'Fail if the body is larger' },
+  'limit-rate':         {             value: bytes('RATE'),      help: 'Bytes a second, such as 500K or 2M' },
+
+  include:              { short: 'i',                            help: 'Print the response header before the body' },
+  'dump-header':        { short: 'D', value: path('FILE'),       help: 'Write the response headers here; - is stdout' },
+  'write-out':          { short: 'w', value: text('FORMAT'),     help: "Print this at the end, as in '%{http_code}'" },
+  fail:                 { short: 'f',                            help: 'Fail, with no body, on status 400 and up' },
+  'fail-with-body':     {             rivals: ['fail'],          help: 'As -f, but write the body' },
+  'no-buffer':          { short: 'N',                            help: 'Write each byte as it comes (always on)' },
+  events:               {                                        help: 'Print signals as JSON lines on stderr' },
+
+  retry:                {             value: count(0),           help: 'Retries after a passing fault (0)' },
+  'retry-delay':        {             value: seconds,            help: 'Wait this long before each retry' },
+  'retry-max-time':     {             value: seconds,            help: 'Start no retry after this time' },
+  'retry-connrefused':  {                                        help: 'Retry a refused connection (always on)' },
+  'retry-all-errors':   {                                        help: 'Retry after any failure' },
+  'continue-on-error':  {                                        help: 'Go on to the next URL after a failure' },
+  parallel:             { short: 'Z',                            help: 'Run GETs at once; the output stays in order' },
+  'parallel-max':       {             value: count(0),           help: 'With -Z, how many at once (50)' },
+  ...sharedFlags,
+} satisfies FlagTable;
+
+export type RequestFlags = Flags<typeof requestFlags>;

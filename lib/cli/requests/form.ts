@@ -1,0 +1,121 @@
+import { randomBytes } from 'node:crypto';
+import { createReadStream } from 'node:fs';
+import { basename, extname } from 'node:path';
+import { blobOf } from './body.js';
+import { usageFailure } from '../failure.js';
+import type { GivenFlag } from '../flags/flags.js';
+import { type Inputs, sizeOfFile } from '../files/inputs.js';
+
+interface Field {
+  name: string;
+  /** `@` attaches a file, `<` takes the value from one, and '' means that `content` is the value. */
+  source: string;
+  content: string;
+  type?: string;
+  filename?: string;
+}
+
+type Piece = Buffer | { path: string; length: number };
+
+/** The extensions that curl knows. */
+const typesByExtension = new Map(
+  Object.entries({
+    '.gif': 'image/gif',
+    '.jpg': 'image/jpeg',
+    '.jpeg': 'image/jpeg',
+    '.png': 'image/png',
+    '.svg': 'image/svg+xml',
+    '.txt': 'text/plain',
+    '.htm': 'text/html',
+    '.html': 'text/html',
+    '.pdf': 'application/pdf',
+    '.xml': 'application/xml',
+  }),
+);
+
+/**
+ * The multipart body for `-F`. Not a `FormData`, which would rewrite the line breaks of a value and cannot give a
+ * type to a field that is no file.
+ */
+export async function readForm(
+  given: GivenFlag<'form' | 'form-string', string>[],
+  inputs: Inputs,
+  givenType = 'multipart/form-data',
+): Promise<{ blob: Blob; type: string }> {
+  const boundary = `qhttp-${randomBytes(16).toString('hex')}`;
+  const pieces: Piece[] = [];
+  // As curl has it, the parts of any other type, such as multipart/related, are no fields of a form.
+  const disposition = /^multipart\/form-data\b/i.test(givenType) ? 'form-data' : 'attachment';
+  for (const field of given.map(({ name, value }) => (name === 'form' ? parseField(value) : literalField(value)))) {
+    pieces.push(Buffer.from(`--${boundary}\r\n${headerOf(field, disposition)}\r\n`));
+    pieces.push(
+      field.source ? await readPiece(field.content, inputs) : Buffer.from(field.content),
+      Buffer.from('\r\n'),
+    );
+  }
+  pieces.push(Buffer.from(`--${boundary}--\r\n`));
+  const size = pieces.reduce((sum, { length }) => sum + length, 0);
+  const type = `${givenType.replace(/;\s?boundary=[^;]*/i, '')}; boundary=${boundary}`;
+  return { blob: blobOf(size, () => bytesOf(pieces)), type };
+}
+
+function literalField(text: string): Field {
+  const at = text.indexOf('=');
+  if (at < 1) throw usageFailure('--form-string is written NAME=TEXT');
+  return { name: text.slice(0, at), source: '', content: text.slice(at + 1) };
+}
+
+/** `name=value`, `name=@file` or `name=<file`, then `;type=…` and `;filename=…`. */
+function parseField(text: string): Field {
+  const [start, name, source] = /^([^=]+)=([@<]?)/.exec(text) ?? [];
+  if (!start) throw usageFailure('--form is written NAME=VALUE, NAME=@FILE or NAME=<FILE');
+  const [content, ...parameters] = splitAtSemicolons(text.slice(start.length));
+  const field: Field = { name, source, content: unquote(content) };
+  let previous = '';
+  for (const parameter of parameters.filter(Boolean)) {
+    const [label = '', key = ''] = /^(type|filename)=/i.exec(parameter) ?? [];
+    if (key) field[(previous = key.toLowerCase()) as 'type' | 'filename'] = unquote(parameter.slice(label.length));
+    else if (previous === 'type') field.type += `; ${parameter}`;
+    // curl drops the rest of the value here, with a warning.
+    else throw usageFailure(`--form ${name}: put a value that holds ; in double quotes`);
+  }
+  if (/\p{Cc}/u.test(field.type ?? '')) throw usageFailure(`--form ${name}: the type holds a control character`);
+  return field;
+}
+
+function splitAtSemicolons(text: string): string[] {
+  const parts = text.matchAll(/(\s*(?:filename=)?"(?:\\[^]|[^"\\])*"\s*|[^;]*)(?:;|$)/giy);
+  return [...parts].map(([, part]) => part.trim());
+}
+
+function unquote(text: string): string {
+  return /^"(?:\\[^]|[^"\\])*"$/.test(text) ? text.slice(1, -1).replace(/\\(["\\])/g, '$1') : text;
+}
+
+function headerOf({ name, source, content, ...given }: Field, disposition: string): string {
+  const isAttached = source === '@';
+  const filename = given.filename ?? (isAttached ? basename(content) : undefined);
+  const guess = (file = ''): string | undefined => typesByExtension.get(extname(file).toLowerCase());
+  const type =
+    given.type ??
+    guess(filename) ??
+    (isAttached && content !== '-' ? (guess(content) ?? 'application/octet-stream') : '');
+  const quote = (text: string): string => `"${text.replace(/["\r\n]/g, encodeURIComponent)}"`;
+  return (
+    `Content-Disposition: ${disposition}; name=${quote(name)}${filename === undefined ? '' : `; filename=${quote(filename)}`}\r\n` +
+    (type && `Content-Type: ${type}\r\n`)
+  );
+}
+
+async function readPiece(path: string, inputs: Inputs): Promise<Piece> {
+  const length = await sizeOfFile(path);
+  // Files in /proc claim to be empty.
+  return length ? { path, length } : inputs.bytes(path);
+}
+
+async function* bytesOf(pieces: Piece[]): AsyncGenerator<Buffer> {
+  for (const piece of pieces) {
+    if ('path' in piece) yield* createReadStream(piece.path, { end: piece.length - 1 });
+    else if (piece.length > 0) yield piece;
+  }
+}

@@ -1,0 +1,166 @@
+import { type FileHandle, mkdir, open, stat, utimes } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import { Writable } from 'node:stream';
+import { finished } from 'node:stream/promises';
+import { StringDecoder } from 'node:string_decoder';
+import { isatty } from 'node:tty';
+import { devicePath } from './destination.js';
+import { Exit, Failure, writeFailure } from '../failure.js';
+import type { Io } from '../terminal/io.js';
+import type { Pacer } from './pacer.js';
+import { printableText } from '../terminal/printable.js';
+
+/** As curl makes them. */
+const FOLDER_MODE = 0o750;
+
+export interface OutputOptions {
+  /** As for `fs.open`. Default: `w`. */
+  mode?: 'w' | 'a' | 'wx' | undefined;
+  makesFolders?: boolean | undefined;
+  /** Nothing is written before this resolves. */
+  turn?: Promise<void> | undefined;
+  pacer?: Pacer | undefined;
+}
+
+export const isFilePath = (path: string | undefined): path is string => path !== undefined && path !== '-';
+
+/**
+ * Where one answer goes: a file, or stdout for `-` and for no path. It fails with a `Failure`.
+ * As in curl, the file is opened at the first byte, so that a request that fails leaves an older file as it was.
+ */
+export class Output extends Writable {
+  #path: string | undefined;
+  #options: OutputOptions;
+  readonly #io: Pick<Io, 'stdout'>;
+  readonly #decoder = new StringDecoder();
+  #file: FileHandle | undefined;
+  #isTerminal: boolean;
+  #heldBack = '';
+  #hasBytes = false;
+
+  constructor(path: string | undefined, io: Pick<Io, 'stdout'>, options: OutputOptions = {}) {
+    super({ highWaterMark: 2 ** 20 });
+    this.#path = path;
+    this.#io = io;
+    this.#options = options;
+    this.#isTerminal = !this.isFile && io.stdout.isTTY === true;
+    // The error stays in `errored`, and `finish` reports it.
+    this.on('error', () => {});
+  }
+
+  get isFile(): boolean {
+    return isFilePath(this.#path);
+  }
+
+  get path(): string | undefined {
+    return this.#path;
+  }
+
+  get hasBytes(): boolean {
+    return this.#hasBytes;
+  }
+
+  /** Chooses another file, before the first byte. */
+  moveTo(path: string, mode: OutputOptions['mode']): void {
+    this.#path = path;
+    this.#options = { ...this.#options, mode };
+  }
+
+  /** Resolves once `text`, and all before it, is written. Even an empty one makes the file. */
+  put(text: string): Promise<void> {
+    return new Promise((resolve, reject) =>
+      this.write(text, (error) => (error ? reject(this.errored ?? error) : resolve())),
+    );
+  }
+
+  /** After `finish`. Stdout and devices have no date. */
+  async setDate(date: Date): Promise<void> {
+    const path = this.#path;
+    try {
+      if (isFilePath(path) && (await stat(devicePath(path))).isFile()) await utimes(path, date, date);
+    } catch (error) {
+      throw writeFailure(`the date of ${path}`, error);
+    }
+  }
+
+  /** Writes what is left and closes. Even an empty `last` makes the file. */
+  async finish(last?: Buffer): Promise<void> {
+    await finished(this.end(last));
+  }
+
+  override _writev(writes: { chunk: Buffer }[], done: (error?: Error) => void): void {
+    const chunk = writes.length === 1 ? writes[0].chunk : Buffer.concat(writes.map((write) => write.chunk));
+    this.#settle(this.#put(chunk), done);
+  }
+
+  override _final(done: (error?: Error) => void): void {
+    this.#settle(this.#close(), done);
+  }
+
+  override _destroy(error: Error | null, done: (error: Error | null) => void): void {
+    this.#settle(this.#file?.close() ?? Promise.resolve(), () => done(error));
+  }
+
+  #settle(work: Promise<void>, done: (error?: Error) => void): void {
+    const name = this.isFile ? String(this.#path) : 'stdout';
+    work.then(
+      () => done(),
+      (error: unknown) => done(error instanceof Failure ? error : writeFailure(name, error)),
+    );
+  }
+
+  async #put(chunk: Buffer): Promise<void> {
+    const { turn, pacer } = this.#options;
+    await turn;
+    if (this.destroyed) return;
+    if (isFilePath(this.#path) && !this.#file) {
+      this.#file = await this.#open(this.#path);
+      this.#isTerminal = isatty(this.#file.fd);
+    }
+    if (chunk.length === 0) return;
+    this.#hasBytes = true;
+    for await (const piece of pacer?.pace([chunk]) ?? [chunk]) {
+      await this.#send(this.#isTerminal ? this.#forTerminal(piece) : piece);
+    }
+  }
+
+  async #open(path: string): Promise<FileHandle> {
+    const { mode = 'w', makesFolders } = this.#options;
+    if (makesFolders) await mkdir(dirname(path), { recursive: true, mode: FOLDER_MODE });
+    return open(devicePath(path), mode).catch((error: NodeJS.ErrnoException) => {
+      if (error.code !== 'EEXIST') throw error;
+      throw new Failure(
+        Exit.cannotWrite,
+        `the server names its file ${path}, and -J replaces none`,
+        'Delete it, or give -o FILE.',
+      );
+    });
+  }
+
+  async #close(): Promise<void> {
+    const rest = this.#heldBack + this.#decoder.end();
+    if (rest) await this.#send(printableText(rest));
+    await this.#file?.close();
+  }
+
+  #forTerminal(chunk: Uint8Array): string {
+    if (this.#path === undefined && chunk.includes(0)) {
+      throw new Failure(
+        Exit.cannotWrite,
+        'the body is binary and stdout is a terminal',
+        'Save it with -o FILE, or see it with -o -.',
+      );
+    }
+    const text = this.#heldBack + this.#decoder.write(chunk);
+    // The LF that makes it a line end may be in the next chunk.
+    this.#heldBack = text.endsWith('\r') ? '\r' : '';
+    return printableText(text.slice(0, text.length - this.#heldBack.length));
+  }
+
+  #send(data: Uint8Array | string): Promise<void> {
+    if (this.#file) return this.#file.writeFile(data);
+    return new Promise((resolve, reject) =>
+      this.#io.stdout.write(data, (error) => (error ? reject(error) : resolve())),
+    );
+  }
+}

@@ -1,0 +1,128 @@
+import { createReadStream } from 'node:fs';
+import { basename } from 'node:path';
+import type { Body } from './body.js';
+import type { Connection } from '../connection/connection.js';
+import { DATA_FLAGS, escapeBytes, readData } from './data.js';
+import { type Destination, planDestinations } from './destination.js';
+import { usageFailure } from '../failure.js';
+import { readForm } from './form.js';
+import { type HeaderPair, headerValue, withDefaults } from '../connection/headers.js';
+import { type Inputs, sizeOfFile } from '../files/inputs.js';
+import { splitLogin } from '../connection/login.js';
+import type { RequestFlags } from './flags.js';
+import { readTimeCondition, type TimeCondition } from './time-condition.js';
+import { parseUrl } from '../connection/url.js';
+
+export interface PlannedRequest {
+  /** Its place among the URLs, from 0. */
+  index: number;
+  method: string;
+  url: URL;
+  headers: HeaderPair[];
+  body?: Body | undefined;
+  destination: Destination;
+  /** The value of `-C`, unless that is for an upload. */
+  resumesAt?: number | '-' | undefined;
+  condition?: TimeCondition | undefined;
+}
+
+const JSON_HEADERS: HeaderPair[] = [
+  ['Content-Type', 'application/json'],
+  ['Accept', 'application/json'],
+];
+
+/** Turns the flags into requests. All that can be found wrong is found here, before the first is sent. */
+export async function planRequests(
+  flags: RequestFlags,
+  inputs: Inputs,
+  connection: Connection,
+): Promise<PlannedRequest[]> {
+  checkRivals(flags);
+  const urls = flags.urls.map(parseUrl);
+  const destinations = planDestinations(flags, urls);
+  const uploads = flags.perUrl('upload-file');
+  const { posted, query, headers } = await readPayload(flags, inputs, connection.headers);
+  const timeText = flags.get('time-cond');
+  const condition = timeText ? readTimeCondition(timeText) : undefined;
+  const range = flags.get('range');
+
+  const requests: PlannedRequest[] = [];
+  for (const [index, given] of urls.entries()) {
+    const upload = uploads.at(index);
+    const { url, login } = splitLogin(withQuery(given, query), flags, connection.netrc);
+    if (upload && upload !== '-' && url.pathname.endsWith('/')) url.pathname += encodeURIComponent(basename(upload));
+    const body = upload ? await readUpload(upload, flags, inputs) : posted;
+    const implied = [...login, ...(body?.headers ?? []), ...(condition ? [condition.field] : [])];
+    if (range)
+      implied.push(body ? ['Content-Range', `bytes ${range}/${body.size ?? '*'}`] : ['Range', `bytes=${range}`]);
+    requests.push({
+      index,
+      method: flags.get('request') ?? (flags.has('head') ? 'HEAD' : upload ? 'PUT' : posted ? 'POST' : 'GET'),
+      url,
+      headers: withDefaults(headers, [...implied, ['Accept', '*/*']]),
+      body,
+      destination: destinations[index],
+      resumesAt: body ? undefined : flags.get('continue-at'),
+      condition,
+    });
+  }
+  return requests;
+}
+
+/** Each of these decides the method, or the bytes to move, in its own way. */
+function checkRivals(flags: RequestFlags): void {
+  const data = flags.has('get') ? undefined : flags.lastOf(...DATA_FLAGS);
+  const form = flags.lastOf('form', 'form-string');
+  const resume = flags.get('continue-at') ? 'continue-at' : undefined;
+  for (const group of [
+    [data, form, flags.lastOf('upload-file'), flags.lastOf('head')],
+    [flags.get('continue-at') === '-' ? undefined : resume, data ?? form],
+    [resume, flags.lastOf('range')],
+  ]) {
+    const [first, second] = group.filter(Boolean);
+    if (second) throw usageFailure(`--${first} and --${second} cannot be used together`);
+  }
+}
+
+/** What every URL gets: a body to post, or more for its query. */
+async function readPayload(
+  flags: RequestFlags,
+  inputs: Inputs,
+  given: HeaderPair[],
+): Promise<{ posted?: Body; query: Buffer[]; headers: HeaderPair[] }> {
+  const parts = flags.inOrder(...DATA_FLAGS);
+  const data = await readData(parts, inputs);
+  const isQuery = flags.has('get');
+  const query = [...(isQuery ? [data] : []), await readData(flags.inOrder('url-query'), inputs)];
+  const headers = withDefaults(given, flags.has('json') ? JSON_HEADERS : []);
+
+  const fields = flags.inOrder('form', 'form-string');
+  if (fields.length > 0) {
+    const { blob, type } = await readForm(fields, inputs, headerValue(headers, 'Content-Type') || undefined);
+    const posted: Body = { open: () => blob, size: blob.size, headers: [['Content-Type', type]] };
+    return { posted, query, headers: headers.filter(([name, value]) => !value || !/^content-type$/i.test(name)) };
+  }
+  if (parts.length === 0 || isQuery) return { query, headers };
+  const type: HeaderPair = ['Content-Type', 'application/x-www-form-urlencoded'];
+  return { posted: { open: () => data, size: data.length, headers: [type] }, query, headers };
+}
+
+function withQuery(url: URL, parts: Buffer[]): URL {
+  const added = parts.filter(({ length }) => length > 0).map((part) => escapeBytes(part, /[^!-~]|#/g));
+  if (added.length === 0) return url;
+  const joint = !url.href.includes('?') ? '?' : url.search.length <= 1 || url.href.endsWith('&') ? '' : '&';
+  return parseUrl(url.href + joint + added.join('&'));
+}
+
+async function readUpload(path: string, flags: RequestFlags, inputs: Inputs): Promise<Body> {
+  const stdin = path === '-' ? inputs.takeStdin() : undefined;
+  const size = await sizeOfFile(path);
+  const offset = flags.get('continue-at');
+  if (!offset) return { open: () => stdin ?? createReadStream(path), size, headers: [] };
+  // HTTP has no way to ask how much of an upload is there, so for `-C -` curl sends it all.
+  const start = offset === '-' ? 0 : offset;
+  if (size === null || start >= size)
+    throw usageFailure(`--continue-at needs a file that has more than ${start} bytes`);
+  const range: HeaderPair = ['Content-Range', `bytes ${start}-${size - 1}/${size}`];
+  return { open: () => createReadStream(path, { start }), size: size - start, headers: [range] };
+}

@@ -1,0 +1,60 @@
+import type { Call } from '../../engine/call.js';
+import type { LayerCall, Send } from '../../engine/layers/layer.js';
+import { headerOf, type Request } from '../../message/request.js';
+import { isRedirect, type QHttpResponseHeader } from '../../message/response-header.js';
+import type { QHttpTimings } from '../../message/result.js';
+
+/** What one attempt sent and got over all its redirects and logins, for `-w`. Times are in ms from its start. */
+export class WireLog {
+  /** The last one. */
+  request: Request | null = null;
+  /** The last one that the server gave. */
+  header: QHttpResponseHeader | null = null;
+  /** What a proxy last answered to CONNECT. */
+  tunnelStatus = 0;
+  redirects = 0;
+  connects = 0;
+  requestBytes = 0;
+  headerBytes = 0;
+  sentBytes = 0;
+  readBytes = 0;
+  redirectedAt = 0;
+  answeredAt = 0;
+  #call: Call | null = null;
+  readonly #earlierResends: number;
+
+  /** `earlier` is that of the attempt before. */
+  constructor(earlier?: WireLog) {
+    this.#earlierResends = earlier ? (earlier.#call?.resends ?? 0) : 0;
+  }
+
+  get timings(): QHttpTimings | undefined {
+    return this.#call?.stopwatch.timings;
+  }
+
+  async record(given: Request, call: LayerCall, next: Send): ReturnType<Send> {
+    this.#call = call as Call;
+    // All attempts share one allowance of silent repeats, or the two would multiply.
+    call.resends = Math.max(call.resends, this.#earlierResends);
+    const before = this.timings as QHttpTimings;
+    if (this.header && isRedirect(this.header)) {
+      this.redirects++;
+      this.redirectedAt = before.total;
+    }
+    this.request = given;
+
+    const response = await next(given, call);
+    const { request, header, status, refusesTunnel } = response;
+    const after = this.timings as QHttpTimings;
+    if (after.connect !== before.connect) this.connects++;
+    if (request.origin.secure && request.proxy?.server.socks === false)
+      this.tunnelStatus = refusesTunnel ? status : 200;
+    if (refusesTunnel) return response;
+    this.request = request;
+    this.header = header;
+    this.answeredAt = after.total;
+    this.requestBytes += headerOf(request).toString().length;
+    this.headerBytes += header.toString().length;
+    return response;
+  }
+}

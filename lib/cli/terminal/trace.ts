@@ -1,0 +1,65 @@
+import { decodeBytes } from '../../utils/text-file.js';
+import { safeUrl } from '../../message/redact.js';
+import type { QHttpRequestHeader } from '../../message/request-header.js';
+import type { QHttpResponseHeader } from '../../message/response-header.js';
+import { Throttle } from '../../utils/throttle.js';
+import type { Messages } from './io.js';
+import { printableJson } from './printable.js';
+
+/** For `-v`: a header, with curl's `>` or `<` before each line. */
+export function showHeader(
+  messages: Messages,
+  mark: '>' | '<',
+  header: QHttpRequestHeader | QHttpResponseHeader,
+): void {
+  for (const line of header.toString().split('\r\n').slice(0, -1)) messages.say(`${mark} ${decodeBytes(line)}`);
+}
+
+/** What `-v` and `--events` show of the requests. Events are fit for a log: no header, login or query. */
+export class Trace {
+  readonly #messages: Messages;
+  readonly #isVerbose: boolean;
+  readonly #hasEvents: boolean;
+  readonly #progress = new Map<string, object>();
+  readonly #throttle = new Throttle(() => {
+    for (const fields of this.#progress.values()) this.#messages.say(printableJson(fields));
+    this.#progress.clear();
+  });
+
+  constructor(messages: Messages, isVerbose: boolean, hasEvents: boolean) {
+    this.#messages = messages;
+    this.#isVerbose = isVerbose;
+    this.#hasEvents = hasEvents;
+  }
+
+  event(event: string, fields: object): void {
+    if (!this.#hasEvents) return;
+    this.#throttle.flush();
+    this.#messages.say(printableJson({ event, ...fields }));
+  }
+
+  progress(event: string, id: number, done: number, total: number): void {
+    if (!this.#hasEvents) return;
+    this.#progress.set(event, { event, id, done, total });
+    this.#throttle.request();
+  }
+
+  answered(id: number, header: QHttpResponseHeader, isRetried: boolean): void {
+    if (this.#isVerbose) showHeader(this.#messages, '<', header);
+    if (!isRetried) this.event('responseHeaderReceived', { id, status: header.statusCode() });
+  }
+
+  redirected(id: number, url: string, header: QHttpResponseHeader): void {
+    if (this.#isVerbose) {
+      showHeader(this.#messages, '<', header);
+      this.#messages.say(`* Redirected to ${url}`);
+    }
+    this.event('redirected', { id, status: header.statusCode(), url: safeUrl(url) });
+  }
+
+  retrying(id: number, attempt: number, delayMs: number, message: string): void {
+    if (this.#isVerbose)
+      this.#messages.say(`* Retry ${attempt} in ${(delayMs / 1000).toFixed(1)} s, after: ${message}`);
+    this.event('retrying', { id, attempt, delayMs, message });
+  }
+}

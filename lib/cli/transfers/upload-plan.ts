@@ -1,0 +1,47 @@
+import { basename, resolve } from 'node:path';
+import { usageFailure } from '../failure.js';
+import { sizeOfFile } from '../files/inputs.js';
+import type { UploadFlags } from './upload-flags.js';
+import { parseUrl, SCHEME } from '../connection/url.js';
+
+export interface PlannedUpload {
+  /** As the user wrote it. */
+  given: string;
+  /** Absolute. */
+  path: string;
+  url: URL;
+}
+
+/** Gathers the files to upload. All that can be found wrong is found here, before the first is sent. */
+export async function planUploads(flags: UploadFlags): Promise<PlannedUpload[]> {
+  const last = flags.urls.at(-1) ?? '';
+  // With no scheme demanded, `qhttp upload a.zip b.zip` would send a file to the host b.zip.
+  if (!SCHEME.test(last)) throw flags.misuse('the last argument must be a URL that starts with http:// or https://');
+  if (flags.urls.length === 1) throw flags.misuse('no file was given');
+  if (flags.has('chunk-size') && !flags.has('tus')) throw usageFailure('--chunk-size needs --tus');
+  if (flags.get('chunk-size') === 0) throw usageFailure('--chunk-size must be 1 or more');
+  const target = parseUrl(last);
+  const isPut = !flags.has('tus');
+
+  const byKey = new Map<string, PlannedUpload>();
+  for (const given of flags.urls.slice(0, -1)) {
+    if (SCHEME.test(given)) throw flags.misuse('there are two URLs; give the files, and then one URL');
+    if ((await sizeOfFile(given)) === null) {
+      throw usageFailure(`${given} can be read only once, so it could not be sent again; use qhttp -T ${given} URL`);
+    }
+    const path = resolve(given);
+    const url = isPut && target.pathname.endsWith('/') ? withName(target, basename(path)) : target;
+    const key = isPut ? url.href : path;
+    const first = byKey.get(key);
+    if (!first) byKey.set(key, { given, path, url });
+    else if (first.path !== path) {
+      const remedy = url === target ? 'end the URL in /, or give --tus' : 'send them to different folders';
+      throw usageFailure(`${given} would replace ${first.given} on the server; ${remedy}`);
+    }
+  }
+  return [...byKey.values()];
+}
+
+function withName(folder: URL, name: string): URL {
+  return parseUrl(folder.href.replace(/^[^?]*/, (start) => start + encodeURIComponent(name)));
+}

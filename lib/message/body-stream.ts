@@ -1,0 +1,52 @@
+import { Readable } from 'node:stream';
+import type { QHttpError } from './errors.js';
+import { rethrowLater } from '../utils/rethrow.js';
+import { soon } from '../utils/defer.js';
+import type { BodyBuffer } from './body-buffer.js';
+
+/** What `stream(id)` gives. */
+export class BodyStream extends Readable {
+  #source: BodyBuffer | null = null;
+  readonly #cancel: () => void;
+  #failure: QHttpError | null = null;
+
+  constructor(cancel: () => void) {
+    super({ highWaterMark: 64 * 1024 });
+    this.#cancel = cancel;
+    // The client reports the error too, and a stream that is read only later still throws it then.
+    this.on('error', () => {});
+  }
+
+  /** Takes a chunk of `source`, and holds that back if the reader is behind. */
+  feed(chunk: Buffer, source: BodyBuffer): void {
+    this.#source = source;
+    try {
+      if (!this.push(chunk)) source.pause();
+    } catch (thrown) {
+      // From a `data` listener. Left to rise into the parser, it would be taken for the server's fault.
+      rethrowLater(thrown);
+    }
+  }
+
+  /** Unless the user gave up, the bytes that came before the fault are read first. */
+  fail(error: QHttpError): void {
+    if (this.readableLength === 0 || error.code === 'Aborted') this.destroy(error);
+    else this.#failure = error;
+  }
+
+  override read(size?: number): unknown {
+    const chunk: unknown = super.read(size);
+    if (this.#failure && (this.readableLength === 0 || (chunk === null && size !== 0))) this.destroy(this.#failure);
+    return chunk;
+  }
+
+  override _read(): void {
+    this.#source?.resume();
+  }
+
+  override _destroy(error: Error | null, callback: (error: Error | null) => void): void {
+    // Deferred, so that signals never come from inside the stream's own machinery.
+    soon(this.#cancel);
+    callback(error);
+  }
+}

@@ -1,0 +1,244 @@
+import path from 'node:path';
+import { QHttpError } from '../../message/errors.js';
+import { formatChecksum } from './checksum.js';
+import type { JobSetup } from './job-setup.js';
+import type { Destination } from './destination.js';
+import { SMALL_FILE_BYTES, sidecarPath } from '../disk/files.js';
+import type { PartFile } from './disk/part-file.js';
+import { type Provenance, finalHash, readSidecar, sourceHash } from './disk/sidecar.js';
+import { Mismatch, downloadError, isSourceFailure, wrongFile } from './errors.js';
+import type { SavedFile } from './existing-file.js';
+import { likelyFile, ownSources } from './partial-files.js';
+import { parseDate } from './representation.js';
+import { chooseFileName } from './file-name.js';
+import { SegmentWriter } from './segment-writer.js';
+import type { Resource } from './resource.js';
+import type { Mirror } from './mirrors.js';
+import type { FileResponse } from './file-call.js';
+
+/** A small body that takes longer goes to `NAME.part` like any other, so that a crash costs no more of it. */
+const IN_MEMORY_MS = 200;
+
+/** One try at one URL: finds the name, then goes on from the partial file or starts from nothing. */
+export class Attempt {
+  /** Where the first response came from. */
+  finalUrl: URL;
+  /** The whole file, if it came the short way. */
+  inMemory: { bytes: Buffer; modified: string | undefined } | null = null;
+  readonly #setup: JobSetup;
+  readonly #destination: Destination;
+  readonly #resource: Resource;
+  readonly #mirror: Mirror;
+  readonly #checksum: string | null;
+  #mayResume = true;
+  #isResuming = false;
+
+  constructor(setup: JobSetup, destination: Destination, resource: Resource, mirror: Mirror) {
+    this.#setup = setup;
+    this.#destination = destination;
+    this.#resource = resource;
+    this.#mirror = mirror;
+    this.finalUrl = resource.url;
+    const { checksum } = setup.item.spec;
+    this.#checksum = checksum && formatChecksum(checksum);
+  }
+
+  get #segments(): number {
+    return this.#mirror.maySplit ? this.#setup.settings.segments : 1;
+  }
+
+  /** Completes the destination's partial file, or `inMemory`, and gives `null`, or gives a file that makes that needless. */
+  async run(): Promise<SavedFile | null> {
+    const existing = this.#destination.claimed ? null : await this.#claimLikelyName();
+    if (existing) return existing;
+    for (;;) {
+      try {
+        return await this.#fetch();
+      } catch (error) {
+        if (!(error instanceof Mismatch)) throw error;
+        await this.#destination.discard();
+        // A resume may fail because the file changed; ranges that disagree within one attempt are the server's fault.
+        if (this.#isResuming) continue;
+        if (this.#segments === 1) throw downloadError('InvalidResponseHeader', this.#resource.url, error.message);
+        this.#mirror.maySplit = false;
+      }
+    }
+  }
+
+  /** Most files are named after their URL, and then what is on disk can spare a request for the whole file. */
+  async #claimLikelyName(): Promise<SavedFile | null> {
+    const { item, settings } = this.#setup;
+    const likely = likelyFile(item, this.#resource.url, settings.directory);
+    const { existing } = this.#destination;
+    const stats = await existing.lookAt(likely);
+    if (stats && (await existing.isRight(likely, stats))) return existing.reuse(likely, stats);
+    const staged = settings.staged && (await existing.staged(likely, false));
+    if (staged) return staged;
+    const partial = item.file ?? likely;
+    const sidecar = (await existing.lookAt(sidecarPath(partial))) && (await readSidecar(partial));
+    const maySpare = stats && (item.spec.ifExists === 'skip' || item.spec.ifExists === 'update');
+    const isOwn = sidecar !== null && this.#isOwn(sidecar);
+    if (!isOwn && !(maySpare && (await this.#isNamed(likely)))) return null;
+    return this.#destination.claim(likely, (found) => this.#isOwn(found));
+  }
+
+  /** Asks with HEAD whether the server's name for the file is `file`. */
+  async #isNamed(file: string): Promise<boolean> {
+    try {
+      const response = await this.#resource.request({ method: 'HEAD' });
+      // Waiting for the end frees the connection in time for the next request.
+      for await (const chunks of response.body) void chunks;
+      return this.#fileFor(response) === file;
+    } catch (error) {
+      // Signed URLs often allow only GET.
+      if (isSourceFailure(error)) return false;
+      throw error;
+    }
+  }
+
+  async #fetch(): Promise<SavedFile | null> {
+    const part = await this.#resumablePart();
+    const { item, board } = this.#setup;
+    this.#isResuming = part !== null;
+    board.setProgress(item, part?.done ?? 0, part?.provenance.size ?? item.spec.size);
+    if (!part) {
+      const response = await this.#requestFromStart();
+      if (response.status !== 304) return this.#start(response);
+      for await (const chunks of response.body) void chunks;
+      return this.#destination.keepOld();
+    }
+
+    this.#mayResume = false;
+    part.provenance = { ...part.provenance, checksum: this.#checksum };
+    const writer = new SegmentWriter(this.#setup, this.#resource, part, this.#segments);
+    const response = await writer.requestFirst();
+    this.finalUrl = response.url;
+    // Some servers send just the range under a 200, so only the length that we know proves that this is all of it.
+    if (response.status !== 206 && response.span?.size && response.span.size === part.provenance.size)
+      return this.#start(response, true);
+    try {
+      await writer.resume(response);
+      return null;
+    } finally {
+      response.drop();
+    }
+  }
+
+  async #resumablePart(): Promise<PartFile | null> {
+    const destination = this.#destination;
+    if (!this.#canResume(destination.part)) return null;
+    if (destination.part.done === (destination.part.provenance.size ?? this.#setup.item.spec.size)) {
+      await destination.reopen();
+      destination.part?.forgetLastByte();
+    }
+    return destination.part?.done ? destination.part : null;
+  }
+
+  #canResume(part: PartFile | null): part is PartFile {
+    if (!this.#mayResume || !part || part.done === 0) return false;
+    const { source, checksum, validator, size } = part.provenance;
+    const expectedSize = this.#setup.item.spec.size;
+    if (part.isDecoded || (validator === null && this.#checksum === null)) return false;
+    if (expectedSize !== null && (size === null ? part.done > expectedSize : size !== expectedSize)) return false;
+    // Bytes that were joined under a checksum are good only under that checksum.
+    return checksum === null ? source === sourceHash(this.#resource.url) : checksum === this.#checksum;
+  }
+
+  async #requestFromStart(): Promise<FileResponse> {
+    const ifModifiedSince = this.#destination.updatable?.mtime;
+    if (this.#segments === 1) return this.#resource.request({ ifModifiedSince });
+    return this.#resource.request({ range: { start: 0, end: Infinity }, ifModifiedSince }).catch((error: unknown) => {
+      // An empty file has no byte 0.
+      if (error instanceof QHttpError && error.status === 416) return this.#resource.request();
+      throw error;
+    });
+  }
+
+  /** Saves `response` as the start of a new file. `wasRangeRefused` if it came in place of a range. */
+  async #start(response: FileResponse, wasRangeRefused = false): Promise<SavedFile | null> {
+    const { item, board } = this.#setup;
+    const destination = this.#destination;
+    this.#isResuming = false;
+    this.finalUrl = response.url;
+    try {
+      const size = this.#sizeOf(response);
+      board.setResumable(item, this.#isResumable(response, wasRangeRefused));
+      const wanted = item.spec.to ?? this.#fileFor(response);
+      if (wanted !== destination.claimed) {
+        // Under a new signature the source is another, but the same path with the same validator is the same download.
+        const isResigned = ({ final, validator }: Provenance): boolean =>
+          final === finalHash(response.url) && validator === response.validator;
+        const existing = await destination.claim(wanted, (found) => this.#isOwn(found) || isResigned(found));
+        if (existing) return existing;
+        if (this.#canResume(destination.part)) {
+          response.drop();
+          return await this.#fetch();
+        }
+      }
+      this.#mayResume = false;
+      if (this.#isNoNewer(response)) return await destination.keepOld();
+      board.setProgress(item, 0, size ?? item.spec.size);
+      if (destination.isShortWay && (await this.#gather(response))) return null;
+      const part = await destination.restart(this.#provenanceOf(response));
+      part.isDecoded = response.isDecoded;
+      await new SegmentWriter(this.#setup, this.#resource, part, this.#segments).fill(response);
+      return null;
+    } finally {
+      response.drop();
+    }
+  }
+
+  /** Takes a small body whole, if it comes whole and soon. Else all of it is still there to be read. */
+  async #gather({ span, body, modified, status }: FileResponse): Promise<boolean> {
+    const { item, board, limiter } = this.#setup;
+    const size = span!.size ?? item.spec.size;
+    if (limiter.isLimited || (size ?? 0) > SMALL_FILE_BYTES || (status === 206 && span!.end !== span!.size))
+      return false;
+    const bytes = await body.takeWhole(SMALL_FILE_BYTES, IN_MEMORY_MS, size);
+    if (!bytes) return false;
+    board.countBytes(item, bytes.length);
+    this.inMemory = { bytes, modified };
+    return true;
+  }
+
+  /** For a server that ignores If-Modified-Since, and for a request that did not carry it. */
+  #isNoNewer({ span, modified }: FileResponse): boolean {
+    const old = this.#destination.updatable;
+    const date = old && parseDate(modified);
+    return date !== null && date <= old!.mtime && old!.size === (span!.size ?? old!.size);
+  }
+
+  #isResumable({ isDecoded, validator, status, header }: FileResponse, wasRangeRefused: boolean): boolean {
+    if (isDecoded || (validator === null && this.#checksum === null)) return false;
+    if (status === 206) return true;
+    // A file that has changed is sent whole too, by a server that does know ranges.
+    if (wasRangeRefused && (this.#checksum !== null || validator === this.#destination.part?.provenance.validator))
+      return false;
+    return this.#segments === 1 && header.value('accept-ranges').toLowerCase() !== 'none';
+  }
+
+  /** The size that the server states for a whole file. Throws if this is not the start of the file that is wanted. */
+  #sizeOf({ span, url }: FileResponse): number | null {
+    if (span?.start !== 0) throw new Mismatch('the server sent a part of the file in place of the whole');
+    const { size } = span;
+    const expected = this.#setup.item.spec.size;
+    if (size !== null && expected !== null && size !== expected) {
+      throw wrongFile('WrongContentLength', url, `expected ${expected} bytes, but the server has ${size}`);
+    }
+    return size;
+  }
+
+  #provenanceOf({ span, url, validator, etag, modified }: FileResponse): Provenance {
+    const source = sourceHash(this.#resource.url);
+    return { source, final: finalHash(url), checksum: this.#checksum, validator, size: span!.size, etag, modified };
+  }
+
+  #fileFor({ url, header }: FileResponse): string {
+    const name = chooseFileName(url.href, header.value('content-disposition'), this.#resource.url.href);
+    return path.join(this.#setup.settings.directory, name);
+  }
+
+  #isOwn({ source, checksum }: Provenance): boolean {
+    return ownSources(this.#setup.item).includes(source) || (checksum !== null && checksum === this.#checksum);
+  }
+}

@@ -1,0 +1,62 @@
+import type { Stats } from 'node:fs';
+import { chmod, link, lstat, open, rename, stat } from 'node:fs/promises';
+import type { Checksum } from '../checksum.js';
+import { whileBusy } from '../../../utils/busy-files.js';
+import { hasCode, nullIfMissing, remove } from '../../disk/files.js';
+import { type OnHashed, digestOf } from './hasher.js';
+
+/** What is under a name: for a symlink its target, or the link itself where it leads nowhere. */
+export async function lookAt(file: string): Promise<Stats | null> {
+  const stats = await lstat(file).catch(nullIfMissing);
+  return stats?.isSymbolicLink() ? stat(file).catch(() => stats) : stats;
+}
+
+/** In hex. */
+export async function fileDigest(
+  file: string,
+  algorithm: string,
+  signal: AbortSignal,
+  onHashed?: OnHashed,
+): Promise<string> {
+  const handle = await open(file);
+  try {
+    return await digestOf(handle, (await handle.stat()).size, algorithm, signal, onHashed);
+  } finally {
+    await handle.close();
+  }
+}
+
+export async function hasChecksum(file: string, checksum: Checksum, signal: AbortSignal): Promise<boolean> {
+  return (await fileDigest(file, checksum.algorithm, signal)) === checksum.hex;
+}
+
+export function moveOver(from: string, to: string): Promise<void> {
+  return whileBusy(() =>
+    rename(from, to).catch(async (error: unknown) => {
+      // Windows, and its shares, will not rename over a read-only file.
+      const old = hasCode(error, 'EPERM', 'EACCES') ? await lstat(to).catch(() => null) : null;
+      if (!old?.isFile() || old.mode & 0o200) throw error;
+      await chmod(to, old.mode | 0o200).catch(() => Promise.reject(error));
+      await rename(from, to).catch(async (again: unknown) => {
+        await chmod(to, old.mode).catch(() => {});
+        throw again;
+      });
+    }),
+  );
+}
+
+/** Moves a file unless its new name is taken, and says whether it did. */
+export async function moveIfFree(from: string, to: string): Promise<boolean> {
+  try {
+    // Unlike a rename, a link never replaces.
+    await link(from, to);
+  } catch (error) {
+    // FAT and some network drives have no links; there a look just before the rename has to do.
+    if (hasCode(error, 'EEXIST') || (await lookAt(to))) return false;
+    await moveOver(from, to);
+    return true;
+  }
+  // The file is in place, which a spare name must not undo.
+  await remove(from).catch(() => {});
+  return true;
+}

@@ -1,0 +1,62 @@
+import { createHash, randomBytes } from 'node:crypto';
+import { lstat, opendir } from 'node:fs/promises';
+import path from 'node:path';
+import { livenessOf, ownIdentity } from '../../disk/process-identity.js';
+import { lockPath, remove } from '../../disk/files.js';
+
+/** Host, pid, start time and a count; see docs/formats.md. No name that a server chooses starts with a dot. */
+const NAME = /^\.qhttp-([\da-f]{8})-([1-9]\d{0,9})-(\d*)-[\da-f]{8}-\d+\.tmp/;
+/** A file whose owner cannot be looked up counts as left behind after this long. In use, it lives for one sync. */
+const ABANDONED_MS = 10 * 60_000;
+const ENTRIES_AT_ONCE = 1024;
+
+let prefix: string | undefined;
+let count = 0;
+
+const hostTag = (): string => createHash('sha256').update(ownIdentity().host).digest('hex').slice(0, 8);
+
+/** A new name in `folder` that tells which process it belongs to. */
+export function temporaryPath(folder: string): string {
+  const { pid, started } = ownIdentity();
+  // The random part keeps worker threads apart, and processes that are given one pid.
+  prefix ??= `.qhttp-${hostTag()}-${pid}-${started ?? ''}-${randomBytes(4).toString('hex')}`;
+  return `${folder}${path.sep}${prefix}-${++count}.tmp`;
+}
+
+/**
+ * Removes the temporary files that ended processes left in `folder`, and says whether it may hold any lock.
+ * Never fails: no download depends on it.
+ */
+export async function sweepFolder(folder: string): Promise<{ hasLocks: boolean }> {
+  const names = await leftoversIn(folder).catch(() => null);
+  for (const name of names ?? []) if (NAME.test(name)) await removeIfAbandoned(folder, name).catch(() => {});
+  return { hasLocks: names?.some(isLock) ?? true };
+}
+
+const isLock = (name: string): boolean => name.endsWith(lockPath(''));
+
+async function leftoversIn(folder: string): Promise<string[]> {
+  const names: string[] = [];
+  const listing = await opendir(folder, { bufferSize: ENTRIES_AT_ONCE });
+  try {
+    for (let index = 0; ; index++) {
+      // Only the first of each lot goes to the disk. The others are in memory, and need no promise each.
+      const entry = index % ENTRIES_AT_ONCE === 0 ? await listing.read() : listing.readSync();
+      if (!entry) return names;
+      const { name } = entry;
+      if (isLock(name) || (NAME.test(name) && !(prefix && name.startsWith(prefix)))) names.push(name);
+    }
+  } finally {
+    await listing.close();
+  }
+}
+
+async function removeIfAbandoned(folder: string, name: string): Promise<void> {
+  const [, host, pid, started] = NAME.exec(name)!;
+  const file = path.join(folder, name);
+  const owner = { host: ownIdentity().host, pid: Number(pid), started: started || null };
+  const liveness = host === hostTag() ? livenessOf(owner) : 'unknown';
+  if (liveness === 'alive') return;
+  // The modification time may be the server's.
+  if (liveness === 'dead' || Date.now() - (await lstat(file)).ctimeMs > ABANDONED_MS) await remove(file);
+}

@@ -1,0 +1,40 @@
+import { QHttpError, type QHttpErrorCode, type QHttpErrorDetails } from '../../message/errors.js';
+import { safeUrl } from '../../message/redact.js';
+
+/** A response does not fit the bytes on disk, or its own header. The cure is to start from nothing. */
+export class Mismatch extends Error {}
+
+type WrongFileCode = 'ChecksumMismatch' | 'WrongContentLength';
+
+export function downloadError(
+  code: QHttpErrorCode,
+  url: URL | null,
+  what: string,
+  details?: QHttpErrorDetails,
+): QHttpError {
+  const subject = url ? `Download of ${safeUrl(url.href)}` : 'Download';
+  return new QHttpError(code, `${subject}: ${what}`, { url: url?.href, ...details });
+}
+
+/** The server has another file than the one that the caller described, which no retry can cure. */
+export function wrongFile(code: WrongFileCode, url: URL, what: string): QHttpError {
+  return downloadError(code, url, what, { fault: { phase: 'body', side: 'server', outlook: 'hopeless' } });
+}
+
+export function wrongFileOnDisk(code: WrongFileCode, message: string): QHttpError {
+  return new QHttpError(code, message, { fault: { phase: 'setup', side: 'machine', outlook: 'hopeless' } });
+}
+
+export function isWrongFile({ fault }: QHttpError): boolean {
+  return fault.phase === 'body' && fault.side === 'server' && fault.outlook === 'hopeless';
+}
+
+/**
+ * Whether just this try at this source failed, so that another try or another mirror may do better. A lasting fault
+ * of this machine, or the caller's wish to stop, ends the download instead.
+ */
+export function isSourceFailure(error: unknown): error is QHttpError {
+  if (!(error instanceof QHttpError)) return false;
+  const { side, outlook } = error.fault;
+  return side === 'server' || side === 'proxy' || outlook !== 'hopeless';
+}

@@ -1,0 +1,24 @@
+import { TransferItem } from '../item.js';
+import type { ItemSpec } from './options.js';
+import type { DownloadResult } from './types.js';
+
+/** One download. Its `file` is `wantedFile`, or a numbered one beside it. */
+export class Item extends TransferItem<DownloadResult> {
+  /** The first URL, to whose origin the headers and the login are bound. */
+  home: URL | null;
+  /** The path asked for, by `to` or by the server. */
+  wantedFile: string | null;
+  /** The source hash in the sidecar that this item left, by which it knows its own partial files. */
+  partialSource: string | null = null;
+  /** The staged file's time when it had been checked, by which a commit sees that nobody has changed it since. */
+  stagedAtMs: number | null = null;
+  /** The result of the finished item that this one replaced, where no checksum can tell whether that file is right. */
+  kept: DownloadResult | null = null;
+
+  constructor(readonly spec: ItemSpec) {
+    super();
+    this.url = this.home = typeof spec.source === 'function' ? null : spec.source[0];
+    this.wantedFile = this.file = spec.to;
+    this.total = spec.size;
+  }
+}

@@ -1,0 +1,212 @@
+import { lstat, readdir } from 'node:fs/promises';
+import path from 'node:path';
+import { checkCount, checkString } from '../../utils/check.js';
+import type { Kind, ListTools } from '../kind.js';
+import { checkPath, hasLogin, withoutLogin } from '../options.js';
+import { aFewAtOnce, inSlices } from '../pace.js';
+import { Controls, type RunControls } from '../run.js';
+import type { RateLimiter } from '../rate-limiter.js';
+import type { Board } from './board.js';
+import { isKept } from './check.js';
+import { formatChecksum } from './checksum.js';
+import { likelyFile, removePartialFiles } from './partial-files.js';
+import { hasCode, partPath, remove, stagedPath } from '../disk/files.js';
+import { Item } from './item.js';
+import type { JobSetup } from './job-setup.js';
+import { runJob } from './job.js';
+import { type ManagerSettings, pathInside, toItemSpec } from './options.js';
+import { Requester } from './requester.js';
+import type { DownloadItemOptions, DownloadResult } from './types.js';
+
+/** Up to this many items, a look at each one's files is cheaper than a listing of their folders. */
+const FEW_ITEMS = 16;
+
+/** `source` is `null` for a function. */
+type SavedRequest = DownloadItemOptions & { source: string[] | null };
+
+interface SavedProgress {
+  file?: string;
+  wantedFile?: string;
+  partialSource?: string;
+  stagedAtMs?: number;
+  staged?: true;
+  kept?: object;
+}
+
+/** A file system may ignore case and the form of accents. */
+const loosely = (name: string): string => name.normalize().toLowerCase();
+
+function missingFunction(): never {
+  throw new TypeError('its source was a function; add it again under its key');
+}
+
+class Setup extends Controls implements JobSetup {
+  readonly board: Board;
+  readonly limiter: RateLimiter;
+
+  constructor(
+    controls: RunControls,
+    readonly item: Item,
+    readonly settings: ManagerSettings,
+    readonly requester: Requester,
+    { board, limiter }: ListTools<Item>,
+  ) {
+    super(controls, controls.releasePlace, controls.save);
+    this.board = board;
+    this.limiter = limiter;
+  }
+}
+
+/** What a list needs to know of downloads. */
+export class DownloadKind implements Kind<Item> {
+  readonly #settings: ManagerSettings;
+  readonly #tools: ListTools<Item>;
+  readonly #requester: Requester;
+  /** The files of items that go on, whose staged files a cancelled item with the same path must leave alone. */
+  #claimed = new Set<string | null>();
+
+  constructor(settings: ManagerSettings, tools: ListTools<Item>) {
+    this.#settings = settings;
+    this.#tools = tools;
+    this.#requester = new Requester(settings, tools.questions);
+  }
+
+  async run(item: Item, controls: RunControls): Promise<DownloadResult> {
+    const { kept } = item;
+    if (kept && (await isKept(item))) return { ...kept, fetched: false };
+    item.kept = null;
+    const result = await runJob(new Setup(controls, item, this.#settings, this.#requester, this.#tools));
+    if (item.isStaged) item.stagedAtMs = (await lstat(stagedPath(result.file)).catch(() => null))?.mtimeMs ?? null;
+    return result;
+  }
+
+  async sift(items: Item[]): Promise<Item[]> {
+    this.#claimed = new Set();
+    if (this.#settings.staged) {
+      for (const { state, formers, file } of this.#tools.board.items.values()) {
+        if (state !== 'cancelled' && formers.length === 0) this.#claimed.add(file);
+      }
+    }
+    if (items.length <= FEW_ITEMS) return items;
+
+    const { directory } = this.#settings;
+    const byFolder = new Map<string, Item[]>();
+    await inSlices(items, (item) => {
+      const folder = item.file === null ? directory : path.dirname(item.file);
+      if (!byFolder.get(folder)?.push(item)) byFolder.set(folder, [item]);
+    });
+    const found: Item[] = [];
+    await aFewAtOnce(byFolder, async ([folder, itemsThere]) => {
+      const names = await readdir(folder).catch((error) => (hasCode(error, 'ENOENT', 'ENOTDIR') ? [] : null));
+      const partial = names && new Set(names.filter((name) => /\.part/i.test(name)).map(loosely));
+      if (partial?.size === 0) return;
+      await inSlices(itemsThere, (item) => {
+        const file = item.file ?? (item.url && likelyFile(item, item.url, directory));
+        const name = loosely(path.basename(file ?? ''));
+        if (!partial || partial.has(partPath(name)) || partial.has(stagedPath(name))) found.push(item);
+      });
+    });
+    return found;
+  }
+
+  async discard(item: Item): Promise<void> {
+    const { file } = item;
+    // A process may have died between staging a file and saving that it had.
+    const mayBeStaged = item.isStaged || this.#settings.staged;
+    item.isStaged = false;
+    if (file !== null && mayBeStaged && !this.#claimed.has(file)) await remove(stagedPath(file)).catch(() => {});
+    await removePartialFiles(item, this.#settings.directory, this.#tools.board.items.values());
+  }
+
+  continues({ spec }: Item, { spec: before }: Item): boolean {
+    if (spec.to !== before.to || spec.decompress !== before.decompress) return false;
+    if (spec.checksum && before.checksum) return formatChecksum(spec.checksum) === formatChecksum(before.checksum);
+    if (spec.size !== null && before.size !== null && spec.size !== before.size) return false;
+    // Two functions cannot be compared. The sidecar, which knows the URL that its bytes came from, decides.
+    return String(savedSource(spec.source)) === String(savedSource(before.source));
+  }
+
+  inherit(item: Item, former: Item): void {
+    const { spec } = item;
+    item.file = former.file;
+    item.wantedFile = former.wantedFile;
+    item.partialSource = former.partialSource;
+    item.isStaged = former.isStaged && (spec.checksum !== null || typeof spec.source !== 'function');
+    item.stagedAtMs = former.stagedAtMs;
+    item.resumable = former.resumable;
+    const hasOtherProof = spec.checksum !== null || spec.ifExists === 'update';
+    const isSameFile = typeof spec.source !== 'function' && spec.mode === former.spec.mode && !former.isStaged;
+    item.kept = isSameFile && !hasOtherProof ? (former.result ?? former.kept) : null;
+    const total = spec.size ?? former.total;
+    this.#tools.board.setProgress(item, former.result ? 0 : Math.min(former.done, total ?? Infinity), total);
+  }
+
+  hasSecrets({ spec: { source, headers } }: Item): boolean {
+    return typeof source === 'function' || headers.length > 0 || source.some(hasLogin);
+  }
+
+  request({ spec }: Item): SavedRequest {
+    return {
+      source: savedSource(spec.source),
+      to: this.#savedPath(spec.to),
+      checksum: spec.checksum ? formatChecksum(spec.checksum) : undefined,
+      size: spec.size ?? undefined,
+      ifExists: spec.ifExists,
+      keepDate: spec.keepDate || undefined,
+      mode: spec.mode ?? undefined,
+      decompress: spec.decompress || undefined,
+    };
+  }
+
+  progress({ spec, file, wantedFile, partialSource, isStaged, stagedAtMs, kept, result }: Item): SavedProgress {
+    return {
+      file: file === spec.to ? undefined : this.#savedPath(file),
+      wantedFile: wantedFile === spec.to ? undefined : this.#savedPath(wantedFile),
+      partialSource: partialSource ?? undefined,
+      staged: isStaged || undefined,
+      kept: kept && !result ? this.saveResult(kept) : undefined,
+      stagedAtMs: (isStaged && stagedAtMs) || undefined,
+    };
+  }
+
+  restore({ source, to, ...options }: SavedRequest, progress: SavedProgress): Item {
+    // A path outside the directory was allowed when it was added, under another directory or none.
+    const settings =
+      to !== undefined && path.isAbsolute(to) ? { ...this.#settings, isConfined: false } : this.#settings;
+    const item = new Item(toItemSpec(source ?? missingFunction, { ...options, to }, settings));
+    const { file, wantedFile, partialSource, staged, stagedAtMs, kept } = progress;
+    if (file !== undefined) item.file = this.#restoredPath(file);
+    if (wantedFile !== undefined) item.wantedFile = this.#restoredPath(wantedFile);
+    item.partialSource = partialSource ?? null;
+    item.isStaged = staged === true;
+    item.kept = kept ? this.restoreResult(kept as DownloadResult) : null;
+    item.stagedAtMs = stagedAtMs ?? null;
+    return item;
+  }
+
+  saveResult(result: DownloadResult): object {
+    return { ...result, file: this.#savedPath(result.file) };
+  }
+
+  restoreResult({ file, url, size, fetched }: DownloadResult): DownloadResult {
+    return { file: this.#restoredPath(file), url: checkString('url', url), size: checkCount('size', size), fetched };
+  }
+
+  close(): void {
+    this.#requester.close();
+  }
+
+  /** Relative where it can be, so that the folder may be moved together with its list. */
+  #savedPath(file: string | null): string | undefined {
+    if (file === null) return undefined;
+    return pathInside(this.#settings.directory, file)?.replaceAll(path.sep, '/') ?? file;
+  }
+
+  #restoredPath(saved: string): string {
+    return path.resolve(this.#settings.directory, checkPath('file', saved));
+  }
+}
+
+function savedSource(source: Item['spec']['source']): string[] | null {
+  return typeof source === 'function' ? null : source.map(withoutLogin);
+}

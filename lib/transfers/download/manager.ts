@@ -1,0 +1,62 @@
+import type { ListTools } from '../kind.js';
+import type { TransferList } from '../list.js';
+import { listOf, TransferManager } from '../manager.js';
+import { forOpening, toListing } from '../options.js';
+import { checkItems } from './check.js';
+import { commitList, moveStaged } from './commit.js';
+import { Item } from './item.js';
+import { DownloadKind } from './kind.js';
+import { type ManagerSettings, toItemSpec, toSettings } from './options.js';
+import type {
+  DownloadCheck,
+  DownloadItemOptions,
+  DownloadManagerOptions,
+  DownloadOpenOptions,
+  DownloadResult,
+  DownloadSource,
+} from './types.js';
+
+/**
+ * Downloads files side by side, resuming and retrying by itself. A file under its final name is whole and right,
+ * or is not there. One item's failure leaves the others running.
+ */
+export class DownloadManager extends TransferManager<DownloadResult> {
+  readonly #settings: ManagerSettings;
+  readonly #list: TransferList<Item> = listOf(this);
+  #commit: Promise<void> | null = null;
+
+  constructor(options: DownloadManagerOptions = {}) {
+    const settings = toSettings(options);
+    super({ direction: 'download', settings, makeKind: (tools: ListTools<Item>) => new DownloadKind(settings, tools) });
+    this.#settings = settings;
+  }
+
+  /**
+   * Makes a manager whose list is kept in `stateFile`. What ran or waited goes on, from a later turn, and a commit
+   * that was cut short is finished first. Rejects with `DeviceError` if another manager has the file, and with
+   * `DecodingError` if it was damaged: it is then set aside, so the next `open` starts with an empty list.
+   */
+  static async open(options: DownloadOpenOptions = {}): Promise<DownloadManager> {
+    const manager = new this(forOpening(options));
+    await manager.#list.open(moveStaged);
+    return manager;
+  }
+
+  /** Queues a file and gives its id: 1, 2, 3… It starts on a later turn. Misuse throws a `TypeError`. */
+  add(source: DownloadSource, options: DownloadItemOptions = {}): number {
+    return this.#list.add(new Item(toItemSpec(source, options, this.#settings)), toListing(options));
+  }
+
+  /** Looks at the files of the unfinished items, with no request and no change on disk, and says what is left to do. */
+  check(): Promise<DownloadCheck> {
+    return checkItems([...this.#list.board.items.values()], this.#settings);
+  }
+
+  /**
+   * Gives all staged files their final names, and empties the list. If the process dies meanwhile, the next `open`
+   * finishes the work. Rejects with a `TypeError` while an item is unfinished, failed, or cancelled and not cleared.
+   */
+  commit(): Promise<void> {
+    return (this.#commit ??= commitList(this.#list, this.#settings).finally(() => (this.#commit = null)));
+  }
+}

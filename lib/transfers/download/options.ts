@@ -1,0 +1,113 @@
+import path from 'node:path';
+import { checkBoolean, checkCount, checkKeys, refuse } from '../../utils/check.js';
+import {
+  checkPath,
+  type HeaderPairs,
+  LISTING_KEYS,
+  type ListSettings,
+  toHeaderPairs,
+  toListSettings,
+  toUrl,
+} from '../options.js';
+import { type Checksum, parseChecksum } from './checksum.js';
+import type { DownloadItemOptions, DownloadOpenOptions, DownloadSource } from './types.js';
+import { faultOnWindows } from './windows-names.js';
+
+export { type HeaderPairs, type RetryPolicy, toUrl } from '../options.js';
+
+export const FILE_KEYS = ['to', 'checksum', 'size', 'headers', 'ifExists', 'keepDate', 'mode', 'decompress'];
+const ITEM_KEYS = [...FILE_KEYS, ...LISTING_KEYS];
+const IS_WINDOWS = process.platform === 'win32';
+const IF_EXISTS = ['overwrite', 'rename', 'skip', 'update'];
+
+/** A manager's options, checked and with their defaults. */
+export interface ManagerSettings extends ListSettings {
+  directory: string;
+  /** Whether the caller chose `directory`, so that no `to` may leave it. */
+  isConfined: boolean;
+  /** Whether finished files keep a temporary name until a commit. */
+  staged: boolean;
+}
+
+/** What one `add` asks for, checked and with its defaults. */
+export interface ItemSpec {
+  source: readonly URL[] | (() => unknown);
+  /** An absolute path, or `null` where the server names the file. */
+  to: string | null;
+  checksum: Checksum | null;
+  size: number | null;
+  headers: HeaderPairs;
+  ifExists: NonNullable<DownloadItemOptions['ifExists']>;
+  /** Always true with `ifExists: 'update'`. */
+  keepDate: boolean;
+  mode: number | null;
+  decompress: boolean;
+}
+
+export function toSettings(options: DownloadOpenOptions): ManagerSettings {
+  const settings = toListSettings('DownloadManager', options, ['directory', 'staged'], { decompress: false });
+  const { directory, staged = false } = options;
+  if (checkBoolean('staged', staged) && settings.stateFile === null) {
+    throw new TypeError('staged needs a stateFile: use await DownloadManager.open({ stateFile, staged: true })');
+  }
+  return {
+    ...settings,
+    directory: path.resolve(directory === undefined ? '' : checkPath('directory', directory)),
+    isConfined: directory !== undefined,
+    staged,
+  };
+}
+
+export function toItemSpec(source: DownloadSource, options: DownloadItemOptions, settings: ManagerSettings): ItemSpec {
+  checkKeys('the options of add()', options, ITEM_KEYS);
+  const { to, checksum, size, headers, keepDate = false, mode, decompress = false } = options;
+  const { ifExists = to === undefined ? 'rename' : 'overwrite' } = options;
+  if (!IF_EXISTS.includes(ifExists)) refuse('ifExists', "'overwrite', 'rename', 'skip' or 'update'", ifExists);
+  return {
+    source: typeof source === 'function' ? source : toMirrors(source),
+    to: to === undefined ? null : resolveTo(checkPath('to', to), settings),
+    checksum: checksum === undefined ? null : parseChecksum(checksum),
+    size: size === undefined ? null : checkCount('size', size),
+    headers: toHeaderPairs(headers),
+    ifExists,
+    keepDate: checkBoolean('keepDate', keepDate) || ifExists === 'update',
+    mode: mode === undefined ? null : checkMode('mode', mode),
+    decompress: checkBoolean('decompress', decompress),
+  };
+}
+
+function checkMode(name: string, value: unknown): number {
+  if (Number.isInteger(value) && (value as number) >= 0 && (value as number) <= 0o777) return value as number;
+  return refuse(name, 'permissions from 0 to 0o777, such as 0o755', value);
+}
+
+function toMirrors(source: unknown): URL[] {
+  if (!Array.isArray(source)) return [toUrl('source', source)];
+  if (source.length === 0) throw new TypeError('source must have at least one mirror; got an empty array');
+  return Array.from(source, (mirror, index) => toUrl(`source[${index}]`, mirror));
+}
+
+/** The path of `file` from `directory`, or `null` if it lies outside. Both are absolute and normalised. */
+export function pathInside(directory: string, file: string): string | null {
+  // `path.relative` would take most of the time of an `add`.
+  if (file[directory.length] === path.sep && file.startsWith(directory)) return file.slice(directory.length + 1);
+  const relative = path.relative(directory, file);
+  return relative.split(path.sep)[0] === '..' || path.isAbsolute(relative) ? null : relative;
+}
+
+function resolveTo(to: string, { directory, isConfined, stateFile }: ManagerSettings): string {
+  const file = path.resolve(directory, to);
+  const relative = pathInside(directory, file);
+  if (isConfined && relative === null) {
+    throw new TypeError(`to must stay inside the directory ${directory}; got ${JSON.stringify(to)}`);
+  }
+  if (relative === '' || to.endsWith('/') || to.endsWith(path.sep)) {
+    throw new TypeError(`to must name a file, and directory a folder; got ${JSON.stringify(to)} for to`);
+  }
+  if (file === stateFile || (IS_WINDOWS && file.toLowerCase() === stateFile?.toLowerCase())) {
+    throw new TypeError(`to must not be the stateFile; got ${JSON.stringify(to)}`);
+  }
+  const fault = IS_WINDOWS && faultOnWindows(relative ?? file.slice(path.parse(file).root.length));
+  if (fault) throw new TypeError(`to must be a name that Windows allows, but ${fault}; got ${JSON.stringify(to)}`);
+  return file;
+}

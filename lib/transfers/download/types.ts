@@ -1,0 +1,65 @@
+import type { QHttpOptions } from '../../engine/options.js';
+import type {
+  OneFileOptions,
+  SavedListOptions,
+  TransferItemOptions,
+  TransferManagerOptions,
+  TransferSignals,
+} from '../types.js';
+
+/** A URL, mirrors of one file in order of preference, or a function that is asked for a URL at each attempt. */
+export type DownloadSource = string | URL | readonly (string | URL)[] | (() => string | URL | Promise<string | URL>);
+
+export interface DownloadItemOptions extends TransferItemOptions {
+  /** The file to write; a relative path is inside `directory`. Default: the name that the server suggests. */
+  to?: string | undefined;
+  /** `sha256:hex` (or sha512, sha384, sha1, md5), or Subresource Integrity's `sha512-base64`. */
+  checksum?: string | undefined;
+  /** The size in bytes. It counts toward the total at once, and a file of another size fails. */
+  size?: number | undefined;
+  /** Replace the manager's by name. Only the origin of the first URL gets them. */
+  headers?: QHttpOptions['headers'] | undefined;
+  /** What to do about a file that is there and does not match `checksum`. Default: overwrite with `to`, else rename. */
+  ifExists?: 'overwrite' | 'rename' | 'skip' | 'update' | undefined;
+  /** Gives the file the server's Last-Modified as its time. Default: only with `ifExists: 'update'`. */
+  keepDate?: boolean | undefined;
+  /** The file's permissions, such as `0o755`. Default: those of the file that it replaces, else the usual ones. */
+  mode?: number | undefined;
+  /** Undoes a Content-Encoding that came unasked. `size` and `checksum` are then those of the decoded file. */
+  decompress?: boolean | undefined;
+}
+
+export interface DownloadManagerOptions extends TransferManagerOptions {
+  /** Where files go; no `to` may leave it. Default: the working directory, which a `to` may leave. */
+  directory?: string | undefined;
+}
+
+export interface DownloadOpenOptions extends DownloadManagerOptions, SavedListOptions {
+  /** Finished files keep a temporary name until `commit()`. Needs `stateFile`. */
+  staged?: boolean | undefined;
+}
+
+export interface DownloadOptions
+  extends Omit<DownloadItemOptions, keyof TransferItemOptions>, DownloadManagerOptions, OneFileOptions {}
+
+/** What `check()` found. */
+export interface DownloadCheck {
+  /** The ids of the unfinished items whose files are missing, wrong, or not shown to be right. */
+  needed: number[];
+  /** What they lack, less their partial files; `null` if a size is unknown. */
+  bytesNeeded: number | null;
+  /** The space that this user has left in `directory`. */
+  bytesFree: number;
+}
+
+export interface DownloadResult {
+  /** The absolute path. */
+  file: string;
+  /** Where the bytes came from, after redirects; for a file that was there, the source, or `''` if none was asked for. */
+  url: string;
+  size: number;
+  /** False if the file was there already. */
+  fetched?: boolean | undefined;
+}
+
+export type DownloadManagerSignals = TransferSignals;

@@ -1,0 +1,118 @@
+import path from 'node:path';
+import { SMALL_FILE_BYTES, deviceError, lockPath, partPath, sidecarPath, stagedPath } from '../disk/files.js';
+import { QuickDisk } from './disk/quick-disk.js';
+import { landingOf } from './disk/reservations.js';
+import { SmallFiles } from './disk/small-files.js';
+import { foldedPath, isOneName } from './disk/spelling.js';
+import { sweepFolder } from './disk/temporary.js';
+import { PARTIAL_ENDING } from './file-name.js';
+import type { Item } from './item.js';
+import type { JobSetup } from './job-setup.js';
+import { Numbering } from './numbering.js';
+
+/** From this many items on, a list takes the short way with its small files. */
+const LONG_LIST = 16;
+const MAX_SWEPT_FOLDERS = 10_000;
+
+const workspaces = new WeakMap<object, Workspace>();
+/** Each `download()` has a manager of its own, and must not list a large folder anew. */
+const sweptByLoneDownloads = new Map<string, boolean>();
+
+/** What the runs of one manager share on disk. */
+export class Workspace {
+  readonly quickDisk = new QuickDisk();
+  readonly smallFiles = new SmallFiles();
+  readonly numbering = new Numbering();
+  /** Whether the last file that was looked for was there, so that the next is likely to be. */
+  expectsFiles = false;
+  readonly #items: ReadonlyMap<number, Item>;
+  /** By folder, whether it is known to have held no lock. */
+  readonly #swept: Map<string, boolean>;
+  /** By folded path, the id of the item that has the name. */
+  readonly #names = new Map<string, number>();
+  #hasPartialNames = false;
+
+  private constructor({ board, settings }: JobSetup) {
+    this.#items = board.items;
+    this.#swept = settings.sharesConnections ? sweptByLoneDownloads : new Map();
+    for (const { id, file, state } of this.#items.values()) {
+      if (file && state === 'finished') this.#names.set(foldedPath(file), id);
+    }
+  }
+
+  static of(setup: JobSetup): Workspace {
+    let workspace = workspaces.get(setup.board);
+    if (!workspace) workspaces.set(setup.board, (workspace = new Workspace(setup)));
+    return workspace;
+  }
+
+  get isLongList(): boolean {
+    return this.#items.size >= LONG_LIST;
+  }
+
+  /** Clears the folder of `file` of what killed processes left, unless that has been done. */
+  sweep(file: string): Promise<void> | null {
+    const folder = path.dirname(file);
+    if (this.#swept.has(folder)) return null;
+    if (this.#swept.size >= MAX_SWEPT_FOLDERS) this.#swept.clear();
+    this.#swept.set(folder, false);
+    return sweepFolder(folder).then(({ hasLocks }) => void this.#swept.set(folder, !hasLocks));
+  }
+
+  /**
+   * All that a second run over a long list has to do for most items: whether a small file is there and right, with
+   * nothing to clear up beside it. False leaves the question open.
+   */
+  async isPlainlyThere(item: Item): Promise<boolean> {
+    const { to, size, checksum, mode } = item.spec;
+    if (!this.expectsFiles || !to || !checksum || !size || size > SMALL_FILE_BYTES || mode !== null) return false;
+    if (!this.isLongList || item.isStaged || !this.#swept.get(path.dirname(to))) return false;
+    if (this.#rivalFor(item, to) || landingOf(to)) return false;
+    try {
+      return (await this.quickDisk.digest(to, size, checksum.algorithm)) === checksum.hex;
+    } catch {
+      return false;
+    }
+  }
+
+  /** Throws if another item has this very file under another spelling, so that one would replace the other. */
+  async takeName(item: Item, file: string): Promise<void> {
+    const rival = this.#rivalFor(item, file);
+    const clash = this.#hasPartialNames && this.#clashFor(file);
+    if (clash) throw deviceError(file, `another item has ${clash}, and one is the other's partial file; rename either`);
+    if (rival && (await isOneName(file, rival))) {
+      throw deviceError(file, `this folder takes it for ${rival}, which another item has; choose another name`);
+    }
+  }
+
+  /** For an item that has found itself a free name. */
+  noteName(item: Item, file: string): void {
+    this.#rivalFor(item, file);
+  }
+
+  /** Another item's spelling of `file`. If no item has the name, it becomes this one's. */
+  #rivalFor(item: Item, file: string): string | null {
+    const key = foldedPath(file);
+    const other = this.#items.get(this.#names.get(key) ?? 0);
+    const isLive = other && other.id !== item.id && other.state !== 'cancelled' && other.state !== 'failed';
+    if (isLive && other.file && foldedPath(other.file) === key) return other.file === file ? null : other.file;
+    this.#forgetClearedItems();
+    this.#names.set(key, item.id);
+    this.#hasPartialNames ||= PARTIAL_ENDING.test(key);
+    return null;
+  }
+
+  /** The file of another item that fetching `file` would take for a leftover, or that would take `file` for one. */
+  #clashFor(file: string): string | null {
+    const ownerOf = (name: string): Item | undefined => this.#items.get(this.#names.get(foldedPath(name)) ?? 0);
+    const base = PARTIAL_ENDING.test(file) ? ownerOf(file.replace(PARTIAL_ENDING, '')) : undefined;
+    if (base && base.state !== 'cancelled' && (base.state !== 'finished' || base.isStaged)) return base.file;
+    const owners = [partPath, sidecarPath, lockPath, stagedPath].map((pathOf) => ownerOf(pathOf(file)));
+    return owners.find((owner) => owner && owner.state !== 'cancelled' && owner.state !== 'failed')?.file ?? null;
+  }
+
+  #forgetClearedItems(): void {
+    if (this.#names.size < 2 * this.#items.size + LONG_LIST) return;
+    for (const [key, id] of this.#names) if (!this.#items.has(id)) this.#names.delete(key);
+  }
+}

@@ -1,0 +1,36 @@
+import { TransferItem } from '../item.js';
+import type { ItemSpec } from './options.js';
+import type { UploadResult } from './types.js';
+
+/** What a server has been given of one item. It is saved as it stands; see docs/formats.md. */
+export interface Sent {
+  /** Of the file that all the rest is about. */
+  version?: string;
+  /** A request that must not be repeated unasked has gone out, and got no answer. */
+  mayHaveArrived?: true;
+  /** tus: the upload's URL. S3: the object's. */
+  url?: string;
+  uploadId?: string;
+  partSize?: number;
+  /** By part number, less one. */
+  etags?: (string | null)[];
+}
+
+/** One upload. */
+export class Item extends TransferItem<UploadResult> {
+  /** The first target, to whose origin the headers and the login are bound. */
+  home: URL | null;
+  sent: Sent = {};
+  /** From the item that it replaced under its key. It stands if the file is still the same. */
+  earlierResult: UploadResult | null = null;
+  /** A POST may have arrived. Adding it again, or ending its pause, only fails it; sending it again takes `resume`. */
+  needsConsent = false;
+
+  constructor(readonly spec: ItemSpec) {
+    super();
+    const { target, protocol } = spec.way;
+    this.url = this.home = target instanceof URL ? target : null;
+    this.file = spec.file;
+    this.resumable = protocol !== 'plain';
+  }
+}

@@ -1,0 +1,184 @@
+import { checkCount, checkKeys, checkString, refuse } from '../../utils/check.js';
+import { QHttpError } from '../../message/errors.js';
+import { QHttpResponseHeader } from '../../message/response-header.js';
+import { type QHttpResult, toResult } from '../../message/result.js';
+import { transferError } from '../errors.js';
+import type { Kind, ListTools } from '../kind.js';
+import { hasLogin, type ListSettings, toUrl, withoutLogin } from '../options.js';
+import type { RunControls } from '../run.js';
+import { untilAborted } from '../../utils/until-aborted.js';
+import { Item, type Sent } from './item.js';
+import { Forgotten, Job, type Workshop } from './job.js';
+import { sendInParts } from './multipart.js';
+import { type ItemSpec, toItemSpec } from './options.js';
+import { sendPlain } from './plain.js';
+import { Sender } from './sender.js';
+import { SourceFile } from './source-file.js';
+import { sendByTus, termination } from './tus.js';
+import type { UploadFileOptions, UploadResult } from './types.js';
+
+/** For telling a server that an upload is given up. */
+const DISCARD_MS = 5000;
+
+/** `target` is `null` for a function, and `'s3'` for S3's four. */
+type SavedRequest = UploadFileOptions & { file: string; target: string | null };
+
+function missingFunction(): never {
+  throw new TypeError('its target was a function; add it again under its key');
+}
+
+const MISSING_FUNCTIONS = {
+  create: missingFunction,
+  signPart: missingFunction,
+  complete: missingFunction,
+  abort: missingFunction,
+};
+
+const bareAnswer = (url: string, status: number): QHttpResult =>
+  toResult(0, url, new QHttpResponseHeader(status), Buffer.alloc(0));
+
+function interrupted({ url, spec }: Item): QHttpError {
+  const what = `${spec.file} was interrupted on its way and may have arrived; resume it to send it again`;
+  return transferError('upload', 'UnexpectedClose', url, what);
+}
+
+/** What a list needs to know of uploads. */
+export class UploadKind implements Kind<Item> {
+  readonly #shop: Workshop;
+
+  constructor(settings: ListSettings, tools: ListTools<Item>) {
+    this.#shop = { ...tools, settings, sender: new Sender(settings, tools.questions) };
+  }
+
+  async run(item: Item, { signal, save }: RunControls): Promise<UploadResult> {
+    if (item.needsConsent) {
+      item.needsConsent = false;
+      throw interrupted(item);
+    }
+    delete item.sent.mayHaveArrived;
+    let source: SourceFile | undefined;
+    try {
+      source = await SourceFile.open(item.spec.file);
+      return await this.#upload(new Job(this.#shop, item, source, signal, save));
+    } catch (error) {
+      // An answer settles what became of a POST.
+      if (error instanceof QHttpError && error.response) delete item.sent.mayHaveArrived;
+      // `upload()` has no list from which anybody could go on.
+      if (this.#shop.settings.sharesConnections) await this.discard(item);
+      if (signal.aborted) throw signal.reason;
+      if (!(error instanceof QHttpError) || error.url !== '' || error.code !== 'DeviceError') throw error;
+      throw transferError('upload', error.code, item.url, error.message, { cause: error.cause, fault: error.fault });
+    } finally {
+      await source?.close();
+    }
+  }
+
+  sift(items: Item[]): Item[] {
+    return items.filter(({ sent }) => sent.url !== undefined || sent.uploadId !== undefined);
+  }
+
+  async discard(item: Item): Promise<void> {
+    const { way } = item.spec;
+    const { url, uploadId } = item.sent;
+    item.sent = {};
+    const signal = AbortSignal.timeout(DISCARD_MS);
+    try {
+      if (way.protocol === 'tus' && url !== undefined) await this.#shop.sender.send(item, termination(url), signal);
+      if (way.protocol !== 's3' || uploadId === undefined) return;
+      await untilAborted(Promise.resolve(item.context.runInAsyncScope(() => way.target.abort({ uploadId }))), signal);
+    } catch {
+      // The server lets it expire.
+    }
+  }
+
+  continues(item: Item, former: Item): boolean {
+    // Two functions cannot be compared, so the key alone says that they are the same target. Sizes may be tuned.
+    const [now, before] = [item, former].map((each) => ({ ...this.request(each), chunkSize: 0, partSize: 0 }));
+    return JSON.stringify(now) === JSON.stringify(before);
+  }
+
+  inherit(item: Item, former: Item): void {
+    item.sent = former.sent;
+    item.earlierResult = former.result ?? former.earlierResult;
+    item.needsConsent = former.sent.mayHaveArrived === true;
+    this.#shop.board.setProgress(item, former.resumable ? former.done : 0, former.total);
+  }
+
+  hasSecrets({ spec: { way, headers } }: Item): boolean {
+    return headers.length > 0 || !(way.target instanceof URL) || hasLogin(way.target);
+  }
+
+  request({ spec: { file, way } }: Item): SavedRequest {
+    if (way.protocol === 's3') return { file, target: 's3', partSize: way.partSize };
+    const target = way.target instanceof URL ? withoutLogin(way.target) : null;
+    if (way.protocol === 'plain') return { file, target, method: way.method, ...way.form };
+    const chunkSize = way.chunkSize === Infinity ? undefined : way.chunkSize;
+    return { file, target, protocol: 'tus', metadata: way.metadata, chunkSize };
+  }
+
+  progress({ sent }: Item): Sent {
+    return sent;
+  }
+
+  restore({ file, target, ...options }: SavedRequest, sent: Sent): Item {
+    const item = new Item(toItemSpec(file, target === 's3' ? MISSING_FUNCTIONS : (target ?? missingFunction), options));
+    item.sent = checkSent(sent);
+    if (sent.mayHaveArrived) item.error = interrupted(item);
+    return item;
+  }
+
+  saveResult({ file, url, size, response }: UploadResult): object {
+    return { file, url, size, status: response.status };
+  }
+
+  restoreResult({ file, url, size, status }: Record<string, unknown>): UploadResult {
+    const response = bareAnswer(checkString('url', url), checkCount('status', status));
+    return { file: checkString('file', file), url: response.url, size: checkCount('size', size), response };
+  }
+
+  close(): void {
+    this.#shop.sender.close();
+  }
+
+  async #upload(job: Job): Promise<UploadResult> {
+    const { item, source } = job;
+    const { earlierResult } = item;
+    item.earlierResult = null;
+    if (earlierResult && item.sent.version === source.version) return earlierResult;
+    // At least once, since an upload may well be forgotten during a pause.
+    for (let restarts = Math.max(1, this.#shop.settings.retry.limit); ; restarts--) {
+      if (item.sent.version !== source.version) {
+        await this.discard(item);
+        item.sent = { version: source.version };
+        job.show(0);
+      }
+      try {
+        const response = await send(job, item.spec.way);
+        const url = item.sent.url ?? response?.url ?? '';
+        // Nothing is left on the server to go on from, or to discard.
+        item.sent = { version: source.version };
+        return { file: source.path, url, size: source.size, response: response ?? bareAnswer(url, 200) };
+      } catch (error) {
+        if (!(error instanceof Forgotten)) throw error;
+        item.sent = {};
+        if (restarts === 0) throw error.cause;
+      }
+    }
+  }
+}
+
+function send(job: Job, way: ItemSpec['way']): Promise<QHttpResult | null> {
+  if (way.protocol === 'tus') return sendByTus(job, way);
+  return way.protocol === 's3' ? sendInParts(job, way) : sendPlain(job, way);
+}
+
+function checkSent(sent: Sent): Sent {
+  checkKeys('progress', sent, ['version', 'mayHaveArrived', 'url', 'uploadId', 'partSize', 'etags']);
+  if (sent.url !== undefined) toUrl('url', sent.url);
+  if (sent.uploadId === undefined) return sent;
+  checkString('uploadId', sent.uploadId);
+  checkCount('partSize', sent.partSize, 1);
+  if (!Array.isArray(sent.etags)) refuse('etags', 'an array', sent.etags);
+  for (const etag of sent.etags) checkString('Each of etags', etag ?? '');
+  return sent;
+}

@@ -1,0 +1,120 @@
+// S3's multipart upload. Its calls that need a key are made by the user's functions.
+import { setMaxListeners } from 'node:events';
+import { QHttpError } from '../../message/errors.js';
+import type { QHttpResult } from '../../message/result.js';
+import { Forgotten, type Job } from './job.js';
+import { MAX_PART_BYTES, type S3Way } from './options.js';
+
+const MAX_PARTS = 10_000;
+
+/** A signature has run out; or S3's RequestTimeout or ExpiredToken, which it gives as 400. */
+const PASSING_STATUSES = [400, 403];
+
+/** Sends the parts that the server lacks, and completes the upload. Gives the last part's answer, if it sent any. */
+export async function sendInParts(job: Job, way: S3Way): Promise<QHttpResult | null> {
+  const { item, source } = job;
+  if (item.sent.uploadId === undefined) await create(job, way);
+  const { uploadId, partSize, etags } = item.sent as Required<typeof item.sent>;
+  const count = Math.max(1, Math.ceil(source.size / partSize));
+  const sizeOf = (index: number): number => Math.min(partSize, source.size - index * partSize);
+  const indexes = Array.from({ length: count }, (_, index) => index);
+  const missing = indexes.filter((index) => !etags[index]);
+  let done = missing.reduce((bytes, index) => bytes - sizeOf(index), source.size);
+  job.show(done);
+
+  // One part's failure stops the others, and the run ends only when all have.
+  const controller = new AbortController();
+  const stop = (): void => controller.abort(job.signal.reason);
+  job.signal.throwIfAborted();
+  job.signal.addEventListener('abort', stop);
+  setMaxListeners(0, controller.signal);
+  const partJob = job.under(controller.signal);
+  let last: QHttpResult | null = null;
+  const work = async (): Promise<void> => {
+    for (let index = missing.shift(); index !== undefined; index = missing.shift()) {
+      let shown = 0;
+      const show = (bytes: number): void => {
+        job.show((done += bytes - shown));
+        shown = bytes;
+      };
+      last = await sendPart(partJob, way, index + 1, index * partSize, sizeOf(index), show);
+      etags[index] = last.header.value('etag');
+      void job.save();
+    }
+  };
+  await Promise.all(
+    Array.from({ length: job.shop.settings.segments }, () => work().catch((error) => controller.abort(error))),
+  );
+  job.signal.removeEventListener('abort', stop);
+  controller.signal.throwIfAborted();
+
+  const parts = indexes.map((index) => ({ partNumber: index + 1, etag: etags[index] as string }));
+  await job.persist(() => complete(job, () => way.target.complete({ uploadId, parts })));
+  return last;
+}
+
+async function create(job: Job, { target, partSize: wanted }: S3Way): Promise<void> {
+  const { path: file, size } = job.source;
+  const partSize = Math.max(wanted, Math.ceil(size / MAX_PARTS));
+  if (partSize > MAX_PART_BYTES) throw job.fail('TooLarge', `${file} is over S3's limit of 10,000 parts of 5 GiB`);
+  const begin = async (): Promise<unknown> => {
+    const uploadId = await target.create({ file, size });
+    // Nobody waits for it any more, and S3 keeps an upload until it is aborted.
+    if (job.signal.aborted) await target.abort({ uploadId });
+    return uploadId;
+  };
+  const uploadId = await job.persist(() => job.ask('create', begin));
+  if (typeof uploadId !== 'string' || uploadId === '') {
+    throw job.fail('UnknownError', "create must give the upload's id, as a string");
+  }
+  Object.assign(job.item.sent, { uploadId, partSize, etags: [] });
+  await job.save();
+}
+
+function sendPart(
+  job: Job,
+  { target }: S3Way,
+  partNumber: number,
+  start: number,
+  size: number,
+  show: (bytes: number) => void,
+): Promise<QHttpResult> {
+  const { sent } = job.item;
+  const uploadId = sent.uploadId as string;
+  return job.persist(async (tally) => {
+    show(0);
+    const url = await job.askForUrl('signPart', () => target.signPart({ uploadId, partNumber }));
+    sent.url = url.origin + url.pathname;
+    const request = { method: 'PUT', url, body: job.body(start, start + size), tally, onSent: job.counter(show) };
+    const response = await job.sendWhole(request).catch((error: unknown) => {
+      throw error instanceof QHttpError && error.code === 'HttpStatus' && error.status === 404
+        ? new Forgotten(error)
+        : error;
+    });
+    if (response.header.value('etag') !== '') return response;
+    const fault = { outlook: 'hopeless' } as const;
+    throw job.fail('InvalidResponseHeader', `the server gave part ${partNumber} no ETag`, { response, fault });
+  }, PASSING_STATUSES);
+}
+
+async function complete(job: Job, action: () => unknown): Promise<void> {
+  let isForgotten = false;
+  const attempt = async (): Promise<void> => {
+    try {
+      await action();
+    } catch (thrown) {
+      // As our own errors, fetch wrappers and AWS's libraries each say it.
+      const { status, statusCode, name, code } = Object(thrown) as Record<string, unknown>;
+      isForgotten = [status, statusCode].includes(404) || [name, code].includes('NoSuchUpload');
+      throw thrown;
+    }
+  };
+  // Stopped now, the item would not know whether the object exists.
+  job.item.isCommitting = true;
+  try {
+    await job.ask('complete', attempt);
+  } catch (error) {
+    job.item.isCommitting = false;
+    throw isForgotten ? new Forgotten(error as QHttpError) : error;
+  }
+}

@@ -1,0 +1,94 @@
+// The tus resumable upload protocol 1.0.0, with its creation and termination extensions.
+import { QHttpError } from '../../message/errors.js';
+import { parseExactUrl } from '../../message/exact-url.js';
+import type { QHttpResult } from '../../message/result.js';
+import { type HeaderPairs, toUrl, withoutLogin } from '../options.js';
+import { EXPIRED_STATUSES, Forgotten, type Job, type Tries } from './job.js';
+import type { TusWay } from './options.js';
+import type { UploadRequest } from './sender.js';
+
+const VERSION: HeaderPairs = [['Tus-Resumable', '1.0.0']];
+
+/** Our offset is not the server's; or it still holds the upload's lock for a connection that we have lost. */
+const OUT_OF_STEP_STATUSES = [409, 423];
+
+export const termination = (url: string): UploadRequest => ({
+  method: 'DELETE',
+  url: toUrl('url', url),
+  headers: VERSION,
+});
+
+/** Sends what the server lacks. Gives the last answer. */
+export function sendByTus(job: Job, way: TusWay): Promise<QHttpResult> {
+  const { sent } = job.item;
+  const { size } = job.source;
+  let furthest = 0;
+  const attempt = async (tries: Tries): Promise<QHttpResult> => {
+    const endpoint = await job.resolve(way.target);
+    const isNew = sent.url === undefined;
+    let response = isNew ? await create(job, endpoint, way) : await ask(job, { method: 'HEAD', headers: VERSION });
+    let offset = isNew ? 0 : offsetOf(job, response, size);
+    for (;;) {
+      job.show(offset);
+      if (offset > furthest) [furthest, tries.failures] = [offset, 0];
+      if (offset === size) return response;
+      const start = offset;
+      const end = Math.min(size, start + way.chunkSize);
+      response = await ask(job, {
+        method: 'PATCH',
+        headers: [...VERSION, ['Upload-Offset', String(start)], ['Content-Type', 'application/offset+octet-stream']],
+        body: job.body(start, end),
+        onSent: job.counter((done) => job.show(start + done)),
+      });
+      offset = offsetOf(job, response, end);
+      if (offset <= start)
+        throw job.fail('InvalidResponseHeader', `the server kept none of the bytes from ${start} on`);
+    }
+  };
+  return job.persist(attempt, [...OUT_OF_STEP_STATUSES, ...(way.target instanceof URL ? [] : EXPIRED_STATUSES)]);
+}
+
+async function create(job: Job, url: URL, { metadata }: TusWay): Promise<QHttpResult> {
+  const headers: HeaderPairs = [...VERSION, ['Upload-Length', String(job.source.size)]];
+  const pairs = Object.entries(metadata).map(([key, value]) =>
+    `${key} ${Buffer.from(value).toString('base64')}`.trim(),
+  );
+  if (pairs.length > 0) headers.push(['Upload-Metadata', pairs.join(',')]);
+  const response = await job.send({ method: 'POST', url, headers, keepsPostOn: [301, 302] });
+  const refuse = (what: string): never => {
+    throw job.fail('InvalidResponseHeader', what, { response, fault: { outlook: 'hopeless' } });
+  };
+  const given = response.header.value('location');
+  const location = given === '' ? null : parseExactUrl(given, toUrl('url', response.url));
+  if (!location || !/^https?:$/.test(location.protocol)) {
+    return refuse(`the server answered ${response.status} with no usable Location; is this a tus endpoint?`);
+  }
+  if (url.protocol === 'https:' && location.protocol === 'http:' && !job.shop.settings.engine.allowInsecureRedirects) {
+    refuse(`the server wants the file sent to http://${location.host}; set allowInsecureRedirects to do that`);
+  }
+  job.item.sent.url = withoutLogin(location);
+  await job.save();
+  return response;
+}
+
+/** A request about the upload itself. */
+async function ask(job: Job, request: Omit<UploadRequest, 'url'>): Promise<QHttpResult> {
+  try {
+    return await job.send({ ...request, url: toUrl('url', job.item.sent.url) });
+  } catch (error) {
+    // Only to HEAD may a server say 403 for an upload that it does not have.
+    const gone = request.method === 'HEAD' ? [403, 404, 410] : [404, 410];
+    const isGone = error instanceof QHttpError && error.code === 'HttpStatus' && gone.includes(error.status ?? 0);
+    throw isGone ? new Forgotten(error) : error;
+  }
+}
+
+/** `most` is the highest offset that can be true. */
+function offsetOf(job: Job, response: QHttpResult, most: number): number {
+  const [offset, length] = ['upload-offset', 'upload-length'].map((name) => response.header.value(name));
+  if (!/^\d+$/.test(offset)) throw job.fail('InvalidResponseHeader', 'the server gave no Upload-Offset', { response });
+  if (Number(offset) <= most && (length === '' || Number(length) === job.source.size)) return Number(offset);
+  throw new Forgotten(
+    job.fail('InvalidResponseHeader', 'the server has bytes that are not of this file', { response }),
+  );
+}

@@ -1,0 +1,102 @@
+import type { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
+import { loadPackage } from '../../../utils/packages.js';
+import type { QHttpError } from '../../../message/errors.js';
+import { messageOf } from '../../../message/redact.js';
+import { authorityOf } from '../../../message/origin.js';
+import { describeProxy, type ProxyServer } from '../../../message/proxy-server.js';
+import { failure, type ProxyHop, type Request } from '../../../message/request.js';
+import type { QHttpResponseHeader } from '../../../message/response-header.js';
+import { BodyBuffer } from '../../../message/body-buffer.js';
+import { nextTurn } from '../../../utils/defer.js';
+import { connectFault, proxyPeerOf } from './faults.js';
+import { connectByHttp } from '../h1/tunnel.js';
+import type { Response } from '../../seam.js';
+
+/** The library never clears its timer, which holds on to the socket, so it cannot be told to wait for ever. */
+const SOCKS_HANDSHAKE_MS = 5 * 60_000;
+const SOCKS_MAX_BYTES = 255;
+
+const NETWORK_FAULTS = /^(UND_ERR_SOCKET|ECONNRESET|EPIPE|ECONNREFUSED|EHOSTUNREACH|ENETUNREACH|ETIMEDOUT)$/;
+
+/** The library's messages, as words that say whose fault it is and the code that a direct connection would give. */
+const SOCKS_FAULTS: [RegExp, string, string?][] = [
+  [/ConnectionRefused/, 'that host refused the connection', 'ECONNREFUSED'],
+  [/HostUnreachable/, 'it cannot find or reach that host', 'EHOSTUNREACH'],
+  [/NetworkUnreachable/, "it cannot reach that host's network", 'ENETUNREACH'],
+  [/TTLExpired/, 'that host did not answer', 'ETIMEDOUT'],
+  [/NotAllowed/, 'its rules forbid it'],
+  [/Authentication failed/, 'it refused the login'],
+  [/no accepted authentication/, 'it wants a login'],
+  [/invalid socks version/, 'it does not speak SOCKS5'],
+  [/Socket closed|ECONNRESET|EPIPE/, 'it closed the connection', 'ECONNRESET'],
+  [/timed out/, 'its handshake is over the fixed limit of 5 minutes', 'ETIMEDOUT'],
+];
+
+/** The statuses with which proxies ask for a login. */
+const LOGIN_STATUSES = [401, 403, 407];
+
+const noTunnel = ({ origin }: Request, server: ProxyServer): string =>
+  `${describeProxy(server)} gave no tunnel to ${authorityOf(origin)}`;
+
+export const tunnelRefusal = (request: Request, server: ProxyServer, status: number): QHttpError =>
+  failure('ProxyError', request, `${noTunnel(request, server)}: it answered ${status}`, { status });
+
+/**
+ * Asks the proxy at the other end of `socket` to carry bytes to the request's origin. Gives `null` once it does, or
+ * a refusal that the proxy layer may answer with a login.
+ */
+export async function openTunnel(socket: Duplex, request: Request, hop: ProxyHop): Promise<Response | null> {
+  let header: QHttpResponseHeader;
+  try {
+    if (hop.server.socks) return await connectBySocks(socket, request, hop);
+    header = await connectByHttp(socket, request, hop);
+  } catch (cause) {
+    const outlook = NETWORK_FAULTS.test(Object(cause).code) ? 'passing' : 'doubtful';
+    const fault = { outlook, ...(hop.server.socks && ({ detail: 'socks' } as const)) } as const;
+    throw failure('ProxyError', request, `${noTunnel(request, hop.server)}: ${messageOf(cause)}`, { cause, fault });
+  }
+  const status = header.statusCode();
+  if (status >= 200 && status < 300) return null;
+  if (!LOGIN_STATUSES.includes(status)) throw tunnelRefusal(request, hop.server, status);
+  const body = new BodyBuffer({ resume() {}, cancel() {} }, 0);
+  body.end();
+  return { request, status, header, body, refusesTunnel: true };
+}
+
+/** For before the socket is opened, which may take the last descriptor. */
+export function loadSocks(request: Request, { server }: ProxyHop): void {
+  try {
+    loadPackage('socks');
+  } catch (cause) {
+    throw connectFault(request, proxyPeerOf(server), cause);
+  }
+}
+
+async function connectBySocks(socket: Duplex, { origin }: Request, { server }: ProxyHop): Promise<null> {
+  const { SocksClient } = loadPackage('socks');
+  if (socket.destroyed) explainSocksFault(new Error('Socket closed'));
+  const { hostname: host, port } = server.origin;
+  const { user = '', password = '' } = server.credentials ?? {};
+  // The library would throw this where nobody can catch it.
+  if ([user, password, origin.hostname].some((text) => Buffer.byteLength(text) > SOCKS_MAX_BYTES)) {
+    throw new Error(`the user, password or host name is over SOCKS5's fixed limit of ${SOCKS_MAX_BYTES} bytes`);
+  }
+  await SocksClient.createConnection({
+    command: 'connect',
+    existing_socket: socket as Socket,
+    proxy: { type: 5, host, port, userId: user, password },
+    // By name, so that the proxy does the lookup.
+    destination: { host: origin.hostname, port: origin.port },
+    timeout: SOCKS_HANDSHAKE_MS,
+  }).catch(explainSocksFault);
+  // On its next turn the library lets the socket flow, which would drop bytes that undici has yet to ask for.
+  await new Promise<void>(nextTurn);
+  socket.pause();
+  return null;
+}
+
+function explainSocksFault({ message }: Error): never {
+  const [, what = message, code] = SOCKS_FAULTS.find(([pattern]) => pattern.test(message)) ?? [];
+  throw Object.assign(new Error(what), { code });
+}
