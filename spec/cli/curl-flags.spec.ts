@@ -4,7 +4,8 @@ import { assert } from 'chai';
 import { commands } from '../../lib/cli/commands.js';
 import { devicePath } from '../../lib/cli/requests/destination.js';
 import { Flags } from '../../lib/cli/flags/flags.js';
-import { RetryRules } from '../../lib/cli/requests/retry-rules.js';
+import { curlRetryPolicy } from '../../lib/cli/requests/retry-rules.js';
+import { retryDelay } from '../../lib/engine/judge.js';
 import { QHttpResponseHeader } from '../../lib/index.js';
 import { ca, certificates } from '../support/certificates.js';
 import { afterTest } from '../support/cleanup.js';
@@ -184,7 +185,7 @@ describe("qhttp with curl's flags", () => {
     it('waits for a Retry-After of a minute, and for a longer one only within --retry-max-time', () => {
       const delayFor = (seconds, ...args) => {
         const header = new QHttpResponseHeader(`HTTP/1.1 503 Busy\r\nRetry-After: ${seconds}\r\n\r\n`);
-        return new RetryRules(new Flags(['--retry', '1', ...args], commands), true).delayAfterAnswer(header, false);
+        return retryDelay(header, 0, curlRetryPolicy(new Flags(['--retry', '1', ...args], commands), 0));
       };
       assert.deepEqual([delayFor(60), delayFor(61), delayFor(61, '--retry-max-time', '99')], [60_000, null, 61_000]);
     });

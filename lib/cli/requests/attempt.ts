@@ -1,8 +1,7 @@
 import { statSync } from 'node:fs';
 import { QHttpError } from '../../message/errors.js';
-import { isAtLeast } from '../../message/fault.js';
 import type { QHttpResponseHeader } from '../../message/response-header.js';
-import { RETRY_STATUSES } from '../../engine/backoff.js';
+import { retryDelay, type Setback } from '../../engine/judge.js';
 import { namelessFailure } from './destination.js';
 import { asFailure, Exit, type Failure } from '../failure.js';
 import { withDefaults } from '../connection/headers.js';
@@ -13,7 +12,7 @@ import { RequestBar } from './bar.js';
 import type { Listener, RequestClient } from './client.js';
 import type { RequestFlags } from './flags.js';
 import type { PlannedRequest } from './plan.js';
-import type { RetryRules } from './retry-rules.js';
+import { curlRetryPolicy } from './retry-rules.js';
 import { lastModifiedOf } from './time-condition.js';
 import type { Trace } from '../terminal/trace.js';
 import { checkSize, failureOf, judge, type Verdict } from './verdict.js';
@@ -34,7 +33,10 @@ export interface Run {
 /** What the attempts at one request share. */
 export interface Task {
   readonly request: PlannedRequest;
-  readonly retries: RetryRules;
+  /** The retries so far. */
+  retries: number;
+  /** When the first attempt was sent, which starts the clock of `--retry-max-time`. */
+  startedAt?: number;
   /** Resolves when the requests before it are over. Nothing is written until then. */
   readonly turn: Promise<void>;
   readonly hasTurn: boolean;
@@ -97,9 +99,9 @@ export class RequestAttempt implements Listener {
   }
 
   onStarted(): void {
-    const { request, retries } = this.#task;
+    const { request } = this.#task;
     const { flags, trace } = this.#run;
-    retries.start();
+    this.#task.startedAt ??= performance.now();
     if (this.#isFirst) trace.event('requestStarted', { id: this.#id });
     if (request.body?.size && flags.lastOf('upload-file', 'form')) this.#showBar(`to ${request.url.host}`);
   }
@@ -121,10 +123,10 @@ export class RequestAttempt implements Listener {
   }
 
   onAnswer(header: QHttpResponseHeader): void {
-    const { request, retries } = this.#task;
+    const { request } = this.#task;
     const status = header.statusCode();
     let verdict = judge(header, request, this.#offset, this.#run.flags);
-    this.#retryInMs = retries.delayAfterAnswer(header, verdict.failure !== undefined);
+    this.#retryInMs = this.#retryDelay(header, verdict.failure !== undefined);
     this.#run.trace.answered(this.#id, header, this.#retryInMs !== null);
     if (this.#retryInMs !== null) {
       const failure = verdict.failure ?? failureOf(request, Exit.httpStatus, `the server answered ${status}`);
@@ -175,7 +177,7 @@ export class RequestAttempt implements Listener {
 
   async #end(error: unknown): Promise<Outcome> {
     const { output, verdict } = this;
-    const { retries, request, hasTurn } = this.#task;
+    const { request, hasTurn } = this.#task;
     const refusal = error instanceof QHttpError && !verdict ? error.response?.header : undefined;
     this.#showBar(undefined);
     if (error) this.#pacer?.lift();
@@ -184,7 +186,7 @@ export class RequestAttempt implements Listener {
     if (failure?.exitCode === Exit.timeout && verdict && !hasTurn) {
       // Its time ran out while we held its body back for the retries of an earlier request.
       output.destroy();
-      retries.count--;
+      this.#task.retries--;
       return { failure, retryInMs: 0 };
     }
     if (refusal) this.#writeHeader(refusal);
@@ -202,15 +204,20 @@ export class RequestAttempt implements Listener {
     // Bytes on stdout cannot be taken back, and neither can those added to a file. `-C -` goes on after them.
     const isReplaced = output.isFile && (this.#offset === 0 || request.resumesAt === '-');
     const canStartOver = failure.message !== '' && (!verdict || !output.hasBytes || isReplaced);
-    const isPassing = failure.exitCode === Exit.timeout || (!verdict && isPassingFault(error));
-    return { failure, retryInMs: canStartOver ? retries.delayAfterFailure(isPassing) : null };
+    const setback = error instanceof QHttpError ? error : this.log.header;
+    // Once an answer has begun, curl retries only a timeout, and not a body that is cut short.
+    const isPassing = verdict ? failure.exitCode === Exit.timeout : undefined;
+    return { failure, retryInMs: canStartOver && setback ? this.#retryDelay(setback, true, isPassing) : null };
   }
-}
 
-function isPassingFault(error: unknown): boolean {
-  if (!(error instanceof QHttpError)) return false;
-  const { fault, status = 0 } = error;
-  return isAtLeast(fault, 'passing') || (fault.phase === 'tunnel' && RETRY_STATUSES.includes(status));
+  /** Asks the judge. Without `isPassing`, it tells by itself whether the setback may pass. */
+  #retryDelay(setback: Setback, isFailure: boolean, isPassing?: boolean): number | null {
+    const { flags } = this.#run;
+    const { request, retries, startedAt = performance.now() } = this.#task;
+    if (request.body?.size === null) return null;
+    const policy = curlRetryPolicy(flags, performance.now() - startedAt);
+    return retryDelay(setback, retries, policy, (isFailure && flags.has('retry-all-errors')) || isPassing);
+  }
 }
 
 /** 0 if it cannot be told. Opening the file will then say why. */

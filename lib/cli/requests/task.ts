@@ -3,13 +3,12 @@ import { asFailure } from '../failure.js';
 import { RequestAttempt, type Run, type Task } from './attempt.js';
 import type { RequestClient } from './client.js';
 import type { PlannedRequest } from './plan.js';
-import { RetryRules } from './retry-rules.js';
 import type { Report } from './write-out-variables.js';
 
 /** One URL, through all its attempts. It is queued when it is made, and writes nothing before `finish`. */
 export class RequestTask implements Task {
   readonly request: PlannedRequest;
-  readonly retries: RetryRules;
+  retries = 0;
   readonly turn: Promise<void>;
   hasTurn = false;
   readonly #run: Run;
@@ -19,21 +18,20 @@ export class RequestTask implements Task {
   constructor(run: Run, request: PlannedRequest, client: RequestClient) {
     this.#run = run;
     this.request = request;
-    this.retries = new RetryRules(run.flags, request.body?.size !== null);
     this.turn = new Promise((resolve) => (this.#giveTurn = resolve));
     this.#attempt = new RequestAttempt(run, this, client);
   }
 
   /** `retrier` gives a client on which nothing is queued. */
   async finish(retrier: () => RequestClient): Promise<Report> {
-    const { request, retries } = this;
+    const { request } = this;
     const { flags, signal, trace } = this.#run;
     this.hasTurn = true;
     this.#giveTurn();
     for (;;) {
       const { failure, retryInMs } = await this.#attempt.ended;
       if (failure && retryInMs !== null && !signal.aborted) {
-        trace.retrying(request.index + 1, ++retries.count, retryInMs, failure.message);
+        trace.retrying(request.index + 1, ++this.retries, retryInMs, failure.message);
         await sleep(retryInMs, null, { signal }).catch(() => {});
       }
       if (retryInMs === null || signal.aborted) {
