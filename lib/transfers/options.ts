@@ -1,19 +1,12 @@
 import path from 'node:path';
-import {
-  checkBoolean,
-  checkCount,
-  checkKeys,
-  checkMs,
-  checkString,
-  isPlainObject,
-  refuse,
-} from '../utils/check.js';
+import { checkBoolean, checkCount, checkKeys, checkMs, checkString, isPlainObject, refuse } from '../utils/check.js';
 import { EVERYDAY_DEFAULTS, type QHttpOptions, readOptions, type Settings } from '../engine/options.js';
 import { SWITCHES } from '../engine/switches.js';
 import { parseExactUrl } from '../message/exact-url.js';
 import { readHeaders, toPairs } from '../message/fields.js';
-import { RETRY_STATUSES } from '../engine/backoff.js';
+import type { RetryPolicy } from '../engine/judge.js';
 import { type Clock, systemClock } from '../utils/clock.js';
+import { toRetryPolicy } from './retry.js';
 import type { SavedListOptions, TransferItemOptions, TransferManagerOptions } from './types.js';
 
 const MAX_SEGMENTS = 64;
@@ -24,12 +17,6 @@ const CONNECTION_KEYS = [
   ...['followRedirects', 'allowInsecureRedirects', 'proxy', 'tls', 'http2', 'dispatcher', 'lookup', 'family'],
 ];
 export const LIST_KEYS = ['concurrency', 'segments', 'rateLimit', 'retry', 'timeout', ...CONNECTION_KEYS];
-
-export interface RetryPolicy {
-  limit: number;
-  statusCodes: readonly number[];
-  maxDelayMs: number;
-}
 
 /** The options that all managers have, checked and with their defaults. */
 export interface ListSettings {
@@ -118,18 +105,6 @@ export function checkRateLimit(value: unknown): number {
   if (value === undefined || value === null || value === Infinity || value === 0) return 0;
   if (typeof value === 'number' && value >= 1) return value;
   return refuse('rateLimit', 'a number of bytes per second, 1 or more, or 0 for no limit', value);
-}
-
-function toRetryPolicy(retry: NonNullable<TransferManagerOptions['retry']>): RetryPolicy {
-  const options = typeof retry === 'object' ? retry : { limit: checkCount('retry', retry) };
-  checkKeys('retry', options, ['limit', 'statusCodes', 'maxDelay']);
-  const { limit = 5, statusCodes = RETRY_STATUSES, maxDelay = 60_000 } = options;
-  if (!Array.isArray(statusCodes)) refuse('retry.statusCodes', 'an array', statusCodes);
-  return {
-    limit: checkCount('retry.limit', limit),
-    statusCodes: statusCodes.map((status) => checkCount('Each of retry.statusCodes', status, 100)),
-    maxDelayMs: maxDelay === Infinity ? 2 ** 31 - 1 : checkMs('retry.maxDelay', maxDelay),
-  };
 }
 
 /** A copy without the fragment, which is never sent and so does not tell two URLs apart. */

@@ -1,12 +1,9 @@
-import { backoffMs, retryAfterMs } from '../../engine/backoff.js';
+import { retryDelay, type RetryPolicy } from '../../engine/judge.js';
 import { QHttpError } from '../../message/errors.js';
-import { isAtLeast } from '../../message/fault.js';
 import { messageOf } from '../../message/redact.js';
+import { alsoRetrying, expiredStatuses } from '../retry.js';
 import { downloadError, isWrongFile } from './errors.js';
-import { type ItemSpec, type RetryPolicy, toUrl } from './options.js';
-
-/** What storage services say to a signature that has run out. */
-const EXPIRED_STATUSES = [403, 410];
+import { type ItemSpec, toUrl } from './options.js';
 
 export interface Mirror {
   readonly source: URL | (() => unknown);
@@ -24,11 +21,11 @@ export class Mirrors {
   readonly #canJoinMirrors: boolean;
   /** Those not yet tried in this round; the first is the current one. */
   #round: Mirror[];
-  #nextRound: Mirror[] = [];
+  /** Those that have failed in this round. */
+  #tried: Mirror[] = [];
   #retries = 0;
-  #askedDelayMs = 0;
   #mostDone: number;
-  #setbacks = 0;
+  #restarts = 0;
 
   /** `done` is the size of the partial file, and `isPreferred` picks the mirror that it came from. */
   constructor({ source, checksum }: ItemSpec, policy: RetryPolicy, done: number, isPreferred: (url: URL) => boolean) {
@@ -73,41 +70,33 @@ export class Mirrors {
   failed(error: QHttpError, done: number): number {
     const mirror = this.#round.shift()!;
     mirror.error = error;
-    const hasGrown = this.#noteSize(done);
-    const askedMs = this.#delayAskedFor(error);
-    if (this.#mayPass(error, mirror) && askedMs <= this.#policy.maxDelayMs) {
-      // Without a checksum, another mirror would have to start from nothing.
-      if (hasGrown && !this.#canJoinMirrors && this.#policy.limit > 0) {
-        this.#round.unshift(mirror);
-        return Math.max(askedMs, backoffMs(++this.#retries, this.#policy.maxDelayMs));
-      }
-      this.#nextRound.push(mirror);
-      this.#askedDelayMs = Math.max(this.#askedDelayMs, askedMs);
+    // Without a checksum, another mirror would have to start from nothing.
+    const stayMs = this.#noteSize(done) && !this.#canJoinMirrors ? this.#delayFor(mirror) : null;
+    if (stayMs !== null) {
+      this.#round.unshift(mirror);
+      this.#retries++;
+      return stayMs;
     }
+    this.#tried.push(mirror);
     if (this.#round.length > 0) return 0;
-    if (this.#nextRound.length === 0 || ++this.#retries > this.#policy.limit) throw this.#summarise(error);
 
-    const delayMs = Math.max(this.#askedDelayMs, backoffMs(this.#retries, this.#policy.maxDelayMs));
-    [this.#round, this.#nextRound, this.#askedDelayMs] = [this.#nextRound, [], 0];
-    return delayMs;
+    const delays = this.#tried.map((each) => this.#delayFor(each));
+    this.#round = this.#tried.splice(0).filter((_, index) => delays[index] !== null);
+    if (this.#round.length === 0) throw this.#summarise(error);
+    this.#retries++;
+    return Math.max(...delays.map((delayMs) => delayMs ?? 0));
   }
 
   #noteSize(done: number): boolean {
     const hasGrown = done > this.#mostDone;
     if (hasGrown) this.#retries = 0;
     // After a restart from 0, growth is measured anew; but only so often, or a file could grow and restart for ever.
-    if (hasGrown || (done < this.#mostDone && this.#setbacks++ < this.#policy.limit)) this.#mostDone = done;
+    if (hasGrown || (done < this.#mostDone && this.#restarts++ < this.#policy.limit)) this.#mostDone = done;
     return hasGrown;
   }
 
-  #mayPass({ code, status, fault }: QHttpError, { source }: Mirror): boolean {
-    const isRefusal = status !== undefined && (code === 'HttpStatus' || fault.phase === 'tunnel');
-    if (!isRefusal) return isAtLeast(fault, 'doubtful');
-    return this.#policy.statusCodes.includes(status) || (!(source instanceof URL) && EXPIRED_STATUSES.includes(status));
-  }
-
-  #delayAskedFor({ response }: QHttpError): number {
-    return (response && retryAfterMs(response.header.value('retry-after'), response.header.value('date'))) ?? 0;
+  #delayFor({ source, error }: Mirror): number | null {
+    return retryDelay(error!, this.#retries, alsoRetrying(this.#policy, expiredStatuses(source)));
   }
 
   #summarise(last: QHttpError): QHttpError {

@@ -13,7 +13,7 @@ import { type Checksum, parseChecksum } from './checksum.js';
 import type { DownloadItemOptions, DownloadOpenOptions, DownloadSource } from './types.js';
 import { faultOnWindows } from './windows-names.js';
 
-export { type HeaderPairs, type RetryPolicy, toUrl } from '../options.js';
+export { type HeaderPairs, toUrl } from '../options.js';
 
 export const FILE_KEYS = ['to', 'checksum', 'size', 'headers', 'ifExists', 'keepDate', 'mode', 'decompress'];
 const ITEM_KEYS = [...FILE_KEYS, ...LISTING_KEYS];

@@ -1,20 +1,17 @@
 import type { Body } from '../../message/body.js';
 import { QHttpError, type QHttpErrorCode, type QHttpErrorDetails } from '../../message/errors.js';
-import { isAtLeast } from '../../message/fault.js';
 import { messageOf, safeUrl } from '../../message/redact.js';
 import type { QHttpResult } from '../../message/result.js';
-import { backoffMs, retryAfterMs } from '../../engine/backoff.js';
+import { retryDelay } from '../../engine/judge.js';
 import { transferError } from '../errors.js';
 import type { ListTools } from '../kind.js';
 import { type ListSettings, toUrl } from '../options.js';
+import { alsoRetrying } from '../retry.js';
 import { untilAborted } from '../../utils/until-aborted.js';
 import type { Item } from './item.js';
 import type { Endpoint } from './options.js';
 import type { Sender, UploadRequest } from './sender.js';
 import type { SourceFile } from './source-file.js';
-
-/** What storage services say to a signature that has run out. */
-export const EXPIRED_STATUSES = [403, 410];
 
 /** The server no longer knows the upload. The cure is to start from nothing. */
 export class Forgotten extends Error {
@@ -137,18 +134,9 @@ export class Job {
         return await attempt(tries);
       } catch (error) {
         this.signal.throwIfAborted();
-        if (!(error instanceof QHttpError) || ++tries.failures > retry.limit || this.item.sent.mayHaveArrived)
-          throw error;
-        const { code, status, response } = error;
-        const isRefusal = status !== undefined && (code === 'HttpStatus' || code === 'ProxyError');
-        const mayPass = isRefusal
-          ? [...retry.statusCodes, ...statuses].includes(status)
-          : isAtLeast(error.fault, 'doubtful');
-        const askedMs =
-          (response && retryAfterMs(response.header.value('retry-after'), response.header.value('date'))) ?? 0;
-        if (!mayPass || askedMs > retry.maxDelayMs) throw error;
-
-        const delayMs = Math.max(askedMs, backoffMs(tries.failures, retry.maxDelayMs));
+        if (!(error instanceof QHttpError) || this.item.sent.mayHaveArrived) throw error;
+        const delayMs = retryDelay(error, tries.failures++, alsoRetrying(retry, statuses));
+        if (delayMs === null) throw error;
         this.shop.board.setRetry(this.item, { attempt: tries.failures, delayMs, error });
         let cancel = (): void => {};
         await untilAborted(

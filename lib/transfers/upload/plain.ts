@@ -4,7 +4,8 @@ import type { Body } from '../../message/body.js';
 import { QHttpError } from '../../message/errors.js';
 import { IDEMPOTENT_METHODS } from '../../message/request.js';
 import type { QHttpResult } from '../../message/result.js';
-import { EXPIRED_STATUSES, type Job } from './job.js';
+import { expiredStatuses } from '../retry.js';
+import type { Job } from './job.js';
 import type { PlainWay } from './options.js';
 
 /** No byte of the request has left in these. */
@@ -40,7 +41,7 @@ export function sendPlain(job: Job, { target, method, form }: PlainWay): Promise
       throw error;
     }
   };
-  return job.persist(attempt, target instanceof URL ? [] : EXPIRED_STATUSES);
+  return job.persist(attempt, expiredStatuses(target));
 }
 
 /** Gives the form, and how many of its bytes come before the file's. */

@@ -3,7 +3,8 @@ import { QHttpError } from '../../message/errors.js';
 import { parseExactUrl } from '../../message/exact-url.js';
 import type { QHttpResult } from '../../message/result.js';
 import { type HeaderPairs, toUrl, withoutLogin } from '../options.js';
-import { EXPIRED_STATUSES, Forgotten, type Job, type Tries } from './job.js';
+import { expiredStatuses } from '../retry.js';
+import { Forgotten, type Job, type Tries } from './job.js';
 import type { TusWay } from './options.js';
 import type { UploadRequest } from './sender.js';
 
@@ -45,7 +46,7 @@ export function sendByTus(job: Job, way: TusWay): Promise<QHttpResult> {
         throw job.fail('InvalidResponseHeader', `the server kept none of the bytes from ${start} on`);
     }
   };
-  return job.persist(attempt, [...OUT_OF_STEP_STATUSES, ...(way.target instanceof URL ? [] : EXPIRED_STATUSES)]);
+  return job.persist(attempt, [...OUT_OF_STEP_STATUSES, ...expiredStatuses(way.target)]);
 }
 
 async function create(job: Job, url: URL, { metadata }: TusWay): Promise<QHttpResult> {

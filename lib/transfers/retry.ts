@@ -1,0 +1,32 @@
+import { backoffMs, RETRY_STATUSES, type RetryPolicy } from '../engine/judge.js';
+import { checkCount, checkKeys, checkMs, refuse } from '../utils/check.js';
+import type { TransferManagerOptions } from './types.js';
+
+/** What storage services say to a signature that has run out. A function may give a fresh one. */
+const EXPIRED_STATUSES = [403, 410];
+
+export function toRetryPolicy(retry: NonNullable<TransferManagerOptions['retry']>): RetryPolicy {
+  const options = typeof retry === 'object' ? retry : { limit: checkCount('retry', retry) };
+  checkKeys('retry', options, ['limit', 'statusCodes', 'maxDelay']);
+  const { limit = 5, statusCodes = RETRY_STATUSES, maxDelay = 60_000 } = options;
+  if (!Array.isArray(statusCodes)) refuse('retry.statusCodes', 'an array', statusCodes);
+  const maxDelayMs = maxDelay === Infinity ? 2 ** 31 - 1 : checkMs('retry.maxDelay', maxDelay);
+  return {
+    limit: checkCount('retry.limit', limit),
+    statusCodes: statusCodes.map((status) => checkCount('Each of retry.statusCodes', status, 100)),
+    maxDelayMs,
+    outlook: 'doubtful',
+    // Retry-After only lengthens the wait, or a server that says 0 would use up all retries in a moment.
+    delayMs: (attempt, askedMs) => Math.max(askedMs ?? 0, backoffMs(attempt, maxDelayMs)),
+  };
+}
+
+/** `policy`, with more statuses that are worth a retry. */
+export function alsoRetrying(policy: RetryPolicy, statuses: readonly number[]): RetryPolicy {
+  return { ...policy, statusCodes: [...policy.statusCodes, ...statuses] };
+}
+
+/** The statuses that are worth a retry only because `endpoint` is a function, which is then asked anew. */
+export function expiredStatuses(endpoint: URL | (() => unknown)): readonly number[] {
+  return endpoint instanceof URL ? [] : EXPIRED_STATUSES;
+}
