@@ -174,6 +174,63 @@ describe('SOCKS5', () => {
     }
   });
 
+  for (const [what, replies, expected, retries] of [
+    ['another protocol', [[72, 84, 84, 80]], 'it does not speak SOCKS5', 0],
+    ['a method that was not offered', [[5, 1]], 'not offered (1)', 0],
+    [
+      'a rule',
+      [
+        [5, 0],
+        [5, 2, 0, 1, 0, 0, 0, 0, 0, 0],
+      ],
+      'its rules forbid it',
+      0,
+    ],
+    [
+      'a host out of reach',
+      [
+        [5, 2],
+        [1, 0],
+        [5, 4, 0, 1, 0, 0, 0, 0, 0, 0],
+      ],
+      'cannot find or reach that host',
+      1,
+    ],
+    [
+      'a failure with no words of its own',
+      [
+        [5, 0],
+        [5, 7, 0, 1, 0, 0, 0, 0, 0, 0],
+      ],
+      'SOCKS5 failure 7',
+      0,
+    ],
+    [
+      'a hang-up after the login',
+      [
+        [5, 2],
+        [1, 0],
+      ],
+      'it closed the connection',
+      1,
+    ],
+  ]) {
+    it(`tells ${what} from the proxy's replies`, async () => {
+      const script = (socket) => {
+        const left = [...replies];
+        socket.on('data', () => (left.length > 0 ? socket.write(Buffer.from(left.shift())) : socket.end()));
+      };
+      const proxy = await listen(net.createServer(script), 'socks5');
+      const http = via(proxy.url.replace('//', '//u:p@'), 'http://origin.test', { retry: { limit: 1, maxDelay: 1 } });
+      const trace = recordSignals(http);
+      assert.include((await failureOf(get(http))).message, expected);
+      assert.lengthOf(
+        trace.lines.filter((line) => line.startsWith('retrying')),
+        retries,
+      );
+    });
+  }
+
   it('takes a password of 255 bytes and refuses one of 256', async () => {
     const password = 'p'.repeat(255);
     const [server, socks] = await Promise.all([serve(echo), serveSocks({ login: `u:${password}` })]);

@@ -33,12 +33,6 @@ export const isTlsFault = (error: Error): boolean =>
 const reasonOf = (error: Error): string =>
   (error as { reason?: string }).reason ?? /:SSL routines:\w*:([^:]+):/.exec(error.message)?.[1] ?? messageOf(error);
 
-/** What went wrong in TLS, and what may help. */
-export function describeTlsFault(error: Error): string {
-  const [code, reason] = [codeOf(error), reasonOf(error)];
-  return `${reason}${code && ` (${code})`}${tlsRemedy(code, reason)}`;
-}
-
 /** These say only that this computer has no way to one family of addresses. */
 const isUnroutable = (error: Error): boolean => /^E(NETUNREACH|ADDRNOTAVAIL|AFNOSUPPORT)$/.test(codeOf(error));
 
@@ -87,7 +81,11 @@ export function connectFault(request: Request, peer: Peer, thrown: unknown, inHa
     );
   }
   if (isTlsFault(cause) || (inHandshake && cause.syscall !== 'connect')) {
-    return fail('SslError', 'tls', `TLS with ${name} failed: ${describeTlsFault(cause)}`);
+    return fail(
+      'SslError',
+      'tls',
+      `TLS with ${name} failed: ${reasonOf(cause)}${code && ` (${code})`}${tlsRemedy(code)}`,
+    );
   }
   return fail('ConnectionRefused', 'connect', `cannot connect to ${name}: ${messageOf(cause)}`);
 }

@@ -1,6 +1,6 @@
 const WEAK_CIPHERS = "tls.ciphers: 'DEFAULT@SECLEVEL=0'";
 
-/** By Node's code for a failure, or OpenSSL's reason in capitals: its likely cause, and the option that helps. */
+/** By Node's code for a failure: its likely cause, and the option that helps. */
 const REMEDIES: [RegExp, string][] = [
   [
     /UNABLE_TO_VERIFY_LEAF_SIGNATURE/,
@@ -32,14 +32,17 @@ const REMEDIES: [RegExp, string][] = [
     'the server may want a client certificate (tls.cert and tls.key), or have only old ciphers (tls.ciphers)',
   ],
   [/ALERT_CERTIFICATE_REQUIRED/, 'the server wants a client certificate; set tls.cert and tls.key'],
+  // Node's code for any failure during a write. Nothing is written before the handshake is over, and what TLS 1.3 judges
+  // after that is the client's certificate.
+  [/^EPROTO$/, 'the server may want a client certificate, or another one (tls.cert and tls.key)'],
+  // Node's code for the faults of a certificate that it has no name for, of which weakness is the usual one.
+  [/^UNSPECIFIED$/, `the server's key or signature may be too weak for today's rules; ${WEAK_CIPHERS} accepts that`],
   [/WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG/, 'that port does not seem to speak TLS; try http://'],
   [/NO_CIPHER_MATCH/, 'tls.ciphers names no cipher that Node has'],
 ];
 
 /** What to add to the message of a TLS failure: `''`, or a semicolon and a remedy. */
-export function tlsRemedy(code: string, reason = ''): string {
-  // A failure during a write has the code EPROTO, and says what it is only in its text.
-  const key = code === 'EPROTO' || code === 'UNSPECIFIED' ? reason.toUpperCase().replaceAll(' ', '_') : code;
-  const remedy = REMEDIES.find(([pattern]) => pattern.test(key))?.[1];
+export function tlsRemedy(code: string): string {
+  const remedy = REMEDIES.find(([pattern]) => pattern.test(code))?.[1];
   return remedy ? `; ${remedy}` : '';
 }

@@ -19,19 +19,15 @@ const SOCKS_MAX_BYTES = 255;
 
 const NETWORK_FAULTS = /^(UND_ERR_SOCKET|ECONNRESET|EPIPE|ECONNREFUSED|EHOSTUNREACH|ENETUNREACH|ETIMEDOUT)$/;
 
-/** The library's messages, as words that say whose fault it is and the code that a direct connection would give. */
-const SOCKS_FAULTS: [RegExp, string, string?][] = [
-  [/ConnectionRefused/, 'that host refused the connection', 'ECONNREFUSED'],
-  [/HostUnreachable/, 'it cannot find or reach that host', 'EHOSTUNREACH'],
-  [/NetworkUnreachable/, "it cannot reach that host's network", 'ENETUNREACH'],
-  [/TTLExpired/, 'that host did not answer', 'ETIMEDOUT'],
-  [/NotAllowed/, 'its rules forbid it'],
-  [/Authentication failed/, 'it refused the login'],
-  [/no accepted authentication/, 'it wants a login'],
-  [/invalid socks version/, 'it does not speak SOCKS5'],
-  [/Socket closed|ECONNRESET|EPIPE/, 'it closed the connection', 'ECONNRESET'],
-  [/timed out/, 'its handshake is over the fixed limit of 5 minutes', 'ETIMEDOUT'],
-];
+/** By the code in a SOCKS5 reply (RFC 1928, 6): whose fault it is, and the code that a direct connection would give. */
+const SOCKS_REPLIES: Record<number, [what: string, code?: string] | undefined> = {
+  2: ['its rules forbid it'],
+  3: ["it cannot reach that host's network", 'ENETUNREACH'],
+  4: ['it cannot find or reach that host', 'EHOSTUNREACH'],
+  5: ['that host refused the connection', 'ECONNREFUSED'],
+  6: ['that host did not answer', 'ETIMEDOUT'],
+};
+const SOCKS_METHODS = { login: 2, noneAcceptable: 255 };
 
 /** The statuses with which proxies ask for a login. */
 const LOGIN_STATUSES = [401, 403, 407];
@@ -75,28 +71,53 @@ export function loadSocks(request: Request, { server }: ProxyHop): void {
 
 async function connectBySocks(socket: Duplex, { origin }: Request, { server }: ProxyHop): Promise<null> {
   const { SocksClient } = loadPackage('socks');
-  if (socket.destroyed) explainSocksFault(new Error('Socket closed'));
+  if (socket.destroyed) throw socksClosed();
   const { hostname: host, port } = server.origin;
   const { user = '', password = '' } = server.credentials ?? {};
   // The library would throw this where nobody can catch it.
   if ([user, password, origin.hostname].some((text) => Buffer.byteLength(text) > SOCKS_MAX_BYTES)) {
     throw new Error(`the user, password or host name is over SOCKS5's fixed limit of ${SOCKS_MAX_BYTES} bytes`);
   }
-  await SocksClient.createConnection({
-    command: 'connect',
-    existing_socket: socket as Socket,
-    proxy: { type: 5, host, port, userId: user, password },
-    // By name, so that the proxy does the lookup.
-    destination: { host: origin.hostname, port: origin.port },
-    timeout: SOCKS_HANDSHAKE_MS,
-  }).catch(explainSocksFault);
+  // The library's errors have no codes, so a failure is explained from what the proxy sent and from the clock.
+  const replies: Buffer[] = [];
+  const record = (chunk: Buffer): number => replies.push(chunk);
+  const startedAt = performance.now();
+  socket.on('data', record);
+  try {
+    await SocksClient.createConnection({
+      command: 'connect',
+      existing_socket: socket as Socket,
+      proxy: { type: 5, host, port, userId: user, password },
+      // By name, so that the proxy does the lookup.
+      destination: { host: origin.hostname, port: origin.port },
+      timeout: SOCKS_HANDSHAKE_MS,
+    });
+  } catch (error) {
+    // A timer may fire a moment early.
+    const isLate = performance.now() - startedAt > SOCKS_HANDSHAKE_MS - 1000;
+    if (isLate) throw socksFault('its handshake is over the fixed limit of 5 minutes', 'ETIMEDOUT');
+    throw faultInReplies(Buffer.concat(replies)) ?? (socket.destroyed ? socksClosed() : error);
+  } finally {
+    socket.off('data', record);
+  }
   // On its next turn the library lets the socket flow, which would drop bytes that undici has yet to ask for.
   await new Promise<void>(nextTurn);
   socket.pause();
   return null;
 }
 
-function explainSocksFault({ message }: Error): never {
-  const [, what = message, code] = SOCKS_FAULTS.find(([pattern]) => pattern.test(message)) ?? [];
-  throw Object.assign(new Error(what), { code });
+const socksFault = (what: string, code?: string): Error => Object.assign(new Error(what), { code });
+const socksClosed = (): Error => socksFault('it closed the connection', 'ECONNRESET');
+
+/** A proxy sends its choice of method, its verdict on the login if it chose one, and its reply to the request. */
+function faultInReplies(bytes: Buffer): Error | null {
+  if (bytes.length < 2) return null;
+  const [version, method] = bytes;
+  if (version !== 5) return socksFault('it does not speak SOCKS5');
+  if (method === SOCKS_METHODS.noneAcceptable) return socksFault('it wants a login');
+  const hasLogin = method === SOCKS_METHODS.login;
+  if (method && !hasLogin) return socksFault(`it chose a way to log in that was not offered (${method})`);
+  if (hasLogin && bytes[3]) return socksFault('it refused the login');
+  const reply = bytes[hasLogin ? 5 : 3];
+  return reply ? socksFault(...(SOCKS_REPLIES[reply] ?? [`it answered with SOCKS5 failure ${reply}`])) : null;
 }

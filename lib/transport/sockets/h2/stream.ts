@@ -6,7 +6,9 @@ import { toFields } from './headers.js';
 /** An error that `faults.ts` takes for a lost connection. */
 export const lost = (message: string): Error => Object.assign(new Error(message), { code: 'ECONNRESET' });
 
-/** Node's HTTP/2 library takes a header in at most nine frames of 16 KiB. */
+/** The `errno` of nghttp2, Node's HTTP/2 library, for a header in more than nine frames of 16 KiB. */
+const TOO_MANY_CONTINUATIONS = -905;
+
 const headerTooLong = (): Error =>
   Object.assign(new Error("it is over HTTP/2's fixed limit of 144 KiB, compressed"), { name: 'HTTPParserError' });
 
@@ -48,7 +50,9 @@ export class Http2Stream implements Carrier {
       this.#onHeader(Number(headers[':status']), raw),
     );
     stream.on('continue', () => exchange.onStatus(100));
-    stream.on('error', (error) => this.#fail(error.message.includes('CONTINUATION') ? headerTooLong() : error));
+    stream.on('error', (error: NodeJS.ErrnoException) =>
+      this.#fail(error.errno === TOO_MANY_CONTINUATIONS ? headerTooLong() : error),
+    );
     stream.once('end', () => this.#state === 'open' && stream.destroy());
     stream.once('close', () => this.#onClosed());
   }
