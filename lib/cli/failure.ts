@@ -1,4 +1,5 @@
 import { QHttpError, type QHttpErrorCode } from '../message/errors.js';
+import type { Misuse } from '../message/fault.js';
 import { messageOf } from '../message/redact.js';
 import { TextFileError } from '../utils/text-file.js';
 
@@ -32,14 +33,18 @@ export const Exit = {
   wrongChecksum: 120,
 } as const;
 
-/** Why the command, or one of its transfers, failed. With an empty message it ends quietly. */
+/** Why the command, or one of its transfers, failed. */
 export class Failure extends Error {
+  /** Ctrl-C or a closed stdout, of which there is nothing to say, and after which nobody wants the rest. */
+  readonly isQuiet: boolean;
+
   constructor(
     readonly exitCode: number,
     message: string,
     readonly advice = '',
   ) {
     super(message);
+    this.isQuiet = message === '';
   }
 }
 
@@ -82,15 +87,18 @@ export function asFailure(error: unknown, isDownload = false): Failure {
   if (error instanceof Failure) return error;
   if (error instanceof QHttpError) {
     const exitCode = exitCodeOf(error, isDownload);
-    const advice = adviceFor(exitCode, firstOf(error));
-    if (advice === undefined) return new Failure(exitCode, error.message);
-    // The library's remedy follows a semicolon and names an option. Ours takes its place, and names a flag.
-    return new Failure(exitCode, error.message.split('; ')[0] + limitOf(firstOf(error), isDownload), advice);
+    const first = firstOf(error);
+    return new Failure(exitCode, problemOf(error) + limitOf(first, isDownload), adviceFor(exitCode, first));
   }
   // The library throws a TypeError for a value that it refuses, and here every value is the user's.
-  if (error instanceof TypeError) return usageFailure(error.message.replace(/; .*\(\).*/, ''));
+  if (error instanceof TypeError) return usageFailure(problemOf(error));
   return new Failure(error instanceof TextFileError ? Exit.usage : Exit.other, messageOf(error));
 }
+
+/** The library's remedies name its options, which mean nothing to whoever types flags. */
+export const problemOf = (error: unknown): string => misuseOf(error)?.problem ?? messageOf(error);
+
+export const misuseOf = (error: unknown): Partial<Misuse> | undefined => (error as { fault?: Misuse } | null)?.fault;
 
 const systemCodeOf = ({ cause }: QHttpError): string => (cause as NodeJS.ErrnoException | undefined)?.code ?? '';
 
@@ -138,16 +146,16 @@ function limitOf({ code, fault, cause }: QHttpError, isDownload: boolean): strin
   return isDownload ? '' : '; see --max-time';
 }
 
-/** `undefined` where the library's message names no option, and so can stay whole. */
-function adviceFor(exitCode: number, error: QHttpError): string | undefined {
+/** Takes the place of the library's remedy. */
+function adviceFor(exitCode: number, error: QHttpError): string {
   const { code, fault } = error;
   const systemCode = systemCodeOf(error);
-  if (code === 'Timeout') return '';
+  if (code === 'ChecksumMismatch' && fault.side === 'machine')
+    return 'It was left as it is. To replace it, give --if-exists overwrite.';
   if (code === 'TooManyRedirects') return 'To follow more redirects, give --max-redirs.';
   if (exitCode === Exit.cannotSendAgain) return 'Give -T a file, or the URL and the login that need no second request.';
-  if (code === 'AuthenticationRequiredError') return '';
   if (code === 'ProxyAuthenticationRequiredError') return 'Give its login with -U USER:PASSWORD.';
-  if (code !== 'SslError') return fault.detail === 'scheme' ? '' : undefined;
+  if (code !== 'SslError') return '';
   if (/CERT_HAS_EXPIRED|CERT_NOT_YET_VALID/.test(systemCode))
     return "Check the certificate's dates and this computer's clock.";
   if (/ALTNAME/.test(systemCode)) return 'Use a name that the certificate has; --resolve can give it an address.';

@@ -200,10 +200,11 @@ export class Call implements LayerCall, BodyReader {
     const via = proxy ? ` through ${describeProxy(proxy.server)}` : '';
     const isConnecting = this.#expected === 'connection';
     const what = isConnecting
-      ? `no connection${via} after ${this.#client.connectTimeoutMs} ms; raise connectTimeout to wait longer`
-      : `no byte moved${via} for ${this.settings.idleTimeoutMs} ms; raise idleTimeout to wait longer`;
+      ? `no connection${via} after ${this.#client.connectTimeoutMs} ms`
+      : `no byte moved${via} for ${this.settings.idleTimeoutMs} ms`;
+    const remedy = `raise ${isConnecting ? 'connectTimeout' : 'idleTimeout'} to wait longer`;
     const phase = isConnecting ? 'connect' : this.#response ? 'body' : 'request';
-    this.#wait?.interrupt(failure('Timeout', this.#request, what, { fault: { phase } }));
+    this.#wait?.interrupt(failure('Timeout', this.#request, what, { remedy, fault: { phase } }));
   }
 
   // ---- The body
@@ -330,8 +331,9 @@ export class Call implements LayerCall, BodyReader {
   }
 
   #onDeadline(): void {
-    const what = `not finished after ${this.settings.timeoutMs} ms; raise timeout to wait longer`;
-    const error = failure('Timeout', this.#request, what, { fault: { phase: this.#response ? 'body' : 'request' } });
+    const what = `not finished after ${this.settings.timeoutMs} ms`;
+    const fault = { phase: this.#response ? 'body' : 'request' } as const;
+    const error = failure('Timeout', this.#request, what, { remedy: 'raise timeout to wait longer', fault });
     // This ends only the body, so that the header and the bytes that did come are still delivered at the turn.
     if (this.#state === 'held') this.#wait?.interrupt(error);
     else this.onError(error);

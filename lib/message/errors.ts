@@ -39,6 +39,8 @@ export interface QHttpErrorDetails {
   response?: QHttpResult | undefined;
   /** @internal Where this failure differs from the usual one with its code. */
   fault?: Partial<Fault>;
+  /** @internal Ends the message, after a semicolon. `fault.problem` is then the message without it. */
+  remedy?: string | undefined;
 }
 
 /** Why a command or a download failed. It holds no password, cookie or token, so it is safe to log. */
@@ -56,11 +58,15 @@ export class QHttpError extends Error {
   readonly #fault: Partial<Fault> | undefined;
 
   constructor(code: QHttpErrorCode, message: string, details: QHttpErrorDetails = {}) {
-    super(message, details.cause === undefined ? undefined : { cause: safeCause(details.cause) });
+    const { remedy } = details;
+    super(
+      remedy ? `${message}; ${remedy}` : message,
+      details.cause === undefined ? undefined : { cause: safeCause(details.cause) },
+    );
     this.code = code;
     this.errorNumber = ErrorNumbers[code];
     this.id = details.id ?? 0;
-    this.#fault = details.fault;
+    this.#fault = remedy ? { ...details.fault, problem: message } : details.fault;
     this.url = safeUrl(details.url ?? '');
     const { response, status = response?.status } = details;
     if (status !== undefined) this.status = status;

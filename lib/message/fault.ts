@@ -7,7 +7,21 @@ export interface Fault {
   readonly outlook: Outlook;
   /** Tells apart causes that share an error code: a redirect's `scheme` or its `location` as a whole; a `socks` proxy. */
   readonly detail?: 'scheme' | 'location' | 'socks';
+  /** The message less its remedy, where that names an option or a method. The command adds one that names a flag. */
+  readonly problem?: string | undefined;
 }
+
+/** What a `TypeError` of ours tells a front whose users know its subject by another name, as the command's do. */
+export interface Misuse {
+  /** The message in words that name no option or method. */
+  readonly problem: string;
+  /** For a file's name: it leads out of the folder. */
+  readonly isOutside?: boolean;
+}
+
+/** A plain `TypeError`, with a `fault` that is not printed. */
+export const misuse = (message: string, fault: Misuse): TypeError =>
+  Object.defineProperty(new TypeError(message), 'fault', { value: fault });
 
 /** Whether trying again can help, from the worst prospect to the best. */
 const OUTLOOKS = [

@@ -1,4 +1,5 @@
 import { isPlainObject, refuse } from '../utils/check.js';
+import { misuse } from './fault.js';
 
 /** The fields of an outgoing request: names and values in turn, as undici takes them. */
 export type Fields = readonly string[];
@@ -29,7 +30,8 @@ export const isBearerToken = (token: unknown): token is string =>
 
 export function checkMethod(method: unknown): string {
   if (typeof method !== 'string' || !isToken(method)) refuse('The method', 'one word, such as GET', method);
-  if (method === 'CONNECT') throw new TypeError('CONNECT cannot be sent as a request; setProxy() makes tunnels');
+  const problem = 'CONNECT cannot be sent as a request';
+  if (method === 'CONNECT') throw misuse(`${problem}; setProxy() makes tunnels`, { problem });
   return method;
 }
 
@@ -38,7 +40,8 @@ function checkValue(name: string, value: unknown): string {
   const text = String(value);
   if (isFieldValue(text)) return text;
   const found = /[\r\n]/.test(text) ? 'a line break' : 'a control character, or one outside Latin-1';
-  throw new TypeError(`Header ${name} holds ${found}; encode it, for example with encodeURIComponent()`);
+  const problem = `Header ${name} holds ${found}`;
+  throw misuse(`${problem}; encode it, for example with encodeURIComponent()`, { problem });
 }
 
 function pairsOf(headers: unknown): unknown[] {

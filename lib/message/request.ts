@@ -55,6 +55,6 @@ export function failure(code: QHttpErrorCode, request: Request, what: string, de
 export function checkResendable(request: Request, reason: string, details: QHttpErrorDetails): void {
   if (request.body?.canSend ?? true) return;
   const remedy = 'pass a Buffer, a Blob or an unread fs.createReadStream()';
-  const what = `${reason} needs the body again, but a stream cannot be sent twice; ${remedy}`;
-  throw failure('DeviceError', request, what, { ...details, fault: { phase: 'request' } });
+  const what = `${reason} needs the body again, but a stream cannot be sent twice`;
+  throw failure('DeviceError', request, what, { ...details, remedy, fault: { phase: 'request' } });
 }

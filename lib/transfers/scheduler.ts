@@ -1,4 +1,4 @@
-import { QHttpError } from '../message/errors.js';
+import { QHttpError, type QHttpErrorDetails } from '../message/errors.js';
 import { messageOf } from '../message/redact.js';
 import { BusyMap } from '../utils/busy-map.js';
 import { nextTurn } from '../utils/defer.js';
@@ -136,7 +136,7 @@ export class Scheduler<Item extends TransferItem> {
     const { settings, kind, saved } = this.#parts;
     const { timeoutMs, clock } = settings;
     const timeOut = (): void =>
-      controller.abort(this.#failure(item, 'Timeout', `not done in ${timeoutMs} ms; raise timeout`));
+      controller.abort(this.#failure(item, 'Timeout', `not done in ${timeoutMs} ms`, { remedy: 'raise timeout' }));
     const cancelTimer = timeoutMs > 0 ? clock.after(timeoutMs, timeOut) : null;
     let outcome: NonNullable<Item['result']> | QHttpError;
     try {
@@ -150,7 +150,10 @@ export class Scheduler<Item extends TransferItem> {
       };
       outcome = await kind.run(item, new Controls(controller, releasePlace, save));
     } catch (thrown) {
-      outcome = thrown instanceof QHttpError ? thrown : this.#failure(item, 'UnknownError', messageOf(thrown), thrown);
+      outcome =
+        thrown instanceof QHttpError
+          ? thrown
+          : this.#failure(item, 'UnknownError', messageOf(thrown), { cause: thrown });
     }
     cancelTimer?.();
     item.isCommitting = false;
@@ -197,7 +200,7 @@ export class Scheduler<Item extends TransferItem> {
     batch.finished(item);
   }
 
-  #failure({ id, url }: Item, code: QHttpError['code'], what: string, cause?: unknown): QHttpError {
-    return transferError(this.#parts.direction, code, url, what, { id, cause });
+  #failure({ id, url }: Item, code: QHttpError['code'], what: string, details?: QHttpErrorDetails): QHttpError {
+    return transferError(this.#parts.direction, code, url, what, { id, ...details });
   }
 }

@@ -203,7 +203,7 @@ export class RequestAttempt implements Listener {
 
     // Bytes on stdout cannot be taken back, and neither can those added to a file. `-C -` goes on after them.
     const isReplaced = output.isFile && (this.#offset === 0 || request.resumesAt === '-');
-    const canStartOver = failure.message !== '' && (!verdict || !output.hasBytes || isReplaced);
+    const canStartOver = !failure.isQuiet && (!verdict || !output.hasBytes || isReplaced);
     const setback = error instanceof QHttpError ? error : this.log.header;
     // Once an answer has begun, curl retries only a timeout, and not a body that is cut short.
     const isPassing = verdict ? failure.exitCode === Exit.timeout : undefined;

@@ -48,10 +48,8 @@ export async function run(flags: RequestFlags, io: Io, messages: Messages): Prom
       const details = failure && { exitCode: failure.exitCode, message: failure.message };
       trace.event('requestFinished', { id: request.index + 1, failed: failure !== null, ...details });
       if (failure && !flags.has('events')) messages.fail(failure);
-      // A quiet failure is Ctrl-C or a closed stdout, after which nobody wants the rest.
-      const isQuiet = failure?.message === '';
-      if (failure && (isQuiet || exitCode === 0)) exitCode = failure.exitCode;
-      if (isQuiet) break;
+      if (failure && (failure.isQuiet || exitCode === 0)) exitCode = failure.exitCode;
+      if (failure?.isQuiet) break;
       await dump?.put('');
       for (const { stream, text } of writeOut.fill(report)) {
         await new Output('-', { stdout: io[stream] }).finish(Buffer.from(text));

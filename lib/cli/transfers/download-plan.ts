@@ -2,10 +2,9 @@ import { relative, resolve } from 'node:path';
 import { unescape } from 'node:querystring';
 import { chooseFileName, PARTIAL_ENDING } from '../../transfers/download/file-name.js';
 import { type ManagerSettings, toItemSpec, toSettings } from '../../transfers/download/options.js';
-import { messageOf } from '../../message/redact.js';
 import { checksumFromHex } from '../files/checksum-text.js';
 import type { DownloadFlags } from './download-flags.js';
-import { usageFailure } from '../failure.js';
+import { misuseOf, problemOf, usageFailure } from '../failure.js';
 import type { Inputs } from '../files/inputs.js';
 import { Entry } from '../files/list-entry.js';
 import { Sums } from '../files/sums.js';
@@ -120,11 +119,6 @@ function checkedPath(entry: Entry, settings: ManagerSettings): string | null {
   try {
     return toItemSpec(anySource, { to: entry.name, checksum: entry.checksum }, settings).to;
   } catch (error) {
-    entry.refuse(
-      messageOf(error)
-        .replace(/^to must name a file, and directory a folder; (.*) for to$/s, 'to must be that of a file; $1')
-        .replace(/^to (must stay inside .*)/s, 'to $1. --dir sets that folder')
-        .replace(/^to /, 'the name '),
-    );
+    entry.refuse(problemOf(error) + (misuseOf(error)?.isOutside ? '. --dir sets that folder' : ''));
   }
 }

@@ -80,12 +80,8 @@ function downloadsOf(
     },
     explain({ place, doubt }, error) {
       const { exitCode, message, advice } = asFailure(error, true);
-      const [cause, remedy = ''] = message.split('; it was left as it is; ');
       const isMissing = error instanceof QHttpError && NO_SUCH_FILE.includes(error.status ?? 0);
-      const ownAdvice = remedy
-        ? 'It was left as it is. To replace it, give --if-exists overwrite.'
-        : isMissing && doubt;
-      return new Failure(exitCode, isAlone ? cause : `${place}: ${cause}`, ownAdvice || advice);
+      return new Failure(exitCode, isAlone ? message : `${place}: ${message}`, (isMissing && doubt) || advice);
     },
   };
 }

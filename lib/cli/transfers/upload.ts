@@ -6,7 +6,7 @@ import { toUrl, withoutLogin } from '../../transfers/options.js';
 import { UploadManager, type UploadOpenOptions, type UploadResult } from '../../transfers/upload/index.js';
 import { type Connection, readConnection } from '../connection/connection.js';
 import { writeJar } from '../files/cookies.js';
-import { asFailure, Exit, Failure } from '../failure.js';
+import { asFailure, Exit, Failure, problemOf } from '../failure.js';
 import { expectsContinue, withDefaults } from '../connection/headers.js';
 import { Inputs } from '../files/inputs.js';
 import type { Io, Messages } from '../terminal/io.js';
@@ -52,7 +52,7 @@ async function openManager(options: UploadOpenOptions, warn: (text: string) => v
     if (!(error instanceof QHttpError)) throw error;
     if (error.code !== 'DecodingError') {
       const advice = 'If the same upload is running elsewhere, wait for it to end.';
-      throw new Failure(Exit.cannotWrite, error.message.split('; ')[0], advice);
+      throw new Failure(Exit.cannotWrite, problemOf(error), advice);
     }
     warn('The record of the last run is damaged, so the upload starts anew.');
     await rm(`${options.stateFile}.damaged`, { force: true });

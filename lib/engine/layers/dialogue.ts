@@ -111,8 +111,8 @@ function checkAnswerable(
 ): void {
   if (method !== 'basic' && !refusesTunnel && !method.canSign(request.body)) {
     const code = status === 407 ? 'ProxyAuthenticationRequiredError' : 'AuthenticationRequiredError';
-    const what = 'the login must sign the body (Digest with auth-int); pass the data as a string or bytes';
-    throw failure(code, request, what, { response });
+    const what = 'the login must sign the body (Digest with auth-int)';
+    throw failure(code, request, what, { response, remedy: 'pass the data as a string or bytes' });
   }
   checkResendable(request, 'the login', { response });
 }

@@ -24,8 +24,8 @@ export const followRedirects = (allowInsecure: boolean): Layer => ({
       if (!isRedirect(header)) return answer;
       const response = await setAside(answer, call);
       if (hops === limit) {
-        const what = `stopped after ${limit} redirects; raise followRedirects to follow more`;
-        throw failure('TooManyRedirects', first, what, { response });
+        const what = `stopped after ${limit} redirects`;
+        throw failure('TooManyRedirects', first, what, { response, remedy: 'raise followRedirects to follow more' });
       }
       request = redirected(first, request, status, destination(request, response, allowInsecure, switches), switches);
       checkResendable(request, `the ${status} redirect`, { response });

@@ -22,7 +22,8 @@ export function wrongFile(code: WrongFileCode, url: URL, what: string): QHttpErr
 }
 
 export function wrongFileOnDisk(code: WrongFileCode, message: string): QHttpError {
-  return new QHttpError(code, message, { fault: { phase: 'setup', side: 'machine', outlook: 'hopeless' } });
+  const remedy = 'it was left as it is; remove it, or let the download overwrite it';
+  return new QHttpError(code, message, { remedy, fault: { phase: 'setup', side: 'machine', outlook: 'hopeless' } });
 }
 
 export function isWrongFile({ fault }: QHttpError): boolean {

@@ -75,13 +75,12 @@ export class ExistingFiles {
   /** Skipping leaves a file alone, but must not report success over one that is known to be wrong. */
   async skip(file: string, stats: Stats): Promise<SavedFile> {
     const { checksum, size } = this.#setup.item.spec;
-    const remedy = 'it was left as it is; remove it, or let the download overwrite it';
     if (!stats.isFile()) throw deviceError(file, 'it is not a plain file');
     if (checksum && !(await this.isRight(file, stats))) {
-      throw wrongFileOnDisk('ChecksumMismatch', `${file} exists and is not ${formatChecksum(checksum)}; ${remedy}`);
+      throw wrongFileOnDisk('ChecksumMismatch', `${file} exists and is not ${formatChecksum(checksum)}`);
     }
     if (size !== null && stats.size !== size) {
-      throw wrongFileOnDisk('WrongContentLength', `${file} exists with ${stats.size} bytes, not ${size}; ${remedy}`);
+      throw wrongFileOnDisk('WrongContentLength', `${file} exists with ${stats.size} bytes, not ${size}`);
     }
     return this.reuse(file, stats);
   }

@@ -104,8 +104,15 @@ export class Mirrors {
     const errors = this.#all.flatMap(({ error }) => error ?? []);
     // That a mirror had the wrong file matters more than that another was down.
     const chief = errors.findLast(isWrongFile) ?? last;
-    const message = `All ${errors.length} mirrors failed. ${errors.map((error) => error.message).join('. ')}`;
-    const { code, url, status, response, fault } = chief;
-    return new QHttpError(code, message, { url, status, response, fault, cause: chief });
+    const sumUp = (parts: string[]): string => `All ${errors.length} mirrors failed. ${parts.join('. ')}`;
+    const { code, url, status, response } = chief;
+    const fault = { ...chief.fault, problem: sumUp(errors.map((error) => error.fault.problem ?? error.message)) };
+    return new QHttpError(code, sumUp(errors.map((error) => error.message)), {
+      url,
+      status,
+      response,
+      fault,
+      cause: chief,
+    });
   }
 }

@@ -1,4 +1,5 @@
 import path from 'node:path';
+import { misuse } from '../../message/fault.js';
 import { checkBoolean, checkCount, checkKeys, refuse } from '../../utils/check.js';
 import {
   checkPath,
@@ -98,16 +99,19 @@ export function pathInside(directory: string, file: string): string | null {
 function resolveTo(to: string, { directory, isConfined, stateFile }: ManagerSettings): string {
   const file = path.resolve(directory, to);
   const relative = pathInside(directory, file);
-  if (isConfined && relative === null) {
-    throw new TypeError(`to must stay inside the directory ${directory}; got ${JSON.stringify(to)}`);
-  }
+  const got = `got ${JSON.stringify(to)}`;
+  const wrong = (rule: string, isOutside = false): TypeError =>
+    misuse(`to must ${rule}; ${got}`, { problem: `the name must ${rule}; ${got}`, isOutside });
+  if (isConfined && relative === null) throw wrong(`stay inside the directory ${directory}`, true);
   if (relative === '' || to.endsWith('/') || to.endsWith(path.sep)) {
-    throw new TypeError(`to must name a file, and directory a folder; got ${JSON.stringify(to)} for to`);
+    throw misuse(`to must name a file, and directory a folder; ${got} for to`, {
+      problem: `the name must be that of a file; ${got}`,
+    });
   }
   if (file === stateFile || (IS_WINDOWS && file.toLowerCase() === stateFile?.toLowerCase())) {
-    throw new TypeError(`to must not be the stateFile; got ${JSON.stringify(to)}`);
+    throw wrong('not be the stateFile');
   }
   const fault = IS_WINDOWS && faultOnWindows(relative ?? file.slice(path.parse(file).root.length));
-  if (fault) throw new TypeError(`to must be a name that Windows allows, but ${fault}; got ${JSON.stringify(to)}`);
+  if (fault) throw wrong(`be a name that Windows allows, but ${fault}`);
   return file;
 }

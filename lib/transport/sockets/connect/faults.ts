@@ -59,8 +59,8 @@ export function connectFault(request: Request, peer: Peer, thrown: unknown, inHa
   const cause = causes.find((error) => !isUnroutable(error)) ?? causes[0];
   const { name } = peer;
   const code = codeOf(cause);
-  const fail = (errorCode: QHttpErrorCode, phase: Fault['phase'], what: string): QHttpError =>
-    failure(errorCode, request, what, { cause, fault: { phase, side: peer.isProxy ? 'proxy' : 'server' } });
+  const fail = (errorCode: QHttpErrorCode, phase: Fault['phase'], what: string, remedy?: string): QHttpError =>
+    failure(errorCode, request, what, { cause, remedy, fault: { phase, side: peer.isProxy ? 'proxy' : 'server' } });
   const isResolver = cause.syscall === 'getaddrinfo' || code === 'ENOTFOUND' || code === 'EAI_AGAIN';
   const shortage = causes.find(isOutOfDescriptors) ?? (isResolver ? descriptorShortage() : null);
   if (shortage) {
@@ -84,7 +84,8 @@ export function connectFault(request: Request, peer: Peer, thrown: unknown, inHa
     return fail(
       'SslError',
       'tls',
-      `TLS with ${name} failed: ${reasonOf(cause)}${code && ` (${code})`}${tlsRemedy(code)}`,
+      `TLS with ${name} failed: ${reasonOf(cause)}${code && ` (${code})`}`,
+      tlsRemedy(code),
     );
   }
   return fail('ConnectionRefused', 'connect', `cannot connect to ${name}: ${messageOf(cause)}`);

@@ -41,8 +41,7 @@ const REMEDIES: [RegExp, string][] = [
   [/NO_CIPHER_MATCH/, 'tls.ciphers names no cipher that Node has'],
 ];
 
-/** What to add to the message of a TLS failure: `''`, or a semicolon and a remedy. */
-export function tlsRemedy(code: string): string {
-  const remedy = REMEDIES.find(([pattern]) => pattern.test(code))?.[1];
-  return remedy ? `; ${remedy}` : '';
+/** What may help after a TLS failure, if anything is known to. */
+export function tlsRemedy(code: string): string | undefined {
+  return REMEDIES.find(([pattern]) => pattern.test(code))?.[1];
 }

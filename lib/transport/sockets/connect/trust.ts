@@ -121,8 +121,8 @@ export class Trust {
     const isAccepted = await dial.call.askCertificate(errors);
     dial.check();
     if (!isAccepted) {
-      const what = `the certificate of ${peer.host} was refused: ${summary}${tlsRemedy(code)}`;
-      throw failure('SslError', dial.request, what, { cause: { code, message } });
+      const what = `the certificate of ${peer.host} was refused: ${summary}`;
+      throw failure('SslError', dial.request, what, { cause: { code, message }, remedy: tlsRemedy(code) });
     }
     this.#accepted.set(peer.text, accepted.add(certificate.fingerprint256));
     dial.call.expect('connection');
