@@ -6,8 +6,8 @@ import { main } from './main.js';
 const KNOWN_V8 = 14;
 
 /**
- * undici's parser is WebAssembly, which V8 starts to optimise at the first answer. That takes longer than a short run
- * does, and the process cannot exit before it is over. Called once our code is loaded, since after a change of flags Node
+ * undici's parser is WebAssembly, which V8 starts to optimise at the first answer. That takes longer than a short
+ * command does, and the process cannot exit before it is over. Called once our code is loaded, since after a change of flags Node
  * has to compile its own modules without their cache.
  */
 function skipOptimising(): void {

@@ -1,41 +1,55 @@
-import type { Command } from './command.js';
-import { downloadFlags } from './transfers/download-flags.js';
-import type { FlagTable } from './flags/flag-table.js';
-import type { Flags } from './flags/flags.js';
-import type { Io, Messages } from './terminal/io.js';
+import { type Command, titleOf } from './flags/flag-table.js';
+import type { Invocation } from './invocation.js';
 import { requestFlags } from './requests/flags.js';
-import { uploadFlags } from './transfers/upload-flags.js';
+import { downloadFlags, uploadFlags } from './transfers/flags.js';
 
-interface RunnableCommand<Table extends FlagTable = FlagTable> extends Command<Table> {
+interface RunnableCommand extends Command {
   /** Imports the code that does the work, so that `--help` need not wait for the client. */
-  load(): Promise<{ run(flags: Flags<Table>, io: Io, messages: Messages): Promise<number> }>;
+  load(): Promise<{ run(invocation: Invocation<unknown>): Promise<number> }>;
 }
 
-const requestCommand: RunnableCommand<typeof requestFlags> = {
-  name: '',
-  usage: ['[FLAGS] URL...'],
-  summary: 'Runs the requests in order and writes their bodies to stdout.',
-  flags: requestFlags,
-  load: () => import('./requests/requests.js'),
-};
-
-const downloadCommand: RunnableCommand<typeof downloadFlags> = {
-  name: 'download',
-  usage: ['[FLAGS] URL...', '[FLAGS] --list FILE'],
-  summary: `Saves files and prints their paths. A file is whole and right, or is not there.
-After a break, run the same command again to go on where it stopped.`,
-  flags: downloadFlags,
-  load: () => import('./transfers/download.js'),
-};
-
-const uploadCommand: RunnableCommand<typeof uploadFlags> = {
-  name: 'upload',
-  usage: ['[FLAGS] FILE... URL'],
-  summary: `Sends files with PUT or tus, and prints where each went. For a PUT, a URL that
-ends in / gets each file's name. After a break, run the same command again.`,
-  flags: uploadFlags,
-  load: () => import('./transfers/upload.js'),
-};
-
 /** The first is the one that needs no name. */
-export const commands: readonly RunnableCommand[] = [requestCommand, downloadCommand, uploadCommand];
+export const commands: readonly RunnableCommand[] = [
+  {
+    name: '',
+    usage: ['[FLAGS] URL...'],
+    summary: 'Runs the requests in order and writes their bodies to stdout.',
+    flags: requestFlags,
+    load: () => import('./requests/requests.js'),
+  },
+  {
+    name: 'download',
+    usage: ['[FLAGS] URL...', '[FLAGS] --list FILE'],
+    summary: `Saves files and prints their paths. A file is whole and right, or is not there.
+After a break, run the same command again to go on where it stopped.`,
+    flags: downloadFlags,
+    load: () => import('./transfers/download.js'),
+  },
+  {
+    name: 'upload',
+    usage: ['[FLAGS] FILE... URL'],
+    summary: `Sends files with PUT or tus, and prints where each went. For a PUT, a URL that
+ends in / gets each file's name. After a break, run the same command again.`,
+    flags: uploadFlags,
+    load: () => import('./transfers/upload.js'),
+  },
+];
+
+const NAME_COLUMNS = 25;
+
+const EXIT_CODES = `Exit codes are curl's: 2 usage, 6 host not found, 7 cannot connect, 18 body cut
+short, 22 HTTP error, 23 cannot write, 28 timeout, 47 too many redirects,
+60 untrusted certificate. A wrong checksum is 120.`;
+
+export function helpText(command: Command): string {
+  const others = command.name ? [] : commands.filter(({ name }) => name);
+  const usage = [
+    ...command.usage.map((way) => `${titleOf(command)} ${way}`),
+    ...others.map((other) => `${titleOf(other)} ${other.usage[0]}    (see ${titleOf(other)} --help)`),
+  ];
+  const rows = Object.entries(command.flags).map(
+    ([name, { short, value, help }]) =>
+      ` ${short ? `-${short},` : '   '} ${`--${name} ${value?.label ?? ''}`.padEnd(NAME_COLUMNS)} ${help}`,
+  );
+  return `Usage: ${usage.join('\n       ')}\n\n${command.summary}\n\n${rows.join('\n')}\n\n${EXIT_CODES}\n`;
+}

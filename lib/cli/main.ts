@@ -1,8 +1,8 @@
 import { VERSION } from '../version.js';
-import { commands } from './commands.js';
+import { commands, helpText } from './commands.js';
 import { asFailure } from './failure.js';
+import { Inputs } from './files/inputs.js';
 import { Flags } from './flags/flags.js';
-import { helpText } from './terminal/help.js';
 import { type Io, Messages } from './terminal/io.js';
 
 /** Runs the `qhttp` command and gives its exit code. `onLoaded` is called just before the work starts. */
@@ -10,24 +10,18 @@ export async function main(args: string[], io: Io, onLoaded?: () => void): Promi
   // Each write hears of its own failure. With no listener, a closed pipe would also be an uncaught exception.
   for (const stream of [io.stdout, io.stderr]) stream.on('error', () => {});
 
-  let messages = new Messages(io.stderr, true);
+  let messages = new Messages(io.stderr);
   try {
     const flags = new Flags(args, commands);
     if (flags.has('help') || flags.has('version')) {
-      io.stdout.write(
-        flags.has('help') ? helpText(flags.command, commands) : `qhttp ${VERSION} (Node ${process.versions.node})\n`,
-      );
+      const version = `qhttp ${VERSION} (Node ${process.versions.node})\n`;
+      io.stdout.write(flags.has('help') ? helpText(flags.command) : version);
       return 0;
     }
-    const isSilent = flags.has('silent');
-    messages = new Messages(
-      io.stderr,
-      !isSilent || flags.has('show-error'),
-      !isSilent && !flags.has('no-progress-meter'),
-    );
+    messages = new Messages(io.stderr, flags);
     const { run } = await commands.find((command) => command === flags.command)!.load();
     onLoaded?.();
-    return await run(flags, io, messages);
+    return await run({ flags, io, inputs: new Inputs(io), messages });
   } catch (error) {
     return messages.fail(asFailure(error));
   }

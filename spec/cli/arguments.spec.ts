@@ -19,7 +19,7 @@ describe("qhttp's arguments", () => {
   async function plan(args) {
     const [flags, inputs] = [new Flags(args, commands), new Inputs(io)];
     const connection = await readConnection(flags, inputs, io);
-    return { options: connection.options, requests: await planRequests(flags, inputs, connection) };
+    return { options: connection.options, requests: await planRequests({ flags, inputs }, connection) };
   }
 
   it('give sizes in 1024s', () => {
@@ -52,7 +52,7 @@ describe("qhttp's arguments", () => {
     // NTFS would really write the 5 GiB of a file that is only extended.
     if (process.platform === 'win32') this.skip();
     writeFileSync('big', '');
-    const sizeOfForm = async () => (await readForm([{ name: 'form', value: 'a=@big' }], new Inputs(io))).blob.size;
+    const sizeOfForm = async () => (await readForm([{ name: 'form', value: 'a=@big' }], new Inputs(io))).size;
     const empty = await sizeOfForm();
     truncateSync('big', 5 * 2 ** 30);
     assert.equal((await sizeOfForm()) - empty, 5 * 2 ** 30);

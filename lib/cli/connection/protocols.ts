@@ -1,4 +1,4 @@
-import { kind } from '../flags/flag-values.js';
+import { kind } from '../flags/flag-table.js';
 
 const SCHEMES = ['http', 'https'];
 

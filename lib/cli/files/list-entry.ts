@@ -1,5 +1,7 @@
 import { placeOf, TextFileError } from '../../utils/text-file.js';
+import { chooseFileName } from '../../transfers/download/file-name.js';
 import { toUrl } from '../../transfers/options.js';
+import { checksumIn } from './checksum-text.js';
 
 export const HTTP = /^https?:\/\//i;
 
@@ -11,6 +13,8 @@ export class Entry {
   /** Other URLs of the same file. */
   mirrors: string[] | undefined;
   name: string | undefined;
+  /** Given apart from the name, until `joinFolder`. */
+  folder: string | undefined;
   checksum: string | undefined;
   /** How its line may have been misread, to be said if the server has no such file. */
   doubt: string | undefined;
@@ -54,6 +58,17 @@ export class Entry {
   setName(name: string): void {
     if (/\p{Cc}/u.test(name)) this.refuse('the name holds a control character');
     this.name = name || undefined;
+  }
+
+  joinFolder(): void {
+    if (this.folder) this.setName(`${this.folder}/${this.name ?? chooseFileName(this.href)}`);
+  }
+
+  /** As `checksumIn`. A checksum that lost or gained a digit must not pass for a name. */
+  readChecksum(text: string, hint = ''): string | undefined {
+    const checksum = checksumIn(text);
+    if (checksum || !/^[\da-f]{30,}$/i.test(text)) return checksum;
+    this.refuse(`${text.length} hexadecimal digits are no checksum (sha256 has 64)${hint}`);
   }
 }
 

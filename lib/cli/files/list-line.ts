@@ -39,10 +39,8 @@ function splitWords(line: string, entry: Entry): Word[] {
     // `Track #1.mp3` is a name.
     if (bare.startsWith('#') && !/^#\d/.test(bare)) break;
     if (/^["“]/.test(bare)) {
-      const hasColumns = /["”][,;]/.test(line);
-      entry.refuse(
-        `a quote is not closed, or no space follows it${hasColumns ? '; columns need a header row, or a .csv file' : ''}`,
-      );
+      const hint = /["”][,;]/.test(line) ? '; columns need a header row, or a .csv file' : '';
+      entry.refuse(`a quote is not closed, or no space follows it${hint}`);
     }
     words.push({ text: quoted ?? bare, isQuoted: quoted !== undefined, gap });
   }
@@ -66,13 +64,8 @@ function takeUrl(words: Word[]): string {
 function takeChecksum(words: Word[], entry: Entry): string | undefined {
   const last = words.at(-1);
   if (!last || (last.isQuoted && words.length === 1)) return undefined;
-  const checksum = checksumIn(last.text);
+  const checksum = entry.readChecksum(last.text, '; put it in quotes if it is the name');
   if (checksum) words.pop();
-  else if (/^[\da-f]{30,}$/i.test(last.text)) {
-    entry.refuse(
-      `${last.text.length} hexadecimal digits are no checksum (sha256 has 64); put it in quotes if it is the name`,
-    );
-  }
   return checksum;
 }
 

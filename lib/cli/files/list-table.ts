@@ -1,4 +1,3 @@
-import { chooseFileName } from '../../transfers/download/file-name.js';
 import { type Line, TextFileError, textLines } from '../../utils/text-file.js';
 import { checksumIn } from './checksum-text.js';
 import type { TextFile } from './inputs.js';
@@ -47,6 +46,7 @@ export function readTable(file: TextFile, warn: (text: string) => void): Entry[]
     if (roles) readByRole(entry, cells, roles);
     else if (cells.length === 1 && isPlainLine(text.trim())) readLine(entry, text);
     else readByLook(entry, cells);
+    entry.joinFolder();
     entries.push(entry);
   }
   return entries;
@@ -152,28 +152,23 @@ function isPlainLine(text: string): boolean {
 }
 
 function readByRole(entry: Entry, cells: string[], roles: (Role | undefined)[]): void {
-  let folder = '';
   for (const [index, cell] of cells.entries()) {
     if (cell === '') continue;
     if (index >= roles.length) entry.refuse('more cells than the header has; quote a cell that holds the separator');
     if (roles[index] === 'url') entry.addUrl(cell);
     else if (roles[index] === 'name') entry.setName(cell);
-    else if (roles[index] === 'folder') folder = cell;
+    else if (roles[index] === 'folder') entry.folder = cell;
     // Of several algorithms, the longest is the strongest.
     else if (roles[index] === 'checksum' && cell.length > (entry.checksum?.length ?? 0)) entry.checksum = cell;
   }
   if (entry.href === '') entry.refuse('the row has no URL');
   entry.checksum &&= checksumIn(entry.checksum) ?? entry.checksum;
-  if (folder) entry.setName(`${folder}/${entry.name ?? chooseFileName(entry.href)}`);
 }
 
 function readByLook(entry: Entry, cells: string[]): void {
   if (!cells.some((cell) => HTTP.test(cell))) entry.refuse('no cell starts with http:// or https://');
   for (const cell of cells.filter(Boolean)) {
-    const checksum = checksumIn(cell);
-    if (!checksum && /^[\da-f]{30,}$/i.test(cell)) {
-      entry.refuse(`${cell.length} hexadecimal digits are no checksum (sha256 has 64)`);
-    }
+    const checksum = entry.readChecksum(cell);
     if (HTTP.test(cell) ? entry.href : checksum ? entry.checksum : entry.name) {
       entry.refuse('more cells than a URL, a name and a checksum; add a header row that names those columns');
     }

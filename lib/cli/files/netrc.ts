@@ -6,7 +6,7 @@ import type { Credentials } from '../../message/origin.js';
 import type { Inputs, TextFile } from './inputs.js';
 import type { SharedFlags } from '../flags/shared-flags.js';
 
-interface Entry {
+interface Account {
   /** In lower case; `null` for `default`. */
   machine: string | null;
   login?: string;
@@ -23,32 +23,32 @@ const ESCAPES: Record<string, string> = { n: '\n', r: '\r', t: '\t' };
 
 /** The logins of a .netrc file. */
 export class Netrc {
-  readonly #entries: Entry[] = [];
+  readonly #accounts: Account[] = [];
 
   constructor(file: TextFile) {
     for (const [key, value] of settingsOf(file)) {
       if (key === 'machine' || key === 'default') {
-        this.#entries.push({ machine: key === 'machine' ? value.text.toLowerCase() : null });
+        this.#accounts.push({ machine: key === 'machine' ? value.text.toLowerCase() : null });
         continue;
       }
-      let entry = this.#entries.at(-1);
-      if (!entry) throw new TextFileError(file.name, value.line, `${key} comes before any machine`);
+      let account = this.#accounts.at(-1);
+      if (!account) throw new TextFileError(file.name, value.line, `${key} comes before any machine`);
       const field = key === 'user' ? 'login' : key;
       if (field !== 'login' && field !== 'password') continue;
       // One machine may have several pairs.
-      if (entry[field] !== undefined) this.#entries.push((entry = { machine: entry.machine }));
-      entry[field] = value.text;
+      if (account[field] !== undefined) this.#accounts.push((account = { machine: account.machine }));
+      account[field] = value.text;
     }
   }
 
   /** The first login for `hostname`, else the default one. With `user`, only that user's. */
   find(hostname: string, user = ''): Credentials | null {
-    const fits = ({ login, password }: Entry): boolean =>
+    const fits = ({ login, password }: Account): boolean =>
       (login ?? password) !== undefined && (user === '' || (login ?? user) === user);
-    const entry = [hostname.replace(/^\[|\]$/g, ''), null]
-      .map((machine) => this.#entries.find((one) => one.machine === machine && fits(one)))
+    const account = [hostname.replace(/^\[|\]$/g, ''), null]
+      .map((machine) => this.#accounts.find((one) => one.machine === machine && fits(one)))
       .find(Boolean);
-    return entry ? { user: entry.login ?? user, password: entry.password ?? '' } : null;
+    return account ? { user: account.login ?? user, password: account.password ?? '' } : null;
   }
 }
 

@@ -1,5 +1,4 @@
-import { chooseFileName } from '../../transfers/download/file-name.js';
-import { TextFileError, textLines } from '../../utils/text-file.js';
+import { textLines } from '../../utils/text-file.js';
 import { checksumIn } from './checksum-text.js';
 import type { TextFile } from './inputs.js';
 import { Entry } from './list-entry.js';
@@ -18,34 +17,31 @@ export function parseUrlList(file: TextFile, warn: (text: string) => void = () =
 
 function readLines({ name, content }: TextFile): Entry[] {
   const entries: Entry[] = [];
-  const folders = new Map<Entry, string>();
   for (const { number, text } of textLines(name, content)) {
     const entry = new Entry(name, number);
     entry.checkLength(text);
     if (/^\s*(#|$)/.test(text)) continue;
     const option = OPTION.exec(text);
-    if (option) {
-      const problem = setOption(entries.at(-1), option[1].toLowerCase(), option[2].trim(), folders);
-      if (problem) throw new TextFileError(name, number, problem);
-    } else {
+    if (option) setOption(entries.at(-1), option[1].toLowerCase(), option[2].trim(), entry);
+    else {
       readLine(entry, text);
       entries.push(entry);
     }
   }
-  for (const [entry, folder] of folders) entry.setName(`${folder}/${entry.name ?? chooseFileName(entry.href)}`);
+  for (const entry of entries) entry.joinFolder();
   return entries;
 }
 
-/** Gives the problem, if there is one. */
-function setOption(entry: Entry | undefined, name: string, value: string, folders: Map<Entry, string>): string | null {
-  if (TUNING.test(name)) return null;
-  if (!/^(out|dir|checksum)$/.test(name)) return `of aria2's options, out, dir and checksum are read, but not ${name}`;
-  if (!entry) return `${name}= belongs below a URL`;
-  if (value === '') return `${name}= has no value`;
-  const earlier = { out: entry.name, dir: folders.get(entry), checksum: entry.checksum }[name];
-  if (earlier !== undefined) return `${name}= gives again what the URL on line ${entry.number} already has`;
+/** `line` is where the option stands. */
+function setOption(entry: Entry | undefined, name: string, value: string, line: Entry): void {
+  if (TUNING.test(name)) return;
+  if (!/^(out|dir|checksum)$/.test(name))
+    line.refuse(`of aria2's options, out, dir and checksum are read, but not ${name}`);
+  if (!entry) line.refuse(`${name}= belongs below a URL`);
+  if (value === '') line.refuse(`${name}= has no value`);
+  const earlier = { out: entry.name, dir: entry.folder, checksum: entry.checksum }[name];
+  if (earlier !== undefined) line.refuse(`${name}= gives again what the URL on line ${entry.number} already has`);
   if (name === 'out') entry.setName(value);
-  else if (name === 'dir') folders.set(entry, value);
+  else if (name === 'dir') entry.folder = value;
   else entry.checksum = checksumIn(value) ?? value;
-  return null;
 }

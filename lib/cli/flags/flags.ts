@@ -1,8 +1,7 @@
 import { parseArgs } from 'node:util';
-import { type Command, titleOf } from '../command.js';
 import { isCurlFlag } from './curl-flags.js';
 import { Exit, Failure, usageFailure } from '../failure.js';
-import type { FlagSpec, FlagTable, ValueOf } from './flag-table.js';
+import { type Command, type FlagSpec, type FlagTable, titleOf, type ValueOf } from './flag-table.js';
 
 export interface GivenFlag<Name = string, Value = unknown> {
   name: Name;
@@ -14,7 +13,7 @@ type Given<Table, Name extends keyof Table> = {
   [One in Name]: GivenFlag<One, ValueOf<Table[One]> extends true ? boolean : ValueOf<Table[One]>>;
 }[Name];
 
-/** The arguments of one run, checked and read. Where a flag is given twice, the last counts, as in curl. */
+/** The command's arguments, checked and read. Where a flag is given twice, the last counts, as in curl. */
 export class Flags<Table = FlagTable> {
   readonly command: Command;
   /** What is no flag, and the values of `--url`, in order. */
@@ -43,16 +42,16 @@ export class Flags<Table = FlagTable> {
 
   /** Whether a switch is on, or a flag has a value. */
   has(name: keyof Table): boolean {
-    return this.#isOn(name);
+    return (this.#given.findLast((given) => given.name === name)?.value ?? false) !== false;
   }
 
   get<Name extends keyof Table>(name: Name): ValueOf<Table[Name]> | undefined {
-    return this.#isOn(name) ? this.all(name).at(-1) : undefined;
+    return this.has(name) ? this.all(name).at(-1) : undefined;
   }
 
   /** The values of a flag that may be repeated. */
   all<Name extends keyof Table>(name: Name): ValueOf<Table[Name]>[] {
-    return this.#given.filter((given) => given.name === name).map(({ value }) => value as ValueOf<Table[Name]>);
+    return this.inOrder(name).map(({ value }) => value as ValueOf<Table[Name]>);
   }
 
   inOrder<Name extends keyof Table>(...names: Name[]): Given<Table, Name>[] {
@@ -61,25 +60,22 @@ export class Flags<Table = FlagTable> {
 
   /** Of flags that overrule each other, the one that counts. */
   lastOf<Name extends keyof Table>(...names: Name[]): Name | undefined {
-    return this.#given.findLast(({ name }) => names.includes(name as Name) && this.#isOn(name))?.name as Name;
+    return this.#given.findLast(({ name }) => names.includes(name as Name) && this.has(name as Name))?.name as Name;
   }
 
-  /** The values of a flag that pairs up with the URLs: the first with the first, and so on. */
-  perUrl<Name extends keyof Table>(name: Name): ValueOf<Table[Name]>[] {
-    const values = this.all(name);
-    if (values.length <= this.urls.length) return values;
-    throw usageFailure(
-      `each --${String(name)} belongs to one URL on the command line; got ${values.length} for ${this.urls.length}`,
-    );
+  /** The values of flags that pair up with the URLs: the first with the first, and so on. */
+  perUrl<Name extends keyof Table>(...names: Name[]): Given<Table, Name>['value'][] {
+    const given = this.inOrder(...names);
+    const { length } = this.urls;
+    const surplus = given.slice(length).find(({ value }) => value !== false);
+    if (!surplus) return given.map(({ value }) => value);
+    const name = String(surplus.name);
+    throw usageFailure(`each --${name} belongs to one URL on the command line; got ${given.length} for ${length}`);
   }
 
   /** A failure of usage that points to the help. */
   misuse(message: string): Failure {
     return new Failure(Exit.usage, message, `See ${titleOf(this.command)} --help.`);
-  }
-
-  #isOn(name: PropertyKey): boolean {
-    return (this.#given.findLast((given) => given.name === name)?.value ?? false) !== false;
   }
 
   #add(spelling: string, typed: string, text: string | undefined): void {
@@ -108,8 +104,9 @@ export class Flags<Table = FlagTable> {
 
   #checkRivals(): void {
     for (const name of new Set(this.#given.map((given) => given.name))) {
-      const rival = this.command.flags[name].rivals?.find((other) => this.#isOn(other));
-      if (rival && this.#isOn(name)) throw usageFailure(`--${name} and --${rival} cannot be used together`);
+      const rival = this.command.flags[name].rivals?.find((other) => this.has(other as keyof Table));
+      if (rival && this.has(name as keyof Table))
+        throw usageFailure(`--${name} and --${rival} cannot be used together`);
     }
   }
 }

@@ -1,5 +1,4 @@
-import type { FlagTable } from './flag-table.js';
-import { count, path, seconds, text } from './flag-values.js';
+import { type FlagTable, count, path, seconds, text } from './flag-table.js';
 import type { Flags } from './flags.js';
 import { protocolRules } from '../connection/protocols.js';
 

@@ -1,14 +1,15 @@
 import { statSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { QHttpError } from '../../message/errors.js';
 import type { QHttpResponseHeader } from '../../message/response-header.js';
 import { retryDelay, type Setback } from '../../engine/judge.js';
 import { namelessFailure } from './destination.js';
 import { asFailure, Exit, type Failure } from '../failure.js';
 import { withDefaults } from '../connection/headers.js';
-import type { Io, Messages } from '../terminal/io.js';
+import type { Invocation } from '../invocation.js';
 import { isFilePath, Output } from './output.js';
-import { Pacer } from './pacer.js';
-import { RequestBar } from './bar.js';
+import { openBody, rateLimitOf } from './body.js';
+import { BodyBar } from '../terminal/progress.js';
 import type { Listener, RequestClient } from './client.js';
 import type { RequestFlags } from './flags.js';
 import type { PlannedRequest } from './plan.js';
@@ -17,12 +18,10 @@ import { lastModifiedOf } from './time-condition.js';
 import type { Trace } from '../terminal/trace.js';
 import { checkSize, failureOf, judge, type Verdict } from './verdict.js';
 import { WireLog } from './wire-log.js';
+import type { Report } from './write-out-variables.js';
 
-/** What all the requests of one run share. */
-export interface Run {
-  readonly flags: RequestFlags;
-  readonly io: Io;
-  readonly messages: Messages;
+/** What all the requests share. */
+export interface Shared extends Invocation<RequestFlags> {
   readonly trace: Trace;
   /** Where `-D` writes. */
   readonly dump: Output | undefined;
@@ -30,104 +29,115 @@ export interface Run {
   readonly signal: AbortSignal;
 }
 
-/** What the attempts at one request share. */
-export interface Task {
-  readonly request: PlannedRequest;
-  /** The retries so far. */
-  retries: number;
-  /** When the first attempt was sent, which starts the clock of `--retry-max-time`. */
-  startedAt?: number;
-  /** Resolves when the requests before it are over. Nothing is written until then. */
-  readonly turn: Promise<void>;
-  readonly hasTurn: boolean;
-}
-
-export interface Outcome {
+interface Outcome {
   failure: Failure | null;
   /** The wait before the next attempt; `null` if there is to be none. */
   retryInMs: number | null;
 }
 
-/** One try at a request: sends it, and writes out the answer by curl's rules. */
+/**
+ * One try at a request: sends it, and writes out the answer by curl's rules. It is queued when it is made, and writes
+ * nothing before `finish`, so that answers which come at once are written in order.
+ */
 export class RequestAttempt implements Listener {
   readonly log: WireLog;
-  readonly output: Output;
+  readonly #shared: Shared;
+  readonly #request: PlannedRequest;
+  readonly #output: Output;
   /** Never rejects. */
-  readonly ended: Promise<Outcome>;
-  verdict: Verdict | null = null;
-  readonly #run: Run;
-  readonly #task: Task;
-  readonly #isFirst: boolean;
+  readonly #ended: Promise<Outcome>;
+  /** The file that an earlier attempt wrote, which `-J` may replace. */
   readonly #earlierFile: string | undefined;
-  /** For events. */
-  readonly #id: number;
   /** Where `-C` goes on. */
   readonly #offset: number;
-  readonly #pacer: Pacer | undefined;
+  readonly #liftRateLimit = new AbortController();
   readonly #cancel: () => void;
+  /** Resolves at `finish`. */
+  readonly #turn: Promise<void>;
+  #giveTurn!: () => void;
+  #hasTurn = false;
+  #retries: number;
+  /** When the first attempt was sent, which starts the clock of `--retry-max-time`. */
+  #startedAt: number | undefined;
+  #verdict: Verdict | null = null;
   #retryInMs: number | null = null;
   #disposition = '';
-  #bar: RequestBar | undefined;
+  #bar: BodyBar | undefined;
 
-  constructor(run: Run, task: Task, client: RequestClient, earlier?: RequestAttempt) {
-    const { flags, io, signal } = run;
-    const { index, method, url, body, destination, resumesAt } = task.request;
+  constructor(shared: Shared, request: PlannedRequest, client: RequestClient, earlier?: RequestAttempt) {
+    const { flags, io, signal } = shared;
+    const { method, url, body, destination, resumesAt } = request;
     const rate = flags.get('limit-rate');
-    this.#run = run;
-    this.#task = task;
-    this.#id = index + 1;
-    this.#isFirst = !earlier;
-    this.#earlierFile = earlier && (earlier.output.hasBytes ? earlier.output.path : earlier.#earlierFile);
+    const rateLimit = rate ? rateLimitOf(rate, this.#liftRateLimit.signal) : undefined;
+    this.#shared = shared;
+    this.#request = request;
+    this.#retries = earlier ? earlier.#retries : 0;
+    this.#startedAt = earlier && earlier.#startedAt;
+    this.#earlierFile = earlier && (earlier.#output.hasBytes ? earlier.#output.path : earlier.#earlierFile);
     this.#offset = resumesAt === '-' ? sizeOf(destination.path) : (resumesAt ?? 0);
-    this.#pacer = rate ? new Pacer(rate) : undefined;
+    this.#turn = new Promise((resolve) => (this.#giveTurn = resolve));
     this.log = new WireLog(earlier?.log);
-    this.output = new Output(destination.path, io, {
-      mode: this.#offset > 0 ? 'a' : 'w',
-      makesFolders: flags.has('create-dirs'),
-      turn: task.turn,
-      pacer: this.#pacer,
-    });
+    const mode = this.#offset > 0 ? 'a' : 'w';
+    const makesFolders = flags.has('create-dirs');
+    const to = (this.#output = new Output(destination.path, io, { mode, makesFolders, turn: this.#turn, rateLimit }));
 
-    const headers = withDefaults(task.request.headers, this.#offset > 0 ? [['Range', `bytes=${this.#offset}-`]] : []);
-    const data = body && (this.#pacer?.open(body) ?? body.open());
-    const { ended, cancel } = client.send(method, url, { data, to: this.output, headers, signal }, this);
+    const headers = withDefaults(request.headers, this.#offset > 0 ? [['Range', `bytes=${this.#offset}-`]] : []);
+    const data = body && openBody(body, rateLimit);
+    const { ended, cancel } = client.send(method, url, { data, to, headers, signal }, this);
     this.#cancel = cancel;
-    this.ended = ended.then(
+    this.#ended = ended.then(
       () => this.#end(null),
       (error: unknown) => this.#end(error),
     );
   }
 
+  /** Writes the answer, and makes any retries. `retrier` gives a client on which nothing is queued. */
+  async finish(retrier: () => RequestClient): Promise<Report> {
+    const { signal, trace } = this.#shared;
+    const [request, output, log] = [this.#request, this.#output, this.log];
+    this.#hasTurn = true;
+    this.#giveTurn();
+    const { failure, retryInMs } = await this.#ended;
+    if (failure && retryInMs !== null && !signal.aborted) {
+      trace.retrying(request.id, ++this.#retries, retryInMs, failure.message);
+      await sleep(retryInMs, null, { signal }).catch(() => {});
+      if (!signal.aborted) return new RequestAttempt(this.#shared, request, retrier(), this).finish(retrier);
+    }
+    const status = this.#verdict?.status ?? log.header?.statusCode() ?? 0;
+    const file = output.isFile ? output.path : undefined;
+    return { request, log, status, file, failure: signal.aborted ? asFailure(signal.reason) : failure };
+  }
+
   onStarted(): void {
-    const { request } = this.#task;
-    const { flags, trace } = this.#run;
-    this.#task.startedAt ??= performance.now();
-    if (this.#isFirst) trace.event('requestStarted', { id: this.#id });
-    if (request.body?.size && flags.lastOf('upload-file', 'form')) this.#showBar(`to ${request.url.host}`);
+    const { id, body, url } = this.#request;
+    const { flags, trace } = this.#shared;
+    if (this.#startedAt === undefined) trace.event('requestStarted', { id });
+    this.#startedAt ??= performance.now();
+    if (body?.size && flags.lastOf('upload-file', 'form')) this.#showBar(`to ${url.host}`);
   }
 
   onState(state: string): void {
-    this.#run.trace.event('stateChanged', { id: this.#id, state });
+    this.#shared.trace.event('stateChanged', { id: this.#request.id, state });
   }
 
   onSent(done: number, total: number): void {
     this.log.sentBytes = done;
-    this.#run.trace.progress('dataSendProgress', this.#id, done, total);
-    if (!this.verdict) this.#bar?.count(done, total);
+    this.#shared.trace.progress('dataSendProgress', this.#request.id, done, total);
+    if (!this.#verdict) this.#bar?.count(done, total);
   }
 
   onRedirect(url: string, header: QHttpResponseHeader): void {
-    this.#run.trace.redirected(this.#id, url, header);
+    this.#shared.trace.redirected(this.#request.id, url, header);
     this.#disposition = header.value('content-disposition') || this.#disposition;
     this.#writeHeader(header);
   }
 
   onAnswer(header: QHttpResponseHeader): void {
-    const { request } = this.#task;
+    const request = this.#request;
     const status = header.statusCode();
-    let verdict = judge(header, request, this.#offset, this.#run.flags);
+    let verdict = judge(header, request, this.#offset, this.#shared.flags);
     this.#retryInMs = this.#retryDelay(header, verdict.failure !== undefined);
-    this.#run.trace.answered(this.#id, header, this.#retryInMs !== null);
+    this.#shared.trace.answered(this.#request.id, header, this.#retryInMs !== null);
     if (this.#retryInMs !== null) {
       const failure = verdict.failure ?? failureOf(request, Exit.httpStatus, `the server answered ${status}`);
       verdict = { wantsBody: false, failure };
@@ -135,64 +145,67 @@ export class RequestAttempt implements Listener {
       if (verdict.wantsBody && !this.#chooseFile(header)) verdict = { wantsBody: false, failure: namelessFailure() };
       this.#writeHeader(header);
     }
-    this.verdict = verdict;
+    this.#verdict = verdict;
     // A body on stdout gets no bar: it would run into the body, or into what the next command of a pipe prints.
-    this.#showBar(verdict.wantsBody && this.output.isFile ? this.output.path : undefined);
-    // With no body to wait for, the connection can be kept.
+    this.#showBar(verdict.wantsBody && this.#output.isFile ? this.#output.path : undefined);
+    // Cancelling closes the connection, which a 304 can spare: it has no body to skip.
     if (!verdict.wantsBody && status !== 304) this.#cancel();
   }
 
   onRead(done: number, total: number): void {
     this.log.readBytes = done;
-    this.#run.trace.progress('dataReadProgress', this.#id, done, total);
+    this.#shared.trace.progress('dataReadProgress', this.#request.id, done, total);
     this.#bar?.count(this.#offset + done, total && this.#offset + total);
-    const failure = checkSize(done, this.#task.request, this.#run.flags);
+    const failure = checkSize(done, this.#request, this.#shared.flags);
     if (!failure) return;
-    this.verdict = { wantsBody: false, failure };
+    this.#verdict = { wantsBody: false, failure };
     this.#cancel();
   }
 
   /** Does what `-J` asks for. Gives false if that leaves the file with no name. */
   #chooseFile(header: QHttpResponseHeader): boolean {
-    const path = this.#task.request.destination.pathFor?.(header.value('content-disposition') || this.#disposition);
-    // A server may name a new file, and never one that is there.
-    if (path) this.output.moveTo(path, path === this.#earlierFile ? 'w' : 'wx');
-    return this.output.path !== '';
+    const path = this.#request.destination.pathFor?.(header.value('content-disposition') || this.#disposition);
+    if (path) {
+      this.#output.path = path;
+      // A server may name a new file, and never one that is there.
+      this.#output.options.mode = path === this.#earlierFile ? 'w' : 'wx';
+    }
+    return this.#output.path !== '';
   }
 
   #writeHeader(header: QHttpResponseHeader): void {
-    const { flags, dump } = this.#run;
+    const { flags, dump } = this.#shared;
     const bytes = Buffer.from(header.toString(), 'latin1');
-    // On one stream with the body, it has to queue with the body.
-    if (dump && !dump.isFile && !this.output.isFile) this.output.write(bytes);
-    else if (dump) void this.#task.turn.then(() => dump.write(bytes));
-    if (flags.has('include') || flags.has('head')) this.output.write(bytes);
+    // Where the header and the body both go to stdout, only one `Output` can keep them in order.
+    if (dump && !dump.isFile && !this.#output.isFile) this.#output.write(bytes);
+    else if (dump) void this.#turn.then(() => dump.write(bytes));
+    if (flags.has('include') || flags.has('head')) this.#output.write(bytes);
   }
 
   #showBar(label: string | undefined): void {
-    const { flags, messages } = this.#run;
+    const { flags, messages } = this.#shared;
     this.#bar?.erase();
-    this.#bar = label && messages.canDraw && !flags.has('events') ? new RequestBar(messages, label) : undefined;
+    this.#bar = label && messages.canDraw && !flags.has('events') ? new BodyBar(messages, label) : undefined;
   }
 
   async #end(error: unknown): Promise<Outcome> {
-    const { output, verdict } = this;
-    const { request, hasTurn } = this.#task;
-    const refusal = error instanceof QHttpError && !verdict ? error.response?.header : undefined;
+    const [request, output, verdict] = [this.#request, this.#output, this.#verdict];
+    // Such as a proxy's answer to CONNECT, which fails the request before `onAnswer`.
+    const unseenHeader = error instanceof QHttpError && !verdict ? error.response?.header : undefined;
     this.#showBar(undefined);
-    if (error) this.#pacer?.lift();
-    const fault = error && verdict?.wantsBody !== false ? asFailure(error) : null;
-    let failure = fault ?? verdict?.failure ?? null;
-    if (failure?.exitCode === Exit.timeout && verdict && !hasTurn) {
-      // Its time ran out while we held its body back for the retries of an earlier request.
+    if (error) this.#liftRateLimit.abort();
+    const broken = error && verdict?.wantsBody !== false ? asFailure(error) : null;
+    let failure = broken ?? verdict?.failure ?? null;
+    if (failure?.exitCode === Exit.timeout && verdict && !this.#hasTurn) {
+      // `-m` ran out while this body was held back for the retries of an earlier request, so it costs no retry.
       output.destroy();
-      this.#task.retries--;
+      this.#retries--;
       return { failure, retryInMs: 0 };
     }
-    if (refusal) this.#writeHeader(refusal);
+    if (unseenHeader) this.#writeHeader(unseenHeader);
 
-    const isWhole = !fault && verdict?.wantsBody === true;
-    const date = isWhole && this.log.header && this.#run.flags.has('remote-time') && lastModifiedOf(this.log.header);
+    const isWhole = !broken && verdict?.wantsBody === true;
+    const date = isWhole && this.log.header && this.#shared.flags.has('remote-time') && lastModifiedOf(this.log.header);
     try {
       await output.finish(isWhole ? Buffer.alloc(0) : undefined);
       if (date && !failure) await output.setDate(new Date(date));
@@ -212,11 +225,10 @@ export class RequestAttempt implements Listener {
 
   /** Asks the judge. Without `isPassing`, it tells by itself whether the setback may pass. */
   #retryDelay(setback: Setback, isFailure: boolean, isPassing?: boolean): number | null {
-    const { flags } = this.#run;
-    const { request, retries, startedAt = performance.now() } = this.#task;
-    if (request.body?.size === null) return null;
-    const policy = curlRetryPolicy(flags, performance.now() - startedAt);
-    return retryDelay(setback, retries, policy, (isFailure && flags.has('retry-all-errors')) || isPassing);
+    const { flags } = this.#shared;
+    if (this.#request.body?.size === null) return null;
+    const policy = curlRetryPolicy(flags, this.#startedAt === undefined ? 0 : performance.now() - this.#startedAt);
+    return retryDelay(setback, this.#retries, policy, (isFailure && flags.has('retry-all-errors')) || isPassing);
   }
 }
 

@@ -1,5 +1,5 @@
 import { chooseFileName, nameInDisposition } from '../../transfers/download/file-name.js';
-import { Exit, Failure, usageFailure } from '../failure.js';
+import { Exit, Failure } from '../failure.js';
 import type { RequestFlags } from './flags.js';
 
 /** Where one body goes. */
@@ -14,13 +14,7 @@ const WINDOWS_NULL_DEVICE = '\\\\.\\nul';
 
 /** Pairs each `-o` and `-O` with a URL: the first with the first, and so on. */
 export function planDestinations(flags: RequestFlags, urls: URL[]): Destination[] {
-  const given = flags.inOrder('output', 'remote-name');
-  const surplus = given.slice(urls.length).find(({ value }) => value !== false);
-  if (surplus) {
-    throw usageFailure(
-      `each --${surplus.name} belongs to one URL on the command line; got ${given.length} for ${urls.length}`,
-    );
-  }
+  const given = flags.perUrl('output', 'remote-name');
   const folder = flags.get('output-dir');
   // Joined as curl joins them, so that a name that starts with / stays in the folder too.
   const inFolder = (name: string): string => (folder ? `${folder}/${name}` : name);
@@ -28,7 +22,7 @@ export function planDestinations(flags: RequestFlags, urls: URL[]): Destination[
     disposition && nameInDisposition(disposition) ? inFolder(chooseFileName('file:///', disposition)) : undefined;
 
   return urls.map((url, index) => {
-    const choice = given.at(index)?.value ?? flags.has('remote-name-all');
+    const choice = given.at(index) ?? flags.has('remote-name-all');
     if (choice === false) return {};
     if (choice !== true) return { path: choice === '-' || choice !== devicePath(choice) ? choice : inFolder(choice) };
     const name = nameInUrl(url);

@@ -1,5 +1,4 @@
-import type { FlagTable } from '../flags/flag-table.js';
-import { bytes, count, kind, path, seconds, text } from '../flags/flag-values.js';
+import { type FlagTable, bytes, count, kind, path, seconds, text } from '../flags/flag-table.js';
 import type { Flags } from '../flags/flags.js';
 import { sharedFlags } from '../flags/shared-flags.js';
 

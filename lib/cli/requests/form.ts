@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { basename, extname } from 'node:path';
-import { blobOf } from './body.js';
+import { blobOf, type Body } from './body.js';
 import { usageFailure } from '../failure.js';
 import type { GivenFlag } from '../flags/flags.js';
 import { type Inputs, sizeOfFile } from '../files/inputs.js';
@@ -18,20 +18,18 @@ interface Field {
 type Piece = Buffer | { path: string; length: number };
 
 /** The extensions that curl knows. */
-const typesByExtension = new Map(
-  Object.entries({
-    '.gif': 'image/gif',
-    '.jpg': 'image/jpeg',
-    '.jpeg': 'image/jpeg',
-    '.png': 'image/png',
-    '.svg': 'image/svg+xml',
-    '.txt': 'text/plain',
-    '.htm': 'text/html',
-    '.html': 'text/html',
-    '.pdf': 'application/pdf',
-    '.xml': 'application/xml',
-  }),
-);
+const TYPES_BY_EXTENSION: Record<string, string | undefined> = {
+  '.gif': 'image/gif',
+  '.jpg': 'image/jpeg',
+  '.jpeg': 'image/jpeg',
+  '.png': 'image/png',
+  '.svg': 'image/svg+xml',
+  '.txt': 'text/plain',
+  '.htm': 'text/html',
+  '.html': 'text/html',
+  '.pdf': 'application/pdf',
+  '.xml': 'application/xml',
+};
 
 /**
  * The multipart body for `-F`. Not a `FormData`, which would rewrite the line breaks of a value and cannot give a
@@ -41,22 +39,19 @@ export async function readForm(
   given: GivenFlag<'form' | 'form-string', string>[],
   inputs: Inputs,
   givenType = 'multipart/form-data',
-): Promise<{ blob: Blob; type: string }> {
+): Promise<Body> {
   const boundary = `qhttp-${randomBytes(16).toString('hex')}`;
   const pieces: Piece[] = [];
   // As curl has it, the parts of any other type, such as multipart/related, are no fields of a form.
   const disposition = /^multipart\/form-data\b/i.test(givenType) ? 'form-data' : 'attachment';
   for (const field of given.map(({ name, value }) => (name === 'form' ? parseField(value) : literalField(value)))) {
-    pieces.push(Buffer.from(`--${boundary}\r\n${headerOf(field, disposition)}\r\n`));
-    pieces.push(
-      field.source ? await readPiece(field.content, inputs) : Buffer.from(field.content),
-      Buffer.from('\r\n'),
-    );
+    const content = field.source ? await readPiece(field.content, inputs) : Buffer.from(field.content);
+    pieces.push(Buffer.from(`--${boundary}\r\n${headerOf(field, disposition)}\r\n`), content, Buffer.from('\r\n'));
   }
   pieces.push(Buffer.from(`--${boundary}--\r\n`));
   const size = pieces.reduce((sum, { length }) => sum + length, 0);
   const type = `${givenType.replace(/;\s?boundary=[^;]*/i, '')}; boundary=${boundary}`;
-  return { blob: blobOf(size, () => bytesOf(pieces)), type };
+  return { open: () => blobOf(size, () => bytesOf(pieces)), size, headers: [['Content-Type', type]] };
 }
 
 function literalField(text: string): Field {
@@ -95,7 +90,7 @@ function unquote(text: string): string {
 function headerOf({ name, source, content, ...given }: Field, disposition: string): string {
   const isAttached = source === '@';
   const filename = given.filename ?? (isAttached ? basename(content) : undefined);
-  const guess = (file = ''): string | undefined => typesByExtension.get(extname(file).toLowerCase());
+  const guess = (file = ''): string | undefined => TYPES_BY_EXTENSION[extname(file).toLowerCase()];
   const type =
     given.type ??
     guess(filename) ??

@@ -6,8 +6,8 @@ import { StringDecoder } from 'node:string_decoder';
 import { isatty } from 'node:tty';
 import { devicePath } from './destination.js';
 import { Exit, Failure, writeFailure } from '../failure.js';
-import type { Io } from '../terminal/io.js';
-import type { Pacer } from './pacer.js';
+import { type Io, print } from '../terminal/io.js';
+import type { RateLimit } from './body.js';
 import { printableText } from '../terminal/printable.js';
 
 /** As curl makes them. */
@@ -19,7 +19,7 @@ export interface OutputOptions {
   makesFolders?: boolean | undefined;
   /** Nothing is written before this resolves. */
   turn?: Promise<void> | undefined;
-  pacer?: Pacer | undefined;
+  rateLimit?: RateLimit | undefined;
 }
 
 export const isFilePath = (path: string | undefined): path is string => path !== undefined && path !== '-';
@@ -29,41 +29,28 @@ export const isFilePath = (path: string | undefined): path is string => path !==
  * As in curl, the file is opened at the first byte, so that a request that fails leaves an older file as it was.
  */
 export class Output extends Writable {
-  #path: string | undefined;
-  #options: OutputOptions;
+  /** With `options.mode`, it may be changed before the first byte. */
+  path: string | undefined;
+  readonly options: OutputOptions;
+  hasBytes = false;
   readonly #io: Pick<Io, 'stdout'>;
   readonly #decoder = new StringDecoder();
   #file: FileHandle | undefined;
   #isTerminal: boolean;
   #heldBack = '';
-  #hasBytes = false;
 
   constructor(path: string | undefined, io: Pick<Io, 'stdout'>, options: OutputOptions = {}) {
     super({ highWaterMark: 2 ** 20 });
-    this.#path = path;
+    this.path = path;
     this.#io = io;
-    this.#options = options;
+    this.options = options;
     this.#isTerminal = !this.isFile && io.stdout.isTTY === true;
     // The error stays in `errored`, and `finish` reports it.
     this.on('error', () => {});
   }
 
   get isFile(): boolean {
-    return isFilePath(this.#path);
-  }
-
-  get path(): string | undefined {
-    return this.#path;
-  }
-
-  get hasBytes(): boolean {
-    return this.#hasBytes;
-  }
-
-  /** Chooses another file, before the first byte. */
-  moveTo(path: string, mode: OutputOptions['mode']): void {
-    this.#path = path;
-    this.#options = { ...this.#options, mode };
+    return isFilePath(this.path);
   }
 
   /** Resolves once `text`, and all before it, is written. Even an empty one makes the file. */
@@ -75,7 +62,7 @@ export class Output extends Writable {
 
   /** After `finish`. Stdout and devices have no date. */
   async setDate(date: Date): Promise<void> {
-    const path = this.#path;
+    const path = this.path;
     try {
       if (isFilePath(path) && (await stat(devicePath(path))).isFile()) await utimes(path, date, date);
     } catch (error) {
@@ -102,38 +89,34 @@ export class Output extends Writable {
   }
 
   #settle(work: Promise<void>, done: (error?: Error) => void): void {
-    const name = this.isFile ? String(this.#path) : 'stdout';
     work.then(
       () => done(),
-      (error: unknown) => done(error instanceof Failure ? error : writeFailure(name, error)),
+      (error: unknown) => done(error instanceof Failure ? error : writeFailure(String(this.path), error)),
     );
   }
 
   async #put(chunk: Buffer): Promise<void> {
-    const { turn, pacer } = this.#options;
+    const { turn, rateLimit } = this.options;
     await turn;
     if (this.destroyed) return;
-    if (isFilePath(this.#path) && !this.#file) {
-      this.#file = await this.#open(this.#path);
+    if (isFilePath(this.path) && !this.#file) {
+      this.#file = await this.#open(this.path);
       this.#isTerminal = isatty(this.#file.fd);
     }
     if (chunk.length === 0) return;
-    this.#hasBytes = true;
-    for await (const piece of pacer?.pace([chunk]) ?? [chunk]) {
+    this.hasBytes = true;
+    for await (const piece of rateLimit?.([chunk]) ?? [chunk]) {
       await this.#send(this.#isTerminal ? this.#forTerminal(piece) : piece);
     }
   }
 
   async #open(path: string): Promise<FileHandle> {
-    const { mode = 'w', makesFolders } = this.#options;
+    const { mode = 'w', makesFolders } = this.options;
     if (makesFolders) await mkdir(dirname(path), { recursive: true, mode: FOLDER_MODE });
     return open(devicePath(path), mode).catch((error: NodeJS.ErrnoException) => {
       if (error.code !== 'EEXIST') throw error;
-      throw new Failure(
-        Exit.cannotWrite,
-        `the server names its file ${path}, and -J replaces none`,
-        'Delete it, or give -o FILE.',
-      );
+      const advice = 'Delete it, or give -o FILE.';
+      throw new Failure(Exit.cannotWrite, `the server names its file ${path}, and -J replaces none`, advice);
     });
   }
 
@@ -144,12 +127,9 @@ export class Output extends Writable {
   }
 
   #forTerminal(chunk: Uint8Array): string {
-    if (this.#path === undefined && chunk.includes(0)) {
-      throw new Failure(
-        Exit.cannotWrite,
-        'the body is binary and stdout is a terminal',
-        'Save it with -o FILE, or see it with -o -.',
-      );
+    if (this.path === undefined && chunk.includes(0)) {
+      const advice = 'Save it with -o FILE, or see it with -o -.';
+      throw new Failure(Exit.cannotWrite, 'the body is binary and stdout is a terminal', advice);
     }
     const text = this.#heldBack + this.#decoder.write(chunk);
     // The LF that makes it a line end may be in the next chunk.
@@ -158,9 +138,6 @@ export class Output extends Writable {
   }
 
   #send(data: Uint8Array | string): Promise<void> {
-    if (this.#file) return this.#file.writeFile(data);
-    return new Promise((resolve, reject) =>
-      this.#io.stdout.write(data, (error) => (error ? reject(error) : resolve())),
-    );
+    return this.#file?.writeFile(data) ?? print(this.#io.stdout, data);
   }
 }

@@ -8,14 +8,17 @@ import { usageFailure } from '../failure.js';
 import { readForm } from './form.js';
 import { type HeaderPair, headerValue, withDefaults } from '../connection/headers.js';
 import { type Inputs, sizeOfFile } from '../files/inputs.js';
+import type { Invocation } from '../invocation.js';
 import { splitLogin } from '../connection/login.js';
 import type { RequestFlags } from './flags.js';
 import { readTimeCondition, type TimeCondition } from './time-condition.js';
 import { parseUrl } from '../connection/url.js';
 
 export interface PlannedRequest {
-  /** Its place among the URLs, from 0. */
-  index: number;
+  /** Its place among the URLs, from 1. */
+  id: number;
+  /** The URL as it was typed. */
+  typed: string;
   method: string;
   url: URL;
   headers: HeaderPair[];
@@ -33,8 +36,7 @@ const JSON_HEADERS: HeaderPair[] = [
 
 /** Turns the flags into requests. All that can be found wrong is found here, before the first is sent. */
 export async function planRequests(
-  flags: RequestFlags,
-  inputs: Inputs,
+  { flags, inputs }: Invocation<RequestFlags>,
   connection: Connection,
 ): Promise<PlannedRequest[]> {
   checkRivals(flags);
@@ -56,7 +58,8 @@ export async function planRequests(
     if (range)
       implied.push(body ? ['Content-Range', `bytes ${range}/${body.size ?? '*'}`] : ['Range', `bytes=${range}`]);
     requests.push({
-      index,
+      id: index + 1,
+      typed: flags.urls[index],
       method: flags.get('request') ?? (flags.has('head') ? 'HEAD' : upload ? 'PUT' : posted ? 'POST' : 'GET'),
       url,
       headers: withDefaults(headers, [...implied, ['Accept', '*/*']]),
@@ -98,8 +101,7 @@ async function readPayload(
 
   const fields = flags.inOrder('form', 'form-string');
   if (fields.length > 0) {
-    const { blob, type } = await readForm(fields, inputs, headerValue(headers, 'Content-Type') || undefined);
-    const posted: Body = { open: () => blob, size: blob.size, headers: [['Content-Type', type]] };
+    const posted = await readForm(fields, inputs, headerValue(headers, 'Content-Type') || undefined);
     return { posted, query, headers: headers.filter(([name, value]) => !value || !/^content-type$/i.test(name)) };
   }
   if (parts.length === 0 || isQuery) return { query, headers };

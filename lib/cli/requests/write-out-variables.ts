@@ -9,8 +9,6 @@ import type { WireLog } from './wire-log.js';
 /** How one request went. */
 export interface Report {
   request: PlannedRequest;
-  /** As it was typed. */
-  url: string;
   log: WireLog;
   /** The last answer's, or 304 if `-z` turned that down. */
   status: number;
@@ -18,20 +16,12 @@ export interface Report {
   failure: Failure | null;
 }
 
-export interface Variable {
-  read(report: Report): string | number | null;
-  /** How a number is printed outside JSON. */
-  format?: (value: number) => string;
-}
-
-const plain = (read: Variable['read']): Variable => ({ read });
-const status = (read: Variable['read']): Variable => ({ read, format: (code) => String(code).padStart(3, '0') });
+type Variable = (report: Report) => string | number | null;
 
 /** In seconds. */
-const time = (readMs: (log: WireLog) => number): Variable => ({
-  read: ({ log }) => Number((readMs(log) / 1000).toFixed(6)),
-  format: (seconds) => seconds.toFixed(6),
-});
+function time(readMs: (log: WireLog) => number): Variable {
+  return ({ log }) => Number((readMs(log) / 1000).toFixed(6));
+}
 
 /** curl's times count from the start, and the library's are those of each step. */
 const timeUntil =
@@ -59,27 +49,27 @@ function httpVersion({ log: { header } }: Report): string {
 
 /** What `-w` can print, under curl's names. */
 export const variables: Record<string, Variable> = {
-  content_type: plain(({ log }) => textOf(log.header?.value('content-type'))),
-  errormsg: plain(({ failure }) => failure?.message ?? null),
-  exitcode: plain(({ failure }) => failure?.exitCode ?? 0),
-  filename_effective: plain(({ file }) => file ?? null),
-  http_code: status((report) => report.status),
-  http_connect: status(({ log }) => log.tunnelStatus),
-  http_version: plain(httpVersion),
-  method: plain(({ log, request }) => (log.request ?? request).method),
-  num_connects: plain(({ log }) => log.connects),
-  num_headers: plain(({ log }) => log.header?.values().length ?? 0),
-  num_redirects: plain(({ log }) => log.redirects),
-  redirect_url: plain(redirectUrl),
-  referer: plain(({ log }) => textOf(log.request && fieldValue(log.request.fields, 'referer'))),
-  response_code: status((report) => report.status),
-  scheme: plain((report) => (report.log.header ? lastUrl(report).split(':')[0].toUpperCase() : null)),
-  size_download: plain(({ log }) => log.readBytes),
-  size_header: plain(({ log }) => log.headerBytes),
-  size_request: plain(({ log }) => log.requestBytes),
-  size_upload: plain(({ log }) => log.sentBytes),
-  speed_download: plain(({ log }) => speed(log.readBytes, log)),
-  speed_upload: plain(({ log }) => speed(log.sentBytes, log)),
+  content_type: ({ log }) => textOf(log.header?.value('content-type')),
+  errormsg: ({ failure }) => failure?.message ?? null,
+  exitcode: ({ failure }) => failure?.exitCode ?? 0,
+  filename_effective: ({ file }) => file ?? null,
+  http_code: (report) => report.status,
+  http_connect: ({ log }) => log.tunnelStatus,
+  http_version: httpVersion,
+  method: ({ log, request }) => (log.request ?? request).method,
+  num_connects: ({ log }) => log.connects,
+  num_headers: ({ log }) => log.header?.values().length ?? 0,
+  num_redirects: ({ log }) => log.redirects,
+  redirect_url: redirectUrl,
+  referer: ({ log }) => textOf(log.request && fieldValue(log.request.fields, 'referer')),
+  response_code: (report) => report.status,
+  scheme: (report) => (report.log.header ? lastUrl(report).split(':')[0].toUpperCase() : null),
+  size_download: ({ log }) => log.readBytes,
+  size_header: ({ log }) => log.headerBytes,
+  size_request: ({ log }) => log.requestBytes,
+  size_upload: ({ log }) => log.sentBytes,
+  speed_download: ({ log }) => speed(log.readBytes, log),
+  speed_upload: ({ log }) => speed(log.sentBytes, log),
   time_appconnect: time((log) => (log.timings?.tls ? untilReady(log) : 0)),
   time_connect: time((log) => (log.connects > 0 || log.timings?.firstByte ? untilConnected(log) : 0)),
   time_namelookup: time(timeUntil('lookup')),
@@ -87,7 +77,7 @@ export const variables: Record<string, Variable> = {
   time_redirect: time((log) => log.redirectedAt),
   time_starttransfer: time((log) => log.answeredAt),
   time_total: time((log) => log.timings?.total ?? 0),
-  url: plain(({ url }) => url),
-  url_effective: plain(lastUrl),
-  urlnum: plain(({ request }) => request.index),
+  url: ({ request }) => request.typed,
+  url_effective: lastUrl,
+  urlnum: ({ request }) => request.id - 1,
 };

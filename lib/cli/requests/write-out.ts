@@ -1,41 +1,40 @@
 import { decodeBytes, textLines } from '../../utils/text-file.js';
 import type { QHttpResponseHeader } from '../../message/response-header.js';
 import { usageFailure } from '../failure.js';
-import type { Inputs } from '../files/inputs.js';
+import type { Invocation } from '../invocation.js';
 import { printableJson } from '../terminal/printable.js';
+import type { RequestFlags } from './flags.js';
+import { Output } from './output.js';
 import { type Report, variables } from './write-out-variables.js';
 
-type Stream = 'stdout' | 'stderr';
-type Piece = Stream | 'onerror' | ((report: Report) => string);
+type Piece = 'stdout' | 'stderr' | 'onerror' | ((report: Report) => string);
 
 const ESCAPES: Record<string, string> = { '%%': '%', '\\n': '\n', '\\r': '\r', '\\t': '\t' };
+const STATUSES = ['http_code', 'http_connect', 'response_code'];
 const TOKEN = /(%%|\\[^]|%(?:header|output)?\{[^{}]*\})/;
 
-/** The format that `-w` gives. */
-export class WriteOut {
-  readonly #pieces: Piece[];
-
-  static async read(format: string, inputs: Inputs): Promise<WriteOut> {
-    if (!format.startsWith('@')) return new WriteOut(format);
+/** Reads the format that `-w` gives. The function prints it for one request. */
+export async function readWriteOut({
+  flags,
+  io,
+  inputs,
+}: Invocation<RequestFlags>): Promise<(report: Report) => Promise<void>> {
+  let format = flags.get('write-out') ?? '';
+  if (format.startsWith('@')) {
     const { name, content } = await inputs.text(format.slice(1));
     // As in curl, a file's own line ends are not printed.
-    return new WriteOut(Array.from(textLines(name, content), ({ text }) => text).join(''));
+    format = Array.from(textLines(name, content), ({ text }) => text).join('');
   }
-
-  constructor(format: string) {
-    this.#pieces = format.split(TOKEN).map((token, index) => (index % 2 === 0 ? () => token : pieceOf(token)));
-  }
-
-  /** What to print, in order. */
-  fill(report: Report): { stream: Stream; text: string }[] {
-    const runs = [{ stream: 'stdout' as Stream, text: '' }];
-    for (const piece of this.#pieces) {
-      if (typeof piece === 'function') runs[runs.length - 1].text += piece(report);
-      else if (piece !== 'onerror') runs.push({ stream: piece, text: '' });
+  const pieces = format.split(TOKEN).map((token, index): Piece => (index % 2 === 0 ? () => token : pieceOf(token)));
+  return async (report) => {
+    const parts = [{ stdout: io.stdout, text: '' }];
+    for (const piece of pieces) {
+      if (typeof piece === 'function') parts[parts.length - 1].text += piece(report);
+      else if (piece !== 'onerror') parts.push({ stdout: io[piece], text: '' });
       else if (!report.failure) break;
     }
-    return runs.filter(({ text }) => text !== '');
-  }
+    for (const { stdout, text } of parts) if (text) await new Output('-', { stdout }).finish(Buffer.from(text));
+  };
 }
 
 function pieceOf(token: string): Piece {
@@ -46,13 +45,13 @@ function pieceOf(token: string): Piece {
   if (name === 'header_json') return ({ log }) => headerJson(log.header);
   if (name === 'json') {
     return (report) =>
-      printableJson(Object.fromEntries(Object.entries(variables).map(([key, { read }]) => [key, read(report)])));
+      printableJson(Object.fromEntries(Object.entries(variables).map(([key, read]) => [key, read(report)])));
   }
   if (kind || !Object.hasOwn(variables, name)) throw usageFailure(`--write-out: qhttp has no variable ${token}`);
-  const { read, format = String } = variables[name];
   return (report) => {
-    const value = read(report);
-    return typeof value === 'number' ? format(value) : (value ?? '');
+    const value = variables[name](report) ?? '';
+    if (name.startsWith('time_')) return Number(value).toFixed(6);
+    return String(value).padStart(STATUSES.includes(name) ? 3 : 0, '0');
   };
 }
 

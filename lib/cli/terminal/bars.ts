@@ -107,7 +107,7 @@ interface Cell {
   width: number;
 }
 
-/** Made at its first use, since that loads Unicode's tables, and most runs draw no bar. */
+/** Made at its first use, since that loads Unicode's tables, and most commands draw no bar. */
 let segmenter: Intl.Segmenter | undefined;
 
 function toCells(text: string): Cell[] {

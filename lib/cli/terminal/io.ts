@@ -1,5 +1,7 @@
 import type { Readable, Writable } from 'node:stream';
-import type { Failure } from '../failure.js';
+import { type Failure, writeFailure } from '../failure.js';
+import type { SharedFlags } from '../flags/shared-flags.js';
+import { type Bar, formatBars } from './bars.js';
 import { printableLine } from './printable.js';
 
 export type Screen = Writable & { isTTY?: boolean; columns?: number; rows?: number };
@@ -11,6 +13,13 @@ export interface Io {
   readonly stderr: Screen;
 }
 
+/** Resolves once `data` is written, and rejects with a `Failure`. */
+export function print(stdout: Screen, data: Uint8Array | string): Promise<void> {
+  return new Promise((resolve, reject) =>
+    stdout.write(data, (error) => (error ? reject(writeFailure('stdout', error)) : resolve())),
+  );
+}
+
 const UP_ONE_LINE = '\x1b[A';
 const ERASE_TO_END = '\r\x1b[J';
 const WRAP_OFF = '\x1b[?7l';
@@ -18,25 +27,23 @@ const WRAP_ON = '\x1b[?7h';
 
 /** All that goes to stderr: lines that stay, and on a terminal, bars below them that are drawn over. */
 export class Messages {
+  readonly canDraw: boolean;
   readonly #screen: Screen;
+  readonly #isSilent: boolean;
   readonly #showsErrors: boolean;
-  readonly #showsBars: boolean;
-  #bars: string[] = [];
+  #bars: Bar[] = [];
 
-  constructor(screen: Screen, showsErrors: boolean, showsBars = true) {
-    this.#showsBars = showsBars;
+  /** Without `flags`, it is for saying what is wrong with them. */
+  constructor(screen: Screen, flags?: Pick<SharedFlags, 'has'>) {
     this.#screen = screen;
-    this.#showsErrors = showsErrors;
+    this.#isSilent = flags?.has('silent') === true;
+    this.#showsErrors = !this.#isSilent || flags?.has('show-error') === true;
+    const wantsBars = !this.#isSilent && !flags?.has('no-progress-meter');
+    this.canDraw = wantsBars && screen.isTTY === true && process.env.TERM !== 'dumb';
   }
 
-  get canDraw(): boolean {
-    return this.#showsBars && this.#screen.isTTY === true && process.env.TERM !== 'dumb';
-  }
-
-  /** The room for bars. The last column stays free, since some terminals wrap as soon as it is written. */
-  get room(): { columns: number; rows: number } {
-    return { columns: (this.#screen.columns || 80) - 1, rows: (this.#screen.rows || 24) - 1 };
-  }
+  /** Says it, unless `-s` was given. */
+  readonly warn = (text: string): void => void (this.#isSilent || this.say(text));
 
   say(text: string): void {
     this.aboveBars(() => this.#screen.write(`${printableLine(text)}\n`));
@@ -50,20 +57,26 @@ export class Messages {
   }
 
   /** Lets `write` put whole lines on the same terminal. */
-  aboveBars(write: () => void): void {
+  aboveBars<Result>(write: () => Result): Result {
     const bars = this.#bars;
     this.drawBars([]);
-    write();
+    const result = write();
     this.drawBars(bars);
+    return result;
   }
 
   /** Replaces the bars; none erases them. The cursor stays visible, so that not even `kill -9` leaves it hidden. */
-  drawBars(bars: string[]): void {
+  drawBars(bars: Bar[]): void {
+    const { columns, rows } = this.#screen;
+    // What scrolls off the top cannot be drawn over. The last bar is kept, since it sums up the others.
+    const shown = bars.filter((_, index) => index < (rows || 24) - 2 || index === bars.length - 1);
+    // The last column stays free, since some terminals wrap as soon as it is written.
+    const lines = formatBars(shown, (columns || 80) - 1);
     const erase = this.#bars.length > 0 ? ERASE_TO_END : '';
     // Terminals disagree on the width of some characters, and a line that wrapped would never be erased.
-    const draw = bars.length > 0 ? `${WRAP_OFF}${bars.join('\n')}${WRAP_ON}\r` : '';
+    const draw = bars.length > 0 ? `${WRAP_OFF}${lines.join('\n')}${WRAP_ON}\r` : '';
     // The cursor waits on the first bar: counting lines back to it would go wrong once the window is resized.
-    const rewind = UP_ONE_LINE.repeat(Math.max(0, bars.length - 1));
+    const rewind = UP_ONE_LINE.repeat(Math.max(0, lines.length - 1));
     this.#bars = bars;
     if (erase || draw) this.#screen.write(erase + draw + rewind);
   }

@@ -1,133 +1,111 @@
 import type { Snapshot } from '../../progress/snapshot.js';
 import type { TransferManager } from '../../transfers/manager.js';
-import { Failure, writeFailure } from '../failure.js';
+import type { Connection } from '../connection/connection.js';
+import { type HeaderPair, withDefaults } from '../connection/headers.js';
+import { splitLogin } from '../connection/login.js';
+import { Failure } from '../failure.js';
+import type { Invocation } from '../invocation.js';
 import { onInterrupt } from '../terminal/interrupt.js';
-import type { Io, Messages } from '../terminal/io.js';
+import { print } from '../terminal/io.js';
 import { printableJson, printableLine } from '../terminal/printable.js';
-import { TransferBoard } from './board.js';
+import { fileBars } from '../terminal/progress.js';
 import type { TransferFlags } from './flags.js';
 
 /** What a command wants done with its files. */
-export interface Transfers<File, Result> {
+interface Batch<File, Result> {
+  manager: TransferManager<Result>;
   files: readonly File[];
   /** How many unfinished files the manager has at most. The rest join as those end. */
   window: number;
   /** Said after Ctrl-C. */
   howToGoOn: string;
   /** Hands one to the manager, and gives its id. */
-  add(file: File): number;
+  add(file: File, url: URL, headers: HeaderPair[]): number;
   /** The line for stdout. It may throw, which fails the file. */
   describe(file: File, result: Result): string;
   explain(file: File, error: unknown): Failure;
 }
 
-/** Hands the files to a manager, and reports on each as it ends. */
-export class TransferBatch<File, Result> {
-  readonly #manager: TransferManager<Result>;
-  readonly #transfers: Transfers<File, Result>;
-  readonly #flags: TransferFlags;
-  readonly #io: Io;
-  readonly #messages: Messages;
-  #exitCode = 0;
-  #addedCount = 0;
-  #failedCount = 0;
-  #isStopped = false;
+type ManagerOptions = Connection['options'] & Record<'concurrency' | 'rateLimit' | 'retry', number | undefined>;
 
-  constructor(
-    manager: TransferManager<Result>,
-    transfers: Transfers<File, Result>,
-    flags: TransferFlags,
-    io: Io,
-    messages: Messages,
-  ) {
-    this.#manager = manager;
-    this.#transfers = transfers;
-    this.#flags = flags;
-    this.#io = io;
-    this.#messages = messages;
+/** The options that both kinds of manager take. */
+export function managerOptions(flags: TransferFlags, { options }: Connection): ManagerOptions {
+  return { ...options, concurrency: flags.get('jobs'), rateLimit: flags.get('limit-rate'), retry: flags.get('retry') };
+}
+
+/**
+ * Hands the files to the manager, reports on each as it ends, and destroys the manager. Gives the exit code of the first
+ * failure, or of what stopped the batch.
+ */
+export async function runBatch<File extends { url: URL }, Result>(
+  { flags, io, messages }: Invocation<TransferFlags>,
+  connection: Connection,
+  { manager, files, window, howToGoOn, add, describe, explain }: Batch<File, Result>,
+): Promise<number> {
+  let exitCode = 0;
+  let addedCount = 0;
+  let failedCount = 0;
+  let isStopped = false;
+
+  function end(): Promise<void> {
+    isStopped = true;
+    manager.removeAllListeners('progress');
+    messages.drawBars([]);
+    return manager.destroy();
   }
 
-  /** Gives the exit code of the first failure, or of what stopped the batch. The manager is destroyed by then. */
-  async run(): Promise<number> {
-    const { files, window, howToGoOn } = this.#transfers;
-    const unwatch = onInterrupt((failure) => {
-      this.#stop(failure);
-      if (!this.#flags.has('silent')) this.#messages.say(`Stopped. ${howToGoOn}`);
-    });
-    try {
-      this.#showProgress();
-      await Promise.all(Array.from({ length: Math.min(window, files.length) }, () => this.#keepAdding()));
-      // The last snapshot comes with the end of the batch. Its failures have been reported one by one.
-      await this.#manager.wait().catch(() => {});
-      if (this.#failedCount > 0 && files.length > 1 && !this.#isStopped) {
-        this.#messages.fail(new Failure(this.#exitCode, `${this.#failedCount} of ${files.length} files failed`));
-      }
-    } finally {
-      await this.#end();
-      unwatch();
-    }
-    return this.#exitCode;
+  function stop(failure: Failure): void {
+    if (isStopped) return;
+    void end();
+    exitCode = messages.fail(failure);
   }
 
-  async #keepAdding(): Promise<void> {
-    const transfers = this.#transfers;
-    while (this.#addedCount < transfers.files.length && !this.#isStopped) {
-      const file = transfers.files[this.#addedCount++];
-      const id = transfers.add(file);
+  function printLine(line: string): Promise<void> {
+    const write = (): Promise<void> => print(io.stdout, `${line}\n`).catch(stop);
+    return io.stdout.isTTY ? messages.aboveBars(write) : write();
+  }
+
+  async function keepAdding(): Promise<void> {
+    while (addedCount < files.length && !isStopped) {
+      const file = files[addedCount++];
+      const { url, login } = splitLogin(file.url, flags, connection.netrc);
+      const id = add(file, url, withDefaults(connection.headers, login));
       try {
-        const line = transfers.describe(file, await this.#manager.wait(id));
-        if (!this.#flags.has('events')) await this.#print(printableLine(line));
+        const line = describe(file, await manager.wait(id));
+        if (!flags.has('events')) await printLine(printableLine(line));
       } catch (error) {
-        if (this.#isStopped) return;
-        const exitCode = this.#messages.fail(transfers.explain(file, error));
-        this.#exitCode ||= exitCode;
-        this.#failedCount++;
+        if (isStopped) return;
+        const code = messages.fail(explain(file, error));
+        exitCode ||= code;
+        failedCount++;
       }
     }
   }
 
-  #stop(failure: Failure): void {
-    if (this.#isStopped) return;
-    void this.#end();
-    this.#exitCode = this.#messages.fail(failure);
-  }
-
-  #end(): Promise<void> {
-    this.#isStopped = true;
-    this.#manager.removeAllListeners('progress');
-    this.#messages.drawBars([]);
-    return this.#manager.destroy();
-  }
-
-  #showProgress(): void {
-    if (this.#flags.has('events')) {
-      this.#manager.on('progress', (snapshot) => {
-        void this.#print(printableJson({ event: 'progress', ...this.#ofAllFiles(snapshot) }));
-      });
-    } else if (this.#messages.canDraw) {
-      const board = new TransferBoard(this.#messages);
-      this.#manager.on('progress', (snapshot) => board.update(this.#ofAllFiles(snapshot)));
+  const printEvent = (snapshot: Snapshot): void => void printLine(printableJson({ event: 'progress', ...snapshot }));
+  const show = flags.has('events') ? printEvent : messages.canDraw && fileBars(messages);
+  if (show) manager.on('progress', (snapshot) => show(withWaiting(snapshot, files.length - addedCount)));
+  const unwatch = onInterrupt((failure) => {
+    stop(failure);
+    messages.warn(`Stopped. ${howToGoOn}`);
+  });
+  try {
+    await Promise.all(Array.from({ length: Math.min(window, files.length) }, keepAdding));
+    // The last snapshot comes with the end of the batch. Its failures have been reported one by one.
+    await manager.wait().catch(() => {});
+    if (failedCount > 0 && files.length > 1 && !isStopped) {
+      messages.fail(new Failure(exitCode, `${failedCount} of ${files.length} files failed`));
     }
+  } finally {
+    await end();
+    unwatch();
   }
+  return exitCode;
+}
 
-  /** Counts in the files that the manager has not been given yet. */
-  #ofAllFiles(snapshot: Snapshot): Snapshot {
-    const waiting = this.#transfers.files.length - this.#addedCount;
-    if (waiting === 0) return snapshot;
-    const counts = { ...snapshot.counts, queued: snapshot.counts.queued + waiting };
-    return { ...snapshot, total: null, etaSeconds: null, counts };
-  }
-
-  #print(line: string): Promise<void> {
-    const { stdout } = this.#io;
-    return new Promise((written) => {
-      const write = (): void =>
-        void stdout.write(`${line}\n`, (error) => {
-          if (error) this.#stop(writeFailure('stdout', error));
-          written();
-        });
-      if (stdout.isTTY) this.#messages.aboveBars(write);
-      else write();
-    });
-  }
+/** Counts in the files that the manager has not been given yet. */
+function withWaiting(snapshot: Snapshot, waiting: number): Snapshot {
+  if (waiting === 0) return snapshot;
+  const counts = { ...snapshot.counts, queued: snapshot.counts.queued + waiting };
+  return { ...snapshot, total: null, etaSeconds: null, counts };
 }

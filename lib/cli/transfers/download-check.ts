@@ -3,8 +3,9 @@ import { resolve } from 'node:path';
 import { chooseFileName } from '../../transfers/download/file-name.js';
 import { DownloadManager } from '../../transfers/download/index.js';
 import { plainName, shownPath } from './download-plan.js';
-import { Exit, Failure, writeFailure } from '../failure.js';
-import type { Io, Messages } from '../terminal/io.js';
+import { Exit, Failure } from '../failure.js';
+import type { Invocation } from '../invocation.js';
+import { print } from '../terminal/io.js';
 import type { Entry } from '../files/list-entry.js';
 import { printableLine } from '../terminal/printable.js';
 
@@ -15,8 +16,7 @@ const SLICE = 2000;
 export async function checkDownloads(
   entries: Entry[],
   directory: string | undefined,
-  io: Io,
-  messages: Messages,
+  { io, messages }: Invocation,
 ): Promise<number> {
   const counts = { missing: 0, wrong: 0 };
   for (let start = 0; start < entries.length; start += SLICE) {
@@ -30,8 +30,7 @@ export async function checkDownloads(
       else if (name === undefined && !plainName(href)) note = ` (unless the server gave ${place} another name)`;
       lines += `${printableLine(`${shownPath(path)}: ${state}${note}`)}\n`;
     }
-    const error = lines && (await new Promise((written) => io.stdout.write(lines, written)));
-    if (error) throw writeFailure('stdout', error);
+    if (lines) await print(io.stdout, lines);
   }
   const { missing, wrong } = counts;
   if (missing + wrong === 0) return 0;

@@ -3,9 +3,9 @@ import { unescape } from 'node:querystring';
 import { chooseFileName, PARTIAL_ENDING } from '../../transfers/download/file-name.js';
 import { type ManagerSettings, toItemSpec, toSettings } from '../../transfers/download/options.js';
 import { checksumFromHex } from '../files/checksum-text.js';
-import type { DownloadFlags } from './download-flags.js';
+import type { DownloadFlags } from './flags.js';
 import { misuseOf, problemOf, usageFailure } from '../failure.js';
-import type { Inputs } from '../files/inputs.js';
+import type { Invocation } from '../invocation.js';
 import { Entry } from '../files/list-entry.js';
 import { Sums } from '../files/sums.js';
 import { parseUrl } from '../connection/url.js';
@@ -17,15 +17,11 @@ const IGNORES_CASE = process.platform === 'win32' || process.platform === 'darwi
 const HARMLESS_NAME = /^(?!(?:con|prn|aux|nul|com\d|lpt\d)[.%])[\w-](?:[\w.+,()@~=-]|%20){0,200}$/i;
 
 /** Gathers the files to download. All that can be found wrong is found here, before the first is fetched. */
-export async function planDownloads(
-  flags: DownloadFlags,
-  inputs: Inputs,
-  warn: (text: string) => void,
-): Promise<Entry[]> {
+export async function planDownloads({ flags, inputs, messages }: Invocation<DownloadFlags>): Promise<Entry[]> {
   if (flags.urls.length === 0 && !flags.has('list')) throw flags.misuse('no URL and no --list was given');
   let entries = fromCommandLine(flags);
   for (const path of flags.all('list')) {
-    const listed = parseUrlList(await inputs.text(path), warn);
+    const listed = parseUrlList(await inputs.text(path), messages.warn);
     for (const entry of listed) entry.name ??= plainName(entry.href);
     entries = entries.concat(listed);
   }
@@ -111,13 +107,11 @@ function withoutRepeats(entries: Entry[], settings: ManagerSettings): Entry[] {
   return [...seen.values()];
 }
 
-/** Stands in for a URL, which has been checked already. */
-const anySource = (): string => '';
-
 /** Refuses now what the manager would refuse when the entry's turn has come. */
 function checkedPath(entry: Entry, settings: ManagerSettings): string | null {
   try {
-    return toItemSpec(anySource, { to: entry.name, checksum: entry.checksum }, settings).to;
+    // The function stands in for the URL, which has been checked already.
+    return toItemSpec(() => '', { to: entry.name, checksum: entry.checksum }, settings).to;
   } catch (error) {
     entry.refuse(problemOf(error) + (misuseOf(error)?.isOutside ? '. --dir sets that folder' : ''));
   }

@@ -1,11 +1,10 @@
-import type { FlagTable } from '../flags/flag-table.js';
-import { bytes, count } from '../flags/flag-values.js';
+import { bytes, choice, count, type FlagTable, kind, path, text } from '../flags/flag-table.js';
 import type { Flags } from '../flags/flags.js';
 import { sharedFlags } from '../flags/shared-flags.js';
 
 /** The flags that `qhttp download` and `qhttp upload` both have. */
 // prettier-ignore
-export const transferFlags = {
+const transferFlags = {
   jobs:                {             value: count(1),      help: 'Files at a time (4)' },
   'limit-rate':        {             value: bytes('RATE'), help: 'Bytes a second over all files, such as 500K or 2M' },
   retry:               {             value: count(0),      help: 'Retries in a row that gain nothing (5)' },
@@ -16,4 +15,34 @@ export const transferFlags = {
   ...sharedFlags,
 } satisfies FlagTable;
 
+const ifExists = choice('WHAT', ['overwrite', 'rename', 'skip']);
+const segments = kind('N', 'a whole number, 1 or more and 64 at most', (given) =>
+  Number(given) <= 64 ? count(1).read(given) : undefined,
+);
+
+// prettier-ignore
+export const downloadFlags = {
+  output:              { short: 'o', value: path('FILE'),  help: 'Save under this name; one for each URL' },
+  dir:                 {             value: text('DIR'),   help: 'Save in this folder, which is made if need be' },
+  list:                {             value: text('FILE'),  help: 'Read lines of URL [NAME] [CHECKSUM]; - is stdin' },
+  checksum:            {             value: path('SUM'),   help: 'Check it: sha256:HEX, sha512, sha1, md5 or SRI' },
+  sums:                {             value: text('FILE'),  help: "Check each file against sha256sum's output" },
+  segments:            {             value: segments,      help: 'Connections for each file (1)' },
+  'if-exists':         {             value: ifExists,      help: 'overwrite, rename or skip (skip with --list)' },
+  update:              {             rivals: ['if-exists'], help: 'Fetch only what is newer than the file here' },
+  'keep-date':         {                                   help: "Give each file the server's date" },
+  compressed:          {                                   help: 'Undo the gzip or the like that a server adds' },
+  check:               {             rivals: ['events'],   help: 'Fetch nothing; say what is missing or wrong' },
+  ...transferFlags,
+} satisfies FlagTable;
+
+// prettier-ignore
+export const uploadFlags = {
+  tus:          {                       help: 'Use tus, which goes on within a file' },
+  'chunk-size': { value: bytes('SIZE'), help: 'With --tus, the most bytes in one request' },
+  ...transferFlags,
+} satisfies FlagTable;
+
 export type TransferFlags = Flags<typeof transferFlags>;
+export type DownloadFlags = Flags<typeof downloadFlags>;
+export type UploadFlags = Flags<typeof uploadFlags>;

@@ -1,7 +1,7 @@
 import { basename, resolve } from 'node:path';
 import { usageFailure } from '../failure.js';
 import { sizeOfFile } from '../files/inputs.js';
-import type { UploadFlags } from './upload-flags.js';
+import type { UploadFlags } from './flags.js';
 import { parseUrl, SCHEME } from '../connection/url.js';
 
 export interface PlannedUpload {

@@ -4,7 +4,7 @@ import { homedir } from 'node:os';
 import { isAbsolute, join } from 'node:path';
 import { withoutLogin } from '../../transfers/options.js';
 import type { HeaderPair } from '../connection/headers.js';
-import type { UploadFlags } from './upload-flags.js';
+import type { UploadFlags } from './flags.js';
 import type { PlannedUpload } from './upload-plan.js';
 
 /** Where this user's unfinished uploads are recorded. */
@@ -22,7 +22,7 @@ export function stateFolder(platform = process.platform, env = process.env): str
 
 /**
  * The state file of a command line, in a folder that this makes. Its name comes from what says which files go where,
- * and for whom. Passwords, tokens and flags such as `--jobs` may change between runs.
+ * and for whom. Passwords, tokens and flags such as `--jobs` may change when the command is given again.
  */
 export async function prepareStateFile(
   uploads: PlannedUpload[],
