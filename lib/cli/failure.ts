@@ -53,31 +53,11 @@ export function usageFailure(message: string): Failure {
 }
 
 export function writeFailure(name: string, error: unknown): Failure {
+  if (error instanceof Failure) return error;
   // The reader has what it wanted, as in `qhttp URL | head`.
   const isClosedPipe = (error as NodeJS.ErrnoException).code === 'EPIPE';
   return new Failure(Exit.cannotWrite, isClosedPipe ? '' : `cannot write ${name}: ${messageOf(error)}`);
 }
-
-const exitCodes: Record<QHttpErrorCode, number> = {
-  UnknownError: Exit.other,
-  HostNotFound: Exit.hostNotFound,
-  ConnectionRefused: Exit.cannotConnect,
-  UnexpectedClose: Exit.noReply,
-  InvalidResponseHeader: Exit.badReply,
-  WrongContentLength: Exit.cutShort,
-  Aborted: Exit.other,
-  AuthenticationRequiredError: Exit.httpStatus,
-  ProxyAuthenticationRequiredError: Exit.httpStatus,
-  Timeout: Exit.timeout,
-  SslError: Exit.untrusted,
-  ProxyError: Exit.cannotReceive,
-  DeviceError: Exit.cannotWrite,
-  TooManyRedirects: Exit.tooManyRedirects,
-  HttpStatus: Exit.httpStatus,
-  DecodingError: Exit.badEncoding,
-  TooLarge: Exit.tooLarge,
-  ChecksumMismatch: Exit.wrongChecksum,
-};
 
 const PRIVATE_AUTHORITY = 'To trust a private authority, give its certificate with --cacert FILE.';
 const CLIENT_CERTIFICATE = 'If the server wants a client certificate, give one with -E FILE.';
@@ -86,8 +66,8 @@ const CLIENT_CERTIFICATE = 'If the server wants a client certificate, give one w
 export function asFailure(error: unknown, isDownload = false): Failure {
   if (error instanceof Failure) return error;
   if (error instanceof QHttpError) {
-    const exitCode = exitCodeOf(error, isDownload);
     const first = firstOf(error);
+    const exitCode = exitCodeOf(error.code, first, isDownload);
     return new Failure(exitCode, problemOf(error) + limitOf(first, isDownload), adviceFor(exitCode, first));
   }
   // The library throws a TypeError for a value that it refuses, and here every value is the user's.
@@ -102,9 +82,7 @@ export const misuseOf = (error: unknown): Partial<Misuse> | undefined => (error 
 
 const systemCodeOf = ({ cause }: QHttpError): string => (cause as NodeJS.ErrnoException | undefined)?.code ?? '';
 
-function exitCodeOf(error: QHttpError, isDownload: boolean): number {
-  const { code } = error;
-  const first = firstOf(error);
+function exitCodeOf(code: QHttpErrorCode, first: QHttpError, isDownload: boolean): number {
   const { phase, side, outlook, detail } = first.fault;
   const systemCode = systemCodeOf(first);
   if (detail) return { scheme: Exit.other, location: Exit.badUrl, socks: Exit.socksProxy }[detail];
@@ -113,8 +91,6 @@ function exitCodeOf(error: QHttpError, isDownload: boolean): number {
       // What is no HTTP at all is, to curl, a protocol that it does not support.
       if (phase === 'request') return Exit.other;
       return outlook === 'hopeless' && first.status === undefined ? Exit.badEncoding : Exit.badReply;
-    case 'WrongContentLength':
-      return outlook === 'doubtful' ? Exit.cannotReceive : Exit.cutShort;
     case 'UnexpectedClose':
       if (phase === 'tls') return Exit.tlsHandshake;
       if (isDownload) return Exit.cutShort;
@@ -124,21 +100,29 @@ function exitCodeOf(error: QHttpError, isDownload: boolean): number {
       // TLS 1.3 tells of a missing client certificate only after the handshake.
       if (systemCode.endsWith('ALERT_CERTIFICATE_REQUIRED')) return Exit.cannotReceive;
       return /^(ERR_SSL_|EPROTO|ECONNRESET)/.test(systemCode) ? Exit.tlsHandshake : Exit.untrusted;
-    case 'HostNotFound':
-      return side === 'proxy' ? Exit.proxyNotFound : Exit.hostNotFound;
-    case 'ProxyAuthenticationRequiredError':
-      // Without a tunnel there is no answer to the request itself.
-      return phase === 'tunnel' ? Exit.cannotReceive : Exit.httpStatus;
-    case 'ProxyError':
-      if (phase === 'setup') return Exit.proxyNotFound;
-      break;
-    case 'DeviceError':
-      if (phase === 'request') return first.response ? Exit.cannotSendAgain : Exit.cannotRead;
   }
-  return /^E(CONNREFUSED|HOSTUNREACH|NETUNREACH)$/.test(systemCode) ? Exit.cannotConnect : exitCodes[code];
+  if (/^E(CONNREFUSED|HOSTUNREACH|NETUNREACH)$/.test(systemCode)) return Exit.cannotConnect;
+  return {
+    UnknownError: Exit.other,
+    HostNotFound: side === 'proxy' ? Exit.proxyNotFound : Exit.hostNotFound,
+    ConnectionRefused: Exit.cannotConnect,
+    WrongContentLength: outlook === 'doubtful' ? Exit.cannotReceive : Exit.cutShort,
+    Aborted: Exit.other,
+    AuthenticationRequiredError: Exit.httpStatus,
+    // Without a tunnel there is no answer to the request itself.
+    ProxyAuthenticationRequiredError: phase === 'tunnel' ? Exit.cannotReceive : Exit.httpStatus,
+    Timeout: Exit.timeout,
+    ProxyError: phase === 'setup' ? Exit.proxyNotFound : Exit.cannotReceive,
+    DeviceError: phase !== 'request' ? Exit.cannotWrite : first.response ? Exit.cannotSendAgain : Exit.cannotRead,
+    TooManyRedirects: Exit.tooManyRedirects,
+    HttpStatus: Exit.httpStatus,
+    DecodingError: Exit.badEncoding,
+    TooLarge: Exit.tooLarge,
+    ChecksumMismatch: Exit.wrongChecksum,
+  }[code];
 }
 
-/** Names the flag that sets the time which ran out. One that has a cause is the system's. */
+/** Names the flag that sets the time which ran out. A timeout that has a cause is the system's own, which no flag sets. */
 function limitOf({ code, fault, cause }: QHttpError, isDownload: boolean): string {
   if (code !== 'Timeout' || cause) return '';
   if (fault.phase === 'connect') return '; see --connect-timeout';

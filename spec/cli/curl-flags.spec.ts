@@ -4,7 +4,7 @@ import { assert } from 'chai';
 import { commands } from '../../lib/cli/commands.js';
 import { devicePath } from '../../lib/cli/requests/destination.js';
 import { Flags } from '../../lib/cli/flags/flags.js';
-import { curlRetryPolicy } from '../../lib/cli/requests/retry-rules.js';
+import { curlRetryPolicy } from '../../lib/cli/requests/verdict.js';
 import { retryDelay } from '../../lib/engine/judge.js';
 import { QHttpResponseHeader } from '../../lib/index.js';
 import { ca, certificates } from '../support/certificates.js';

@@ -1,13 +1,9 @@
-const algorithmsByLength = new Map([
-  [32, 'md5'],
-  [40, 'sha1'],
-  [64, 'sha256'],
-  [128, 'sha512'],
-]);
+const ALGORITHMS_BY_LENGTH: Record<number, string | undefined> = { 32: 'md5', 40: 'sha1', 64: 'sha256', 128: 'sha512' };
 
-/** `sha256:hex` for bare hexadecimal digits, whose count tells the algorithm; otherwise `undefined`. */
-export function checksumFromHex(text: string): string | undefined {
-  const algorithm = algorithmsByLength.get(text.length);
+/** `sha256:hex` for hexadecimal digits, whose count tells the algorithm. A `label` such as `SHA2-256` must agree. */
+export function checksumFromHex(text: string, label?: string): string | undefined {
+  const algorithm = ALGORITHMS_BY_LENGTH[text.length];
+  if (label && label.toLowerCase().replace(/2?-/, '') !== algorithm) return undefined;
   return algorithm && /^[\da-f]+$/i.test(text) ? `${algorithm}:${text.toLowerCase()}` : undefined;
 }
 

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
-import { textLines, TextFileError } from '../../utils/text-file.js';
+import { type Line, textLines, TextFileError } from '../../utils/text-file.js';
 import type { Credentials } from '../../message/origin.js';
 import type { Inputs, TextFile } from './inputs.js';
 import type { SharedFlags } from '../flags/shared-flags.js';
@@ -11,11 +11,6 @@ interface Account {
   machine: string | null;
   login?: string;
   password?: string;
-}
-
-interface Word {
-  text: string;
-  line: number;
 }
 
 const VALUE_KEYS = ['machine', 'login', 'user', 'password', 'account', 'port', 'protocol'];
@@ -32,7 +27,7 @@ export class Netrc {
         continue;
       }
       let account = this.#accounts.at(-1);
-      if (!account) throw new TextFileError(file.name, value.line, `${key} comes before any machine`);
+      if (!account) throw new TextFileError(file.name, value.number, `${key} comes before any machine`);
       const field = key === 'user' ? 'login' : key;
       if (field !== 'login' && field !== 'password') continue;
       // One machine may have several pairs.
@@ -67,8 +62,8 @@ function usualPath(): string {
 }
 
 /** Each keyword, in lower case, with its value. Line ends mean nothing, but for comments and macros. */
-function* settingsOf({ name, content }: TextFile): Generator<[key: string, value: Word]> {
-  let key: Word | null = null;
+function* settingsOf({ name, content }: TextFile): Generator<[key: string, value: Line]> {
+  let key: Line | null = null;
   let macroLine: number | null = null;
   for (const { number: line, text } of textLines(name, content)) {
     // A macro, which is for FTP, lasts until a blank line.
@@ -78,10 +73,13 @@ function* settingsOf({ name, content }: TextFile): Generator<[key: string, value
       const lower = word.toLowerCase();
       if (key) {
         if (word.startsWith('"') && quoted === undefined) throw new TextFileError(name, line, 'a quote is not closed');
-        yield [key.text, { line, text: quoted?.replace(/\\(.)/g, (_, next: string) => ESCAPES[next] ?? next) ?? word }];
+        yield [
+          key.text,
+          { number: line, text: quoted?.replace(/\\(.)/g, (_, next: string) => ESCAPES[next] ?? next) ?? word },
+        ];
         key = null;
-      } else if (VALUE_KEYS.includes(lower)) key = { text: lower, line };
-      else if (lower === 'default') yield [lower, { text: '', line }];
+      } else if (VALUE_KEYS.includes(lower)) key = { text: lower, number: line };
+      else if (lower === 'default') yield [lower, { text: '', number: line }];
       else if (lower === 'macdef' || word.startsWith('#')) {
         if (lower === 'macdef') macroLine = line;
         break;
@@ -91,5 +89,5 @@ function* settingsOf({ name, content }: TextFile): Generator<[key: string, value
       }
     }
   }
-  if (key) throw new TextFileError(name, key.line, `${key.text} has no value`);
+  if (key) throw new TextFileError(name, key.number, `${key.text} has no value`);
 }

@@ -3,7 +3,7 @@ import { type Line, TextFileError, textLines } from '../../utils/text-file.js';
 import { checksumFromHex } from './checksum-text.js';
 import type { TextFile } from './inputs.js';
 
-const AMBIGUOUS = Symbol('ambiguous');
+const ESCAPES: Record<string, string> = { n: '\n', r: '\r' };
 
 /** The checksums in a file that sha256sum, or its kin for sha512, sha1 and md5, has written. */
 export class Sums {
@@ -11,7 +11,8 @@ export class Sums {
   /** The checksum of a file that holds nothing else, and so is for whatever one file is fetched. */
   readonly lone: string | undefined;
   readonly #byPath = new Map<string, string>();
-  readonly #byBaseName = new Map<string, string | typeof AMBIGUOUS>();
+  /** `''` for a name that different files have. */
+  readonly #byBaseName = new Map<string, string>();
 
   constructor({ name, content }: TextFile) {
     this.name = name;
@@ -24,30 +25,25 @@ export class Sums {
     }
     for (const [path, checksum] of this.#byPath) {
       const baseName = posix.basename(path);
-      this.#byBaseName.set(baseName, (this.#byBaseName.get(baseName) ?? checksum) === checksum ? checksum : AMBIGUOUS);
+      this.#byBaseName.set(baseName, (this.#byBaseName.get(baseName) ?? checksum) === checksum ? checksum : '');
     }
   }
 
   /** By the whole path; failing that by the name alone, if just one file has it. */
   checksumOf(file: string): string | undefined {
     const path = toKey(file);
-    const checksum = this.#byPath.get(path) ?? this.#byBaseName.get(posix.basename(path));
-    return checksum === AMBIGUOUS ? undefined : checksum;
+    return this.#byPath.get(path) ?? (this.#byBaseName.get(posix.basename(path)) || undefined);
   }
 
   /** Gives the problem, if there is one. */
   #add(line: string): string | undefined {
     // sha256sum starts a line with a backslash when the name has escapes.
     const isEscaped = line.startsWith('\\');
-    const { hex, file, algorithm = '' } = splitLine(isEscaped ? line.slice(1) : line);
-    const checksum = checksumFromHex(hex);
-    if (!checksum?.startsWith(algorithm))
-      return 'expected a sha256, sha512, sha1 or md5 in hexadecimal, then a file name';
+    const { checksum, file } = splitLine(isEscaped ? line.slice(1) : line);
+    if (!checksum) return 'expected a sha256, sha512, sha1 or md5 in hexadecimal, then a file name';
     if (file === '') return 'no file name follows the checksum; only a file with a single checksum may leave it out';
 
-    const path = toKey(
-      isEscaped ? file.replace(/\\([\\nr])/g, (_, code: string) => ({ n: '\n', r: '\r' })[code] ?? code) : file,
-    );
+    const path = toKey(isEscaped ? file.replace(/\\([\\nr])/g, (_, code: string) => ESCAPES[code] ?? code) : file);
     const earlier = this.#byPath.get(path) ?? '';
     if (earlier.length === checksum.length && earlier !== checksum)
       return 'an earlier line gives this file another checksum';
@@ -75,28 +71,22 @@ function* checksumLines(lines: Iterable<Line>): Generator<Line> {
 
 /** A digest with no name, or with the name that sha256sum and OpenSSL give to stdin. */
 function loneChecksum(line: string): string | undefined {
-  const [, label = '', digest] = /^(?:(sha-?\d+|md5)[:=] ?)?([\da-f]+)$/i.exec(line) ?? [];
-  const {
-    hex,
-    file,
-    algorithm = '',
-  } = digest
-    ? { hex: digest, file: '-', algorithm: label && `${label.toLowerCase().replace('-', '')}:` }
-    : splitLine(line);
-  const checksum = file === '-' || (algorithm && file === 'stdin') ? checksumFromHex(hex) : undefined;
-  return checksum?.startsWith(algorithm) ? checksum : undefined;
+  const [, label, digest] = /^(?:(sha-?\d+|md5)[:=] ?)?([\da-f]+)$/i.exec(line) ?? [];
+  if (digest) return checksumFromHex(digest, label);
+  const { checksum, file, isTagged } = splitLine(line);
+  return file === '-' || (isTagged && file === 'stdin') ? checksum : undefined;
 }
 
 /** `HEX  name` and `HEX *name`, or `SHA256 (name) = HEX` as `--tag`, BSD and OpenSSL write it. */
-function splitLine(line: string): { hex: string; file: string; algorithm?: string } {
+function splitLine(line: string): { checksum: string | undefined; file: string; isTagged?: true } {
   const tag = /^([a-z][a-z\d-]{1,11}) *\(/i.exec(line);
   if (tag) {
     const close = line.lastIndexOf(')');
     const hex = /^\)\s*=\s*(\w+)$/.exec(line.slice(close))?.[1] ?? '';
-    return { hex, file: line.slice(tag[0].length, close), algorithm: `${tag[1].toLowerCase().replace(/2?-/, '')}:` };
+    return { checksum: checksumFromHex(hex, tag[1]), file: line.slice(tag[0].length, close), isTagged: true };
   }
   const [start, hex] = /^(\S*)\s*\*?/.exec(line) ?? ['', ''];
-  return { hex, file: line.slice(start.length) };
+  return { checksum: checksumFromHex(hex), file: line.slice(start.length) };
 }
 
 /** One spelling for `./a/é`, `a\é`, and the decomposed `é` of macOS. */

@@ -1,7 +1,7 @@
 import { parseArgs } from 'node:util';
 import { isCurlFlag } from './curl-flags.js';
 import { Exit, Failure, usageFailure } from '../failure.js';
-import { type Command, type FlagSpec, type FlagTable, titleOf, type ValueOf } from './flag-table.js';
+import { type Command, type FlagTable, titleOf, type ValueOf } from './flag-table.js';
 
 export interface GivenFlag<Name = string, Value = unknown> {
   name: Name;
@@ -37,7 +37,9 @@ export class Flags<Table = FlagTable> {
       else if (isNameDue) isNameDue = false;
       else this.urls.push(token.value);
     }
-    this.#checkRivals();
+    for (const name of new Set(this.#given.map((given) => given.name))) {
+      for (const rival of this.command.flags[name].rivals ?? []) this.checkApart(...([name, rival] as (keyof Table)[]));
+    }
   }
 
   /** Whether a switch is on, or a flag has a value. */
@@ -73,6 +75,12 @@ export class Flags<Table = FlagTable> {
     throw usageFailure(`each --${name} belongs to one URL on the command line; got ${given.length} for ${length}`);
   }
 
+  /** Fails if two of these flags are on. */
+  checkApart(...names: (keyof Table | undefined)[]): void {
+    const [first, second] = names.filter((name) => name && this.has(name)).map(String);
+    if (second) throw usageFailure(`--${first} and --${second} cannot be used together`);
+  }
+
   /** A failure of usage that points to the help. */
   misuse(message: string): Failure {
     return new Failure(Exit.usage, message, `See ${titleOf(this.command)} --help.`);
@@ -81,7 +89,8 @@ export class Flags<Table = FlagTable> {
   #add(spelling: string, typed: string, text: string | undefined): void {
     const found = find(this.command, spelling, typed);
     if (!found) throw this.misuse(this.#whyNot(spelling, typed));
-    const { name, spec, isOn } = found;
+    const { name, isOn } = found;
+    const spec = this.command.flags[name];
     if (!spec.value) {
       if (text !== undefined) throw this.misuse(`${typed} takes no value`);
       return void this.#given.push({ name, value: isOn });
@@ -101,30 +110,19 @@ export class Flags<Table = FlagTable> {
     if (Object.hasOwn(this.command.flags, opposite)) return `--${opposite} has no form ${typed}`;
     return isCurlFlag(typed) ? `${typed} is a flag of curl that qhttp lacks` : `unknown flag ${typed}`;
   }
-
-  #checkRivals(): void {
-    for (const name of new Set(this.#given.map((given) => given.name))) {
-      const rival = this.command.flags[name].rivals?.find((other) => this.has(other as keyof Table));
-      if (rival && this.has(name as keyof Table))
-        throw usageFailure(`--${name} and --${rival} cannot be used together`);
-    }
-  }
 }
 
 const oppositeOf = (name: string): string => (name.startsWith('no-') ? name.slice(3) : `no-${name}`);
 
-function find(
-  { flags }: Command,
-  spelling: string,
-  typed: string,
-): { name: string; spec: FlagSpec; isOn: boolean } | null {
+/** The long name of the flag that `typed` gives or, in its `--no-` form, takes back. `spelling` has no dashes. */
+function find({ flags }: Command, spelling: string, typed: string): { name: string; isOn: boolean } | null {
   const isShort = !typed.startsWith('--');
   for (const [name, spec] of Object.entries(flags)) {
-    if (isShort ? `-${spec.short}` === typed : name === spelling) return { name, spec, isOn: true };
+    if (isShort ? `-${spec.short}` === typed : name === spelling) return { name, isOn: true };
   }
   const name = oppositeOf(spelling);
   const spec = !isShort && Object.hasOwn(flags, name) ? flags[name] : null;
-  return spec && !spec.value && !spec.isFinal ? { name, spec, isOn: false } : null;
+  return spec && !spec.value && !spec.isFinal ? { name, isOn: false } : null;
 }
 
 /** Where two commands have one flag, the earlier says whether it takes a value. */

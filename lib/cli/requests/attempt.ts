@@ -13,12 +13,11 @@ import { BodyBar } from '../terminal/progress.js';
 import type { Listener, RequestClient } from './client.js';
 import type { RequestFlags } from './flags.js';
 import type { PlannedRequest } from './plan.js';
-import { curlRetryPolicy } from './retry-rules.js';
 import { lastModifiedOf } from './time-condition.js';
 import type { Trace } from '../terminal/trace.js';
-import { checkSize, failureOf, judge, type Verdict } from './verdict.js';
+import { checkSize, curlRetryPolicy, failureOf, type Verdict, verdictOn } from './verdict.js';
 import { WireLog } from './wire-log.js';
-import type { Report } from './write-out-variables.js';
+import type { Report } from './write-out.js';
 
 /** What all the requests share. */
 export interface Shared extends Invocation<RequestFlags> {
@@ -135,7 +134,7 @@ export class RequestAttempt implements Listener {
   onAnswer(header: QHttpResponseHeader): void {
     const request = this.#request;
     const status = header.statusCode();
-    let verdict = judge(header, request, this.#offset, this.#shared.flags);
+    let verdict = verdictOn(header, request, this.#offset, this.#shared.flags);
     this.#retryInMs = this.#retryDelay(header, verdict.failure !== undefined);
     this.#shared.trace.answered(this.#request.id, header, this.#retryInMs !== null);
     if (this.#retryInMs !== null) {
@@ -205,10 +204,10 @@ export class RequestAttempt implements Listener {
     if (unseenHeader) this.#writeHeader(unseenHeader);
 
     const isWhole = !broken && verdict?.wantsBody === true;
-    const date = isWhole && this.log.header && this.#shared.flags.has('remote-time') && lastModifiedOf(this.log.header);
+    const keepsDate = isWhole && !failure && this.#shared.flags.has('remote-time');
+    const time = keepsDate && this.log.header && lastModifiedOf(this.log.header);
     try {
-      await output.finish(isWhole ? Buffer.alloc(0) : undefined);
-      if (date && !failure) await output.setDate(new Date(date));
+      await output.finish(isWhole ? Buffer.alloc(0) : undefined, time ? new Date(time) : undefined);
     } catch (cause) {
       failure = asFailure(output.errored ?? cause);
     }

@@ -44,7 +44,7 @@ export async function readForm(
   const pieces: Piece[] = [];
   // As curl has it, the parts of any other type, such as multipart/related, are no fields of a form.
   const disposition = /^multipart\/form-data\b/i.test(givenType) ? 'form-data' : 'attachment';
-  for (const field of given.map(({ name, value }) => (name === 'form' ? parseField(value) : literalField(value)))) {
+  for (const field of given.map(parseField)) {
     const content = field.source ? await readPiece(field.content, inputs) : Buffer.from(field.content);
     pieces.push(Buffer.from(`--${boundary}\r\n${headerOf(field, disposition)}\r\n`), content, Buffer.from('\r\n'));
   }
@@ -54,16 +54,12 @@ export async function readForm(
   return { open: () => blobOf(size, () => bytesOf(pieces)), size, headers: [['Content-Type', type]] };
 }
 
-function literalField(text: string): Field {
-  const at = text.indexOf('=');
-  if (at < 1) throw usageFailure('--form-string is written NAME=TEXT');
-  return { name: text.slice(0, at), source: '', content: text.slice(at + 1) };
-}
-
-/** `name=value`, `name=@file` or `name=<file`, then `;type=…` and `;filename=…`. */
-function parseField(text: string): Field {
+/** `name=value`, `name=@file` or `name=<file`, then `;type=…` and `;filename=…`. `--form-string` has only the first. */
+function parseField({ name: flag, value: text }: GivenFlag<string, string>): Field {
   const [start, name, source] = /^([^=]+)=([@<]?)/.exec(text) ?? [];
-  if (!start) throw usageFailure('--form is written NAME=VALUE, NAME=@FILE or NAME=<FILE');
+  const forms = flag === 'form' ? 'NAME=VALUE, NAME=@FILE or NAME=<FILE' : 'NAME=TEXT';
+  if (!start) throw usageFailure(`--${flag} is written ${forms}`);
+  if (flag !== 'form') return { name, source: '', content: text.slice(name.length + 1) };
   const [content, ...parameters] = splitAtSemicolons(text.slice(start.length));
   const field: Field = { name, source, content: unquote(content) };
   let previous = '';
@@ -91,15 +87,11 @@ function headerOf({ name, source, content, ...given }: Field, disposition: strin
   const isAttached = source === '@';
   const filename = given.filename ?? (isAttached ? basename(content) : undefined);
   const guess = (file = ''): string | undefined => TYPES_BY_EXTENSION[extname(file).toLowerCase()];
-  const type =
-    given.type ??
-    guess(filename) ??
-    (isAttached && content !== '-' ? (guess(content) ?? 'application/octet-stream') : '');
+  const ofFile = isAttached && content !== '-' ? (guess(content) ?? 'application/octet-stream') : '';
+  const type = given.type ?? guess(filename) ?? ofFile;
   const quote = (text: string): string => `"${text.replace(/["\r\n]/g, encodeURIComponent)}"`;
-  return (
-    `Content-Disposition: ${disposition}; name=${quote(name)}${filename === undefined ? '' : `; filename=${quote(filename)}`}\r\n` +
-    (type && `Content-Type: ${type}\r\n`)
-  );
+  const names = `name=${quote(name)}${filename === undefined ? '' : `; filename=${quote(filename)}`}`;
+  return `Content-Disposition: ${disposition}; ${names}\r\n${type && `Content-Type: ${type}\r\n`}`;
 }
 
 async function readPiece(path: string, inputs: Inputs): Promise<Piece> {

@@ -53,26 +53,21 @@ export class Output extends Writable {
     return isFilePath(this.path);
   }
 
-  /** Resolves once `text`, and all before it, is written. Even an empty one makes the file. */
-  put(text: string): Promise<void> {
-    return new Promise((resolve, reject) =>
-      this.write(text, (error) => (error ? reject(this.errored ?? error) : resolve())),
-    );
+  /** Resolves once all that came before is written. Makes the file even if that is nothing. */
+  async flush(): Promise<void> {
+    if (this.errored) throw this.errored;
+    await print(this, '');
   }
 
-  /** After `finish`. Stdout and devices have no date. */
-  async setDate(date: Date): Promise<void> {
-    const path = this.path;
+  /** Writes what is left and closes. Even an empty `last` makes the file. Stdout and devices take no `date`. */
+  async finish(last?: Buffer, date?: Date): Promise<void> {
+    await finished(this.end(last));
+    const { path } = this;
     try {
-      if (isFilePath(path) && (await stat(devicePath(path))).isFile()) await utimes(path, date, date);
+      if (date && isFilePath(path) && (await stat(devicePath(path))).isFile()) await utimes(path, date, date);
     } catch (error) {
       throw writeFailure(`the date of ${path}`, error);
     }
-  }
-
-  /** Writes what is left and closes. Even an empty `last` makes the file. */
-  async finish(last?: Buffer): Promise<void> {
-    await finished(this.end(last));
   }
 
   override _writev(writes: { chunk: Buffer }[], done: (error?: Error) => void): void {
@@ -91,7 +86,7 @@ export class Output extends Writable {
   #settle(work: Promise<void>, done: (error?: Error) => void): void {
     work.then(
       () => done(),
-      (error: unknown) => done(error instanceof Failure ? error : writeFailure(String(this.path), error)),
+      (error: unknown) => done(writeFailure(String(this.path), error)),
     );
   }
 

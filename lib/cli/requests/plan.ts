@@ -77,14 +77,9 @@ function checkRivals(flags: RequestFlags): void {
   const data = flags.has('get') ? undefined : flags.lastOf(...DATA_FLAGS);
   const form = flags.lastOf('form', 'form-string');
   const resume = flags.get('continue-at') ? 'continue-at' : undefined;
-  for (const group of [
-    [data, form, flags.lastOf('upload-file'), flags.lastOf('head')],
-    [flags.get('continue-at') === '-' ? undefined : resume, data ?? form],
-    [resume, flags.lastOf('range')],
-  ]) {
-    const [first, second] = group.filter(Boolean);
-    if (second) throw usageFailure(`--${first} and --${second} cannot be used together`);
-  }
+  flags.checkApart(data, form, 'upload-file', 'head');
+  if (flags.get('continue-at') !== '-') flags.checkApart(resume, data ?? form);
+  flags.checkApart(resume, 'range');
 }
 
 /** What every URL gets: a body to post, or more for its query. */

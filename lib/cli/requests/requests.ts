@@ -8,8 +8,7 @@ import { RequestClient } from './client.js';
 import type { RequestFlags } from './flags.js';
 import { type PlannedRequest, planRequests } from './plan.js';
 import { Trace } from '../terminal/trace.js';
-import type { Report } from './write-out-variables.js';
-import { readWriteOut } from './write-out.js';
+import { readWriteOut, type Report } from './write-out.js';
 
 /** For `-Z`, as in curl. */
 const PARALLEL = { usual: 50, most: 300 };
@@ -26,8 +25,8 @@ export async function run(invocation: Invocation<RequestFlags>): Promise<number>
   }
   const dumpPath = flags.get('dump-header');
   const dump = dumpPath ? new Output(dumpPath, io, { makesFolders: flags.has('create-dirs') }) : undefined;
-  await dump?.put('');
-  const trace = new Trace(messages, flags.has('verbose'), flags.has('events'));
+  await dump?.flush();
+  const trace = new Trace(flags, messages);
   const stopping = new AbortController();
   const shared = { ...invocation, trace, dump, signal: stopping.signal };
 
@@ -41,7 +40,7 @@ export async function run(invocation: Invocation<RequestFlags>): Promise<number>
       if (failure && !flags.has('events')) messages.fail(failure);
       if (failure && (failure.isQuiet || exitCode === 0)) exitCode = failure.exitCode;
       if (failure?.isQuiet) break;
-      await dump?.put('');
+      await dump?.flush();
       await writeOut(report);
       if (failure && !flags.has('continue-on-error')) break;
     }

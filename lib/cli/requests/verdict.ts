@@ -1,8 +1,11 @@
+import { backoffMs, RETRY_STATUSES, type RetryPolicy } from '../../engine/judge.js';
 import { safeUrl } from '../../message/redact.js';
 import { isRedirect, type QHttpResponseHeader } from '../../message/response-header.js';
 import { Exit, Failure } from '../failure.js';
 import type { RequestFlags } from './flags.js';
 import type { PlannedRequest } from './plan.js';
+
+const MAX_DELAY_MS = 60_000;
 
 /** What is to become of an answer, as far as its header tells. */
 export interface Verdict {
@@ -12,8 +15,8 @@ export interface Verdict {
   status?: number | undefined;
 }
 
-/** Judges the final answer by curl's rules. `offset` is where `-C` has asked it to start. */
-export function judge(
+/** curl's rules for the final answer. `offset` is where `-C` has asked it to start. */
+export function verdictOn(
   header: QHttpResponseHeader,
   request: PlannedRequest,
   offset: number,
@@ -21,7 +24,7 @@ export function judge(
 ): Verdict {
   const status = header.statusCode();
   const length = header.hasContentLength() ? header.contentLength() : null;
-  const refuse = (exitCode: number, what: string, advice?: string): Verdict => ({
+  const failed = (exitCode: number, what: string, advice?: string): Verdict => ({
     wantsBody: false,
     failure: failureOf(request, exitCode, what, advice),
   });
@@ -34,15 +37,15 @@ export function judge(
   if (status >= 400 && (flags.has('fail') || flags.has('fail-with-body'))) {
     // An error page must not be added to half a file.
     const wantsBody = flags.has('fail-with-body') && !isResumed;
-    return { ...refuse(Exit.httpStatus, `the server refused the request (status ${status})`), wantsBody };
+    return { ...failed(Exit.httpStatus, `the server refused the request (status ${status})`), wantsBody };
   }
   // To the client, a limit of 0 means to deliver the redirect; to curl it means to fail.
   if (isRedirect(header) && followsRedirects(flags))
-    return refuse(Exit.tooManyRedirects, 'the server redirects, and --max-redirs is 0');
+    return failed(Exit.tooManyRedirects, 'the server redirects, and --max-redirs is 0');
   if (status === 304) return { wantsBody: false };
   if (isResumed && (status !== 206 || rangeByte !== offset)) {
     const what = `the answer (status ${status}) does not go on from byte ${offset}`;
-    return refuse(Exit.cannotResume, what, 'Leave out -C to start anew.');
+    return failed(Exit.cannotResume, what, 'Leave out -C to start anew.');
   }
   if (status === 200 && request.condition?.isMetBy(header) === false) return { wantsBody: false, status: 304 };
   const failure = checkSize(length ?? 0, request, flags);
@@ -60,4 +63,22 @@ export function checkSize(bytes: number, request: PlannedRequest, flags: Request
 
 export function failureOf({ method, url }: PlannedRequest, exitCode: number, what: string, advice?: string): Failure {
   return new Failure(exitCode, `${method} ${safeUrl(url.href)}: ${what}`, advice);
+}
+
+/**
+ * curl's policy, for a request that was first sent `elapsedMs` ago. It holds for any method: whoever gives --retry with a
+ * POST asks for just that. The command applies it itself, since the client's `retry` counts its waits toward the time
+ * limit and ends with the header, where curl gives each attempt the whole of `-m`, and may retry after any failure.
+ */
+export function curlRetryPolicy(flags: RequestFlags, elapsedMs: number): RetryPolicy {
+  const maxMs = flags.get('retry-max-time');
+  const leftMs = maxMs ? maxMs - elapsedMs : MAX_DELAY_MS;
+  const ownMs = flags.get('retry-delay');
+  return {
+    limit: leftMs < 0 ? 0 : (flags.get('retry') ?? 0),
+    statusCodes: RETRY_STATUSES,
+    maxDelayMs: leftMs,
+    delayMs: (attempt, askedMs) =>
+      ownMs ? Math.max(ownMs, askedMs ?? 0) : (askedMs ?? backoffMs(attempt, MAX_DELAY_MS)),
+  };
 }

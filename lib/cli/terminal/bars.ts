@@ -58,17 +58,12 @@ export function formatBars(bars: Bar[], columns: number): string[] {
   const labelWidth = Math.min(wanted, LABEL.most, hasGauge ? room - gaugeRoom : room);
   const gaugeWidth = Math.min(GAUGE.most, room - labelWidth - GAP.length);
 
-  return bars.map((bar, index) =>
-    [
-      fit(labels[index], labelWidth),
-      ...(hasGauge ? [formatGauge(bar, gaugeWidth)] : []),
-      ...LEFT_TO_RIGHT.filter((figure) => shown.includes(figure)).map(({ text, width }) =>
-        text(bar, shown).padStart(width),
-      ),
-    ]
-      .join(GAP)
-      .trimEnd(),
-  );
+  const figures = LEFT_TO_RIGHT.filter((figure) => shown.includes(figure));
+  return bars.map((bar, index) => {
+    const gauge = hasGauge ? [formatGauge(bar, gaugeWidth)] : [];
+    const texts = figures.map(({ text, width }) => text(bar, shown).padStart(width));
+    return [fit(labels[index], labelWidth), ...gauge, ...texts].join(GAP).trimEnd();
+  });
 }
 
 /** At most 8 characters. */
@@ -101,36 +96,31 @@ function formatGauge(bar: Bar, width: number): string {
   return `[${'#'.repeat(Math.floor(fractionOf(bar) * inside)).padEnd(inside, '-')}]`;
 }
 
-/** What a terminal shows as one character, and the columns that it takes. */
-interface Cell {
-  text: string;
-  width: number;
-}
-
 /** Made at its first use, since that loads Unicode's tables, and most commands draw no bar. */
 let segmenter: Intl.Segmenter | undefined;
 
-function toCells(text: string): Cell[] {
+/** A cell is what a terminal shows as one character. */
+function toCells(text: string): string[] {
   segmenter ??= new Intl.Segmenter();
-  return [...segmenter.segment(text)].map(({ segment }) => ({ text: segment, width: WIDE.test(segment) ? 2 : 1 }));
+  return [...segmenter.segment(text)].map(({ segment }) => segment);
 }
 
-function widthOf(cells: Cell[]): number {
-  return cells.reduce((sum, { width }) => sum + width, 0);
+function widthOf(cells: string[]): number {
+  return cells.reduce((sum, cell) => sum + (WIDE.test(cell) ? 2 : 1), 0);
 }
 
 /** Pads or shortens to `width`. The middle goes, since names in a batch tend to differ at their ends. */
-function fit(cells: Cell[], width: number): string {
+function fit(cells: string[], width: number): string {
   let kept = cells;
   if (widthOf(cells) > width) {
     const head = take(cells, Math.floor((width - 1) / 2));
     const tail = take(cells.toReversed(), width - 1 - widthOf(head)).reverse();
-    kept = take([...head, { text: '…', width: 1 }, ...tail], width);
+    kept = take([...head, '…', ...tail], width);
   }
-  return kept.map(({ text }) => text).join('') + ' '.repeat(width - widthOf(kept));
+  return kept.join('') + ' '.repeat(width - widthOf(kept));
 }
 
-function take(cells: Cell[], width: number): Cell[] {
+function take(cells: string[], width: number): string[] {
   let left = width;
-  return cells.filter((cell) => (left -= cell.width) >= 0);
+  return cells.filter((cell) => (left -= widthOf([cell])) >= 0);
 }

@@ -1,17 +1,14 @@
 import { decodeBytes } from '../../utils/text-file.js';
 import { safeUrl } from '../../message/redact.js';
-import type { QHttpRequestHeader } from '../../message/request-header.js';
+import type { QHttpHeader } from '../../message/header.js';
 import type { QHttpResponseHeader } from '../../message/response-header.js';
 import { Throttle } from '../../utils/throttle.js';
+import type { RequestFlags } from '../requests/flags.js';
 import type { Messages } from './io.js';
 import { printableJson } from './printable.js';
 
 /** For `-v`: a header, with curl's `>` or `<` before each line. */
-export function showHeader(
-  messages: Messages,
-  mark: '>' | '<',
-  header: QHttpRequestHeader | QHttpResponseHeader,
-): void {
+export function showHeader(messages: Messages, mark: '>' | '<', header: QHttpHeader): void {
   for (const line of header.toString().split('\r\n').slice(0, -1)) messages.say(`${mark} ${decodeBytes(line)}`);
 }
 
@@ -26,10 +23,10 @@ export class Trace {
     this.#progress.clear();
   });
 
-  constructor(messages: Messages, isVerbose: boolean, hasEvents: boolean) {
+  constructor(flags: RequestFlags, messages: Messages) {
     this.#messages = messages;
-    this.#isVerbose = isVerbose;
-    this.#hasEvents = hasEvents;
+    this.#isVerbose = flags.has('verbose');
+    this.#hasEvents = flags.has('events');
   }
 
   event(event: string, fields: object): void {
