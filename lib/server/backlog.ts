@@ -1,38 +1,32 @@
-import type { ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 
 /** With this many waiting, the socket is not read. Node still parses the rest of the read under way, up to 64 KiB. */
 const MAX_WAITING = 128;
 
-export interface WaitingRequest {
-  readonly outgoing: ServerResponse;
-  start(): void;
-}
-
 /**
  * The pipelined requests of one connection that no handler has seen yet. Node stops reading a socket only when replies
- * pile up, and these have none.
+ * pile up, and these requests have no reply yet, so the socket is paused here before they fill the memory.
  */
-export class Backlog {
+export class Backlog<Request> {
   readonly #socket: Socket;
-  readonly #waiting: WaitingRequest[] = [];
+  readonly #waiting: Request[] = [];
   #isHolding = false;
 
   constructor(socket: Socket) {
     this.#socket = socket;
   }
 
-  last(): WaitingRequest | undefined {
+  last(): Request | undefined {
     return this.#waiting.at(-1);
   }
 
-  push(request: WaitingRequest): void {
+  push(request: Request): void {
     if (this.#waiting.push(request) < MAX_WAITING || this.#isHolding) return;
     this.#isHolding = true;
     this.#socket.on('resume', this.#hold).pause();
   }
 
-  shift(): WaitingRequest | undefined {
+  shift(): Request | undefined {
     const request = this.#waiting.shift();
     if (this.#waiting.length < MAX_WAITING && this.letGo()) this.#socket.resume();
     return request;
@@ -51,7 +45,7 @@ export class Backlog {
    * `pause()` emits none if it was called between a `resume()` and that call's event, a tick later.
    */
   readonly #hold = (): void => {
-    // One that has been ended is only being drained.
+    // A socket that we have ended must go on being read, so that `closeGently` can discard its input.
     if (this.#socket.writable) this.#socket.pause().emit('pause');
   };
 }

@@ -1,10 +1,10 @@
 import type { IncomingMessage } from 'node:http';
 import { Readable } from 'node:stream';
-import { describeBreach, type Limits } from './limits.js';
-import { answeredWith } from './refusal.js';
+import { breachError, type Limits } from './limits.js';
+import { answeredWith } from './error-reply.js';
 
 /** Where a request's body comes from. */
-export interface BodyBuffer {
+export interface BodySource {
   readonly incoming: IncomingMessage;
   readonly limits: Limits;
   /** Sends 100 Continue if the client is waiting for it. */
@@ -15,27 +15,21 @@ export function hasBody({ headers }: IncomingMessage): boolean {
   return headers['transfer-encoding'] !== undefined || Number(headers['content-length'] ?? 0) > 0;
 }
 
-function cutShort(): Error {
-  const error = new Error('The client went away before it had sent the whole request body');
-  return answeredWith(400, '', Object.assign(error, { code: 'ECONNRESET' }));
-}
-
 function onCutShort(incoming: IncomingMessage, listener: (error: Error) => void): void {
   const check = (): void => {
-    if (!incoming.readableEnded) listener(cutShort());
+    if (incoming.readableEnded) return;
+    const error = new Error('The client went away before it had sent the whole request body');
+    listener(answeredWith(400, '', Object.assign(error, { code: 'ECONNRESET' })));
   };
   if (incoming.destroyed) check();
   else incoming.once('close', check);
 }
 
 /** Reads a whole body, or rejects as soon as it is known to be past `maxBodySize`. */
-export function collectBody(source: BodyBuffer): Promise<Buffer> {
+export function collectBody(source: BodySource): Promise<Buffer> {
   const { incoming, limits } = source;
   return new Promise((resolve, reject) => {
-    const refuse = (): void => {
-      const text = describeBreach(limits, 'maxBodySize');
-      reject(answeredWith(413, text, new RangeError(text)));
-    };
+    const refuse = (): void => reject(breachError(limits, 'maxBodySize', RangeError));
     const most = Number(incoming.headers['content-length'] ?? limits.maxBodySize);
     if (most > limits.maxBodySize) return refuse();
 
@@ -58,7 +52,7 @@ export function collectBody(source: BodyBuffer): Promise<Buffer> {
 }
 
 /** A body as a stream of its own, so that a handler which abandons or destroys it can still send a reply. */
-export function streamBody(source: BodyBuffer): Readable {
+export function streamBody(source: BodySource): Readable {
   const { incoming } = source;
   const forward = (chunk: Buffer): void => {
     if (!stream.push(chunk)) incoming.pause();

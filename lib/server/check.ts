@@ -18,6 +18,11 @@ export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof value === 'object' && typeof (value as PromiseLike<unknown> | null)?.then === 'function';
 }
 
+/** Passes `value` to `next`, awaiting it only if it is a promise: a handler that returns at once should cost none. */
+export function andThen<T>(value: unknown, next: (settled: unknown) => T | Promise<T>): T | Promise<T> {
+  return isThenable(value) ? Promise.resolve(value).then(next) : next(value);
+}
+
 export function toError(thrown: unknown): Error {
   return thrown instanceof Error ? thrown : new Error(`Threw ${inspect(thrown)}`, { cause: thrown });
 }

@@ -1,14 +1,15 @@
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
-import { Backlog, type WaitingRequest } from './backlog.js';
+import { Backlog } from './backlog.js';
 import type { Limits } from './limits.js';
 
 /** How many pipelined requests of one connection are with their handlers, or hold a reply, at once. */
 const MAX_IN_FLIGHT = 16;
 
-/** A request that is being answered. */
-interface InFlight {
+/** What a connection needs of an `Exchange`. */
+interface Exchange {
   readonly outgoing: ServerResponse;
+  run(): void;
   close(): void;
 }
 
@@ -16,12 +17,12 @@ interface InFlight {
 export class Connection {
   readonly socket: Socket;
   /** Oldest first; more than one only if the client pipelines. */
-  readonly inFlight: InFlight[] = [];
+  readonly inFlight: Exchange[] = [];
   /** A request whose body was still being read when its reply ended. */
   stillReceiving: IncomingMessage | undefined;
 
   readonly #server: Server;
-  #backlog: Backlog | undefined;
+  #backlog: Backlog<Exchange> | undefined;
   #isUpgraded = false;
   #isRetired = false;
   #isAdvancing = false;
@@ -29,7 +30,7 @@ export class Connection {
   constructor(socket: Socket, server: Server) {
     this.socket = socket;
     this.#server = server;
-    // Node tells neither a pipelined reply that waits its turn, nor a request whose reply has ended.
+    // Node reports the close neither to a pipelined reply that waits its turn, nor to a request whose reply has ended.
     socket.once('close', () => {
       for (const exchange of [...this.inFlight]) exchange.close();
       if (this.stillReceiving?.complete === false) this.stillReceiving.destroy();
@@ -47,14 +48,11 @@ export class Connection {
     return this.#newest()?.req.complete === false;
   }
 
-  /** Whether a request that arrives now must wait for earlier ones. */
-  isBusy(): boolean {
-    return this.inFlight.length >= MAX_IN_FLIGHT || this.#backlog?.last() !== undefined;
-  }
-
-  postpone(request: WaitingRequest): void {
-    if (this.#isRetired) request.outgoing.shouldKeepAlive = false;
-    (this.#backlog ??= new Backlog(this.socket)).push(request);
+  /** Runs an exchange now, or once those before it have made room. */
+  admit(exchange: Exchange): void {
+    if (this.#isRetired) exchange.outgoing.shouldKeepAlive = false;
+    if (this.inFlight.length < MAX_IN_FLIGHT && !this.#backlog?.last()) this.#start(exchange);
+    else (this.#backlog ??= new Backlog(this.socket)).push(exchange);
   }
 
   /** From now on the socket is an upgrade handler's. */
@@ -63,12 +61,7 @@ export class Connection {
     this.#backlog?.letGo();
   }
 
-  add(exchange: InFlight): void {
-    this.inFlight.push(exchange);
-    if (this.#isRetired && !this.#backlog?.last()) exchange.outgoing.shouldKeepAlive = false;
-  }
-
-  remove(exchange: InFlight): void {
+  remove(exchange: Exchange): void {
     if (this.inFlight.length === 1) this.inFlight.pop();
     else this.inFlight.splice(this.inFlight.indexOf(exchange), 1);
     if (this.#backlog) this.#advance(this.#backlog);
@@ -87,11 +80,18 @@ export class Connection {
     return (this.#backlog?.last() ?? this.inFlight.at(-1))?.outgoing;
   }
 
-  #advance(backlog: Backlog): void {
+  #start(exchange: Exchange): void {
+    this.inFlight.push(exchange);
+    exchange.run();
+  }
+
+  #advance(backlog: Backlog<Exchange>): void {
     // A request that is answered at once comes back here, and thousands of those would overflow the stack.
     if (this.#isAdvancing) return;
     this.#isAdvancing = true;
-    while (this.socket.writable && this.inFlight.length < MAX_IN_FLIGHT && backlog.last()) backlog.shift()?.start();
+    while (this.socket.writable && this.inFlight.length < MAX_IN_FLIGHT && backlog.last()) {
+      this.#start(backlog.shift() as Exchange);
+    }
     this.#isAdvancing = false;
   }
 }
@@ -119,7 +119,16 @@ export class Connections {
   }
 
   use(socket: Socket): Connection {
-    return this.#used.get(socket) ?? this.#open(socket);
+    const known = this.#used.get(socket);
+    if (known) return known;
+    const connection = new Connection(socket, this.#server);
+    this.#used.set(socket, connection);
+    socket.once('close', () => {
+      this.#used.delete(socket);
+      if (this.#used.size === 0) this.#onEmpty?.();
+    });
+    if (this.#onEmpty) process.nextTick(() => connection.retire());
+    return connection;
   }
 
   /** Lets the replies under way finish, for at most `graceMs`, and then cuts everything. It may be called again. */
@@ -133,16 +142,5 @@ export class Connections {
     this.#server.closeAllConnections();
     const left = [...new Set([...this.#used.keys(), ...this.#accepted])];
     await Promise.all(left.map((socket) => new Promise((resolve) => socket.once('close', resolve).destroy())));
-  }
-
-  #open(socket: Socket): Connection {
-    const connection = new Connection(socket, this.#server);
-    this.#used.set(socket, connection);
-    socket.once('close', () => {
-      this.#used.delete(socket);
-      if (this.#used.size === 0) this.#onEmpty?.();
-    });
-    if (this.#onEmpty) process.nextTick(() => connection.retire());
-    return connection;
   }
 }

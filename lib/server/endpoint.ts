@@ -4,10 +4,10 @@ import type { ServerOptions as TlsOptions } from 'node:https';
 import type { Socket } from 'node:net';
 import { Connections, type Connection } from './connections.js';
 import { Exchange, type Service } from './exchange.js';
-import { describeBreach, type Limits } from './limits.js';
-import { refuseOnSocket, type Refusal } from './refusal.js';
-
-export type UpgradeListener = (incoming: IncomingMessage, head: Buffer) => void;
+import { breachReply, type Limits } from './limits.js';
+import type { UpgradeHandler } from './routing/upgrade.js';
+import { runUpgrade } from './upgrade-exchange.js';
+import { replyOnSocket, type ErrorReply } from './error-reply.js';
 
 /** Node insists that the head's time is no longer than the whole request's. */
 function headLimit({ headersTimeout, requestTimeout }: Limits): 'headersTimeout' | 'requestTimeout' {
@@ -31,10 +31,10 @@ async function createNodeServer(limits: Limits, tls: TlsOptions | undefined): Pr
 }
 
 /** The answer to a request that Node's parser gave up on; none if the fault lies below HTTP. */
-function refusalForClientError(code: string, limits: Limits, connection: Connection | undefined): Refusal | undefined {
-  if (code === 'HPE_HEADER_OVERFLOW') return { status: 431, text: describeBreach(limits, 'maxHeaderSize') };
+function replyToClientError(code: string, limits: Limits, connection: Connection | undefined): ErrorReply | undefined {
+  if (code === 'HPE_HEADER_OVERFLOW') return breachReply(limits, 'maxHeaderSize');
   if (code === 'ERR_HTTP_REQUEST_TIMEOUT') {
-    return { status: 408, text: describeBreach(limits, connection?.hasHead() ? 'requestTimeout' : headLimit(limits)) };
+    return breachReply(limits, connection?.hasHead() ? 'requestTimeout' : headLimit(limits));
   }
   return code.startsWith('HPE_') ? { status: 400, text: '' } : undefined;
 }
@@ -45,7 +45,7 @@ export class Endpoint {
 
   readonly #service: Service;
   readonly #connections: Connections;
-  #upgrade: UpgradeListener | undefined;
+  #upgrade: UpgradeHandler | undefined;
 
   constructor(server: Server, service: Service) {
     this.server = server;
@@ -70,10 +70,10 @@ export class Endpoint {
   }
 
   /** With no listener, Node treats an upgrade as an ordinary request. */
-  setUpgradeListener(listener: UpgradeListener | undefined): void {
-    this.#upgrade = listener;
+  setUpgradeHandler(handler: UpgradeHandler | undefined): void {
+    this.#upgrade = handler;
     this.server.off('upgrade', this.#onUpgrade);
-    if (listener) this.server.on('upgrade', this.#onUpgrade);
+    if (handler) this.server.on('upgrade', this.#onUpgrade);
   }
 
   async close(graceMs: number): Promise<void> {
@@ -87,17 +87,15 @@ export class Endpoint {
     }
     await this.#connections.close(graceMs);
     server.off('connection', this.#onConnection).off('request', this.#onRequest).off('checkContinue', this.#onExpect);
-    this.setUpgradeListener(undefined);
+    this.setUpgradeHandler(undefined);
   }
 
   #serve(incoming: IncomingMessage, outgoing: ServerResponse, awaitsContinue: boolean): void {
     const { socket } = incoming;
-    // The connection has had its refusal and is only being drained.
+    // The connection has had an error reply, and is only being drained.
     if (socket.writableEnded) return void incoming.resume();
     const connection = this.#connections.use(socket);
-    const exchange = new Exchange(this.#service, connection, outgoing);
-    if (connection.isBusy()) connection.postpone({ outgoing, start: () => exchange.run(awaitsContinue) });
-    else exchange.run(awaitsContinue);
+    connection.admit(new Exchange(this.#service, connection, outgoing, awaitsContinue));
   }
 
   readonly #onConnection = (socket: Socket): void => this.#connections.accept(socket);
@@ -111,17 +109,17 @@ export class Endpoint {
     socket.on('error', () => {});
     if (socket.writableEnded) return void socket.destroy();
     this.#connections.use(socket).upgrade();
-    this.#upgrade?.(incoming, head);
+    if (this.#upgrade) void runUpgrade(this.#service, incoming, head, this.#upgrade);
   };
 
   #onClientError(error: NodeJS.ErrnoException, socket: Socket): void {
     const code = error.code ?? '';
     if (socket.writableEnded && code.startsWith('HPE_')) return;
     const connection = this.#connections.find(socket);
-    const refusal = refusalForClientError(code, this.#service.limits, connection);
-    if (!refusal || connection?.inFlight[0]?.outgoing.headersSent) return void socket.destroy();
-    refuseOnSocket(socket, refusal);
+    const reply = replyToClientError(code, this.#service.limits, connection);
+    if (!reply || connection?.inFlight[0]?.outgoing.headersSent) return void socket.destroy();
+    replyOnSocket(socket, reply);
     // The parser still works after a timeout, and the rest of the body must not reach a handler.
-    if (refusal.status === 408) socket.destroySoon();
+    if (reply.status === 408) socket.destroySoon();
   }
 }

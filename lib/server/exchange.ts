@@ -1,12 +1,12 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { BodyBuffer } from './body.js';
-import { isThenable, toError } from './check.js';
+import type { BodySource } from './body.js';
+import { andThen, toError } from './check.js';
 import type { Connection } from './connections.js';
 import { mergeFields, type Fields } from './fields.js';
 import type { AfterRequestHandler, Handler } from './handler.js';
-import { describeBreach, type Limits } from './limits.js';
+import { breachError, type Limits } from './limits.js';
 import { sendOk, sendWhole } from './output.js';
-import { answeredWith, closeGently, PLAIN_TEXT, refusalFor, type Refusal } from './refusal.js';
+import { closeGently, PLAIN_TEXT, errorReplyFor, type ErrorReply } from './error-reply.js';
 import { QHttpServerRequest } from './request.js';
 import { QHttpServerResponder, type ReplyChannel } from './responder.js';
 import { isResponse, toResponse, type QHttpServerResponse } from './response.js';
@@ -33,7 +33,7 @@ async function prepare(response: QHttpServerResponse): Promise<QHttpServerRespon
  * One request and its reply, from the head's arrival to the last byte.
  * A handler that returns at once is served with no promise, timer, listener or `Headers` object.
  */
-export class Exchange implements BodyBuffer, ReplyChannel {
+export class Exchange implements BodySource, ReplyChannel {
   readonly incoming: IncomingMessage;
   readonly outgoing: ServerResponse;
   readonly limits: Limits;
@@ -43,30 +43,28 @@ export class Exchange implements BodyBuffer, ReplyChannel {
   readonly #connection: Connection;
   readonly #request: QHttpServerRequest;
   readonly #responder: QHttpServerResponder;
-  #awaitsContinue = false;
+  #awaitsContinue: boolean;
   #outcome: 'open' | 'sent' | 'cut' = 'open';
   #closed: Promise<boolean> | undefined;
   #settleClosed: ((isSent: boolean) => void) | undefined;
   #drained: Promise<boolean> | undefined;
   #settleDrained: ((hasRoom: boolean) => void) | undefined;
 
-  constructor(service: Service, connection: Connection, outgoing: ServerResponse) {
+  constructor(service: Service, connection: Connection, outgoing: ServerResponse, awaitsContinue: boolean) {
     this.incoming = outgoing.req;
     this.outgoing = outgoing;
     this.limits = service.limits;
     this.#service = service;
     this.#connection = connection;
+    this.#awaitsContinue = awaitsContinue;
     this.#request = new QHttpServerRequest(this.incoming, this);
     this.#responder = new QHttpServerResponder(this);
   }
 
-  run(awaitsContinue: boolean): void {
-    this.#awaitsContinue = awaitsContinue;
-    this.#connection.add(this);
+  run(): void {
     try {
       const reply = this.#service.answer(this.#request, this.#responder);
-      if (isThenable(reply)) this.#guard(Promise.resolve(reply).then((value) => this.#accept(value)));
-      else this.#accept(reply);
+      andThen(reply, (value) => this.#accept(value))?.catch((error) => this.fail(error));
     } catch (error) {
       this.fail(error);
     }
@@ -120,9 +118,9 @@ export class Exchange implements BodyBuffer, ReplyChannel {
   /** Answers for a handler that could not, or cuts the reply it had started. */
   fail(thrown: unknown): void {
     const error = toError(thrown);
-    const refusal = refusalFor(error);
-    if (!this.isOver()) this.#refuse(refusal);
-    if (refusal.status >= 500) this.#service.report(error, this.#request);
+    const reply = errorReplyFor(error);
+    if (!this.isOver()) this.#sendErrorReply(reply);
+    if (reply.status >= 500) this.#service.report(error, this.#request);
   }
 
   /** Called when the reply has left or the connection is gone, whichever comes first. */
@@ -143,11 +141,7 @@ export class Exchange implements BodyBuffer, ReplyChannel {
     }
   }
 
-  #guard(work: Promise<unknown>): void {
-    work.catch((error) => this.fail(error));
-  }
-
-  #accept(reply: unknown): void {
+  #accept(reply: unknown): Promise<void> | undefined {
     if (reply === undefined || this.#responder.isStarted) return;
     const hasHooks = this.#service.hooks.length > 0 || this.#responder.beforeReturnedReply !== undefined;
     if (typeof reply === 'string' && reply !== '' && !hasHooks && !this.#responder.fields) {
@@ -155,8 +149,8 @@ export class Exchange implements BodyBuffer, ReplyChannel {
       return;
     }
     const response = toResponse(reply === false ? 404 : reply);
-    if (response.file || hasHooks) this.#guard(this.#sendAfterHooks(response));
-    else this.#send(response);
+    if (response.file || hasHooks) return this.#sendAfterHooks(response);
+    this.#send(response);
   }
 
   async #sendAfterHooks(returned: QHttpServerResponse): Promise<void> {
@@ -203,7 +197,7 @@ export class Exchange implements BodyBuffer, ReplyChannel {
     return this.#responder.eventNames().length > 0;
   }
 
-  #refuse({ status, text }: Refusal): void {
+  #sendErrorReply({ status, text }: ErrorReply): void {
     const { outgoing } = this;
     const { socket } = this.#connection;
     if (outgoing.headersSent) return this.#cut();
@@ -232,10 +226,9 @@ export class Exchange implements BodyBuffer, ReplyChannel {
       // A slow upload is the client's doing, and falls under requestTimeout.
       if (this.#request.isCollectingBody) return;
       if (this.isOver()) return this.#cut();
-      const text = describeBreach(this.limits, 'idleTimeout');
       // A started reply also goes quiet when the client stops reading, which is no fault of the handler.
       if (this.outgoing.writableNeedDrain) this.#cut();
-      else this.fail(answeredWith(503, text, new Error(text)));
+      else this.fail(breachError(this.limits, 'idleTimeout'));
     });
   }
 }

@@ -14,7 +14,7 @@ export { QHttpServerRouter, type QHttpServerSignals, type RouteOptions } from '.
 export type { Rule } from './routing/rules.js';
 export { HttpUpgradeRouter, type UpgradeHandler } from './routing/upgrade.js';
 export { QHttpServer } from './server.js';
-export type { SessionBackend } from './session/backend.js';
+export type { SessionBackend } from './session/records.js';
 export type { Session } from './session/session.js';
 export type { SessionSettings } from './session/settings.js';
 export { SessionStore } from './session/store.js';

@@ -1,5 +1,6 @@
 import { constants } from 'node:buffer';
 import { checkTimeLimit, checkWhole, type Given, withDefaults } from './check.js';
+import { answeredWith, type ErrorReply } from './error-reply.js';
 
 /** What a server puts up with. Sizes are in bytes; times are in milliseconds, where 0 or `Infinity` means none. */
 export interface Limits {
@@ -34,15 +35,21 @@ export function resolveLimits(given: Given<Limits>): Limits {
   };
 }
 
-const BREACHES: Record<keyof Limits, [what: string, unit: string]> = {
-  maxBodySize: ['The request body is larger than', 'bytes'],
-  maxHeaderSize: ['The request head is larger than', 'bytes'],
-  headersTimeout: ['The request head took longer than', 'ms'],
-  requestTimeout: ['The request took longer than', 'ms'],
-  idleTimeout: ['The handler was silent for longer than', 'ms'],
+const BREACHES: Record<keyof Limits, [status: number, what: string, unit: string]> = {
+  maxBodySize: [413, 'The request body is larger than', 'bytes'],
+  maxHeaderSize: [431, 'The request head is larger than', 'bytes'],
+  headersTimeout: [408, 'The request head took longer than', 'ms'],
+  requestTimeout: [408, 'The request took longer than', 'ms'],
+  idleTimeout: [503, 'The handler was silent for longer than', 'ms'],
 };
 
-export function describeBreach(limits: Limits, name: keyof Limits): string {
-  const [what, unit] = BREACHES[name];
-  return `${what} ${name} (${limits[name]} ${unit}); raise it with new QHttpServer({ ${name} })`;
+/** What the client is told when the limit `name` is passed. */
+export function breachReply(limits: Limits, name: keyof Limits): ErrorReply {
+  const [status, what, unit] = BREACHES[name];
+  return { status, text: `${what} ${name} (${limits[name]} ${unit}); raise it with new QHttpServer({ ${name} })` };
+}
+
+export function breachError(limits: Limits, name: keyof Limits, Kind: new (message: string) => Error = Error): Error {
+  const { status, text } = breachReply(limits, name);
+  return answeredWith(status, text, new Kind(text));
 }

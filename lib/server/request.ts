@@ -2,9 +2,9 @@ import type { IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import { Readable } from 'node:stream';
 import { EventEmitter } from 'eventemitter3';
-import { collectBody, hasBody, streamBody, type BodyBuffer } from './body.js';
+import { collectBody, hasBody, streamBody, type BodySource } from './body.js';
 import { checkText } from './check.js';
-import { answeredWith } from './refusal.js';
+import { answeredWith } from './error-reply.js';
 import { escapeUnprintable, isPlainPath, pathOf, queryOf } from './target.js';
 
 const NO_BYTES = Buffer.alloc(0);
@@ -24,7 +24,7 @@ export class QHttpServerRequest extends EventEmitter<{
   /** @internal */
   isCollectingBody = false;
 
-  readonly #source: BodyBuffer | undefined;
+  readonly #source: BodySource | undefined;
   #url: string;
   #path: string | undefined;
   #query: URLSearchParams | undefined;
@@ -33,7 +33,7 @@ export class QHttpServerRequest extends EventEmitter<{
   #isAnswered = false;
 
   /** @internal An upgrade has no `source`: what follows its head belongs to the new protocol. */
-  constructor(incoming: IncomingMessage, source?: BodyBuffer) {
+  constructor(incoming: IncomingMessage, source?: BodySource) {
     super();
     this.incoming = incoming;
     this.#source = source;
@@ -143,18 +143,13 @@ export class QHttpServerRequest extends EventEmitter<{
     return !stream.destroyed;
   }
 
-  /** @internal Makes `body()` ready if there is nothing to wait for, and tells whether it is. */
-  settleBody(): boolean {
-    if (!this.#body && !(this.#source && hasBody(this.incoming))) this.#body = NO_BYTES;
-    return this.#body !== undefined;
-  }
-
   /** @internal Runs `action` once `body()` is ready. */
   afterBody<T>(action: () => T | Promise<T>): T | Promise<T> {
-    if (this.settleBody()) return action();
+    if (!this.#body && !(this.#source && hasBody(this.incoming))) this.#body = NO_BYTES;
+    if (this.#body) return action();
     if (this.#stream) throw new TypeError('A rule called stream() and then declined, so the next cannot have the body');
     this.isCollectingBody = true;
-    return collectBody(this.#source as BodyBuffer).then((body) => {
+    return collectBody(this.#source as BodySource).then((body) => {
       this.isCollectingBody = false;
       this.#body = body;
       return action();

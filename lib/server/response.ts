@@ -3,7 +3,7 @@ import { resolve } from 'node:path';
 import { Stream } from 'node:stream';
 import { isUint8Array } from 'node:util/types';
 import { checkOptions, checkStatus, checkText, misuse } from './check.js';
-import { PLAIN_TEXT } from './refusal.js';
+import { PLAIN_TEXT } from './error-reply.js';
 import { escapeUnprintable } from './target.js';
 
 /** @internal A file that is looked at only when its response is sent. */

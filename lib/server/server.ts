@@ -1,15 +1,14 @@
 import type * as http from 'node:http';
 import type * as https from 'node:https';
-import { checkCallable, checkTimeLimit, isRecord, isThenable, misuse } from './check.js';
-import { Endpoint, type UpgradeListener } from './endpoint.js';
+import { andThen, checkCallable, checkTimeLimit, isRecord, misuse } from './check.js';
+import { Endpoint } from './endpoint.js';
 import type { Service } from './exchange.js';
 import type { AfterRequestHandler, Handler, Reply } from './handler.js';
 import { resolveLimits, type Limits } from './limits.js';
 import type { QHttpServerRequest } from './request.js';
 import type { QHttpServerResponder } from './responder.js';
 import { QHttpServerRouter } from './routing/router.js';
-import type { HttpUpgradeRouter } from './routing/upgrade.js';
-import { runUpgrade } from './upgrade-exchange.js';
+import type { HttpUpgradeRouter, UpgradeHandler } from './routing/upgrade.js';
 
 /** An HTTP and HTTPS server: a router that listens on any number of ports. Signals: `headersParsed`, `error`. */
 export class QHttpServer extends QHttpServerRouter {
@@ -19,7 +18,7 @@ export class QHttpServer extends QHttpServerRouter {
   readonly #opening = new Set<Promise<unknown>>();
   readonly #closing = new Set<Endpoint>();
   #missingHandler: Handler | undefined;
-  #upgradeListener: UpgradeListener | undefined;
+  #upgradeHandler: UpgradeHandler | undefined;
 
   constructor(limits: { [Key in keyof Limits]?: Limits[Key] | undefined } = {}) {
     super();
@@ -56,8 +55,8 @@ export class QHttpServer extends QHttpServerRouter {
     if (router !== null && typeof router?.handleUpgrade !== 'function') {
       misuse('The upgrade handler', 'an HttpUpgradeRouter or null', router);
     }
-    this.#upgradeListener = router ? (incoming, head) => this.#upgrade(router, incoming, head) : undefined;
-    for (const endpoint of this.#endpoints) endpoint.setUpgradeListener(this.#upgradeListener);
+    this.#upgradeHandler = router ? (request, head) => router.handleUpgrade(this.#announce(request), head) : undefined;
+    for (const endpoint of this.#endpoints) endpoint.setUpgradeHandler(this.#upgradeHandler);
   }
 
   /**
@@ -101,33 +100,22 @@ export class QHttpServer extends QHttpServerRouter {
   }
 
   #adopt(endpoint: Endpoint): void {
-    endpoint.setUpgradeListener(this.#upgradeListener);
+    endpoint.setUpgradeHandler(this.#upgradeHandler);
     this.#endpoints.push(endpoint);
   }
 
-  #announce(request: QHttpServerRequest): void {
+  #announce(request: QHttpServerRequest): QHttpServerRequest {
     // Throws for a path that cannot be decoded, so that no listener or rule meets one.
     request.path();
     this.emit('headersParsed', request);
+    return request;
   }
 
   #answer(request: QHttpServerRequest, responder: QHttpServerResponder): Reply | Promise<Reply> {
-    this.#announce(request);
-    const reply = this.handleRequest(request, responder);
-    if (!isThenable(reply)) return this.#orMissing(reply, request, responder);
-    return Promise.resolve(reply).then((value) => this.#orMissing(value as Reply, request, responder));
-  }
-
-  #orMissing(reply: Reply, request: QHttpServerRequest, responder: QHttpServerResponder): Reply | Promise<Reply> {
-    const missingHandler = this.#missingHandler;
-    if (reply !== false || !missingHandler) return reply;
-    return request.afterBody<Reply>(() => missingHandler(request, responder));
-  }
-
-  #upgrade(router: HttpUpgradeRouter, incoming: http.IncomingMessage, head: Buffer): void {
-    void runUpgrade(this.#service, incoming, (request) => {
-      this.#announce(request);
-      return router.handleUpgrade(request, head);
+    return andThen<Reply>(this.handleRequest(this.#announce(request), responder), (reply) => {
+      const missingHandler = this.#missingHandler;
+      if (reply !== false || !missingHandler) return reply as Reply;
+      return request.afterBody<Reply>(() => missingHandler(request, responder));
     });
   }
 

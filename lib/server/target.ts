@@ -1,4 +1,4 @@
-import { answeredWith } from './refusal.js';
+import { answeredWith } from './error-reply.js';
 
 const PLAIN_PATH = /^\/[^%?#\0\x80-\uffff]*$/;
 const SCHEME_AND_AUTHORITY = /^[a-z][a-z\d+.-]*:\/\/[^/]*/i;

@@ -1,15 +1,17 @@
 import type { IncomingMessage } from 'node:http';
 import { toError } from './check.js';
 import type { Service } from './exchange.js';
-import { describeBreach } from './limits.js';
-import { answeredWith, closeGently, refusalFor, refuseOnSocket } from './refusal.js';
+import { breachError } from './limits.js';
+import { closeGently, errorReplyFor, replyOnSocket } from './error-reply.js';
 import { QHttpServerRequest } from './request.js';
+import type { UpgradeHandler } from './routing/upgrade.js';
 
 /** Offers an upgrade to `handle`, and answers for it if it declines, throws or stays silent. */
 export async function runUpgrade(
   { limits, report }: Service,
   incoming: IncomingMessage,
-  handle: (request: QHttpServerRequest) => unknown,
+  head: Buffer,
+  handle: UpgradeHandler,
 ): Promise<void> {
   const { socket } = incoming;
   const request = new QHttpServerRequest(incoming);
@@ -18,14 +20,13 @@ export async function runUpgrade(
 
   const fail = (thrown: unknown): void => {
     const error = toError(thrown);
-    const refusal = refusalFor(error);
-    if (isUnanswered()) refuseOnSocket(socket, refusal);
+    const reply = errorReplyFor(error);
+    if (isUnanswered()) replyOnSocket(socket, reply);
     else socket.destroy();
-    if (refusal.status >= 500) report(error, request);
+    if (reply.status >= 500) report(error, request);
   };
   const onSilence = (): void => {
-    const text = describeBreach(limits, 'idleTimeout');
-    if (isUnanswered()) fail(answeredWith(503, text, new Error(text)));
+    if (isUnanswered()) fail(breachError(limits, 'idleTimeout'));
   };
   const timer = limits.idleTimeout > 0 ? setTimeout(onSilence, limits.idleTimeout).unref() : undefined;
   socket.once('close', () => {
@@ -38,8 +39,8 @@ export async function runUpgrade(
   });
 
   try {
-    if ((await handle(request)) !== false) return;
-    if (isUnanswered()) refuseOnSocket(socket, { status: 404, text: '' });
+    if ((await handle(request, head)) !== false) return;
+    if (isUnanswered()) replyOnSocket(socket, { status: 404, text: '' });
     else closeGently(socket);
   } catch (error) {
     fail(error);

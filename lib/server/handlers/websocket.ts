@@ -1,7 +1,7 @@
 import type { EventEmitter } from 'node:events';
 import { checkOptions, checkTexts, checkWhole } from '../check.js';
 import { optionalPackage } from '../optional.js';
-import { refuseOnSocket } from '../refusal.js';
+import { replyOnSocket } from '../error-reply.js';
 import type { QHttpServerRequest } from '../request.js';
 
 const loadWs = optionalPackage('ws', 'Accepting WebSockets', async () => (await import('ws')).WebSocketServer);
@@ -78,7 +78,7 @@ export async function acceptWebSocket(
 
   const socket = request.socket();
   if (!isOriginAllowed(request, origins)) {
-    refuseOnSocket(socket, { status: 403, text: 'This Origin may not connect; the server can list it in `origins`' });
+    replyOnSocket(socket, { status: 403, text: 'This Origin may not connect; the server can list it in `origins`' });
     return null;
   }
   const handshaker = new WebSocketServer({
@@ -88,7 +88,7 @@ export async function acceptWebSocket(
     handleProtocols: (offered) => [...offered].find((protocol) => protocols.includes(protocol)) ?? false,
   });
   handshaker.on('wsClientError', ({ message }) =>
-    refuseOnSocket(socket, { status: 400, text: message }, ['Sec-WebSocket-Version: 13']),
+    replyOnSocket(socket, { status: 400, text: message }, ['Sec-WebSocket-Version: 13']),
   );
   // With no verifyClient, ws calls back at once or never.
   let accepted: WebSocket | null = null;

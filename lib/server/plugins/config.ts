@@ -2,14 +2,14 @@ import { dirname, resolve } from 'node:path';
 import { checkMethod, checkText, isRecord, misuse } from '../check.js';
 import { readConfigFile } from './config-file.js';
 
-export interface PluginEntry {
+export interface PluginListing {
   name: string;
   path: string;
   dependencies: string[];
   customData: unknown;
 }
 
-export interface RequestEntry {
+export interface RequestRule {
   pattern: RegExp;
   plugin: string;
   method: string | undefined;
@@ -18,8 +18,8 @@ export interface RequestEntry {
 export interface PluginConfig {
   version: 0 | 1;
   /** Each comes after those it depends on. */
-  plugins: PluginEntry[];
-  requests: RequestEntry[];
+  plugins: PluginListing[];
+  requests: RequestRule[];
 }
 
 /** Gives a reader for an object's keys, which forgives letter case and stray spaces. */
@@ -42,7 +42,7 @@ function readName(where: string, value: unknown): string {
   return readWord(where, value).normalize();
 }
 
-function readPlugin(where: string, value: unknown, folder: string): PluginEntry {
+function readPlugin(where: string, value: unknown, folder: string): PluginListing {
   const key = keysOf(where, value);
   const name = readName(`${where}.name`, key('name'));
   const path = readWord(`${where}.path`, key('path'));
@@ -66,7 +66,7 @@ function readPattern(where: string, value: unknown): RegExp {
   }
 }
 
-function readRequest(where: string, value: unknown): RequestEntry {
+function readRequest(where: string, value: unknown): RequestRule {
   const key = keysOf(where, value);
   const method = key('method') ?? undefined;
   return {
@@ -76,7 +76,7 @@ function readRequest(where: string, value: unknown): RequestEntry {
   };
 }
 
-function checkNames(plugins: PluginEntry[], requests: RequestEntry[]): void {
+function checkNames(plugins: PluginListing[], requests: RequestRule[]): void {
   const names = new Set<string>();
   for (const [index, { name }] of plugins.entries()) {
     if (names.has(name)) misuse(`plugins[${index}].name`, 'unique, but is a duplicate', name);
@@ -92,10 +92,10 @@ function checkNames(plugins: PluginEntry[], requests: RequestEntry[]): void {
 }
 
 /** Depth first, with a stack of its own, since a file may chain more plugins than the call stack has room for. */
-function dependenciesFirst(plugins: PluginEntry[]): PluginEntry[] {
+function dependenciesFirst(plugins: PluginListing[]): PluginListing[] {
   const byName = new Map(plugins.map((plugin) => [plugin.name, plugin]));
-  const entered = new Set<PluginEntry>();
-  const sorted = new Set<PluginEntry>();
+  const entered = new Set<PluginListing>();
+  const sorted = new Set<PluginListing>();
   for (const root of plugins) {
     const trail = [{ plugin: root, visited: 0 }];
     for (let step = trail.at(-1); step; step = trail.at(-1)) {

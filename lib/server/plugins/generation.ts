@@ -3,7 +3,7 @@ import type { Reply } from '../handler.js';
 import type { QHttpServerRequest } from '../request.js';
 import type { QHttpServerResponder } from '../responder.js';
 import { QHttpServerRouter } from '../routing/router.js';
-import type { PluginConfig, PluginEntry } from './config.js';
+import type { PluginConfig, PluginListing } from './config.js';
 import { startPlugin, type PluginHandler } from './loader.js';
 
 type Warn = (problem: string, cause?: unknown) => void;
@@ -57,7 +57,7 @@ export class Generation {
     return this.#release();
   }
 
-  async #start({ name, path, dependencies: needed, customData }: PluginEntry): Promise<void> {
+  async #start({ name, path, dependencies: needed, customData }: PluginListing): Promise<void> {
     const missing = needed.find((other) => !this.#handlers.has(other));
     if (missing) return this.#warn(`plugin "${name}" is skipped, because its dependency "${missing}" did not load`);
     const dependencies = Object.fromEntries(needed.map((other) => [other, this.#handlers.get(other) as PluginHandler]));

@@ -78,24 +78,24 @@ export class HttpPluginServer
   }
 
   async #load(path: string): Promise<void> {
-    const turn = ++this.#lastStarted;
+    const loadId = ++this.#lastStarted;
     const warn = (problem: string, cause?: unknown): void => this.#warn(path, problem, cause);
     let generation: Generation | undefined;
     try {
       if (isFile(path)) {
         const config = await readConfig(path);
-        if (turn === this.#lastStarted) this.#version = config.version;
+        if (loadId === this.#lastStarted) this.#version = config.version;
         generation = await Generation.load(config, warn);
       } else if (this.#version === 0) {
         this.#unwatch();
       }
     } catch (error) {
       warn(toError(error).message, error);
-      if (turn === this.#lastStarted) this.#resumeRequests();
+      if (loadId === this.#lastStarted) this.#resumeRequests();
       return;
     }
-    if (turn < this.#lastInstalled) return generation?.retire();
-    void this.#install(turn, generation);
+    if (loadId < this.#lastInstalled) return generation?.retire();
+    void this.#install(loadId, generation);
     try {
       this.emit('reloaded');
     } catch (error) {
@@ -103,10 +103,10 @@ export class HttpPluginServer
     }
   }
 
-  async #install(turn: number, generation: Generation | undefined): Promise<void> {
+  async #install(loadId: number, generation: Generation | undefined): Promise<void> {
     const previous = this.#current;
     this.#current = generation;
-    this.#lastInstalled = turn;
+    this.#lastInstalled = loadId;
     this.#resumeRequests();
     await previous?.retire();
   }

@@ -39,7 +39,7 @@ function collect<T>(root: Node<T>, path: string, from: number, found: T[][]): bo
 /** A trie of outlines. It narrows many rules down to the few that could match a path, and keeps their order. */
 export class PathIndex<T extends Ordered> {
   readonly #root = new Node<T>();
-  /** Answers for paths that are the whole of an outline. They are few, and spare most requests the walk. */
+  /** The candidates for paths that an outline spells out in full. Those are few, and most requests ask for one. */
   readonly #known = new Map<string, readonly T[]>();
 
   /** Items must be added in rising order. */

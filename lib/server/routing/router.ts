@@ -1,5 +1,5 @@
 import { EventEmitter } from 'eventemitter3';
-import { checkCallable, checkMethod, checkOptions, isThenable, misuse } from '../check.js';
+import { andThen, checkCallable, checkMethod, checkOptions, misuse } from '../check.js';
 import { isRequestHandler, leaveBodyTo, readsOwnBody } from '../handler.js';
 import type { Handler, Reply, RequestHandler } from '../handler.js';
 import type { QHttpServerRequest } from '../request.js';
@@ -28,7 +28,7 @@ export interface QHttpServerSignals {
   error: (error: Error, request: QHttpServerRequest) => void;
 }
 
-type Run = RuleBody<QHttpServerResponder>['run'];
+type Invoke = RuleBody<QHttpServerResponder>['invoke'];
 
 function methodSet(methods: readonly string[] | undefined): Set<string> | undefined {
   if (methods === undefined) return undefined;
@@ -37,12 +37,12 @@ function methodSet(methods: readonly string[] | undefined): Set<string> | undefi
   return set.has('GET') ? set.add('HEAD') : set;
 }
 
-/** `false` passes a request on only while it is unanswered; later, it is just what `write` or `flush` gave. */
+/** `false` passes a request on only while it is unanswered. After that, the handler has just returned a `write` or `flush`. */
 function unlessAnswered(result: unknown, responder: QHttpServerResponder): unknown {
   return result === false && (responder.isStarted || responder.channel.isOver()) ? undefined : result;
 }
 
-function toRun(handler: unknown, isStreamed: boolean): Run {
+function toInvoke(handler: unknown, isStreamed: boolean): Invoke {
   const isObject = isRequestHandler(handler);
   if (!isObject && typeof handler !== 'function') {
     misuse('The handler', 'a function, or an object with handleRequest', handler);
@@ -50,14 +50,12 @@ function toRun(handler: unknown, isStreamed: boolean): Run {
   const handle = (isObject ? (...both: Parameters<Handler>) => handler.handleRequest(...both) : handler) as (
     ...values: unknown[]
   ) => unknown;
-  const call: Run = (args, request, responder) => {
+  const call: Invoke = (args, request, responder) => {
     const result = args.length === 0 || isObject ? handle(request, responder) : handle(...args, request, responder);
-    if (!isThenable(result)) return unlessAnswered(result, responder);
-    return result.then((value) => unlessAnswered(value, responder));
+    return andThen(result, (value) => unlessAnswered(value, responder));
   };
   if (isStreamed || (isObject && readsOwnBody(handler))) return call;
-  return (args, request, responder) =>
-    request.settleBody() ? call(args, request, responder) : request.afterBody(() => call(args, request, responder));
+  return (args, request, responder) => request.afterBody(() => call(args, request, responder));
 }
 
 /** Rules that are tried in the order added. A router is a handler itself, and sees the whole path when nested. */
@@ -86,7 +84,7 @@ export class QHttpServerRouter extends EventEmitter<QHttpServerSignals> implemen
       pattern: compilePattern(pattern, options.args),
       methods: methodSet(options.methods),
       when: options.when === undefined ? undefined : checkCallable('when', options.when).bind(options),
-      run: toRun(handler, Boolean(options.stream)),
+      invoke: toInvoke(handler, Boolean(options.stream)),
     });
   }
 

@@ -1,4 +1,4 @@
-import { isThenable } from '../check.js';
+import { andThen, isThenable } from '../check.js';
 import type { QHttpServerRequest } from '../request.js';
 import { PathIndex } from './path-index.js';
 import type { Pattern } from './pattern.js';
@@ -14,40 +14,36 @@ export interface RuleBody<Extra> {
   methods?: ReadonlySet<string>;
   when?(request: QHttpServerRequest): unknown;
   /** Gives `false`, or a promise of it, to decline. */
-  run(args: readonly unknown[], request: QHttpServerRequest, extra: Extra): unknown;
+  invoke(args: readonly unknown[], request: QHttpServerRequest, extra: Extra): unknown;
 }
 
-interface Entry<Extra> extends RuleBody<Extra> {
+interface ListedRule<Extra> extends RuleBody<Extra> {
+  rule: Rule;
   order: number;
-  /** For requests that found the rule before it went. */
-  isRemoved: boolean;
 }
 
 /** @internal Rules in the order added, and the walk that offers a request to each that matches. */
 export class RuleList<Extra> {
-  readonly #entries = new Map<Rule, Entry<Extra>>();
-  #index = new PathIndex<Entry<Extra>>();
+  readonly #listed = new Map<Rule, ListedRule<Extra>>();
+  #index = new PathIndex<ListedRule<Extra>>();
   #nextOrder = 0;
 
-  add(source: string | RegExp, { pattern, methods, when, run }: RuleBody<Extra>): Rule {
+  add(source: string | RegExp, { pattern, methods, when, invoke }: RuleBody<Extra>): Rule {
     const rule = Object.freeze({ pattern: source });
-    const entry = { pattern, methods, when, run, order: this.#nextOrder++, isRemoved: false };
-    this.#entries.set(rule, entry);
-    this.#index.add(pattern.outline, entry);
+    const listed = { pattern, methods, when, invoke, rule, order: this.#nextOrder++ };
+    this.#listed.set(rule, listed);
+    this.#index.add(pattern.outline, listed);
     return rule;
   }
 
   remove(rule: Rule): void {
-    const entry = this.#entries.get(rule);
-    if (!entry) return;
-    entry.isRemoved = true;
-    this.#entries.delete(rule);
-    this.#index.remove(entry.pattern.outline, entry);
+    const listed = this.#listed.get(rule);
+    if (listed) this.#index.remove(listed.pattern.outline, listed);
+    this.#listed.delete(rule);
   }
 
   clear(): void {
-    for (const entry of this.#entries.values()) entry.isRemoved = true;
-    this.#entries.clear();
+    this.#listed.clear();
     this.#index = new PathIndex();
   }
 
@@ -56,34 +52,28 @@ export class RuleList<Extra> {
     const path = request.path();
     const { groups } = request;
     const depth = groups.length;
-    for (const entry of this.#index.candidates(path)) {
-      if (entry.order < fromOrder || entry.methods?.has(request.method()) === false) continue;
-      const values = entry.pattern.match(path);
-      if (!values || entry.isRemoved) continue;
-      if (entry.pattern.givesGroups) groups.push(...(values as string[]));
+    for (const { pattern, methods, when, invoke, rule, order } of this.#index.candidates(path)) {
+      if (order < fromOrder || methods?.has(request.method()) === false) continue;
+      const values = pattern.match(path);
+      // An earlier rule may have removed this one while it had the request.
+      if (!values || !this.#listed.has(rule)) continue;
+      if (pattern.givesGroups) groups.push(...(values as string[]));
 
-      const isWanted = !entry.when || entry.when(request);
+      const isWanted = !when || when(request);
       // A promise is truthy, so an async guard would let everybody in.
       if (isThenable(isWanted)) throw new TypeError('`when` must return a boolean, not a promise');
-      const result = isWanted ? entry.run(entry.pattern.givesGroups ? [] : values, request, extra) : false;
-      if (isThenable(result)) return this.#resume(result, request, extra, entry.order + 1, depth);
-      if (result !== false) return result;
-      groups.length = depth;
-      if (request.path() !== path) return this.dispatch(request, extra, entry.order + 1);
+      const result = isWanted ? invoke(pattern.givesGroups ? [] : values, request, extra) : false;
+      if (result === false && request.path() === path) {
+        groups.length = depth;
+        continue;
+      }
+      // After a wait or a `setUrl`, other rules may match than those found above.
+      return andThen(result, (settled) => {
+        if (settled !== false) return settled;
+        groups.length = depth;
+        return this.dispatch(request, extra, order + 1);
+      });
     }
     return false;
-  }
-
-  async #resume(
-    pending: PromiseLike<unknown>,
-    request: QHttpServerRequest,
-    extra: Extra,
-    fromOrder: number,
-    depth: number,
-  ): Promise<unknown> {
-    const result = await pending;
-    if (result !== false) return result;
-    request.groups.length = depth;
-    return this.dispatch(request, extra, fromOrder);
   }
 }

@@ -23,7 +23,7 @@ export class HttpUpgradeRouter {
     }
     return this.#rules.add(pattern, {
       pattern: compilePattern(pattern),
-      run: (_args, request, head) =>
+      invoke: (_args, request, head) =>
         typeof handler === 'function' ? handler(request, head) : handler.handleUpgrade(request, head),
     });
   }

@@ -20,6 +20,8 @@ export class SessionCookie {
   secrets: string[] = [];
 
   readonly #settings: SessionSettings;
+  /** The replies under way that renew each id's cookie. Sent late, one would undo a login or a logout. */
+  readonly #renewals = new Map<string, Set<QHttpServerResponder>>();
 
   constructor(settings: SessionSettings) {
     this.#settings = settings;
@@ -42,6 +44,22 @@ export class SessionCookie {
   issue(responder: QHttpServerResponder, id: string): void {
     const value = `${id}.${this.#sign(id, this.secrets[0])}`;
     this.#replace(responder, this.#format(value, Math.ceil(this.#settings.timeout / 1000)));
+  }
+
+  /** Issues an id again, in a way that `withdrawRenewals` can take back. */
+  renew(responder: QHttpServerResponder, id: string): void {
+    this.issue(responder, id);
+    this.#renewals.set(id, (this.#renewals.get(id) ?? new Set()).add(responder));
+    void responder.channel.closed().then(() => this.forgetRenewal(responder, id));
+  }
+
+  withdrawRenewals(id: string): void {
+    for (const responder of this.#renewals.get(id) ?? []) this.withdraw(responder);
+  }
+
+  forgetRenewal(responder: QHttpServerResponder, id: string): void {
+    const responders = this.#renewals.get(id);
+    if (responders?.delete(responder) && responders.size === 0) this.#renewals.delete(id);
   }
 
   expire(responder: QHttpServerResponder): void {

@@ -1,7 +1,15 @@
 import { isRecord, isThenable } from '../check.js';
-import { answeredWith } from '../refusal.js';
-import type { SessionBackend } from './backend.js';
+import { answeredWith } from '../error-reply.js';
 import type { SessionSettings } from './settings.js';
+
+/** Where sessions are kept. A `Keyv` instance fits. Each method may return a promise. */
+export interface SessionBackend {
+  /** Gives what `set` stored, or `undefined`. */
+  get(key: string): unknown;
+  /** Stores `value` for at least `ttl` milliseconds. A result of `false` counts as a failure. */
+  set(key: string, value: string, ttl: number): unknown;
+  delete(key: string): unknown;
+}
 
 /** A session's properties. A Map, so that a key such as `__proto__` is a key like any other. */
 export type Properties = Map<string, unknown>;

@@ -1,8 +1,9 @@
 import { checkText } from '../check.js';
 import type { QHttpServerResponder } from '../responder.js';
 import { newSessionId, type SessionCookie } from './cookie.js';
-import type { Overlaps } from './overlap.js';
+import type { RecentMap } from './recent-map.js';
 import type { Properties, SessionRecords } from './records.js';
+import type { SessionSettings } from './settings.js';
 
 /** One client's session, as one request sees it. Await every change before you reply. */
 export interface Session {
@@ -26,10 +27,11 @@ export interface Session {
 export interface SessionContext {
   records: SessionRecords;
   cookie: SessionCookie;
-  overlaps: Overlaps;
+  /** When each id gave way to a new one, by `performance.now()`, so that a slow request does not undo a login. */
+  replacedAt: RecentMap<number>;
   /** Whether other processes may change the records. */
   isShared: boolean;
-  maxSize: number;
+  settings: SessionSettings;
 }
 
 /** @internal */
@@ -88,8 +90,8 @@ export class RequestSession implements Session {
     return this.#change(async (responder) => {
       if (await this.#update(responder, set)) return;
       if (!this.#isOvertaken(responder)) return this.#create(responder, set);
-      // The write counts as made just before the reset. A new session's cookie would replace the login's, and the
-      // login's record is closed to whoever knows only the old id.
+      // Another request has logged in meanwhile, so this write is stored nowhere, as if made just before that reset. A
+      // new session's cookie would replace the login's, and whoever knows only the old id must not write to its record.
       const properties = new Map(this.#properties);
       set(properties);
       this.#properties = properties;
@@ -104,7 +106,7 @@ export class RequestSession implements Session {
 
   resetSession(): Promise<void> {
     return this.#change((responder) => {
-      if (this.#id !== undefined) this.#context.overlaps.noteReplaced(this.#id);
+      this.#noteReplaced(this.#id);
       return this.#delete(responder);
     });
   }
@@ -130,9 +132,8 @@ export class RequestSession implements Session {
 
   /** Sends the cookie again, unless the session ends before the head leaves: the client may have a newer by then. */
   #renewCookie(responder: QHttpServerResponder, id: string): void {
-    const { cookie, overlaps, records, isShared } = this.#context;
-    cookie.issue(responder, id);
-    overlaps.addCarrier(id, responder);
+    const { cookie, records, isShared } = this.#context;
+    cookie.renew(responder, id);
     if (!isShared) return;
     (responder.beforeReturnedReply ??= []).push(async () => {
       if (this.#id !== id) return;
@@ -141,9 +142,13 @@ export class RequestSession implements Session {
     });
   }
 
+  #noteReplaced(id: string | undefined): void {
+    if (id !== undefined) this.#context.replacedAt.set(id, performance.now(), this.#context.settings.timeout);
+  }
+
   /** Whether another request has reset the session since this one arrived. */
   #isOvertaken({ channel }: QHttpServerResponder): boolean {
-    return this.#presentedIds.some((id) => this.#context.overlaps.isReplacedSince(id, channel.arrivedAt));
+    return this.#presentedIds.some((id) => (this.#context.replacedAt.get(id) ?? -Infinity) >= channel.arrivedAt);
   }
 
   async #create(responder: QHttpServerResponder, fill: (properties: Properties) => void): Promise<void> {
@@ -151,7 +156,7 @@ export class RequestSession implements Session {
     const properties: Properties = new Map();
     fill(properties);
     this.#checkHeadIsOpen(responder);
-    if (this.#removedId !== undefined) this.#context.overlaps.noteReplaced(this.#removedId);
+    this.#noteReplaced(this.#removedId);
     await this.#context.records.create(id, properties);
     this.#checkHeadIsOpen(responder);
     this.#context.cookie.issue(responder, id);
@@ -169,17 +174,17 @@ export class RequestSession implements Session {
   }
 
   async #delete(responder: QHttpServerResponder): Promise<void> {
-    const { records, overlaps, cookie } = this.#context;
+    const { records, cookie } = this.#context;
     const id = this.#id;
     this.#presentedIds = [];
     if (id === undefined) return void this.#properties.clear();
     await records.delete(id);
-    for (const carrier of overlaps.carriersOf(id)) cookie.withdraw(carrier);
+    cookie.withdrawRenewals(id);
     this.#forget(responder);
   }
 
   #forget(responder: QHttpServerResponder): void {
-    if (this.#id !== undefined) this.#context.overlaps.removeCarrier(this.#id, responder);
+    if (this.#id !== undefined) this.#context.cookie.forgetRenewal(responder, this.#id);
     this.#id = undefined;
     this.#properties = new Map();
     this.#context.cookie.withdraw(responder);
@@ -190,7 +195,7 @@ export class RequestSession implements Session {
   }
 
   #checkSize(properties: Properties): void {
-    const { maxSize } = this.#context;
+    const { maxSize } = this.#context.settings;
     const size = Buffer.byteLength(JSON.stringify(Object.fromEntries(properties)));
     if (size <= maxSize) return;
     throw new RangeError(

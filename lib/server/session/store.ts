@@ -2,11 +2,9 @@ import { randomBytes } from 'node:crypto';
 import { checkCallable } from '../check.js';
 import type { QHttpServerRequest } from '../request.js';
 import type { QHttpServerResponder } from '../responder.js';
-import type { SessionBackend } from './backend.js';
 import { SessionCookie } from './cookie.js';
-import { MemoryBackend } from './memory.js';
-import { Overlaps } from './overlap.js';
-import { SessionRecords } from './records.js';
+import { RecentMap } from './recent-map.js';
+import { type SessionBackend, SessionRecords } from './records.js';
 import { RequestSession, type Session, type SessionContext } from './session.js';
 import { defaultSessionSettings, resolveSessionSettings, type SessionSettings } from './settings.js';
 
@@ -28,11 +26,12 @@ export class SessionStore {
       for (const method of ['get', 'set', 'delete'] as const) checkCallable(`backend.${method}`, backend?.[method]);
     }
     this.#context = {
-      records: new SessionRecords(backend ?? new MemoryBackend(resolved.maxSessions), resolved),
+      // Every use of a session writes it, so in memory it is the least recently used that goes.
+      records: new SessionRecords(backend ?? new RecentMap<string>(resolved.maxSessions), resolved),
       cookie: new SessionCookie(resolved),
-      overlaps: new Overlaps(resolved),
+      replacedAt: new RecentMap(resolved.maxSessions),
       isShared: backend !== undefined,
-      maxSize: resolved.maxSize,
+      settings: resolved,
     };
     // Sessions in memory end with the process, so their secret may too.
     if (!backend) this.setMacSecret(randomBytes(MIN_SECRET_BYTES).toString('hex'));

@@ -3,24 +3,25 @@ import type { Duplex } from 'node:stream';
 
 export const PLAIN_TEXT = 'text/plain; charset=utf-8';
 
-/** How long a refused client may go on sending before its connection is cut. */
+/** How long a client may go on sending after an error reply, before its connection is cut. */
 const LINGER_MS = 2000;
 
 /** What the client is told when an error reaches the server uncaught. */
-export interface Refusal {
+export interface ErrorReply {
   status: number;
   text: string;
 }
 
-const REFUSAL = Symbol.for('qhttp-ts.server.refusal');
+// Another copy of this package, as a plugin may bring, marks its errors with the same key.
+const ERROR_REPLY = Symbol.for('qhttp-ts.server.refusal');
 
 /** Marks an error so that, left uncaught, it gives this answer instead of a 500. */
 export function answeredWith<E extends Error>(status: number, text: string, error: E): E {
-  return Object.defineProperty(error, REFUSAL, { value: { status, text } });
+  return Object.defineProperty(error, ERROR_REPLY, { value: { status, text } });
 }
 
-export function refusalFor(error: Error): Refusal {
-  return REFUSAL in error ? (error[REFUSAL] as Refusal) : { status: 500, text: '' };
+export function errorReplyFor(error: Error): ErrorReply {
+  return ERROR_REPLY in error ? (error[ERROR_REPLY] as ErrorReply) : { status: 500, text: '' };
 }
 
 /**
@@ -36,7 +37,7 @@ export function closeGently(socket: Duplex): void {
 }
 
 /** Answers on a connection for which Node made no response object, and closes it. */
-export function refuseOnSocket(socket: Duplex, { status, text }: Refusal, fields: string[] = []): void {
+export function replyOnSocket(socket: Duplex, { status, text }: ErrorReply, fields: string[] = []): void {
   if (!socket.writable) return void socket.destroy();
   const head = [
     `HTTP/1.1 ${status} ${STATUS_CODES[status]}`,
