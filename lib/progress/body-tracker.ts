@@ -1,5 +1,5 @@
 import { type Clock, systemClock } from '../utils/clock.js';
-import { RateMeter, toProgress } from './rate-meter.js';
+import { RateMeter, secondsLeft } from './rate-meter.js';
 import type { Progress } from './snapshot.js';
 
 /** How much of one body has been sent or read, from the running counts that progress signals carry. */
@@ -35,6 +35,8 @@ export class BodyTracker extends BodyCount {
   }
 
   progress(): Progress {
-    return toProgress(this.done, this.total, this.#meter.bytesPerSecond(this.#clock.now()));
+    const { done, total } = this;
+    const bytesPerSecond = this.#meter.bytesPerSecond(this.#clock.now());
+    return { done, total, bytesPerSecond, etaSeconds: secondsLeft(done, total, bytesPerSecond) };
   }
 }

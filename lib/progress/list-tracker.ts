@@ -18,7 +18,7 @@ interface Failure {
 }
 
 /** What is measured of an item while it runs. */
-interface Run {
+interface Gauge {
   meter: RateMeter;
   retry: { attempt: number; at: number; error: SnapshotError } | null;
   /** The speed and the seconds to the retry as last published. */
@@ -59,7 +59,7 @@ export class ListTracker<Item extends ListItem> {
   readonly #changed = new Set<Item>();
   /** Each item as `#totals` has it. */
   readonly #counted = new Map<Item, Standing>();
-  readonly #running = new BusyMap<Item, Run>();
+  readonly #running = new BusyMap<Item, Gauge>();
   #totals = new Totals();
   #removed: number[] = [];
   #meter: RateMeter | null = null;
@@ -98,7 +98,7 @@ export class ListTracker<Item extends ListItem> {
 
   #uncount(item: Item): void {
     const counted = this.#counted.get(item);
-    if (counted) this.#totals.subtract(counted);
+    if (counted) this.#totals.count(counted, -1);
     this.#counted.delete(item);
     this.#changed.delete(item);
     this.#running.delete(item);
@@ -131,9 +131,10 @@ export class ListTracker<Item extends ListItem> {
 
   /** Shows that a running item waits to be tried again, until it is called with `null` or the state changes. */
   setRetry(item: Item, retry: { attempt: number; delayMs: number; error: Failure } | null): void {
-    const run = this.#running.get(item);
-    if (!run) return;
-    run.retry = retry && { attempt: retry.attempt, at: this.#clock.now() + retry.delayMs, error: toPlain(retry.error) };
+    const gauge = this.#running.get(item);
+    if (!gauge) return;
+    const now = this.#clock.now();
+    gauge.retry = retry && { attempt: retry.attempt, at: now + retry.delayMs, error: toPlain(retry.error) };
     this.touch(item);
   }
 
@@ -152,11 +153,6 @@ export class ListTracker<Item extends ListItem> {
   /** Nothing runs any more, so the time until something does must not count against the speed. */
   rest(): void {
     this.#meter = this.#checkMeter = null;
-  }
-
-  /** Asks for `beforePublish` to be called soon, though no item has changed yet. */
-  schedule(): void {
-    this.#throttle.request();
   }
 
   /** Publishes nothing more until the next change. */
@@ -178,11 +174,11 @@ export class ListTracker<Item extends ListItem> {
     this.#throttle.cancel();
     const mayBeCapped = this.#isHeldBack(this.#meter?.bytesPerSecond(this.#clock.now()) ?? null);
     // A stalled item reports nothing, yet its speed falls.
-    for (const [item, run] of this.#running) {
+    for (const [item, gauge] of this.#running) {
       const now = this.#clock.now();
-      const shown = `${run.meter.bytesPerSecond(now)} ${run.retry && secondsUntil(run.retry.at, now)}`;
-      if (shown !== run.published || mayBeCapped) this.#changed.add(item);
-      run.published = shown;
+      const shown = `${gauge.meter.bytesPerSecond(now)} ${gauge.retry && secondsUntil(gauge.retry.at, now)}`;
+      if (shown !== gauge.published || mayBeCapped) this.#changed.add(item);
+      gauge.published = shown;
     }
     if (this.#running.size > 0) this.#throttle.request();
     if (this.#changed.size === 0 && this.#removed.length === 0) return;
@@ -197,17 +193,14 @@ export class ListTracker<Item extends ListItem> {
   #countChanges(): void {
     for (const item of this.#changed) {
       const before = this.#counted.get(item);
-      if (before) this.#totals.subtract(before);
-      const standing = before ?? { state: item.state, done: 0, total: null };
-      standing.state = item.state;
-      standing.done = item.done;
-      standing.total = item.total;
-      if (!before) this.#counted.set(item, standing);
-      this.#totals.add(standing);
+      if (before) this.#totals.count(before, -1);
+      const standing = { state: item.state, done: item.done, total: item.total };
+      this.#counted.set(item, standing);
+      this.#totals.count(standing, 1);
     }
     if (this.#totals.isExact) return;
     this.#totals = new Totals();
-    for (const standing of this.#counted.values()) this.#totals.add(standing);
+    for (const standing of this.#counted.values()) this.#totals.count(standing, 1);
   }
 
   #describe(listed: Iterable<Item>, removed: number[]): Snapshot {
@@ -228,7 +221,7 @@ export class ListTracker<Item extends ListItem> {
     };
   }
 
-  /** Items that share a limit speed up as others end, so there the time left of the whole is right, and caps theirs. */
+  /** Whether the rate limit sets the speed. Items then speed up as others end, so none takes longer than the list. */
   #isHeldBack(bytesPerSecond: number | null): boolean {
     const limit = this.#settings.rateLimit?.() ?? 0;
     return limit > 0 && (bytesPerSecond ?? 0) >= limit * SATURATION;
@@ -242,7 +235,7 @@ export class ListTracker<Item extends ListItem> {
     if (checkedPerSecond === null || left > measured * MAX_EXTRAPOLATION) return null;
     let seconds = secondsLeft(0, left, (bytesPerSecond ?? 0) + checkedPerSecond);
     if (seconds === null || this.#isHeldBack(bytesPerSecond)) return seconds;
-    // A slow server does not get faster when the others are done.
+    // The list takes at least as long as its slowest item, whose server gets no faster when the other items end.
     for (const [{ done, total }, { meter }] of this.#running) {
       seconds = Math.max(seconds, secondsLeft(done, total, meter.bytesPerSecond(now)) ?? 0);
     }
@@ -251,8 +244,8 @@ export class ListTracker<Item extends ListItem> {
 
   #describeItem(item: Item, now: number, maxSeconds: number): SnapshotItem {
     const { id, state, done, total, error } = item;
-    const run = this.#running.get(item);
-    const bytesPerSecond = run?.meter.bytesPerSecond(now) ?? null;
+    const gauge = this.#running.get(item);
+    const bytesPerSecond = gauge?.meter.bytesPerSecond(now) ?? null;
     // Added to what `nameOf` made, since spreading that into a new object takes several times as long.
     const described = this.#settings.nameOf(item) as SnapshotItem;
     described.id = id;
@@ -263,8 +256,8 @@ export class ListTracker<Item extends ListItem> {
     const seconds = secondsLeft(done, total, bytesPerSecond);
     described.etaSeconds = seconds && Math.min(seconds, maxSeconds);
     described.error = error && state === 'failed' ? toPlain(error) : null;
-    if (run?.retry) {
-      const { attempt, at, error } = run.retry;
+    if (gauge?.retry) {
+      const { attempt, at, error } = gauge.retry;
       described.retry = { attempt, inSeconds: secondsUntil(at, now), error: { ...error } };
     }
     return described;

@@ -1,5 +1,3 @@
-import type { Progress } from './snapshot.js';
-
 const WINDOW_MS = 3000;
 const SAMPLE_MS = 100;
 /** Three seconds say nothing of more than a day; such a figure comes from a stall or a trickle. */
@@ -40,9 +38,4 @@ export function secondsLeft(done: number, total: number | null, bytesPerSecond: 
   if (done >= total) return 0;
   const seconds = bytesPerSecond ? (total - done) / bytesPerSecond : Infinity;
   return seconds <= MAX_ETA_SECONDS ? seconds : null;
-}
-
-/** Adds the time left to a count and a speed. */
-export function toProgress(done: number, total: number | null, bytesPerSecond: number | null): Progress {
-  return { done, total, bytesPerSecond, etaSeconds: secondsLeft(done, total, bytesPerSecond) };
 }

@@ -128,7 +128,7 @@ export class Exchange implements BodySource, ReplyChannel {
     if (this.#outcome !== 'open') return;
     const isSent = this.outgoing.writableEnded && !this.#connection.socket.destroyed;
     this.#outcome = isSent ? 'sent' : 'cut';
-    // What is left of a body that the handler stopped reading stands in the way of the next request.
+    // A body that nobody reads any more is discarded, or the connection's next request could not be parsed.
     if (isSent && this.#request.releaseBody()) this.#connection.stillReceiving = this.incoming;
     this.#connection.remove(this);
     this.#settleDrained?.(isSent);

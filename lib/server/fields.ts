@@ -15,7 +15,7 @@ export function mergeFields(...sets: (Headers | undefined)[]): Fields {
     }
   }
   if (cookies.length > 0) fields['set-cookie'] = cookies;
-  // The framing is ours to choose; a second opinion would put the connection out of step.
+  // The server chooses the framing. A handler's field that disagreed would make the client misread every later reply.
   delete fields['transfer-encoding'];
   return fields;
 }

@@ -89,7 +89,7 @@ export class StreamedOutput {
       if (this.#size > MAX_HELD_BYTES) this.flush();
       return !this.#outgoing.writableNeedDrain;
     }
-    // The caller may reuse its buffer as soon as it is not told to wait, which is before a small piece has left.
+    // A small piece is copied: its caller is not told to wait, and may reuse the buffer before the piece has left.
     return this.#send(bytes.length < this.#outgoing.writableHighWaterMark ? Buffer.from(bytes) : bytes);
   }
 

@@ -28,7 +28,7 @@ export async function probeFile({ path }: FileBody): Promise<200 | 403 | 404> {
   }
 }
 
-/** A strong tag. That of `send` is weak, which clients may not use to resume (RFC 9110, 13.1.5). */
+/** A strong ETag. The package `send` makes a weak one, which clients may not use to resume (RFC 9110, 13.1.5). */
 function entityTag({ size, mtimeMs }: Stats): string {
   return `"${size.toString(16)}-${Math.round(mtimeMs * 1000).toString(16)}"`;
 }

@@ -1,4 +1,3 @@
-import type { QHttpError } from '../message/errors.js';
 import { safeUrl } from '../message/redact.js';
 import { BodyCount } from '../progress/body-tracker.js';
 import type { ListItem } from '../progress/list-tracker.js';
@@ -31,11 +30,6 @@ export class RequestItem implements ListItem {
 
   get total(): number | null {
     return this.state === 'finished' ? this.done : this.#larger.total;
-  }
-
-  /** Keeps only what is shown of `error`, which may hold a megabyte of its answer. */
-  keepError({ code, status, message }: QHttpError): void {
-    this.error = { code, status, message };
   }
 
   /** The larger body is the one a person waits for: the upload, or the answer to a small POST. */

@@ -81,7 +81,7 @@ export class RequestList implements Source {
   }
 
   cancel(id: number): void {
-    // Not any id: without its `setHost` or `setProxy`, a request would go somewhere else.
+    // Only requests: if a page could cancel a `setHost` or `setProxy`, the requests after it would go somewhere else.
     if (this.#open.has(id)) this.#requests.cancel(id);
   }
 
@@ -135,11 +135,12 @@ export class RequestList implements Source {
   }
 
   onFinished(id: number, error: QHttpError | null): void {
-    // Not only an open one: an earlier listener of the same signal may have had it removed.
+    // Ended items count too: an earlier listener of this signal may have cleared the request, which marked it cancelled.
     const item = this.#tracker.items.get(id);
     if (!item) return;
     if (!error) return this.#end(item, 'finished');
-    item.keepError(error);
+    // Only what is shown is kept, since the error may hold a megabyte of its answer.
+    item.error = { code: error.code, status: error.status, message: error.message };
     this.#end(item, error.code === 'Aborted' ? 'cancelled' : 'failed');
   }
 

@@ -6,13 +6,14 @@ import type { DownloadManager } from '../transfers/download/index.js';
 import type { UploadManager } from '../transfers/upload/index.js';
 import { checkBoolean, checkKeys, refuse } from '../utils/check.js';
 import type { Snapshot } from '../progress/snapshot.js';
+import { type FromFeed, isPort, ITEM_ACTIONS, LIST_ACTIONS, listen, type ToFeed } from '../ui/port.js';
 import { Throttle } from '../utils/throttle.js';
 import { clientRequests } from './client-requests.js';
-import { checkPort, type Incoming, isClosed, listen, type Outgoing, type SharePort, toMessages } from './port.js';
+import { isClosed, type SharePort, toMessages } from './port.js';
 import { queueRequests } from './queue-requests.js';
 import { RequestList } from './request-list.js';
 import type { Source } from './source.js';
-import { checkWindow, Taskbar, type TaskbarWindow } from './taskbar.js';
+import { Taskbar, type TaskbarWindow } from './taskbar.js';
 
 export interface ShareOptions {
   /** An Electron window whose taskbar button or Dock icon shows the progress. Closing it ends the sharing. */
@@ -33,10 +34,12 @@ export function shareProgress(
   options: ShareOptions = {},
 ): () => void {
   const shared = toSource(source);
-  checkPort(port);
+  if (!isPort(port)) refuse('port', "a message port, such as an IPC event's ports[0]", port);
   checkKeys('the options of shareProgress', options, ['window', 'controllable']);
   const controllable = checkBoolean('controllable', options.controllable ?? !(shared instanceof RequestList));
-  const window = options.window == null ? undefined : checkWindow(options.window);
+  const window = options.window ?? undefined;
+  if (window !== undefined && typeof window.setProgressBar !== 'function')
+    refuse('window', 'an Electron window', window);
 
   return new Sharing(shared, port, window, controllable).stop;
 }
@@ -47,10 +50,6 @@ function toSource(source: unknown): Source {
   if (typeof (source as Partial<Source> | null)?.snapshot === 'function') return source as Source;
   return refuse('The source of shareProgress', 'a client, an UploadManager, a DownloadManager or a QHttp', source);
 }
-
-/** All that a page may ask of a source. */
-const ITEM_ACTIONS = ['pause', 'resume', 'cancel', 'moveToFront'] as const;
-const LIST_ACTIONS = ['pauseAll', 'resumeAll', 'retryFailed', 'clearFinished', 'cancelAll'] as const;
 
 const isAmong = <Name>(names: readonly Name[], value: unknown): value is Name => names.includes(value as Name);
 
@@ -79,13 +78,12 @@ class Sharing {
     source.on('progress', this.#onProgress);
     this.#cleanups.push(
       () => source.off('progress', this.#onProgress),
-      listen(port, (message) => this.#receive(message), this.#onPortClosed),
+      listen<FromFeed>(port, (message) => this.#receive(message), this.#onPortClosed),
     );
     if (window) {
       window.on?.('closed', this.#end);
       this.#cleanups.push(() => window.off?.('closed', this.#end), Taskbar.of(window).follow(source));
     }
-    port.start?.();
     this.#post({ qhttp: 'offer' });
   }
 
@@ -129,7 +127,7 @@ class Sharing {
     for (const message of toMessages({ ...snapshot, controllable }, { pausable, replace })) this.#post(message);
   }
 
-  #post(message: Outgoing): void {
+  #post(message: ToFeed): void {
     try {
       if (this.#phase !== 'ended') this.#port.postMessage(message);
     } catch {
@@ -138,7 +136,7 @@ class Sharing {
     }
   }
 
-  #receive({ qhttp: kind, id, token, action }: Incoming): void {
+  #receive({ qhttp: kind, id, token, action }: FromFeed): void {
     if (kind === 'join' && typeof token === 'number' && token !== this.#feedToken) {
       this.#feedToken = token;
       this.#phase = 'joining';

@@ -1,23 +1,13 @@
-import type { Snapshot, SnapshotItem } from '../progress/snapshot.js';
+import type { Snapshot } from '../progress/snapshot.js';
+import type { ItemAction, ListAction } from '../ui/port.js';
+
+/** Those that a source has. One on an item does nothing for an id that is not an item's. */
+type Actions = Partial<Record<ItemAction, (id: number) => unknown> & Record<ListAction, () => unknown>>;
 
 /** What is shared. A manager is one as it is; a `RequestList` makes one of a `QHttp` or a client. */
-export interface Source {
+export interface Source extends Actions {
   snapshot(): Snapshot;
   /** The listener gets what changed, throttled. */
   on(signal: 'progress', listener: (changes: Snapshot) => void): unknown;
   off(signal: 'progress', listener: (changes: Snapshot) => void): unknown;
-  /** Like the three below, does nothing for an id that is not an item's. */
-  pause?(id: number): unknown;
-  resume?(id: number): unknown;
-  moveToFront?(id: number): unknown;
-  cancel(id: number): unknown;
-  pauseAll?(): unknown;
-  resumeAll?(): unknown;
-  retryFailed?(): unknown;
-  clearFinished?(): unknown;
-  cancelAll?(): unknown;
-}
-
-export function hasEnded({ state }: Pick<SnapshotItem, 'state'>): boolean {
-  return state === 'finished' || state === 'failed' || state === 'cancelled';
 }

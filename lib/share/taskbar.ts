@@ -1,7 +1,6 @@
-import { refuse } from '../utils/check.js';
 import type { Snapshot, SnapshotItem } from '../progress/snapshot.js';
-import { Tally } from '../ui/tally.js';
-import { hasEnded, type Source } from './source.js';
+import { hasEnded, Tally } from '../ui/tally.js';
+import type { Source } from './source.js';
 
 type Mode = 'none' | 'normal' | 'indeterminate' | 'error' | 'paused';
 
@@ -13,29 +12,25 @@ export interface TaskbarWindow {
   off?(event: 'closed', listener: () => void): unknown;
 }
 
-export function checkWindow(window: TaskbarWindow): TaskbarWindow {
-  return typeof window.setProgressBar === 'function' ? window : refuse('window', 'an Electron window', window);
-}
-
 /** The items of one source that the taskbar stands for: those since the source was last idle. */
 class Batch {
   followers = 0;
   readonly #items = new Map<number, SnapshotItem>();
-  readonly #count: (item: SnapshotItem, sign: 1 | -1) => void;
+  readonly #tally: Tally;
   #wasIdle = false;
 
-  /** `count` is told of each item that enters or leaves. A changed item does both. */
-  constructor(count: (item: SnapshotItem, sign: 1 | -1) => void) {
-    this.#count = count;
+  /** `tally` is the window's, which the batches of all its sources add to. */
+  constructor(tally: Tally) {
+    this.#tally = tally;
   }
 
   apply({ items, removed, counts }: Snapshot): void {
     // New work starts from an empty bar, and not from 99% of everything so far, or from an old error.
-    if (this.#wasIdle && items.some((item) => !hasEnded(item) || !this.#items.has(item.id))) this.clear();
+    if (this.#wasIdle && items.some((item) => !hasEnded(item.state) || !this.#items.has(item.id))) this.clear();
     for (const item of items) {
       this.#remove(item.id);
       this.#items.set(item.id, item);
-      this.#count(item, 1);
+      this.#tally.count(item, 1);
     }
     for (const id of removed) this.#remove(id);
     this.#wasIdle = counts.queued + counts.running + counts.verifying + counts.paused === 0;
@@ -47,7 +42,7 @@ class Batch {
 
   #remove(id: number): void {
     const item = this.#items.get(id);
-    if (item) this.#count(item, -1);
+    if (item) this.#tally.count(item, -1);
     this.#items.delete(id);
   }
 }
@@ -65,7 +60,6 @@ export class Taskbar {
   readonly #window: TaskbarWindow;
   readonly #batches = new Map<Source, Batch>();
   readonly #tally = new Tally();
-  readonly #counts = { queued: 0, running: 0, paused: 0, verifying: 0, finished: 0, failed: 0, cancelled: 0 };
   #shown = '-1,none';
 
   private constructor(window: TaskbarWindow) {
@@ -74,7 +68,7 @@ export class Taskbar {
 
   /** Shows the source until the returned function is called. */
   follow(source: Source): () => void {
-    const batch = this.#batches.get(source) ?? new Batch(this.#count);
+    const batch = this.#batches.get(source) ?? new Batch(this.#tally);
     const update = (changes: Snapshot): void => {
       batch.apply(changes);
       this.#show();
@@ -91,13 +85,8 @@ export class Taskbar {
     };
   }
 
-  readonly #count = (item: SnapshotItem, sign: 1 | -1): void => {
-    this.#counts[item.state] += sign;
-    this.#tally.count(item, sign);
-  };
-
   #show(): void {
-    const bar = barFor(this.#counts, this.#tally.fraction);
+    const bar = barFor(this.#tally);
     if (String(bar) === this.#shown || this.#window.isDestroyed?.()) return;
     this.#shown = String(bar);
     this.#window.setProgressBar(bar[0], { mode: bar[1] });
@@ -105,8 +94,8 @@ export class Taskbar {
 }
 
 /** Only Windows reads the mode. Elsewhere the number says it all: below 0 is no bar, and above 1 indeterminate. */
-function barFor(counts: Snapshot['counts'], fraction: number | null): [progress: number, mode: Mode] {
-  // An empty bar has no colour to show.
+function barFor({ counts, fraction }: Tally): [progress: number, mode: Mode] {
+  // At 0 the bar is filled instead, since an empty one would show no red.
   if (counts.failed > 0) return [fraction || 1, 'error'];
   if (counts.queued + counts.running + counts.verifying > 0) {
     return fraction === null ? [2, 'indeterminate'] : [fraction, 'normal'];

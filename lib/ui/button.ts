@@ -1,8 +1,8 @@
 import { create, Icon, type IconName, setAttribute, setHidden } from './dom.js';
 
 /**
- * A button that takes a double click, or a key that is held, for one press. By the second it may stand for the opposite
- * action, or another button may have come under the pointer.
+ * A button that takes a double click, or a key that is held, for one press. By the second press it may stand for the
+ * opposite action, or another button may have come under the pointer.
  */
 export function createButton(part: string, onPress: () => void, ...children: Node[]): HTMLButtonElement {
   const button = create('button', { type: 'button', part }, ...children);

@@ -1,5 +1,5 @@
 import type { Snapshot, SnapshotItem } from '../progress/snapshot.js';
-import { type FeedPort, type Incoming, listen } from './port.js';
+import { type FeedPort, type FromFeed, isPort, type ItemAction, type ListAction, listen, type ToFeed } from './port.js';
 
 /** The whole state of what is shared. An item that has not changed is the same object as in the last snapshot. */
 export interface FeedSnapshot extends Omit<Snapshot, 'removed'> {
@@ -32,12 +32,17 @@ export class ProgressFeed {
   readonly #token = Math.random();
   #port: FeedPort | null;
   #snapshot = NOTHING_YET;
-  /** Changes mean nothing until a whole state has begun to arrive. */
+  /** Whether a whole state has begun to arrive. Changes that come before it have nothing to apply to. */
   #hasBase = false;
 
   constructor(port: FeedPort) {
+    if (!isPort(port)) {
+      throw new TypeError(
+        'ProgressFeed needs a message port. A port loses its methods in contextBridge: pass it with window.postMessage',
+      );
+    }
     this.#port = port;
-    this.#stopListening = listen(port, (message) => this.#receive(message), this.close);
+    this.#stopListening = listen<ToFeed>(port, (message) => this.#receive(message), this.close);
     this.#join();
   }
 
@@ -87,12 +92,12 @@ export class ProgressFeed {
     this.#disconnect();
   };
 
-  #ask(action: string, id: number): void {
+  #ask(action: ItemAction, id: number): void {
     if (!Number.isSafeInteger(id)) throw new TypeError(`${action}() takes the id of an item; got ${typeof id}`);
     this.#post({ qhttp: action, id });
   }
 
-  #askOfList(action: string): void {
+  #askOfList(action: ListAction): void {
     this.#post({ qhttp: 'list', action });
   }
 
@@ -100,7 +105,7 @@ export class ProgressFeed {
     this.#post({ qhttp: 'join', token: this.#token });
   }
 
-  #post(message: object): void {
+  #post(message: FromFeed): void {
     try {
       this.#port?.postMessage(message);
     } catch {
@@ -109,7 +114,7 @@ export class ProgressFeed {
     }
   }
 
-  #receive(message: Incoming): void {
+  #receive(message: ToFeed): void {
     if (message.qhttp === 'offer') return this.#join();
     if (message.qhttp === 'end') return this.#disconnect();
     if (message.qhttp !== 'state') return;

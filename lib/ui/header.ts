@@ -3,8 +3,9 @@ import { createButton } from './button.js';
 import { create, Icon, setAttribute, setHidden, setText } from './dom.js';
 import type { FeedSnapshot } from './feed.js';
 import { fractionOf, Meter } from './meter.js';
+import type { ListAction } from './port.js';
 import { Tally } from './tally.js';
-import { type ListAction, Toolbar } from './toolbar.js';
+import { Toolbar } from './toolbar.js';
 import type { Wording } from './wording.js';
 
 /** The overall bar, with the counts above it and the buttons for the whole list below. */
@@ -53,7 +54,7 @@ export class Header {
     setText(this.#percent, wording.percent(fraction));
     setText(this.#state, connected ? remark : wording.label('disconnected'));
     const isMoving = state === 'running' && connected;
-    // That nothing moves is for the rows to explain: one may be verified, and another wait for its retry.
+    // The header never says "stalled": a speed of 0 may also mean that one item is verified and another awaits a retry.
     const progress = { ...snapshot, bytesPerSecond: snapshot.bytesPerSecond || null };
     this.#meter.show({ name: wording.label('overall'), progress, fraction, isMoving, countsZero: true }, wording);
   }

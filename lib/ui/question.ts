@@ -17,7 +17,7 @@ export class Question {
       this.close();
       onDiscard();
     });
-    // Keep comes last, where the pointer is that pressed Cancel.
+    // Keep comes last, under the pointer that pressed Cancel, so that a second click throws nothing away.
     const attributes = { part: 'question', role: 'alertdialog', hidden: '' };
     this.element = create('div', attributes, this.#text, this.#discard, this.#keep);
     this.element.addEventListener('keydown', (event) => {

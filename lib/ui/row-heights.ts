@@ -14,7 +14,7 @@ export class RowHeights {
     const shortestPx = Math.min(...measured.values());
     // A hidden element measures 0.
     if (!(shortestPx > 0 && shortestPx < Infinity)) return;
-    // A screenful of tall rows is not a reason to move everything; a new width is, and calls `forget`.
+    // The usual height only falls, or a screenful of tall rows would shift the whole list. A new width calls `forget`.
     if (this.#isGuess || shortestPx < this.#usualPx) this.#usualPx = shortestPx;
     this.#isGuess = false;
     for (const [id, heightPx] of measured) {
@@ -40,11 +40,6 @@ export class RowHeights {
 
 /** The index of the row that lies at `px`. */
 export function rowAt(offsets: Float64Array, px: number): number {
-  let [low, high] = [0, offsets.length - 2];
-  while (low < high) {
-    const middle = Math.ceil((low + high) / 2);
-    if (offsets[middle] <= px) low = middle;
-    else high = middle - 1;
-  }
-  return low;
+  const next = offsets.findIndex((top) => top > px);
+  return Math.max(0, (next < 0 ? offsets.length - 1 : next) - 1);
 }

@@ -2,11 +2,13 @@ import type { ItemState, SnapshotItem } from '../progress/snapshot.js';
 import { IconButton } from './button.js';
 import { create, Icon, setAttribute, setHidden, setText } from './dom.js';
 import { fractionOf, Meter } from './meter.js';
+import type { ItemAction } from './port.js';
 import { Question } from './question.js';
+import { hasEnded } from './tally.js';
 import { Title } from './title.js';
 import type { Wording } from './wording.js';
 
-export type Action = 'pause' | 'resume' | 'retry' | 'cancel' | 'moveToFront';
+export type Action = ItemAction | 'retry';
 
 /** What all rows have in common. */
 export interface RowContext {
@@ -24,7 +26,7 @@ const TOGGLES: Partial<Record<ItemState, Action>> = {
   failed: 'retry',
 };
 
-/** One item of the list. It is as tall in every state, unless its technical details are opened. */
+/** One item of the list. It has the same height in every state, unless its technical details are opened. */
 export class Row {
   readonly element: HTMLElement;
   readonly #icon = new Icon();
@@ -95,7 +97,7 @@ export class Row {
     setText(this.#state, retry ? wording.retry(retry) : wording.label(isStale ? 'stale' : state));
     setText(this.#error, hasError ? wording.error(item) : '');
     setText(this.#technical, this.#isExplained ? wording.technical(item) : '');
-    // The reason takes the bar's line.
+    // An error's text is shown in place of the bar, so that the row keeps its height.
     setHidden(this.#meter.bar, hasEnded(state) || hasError);
     const isMoving = state === 'running' && connected && !retry;
     const countsZero = state !== 'queued' && state !== 'cancelled';
@@ -134,8 +136,6 @@ export class Row {
     }
   }
 }
-
-const hasEnded = (state: ItemState): boolean => state === 'finished' || state === 'cancelled' || state === 'failed';
 
 /** The warning that a pause loses the bytes so far. */
 function noteOn({ state, resumable, done }: SnapshotItem, { wording, pausable }: RowContext): string {

@@ -1,10 +1,14 @@
-import type { SnapshotItem } from '../progress/snapshot.js';
+import type { ItemState, SnapshotItem } from '../progress/snapshot.js';
 
 /** An estimate never claims that all is done. */
 const MOST_ESTIMATED = 0.99;
 
+export const hasEnded = (state: ItemState): boolean =>
+  state === 'finished' || state === 'cancelled' || state === 'failed';
+
 /** How far a list has come, for the element's overall bar and the taskbar. */
 export class Tally {
+  readonly counts = { queued: 0, running: 0, paused: 0, verifying: 0, finished: 0, failed: 0, cancelled: 0 };
   #sized = 0;
   #sizedDone = 0;
   #sizedTotal = 0;
@@ -13,6 +17,7 @@ export class Tally {
 
   /** A `sign` of -1 takes an item out again. */
   count({ state, done, total }: Pick<SnapshotItem, 'state' | 'done' | 'total'>, sign: 1 | -1 = 1): void {
+    this.counts[state] += sign;
     if (state === 'cancelled') return;
     if (total !== null) {
       this.#sized += sign;

@@ -1,12 +1,9 @@
 import { createButton } from './button.js';
 import { create, setAttribute, setHidden, setText } from './dom.js';
 import type { FeedSnapshot } from './feed.js';
+import { LIST_ACTIONS, type ListAction } from './port.js';
 import { Question } from './question.js';
 import type { Wording } from './wording.js';
-
-const ACTIONS = ['pauseAll', 'resumeAll', 'retryFailed', 'clearFinished', 'cancelAll'] as const;
-
-export type ListAction = (typeof ACTIONS)[number];
 
 /** How many items each action would touch, or `null` if the sharing does not offer it. */
 function reachOf({ counts, pausable }: FeedSnapshot): Record<ListAction, number | null> {
@@ -38,7 +35,7 @@ export class Toolbar {
 
   constructor(act: (action: ListAction) => void) {
     this.#buttons = new Map(
-      ACTIONS.map((action) => {
+      LIST_ACTIONS.map((action) => {
         const press = (): void => (action === 'cancelAll' ? this.#question.open(button) : act(action));
         const button = createButton(`tool ${action}`, press);
         return [action, button];

@@ -60,7 +60,7 @@ export class Wording {
     return this.label('retrying', { attempt, time: this.#duration(inSeconds) });
   }
 
-  /** With `countsZero`, a size alone would be read as the bytes that have come. */
+  /** `countsZero` gives "0 of 27 MB" where a bare "27 MB" would be read as the bytes that have come. */
   size({ done, total }: Progress, countsZero = false): string {
     if (total === null) return done ? this.bytes(done) : '';
     if (done >= total || (done === 0 && !countsZero)) return this.bytes(total);

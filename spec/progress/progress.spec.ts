@@ -1,5 +1,5 @@
 import { assert } from 'chai';
-import { RateMeter, toProgress } from '../../lib/progress/rate-meter.js';
+import { RateMeter, secondsLeft } from '../../lib/progress/rate-meter.js';
 import { Throttle } from '../../lib/utils/throttle.js';
 import { TestClock } from './test-clock.js';
 
@@ -28,9 +28,9 @@ describe('RateMeter', () => {
   });
 });
 
-describe('toProgress', () => {
+describe('secondsLeft', () => {
   it('gives a time left only where size and speed allow one', () => {
-    const eta = (...args) => toProgress(...args).etaSeconds;
+    const eta = (...args) => secondsLeft(...args);
     assert.deepEqual(
       [eta(10, 110, 50), eta(10, null, 50), eta(10, 110, null), eta(10, 110, 0), eta(0, 0, null)],
       [2, null, null, null, 0],

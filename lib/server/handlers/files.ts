@@ -68,7 +68,7 @@ export class HttpFileServer implements RequestHandler {
     const [realRoot, realPath] = await Promise.all([realpath(this.#root), realpath(path)]);
     const realName = relative(realRoot, realPath);
     if (leavesRoot(realName)) return 403;
-    // A dotfile also goes by a short name there, such as ENV~1.
+    // On Windows a dotfile can also be asked for by its short name, such as ENV~1.
     if (IS_WINDOWS && isHidden(realName)) return false;
 
     const stats = await stat(realPath);

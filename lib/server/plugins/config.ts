@@ -9,7 +9,7 @@ export interface PluginListing {
   customData: unknown;
 }
 
-export interface RequestRule {
+interface RequestRule {
   pattern: RegExp;
   plugin: string;
   method: string | undefined;
@@ -46,7 +46,7 @@ function readPlugin(where: string, value: unknown, folder: string): PluginListin
   const key = keysOf(where, value);
   const name = readName(`${where}.name`, key('name'));
   const path = readWord(`${where}.path`, key('path'));
-  // In ".\new.js", the backslash did start an escape.
+  // JSON5 reads the \n of a Windows path such as ".\new.js" as a line break.
   if (/\p{Cc}/u.test(path)) misuse(`${where}.path`, 'written with / or \\\\ between folders', path);
   return {
     name,

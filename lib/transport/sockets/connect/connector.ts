@@ -28,7 +28,7 @@ export class Connector {
     this.#trust = new Trust(settings.tls);
   }
 
-  /** Gives the socket, or the refusal of a proxy that may want a login for its tunnel. */
+  /** Gives the socket, or the answer of a proxy that may want a login for its tunnel. */
   connect(request: Request, call: TransportCall, offersHttp2: boolean): Promise<Duplex | Response> {
     const dial = new Dial(request, call);
     const { origin, proxy } = request;
@@ -39,11 +39,11 @@ export class Connector {
       const socket = await this.#reach(dial, proxyPeerOf(proxy.server), null, false);
       if (isForwarded(request)) return socket;
       call.enter('tunnel');
-      const refusal = await openTunnel(socket, request, proxy);
-      if (!refusal) return this.#reach(dial, target, socket, offersHttp2);
+      const denial = await openTunnel(socket, request, proxy);
+      if (!denial) return this.#reach(dial, target, socket, offersHttp2);
       dial.closeSockets();
       call.expect(null);
-      return refusal;
+      return denial;
     });
   }
 

@@ -46,7 +46,7 @@ export class Dial implements Interruptible {
   }
 
   own<T extends Duplex>(socket: T): T {
-    // Between two steps nobody else listens; the next step finds the socket destroyed.
+    // An error between two steps has no other listener, and would end the process. The next step sees the dead socket.
     this.#sockets.push(socket.on('error', ignore));
     if (this.#error) socket.destroy();
     this.check();

@@ -113,7 +113,7 @@ export class Race<T extends Socket> {
     if (this.#winner || this.#dial.isOver) return this.#reject(error);
     this.#running.delete(socket);
     if (isOutOfDescriptors(error) && this.#running.size > 0) {
-      // It gets the descriptor of the next attempt that fails.
+      // This address is tried again when another attempt fails, which frees a descriptor.
       this.#untried.unshift(host);
       return;
     }

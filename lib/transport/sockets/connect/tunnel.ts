@@ -40,7 +40,7 @@ export const tunnelRefusal = (request: Request, server: ProxyServer, status: num
 
 /**
  * Asks the proxy at the other end of `socket` to carry bytes to the request's origin. Gives `null` once it does, or
- * a refusal that the proxy layer may answer with a login.
+ * the proxy's denial, which the proxy layer may answer with a login.
  */
 export async function openTunnel(socket: Duplex, request: Request, hop: ProxyHop): Promise<Response | null> {
   let header: QHttpResponseHeader;
@@ -60,7 +60,7 @@ export async function openTunnel(socket: Duplex, request: Request, hop: ProxyHop
   return { request, status, header, body, refusesTunnel: true };
 }
 
-/** For before the socket is opened, which may take the last descriptor. */
+/** Call it before the socket is opened: the socket may take the last file descriptor, and loading needs one. */
 export function loadSocks(request: Request, { server }: ProxyHop): void {
   try {
     loadPackage('socks');

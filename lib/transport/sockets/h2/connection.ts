@@ -3,11 +3,10 @@ import type { Duplex } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
 import type { QHttpError } from '../../../message/errors.js';
 import type { Outlook } from '../../../message/fault.js';
-import { authorityOf, type Origin } from '../../../message/origin.js';
+import { authorityOf, type Origin, withoutZone } from '../../../message/origin.js';
 import { failure, type Request } from '../../../message/request.js';
 import { nextTurn } from '../../../utils/defer.js';
 import { type Connection, type ConnectionSettings, IDLE_MS } from '../connection.js';
-import { withoutZone } from '../../../message/origin.js';
 import type { Exchange } from '../../exchange.js';
 import { MAX_HEADER_BYTES } from '../../raw-header.js';
 import { toHeaders } from './headers.js';
@@ -23,8 +22,8 @@ const SESSION_OPTIONS = {
   settings: { enablePush: false, initialWindowSize: USUAL_WINDOW_BYTES, maxHeaderListSize: MAX_HEADER_BYTES },
   // The protocol counts 32 bytes for each field.
   maxHeaderListPairs: MAX_HEADER_BYTES / 32,
-  // In MB, and out of reach. Node counts our own unsent uploads, and past its default of 10 resets streams as their
-  // answers come. What a server can make us hold is bounded by the header limit and the windows.
+  // In MB, so high as to be no limit. Node counts our own unsent uploads, and past its default of 10 resets streams as
+  // their answers come. What a server can make us hold is bounded by the header limit and the windows.
   maxSessionMemory: 1_000_000,
   // Past this, Node ends the session. A burst of calls may halve the window seven times before the server replies.
   maxOutstandingSettings: 32,
@@ -60,7 +59,7 @@ export class Http2Connection implements Connection {
       createConnection: () => socket,
     }));
     this.#windows = new Windows(session);
-    // Each stream hears of it too.
+    // A session's error also reaches each of its streams, which report it. Unheard here, it would end the process.
     session.on('error', () => {});
     session.on('remoteSettings', ({ maxConcurrentStreams = 1 }) => (this.capacity = maxConcurrentStreams));
     session.on('goaway', (code, lastStreamId) => {
@@ -112,7 +111,7 @@ export class Http2Connection implements Connection {
     this.#watch(stream, exchange);
     const carrier = new Http2Stream(exchange, stream, {
       onTaken: this.#windows.add(stream),
-      refusal: (cause) => this.#refusalOf(stream, exchange.request, cause),
+      unprocessed: (cause) => this.#unprocessedFailure(stream, exchange.request, cause),
     });
     exchange.carrier = carrier;
     carrier.send(outgoing.body);
@@ -132,8 +131,12 @@ export class Http2Connection implements Connection {
   }
 
   /** The failure of an unanswered stream, if the server has said that it did not act on it (RFC 9113, 8.7). */
-  #refusalOf({ id = Infinity, rstCode }: ClientHttp2Stream, request: Request, cause: Error): QHttpError | null {
-    const refusal = (outlook: Outlook, what: string): QHttpError =>
+  #unprocessedFailure(
+    { id = Infinity, rstCode }: ClientHttp2Stream,
+    request: Request,
+    cause: Error,
+  ): QHttpError | null {
+    const fail = (outlook: Outlook, what: string): QHttpError =>
       failure('UnexpectedClose', request, `${authorityOf(this.#peer)} ${what}`, {
         cause,
         fault: { phase: 'request', outlook },
@@ -141,14 +144,14 @@ export class Http2Connection implements Connection {
     const goaway = this.#goaway;
     if (goaway && id > goaway.lastStreamId) {
       const servesOthers = goaway.code === NGHTTP2_NO_ERROR && goaway.lastStreamId > 0;
-      return refusal(servesOthers ? 'displaced' : 'unprocessed', 'retired the connection without taking the request');
+      return fail(servesOthers ? 'displaced' : 'unprocessed', 'retired the connection without taking the request');
     }
     // Node copies a GOAWAY's error into every stream, also those that the server has acted on.
     if (rstCode === goaway?.code) return null;
-    if (rstCode === NGHTTP2_REFUSED_STREAM) return refusal('unprocessed', 'refused the request (REFUSED_STREAM)');
+    if (rstCode === NGHTTP2_REFUSED_STREAM) return fail('unprocessed', 'refused the request (REFUSED_STREAM)');
     if (rstCode !== NGHTTP2_HTTP_1_1_REQUIRED) return null;
     this.#settings.onHttp1Required();
-    return refusal('unprocessed', 'takes this request only over HTTP/1.1; turn http2 off');
+    return fail('unprocessed', 'takes this request only over HTTP/1.1; turn http2 off');
   }
 
   /**

@@ -32,10 +32,3 @@ export function toHeaders(
   else if (body === null && /^(POST|PUT|PATCH)$/.test(method)) merged.set('content-length', '0');
   return Object.fromEntries(merged);
 }
-
-/** An answer's names and values in turn, without `:status`. Pseudo-fields always come first (RFC 9113, 8.3). */
-export function toFields(raw: string[]): string[] {
-  let start = 0;
-  while (raw[start]?.startsWith(':')) start += 2;
-  return raw.slice(start);
-}

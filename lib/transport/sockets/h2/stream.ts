@@ -1,7 +1,6 @@
 import { type ClientHttp2Stream, constants, type IncomingHttpHeaders } from 'node:http2';
 import type { QHttpError } from '../../../message/errors.js';
 import type { Carrier, Exchange, Outgoing } from '../../exchange.js';
-import { toFields } from './headers.js';
 
 /** An error that `faults.ts` takes for a lost connection. */
 export const lost = (message: string): Error => Object.assign(new Error(message), { code: 'ECONNRESET' });
@@ -25,8 +24,8 @@ type State = 'open' | 'arrived' | 'owing' | 'over';
 export interface StreamHost {
   /** The reader has taken a chunk. */
   onTaken(bytes: number): void;
-  /** Asked when it has closed unanswered. Gives the failure if the server is known not to have acted on it. */
-  refusal(cause: Error): QHttpError | null;
+  /** Asked when the stream has closed unanswered. Gives the failure if the server is known not to have acted on it. */
+  unprocessed(cause: Error): QHttpError | null;
 }
 
 /** One request's stream, as events for its exchange. */
@@ -79,7 +78,8 @@ export class Http2Stream implements Carrier {
   #onHeader(status: number, raw: string[]): void {
     if (this.#state === 'over') return;
     this.#exchange.onStatus(status);
-    this.#exchange.onHeader(status, '', 2, 0, toFields(raw));
+    // `:status` is an answer's only pseudo-field, and comes first (RFC 9113, 8.3); nghttp2 resets the stream otherwise.
+    this.#exchange.onHeader(status, '', 2, 0, raw.slice(2));
     this.#stream.on('data', (chunk: Buffer) => {
       if (this.#state === 'over') return;
       this.#host.onTaken(chunk.length);
@@ -119,9 +119,9 @@ export class Http2Stream implements Carrier {
   #fail(cause: Error): void {
     if (this.#state === 'over') return;
     this.#state = 'over';
-    const refusal = this.#exchange.status === null ? this.#host.refusal(cause) : null;
+    const unprocessed = this.#exchange.status === null ? this.#host.unprocessed(cause) : null;
     this.#cancel();
-    if (refusal) this.#exchange.interrupt(refusal);
+    if (unprocessed) this.#exchange.interrupt(unprocessed);
     else this.#exchange.onError(cause);
   }
 

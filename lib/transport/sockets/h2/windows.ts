@@ -49,7 +49,7 @@ export class Windows {
     };
   }
 
-  /** In one step, since each step would cost a round trip. */
+  /** Goes straight to the wanted size, since each doubling on the way would cost a round trip. */
   #widen(wantedBytes: number): void {
     if (wantedBytes <= this.#windowBytes || this.#session.destroyed || this.#session.pendingSettingsAck) return;
     this.#resize(Math.max(this.#windowBytes, this.#widestUpTo(wantedBytes, 0)));
@@ -59,7 +59,7 @@ export class Windows {
   #widestUpTo(bytes: number, newcomers: number): number {
     for (; bytes > MIN_WINDOW_BYTES; bytes /= 2) {
       let total = newcomers * bytes;
-      // One that stalled under a wider window keeps what it got.
+      // A stream that stalled under a wider window keeps what it got.
       for (const stream of this.#streams) total += Math.max(bytes, stream.readableLength);
       if (total <= BUDGET_BYTES) break;
     }
