@@ -3,7 +3,7 @@ import type { QHttpError } from '../../message/errors.js';
 import { fieldsForOtherOrigin, fieldValue, keepFields } from '../../message/fields.js';
 import type { ProxyServer } from '../../message/proxy-server.js';
 import { failure, isForwarded, type Request, urlOf } from '../../message/request.js';
-import { tunnelRefusal } from '../../transport/sockets/connect/tunnel.js';
+import { tunnelDenial } from '../../transport/sockets/connect/tunnel.js';
 import type { Response } from '../../transport/seam.js';
 import type { Layer, LayerCall, Send } from './layer.js';
 import { answerChallenges } from './dialogue.js';
@@ -35,7 +35,7 @@ export function useProxy(choice: ProxyChoice, schemes: readonly AuthScheme[]): L
         resend: (login) => next(routed(request, { server, login }), call),
       });
     }
-    if (response.refusesTunnel && response.status !== 407) throw tunnelRefusal(request, server, response.status);
+    if (response.refusesTunnel && response.status !== 407) throw tunnelDenial(request, server, response.status);
     if (isForwarded(response.request)) logins?.get(server.key)?.readInfo(response.header, 'proxy-authentication-info');
     return response;
   }

@@ -35,7 +35,7 @@ const LOGIN_STATUSES = [401, 403, 407];
 const noTunnel = ({ origin }: Request, server: ProxyServer): string =>
   `${describeProxy(server)} gave no tunnel to ${authorityOf(origin)}`;
 
-export const tunnelRefusal = (request: Request, server: ProxyServer, status: number): QHttpError =>
+export const tunnelDenial = (request: Request, server: ProxyServer, status: number): QHttpError =>
   failure('ProxyError', request, `${noTunnel(request, server)}: it answered ${status}`, { status });
 
 /**
@@ -54,7 +54,7 @@ export async function openTunnel(socket: Duplex, request: Request, hop: ProxyHop
   }
   const status = header.statusCode();
   if (status >= 200 && status < 300) return null;
-  if (!LOGIN_STATUSES.includes(status)) throw tunnelRefusal(request, hop.server, status);
+  if (!LOGIN_STATUSES.includes(status)) throw tunnelDenial(request, hop.server, status);
   const body = new BodyBuffer({ resume() {}, cancel() {} }, 0);
   body.end();
   return { request, status, header, body, refusesTunnel: true };
