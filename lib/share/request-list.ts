@@ -135,7 +135,7 @@ export class RequestList implements Source {
   }
 
   onFinished(id: number, error: QHttpError | null): void {
-    // Ended items count too: an earlier listener of this signal may have cleared the request, which marked it cancelled.
+    // Ended items count too: an earlier listener of this signal may have cleared the request, marking it cancelled.
     const item = this.#tracker.items.get(id);
     if (!item) return;
     if (!error) return this.#end(item, 'finished');

@@ -37,7 +37,7 @@ function methodSet(methods: readonly string[] | undefined): Set<string> | undefi
   return set.has('GET') ? set.add('HEAD') : set;
 }
 
-/** `false` passes a request on only while it is unanswered. After that, the handler has just returned a `write` or `flush`. */
+/** `false` passes a request on only while it is unanswered. Later it is merely the result of `write` or `flush`. */
 function unlessAnswered(result: unknown, responder: QHttpServerResponder): unknown {
   return result === false && (responder.isStarted || responder.channel.isOver()) ? undefined : result;
 }
