@@ -3,7 +3,7 @@ import type { Misuse } from '../message/fault.js';
 import { messageOf } from '../message/redact.js';
 import { TextFileError } from '../utils/text-file.js';
 
-/** curl's numbers, but for the last: curl has no checksums, and has not counted that far. */
+/** curl's exit codes. It has none for a wrong checksum, so that one is above all that curl uses. */
 export const Exit = {
   other: 1,
   usage: 2,

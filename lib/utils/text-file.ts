@@ -64,7 +64,7 @@ export function* byteLines(name: string, file: Buffer): Generator<Line> {
   const lineEnd = /\r\n?|\n|$/g;
   for (let start = 0, number = 1; start < content.length; start = lineEnd.lastIndex, number++) {
     let text = content.slice(start, lineEnd.exec(content)?.index);
-    // Not on the first line alone: `cat` leaves the mark of each file that it joins.
+    // A byte order mark may start any line: `cat` leaves that of each file that it joins.
     if (text.startsWith('\xef\xbb\xbf')) text = text.slice(3);
     if (text.includes('\0')) throw new TextFileError(name, number, 'this is not text; save the file as UTF-8');
     // DOS programs, and `copy a+b` to this day, end a file with Ctrl-Z.
@@ -91,7 +91,7 @@ function utf16ByteOrder(file: Buffer): 'little' | 'big' | null {
   if (file.length < 2) return null;
   if (file.readUInt16LE() === 0xfeff) return 'little';
   if (file.readUInt16BE() === 0xfeff) return 'big';
-  // With no mark, ASCII shows it: each such character has a zero byte, always on the same side.
+  // With no byte order mark, the order shows in ASCII characters: each has a zero byte, always on the same side.
   const sample = file.subarray(0, ENCODING_SAMPLE_BYTES);
   let lean = 0;
   for (let at = 0; at + 1 < sample.length; at += 2) lean += Number(sample[at + 1] === 0) - Number(sample[at] === 0);

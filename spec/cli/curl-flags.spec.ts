@@ -280,6 +280,8 @@ describe("qhttp with curl's flags", () => {
       ['a timeout', 28, /50 ms; see --max-time\n$/, silence, '-m', '0.05'],
       ['stdin that is needed twice', 65, /twice\nGive -T a file/, reply(307, { Location: '/b' }), '-L', '-T', '-'],
       ['a loop', 47, /redirects\nTo follow more redirects, give --max-redirs/, reply(302, { Location: '/' }), '-L'],
+      ['CONNECT', 2, /cannot be sent as a request\n$/, 'body', '-X', 'CONNECT'],
+      ['a bad header', 2, /Header A holds a line break\n$/, 'body', '-H', 'A: b\nc'],
       ['a scheme', 1, /--proto does not allow http/, 'body', '--proto', '=https'],
       ['no HTTP', 1, /HTTP/, raw('SSH-2.0\r\n\r\n')],
       ['a bad chunk', 56, /chunk/, raw('HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\nzz\r\n')],

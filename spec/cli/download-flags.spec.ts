@@ -20,6 +20,13 @@ describe('qhttp download', () => {
     assert.equal(statSync('a').mtime.toUTCString(), DATE);
   });
 
+  it('tells what became of each mirror, without the options of the library', async () => {
+    site.routes['/loop'] = reply(302, { Location: '/loop' });
+    site.routes['/gone'] = reply(404);
+    const { stderr } = await list(['~/loop\t~/gone\ta.txt'], '--max-redirs', '1');
+    assert.match(stderr, /All 2 mirrors failed.*stopped after 1 redirects\. .*gone.*404/);
+  });
+
   it('fetches only what is newer with --update', async () => {
     const newer = reply(200, { 'Last-Modified': DATE.replace('Wed, 01', 'Thu, 02') }, 'new');
     for (const [route, text] of [

@@ -18,7 +18,7 @@ export function readProxy(flags: SharedFlags, login: Credentials | undefined): Q
   const exempt = flags.get('noproxy') ?? noProxyList();
   if (text && exempt === '' && !login) return text;
 
-  // Read now, so that a wrong one is misuse and not a failed transfer.
+  // Parsed now, so that a wrong proxy URL is misuse and not a failed transfer.
   const named = text ? parseProxyUrl(text) : null;
   return (url) => {
     const origin = originOf(parseUrl(url));

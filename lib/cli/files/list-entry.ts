@@ -7,7 +7,7 @@ export const HTTP = /^https?:\/\//i;
 
 const MAX_LINE_LENGTH = 65_536;
 
-/** One file to download. It holds text alone, since a list may have hundreds of thousands. */
+/** One file to download. It holds strings and no `URL`, to save memory: a list may have hundreds of thousands. */
 export class Entry {
   href = '';
   /** Other URLs of the same file. */
@@ -43,7 +43,7 @@ export class Entry {
     this.refuse(`longer than the limit of ${MAX_LINE_LENGTH} characters; put one URL on each line`);
   }
 
-  /** The first is the file's own, and the others are mirrors. */
+  /** The first URL is the file's own, and the others are mirrors. */
   addUrl(text: string): void {
     let href: string;
     try {

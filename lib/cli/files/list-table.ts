@@ -25,7 +25,7 @@ interface Layout {
   separator: string;
   /** The number of the last line above the data. */
   top: number;
-  /** Without one, a cell's look tells what it is. */
+  /** The columns' titles. Without them, a cell's look tells what it is. */
   header: string[] | null;
 }
 
@@ -84,7 +84,7 @@ function findLayout({ name, content }: TextFile): Layout | null {
   return { separator: stated ?? (isTable ? guessSeparator(name, rows) : layout!.separator), top, header: null };
 }
 
-/** The one that the most rows have. */
+/** The separator that the most rows have. */
 function guessSeparator(name: string, rows: string[]): string {
   const [tabs, semicolons, commas] = SEPARATORS.map((mark) => rows.filter((row) => row.includes(mark)).length);
   if (/\.tsv$/i.test(name) || (tabs > 0 && tabs >= Math.max(semicolons, commas))) return '\t';

@@ -8,7 +8,7 @@ const ESCAPES: Record<string, string> = { n: '\n', r: '\r' };
 /** The checksums in a file that sha256sum, or its kin for sha512, sha1 and md5, has written. */
 export class Sums {
   readonly name: string;
-  /** The checksum of a file that holds nothing else, and so is for whatever one file is fetched. */
+  /** Where the file holds one checksum and no name: that checksum, which is for the one URL that is fetched. */
   readonly lone: string | undefined;
   readonly #byPath = new Map<string, string>();
   /** `''` for a name that different files have. */

@@ -44,6 +44,6 @@ export function openBody(body: Body, limit: RateLimit | undefined): Buffer | Blo
     const source = body.open();
     return limit(source instanceof Blob ? source.stream() : Buffer.isBuffer(source) ? [source] : source);
   };
-  // Files in /proc claim to be empty.
+  // Files in /proc claim to be empty, so a size of 0 is taken for an unknown one.
   return body.size ? blobOf(body.size, open) : Readable.from(open(), { objectMode: false });
 }

@@ -40,7 +40,7 @@ export function escapeBytes(bytes: Buffer, unsafe: RegExp): string {
   return bytes.toString('latin1').replace(unsafe, escape);
 }
 
-/** In place. */
+/** Changes `bytes` itself, so that a large file is not held twice. */
 function withoutLineBreaks(bytes: Buffer): Buffer {
   let length = 0;
   for (const byte of bytes) if (byte !== 0x0a && byte !== 0x0d) bytes[length++] = byte;

@@ -40,10 +40,10 @@ export function devicePath(path: string): string {
   return process.platform === 'win32' && /^nul:?$/i.test(path) ? WINDOWS_NULL_DEVICE : path;
 }
 
-/** Not decoded, as in curl. `URL` has resolved `..` and turned `\` into `/`. */
+/** The path's last part, not decoded, as in curl. `URL` has resolved `..` and turned `\` into `/`. */
 function nameInUrl({ pathname, href }: URL): string {
   const name = pathname.slice(pathname.lastIndexOf('/') + 1);
   if (name === '-') return './-';
-  // There, a colon names a drive or a stream, and some names are devices.
+  // On Windows a colon names a drive or a stream, and some names are devices.
   return name && process.platform === 'win32' ? chooseFileName(href.replaceAll('%', '%25')) : name;
 }

@@ -96,7 +96,7 @@ function headerOf({ name, source, content, ...given }: Field, disposition: strin
 
 async function readPiece(path: string, inputs: Inputs): Promise<Piece> {
   const length = await sizeOfFile(path);
-  // Files in /proc claim to be empty.
+  // Files in /proc claim to be empty, so only reading one tells its length.
   return length ? { path, length } : inputs.bytes(path);
 }
 

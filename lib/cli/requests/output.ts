@@ -127,7 +127,7 @@ export class Output extends Writable {
       throw new Failure(Exit.cannotWrite, 'the body is binary and stdout is a terminal', advice);
     }
     const text = this.#heldBack + this.#decoder.write(chunk);
-    // The LF that makes it a line end may be in the next chunk.
+    // A lone CR is shown as an escape, but the LF that makes this one a line end may be in the next chunk.
     this.#heldBack = text.endsWith('\r') ? '\r' : '';
     return printableText(text.slice(0, text.length - this.#heldBack.length));
   }

@@ -10,7 +10,7 @@ import { type PlannedRequest, planRequests } from './plan.js';
 import { Trace } from '../terminal/trace.js';
 import { readWriteOut, type Report } from './write-out.js';
 
-/** For `-Z`, as in curl. */
+/** How many requests `-Z` runs at once, as in curl. */
 const PARALLEL = { usual: 50, most: 300 };
 
 /** `qhttp URL…` */
@@ -58,7 +58,7 @@ async function* reportsOf(requests: PlannedRequest[], connection: Connection, sh
   const { flags } = shared;
   const concurrency = flags.has('parallel') ? Math.min(flags.get('parallel-max') || PARALLEL.usual, PARALLEL.most) : 1;
   const client = new RequestClient(flags, connection, concurrency);
-  // On a queue that has moved on, a retry would come after all the others.
+  // With -Z a retry would wait behind the later URLs, which are queued already, so it gets a client of its own.
   let spare = concurrency === 1 ? client : undefined;
   const retrier = (): RequestClient => (spare ??= new RequestClient(flags, connection, 1));
   const mayRunAhead = (request: PlannedRequest | undefined): boolean =>

@@ -10,11 +10,11 @@ const FIELDS = { '+': 'If-Modified-Since', '-': 'If-Unmodified-Since', '=': 'Las
 /** What `-z` asks for. */
 export interface TimeCondition {
   field: HeaderPair;
-  /** For a server that pays no heed to the field. */
+  /** Checks the answer's date here, for a server that pays no heed to the field. */
   isMetBy(header: QHttpResponseHeader): boolean;
 }
 
-/** `undefined` if `text` is no date and names no file, as at the first run of `-z FILE -o FILE`. */
+/** `undefined` if `text` is no date and names no file, as when `-z FILE -o FILE` is first given. */
 export function readTimeCondition(text: string): TimeCondition | undefined {
   const [, sign, rest] = /^([+=-]?)(.*)$/s.exec(text) as string[];
   const exact = parseDate(rest) ?? statSync(rest, { throwIfNoEntry: false })?.mtimeMs;

@@ -30,7 +30,7 @@ export function verdictOn(
   });
   const isResumed = offset > 0 && request.method !== 'HEAD';
 
-  // The number is where a 206 starts, or the size that a 416 gives.
+  // Content-Range's first number is where a 206 starts, or the size that a 416 gives.
   const [rangeByte] = Array.from(/\d+/.exec(header.value('content-range')) ?? [], Number);
   const isWhole = status === 416 ? (rangeByte ?? offset) === offset : status === 200 && length === offset;
   if (isResumed && isWhole) return { wantsBody: false };

@@ -6,9 +6,9 @@ import type { QHttpTimings } from '../../message/result.js';
 
 /** What one attempt sent and got over all its redirects and logins, for `-w`. Times are in ms from its start. */
 export class WireLog {
-  /** The last one. */
+  /** The last request that was sent. */
   request: Request | null = null;
-  /** The last one that the server gave. */
+  /** The last header that the server gave. */
   header: QHttpResponseHeader | null = null;
   /** What a proxy last answered to CONNECT. */
   tunnelStatus = 0;
@@ -23,7 +23,7 @@ export class WireLog {
   #call: Call | null = null;
   readonly #earlierResends: number;
 
-  /** `earlier` is that of the attempt before. */
+  /** `earlier` is the log of the attempt before. */
   constructor(earlier?: WireLog) {
     this.#earlierResends = earlier ? (earlier.#call?.resends ?? 0) : 0;
   }
@@ -34,7 +34,7 @@ export class WireLog {
 
   async record(given: Request, call: LayerCall, next: Send): ReturnType<Send> {
     this.#call = call as Call;
-    // All attempts share one allowance of silent repeats, or the two would multiply.
+    // All attempts share one allowance of resends on a closed connection, or --retry would multiply it.
     call.resends = Math.max(call.resends, this.#earlierResends);
     const before = this.timings as QHttpTimings;
     if (this.header && isRedirect(this.header)) {

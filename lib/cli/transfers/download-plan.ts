@@ -32,7 +32,7 @@ export async function planDownloads({ flags, inputs, messages }: Invocation<Down
   return withoutRepeats(entries, toSettings({ directory: directoryOf(flags), proxy: null }));
 }
 
-/** A list may come from anywhere, and the manager lets no name leave a folder that is given. */
+/** A list may come from anyone, so it always gets a folder: the manager then lets no name lead out of that. */
 export function directoryOf(flags: DownloadFlags): string | undefined {
   return flags.get('dir') ?? (flags.has('list') ? '.' : undefined);
 }
@@ -65,7 +65,7 @@ function fromCommandLine(flags: DownloadFlags): Entry[] {
 }
 
 /**
- * A URL that plainly names a file gives the name, so that a second run need not ask the server for it, and a clash
+ * A URL that plainly names a file gives the name, so that the next time we need not ask the server for it, and a clash
  * shows before anything is fetched. For `get.php?id=1` or `latest`, only the server knows.
  */
 export function plainName(href: string): string | undefined {

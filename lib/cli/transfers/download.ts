@@ -11,7 +11,7 @@ import type { Invocation } from '../invocation.js';
 import type { Entry } from '../files/list-entry.js';
 import { managerOptions, runBatch } from './batch.js';
 
-/** How many files wait in the manager. One costs it many times the time and memory of a line of a list. */
+/** How many files wait in the manager at most. Its items cost many times the time and memory of an `Entry`. */
 const QUEUED_FILES = 2000;
 
 /** What servers answer to a URL that was cut short, or has something stuck to its end. */

@@ -53,7 +53,7 @@ export async function run(invocation: Invocation<UploadFlags>): Promise<number> 
     },
   });
 
-  // A PUT that did not finish starts from 0, so only a finished one is worth a record.
+  // A PUT that did not finish starts from 0 anyway, so without tus the record is worth keeping only if a file finished.
   const canGoOn = exitCode !== 0 && (isTus || manager.snapshot().counts.finished > 0);
   if (stateFile && !canGoOn) await rm(stateFile, { force: true });
   await writeJar(connection.options.cookieJar, flags, io);

@@ -29,7 +29,7 @@ export async function storeCookies(jar: CookieJar, values: string[], url: string
 
 /**
  * A Domain that is the host itself makes a host-only cookie if the host is an address or a public suffix (RFC 6265, 5.3,
- * step 5). tough-cookie gives the first subdomains and refuses the second, `intranet` among them.
+ * step 5). tough-cookie lets an address's cookie go to subdomains, and drops that of a suffix such as `intranet`.
  */
 async function setCookie(jar: CookieJar, value: string, url: string, hostname: string): Promise<Cookie | undefined> {
   const set = (text: string): Promise<Cookie | undefined> => jar.setCookie(text, url, { ignoreError: true });
