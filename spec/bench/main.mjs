@@ -1,7 +1,10 @@
-// Runs the races in races/: `npm run bench -- [NAME…] [--quick] [--rounds N] [--write] [--list]`.
+// Runs the races in races/:
+// `npm run bench -- [NAME…] [--quick] [--lean] [--rounds N] [--against COMMIT] [--write] [--list]`.
 // docs/performance.md has the method, and says how to add a race.
 import { readdirSync } from 'node:fs';
+import { pathToFileURL } from 'node:url';
 import { parseArgs } from 'node:util';
+import { CannotRun, unpackCommit } from './harness/packed.mjs';
 import { formatTable, writeRace, writeSummary } from './harness/pages.mjs';
 import { Stage } from './harness/stage.mjs';
 import { describeMachine } from './harness/stats.mjs';
@@ -16,25 +19,54 @@ function readArguments() {
   const flag = { type: 'boolean', default: false };
   const { values, positionals } = parseArgs({
     allowPositionals: true,
-    options: { quick: flag, write: flag, list: flag, rounds: { type: 'string' } },
+    options: {
+      quick: flag,
+      lean: flag,
+      write: flag,
+      list: flag,
+      rounds: { type: 'string' },
+      against: { type: 'string' },
+    },
   });
   const unknown = positionals.find((name) => !NAMES.includes(name));
   if (unknown) throw new Error(`There is no race "${unknown}"; choose from ${NAMES.join(', ')}`);
   if (values.rounds !== undefined && !/^[1-9]\d*$/.test(values.rounds)) {
     throw new Error(`--rounds must be a whole number, 1 or more; got "${values.rounds}"`);
   }
+  if (values.write && (values.lean || values.against !== undefined)) {
+    throw new Error("--write cannot go with --lean or --against: the manual's tables show every client");
+  }
   return { ...values, rounds: values.rounds && Number(values.rounds), names: positionals.length ? positionals : NAMES };
 }
 
-async function run(name, options) {
+/** For a race with no contenders to pair, such as one of memory: the table that it gives on the other commit. */
+async function tableAt({ pathOf }, name, settings) {
+  const loadCopy = (file) => import(pathToFileURL(pathOf(file)));
+  const stage = new (await loadCopy('harness/stage.mjs')).Stage(settings);
+  try {
+    return (await (await loadCopy(`races/${name}.mjs`)).run(stage)).table;
+  } catch (cause) {
+    throw new CannotRun(cause.message, { cause });
+  } finally {
+    await stage.clear();
+  }
+}
+
+async function run(name, options, against) {
   const race = await load(name);
   console.log(`\n## ${name}: ${race.title}\n`);
   const rounds = options.rounds ?? (options.quick ? Math.min(2, race.rounds) : race.rounds);
-  const stage = new Stage({ rounds, isQuick: options.quick });
+  const settings = { rounds, isQuick: options.quick, isLean: options.lean };
+  const stage = new Stage({ ...settings, against });
   const startedAt = performance.now();
   try {
-    const { table, goals = [], rates } = await race.run(stage);
+    const { table, goals: ownGoals = [], rates } = await race.run(stage);
     console.log(await formatTable(table));
+    if (against && !stage.standings) {
+      await stage.clear();
+      console.log(`Then at ${against.name}:\n\n${await formatTable(await tableAt(against, name, settings))}`);
+    }
+    const goals = (against ? (stage.standings?.goalsAgainstCommit() ?? []) : ownGoals).filter(Boolean);
     for (const { text, isMet } of goals) console.log(`${isMet ? 'met   ' : 'MISSED'}  ${text}`);
     if (goals.some(({ isMet }) => !isMet)) process.exitCode = 1;
     console.log(`(rounds: ${rounds}; ${((performance.now() - startedAt) / 1000).toFixed(0)} s)`);
@@ -44,15 +76,17 @@ async function run(name, options) {
   }
 }
 
-let options;
+// By way of `exit`, on which the servers stop and their folders go.
+for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(130));
+
+let options, against;
 try {
   options = readArguments();
+  if (options.against !== undefined && !options.list) against = unpackCommit(options.against);
 } catch (error) {
   console.error(error.message);
   process.exit(2);
 }
-// By way of `exit`, on which the servers stop and their folders go.
-for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(130));
 
 if (options.list) {
   for (const name of options.names) console.log(name.padEnd(16), (await load(name)).title);
@@ -61,10 +95,11 @@ if (options.list) {
   const results = [];
   for (const name of options.names) {
     try {
-      results.push(await run(name, options));
-      if (options.write) await writeRace(results.at(-1));
+      results.push(await run(name, options, against));
+      if (options.write && (await load(name)).isInManual !== false) await writeRace(results.at(-1));
     } catch (error) {
-      console.error(`FAILED  ${name}:`, error);
+      if (error instanceof CannotRun) console.error(`${against.name} cannot run the race ${name}: ${error.message}`);
+      else console.error(`FAILED  ${name}:`, error);
       process.exitCode = 1;
     }
   }

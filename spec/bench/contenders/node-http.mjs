@@ -19,10 +19,11 @@ export default function (url, { inFlight = 1 }) {
       return joinChunks(chunks);
     }),
     stream: async (path, to) => pipeline(await responseOf(path), to),
-    async upload({ file, size }) {
-      const put = request(url, { agent, method: 'PUT', headers: { 'content-length': size } });
+    async upload({ file, size, path = '/' }) {
+      const put = request(url + path, { agent, method: 'PUT', headers: { 'content-length': size } });
       const [[response]] = await Promise.all([once(put, 'response'), pipeline(createReadStream(file), put)]);
-      if (response.resume().statusCode !== 204) throw new Error(`the upload got ${response.statusCode}`);
+      const { statusCode: status } = response.resume();
+      if (status !== 201 && status !== 204) throw new Error(`the upload got ${status}`);
     },
   };
 }

@@ -28,9 +28,9 @@ export default function (url, options) {
       if (checked !== paths.length) throw new Error(`${checked} of ${paths.length} commands finished`);
     },
     stream: (path, to) => client.wait(client.get(path, to)),
-    async upload({ file }) {
-      const { status } = await client.wait(client.put('/', createReadStream(file)));
-      if (status !== 204) throw new Error(`the upload got ${status}`);
+    async upload({ file, path = '/' }) {
+      const { status } = await client.wait(client.put(path, createReadStream(file)));
+      if (status !== 201 && status !== 204) throw new Error(`the upload got ${status}`);
     },
   };
 }

@@ -1,4 +1,5 @@
 // Saves the files of a manifest into a folder: `node save-files.mjs qhttp|undici|pool|loop MANIFEST FOLDER AT_ONCE`.
+// It prints its CPU time in µs.
 import { hash } from 'node:crypto';
 import { createWriteStream, readFileSync } from 'node:fs';
 import { open, rename } from 'node:fs/promises';
@@ -66,3 +67,5 @@ const contenders = {
 };
 
 await contenders[contender]();
+const { user, system } = process.cpuUsage();
+console.log(String(user + system));

@@ -1,68 +1,21 @@
 // Paired rounds between contenders, and the kinds of work that they are given.
 import { MIB } from './content.mjs';
-import { atLeast, figure, median, pairedRatio, runRounds } from './stats.mjs';
+import { lineUp, Standings } from './standings.mjs';
+import { runRounds } from './stats.mjs';
 
 const ROUND_MS = 200;
 /** A process can be lucky for its whole life: two with the same code have differed by 40%. */
 const ROUNDS_A_PROCESS = 4;
 const BATCH = 16;
 
-/** The rounds of each contender, each `{ rate, peakMib }`, and for small requests also `microsEach` of CPU time. */
-export class Standings {
-  #results;
-  #unit;
-
-  constructor(contenders, results, unit) {
-    this.#results = new Map(contenders.map((contender, index) => [contender, results[index]]));
-    this.#unit = unit;
-  }
-
-  #series(contender, key) {
-    return this.#results.get(contender).map((round) => round[key]);
-  }
-
-  #ratio(subject, base) {
-    return pairedRatio(this.#series(subject, 'rate'), this.#series(base, 'rate'));
-  }
-
-  /** `null` where it could not be measured. */
-  peakMib(contender) {
-    const peaks = this.#series(contender, 'peakMib').filter(Boolean);
-    return peaks.length > 0 ? median(peaks) : null;
-  }
-
-  goal(subject, base, bound) {
-    return atLeast(`${subject.name} / ${base.name}`, this.#ratio(subject, base).ratio, bound);
-  }
-
-  /** For the chart and the README. */
-  rates() {
-    return [...this.#results.keys()]
-      .filter(({ isControl }) => !isControl)
-      .map((contender) => ({ ...contender, rate: median(this.#series(contender, 'rate')) }));
-  }
-
-  table(base) {
-    const hasCpu = this.#series(base, 'microsEach')[0] !== undefined;
-    const rows = [...this.#results.keys()].map((contender) => [
-      contender.name,
-      figure(median(this.#series(contender, 'rate'))),
-      contender === base ? '1' : this.#ratio(contender, base).text,
-      ...(hasCpu ? [figure(median(this.#series(contender, 'microsEach')))] : []),
-      this.peakMib(contender) === null ? '' : figure(this.peakMib(contender)),
-    ]);
-    return [
-      ['Client', this.#unit, `Against ${base.name}`, ...(hasCpu ? ['CPU a request, µs'] : []), 'Peak memory, MiB'],
-      ...rows,
-    ];
-  }
-}
-
 /**
- * Races `contenders` against one origin. `work` is `{ unit, prepare }`: `prepare(run, stage)` warms a new process up,
- * and gives the function that measures one round in it. A contender that is no Node module brings its own `measure`.
+ * Races `contenders` against one origin, and measures each against `base`, which is one of them. `work` is
+ * `{ unit, cpuUnit, prepare }`: `prepare(run, stage)` warms a new process up, and gives the function that measures one
+ * round in it. A contender that is no Node module brings its own `measure`.
  */
-export async function compare(stage, { origin, contenders, work }) {
+export async function compare(stage, { origin, work, ...field }) {
+  const lanes = await lineUp(stage, field, async (twin) => (await stage.contender(twin, origin)).stop());
+  const contenders = lanes.map(({ contender }) => contender);
   const results = contenders.map(() => []);
   for (let done = 0; done < stage.rounds; done += ROUNDS_A_PROCESS) {
     const entrants = [];
@@ -78,7 +31,7 @@ export async function compare(stage, { origin, contenders, work }) {
     heat.forEach((rounds, index) => results[index].push(...rounds));
     await Promise.all(entrants.map(({ stop }) => stop?.()));
   }
-  return new Standings(contenders, results, work.unit);
+  return new Standings(stage, lanes, results, work);
 }
 
 /** The length of a list that takes this contender about one round. */
@@ -95,6 +48,7 @@ async function sizeList(run, paths) {
  */
 export const smallGets = ({ paths = ['/small'], count: fixedCount, warmUps = 7000 } = {}) => ({
   unit: 'Requests a second',
+  cpuUnit: 'CPU a request, µs',
   async prepare(run, { isQuick }) {
     const openConnections = () => run('list', ['/small'], 2 * BATCH);
     await run('list', ['/small'], isQuick ? Math.min(warmUps, 4000) : warmUps);
@@ -103,19 +57,21 @@ export const smallGets = ({ paths = ['/small'], count: fixedCount, warmUps = 700
       // Connections that rested while the others ran may have closed.
       await openConnections();
       const { ms, cpuMicros, peakMib } = await run('list', paths, count);
-      return { rate: (count * 1000) / ms, microsEach: cpuMicros / count, peakMib };
+      return { rate: (count * 1000) / ms, cpu: cpuMicros / count, peakMib };
     };
   },
 });
 
-/** One job that moves `body.size` bytes. */
-export const largeBody = (job, body, { warmsUp = true } = {}) => ({
+/** One job that moves `body.size` bytes. It warms up on the body `warmUp`, and `check` looks at what a job left. */
+export const largeBody = (job, body, { warmUp = body, check } = {}) => ({
   unit: 'MiB a second',
+  cpuUnit: 'CPU a MiB, µs',
   async prepare(run) {
-    if (warmsUp) await run(job, body);
+    if (warmUp) await run(job, warmUp).then(check);
     return async () => {
-      const { ms, peakMib } = await run(job, body);
-      return { rate: (body.size * 1000) / MIB / ms, peakMib };
+      const { ms, cpuMicros, peakMib } = await run(job, body);
+      await check?.();
+      return { rate: (body.size * 1000) / MIB / ms, cpu: (cpuMicros * MIB) / body.size, peakMib };
     };
   },
 });

@@ -1,6 +1,7 @@
 import { fork, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
+import { basename } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 const CA_FILE = fileURLToPath(new URL('../../support/certificates/ca.crt', import.meta.url));
@@ -27,13 +28,20 @@ export function peakMibOf(pid) {
   }
 }
 
-/** Forks a script, which sends a `first` message when it is ready, and exits when it is disconnected. */
-export async function startScript(file, args) {
-  const child = fork(benchPath(file), args, { env: ENVIRONMENT, execArgv: [...process.execArgv, '--expose-gc'] });
+/**
+ * Forks a script, which sends a `first` message when it is ready, and exits when it is disconnected. A message
+ * `{ failure }` is thrown.
+ */
+export async function startScript(path, args) {
+  const child = fork(path, args, { env: ENVIRONMENT, execArgv: [...process.execArgv, '--expose-gc'] });
   const exited = once(child, 'exit');
-  const ended = exited.then(() => Promise.reject(new Error(`${file} ${args.join(' ')} ended early`)));
+  const ended = exited.then(() => Promise.reject(new Error(`${basename(path)} ${args.join(' ')} ended early`)));
   ended.catch(() => {});
-  const reply = async () => (await Promise.race([once(child, 'message'), ended]))[0];
+  async function reply() {
+    const [message] = await Promise.race([once(child, 'message'), ended]);
+    if (message.failure) throw new Error(message.failure);
+    return message;
+  }
   return {
     first: await reply(),
     ask: (message) => (child.send(message), reply()),

@@ -2,17 +2,22 @@
 import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { Standings } from './compare.mjs';
 import { MIB, writePattern } from './content.mjs';
 import { benchPath, timeProcess } from './processes.mjs';
+import { lineUp, Standings } from './standings.mjs';
 import { runRounds } from './stats.mjs';
 
-const script = (name) => (job) => [
-  process.execPath,
-  [benchPath('contenders/save-files.mjs'), name, job.manifest, job.output, job.atOnce],
-];
+const script =
+  (name) =>
+  (job, pathOf = benchPath) => [
+    process.execPath,
+    [pathOf('contenders/save-files.mjs'), name, job.manifest, job.output, job.atOnce],
+  ];
 
-export const MANAGER = { name: '`DownloadManager`', command: script('qhttp') };
+export const FILES = { unit: 'Files a second', cpuUnit: 'CPU a file, µs' };
+export const MIBS = { unit: 'MiB a second', cpuUnit: 'CPU a MiB, µs' };
+
+export const MANAGER = { name: '`DownloadManager`', command: script('qhttp'), isOurs: true };
 export const UNDICI_SCRIPT = { name: 'an undici script, with fsync', command: script('undici') };
 export const POOL_SCRIPT = {
   name: 'a script on undici’s `Pool` that checks, syncs and renames',
@@ -63,40 +68,49 @@ function prepareJob(stage, { origin, files, atOnce }) {
   return { origin, files, folder, manifest, atOnce: String(atOnce) };
 }
 
+/** Times one contender's process. Only the scripts tell their CPU time. */
+async function timeJob({ command, pathOf }, job, amount) {
+  const { ms, peakMib, output } = await timeProcess(...command(job, pathOf));
+  return { rate: (amount * 1000) / ms, cpu: Number(output) / amount, peakMib };
+}
+
+/** The lanes of a race, and their rounds. A twin on another commit's package is tried out with one whole round. */
+async function runLanes(stage, field, units, measure) {
+  const lanes = await lineUp(stage, field, measure);
+  const results = await runRounds(stage.rounds, lanes, ({ contender }) => measure(contender));
+  return new Standings(stage, lanes, results, units);
+}
+
 /**
  * Races for the files `names` in `nginx.root`, over HTTPS. With `isChecked`, each comes with its size and SHA-256.
- * The rate is `amount` over the seconds taken.
+ * The rate is `amount` over the seconds taken, and `units` is `FILES` or `MIBS`, whichever `amount` counts.
  */
 export async function compareSaving(stage, race) {
-  const { nginx, origin = nginx.https, names, contenders, amount, unit, atOnce = 4, isChecked = false } = race;
+  const { nginx, origin = nginx.https, names, amount, units, atOnce = 4, isChecked = false } = race;
   // Or else the first contender's fsync would pay for writing the server's files.
   for (const name of names) fs.writeFileSync(join(nginx.root, name), '', { flag: 'a', flush: true });
   const expected = describeFiles(nginx.root, names);
   const files = isChecked ? expected : names.map((name) => ({ name }));
   const job = prepareJob(stage, { origin: origin.url, files, atOnce });
 
-  const results = await runRounds(stage.rounds, contenders, async ({ name, command }) => {
+  return runLanes(stage, race, units, async (contender) => {
+    const { name } = contender;
     const output = fs.mkdtempSync(join(job.folder, 'output-'));
-    const { ms, peakMib } = await timeProcess(...command({ ...job, output }));
+    const round = await timeJob(contender, { ...job, output }, amount);
     if (fs.readdirSync(output).length !== names.length) throw new Error(`${name} left the wrong number of files`);
     const isRight = describeFiles(output, names).every(({ sha256 }, index) => sha256 === expected[index].sha256);
     if (!isRight) throw new Error(`${name} saved wrong bytes`);
     // Many files are left until the end: for some seconds after a mass deletion, ext4 is slow to make new ones.
     if (names.length === 1) fs.rmSync(output, { recursive: true });
     else for (const each of names) fs.writeFileSync(join(output, each), '', { flag: 'a', flush: true });
-    return { rate: (amount * 1000) / ms, peakMib };
+    return round;
   });
-  return new Standings(contenders, results, unit);
 }
 
 /** Races over `count` files that are there and right. The server has none of them, so a request fails the race. */
-export async function compareChecking(stage, { count, contenders }) {
+export async function compareChecking(stage, { count, ...field }) {
   const output = stage.folder();
   const files = describeFiles(output, writeSmallFiles(output, count));
   const job = { ...prepareJob(stage, { origin: (await stage.nginx()).https.url, files, atOnce: 16 }), output };
-  const results = await runRounds(stage.rounds, contenders, async ({ command }) => {
-    const { ms, peakMib } = await timeProcess(...command(job));
-    return { rate: (count * 1000) / ms, peakMib };
-  });
-  return new Standings(contenders, results, 'Files a second');
+  return runLanes(stage, field, FILES, (contender) => timeJob(contender, job, count));
 }

@@ -1,9 +1,9 @@
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { startNginx } from '../../support/nginx.mjs';
 import { SMALL, writePattern } from './content.mjs';
-import { startScript } from './processes.mjs';
+import { benchPath, startScript } from './processes.mjs';
 
 const THINKING = `location /think/ { echo_sleep $arg_seconds; echo_exec /small; }`;
 
@@ -16,9 +16,14 @@ const originOf = (scheme, port) => ({ scheme, port, url: `${scheme}://127.0.0.1:
 export class Stage {
   #cleanups = [];
 
-  constructor({ rounds, isQuick }) {
+  /** The `Standings` of the race, if it compared contenders. */
+  standings = null;
+
+  constructor({ rounds, isQuick, isLean, against }) {
     this.rounds = rounds;
     this.isQuick = isQuick;
+    this.isLean = isLean;
+    this.against = against;
   }
 
   /** Runs `cleanup` when the race ends, however it ends. */
@@ -59,13 +64,18 @@ export class Stage {
     this.defer(nginx.stop);
     const root = join(nginx.folder, 'www');
     const [http, https, http2] = nginx.ports.map((port, index) => originOf(index === 0 ? 'http' : 'https', port));
-    const publish = (name, size) => (writePattern(join(root, name), size), { path: `/${name}`, size });
+    function publish(name, size) {
+      writePattern(join(root, name), size);
+      // Or else the system would write it out in the middle of some contender's round.
+      writeFileSync(join(root, name), '', { flag: 'a', flush: true });
+      return { path: `/${name}`, size };
+    }
     return { http, https, http2, root, publish };
   }
 
   /** Runs servers/`file`.mjs, which sends its port, and gives its origin. */
   async server(file, ...args) {
-    const { first: port, ask, stop } = await this.#start(`servers/${file}.mjs`, args.map(String));
+    const { first: port, ask, stop } = await this.#start(benchPath(`servers/${file}.mjs`), args.map(String));
     return { ...originOf('http', port), ask, stop };
   }
 
@@ -75,13 +85,13 @@ export class Stage {
   }
 
   /** Runs contenders/`file`.mjs in its own process. `run(job, ...args)` gives `{ ms, cpuMicros, peakMib, value }`. */
-  async contender({ file, options = {} }, origin) {
-    const { ask, stop } = await this.#start('harness/worker.mjs', [file, origin.url, JSON.stringify(options)]);
+  async contender({ file, options = {}, pathOf = benchPath }, origin) {
+    const { ask, stop } = await this.#start(pathOf('harness/worker.mjs'), [file, origin.url, JSON.stringify(options)]);
     return { run: (...job) => ask(job), stop };
   }
 
-  async #start(file, args) {
-    const script = await startScript(file, args);
+  async #start(path, args) {
+    const script = await startScript(path, args);
     this.defer(script.stop);
     return script;
   }

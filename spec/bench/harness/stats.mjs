@@ -9,12 +9,12 @@ export function quantile(values, share) {
 
 export const median = (values) => quantile(values, 0.5);
 
-/** The median of the ratios of two series of paired rounds, and its text, with quartiles from 3 rounds on. */
+/** The median of the ratios of two series of paired rounds, the least, and a text with quartiles from 3 rounds on. */
 export function pairedRatio(subject, base) {
   const ratios = subject.map((value, round) => value / base[round]);
   const [low, ratio, high] = [0.25, 0.5, 0.75].map((share) => quantile(ratios, share));
   const quartiles = ratios.length > 2 ? ` (${low.toFixed(2)} to ${high.toFixed(2)})` : '';
-  return { ratio, text: ratio.toFixed(2) + quartiles };
+  return { ratio, least: Math.min(...ratios), text: ratio.toFixed(2) + quartiles };
 }
 
 /** Gives each contender's results. The order alternates, so that a drift in the machine's speed favours none. */
@@ -33,7 +33,10 @@ export const describeMachine = () => `Node ${process.version}, ${availableParall
 export const figure = (value, digits = 0) =>
   value.toLocaleString('en', { minimumFractionDigits: digits, maximumFractionDigits: digits });
 
-const goal = (what, value, bound, isMet) => ({ text: `${what}: ${figure(value, 2)}; goal ${bound}`, isMet });
+const goal = (what, value, bound, isMet) => ({
+  text: `${what}: ${figure(value, Number.isInteger(value) ? 0 : 2)}; goal ${bound}`,
+  isMet,
+});
 
 export const atLeast = (what, value, bound) => goal(what, value, `${bound} or more`, value >= bound);
 

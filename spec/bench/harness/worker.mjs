@@ -4,8 +4,7 @@ import { MIB, Verifier } from './content.mjs';
 import { peakMibOf } from './processes.mjs';
 
 const [file, url, options] = process.argv.slice(2);
-const { default: create } = await import(`../contenders/${file}.mjs`);
-const contender = await create(url, JSON.parse(options));
+let contender;
 
 const jobs = {
   /** Fetches `count` bodies of 1 KiB, going round `paths`. */
@@ -42,4 +41,11 @@ process.on('message', async ([job, ...args]) => {
   });
 });
 process.on('disconnect', () => process.exit());
-process.send('ready');
+try {
+  const { default: create } = await import(`../contenders/${file}.mjs`);
+  contender = await create(url, JSON.parse(options));
+  process.send('ready');
+} catch (error) {
+  // The package of another commit may lack an export or an option. The reason is enough, without a stack.
+  process.send({ failure: error.message }, () => process.exit(1));
+}

@@ -11,10 +11,11 @@ export async function run(stage) {
   const standings = await compare(stage, {
     origin: (await stage.nginx()).https,
     contenders: [client, atOnce, pool, controlOf(pool), got],
+    base: pool,
     work: smallGets(),
   });
   return {
-    table: standings.table(pool),
+    table: standings.table(),
     rates: standings.rates(),
     goals: [standings.goal(client, pool, 0.9), standings.goal(client, got, 5)],
   };

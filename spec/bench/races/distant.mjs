@@ -9,7 +9,8 @@ export async function run(stage) {
   const standings = await compare(stage, {
     origin: await stage.relay((await stage.nginx()).https, 20),
     contenders: [CONCURRENT, PIPELINED, pool, DISPATCH_PIPELINED, got],
+    base: pool,
     work: smallGets({ warmUps: 1000 }),
   });
-  return { table: standings.table(pool) };
+  return { table: standings.table() };
 }

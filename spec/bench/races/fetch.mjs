@@ -10,7 +10,8 @@ export async function run(stage) {
   const standings = await compare(stage, {
     origin: (await stage.nginx()).https,
     contenders: [us, nodes, controlOf(nodes)],
+    base: nodes,
     work: smallGets(),
   });
-  return { table: standings.table(nodes), goals: [standings.goal(us, nodes, 1.3)] };
+  return { table: standings.table(), goals: [standings.goal(us, nodes, 1.3)] };
 }

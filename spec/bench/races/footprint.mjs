@@ -3,6 +3,7 @@ import { atMost } from '../harness/stats.mjs';
 
 export const title = 'Files of lib/ in which one `client.get` runs code, on a kept plain connection';
 export const rounds = 1;
+export const isInManual = false;
 
 export async function run(stage) {
   const { run } = await stage.contender({ file: 'covered-client' }, (await stage.nginx()).http);

@@ -11,7 +11,7 @@ export async function run(stage) {
   const body = nginx.publish('large', 128 * MIB);
   const origin = await stage.relay(nginx.http2, 100);
   const [us, peer] = [ours('`QHttp`, `http2: true`', 'fresh-http2'), curl(origin, body, '2')];
-  const work = largeBody('stream', body, { warmsUp: false });
-  const standings = await compare(stage, { origin, contenders: [us, peer], work });
-  return { table: standings.table(peer), goals: [standings.goal(us, peer, 0.8)] };
+  const work = largeBody('stream', body, { warmUp: null });
+  const standings = await compare(stage, { origin, contenders: [us, peer], base: peer, work });
+  return { table: standings.table(), goals: [standings.goal(us, peer, 0.8)] };
 }

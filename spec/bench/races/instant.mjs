@@ -9,10 +9,11 @@ export async function run(stage) {
   const standings = await compare(stage, {
     origin: (await stage.nginx()).https,
     contenders: [CONCURRENT, REQUESTS, PIPELINED, pool, controlOf(pool), fetch, axios, got],
+    base: pool,
     work: smallGets(),
   });
   return {
-    table: standings.table(pool),
+    table: standings.table(),
     rates: standings.rates(),
     goals: [
       standings.goal(CONCURRENT, pool, 1),

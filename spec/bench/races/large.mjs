@@ -14,11 +14,12 @@ export async function run(stage) {
   const standings = await compare(stage, {
     origin,
     contenders: [QUEUE, DISPATCH, { ...NODE_HTTP, name: '`node:https`' }, fetch, axios, got, curl(origin, body)],
+    base: DISPATCH,
     work: largeBody('stream', body),
   });
   const extraMib = standings.peakMib(QUEUE) - standings.peakMib(DISPATCH);
   return {
-    table: standings.table(DISPATCH),
+    table: standings.table(),
     goals: [standings.goal(QUEUE, DISPATCH, 0.95), atMost('MiB of peak memory over undici', extraMib, 30)],
   };
 }

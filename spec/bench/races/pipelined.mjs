@@ -8,7 +8,8 @@ export async function run(stage) {
   const standings = await compare(stage, {
     origin: (await stage.nginx()).http,
     contenders: [PIPELINED, DISPATCH_PIPELINED],
+    base: DISPATCH_PIPELINED,
     work: smallGets({ warmUps: 30_000 }),
   });
-  return { table: standings.table(DISPATCH_PIPELINED), goals: [standings.goal(PIPELINED, DISPATCH_PIPELINED, 1.1)] };
+  return { table: standings.table(), goals: [standings.goal(PIPELINED, DISPATCH_PIPELINED, 1.1)] };
 }

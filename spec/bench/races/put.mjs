@@ -12,7 +12,8 @@ export async function run(stage) {
   const standings = await compare(stage, {
     origin: await stage.server('sink', body.size),
     contenders: [QUEUE, NODE_HTTP, controlOf(NODE_HTTP)],
+    base: NODE_HTTP,
     work: largeBody('upload', body),
   });
-  return { table: standings.table(NODE_HTTP), goals: [standings.goal(QUEUE, NODE_HTTP, 0.9)] };
+  return { table: standings.table(), goals: [standings.goal(QUEUE, NODE_HTTP, 0.9)] };
 }

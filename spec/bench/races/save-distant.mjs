@@ -1,4 +1,4 @@
-import { ARIA2, compareSaving, CURL_SAVING, MANAGER, POOL_SCRIPT, writeSmallFiles } from '../harness/saving.mjs';
+import { ARIA2, compareSaving, CURL_SAVING, FILES, MANAGER, POOL_SCRIPT, writeSmallFiles } from '../harness/saving.mjs';
 
 export const title =
   '1,500 files of 1 to 17 KiB with size and SHA-256, over HTTPS to disk, 16 at once, at a round trip of 40 ms';
@@ -12,10 +12,11 @@ export async function run(stage) {
     origin: await stage.relay(nginx.https, 40),
     names,
     contenders: [MANAGER, POOL_SCRIPT, ARIA2, CURL_SAVING],
+    base: CURL_SAVING,
     atOnce: 16,
     isChecked: true,
     amount: names.length,
-    unit: 'Files a second',
+    units: FILES,
   });
-  return { table: standings.table(CURL_SAVING), goals: [standings.goal(MANAGER, CURL_SAVING, 0.95)] };
+  return { table: standings.table(), goals: [standings.goal(MANAGER, CURL_SAVING, 0.95)] };
 }

@@ -1,5 +1,5 @@
 import { MIB } from '../harness/content.mjs';
-import { compareSaving, CURL_SAVING, MANAGER, UNDICI_SCRIPT } from '../harness/saving.mjs';
+import { compareSaving, CURL_SAVING, MANAGER, MIBS, UNDICI_SCRIPT } from '../harness/saving.mjs';
 import { atMost } from '../harness/stats.mjs';
 
 export const title = 'One file of 512 MiB over HTTPS to disk';
@@ -15,8 +15,9 @@ export async function run(stage) {
     nginx,
     names: ['large'],
     contenders,
+    base: UNDICI_SCRIPT,
     amount: SIZE_MIB,
-    unit: 'MiB a second',
+    units: MIBS,
   });
   const goals = [standings.goal(MANAGER, UNDICI_SCRIPT, 0.8)];
   if (standings.peakMib(MANAGER) !== null) {
@@ -24,5 +25,5 @@ export async function run(stage) {
       atMost('MiB of peak memory over undici', standings.peakMib(MANAGER) - standings.peakMib(UNDICI_SCRIPT), 30),
     );
   }
-  return { table: standings.table(UNDICI_SCRIPT), goals };
+  return { table: standings.table(), goals };
 }

@@ -1,4 +1,4 @@
-import { ARIA2, compareSaving, CURL_SAVING, MANAGER, POOL_SCRIPT, writeSmallFiles } from '../harness/saving.mjs';
+import { ARIA2, compareSaving, CURL_SAVING, FILES, MANAGER, POOL_SCRIPT, writeSmallFiles } from '../harness/saving.mjs';
 
 export const title = '3,000 files of 1 to 17 KiB with size and SHA-256, over HTTPS to disk, 16 at once';
 export const rounds = 3;
@@ -10,10 +10,14 @@ export async function run(stage) {
     nginx,
     names,
     contenders: [MANAGER, POOL_SCRIPT, ARIA2, CURL_SAVING],
+    base: POOL_SCRIPT,
     atOnce: 16,
     isChecked: true,
     amount: names.length,
-    unit: 'Files a second',
+    units: FILES,
   });
-  return { table: standings.table(POOL_SCRIPT), goals: [standings.goal(MANAGER, POOL_SCRIPT, 1.5)] };
+  return {
+    table: standings.table(),
+    goals: [standings.goal(MANAGER, POOL_SCRIPT, 1, { inEveryRound: true }), standings.goal(MANAGER, POOL_SCRIPT, 1.5)],
+  };
 }

@@ -10,7 +10,8 @@ export async function run(stage) {
   const standings = await compare(stage, {
     origin: (await stage.nginx()).http,
     contenders: [QUEUE, DISPATCH, controlOf(DISPATCH), NODE_HTTP, axios, got],
+    base: DISPATCH,
     work: smallGets(),
   });
-  return { table: standings.table(DISPATCH), goals: [standings.goal(QUEUE, DISPATCH, 0.9)] };
+  return { table: standings.table(), goals: [standings.goal(QUEUE, DISPATCH, 0.9)] };
 }

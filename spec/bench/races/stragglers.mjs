@@ -12,7 +12,8 @@ export async function run(stage) {
   const standings = await compare(stage, {
     origin: (await stage.nginx({ thinks: true })).https,
     contenders: [CONCURRENT, pool, got],
+    base: pool,
     work: smallGets({ paths, count: 800, warmUps: 2000 }),
   });
-  return { table: standings.table(pool), goals: [standings.goal(CONCURRENT, pool, 0.9)] };
+  return { table: standings.table(), goals: [standings.goal(CONCURRENT, pool, 0.9)] };
 }

@@ -12,7 +12,8 @@ export async function run(stage) {
   const standings = await compare(stage, {
     origin: (await stage.nginx({ thinks: true })).https,
     contenders: [CONCURRENT, REQUESTS, pool, fetch, axios, got, PIPELINED, oneAtATime],
+    base: pool,
     work: smallGets({ paths: [thinkingPath(20)], warmUps: 2000 }),
   });
-  return { table: standings.table(pool), rates: standings.rates(), goals: [standings.goal(CONCURRENT, pool, 0.95)] };
+  return { table: standings.table(), rates: standings.rates(), goals: [standings.goal(CONCURRENT, pool, 0.95)] };
 }

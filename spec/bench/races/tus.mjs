@@ -11,6 +11,11 @@ export async function run(stage) {
   writePattern(body.file, body.size);
   const [us, peer] = [ours('`upload()`', 'upload'), { name: 'tus-js-client', file: 'tus-js-client' }];
   const origin = await stage.server('tus', body.size);
-  const standings = await compare(stage, { origin, contenders: [us, peer], work: largeBody('upload', body) });
-  return { table: standings.table(peer), goals: [standings.goal(us, peer, 0.95)] };
+  const standings = await compare(stage, {
+    origin,
+    contenders: [us, peer],
+    base: peer,
+    work: largeBody('upload', body),
+  });
+  return { table: standings.table(), goals: [standings.goal(us, peer, 0.95)] };
 }
