@@ -1,5 +1,6 @@
 import { type BigIntStats, constants } from 'node:fs';
-import { type FileHandle, lstat, open, unlink } from 'node:fs/promises';
+import { type FileHandle, lstat, mkdir, open, unlink } from 'node:fs/promises';
+import { dirname } from 'node:path';
 import { getSystemErrorMap } from 'node:util';
 import { whileBusy } from '../../utils/busy-files.js';
 import { QHttpError } from '../../message/errors.js';
@@ -81,6 +82,15 @@ export async function sizeAt(path: string, { handle, stats }: OpenFile): Promise
   // On FAT a file's number can change as it is written.
   const isSame = found.ino === stats.ino || found.ino === (await handle.stat({ bigint: true })).ino;
   return isSame ? Number(found.size) : null;
+}
+
+/** Runs `create`, and once more if the folder of `file` had to be made first. */
+export function inFolder<T>(file: string, create: () => Promise<T>): Promise<T> {
+  return create().catch(async (error: unknown) => {
+    if (!hasCode(error, 'ENOENT')) throw error;
+    await mkdir(dirname(file), { recursive: true });
+    return create();
+  });
 }
 
 export async function remove(path: string): Promise<void> {

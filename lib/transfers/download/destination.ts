@@ -1,11 +1,10 @@
 import type { Stats } from 'node:fs';
-import { mkdir } from 'node:fs/promises';
 import path from 'node:path';
 import {
   type Attributes,
   SMALL_FILE_BYTES,
   deviceError,
-  hasCode,
+  inFolder,
   lockPath,
   partPath,
   remove,
@@ -245,12 +244,7 @@ export class Destination {
   }
 
   #acquire(file: string): Promise<Lock | string> {
-    const { signal } = this.#setup;
-    return Lock.acquire(file, signal).catch(async (error: unknown) => {
-      if (!hasCode(error, 'ENOENT')) throw error;
-      await mkdir(path.dirname(file), { recursive: true });
-      return Lock.acquire(file, signal);
-    });
+    return inFolder(file, () => Lock.acquire(file, this.#setup.signal));
   }
 
   /** The claimed file, once it is sure that we hold its lock. */

@@ -21,7 +21,7 @@ const sweptByLoneDownloads = new Map<string, boolean>();
 /** What the runs of one manager share on disk. */
 export class Workspace {
   readonly quickDisk = new QuickDisk();
-  readonly smallFiles = new SmallFiles();
+  readonly smallFiles = new SmallFiles(this.quickDisk);
   readonly numbering = new Numbering();
   /** Whether the last file that was looked for was there, so that the next is likely to be. */
   expectsFiles = false;

@@ -1,5 +1,5 @@
 import { createHash, randomBytes } from 'node:crypto';
-import { lstat, opendir } from 'node:fs/promises';
+import { lstat, readdir } from 'node:fs/promises';
 import path from 'node:path';
 import { livenessOf, ownIdentity } from '../../disk/process-identity.js';
 import { lockPath, remove } from '../../disk/files.js';
@@ -8,7 +8,6 @@ import { lockPath, remove } from '../../disk/files.js';
 const NAME = /^\.qhttp-([\da-f]{8})-([1-9]\d{0,9})-(\d*)-[\da-f]{8}-\d+\.tmp/;
 /** A file whose owner cannot be looked up counts as left behind after this long. In use, it lives for one sync. */
 const ABANDONED_MS = 10 * 60_000;
-const ENTRIES_AT_ONCE = 1024;
 
 let prefix: string | undefined;
 let count = 0;
@@ -28,27 +27,10 @@ export function temporaryPath(folder: string): string {
  * Never fails: no download depends on it.
  */
 export async function sweepFolder(folder: string): Promise<{ hasLocks: boolean }> {
-  const names = await leftoversIn(folder).catch(() => null);
-  for (const name of names ?? []) if (NAME.test(name)) await removeIfAbandoned(folder, name).catch(() => {});
-  return { hasLocks: names?.some(isLock) ?? true };
-}
-
-const isLock = (name: string): boolean => name.endsWith(lockPath(''));
-
-async function leftoversIn(folder: string): Promise<string[]> {
-  const names: string[] = [];
-  const listing = await opendir(folder, { bufferSize: ENTRIES_AT_ONCE });
-  try {
-    for (let index = 0; ; index++) {
-      // Only the first of each lot goes to the disk. The others are in memory, and need no promise each.
-      const entry = index % ENTRIES_AT_ONCE === 0 ? await listing.read() : listing.readSync();
-      if (!entry) return names;
-      const { name } = entry;
-      if (isLock(name) || (NAME.test(name) && !(prefix && name.startsWith(prefix)))) names.push(name);
-    }
-  } finally {
-    await listing.close();
-  }
+  const names = await readdir(folder).catch(() => null);
+  const others = names?.filter((name) => NAME.test(name) && !(prefix && name.startsWith(prefix)));
+  for (const name of others ?? []) await removeIfAbandoned(folder, name).catch(() => {});
+  return { hasLocks: names?.some((name) => name.endsWith(lockPath(''))) ?? true };
 }
 
 async function removeIfAbandoned(folder: string, name: string): Promise<void> {
