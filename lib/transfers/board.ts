@@ -4,10 +4,7 @@ import { isPlain } from './options.js';
 
 /** A manager's items and their progress. */
 export class Board<Item extends TransferItem> extends ListTracker<Item> {
-  constructor(
-    direction: Direction,
-    settings: Pick<ListSettings<Item>, 'clock' | 'isWatched' | 'rateLimit' | 'publish'>,
-  ) {
+  constructor(direction: Direction, settings: Pick<ListSettings<Item>, 'isWatched' | 'rateLimit' | 'publish'>) {
     super({
       ...settings,
       controllable: true,

@@ -1,6 +1,6 @@
 import { NO_FORMERS, type TransferItem } from './item.js';
 import type { Kind } from './kind.js';
-import { aFewAtOnce, inSlices } from './pace.js';
+import { aFewAtOnce, inSlices } from './loops.js';
 
 /** Discards what cancelled and replaced items left, in rounds, so that many of them cost little more than one. */
 export class Cleaner<Item extends TransferItem> {

@@ -24,6 +24,8 @@ export class TransferItem<Result extends TransferResult = TransferResult> {
   state: ItemState = 'queued';
   /** The URL in use. */
   url: URL | null = null;
+  /** The first URL, to whose origin the headers and the login are bound. */
+  home: URL | null = null;
   /** The path in use. */
   file: string | null = null;
   done = 0;

@@ -1,42 +1,59 @@
-import type { Board } from './board.js';
+import { systemClock } from '../utils/clock.js';
+import type { Emitter } from '../utils/emitter.js';
+import { Batch } from './batch.js';
+import { Board } from './board.js';
 import type { TransferItem } from './item.js';
-import type { LoginQuestions } from './login-questions.js';
-import type { RateLimiter } from './rate-limiter.js';
-import type { RunControls } from './run.js';
+import { LoginQuestions } from './login-questions.js';
+import type { ListSettings } from './options.js';
+import { RateLimiter } from './rate-limiter.js';
+import type { Run } from './run.js';
+import type { TransferSignals } from './types.js';
 
-/** What a list has one of, for all its runs. */
-export interface ListTools<Item extends TransferItem> {
-  board: Board<Item>;
-  limiter: RateLimiter;
-  questions: LoginQuestions;
-}
+/** What a list has one of for all its runs, and all that differs between a list of downloads and one of uploads. */
+export abstract class Kind<Item extends TransferItem, Settings extends ListSettings = ListSettings> {
+  readonly batch: Batch;
+  readonly limiter: RateLimiter;
+  readonly board: Board<Item>;
+  readonly questions: LoginQuestions;
 
-/** All that differs between a list of downloads and a list of uploads. */
-export interface Kind<Item extends TransferItem> {
-  /** One run, until the item is done, fails or is stopped. An item has one at a time, in its own async context. */
-  run(item: Item, controls: RunControls): Promise<NonNullable<Item['result']>>;
+  constructor(
+    readonly settings: Settings,
+    readonly signals: Emitter<TransferSignals>,
+  ) {
+    this.batch = new Batch(settings.direction, signals);
+    this.limiter = new RateLimiter(settings.rateLimit, systemClock);
+    this.board = new Board(settings.direction, {
+      isWatched: () => signals.listenerCount('progress') > 0,
+      rateLimit: () => this.limiter.bytesPerSecond,
+      publish: (changes) => this.batch.progress(changes),
+    });
+    this.questions = new LoginQuestions(signals);
+  }
+
+  /** Carries out a run. An item has one at a time, in its own async context. */
+  abstract run(run: Run<Item, Settings>): Promise<NonNullable<Item['result']>>;
   /** Of items that were cancelled or replaced, those that may have left something. Spares the others a `discard`. */
-  sift(items: Item[]): Item[] | Promise<Item[]>;
+  abstract sift(items: Item[]): Item[] | Promise<Item[]>;
   /** Removes what an item left, here or on the server. It must end by itself; a failure is ignored. */
-  discard(item: Item): Promise<void>;
+  abstract discard(item: Item): Promise<void>;
   /** Whether `item`, added under the key of `former`, can go on from what that has done. */
-  continues(item: Item, former: Item): boolean;
+  abstract continues(item: Item, former: Item): boolean;
   /** Hands over what `former` has done. Called once more when a run of `former` that was under way has ended. */
-  inherit(item: Item, former: Item): void;
+  abstract inherit(item: Item, former: Item): void;
   /** Whether it has headers, a login or a function, which the saved list must or can not hold. */
-  hasSecrets(item: Item): boolean;
+  abstract hasSecrets(item: Item): boolean;
   /** What the caller asked for, as JSON and without secrets. */
-  request(item: Item): object;
+  abstract request(item: Item): object;
   /** What runs have found out and a later process needs, as JSON. */
-  progress(item: Item): object;
+  abstract progress(item: Item): object;
   /**
    * The item that the two describe. Throws if they make no sense, which counts as a damaged list. An `error` that is
    * set on the item brings it back failed, where it would have been queued or paused.
    */
-  restore(request: object, progress: object): Item;
+  abstract restore(request: object, progress: object): Item;
   /** A result as JSON, and back. */
-  saveResult(result: NonNullable<Item['result']>): object;
-  restoreResult(saved: object): NonNullable<Item['result']>;
+  abstract saveResult(result: NonNullable<Item['result']>): object;
+  abstract restoreResult(saved: object): NonNullable<Item['result']>;
   /** Called once, when nothing runs any more. */
-  close(): void;
+  abstract close(): void;
 }

@@ -1,6 +1,6 @@
 import { crc32 } from 'node:zlib';
 import { TextFileError, textLines } from '../utils/text-file.js';
-import { inSlices } from './pace.js';
+import { inSlices } from './loops.js';
 import type { ItemRecord } from './records.js';
 
 // The format is described in docs/formats.md.
@@ -9,7 +9,7 @@ const FORMAT = 'qhttp-ts list';
 const VERSION = 1;
 
 /** One line after the first. */
-export type Entry =
+export type Change =
   | { item: ItemRecord }
   | { id: number; state: ItemRecord['state'] }
   | { removed: number }
@@ -31,8 +31,8 @@ export function formatHeader(direction: string, synced: number): string {
   return `{"format":"${FORMAT}","version":${VERSION},"direction":"${direction}","synced":${String(synced).padEnd(12)}}\n`;
 }
 
-export function formatEntry(entry: Entry): string {
-  const text = JSON.stringify(entry).slice(0, -1);
+export function formatChange(change: Change): string {
+  const text = JSON.stringify(change).slice(0, -1);
   return `${text},"seal":${crc32(text)}}\n`;
 }
 
@@ -48,10 +48,10 @@ export async function parseList(name: string, bytes: Buffer, direction: string):
       if (synced === null) return void (synced = parseHeader(name, text, direction));
       // A write that was cut short can only be the last.
       if (brokenLine !== null) throw damage(brokenLine);
-      const entry = parseEntry(text);
-      if (!entry && count < synced) throw damage(number);
-      if (!entry) return void (brokenLine = number);
-      apply(entry, text, content);
+      const change = parseChange(text);
+      if (!change && count < synced) throw damage(number);
+      if (!change) return void (brokenLine = number);
+      apply(change, text, content);
       count++;
     });
   } catch (error) {
@@ -63,7 +63,7 @@ export async function parseList(name: string, bytes: Buffer, direction: string):
   return content;
 }
 
-/** Gives the number of entries that are known to have reached the disk. */
+/** Gives the number of changes that are known to have reached the disk. */
 function parseHeader(name: string, text: string, direction: string): number {
   const header = Object(parseJson(text)) as Record<string, unknown>;
   const { format, version, synced } = header;
@@ -78,13 +78,13 @@ function parseHeader(name: string, text: string, direction: string): number {
   throw new ForeignList(`it is a list of ${header.direction as string}s; give each manager its own stateFile`);
 }
 
-function parseEntry(text: string): Entry | null {
-  const entry = parseJson(text) as (Entry & { seal?: unknown }) | null;
-  const seal = entry?.seal;
-  if (!entry || typeof seal !== 'number') return null;
-  if (seal === crc32(text.slice(0, text.lastIndexOf(',"seal"')))) return entry;
+function parseChange(text: string): Change | null {
+  const change = parseJson(text) as (Change & { seal?: unknown }) | null;
+  const seal = change?.seal;
+  if (!change || typeof seal !== 'number') return null;
+  if (seal === crc32(text.slice(0, text.lastIndexOf(',"seal"')))) return change;
   // A tool may have saved the same content with other spaces or escapes.
-  return seal === crc32(JSON.stringify({ ...entry, seal: undefined }).slice(0, -1)) ? entry : null;
+  return seal === crc32(JSON.stringify({ ...change, seal: undefined }).slice(0, -1)) ? change : null;
 }
 
 function parseJson(text: string): unknown {
@@ -95,20 +95,20 @@ function parseJson(text: string): unknown {
   }
 }
 
-function apply(entry: Entry, line: string, content: ListContent): void {
+function apply(change: Change, line: string, content: ListContent): void {
   const { records } = content;
-  if ('item' in entry) {
-    records.set(entry.item.id, { line, state: entry.item.state });
-    content.lastId = Math.max(content.lastId, entry.item.id);
-  } else if ('state' in entry) {
-    const record = records.get(entry.id);
-    if (record) record.state = entry.state;
-  } else if ('removed' in entry) {
-    records.delete(entry.removed);
-  } else if ('lastId' in entry) {
-    content.lastId = Math.max(content.lastId, entry.lastId);
+  if ('item' in change) {
+    records.set(change.item.id, { line, state: change.item.state });
+    content.lastId = Math.max(content.lastId, change.item.id);
+  } else if ('state' in change) {
+    const record = records.get(change.id);
+    if (record) record.state = change.state;
+  } else if ('removed' in change) {
+    records.delete(change.removed);
+  } else if ('lastId' in change) {
+    content.lastId = Math.max(content.lastId, change.lastId);
   } else {
-    content.isCommitting = entry.commit === 'begun';
-    if (entry.commit === 'ended') records.clear();
+    content.isCommitting = change.commit === 'begun';
+    if (change.commit === 'ended') records.clear();
   }
 }

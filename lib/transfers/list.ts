@@ -1,49 +1,26 @@
-import type { Emitter } from '../utils/emitter.js';
-import { Batch } from './batch.js';
-import { Board } from './board.js';
 import { NOUNS } from './errors.js';
-import { type Direction, isActive, type TransferItem } from './item.js';
-import type { Kind, ListTools } from './kind.js';
-import { LoginQuestions } from './login-questions.js';
-import type { Listing, ListSettings } from './options.js';
-import { RateLimiter } from './rate-limiter.js';
+import { isActive, type TransferItem } from './item.js';
+import type { Kind } from './kind.js';
+import type { Listing } from './options.js';
 import { SavedList } from './saved-list.js';
 import { Scheduler } from './scheduler.js';
-import type { TransferSignals } from './types.js';
-
-export interface ListSetup<Item extends TransferItem> {
-  direction: Direction;
-  settings: ListSettings;
-  makeKind(tools: ListTools<Item>): Kind<Item>;
-}
 
 /** The items of a manager, and every change of state that a caller can ask for. */
 export class TransferList<Item extends TransferItem> {
-  readonly board: Board<Item>;
-  readonly batch: Batch;
-  readonly limiter: RateLimiter;
   readonly saved: SavedList<Item>;
   readonly scheduler: Scheduler<Item>;
   /** Work on the whole list that `destroy` waits for. It never rejects. */
   exclusiveWork: Promise<unknown> | null = null;
-  readonly #className: string;
-  readonly #kind: Kind<Item>;
   readonly #byKey = new Map<string, Item>();
   #destroyed: Promise<void> | null = null;
 
-  constructor({ direction, settings, makeKind }: ListSetup<Item>, signals: Emitter<TransferSignals>) {
-    const batch = (this.batch = new Batch(direction, signals));
-    const limiter = (this.limiter = new RateLimiter(settings.rateLimit, settings.clock));
-    const board = (this.board = new Board<Item>(direction, {
-      clock: settings.clock,
-      isWatched: () => signals.listenerCount('progress') > 0,
-      rateLimit: () => limiter.bytesPerSecond,
-      publish: (changes) => batch.progress(changes),
-    }));
-    const kind = (this.#kind = makeKind({ board, limiter, questions: new LoginQuestions(signals) }));
-    const saved = (this.saved = new SavedList(direction, settings.stateFile, kind, board.items));
-    this.scheduler = new Scheduler({ direction, settings, kind, board, batch, saved });
-    this.#className = `${NOUNS[direction]}Manager`;
+  constructor(readonly kind: Kind<Item>) {
+    this.saved = new SavedList(kind);
+    this.scheduler = new Scheduler(kind, this.saved);
+  }
+
+  get items(): ReadonlyMap<number, Item> {
+    return this.kind.board.items;
   }
 
   /** Reads the saved list, if there is one. `finishCommit` gets the items of a commit that was cut short. */
@@ -62,15 +39,16 @@ export class TransferList<Item extends TransferItem> {
       throw error;
     }
     // After the last `await`, so that the caller can listen and add before anything starts.
-    for (const item of items) if (item.state === 'queued' || item.state === 'paused') this.batch.join(item);
+    for (const item of items) if (item.state === 'queued' || item.state === 'paused') this.kind.batch.join(item);
     for (const item of items) {
-      this.batch.count(item);
+      this.kind.batch.count(item);
       this.scheduler.attend(item);
     }
   }
 
   checkNotDestroyed(): void {
-    if (this.#destroyed) throw new TypeError(`This ${this.#className} is destroyed; make a new one`);
+    if (this.#destroyed)
+      throw new TypeError(`This ${NOUNS[this.kind.settings.direction]}Manager is destroyed; make a new one`);
   }
 
   add(item: Item, { key, label, priority, paused }: Listing): number {
@@ -94,7 +72,7 @@ export class TransferList<Item extends TransferItem> {
     item.state = paused ? 'paused' : 'queued';
     if (former) this.#succeed(former, item);
     this.#list(item);
-    this.batch.join(item);
+    this.kind.batch.join(item);
     this.saved.put(item);
     this.scheduler.attend(item);
     return item.id;
@@ -110,7 +88,7 @@ export class TransferList<Item extends TransferItem> {
     if (!this.#isControllable(item) || item.lacksSecrets) return false;
     if (item.state !== 'paused' && item.state !== 'failed') return false;
     item.error = null;
-    this.batch.join(item);
+    this.kind.batch.join(item);
     this.#change(item, 'queued');
     return true;
   }
@@ -121,7 +99,7 @@ export class TransferList<Item extends TransferItem> {
     item.result = item.error = null;
     item.isDiscarding = true;
     this.#change(item, 'cancelled');
-    this.batch.count(item);
+    this.kind.batch.count(item);
     return true;
   }
 
@@ -133,7 +111,7 @@ export class TransferList<Item extends TransferItem> {
 
   /** Calls `change` for every item, and saves all that in one write. */
   forEach(change: (item: Item) => unknown): void {
-    this.saved.together(() => this.board.items.forEach((item) => change(item)));
+    this.saved.together(() => this.items.forEach((item) => change(item)));
   }
 
   clearFinished(): void {
@@ -145,17 +123,17 @@ export class TransferList<Item extends TransferItem> {
 
   /** Empties the list, all of whose items have finished. */
   endCommit(): void {
-    for (const item of this.board.items.values()) this.board.remove(item);
+    for (const item of this.items.values()) this.kind.board.remove(item);
     this.#byKey.clear();
     this.saved.putCommit('ended');
   }
 
   destroy(): Promise<void> {
     if (this.#destroyed) return this.#destroyed;
-    for (const item of this.board.items.values()) {
+    for (const item of this.items.values()) {
       if (!isActive(item) || item.isCommitting) continue;
       item.isInterrupted = true;
-      this.board.setState(item, 'paused');
+      this.kind.board.setState(item, 'paused');
       this.scheduler.attend(item);
     }
     return (this.#destroyed = this.#windDown());
@@ -164,11 +142,11 @@ export class TransferList<Item extends TransferItem> {
   async #windDown(): Promise<void> {
     await this.exclusiveWork;
     await this.scheduler.idle();
-    this.#kind.close();
+    this.kind.close();
     await this.saved.close();
-    this.board.rest();
-    this.board.flush();
-    this.batch.close();
+    this.kind.board.rest();
+    this.kind.board.flush();
+    this.kind.batch.close();
   }
 
   get #isFrozen(): boolean {
@@ -181,7 +159,7 @@ export class TransferList<Item extends TransferItem> {
 
   /** Whether `former` is on its way to just what `item` asks for, so that replacing it would only lose time or bytes. */
   #isUnchanged(former: Item, item: Item): boolean {
-    const kind = this.#kind;
+    const { kind } = this;
     if (former.lacksSecrets || (!isActive(former) && former.state !== 'paused')) return false;
     if (kind.hasSecrets(former) || kind.hasSecrets(item)) return false;
     return JSON.stringify(kind.request(former)) === JSON.stringify(kind.request(item));
@@ -189,8 +167,8 @@ export class TransferList<Item extends TransferItem> {
 
   #succeed(former: Item, item: Item): void {
     const isCancelled = former.state === 'cancelled';
-    const continues = !isCancelled && this.#kind.continues(item, former);
-    if (continues) this.#kind.inherit(item, former);
+    const continues = !isCancelled && this.kind.continues(item, former);
+    if (continues) this.kind.inherit(item, former);
     const hasLeavings = isCancelled ? former.isDiscarding : !continues;
     item.formers = hasLeavings ? [...former.formers, former] : former.formers;
     this.scheduler.replace(former, item, continues);
@@ -199,23 +177,23 @@ export class TransferList<Item extends TransferItem> {
   #rank(item: Item, priority: number): void {
     item.priority = priority;
     if (item.queueIndex >= 0) this.scheduler.queue.put(item);
-    this.board.touch(item);
+    this.kind.board.touch(item);
     this.saved.put(item);
   }
 
   #list(item: Item): void {
     if (item.key !== null) this.#byKey.set(item.key, item);
-    this.board.add(item);
+    this.kind.board.add(item);
   }
 
   #remove(item: Item): void {
     if (item.key !== null) this.#byKey.delete(item.key);
-    this.board.remove(item);
+    this.kind.board.remove(item);
     this.saved.putRemoval(item);
   }
 
   #change(item: Item, state: 'queued' | 'paused' | 'cancelled'): void {
-    this.board.setState(item, state);
+    this.kind.board.setState(item, state);
     this.saved.putState(item);
     this.scheduler.attend(item);
   }

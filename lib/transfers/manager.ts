@@ -2,7 +2,8 @@ import { describeValue } from '../utils/check.js';
 import type { Snapshot } from '../progress/snapshot.js';
 import { Emitter } from '../utils/emitter.js';
 import type { TransferItem } from './item.js';
-import { type ListSetup, TransferList } from './list.js';
+import type { Kind } from './kind.js';
+import { TransferList } from './list.js';
 import { checkPriority, checkRateLimit } from './options.js';
 import type { TransferSignals } from './types.js';
 
@@ -18,9 +19,9 @@ export abstract class TransferManager<Result> extends Emitter<TransferSignals> {
   readonly #list: TransferList<TransferItem>;
 
   /** @internal */
-  constructor(setup: ListSetup<TransferItem>) {
+  constructor(makeKind: (signals: Emitter<TransferSignals>) => Kind<TransferItem>) {
     super();
-    lists.set(this, (this.#list = new TransferList(setup, this)));
+    lists.set(this, (this.#list = new TransferList(makeKind(this))));
   }
 
   /** Stops a queued or running item and keeps what it has done. Says whether there was one to stop. */
@@ -76,12 +77,12 @@ export abstract class TransferManager<Result> extends Emitter<TransferSignals> {
 
   /** Sets the limit over all items together, also those that are running. 0 or `null` lifts it. */
   setRateLimit(bytesPerSecond: number | null): void {
-    this.#list.limiter.setRate(checkRateLimit(bytesPerSecond));
+    this.#list.kind.limiter.setRate(checkRateLimit(bytesPerSecond));
   }
 
   /** The totals and every item, as plain data. */
   snapshot(): Snapshot {
-    return this.#list.board.snapshot();
+    return this.#list.kind.board.snapshot();
   }
 
   /** Gives an item's result, or rejects with its `QHttpError`. It may be called at any time before `clearFinished`. */
@@ -89,9 +90,9 @@ export abstract class TransferManager<Result> extends Emitter<TransferSignals> {
   /** Resolves at `done`, or rejects with an `AggregateError` of the failures. When idle it repeats the last outcome. */
   wait(): Promise<void>;
   wait(...ids: [number] | []): Promise<unknown> {
-    if (ids.length === 0) return this.#list.batch.wait();
+    if (ids.length === 0) return this.#list.kind.batch.wait();
     const item = this.#item(ids[0]);
-    if (item) return this.#list.batch.wait(item);
+    if (item) return this.#list.kind.batch.wait(item);
     const got = describeValue(ids[0]);
     return Promise.reject(new TypeError(`wait() needs an id from add() that is not cleared yet; got ${got}`));
   }
@@ -109,6 +110,6 @@ export abstract class TransferManager<Result> extends Emitter<TransferSignals> {
   }
 
   #item(id: number): TransferItem | undefined {
-    return this.#list.board.items.get(id);
+    return this.#list.items.get(id);
   }
 }

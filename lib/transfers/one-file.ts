@@ -1,38 +1,42 @@
-import { checkFunction, refuse } from '../utils/check.js';
+import { checkFunction, checkKeys, refuse } from '../utils/check.js';
 import { QHttpError } from '../message/errors.js';
-import { parseExactUrl } from '../message/exact-url.js';
 import { transferError } from './errors.js';
-import type { Direction } from './item.js';
-import type { TransferManager } from './manager.js';
+import type { Direction, TransferItem } from './item.js';
+import type { Kind } from './kind.js';
+import { TransferList } from './list.js';
+import { LIST_KEYS, splitOptions, toListing } from './options.js';
 import type { OneFileOptions } from './types.js';
 
-export const ONE_FILE_KEYS = ['onProgress', 'signal'];
+const ONE_FILE_KEYS = ['onProgress', 'signal'];
 
-/** Parts the options of a function for one file into those of its item and those of its manager. */
-export function splitOptions(options: object, itemKeys: readonly string[]): [item: object, manager: object] {
-  const item: Record<string, unknown> = {};
-  const manager: Record<string, unknown> = { sharesConnections: true };
-  for (const [key, value] of Object.entries(options)) {
-    if (!ONE_FILE_KEYS.includes(key)) (itemKeys.includes(key) ? item : manager)[key] = value;
-  }
-  return [item, manager];
-}
-
-/** Runs the one item that `add` puts into a new manager, and destroys that. */
-export async function transferOne<Result>(
+/** Checks the options of a function for one file, and parts them into those of its item and those of its list. */
+export function readOneFileOptions<Options extends OneFileOptions>(
   direction: Direction,
-  manager: TransferManager<Result>,
-  { onProgress, signal }: OneFileOptions,
-  add: () => number,
-): Promise<Result> {
+  options: Options,
+  fileKeys: readonly string[],
+  listKey: string,
+): Partial<Options>[] {
+  checkKeys(`the options of ${direction}()`, options, [
+    ...new Set([...fileKeys, ...ONE_FILE_KEYS, listKey, ...LIST_KEYS]),
+  ]);
+  const [{ onProgress, signal }, others] = splitOptions(options, ONE_FILE_KEYS);
   if (onProgress !== undefined) checkFunction('onProgress', onProgress);
   if (signal !== undefined && typeof signal?.addEventListener !== 'function') {
     refuse('signal', 'an AbortSignal', signal);
   }
+  return splitOptions(others, fileKeys);
+}
 
-  const stop = (): void => void manager.destroy();
+/** Runs `item` in a list of its own, and destroys that. */
+export async function transferOne<Item extends TransferItem>(
+  kind: Kind<Item>,
+  item: Item,
+  { onProgress, signal }: OneFileOptions,
+): Promise<NonNullable<Item['result']>> {
+  const list = new TransferList(kind);
+  const stop = (): void => void list.destroy();
   if (onProgress) {
-    manager.on('progress', ({ items }) => {
+    kind.signals.on('progress', ({ items }) => {
       for (const { state, done, total, bytesPerSecond, etaSeconds } of items) {
         // Silent before the first byte, so that the bar of a resumed transfer starts where it stopped.
         if (done === 0 && (state === 'queued' || state === 'running')) continue;
@@ -41,16 +45,16 @@ export async function transferOne<Result>(
     });
   }
   try {
-    const result = manager.wait(add());
+    list.add(item, toListing({}));
     signal?.addEventListener('abort', stop);
     if (signal?.aborted) stop();
-    return await result;
+    await kind.batch.wait(item);
+    return item.result!;
   } catch (error) {
     if (!signal?.aborted || !(error instanceof QHttpError) || error.code !== 'Aborted') throw error;
-    const url = parseExactUrl(error.url);
-    throw transferError(direction, 'Aborted', url, 'aborted', { id: error.id, cause: signal.reason });
+    throw transferError(kind.settings.direction, 'Aborted', item.url, 'aborted', { id: item.id, cause: signal.reason });
   } finally {
     signal?.removeEventListener('abort', stop);
-    await manager.destroy();
+    await list.destroy();
   }
 }

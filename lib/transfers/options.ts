@@ -5,7 +5,8 @@ import { SWITCHES } from '../engine/switches.js';
 import { parseExactUrl } from '../message/exact-url.js';
 import { readHeaders, toPairs } from '../message/fields.js';
 import type { RetryPolicy } from '../engine/judge.js';
-import { type Clock, systemClock } from '../utils/clock.js';
+import { NOUNS } from './errors.js';
+import type { Direction } from './item.js';
 import { toRetryPolicy } from './retry.js';
 import type { SavedListOptions, TransferItemOptions, TransferManagerOptions } from './types.js';
 
@@ -20,16 +21,16 @@ export const LIST_KEYS = ['concurrency', 'segments', 'rateLimit', 'retry', 'time
 
 /** The options that all managers have, checked and with their defaults. */
 export interface ListSettings {
+  direction: Direction;
   concurrency: number;
   segments: number;
   rateLimit: number;
   retry: RetryPolicy;
   timeoutMs: number;
-  clock: Clock;
   engine: Settings;
   /** Whether it uses the connections of the whole process, which outlive it. */
   sharesConnections: boolean;
-  /** An absolute path. */
+  /** An absolute path, set by `open()`. */
   stateFile: string | null;
 }
 
@@ -45,17 +46,17 @@ export type HeaderPairs = [name: string, value: string | null][];
 
 /** `ownKeys` are let through unread. `engineOptions` replace what the engine would be given. */
 export function toListSettings(
-  className: string,
-  given: TransferManagerOptions & SavedListOptions,
+  direction: Direction,
+  options: TransferManagerOptions & SavedListOptions,
   ownKeys: readonly string[],
-  engineOptions: QHttpOptions = {},
+  engineOptions: QHttpOptions,
+  sharesConnections: boolean,
 ): ListSettings {
-  if (!isPlainObject(given as unknown)) refuse(`the options of ${className}`, 'an object', given);
-  const { clock = systemClock, sharesConnections = false, isOpening, ...options } = given;
+  const className = `${NOUNS[direction]}Manager`;
   checkKeys(`the options of ${className}`, options, [...ownKeys, ...LIST_KEYS, 'stateFile']);
   const { concurrency = 4, segments = 1, rateLimit, retry = {}, timeout = 0, stateFile } = options;
   if (checkCount('segments', segments, 1) > MAX_SEGMENTS) refuse('segments', `${MAX_SEGMENTS} at most`, segments);
-  if (stateFile !== undefined && !isOpening) {
+  if (stateFile !== undefined) {
     throw new TypeError(`A stateFile has to be read first: use await ${className}.open(options) in place of new`);
   }
 
@@ -69,21 +70,28 @@ export function toListSettings(
     ...engineOptions,
   };
   return {
+    direction,
     concurrency: checkCount('concurrency', concurrency, 1),
     segments,
     rateLimit: checkRateLimit(rateLimit),
     retry: retryPolicy,
     timeoutMs: checkMs('timeout', timeout),
-    clock,
     engine: readOptions(forEngine, EVERYDAY_DEFAULTS),
     sharesConnections,
-    stateFile: stateFile === undefined ? null : path.resolve(checkPath('stateFile', stateFile)),
+    stateFile: null,
   };
 }
 
-/** The options of `open()` as a constructor takes them. */
-export function forOpening<Options extends TransferManagerOptions>(options: Options): Options {
-  return isPlainObject(options) ? { ...options, isOpening: true } : options;
+/** Parts `options` into those with one of `keys`, and the others. */
+export function splitOptions<Options extends object>(options: Options, keys: readonly string[]): Partial<Options>[] {
+  if (!isPlainObject(options as unknown)) refuse('the options', 'an object', options);
+  const [chosen, others]: Record<string, unknown>[] = [{}, {}];
+  for (const [key, value] of Object.entries(options)) (keys.includes(key) ? chosen : others)[key] = value;
+  return [chosen, others] as Partial<Options>[];
+}
+
+export function toStateFile({ stateFile }: SavedListOptions): string | null {
+  return stateFile === undefined ? null : path.resolve(checkPath('stateFile', stateFile));
 }
 
 export function toListing({ priority = 0, key, label, paused = false }: TransferItemOptions): Listing {

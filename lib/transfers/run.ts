@@ -1,25 +1,75 @@
-/** What one run of one item may ask of its list. */
-export interface RunControls {
-  /** Aborted by pause, cancel, destroy and the timeout, with the `QHttpError` to report as its reason. */
-  readonly signal: AbortSignal;
-  /**
-   * Lets the next item start, for a run that needs the network no more. It cannot be taken back, and the list puts
-   * no bound on such runs, so one that holds memory gives up its place only once there is room for that.
-   */
-  releasePlace(): void;
-  /** Puts the item's record into the saved list, if there is one. Resolves once that would survive a power cut. */
-  save(): Promise<void>;
-}
+import { QHttpError, type QHttpErrorCode, type QHttpErrorDetails } from '../message/errors.js';
+import { messageOf } from '../message/redact.js';
+import { systemClock } from '../utils/clock.js';
+import { untilAborted } from '../utils/until-aborted.js';
+import type { Board } from './board.js';
+import { transferError } from './errors.js';
+import type { TransferItem } from './item.js';
+import type { ListSettings } from './options.js';
+import type { RateLimiter } from './rate-limiter.js';
 
-/** Node makes a controller's signal when it is first read, at a cost that the shortest runs need not pay. */
-export class Controls implements RunControls {
+/** One run of one item, from its `started` signal until it is done, fails or is stopped. */
+export class Run<Item extends TransferItem, Settings extends ListSettings = ListSettings> {
+  readonly settings: Settings;
+  readonly board: Board<Item>;
+  readonly limiter: RateLimiter;
+  readonly #controller = new AbortController();
+
   constructor(
-    readonly origin: { readonly signal: AbortSignal },
+    { settings, board, limiter }: Pick<Run<Item, Settings>, 'settings' | 'board' | 'limiter'>,
+    readonly item: Item,
+    /**
+     * Lets the next item start, for a run that needs the network no more. It cannot be taken back, and the list puts
+     * no bound on such runs, so one that holds memory gives up its place only once there is room for that.
+     */
     readonly releasePlace: () => void,
+    /** Puts the item into the saved list, if there is one. Resolves once that would survive a power cut. */
     readonly save: () => Promise<void>,
-  ) {}
+  ) {
+    this.settings = settings;
+    this.board = board;
+    this.limiter = limiter;
+  }
 
+  /**
+   * Aborted by pause, cancel, destroy and the timeout, with the `QHttpError` to report as its reason. Node makes the
+   * signal when it is first read, at a cost that the shortest runs need not pay.
+   */
   get signal(): AbortSignal {
-    return this.origin.signal;
+    return this.#controller.signal;
+  }
+
+  stop(code: 'Aborted' | 'Timeout', what: string, details?: QHttpErrorDetails): void {
+    if (!this.signal.aborted) this.#controller.abort(this.error(code, what, details));
+  }
+
+  error(code: QHttpErrorCode, what: string, details?: QHttpErrorDetails): QHttpError {
+    return transferError(this.settings.direction, code, this.item.url, what, { id: this.item.id, ...details });
+  }
+
+  /** Calls a function of the user's. A `QHttpError` that it throws keeps its code and status, to be judged by. */
+  async ask<T>(name: string, action: () => T, signal = this.signal): Promise<Awaited<T>> {
+    signal.throwIfAborted();
+    try {
+      return await untilAborted(Promise.resolve(action()), signal);
+    } catch (cause) {
+      const known = cause instanceof QHttpError ? cause : null;
+      // A body that the function fetched is not this item's, and must not be taken for a wrong file.
+      const fault = known?.fault.phase === 'body' ? { ...known.fault, phase: 'setup' as const } : known?.fault;
+      const details = { cause, fault, status: known?.status, response: known?.response };
+      throw this.error(known?.code ?? 'UnknownError', `${name} failed: ${messageOf(cause)}`, details);
+    }
+  }
+
+  /** Waits before retry number `attempt`, and shows that in the snapshots. */
+  async backOff(attempt: number, delayMs: number, error: QHttpError, signal = this.signal): Promise<void> {
+    this.board.setRetry(this.item, { attempt, delayMs, error });
+    let cancel = (): void => {};
+    try {
+      await untilAborted(new Promise<void>((resolve) => (cancel = systemClock.after(delayMs, resolve))), signal);
+    } finally {
+      cancel();
+      this.board.setRetry(this.item, null);
+    }
   }
 }

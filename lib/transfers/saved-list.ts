@@ -1,56 +1,53 @@
 import { mkdir, readFile, realpath, rename, stat } from 'node:fs/promises';
 import path from 'node:path';
 import { hasCode, nullIfMissing, toDeviceError } from './disk/files.js';
-import { Lock } from './disk/lock.js';
+import { Lock, THIS_PROCESS } from './disk/lock.js';
 import { TextFileError } from '../utils/text-file.js';
 import { QHttpError } from '../message/errors.js';
 import { messageOf } from '../message/redact.js';
-import type { Direction, TransferItem } from './item.js';
+import type { TransferItem } from './item.js';
 import { Journal } from './journal.js';
 import type { Kind } from './kind.js';
-import { type Entry, ForeignList, formatEntry, formatHeader, parseList } from './list-format.js';
-import { inSlices } from './pace.js';
+import { type Change, ForeignList, formatChange, formatHeader, parseList } from './list-format.js';
+import { inSlices } from './loops.js';
 import { type ItemRecord, savedState, toItem, toRecord } from './records.js';
 
 /** The file is written anew when it has this many lines for each item, and `SPARE_LINES` more. */
 const LINES_PER_ITEM = 4;
 const SPARE_LINES = 1000;
-const RESOLVED = Promise.resolve();
 
 /** Keeps a list in its `stateFile`. Without one, it only counts the ids. */
 export class SavedList<Item extends TransferItem> {
   lastId = 0;
   /** A commit has begun, and must be carried to its end before anything else happens to the list. */
   isCommitting = false;
-  readonly #direction: Direction;
   readonly #kind: Kind<Item>;
   readonly #items: ReadonlyMap<number, Item>;
-  #file: string | null;
+  #file: string | null = null;
   #lock: Lock | null = null;
   #journal: Journal | null = null;
   #gathered: string[] | null = null;
   #wasThere = false;
   #isOpen = false;
 
-  constructor(direction: Direction, file: string | null, kind: Kind<Item>, items: ReadonlyMap<number, Item>) {
-    this.#direction = direction;
-    this.#file = file;
+  constructor(kind: Kind<Item>) {
     this.#kind = kind;
-    this.#items = items;
+    this.#items = kind.board.items;
   }
 
   /** Takes the file for this process, and gives its items. */
   async read(): Promise<Item[]> {
+    this.#file = this.#kind.settings.stateFile;
     if (this.#file === null) return [];
     try {
       await mkdir(path.dirname(this.#file), { recursive: true });
       // Through a symlink, two names would have two locks, and a new file would replace the link.
       const file = (this.#file = (await realpath(this.#file).catch(nullIfMissing)) ?? this.#file);
       const stats = await stat(file).catch(nullIfMissing);
-      if (stats && !stats.isFile()) throw this.#refusal('it is not a plain file');
+      if (stats && !stats.isFile()) throw this.#cannotOpen('it is not a plain file');
       const lock = await Lock.acquire(file);
       if (typeof lock === 'string') {
-        throw this.#refusal(`${lock.includes('this process') ? 'another manager of this process' : lock} has it open`);
+        throw this.#cannotOpen(`${lock === THIS_PROCESS ? 'another manager of this process' : lock} has it open`);
       }
       this.#lock = lock;
       const bytes = await readFile(file).catch(nullIfMissing);
@@ -60,7 +57,7 @@ export class SavedList<Item extends TransferItem> {
       if (error instanceof TextFileError) throw await this.#setAside(this.#file, error);
       throw error instanceof QHttpError
         ? error
-        : this.#refusal(messageOf(error), error instanceof ForeignList ? undefined : error);
+        : this.#cannotOpen(messageOf(error), error instanceof ForeignList ? undefined : error);
     }
   }
 
@@ -69,7 +66,7 @@ export class SavedList<Item extends TransferItem> {
     const file = this.#file;
     if (file === null) return;
     this.#journal = new Journal(file, {
-      header: (synced) => formatHeader(this.#direction, synced),
+      header: (synced) => formatHeader(this.#kind.settings.direction, synced),
       lines: () => this.#allLines(),
       isBloated: (lines) => lines > LINES_PER_ITEM * this.#items.size + SPARE_LINES,
       onFailure: (error) => this.#isOpen && this.#warn(error),
@@ -123,8 +120,8 @@ export class SavedList<Item extends TransferItem> {
   }
 
   /** Like `sync`, for those who go on whether or not it worked. */
-  settled(): Promise<void> {
-    return this.#journal?.sync().catch(() => {}) ?? RESOLVED;
+  async settled(): Promise<void> {
+    await this.#journal?.sync().catch(() => {});
   }
 
   async close(): Promise<void> {
@@ -138,20 +135,20 @@ export class SavedList<Item extends TransferItem> {
     return this.#journal !== null && this.#items.get(item.id) === item;
   }
 
-  #append(entry: Entry): void {
-    const line = formatEntry(entry);
+  #append(change: Change): void {
+    const line = formatChange(change);
     if (this.#gathered) this.#gathered.push(line);
     else this.#journal!.append([line]);
   }
 
   *#allLines(): Generator<string> {
-    yield formatEntry({ lastId: this.lastId });
-    for (const item of this.#items.values()) yield formatEntry({ item: toRecord(item, this.#kind) });
-    if (this.isCommitting) yield formatEntry({ commit: 'begun' });
+    yield formatChange({ lastId: this.lastId });
+    for (const item of this.#items.values()) yield formatChange({ item: toRecord(item, this.#kind) });
+    if (this.isCommitting) yield formatChange({ commit: 'begun' });
   }
 
   async #restore(file: string, bytes: Buffer): Promise<Item[]> {
-    const { records, lastId, isCommitting } = await parseList(file, bytes, this.#direction);
+    const { records, lastId, isCommitting } = await parseList(file, bytes, this.#kind.settings.direction);
     const items: Item[] = [];
     await inSlices(records.values(), ({ line, state }) => {
       const record = (JSON.parse(line) as { item: ItemRecord }).item;
@@ -175,13 +172,13 @@ export class SavedList<Item extends TransferItem> {
       for (let number = 2; await stat(aside).catch(nullIfMissing); number++) aside = `${file}.damaged-${number}`;
       await rename(file, aside);
     } catch (error) {
-      return this.#refusal(`it is damaged, and could not be set aside: ${messageOf(error)}`, error);
+      return this.#cannotOpen(`it is damaged, and could not be set aside: ${messageOf(error)}`, error);
     }
     const remedy = `It is now ${aside}; open again to start with an empty list`;
     return new QHttpError('DecodingError', `The saved list is damaged: ${damage.message}. ${remedy}`);
   }
 
-  #refusal(problem: string, cause?: unknown): QHttpError {
+  #cannotOpen(problem: string, cause?: unknown): QHttpError {
     return new QHttpError('DeviceError', `Cannot open the saved list ${this.#file}: ${problem}`, { cause });
   }
 

@@ -3,7 +3,6 @@ import type { QAuthenticator } from '../message/authenticator.js';
 import type { QHttpError } from '../message/errors.js';
 import type { QNetworkProxy } from '../message/network-proxy.js';
 import type { Progress, Snapshot } from '../progress/snapshot.js';
-import type { Clock } from '../utils/clock.js';
 
 /** How an item stands in its list. */
 export interface TransferItemOptions {
@@ -48,12 +47,6 @@ export interface TransferManagerOptions extends Pick<
     | undefined;
   /** Milliseconds that one file may take from its `started` signal, retries included. Default: 0, which is no limit. */
   timeout?: number | undefined;
-  /** @internal Times the rate limit, the retries and the snapshots. */
-  clock?: Clock | undefined;
-  /** @internal Set by the functions for one file, whose connections serve the next call. */
-  sharesConnections?: boolean | undefined;
-  /** @internal Set by `open()`, which alone may be given a `stateFile`. */
-  isOpening?: boolean | undefined;
 }
 
 export interface SavedListOptions {

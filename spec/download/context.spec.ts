@@ -1,6 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { assert } from 'chai';
-import { TestClock } from '../progress/test-clock.js';
 import { afterTest } from '../support/cleanup.js';
 import { failureOf, next } from '../support/client.js';
 import { deferred, useFixture } from './support/fixture.js';
@@ -125,8 +124,8 @@ describe('downloads that are refused one token', () => {
     const hung = deferred();
     const answers = [() => (hung.resolve(), new Promise(() => {})), () => 'new'];
     const auth = { bearer: ({ refused }) => (refused ? answers.shift()() : 'old') };
-    const clock = new TestClock();
-    const manager = fixture.manager({ auth, clock, timeout: 1000 });
+    const clock = fixture.useClock();
+    const manager = fixture.manager({ auth, timeout: 1000 });
     const failure = failureOf(manager.wait(manager.add(server.url())));
     await hung.promise;
     clock.advance(1000);

@@ -1,7 +1,6 @@
 import fs from 'node:fs';
 import { brotliCompressSync, gzipSync } from 'node:zlib';
 import { assert } from 'chai';
-import { TestClock } from '../progress/test-clock.js';
 import { failureOf } from '../support/client.js';
 import { deferred, fileHandlePrototype, itemOf, until, untilDone, useFixture } from './support/fixture.js';
 import { MiB, bytes, file, named, reply, sha256 } from './support/server.js';
@@ -231,8 +230,8 @@ describe('what a download does with its file', () => {
     }
 
     it('tells of a retry while it waits for it', async () => {
-      const clock = new TestClock();
-      const manager = fixture.manager({ clock, retry: 1 });
+      const clock = fixture.useClock();
+      const manager = fixture.manager({ retry: 1 });
       const server = await fixture.serve(reply(503, { 'retry-after': 30 }), file('abcdef', { stallAfter: 3 }));
       const id = manager.add(server.url());
       await until(() => itemOf(manager, id).retry);

@@ -1,7 +1,6 @@
 import { setImmediate as turn, setTimeout as sleep } from 'node:timers/promises';
 import { assert } from 'chai';
 import { RateLimiter } from '../../lib/transfers/rate-limiter.js';
-import { TestClock } from '../progress/test-clock.js';
 import { until, useFixture } from './support/fixture.js';
 import { KiB, bytes, file } from './support/server.js';
 
@@ -13,8 +12,8 @@ describe('rateLimit', () => {
     const server = await fixture.serve((request, response) =>
       file(bytes(Number(request.url.slice(1))))(request, response),
     );
-    const clock = new TestClock();
-    const manager = fixture.manager({ clock, ...options });
+    const clock = fixture.useClock();
+    const manager = fixture.manager({ ...options });
     let granted = 0;
     fixture.intercept(RateLimiter.prototype, 'take', async (take, ...args) => {
       const bytes = await take(...args);
@@ -74,8 +73,8 @@ describe('rateLimit', () => {
 
   for (const size of [100 * KiB, 2000 * KiB]) {
     it(`is not mistaken for a silent server, with ${size} bytes`, async () => {
-      const clock = new TestClock();
-      const manager = fixture.manager({ rateLimit: 1, clock, idleTimeout: 500, retry: 0 });
+      const clock = fixture.useClock();
+      const manager = fixture.manager({ rateLimit: 1, idleTimeout: 500, retry: 0 });
       const server = await fixture.serve(file(bytes(size)));
       manager.add(server.url());
       await until(() => clock.pending > 1);
@@ -88,8 +87,8 @@ describe('rateLimit', () => {
 
   it('does not hold up a pause, and can be lifted', async () => {
     const content = bytes(1000 * KiB);
-    const clock = new TestClock();
-    const manager = fixture.manager({ rateLimit: 1, clock });
+    const clock = fixture.useClock();
+    const manager = fixture.manager({ rateLimit: 1 });
     const id = manager.add((await fixture.serve(file(content))).url());
     await until(() => clock.pending > 1);
     manager.pause(id);

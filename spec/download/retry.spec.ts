@@ -1,6 +1,5 @@
 import { setImmediate as turn } from 'node:timers/promises';
 import { assert } from 'chai';
-import { TestClock } from '../progress/test-clock.js';
 import { failureOf } from '../support/client.js';
 import { useFixture } from './support/fixture.js';
 import { bytes, file, raw, reply, sha256 } from './support/server.js';
@@ -39,14 +38,14 @@ describe('retries, mirrors and signed URLs', () => {
   });
 
   it('waits longer each time, or as long as Retry-After says', async () => {
-    const clock = new TestClock();
+    const clock = fixture.useClock();
     const times = [];
     const answers = [reply(503), reply(503), reply(429, { 'retry-after': '60' }), file(content)];
     const server = await fixture.serve((request, response) => {
       times.push(clock.now());
       answers.shift()(request, response);
     });
-    const manager = fixture.manager({ clock, retry: 3 });
+    const manager = fixture.manager({ retry: 3 });
     manager.add(server.url());
     // One timer is that of the snapshots; a second is the back-off.
     for (; answers.length > 0; await turn()) while (clock.pending > 1) clock.step();

@@ -18,6 +18,9 @@ interface Claim extends ProcessIdentity {
   token: string;
 }
 
+/** Who has a lock or a name, where that is no other process. */
+export const THIS_PROCESS = 'another download of this process';
+
 const heldTokens = new Set<string>();
 
 /**
@@ -78,7 +81,7 @@ export class Lock {
     const at = Number(stats.size);
     const owner = at > 0 ? await this.#owner() : null;
     if (owner && (await this.#isAlive(owner, signal))) {
-      return heldTokens.has(owner.token) ? 'another download of this process' : `process ${owner.pid}`;
+      return heldTokens.has(owner.token) ? THIS_PROCESS : `process ${owner.pid}`;
     }
 
     const claim: Claim = { at, token: this.#token, ...ownIdentity() };

@@ -1,7 +1,7 @@
 import path from 'node:path';
 import { QHttpError } from '../../message/errors.js';
 import { formatChecksum } from './checksum.js';
-import type { JobSetup } from './job-setup.js';
+import type { DownloadRun } from './run.js';
 import type { Destination } from './destination.js';
 import { SMALL_FILE_BYTES, sidecarPath } from '../disk/files.js';
 import type { PartFile } from './disk/part-file.js';
@@ -25,7 +25,7 @@ export class Attempt {
   finalUrl: URL;
   /** The whole file, if it came the short way. */
   inMemory: { bytes: Buffer; modified: string | undefined } | null = null;
-  readonly #setup: JobSetup;
+  readonly #run: DownloadRun;
   readonly #destination: Destination;
   readonly #resource: Resource;
   readonly #mirror: Mirror;
@@ -33,18 +33,18 @@ export class Attempt {
   #mayResume = true;
   #isResuming = false;
 
-  constructor(setup: JobSetup, destination: Destination, resource: Resource, mirror: Mirror) {
-    this.#setup = setup;
+  constructor(run: DownloadRun, destination: Destination, resource: Resource, mirror: Mirror) {
+    this.#run = run;
     this.#destination = destination;
     this.#resource = resource;
     this.#mirror = mirror;
     this.finalUrl = resource.url;
-    const { checksum } = setup.item.spec;
+    const { checksum } = run.item.spec;
     this.#checksum = checksum && formatChecksum(checksum);
   }
 
   get #segments(): number {
-    return this.#mirror.maySplit ? this.#setup.settings.segments : 1;
+    return this.#mirror.maySplit ? this.#run.settings.segments : 1;
   }
 
   /** Completes the destination's partial file, or `inMemory`, and gives `null`, or gives a file that makes that needless. */
@@ -67,15 +67,15 @@ export class Attempt {
 
   /** Most files are named after their URL, and then what is on disk can spare a request for the whole file. */
   async #claimLikelyName(): Promise<SavedFile | null> {
-    const { item, settings } = this.#setup;
+    const { item, settings } = this.#run;
     const likely = likelyFile(item, this.#resource.url, settings.directory);
     const { existing } = this.#destination;
-    const stats = await existing.lookAt(likely);
+    const stats = await this.#run.workspace.lookAt(likely);
     if (stats && (await existing.isRight(likely, stats))) return existing.reuse(likely, stats);
     const staged = settings.staged && (await existing.staged(likely, false));
     if (staged) return staged;
     const partial = item.file ?? likely;
-    const sidecar = (await existing.lookAt(sidecarPath(partial))) && (await readSidecar(partial));
+    const sidecar = (await this.#run.workspace.lookAt(sidecarPath(partial))) && (await readSidecar(partial));
     const maySpare = stats && (item.spec.ifExists === 'skip' || item.spec.ifExists === 'update');
     const isOwn = sidecar !== null && this.#isOwn(sidecar);
     if (!isOwn && !(maySpare && (await this.#isNamed(likely)))) return null;
@@ -98,7 +98,7 @@ export class Attempt {
 
   async #fetch(): Promise<SavedFile | null> {
     const part = await this.#resumablePart();
-    const { item, board } = this.#setup;
+    const { item, board } = this.#run;
     this.#isResuming = part !== null;
     board.setProgress(item, part?.done ?? 0, part?.provenance.size ?? item.spec.size);
     if (!part) {
@@ -110,7 +110,7 @@ export class Attempt {
 
     this.#mayResume = false;
     part.provenance = { ...part.provenance, checksum: this.#checksum };
-    const writer = new SegmentWriter(this.#setup, this.#resource, part, this.#segments);
+    const writer = new SegmentWriter(this.#run, this.#resource, part, this.#segments);
     const response = await writer.requestFirst();
     this.finalUrl = response.url;
     // Some servers send just the range under a 200, so only the length that we know proves that this is all of it.
@@ -127,7 +127,7 @@ export class Attempt {
   async #resumablePart(): Promise<PartFile | null> {
     const destination = this.#destination;
     if (!this.#canResume(destination.part)) return null;
-    if (destination.part.done === (destination.part.provenance.size ?? this.#setup.item.spec.size)) {
+    if (destination.part.done === (destination.part.provenance.size ?? this.#run.item.spec.size)) {
       await destination.reopen();
       destination.part?.forgetLastByte();
     }
@@ -137,7 +137,7 @@ export class Attempt {
   #canResume(part: PartFile | null): part is PartFile {
     if (!this.#mayResume || !part || part.done === 0) return false;
     const { source, checksum, validator, size } = part.provenance;
-    const expectedSize = this.#setup.item.spec.size;
+    const expectedSize = this.#run.item.spec.size;
     if (part.isDecoded || (validator === null && this.#checksum === null)) return false;
     if (expectedSize !== null && (size === null ? part.done > expectedSize : size !== expectedSize)) return false;
     // Bytes that were joined under a checksum are good only under that checksum.
@@ -156,7 +156,7 @@ export class Attempt {
 
   /** Saves `response` as the start of a new file. `wasRangeRefused` if it came in place of a range. */
   async #start(response: FileResponse, wasRangeRefused = false): Promise<SavedFile | null> {
-    const { item, board } = this.#setup;
+    const { item, board } = this.#run;
     const destination = this.#destination;
     this.#isResuming = false;
     this.finalUrl = response.url;
@@ -181,7 +181,7 @@ export class Attempt {
       if (destination.isShortWay && (await this.#gather(response))) return null;
       const part = await destination.restart(this.#provenanceOf(response));
       part.isDecoded = response.isDecoded;
-      await new SegmentWriter(this.#setup, this.#resource, part, this.#segments).fill(response);
+      await new SegmentWriter(this.#run, this.#resource, part, this.#segments).fill(response);
       return null;
     } finally {
       response.drop();
@@ -190,7 +190,7 @@ export class Attempt {
 
   /** Takes a small body whole, if it comes whole and soon. Else all of it is still there to be read. */
   async #gather({ span, body, modified, status }: FileResponse): Promise<boolean> {
-    const { item, board, limiter } = this.#setup;
+    const { item, board, limiter } = this.#run;
     const size = span!.size ?? item.spec.size;
     if (limiter.isLimited || (size ?? 0) > SMALL_FILE_BYTES || (status === 206 && span!.end !== span!.size))
       return false;
@@ -221,7 +221,7 @@ export class Attempt {
   #sizeOf({ span, url }: FileResponse): number | null {
     if (span?.start !== 0) throw new Mismatch('the server sent a part of the file in place of the whole');
     const { size } = span;
-    const expected = this.#setup.item.spec.size;
+    const expected = this.#run.item.spec.size;
     if (size !== null && expected !== null && size !== expected) {
       throw wrongFile('WrongContentLength', url, `expected ${expected} bytes, but the server has ${size}`);
     }
@@ -235,10 +235,10 @@ export class Attempt {
 
   #fileFor({ url, header }: FileResponse): string {
     const name = chooseFileName(url.href, header.value('content-disposition'), this.#resource.url.href);
-    return path.join(this.#setup.settings.directory, name);
+    return path.join(this.#run.settings.directory, name);
   }
 
   #isOwn({ source, checksum }: Provenance): boolean {
-    return ownSources(this.#setup.item).includes(source) || (checksum !== null && checksum === this.#checksum);
+    return ownSources(this.#run.item).includes(source) || (checksum !== null && checksum === this.#checksum);
   }
 }

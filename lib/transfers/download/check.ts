@@ -1,6 +1,6 @@
 import { statfs } from 'node:fs/promises';
 import path from 'node:path';
-import { aFewAtOnce } from '../pace.js';
+import { aFewAtOnce } from '../loops.js';
 import { formatChecksum } from './checksum.js';
 import { likelyFile, ownSources } from './partial-files.js';
 import { hasCode, partPath, stagedPath, toDeviceError } from '../disk/files.js';

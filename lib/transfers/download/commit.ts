@@ -2,7 +2,7 @@ import { lstat } from 'node:fs/promises';
 import path from 'node:path';
 import type { QHttpError } from '../../message/errors.js';
 import type { TransferList } from '../list.js';
-import { aFewAtOnce } from '../pace.js';
+import { aFewAtOnce } from '../loops.js';
 import { syncFolder } from '../sync-folder.js';
 import { deviceError, nullIfMissing, stagedPath, toDeviceError } from '../disk/files.js';
 import { hasChecksum, lookAt, moveOver } from './disk/final-file.js';
@@ -14,7 +14,7 @@ import type { ManagerSettings } from './options.js';
  * records that the commit has begun, and from there on the only way is forward, in this process or the next.
  */
 export async function commitList(list: TransferList<Item>, settings: ManagerSettings): Promise<void> {
-  const items = [...list.board.items.values()];
+  const items = [...list.items.values()];
   if (!settings.staged && !items.some((item) => item.isStaged)) {
     throw new TypeError('commit() needs a manager that was opened with staged: true');
   }

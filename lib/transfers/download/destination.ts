@@ -17,11 +17,10 @@ import { PartFile } from './disk/part-file.js';
 import { beginLanding, landingOf, reserve, unreserve } from './disk/reservations.js';
 import { type Provenance, readSidecar } from './disk/sidecar.js';
 import { ExistingFiles, type SavedFile } from './existing-file.js';
-import type { JobSetup } from './job-setup.js';
+import type { DownloadRun } from './run.js';
 import { numberedPath } from './numbering.js';
 import { otherOwners } from './partial-files.js';
 import { parseDate } from './representation.js';
-import { Workspace } from './workspace.js';
 
 /** Whether partial files that are found under a name may be continued or replaced by this item. */
 export type IsOwn = (provenance: Provenance) => boolean;
@@ -40,15 +39,13 @@ export class Destination {
   /** The partial file, once there is one. */
   part: PartFile | null = null;
   readonly existing: ExistingFiles;
-  readonly #setup: JobSetup;
-  readonly #workspace: Workspace;
+  readonly #run: DownloadRun;
   #claim: Claim | null = null;
   #endLanding: (() => void) | null = null;
 
-  constructor(setup: JobSetup) {
-    this.#setup = setup;
-    this.#workspace = Workspace.of(setup);
-    this.existing = new ExistingFiles(setup, this.#workspace);
+  constructor(run: DownloadRun) {
+    this.#run = run;
+    this.existing = new ExistingFiles(run);
   }
 
   /** The path that was asked for, once it or a numbered one is claimed. */
@@ -63,14 +60,14 @@ export class Destination {
 
   /** Under `ifExists: 'update'`, the file that stays unless the server has a newer one. */
   get updatable(): Stats | null {
-    const { ifExists, checksum, size } = this.#setup.item.spec;
+    const { ifExists, checksum, size } = this.#run.item.spec;
     const old = ifExists === 'update' && !checksum ? this.#claim?.old : null;
     return old?.isFile() && old.size === (size ?? old.size) ? old : null;
   }
 
   /** Claims a name and opens the partial files under it; or gives the file that makes the download needless. */
   async claim(wanted: string, isOwn: IsOwn): Promise<SavedFile | null> {
-    const { item, settings } = this.#setup;
+    const { item, settings } = this.#run;
     const { existing } = this;
     if (this.#claim) await this.discard().then(() => this.close());
     const earlier = item.wantedFile === wanted && (item.partialSource || item.isStaged) ? item.file : null;
@@ -79,10 +76,10 @@ export class Destination {
     if (item.spec.ifExists === 'rename') return this.#claimFreeName(wanted, earlier, isOwn);
 
     item.file = wanted;
-    await this.#workspace.takeName(item, wanted);
+    await this.#run.workspace.takeName(item, wanted);
     while (landingOf(wanted)) await landingOf(wanted);
-    const stats = await existing.lookAt(wanted);
-    this.#workspace.expectsFiles = stats !== null;
+    const stats = await this.#run.workspace.lookAt(wanted);
+    this.#run.workspace.expectsFiles = stats !== null;
     if (stats && !stats.isFile() && !stats.isSymbolicLink()) throw deviceError(wanted, 'it is not a plain file');
     if (stats && item.spec.ifExists === 'skip') return existing.skip(wanted, stats);
     if (stats && (await existing.isRight(wanted, stats))) return existing.reuse(wanted, stats);
@@ -99,16 +96,16 @@ export class Destination {
   }
 
   async #claimFreeName(wanted: string, earlier: string | null, isOwn: IsOwn): Promise<SavedFile | null> {
-    const { item, signal, settings } = this.#setup;
+    const { item, signal, settings } = this.#run;
     const { existing } = this;
-    const { numbering } = this.#workspace;
+    const { numbering } = this.#run.workspace;
     const candidates = numbering.candidates(wanted, item.spec.checksum, signal);
     const next = async (): Promise<string> => (await candidates.next()).value as string;
     for (let file = earlier ?? (await next()); ; file = await next()) {
       signal.throwIfAborted();
       // It may be the very file that this item wants.
       if (item.spec.checksum && file === wanted) await landingOf(file);
-      const stats = await existing.lookAt(file);
+      const stats = await this.#run.workspace.lookAt(file);
       if (stats) {
         if (stats.isFile()) numbering.noteWhole(wanted, file);
         if (await existing.isRight(file, stats)) return existing.reuse(file, stats);
@@ -117,7 +114,7 @@ export class Destination {
       if (settings.staged) {
         const staged = await existing.staged(file, item.isStaged && file === earlier);
         if (staged) return staged;
-        if (await existing.lookAt(stagedPath(file))) continue;
+        if (await this.#run.workspace.lookAt(stagedPath(file))) continue;
       }
       // Reserved first, or another item could leave partial files between our look and our claim.
       if (!(await reserve(file))) continue;
@@ -130,8 +127,8 @@ export class Destination {
   }
 
   async #hasNoOthersBytes(file: string, isOwn: IsOwn): Promise<boolean> {
-    const { item, board } = this.#setup;
-    const sidecar = (await this.existing.lookAt(sidecarPath(file))) && (await readSidecar(file));
+    const { item, board } = this.#run;
+    const sidecar = (await this.#run.workspace.lookAt(sidecarPath(file))) && (await readSidecar(file));
     if (!sidecar) return true;
     // A failed item's bytes are free for a second `add` of its URL, which is one way to try again.
     return isOwn(sidecar) && otherOwners(item, file, board.items.values()).every(({ state }) => state === 'failed');
@@ -146,12 +143,12 @@ export class Destination {
 
   /** Begins a new partial file in place of the old. */
   async restart(provenance: Provenance): Promise<PartFile> {
-    const { item } = this.#setup;
+    const { item } = this.#run;
     await this.part?.close();
     this.part = null;
     const file = await this.#lockedFile();
     item.partialSource = provenance.source;
-    void this.#setup.save();
+    void this.#run.save();
     return (this.part = await PartFile.create(file, provenance, item.spec.mode));
   }
 
@@ -176,15 +173,15 @@ export class Destination {
 
   /** The short way: writes a whole, checked file under a temporary name, and gives it its final one once it is synced. */
   async commitSmall(bytes: Buffer, modified: string | undefined): Promise<SavedFile> {
-    const { signal } = this.#setup;
+    const { signal } = this.#run;
     const { file, old } = this.#claim!;
-    const { smallFiles, quickDisk } = this.#workspace;
+    const { smallFiles, quickDisk } = this.#run.workspace;
     const freeRoom = await smallFiles.makeRoom(bytes.length);
     let temporary: string | null = null;
     try {
       signal.throwIfAborted();
       this.#endLanding = beginLanding(file);
-      this.#setup.releasePlace();
+      this.#run.releasePlace();
       temporary = await smallFiles.write(path.dirname(file), bytes, this.#attributes(old, modified));
       // Its owner has begun on this file and must be left to it, or has died and left things to clear up.
       if (await quickDisk.lookAt(lockPath(file))) await PartFile.remove(await this.#lockedFile());
@@ -204,12 +201,12 @@ export class Destination {
     this.part = null;
     await part.close();
     await PartFile.remove(await this.#lockedFile());
-    this.#setup.item.partialSource = null;
+    this.#run.item.partialSource = null;
   }
 
   /** Saves what there is for a later run and lets go of the name. Never fails: the run's own outcome matters more. */
   async close(): Promise<void> {
-    const { item } = this.#setup;
+    const { item } = this.#run;
     const { part } = this;
     const claim = this.#claim;
     if (part && (await claim?.lock?.isHeld().catch(() => false))) {
@@ -222,14 +219,14 @@ export class Destination {
     if (claim?.lock) await claim.lock.release();
     if (claim) unreserve(claim.file);
     this.#endLanding?.();
-    const sweeping = item.file && this.#workspace.sweep(item.file);
+    const sweeping = item.file && this.#run.workspace.sweep(item.file);
     if (sweeping) await sweeping;
   }
 
   /** Claims a name that we have reserved, or gives the process that has it. */
   async #take(wanted: string, file: string, old: Stats | null): Promise<string | null> {
-    const { item } = this.#setup;
-    const { isLongList, quickDisk } = this.#workspace;
+    const { item } = this.#run;
+    const { isLongList, quickDisk } = this.#run.workspace;
     const mayBeSmall = isLongList && (item.spec.size ?? 0) <= SMALL_FILE_BYTES;
     // A lock with no part beside it is found before the final step.
     const isShortWay = mayBeSmall && !(await quickDisk.lookAt(partPath(file)));
@@ -244,7 +241,7 @@ export class Destination {
   }
 
   #acquire(file: string): Promise<Lock | string> {
-    return inFolder(file, () => Lock.acquire(file, this.#setup.signal));
+    return inFolder(file, () => Lock.acquire(file, this.#run.signal));
   }
 
   /** The claimed file, once it is sure that we hold its lock. */
@@ -262,14 +259,14 @@ export class Destination {
   }
 
   #attributes(old: Stats | null, modified: string | undefined): Attributes {
-    const { ifExists, mode, keepDate } = this.#setup.item.spec;
+    const { ifExists, mode, keepDate } = this.#run.item.spec;
     const inherits = old?.isFile() && (ifExists === 'overwrite' || ifExists === 'update');
     return { mode: mode ?? (inherits ? old!.mode & 0o777 : null), date: keepDate ? parseDate(modified) : null };
   }
 
   /** A file may have appeared under the name while we were fetching; `ifExists` holds for that one too. */
   async #move(from: string, size: number): Promise<SavedFile> {
-    const { item, signal, settings } = this.#setup;
+    const { item, signal, settings } = this.#run;
     const { wanted } = this.#claim!;
     let { file } = this.#claim!;
     const { ifExists } = item.spec;
@@ -278,10 +275,10 @@ export class Destination {
     item.isCommitting = true;
     if (ifExists === 'rename') {
       for (let number = 0; !(await this.#moveIfFree(from, file)); number++) file = numberedPath(wanted, number);
-      this.#workspace.noteName(item, file);
+      this.#run.workspace.noteName(item, file);
     } else if (ifExists !== 'skip' || staged) {
       const to = staged ? stagedPath(file) : file;
-      await (this.isShortWay ? this.#workspace.quickDisk.moveOver(from, to) : moveOver(from, to));
+      await (this.isShortWay ? this.#run.workspace.quickDisk.moveOver(from, to) : moveOver(from, to));
     } else if (!(await moveIfFree(from, file))) {
       const kept = await this.existing.skip(file, (await lookAt(file))!);
       await remove(from);
@@ -295,7 +292,7 @@ export class Destination {
     const isClaimed = file === this.#claim!.file;
     if (!isClaimed && !(await reserve(file))) return false;
     try {
-      if (!this.#setup.settings.staged) return await moveIfFree(from, file);
+      if (!this.#run.settings.staged) return await moveIfFree(from, file);
       return !(await lookAt(file)) && (await moveIfFree(from, stagedPath(file)));
     } finally {
       if (!isClaimed) unreserve(file);

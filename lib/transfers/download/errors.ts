@@ -1,20 +1,12 @@
-import { QHttpError, type QHttpErrorCode, type QHttpErrorDetails } from '../../message/errors.js';
-import { safeUrl } from '../../message/redact.js';
+import { QHttpError } from '../../message/errors.js';
+import { transferError } from '../errors.js';
 
 /** A response does not fit the bytes on disk, or its own header. The cure is to start from nothing. */
 export class Mismatch extends Error {}
 
 type WrongFileCode = 'ChecksumMismatch' | 'WrongContentLength';
 
-export function downloadError(
-  code: QHttpErrorCode,
-  url: URL | null,
-  what: string,
-  details?: QHttpErrorDetails,
-): QHttpError {
-  const subject = url ? `Download of ${safeUrl(url.href)}` : 'Download';
-  return new QHttpError(code, `${subject}: ${what}`, { url: url?.href, ...details });
-}
+export const downloadError = transferError.bind(null, 'download');
 
 /** The server has another file than the one that the caller described, which no retry can cure. */
 export function wrongFile(code: WrongFileCode, url: URL, what: string): QHttpError {

@@ -4,8 +4,6 @@ import type { DownloadResult } from './types.js';
 
 /** One download. Its `file` is `wantedFile`, or a numbered one beside it. */
 export class Item extends TransferItem<DownloadResult> {
-  /** The first URL, to whose origin the headers and the login are bound. */
-  home: URL | null;
   /** The path asked for, by `to` or by the server. */
   wantedFile: string | null;
   /** The source hash in the sidecar that this item left, by which it knows its own partial files. */

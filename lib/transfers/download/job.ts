@@ -1,10 +1,9 @@
 import { hash } from 'node:crypto';
 import type { QHttpError } from '../../message/errors.js';
-import { untilAborted } from '../../utils/until-aborted.js';
-import { withoutLogin } from '../options.js';
+import { toUrl, withoutLogin } from '../options.js';
 import { Attempt } from './attempt.js';
 import { type Checksum, formatChecksum } from './checksum.js';
-import type { JobSetup } from './job-setup.js';
+import type { DownloadRun } from './run.js';
 import { Destination } from './destination.js';
 import type { SavedFile } from './existing-file.js';
 import { likelyFile, removeOwnPartialFiles } from './partial-files.js';
@@ -15,43 +14,42 @@ import { isSourceFailure, isWrongFile, wrongFile } from './errors.js';
 import { Resource } from './resource.js';
 import { type Mirror, Mirrors } from './mirrors.js';
 import type { DownloadResult } from './types.js';
-import { Workspace } from './workspace.js';
 
 /** One run of one item, until its file is in place, it fails or it is stopped. Its files are closed when it ends. */
-export async function runJob(setup: JobSetup): Promise<DownloadResult> {
-  const { item, settings } = setup;
-  if (!settings.staged && (await Workspace.of(setup).isPlainlyThere(item))) {
+export async function runJob(run: DownloadRun): Promise<DownloadResult> {
+  const { item, settings } = run;
+  if (!settings.staged && (await run.workspace.isPlainlyThere(item))) {
     return toResult({ file: item.spec.to!, size: item.spec.size!, fetched: false }, item.url);
   }
   const earlier = item.partialSource && item.file;
-  const result = await claimAndFetch(setup);
+  const result = await claimAndFetch(run);
   // The bytes of an earlier run are of no more use if the file was there after all, or now has another name.
-  if (earlier) await removeOwnPartialFiles(item, earlier, setup.board.items.values()).catch(() => {});
+  if (earlier) await removeOwnPartialFiles(item, earlier, run.board.items.values()).catch(() => {});
   return result;
 }
 
-async function claimAndFetch(setup: JobSetup): Promise<DownloadResult> {
-  const { item, signal, settings } = setup;
-  const destination = new Destination(setup);
+async function claimAndFetch(run: DownloadRun): Promise<DownloadResult> {
+  const { item, signal, settings } = run;
+  const destination = new Destination(run);
   try {
     signal.throwIfAborted();
     const known = item.spec.to ?? (item.isStaged ? item.wantedFile : null);
     const existing = known === null ? null : await destination.claim(known, () => item.spec.to !== null);
     if (existing) return toResult(existing, item.url);
-    return await new Job(setup, destination, await sourceOfPartialFile(setup, destination)).run();
+    return await new Job(run, destination, await sourceOfPartialFile(run, destination)).run();
   } catch (error) {
     if (signal.aborted) throw signal.reason;
     const failure = toDeviceError(item.file ?? `to ${settings.directory}`, error);
     failure.url ||= item.url ? item.url.origin + item.url.pathname : '';
     throw failure;
   } finally {
-    setup.requester.forget(item.id);
+    run.requester.forget(item.id);
     await destination.close();
   }
 }
 
 /** The hash of the mirror that an earlier run was using, as far as it can be told without a request. */
-async function sourceOfPartialFile({ item, settings }: JobSetup, { part }: Destination): Promise<string | null> {
+async function sourceOfPartialFile({ item, settings }: DownloadRun, { part }: Destination): Promise<string | null> {
   const { source } = item.spec;
   if (typeof source === 'function' || source.length === 1) return null;
   const found = part?.provenance ?? (await readSidecar(item.file ?? likelyFile(item, source[0], settings.directory)));
@@ -60,22 +58,22 @@ async function sourceOfPartialFile({ item, settings }: JobSetup, { part }: Desti
 
 /** Makes attempts, mirror after mirror, until one gives a file that passes the checksum. */
 class Job {
-  readonly #setup: JobSetup;
+  readonly #run: DownloadRun;
   readonly #destination: Destination;
   readonly #mirrors: Mirrors;
   /** The mirrors that have had their second chance after a file from several responses failed the checksum. */
   readonly #forgiven = new Set<Mirror>();
 
-  constructor(setup: JobSetup, destination: Destination, earlierSource: string | null) {
-    this.#setup = setup;
+  constructor(run: DownloadRun, destination: Destination, earlierSource: string | null) {
+    this.#run = run;
     this.#destination = destination;
-    const { item, settings } = setup;
+    const { item, settings } = run;
     const isPreferred = (url: URL): boolean => sourceHash(url) === earlierSource;
     this.#mirrors = new Mirrors(item.spec, settings.retry, destination.part?.done ?? 0, isPreferred);
   }
 
   async run(): Promise<DownloadResult> {
-    const { item, signal, board } = this.#setup;
+    const { item, signal, board } = this.#run;
     for (;;) {
       try {
         const result = await this.#attempt();
@@ -86,22 +84,26 @@ class Job {
         if (this.#destination.part?.isDecoded) await this.#destination.discard();
         const done = this.#destination.part?.done ?? 0;
         if (done === 0) board.setProgress(item, 0, item.total);
-        await this.#backOff(this.#mirrors.failed(error, done), error);
+        const delayMs = this.#mirrors.failed(error, done);
+        if (delayMs > 0) await this.#run.backOff(this.#mirrors.retries, delayMs, error);
       }
     }
   }
 
   /** `null` asks for another attempt at once. */
   async #attempt(): Promise<DownloadResult | null> {
-    const { item, signal, board } = this.#setup;
+    const { item, signal, board } = this.#run;
     const mirror = this.#mirrors.current;
+    const { source } = mirror;
     const url = (item.url =
-      mirror.source instanceof URL ? mirror.source : await untilAborted(this.#mirrors.currentUrl(), signal));
+      source instanceof URL
+        ? source
+        : await this.#run.ask('the source function', async () => toUrl('What it gives', await source())));
     item.home ??= url;
     board.touch(item);
 
-    const resource = new Resource(this.#setup, item.home, url, mirror);
-    const attempt = new Attempt(this.#setup, this.#destination, resource, mirror);
+    const resource = new Resource(this.#run, item.home, url, mirror);
+    const attempt = new Attempt(this.#run, this.#destination, resource, mirror);
     const existing = await attempt.run();
     if (existing) return toResult(existing, attempt.finalUrl);
 
@@ -121,7 +123,7 @@ class Job {
   }
 
   async #verify(part: PartFile, mirror: Mirror, url: URL): Promise<boolean> {
-    const { item, signal, board } = this.#setup;
+    const { item, signal, board } = this.#run;
     const { checksum } = item.spec;
     if (!checksum) return true;
     const hex = await part.digest(checksum.algorithm, signal);
@@ -142,20 +144,8 @@ class Job {
   /** A body that turned out to have the wrong length is not to be continued; another mirror's good start is. */
   async #discardBytesOfThisSource(): Promise<void> {
     const { provenance } = this.#destination.part ?? {};
-    const { url } = this.#setup.item;
+    const { url } = this.#run.item;
     if (url && provenance?.source === sourceHash(url)) await this.#destination.discard();
-  }
-
-  async #backOff(delayMs: number, error: QHttpError): Promise<void> {
-    const { item, settings, signal, board } = this.#setup;
-    if (delayMs === 0) return;
-    board.setRetry(item, { attempt: this.#mirrors.retries, delayMs, error });
-    let cancel = (): void => {};
-    const elapsed = new Promise<void>((resolve) => (cancel = settings.clock.after(delayMs, resolve)));
-    await untilAborted(elapsed, signal).finally(() => {
-      cancel();
-      board.setRetry(item, null);
-    });
   }
 }
 

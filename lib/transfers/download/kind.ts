@@ -1,22 +1,20 @@
 import { lstat, readdir } from 'node:fs/promises';
 import path from 'node:path';
 import { checkCount, checkString } from '../../utils/check.js';
-import type { Kind, ListTools } from '../kind.js';
+import { Kind } from '../kind.js';
 import { checkPath, hasLogin, withoutLogin } from '../options.js';
-import { aFewAtOnce, inSlices } from '../pace.js';
-import { Controls, type RunControls } from '../run.js';
-import type { RateLimiter } from '../rate-limiter.js';
-import type { Board } from './board.js';
+import { aFewAtOnce, inSlices } from '../loops.js';
+import type { Run } from '../run.js';
 import { isKept } from './check.js';
 import { formatChecksum } from './checksum.js';
 import { likelyFile, removePartialFiles } from './partial-files.js';
 import { hasCode, partPath, remove, stagedPath } from '../disk/files.js';
 import { Item } from './item.js';
-import type { JobSetup } from './job-setup.js';
 import { runJob } from './job.js';
 import { type ManagerSettings, pathInside, toItemSpec } from './options.js';
 import { Requester } from './requester.js';
 import type { DownloadItemOptions, DownloadResult } from './types.js';
+import { Workspace } from './workspace.js';
 
 /** Up to this many items, a look at each one's files is cheaper than a listing of their folders. */
 const FEW_ITEMS = 16;
@@ -40,56 +38,35 @@ function missingFunction(): never {
   throw new TypeError('its source was a function; add it again under its key');
 }
 
-class Setup extends Controls implements JobSetup {
-  readonly board: Board;
-  readonly limiter: RateLimiter;
-
-  constructor(
-    controls: RunControls,
-    readonly item: Item,
-    readonly settings: ManagerSettings,
-    readonly requester: Requester,
-    { board, limiter }: ListTools<Item>,
-  ) {
-    super(controls, controls.releasePlace, controls.save);
-    this.board = board;
-    this.limiter = limiter;
-  }
-}
-
 /** What a list needs to know of downloads. */
-export class DownloadKind implements Kind<Item> {
-  readonly #settings: ManagerSettings;
-  readonly #tools: ListTools<Item>;
-  readonly #requester: Requester;
+export class DownloadKind extends Kind<Item, ManagerSettings> {
+  readonly #requester = new Requester(this.settings, this.questions);
+  /** Made at the first run, when the items of a saved list are there. */
+  #workspace?: Workspace;
   /** The files of items that go on, whose staged files a cancelled item with the same path must leave alone. */
   #claimed = new Set<string | null>();
 
-  constructor(settings: ManagerSettings, tools: ListTools<Item>) {
-    this.#settings = settings;
-    this.#tools = tools;
-    this.#requester = new Requester(settings, tools.questions);
-  }
-
-  async run(item: Item, controls: RunControls): Promise<DownloadResult> {
+  async run(run: Run<Item, ManagerSettings>): Promise<DownloadResult> {
+    const { item } = run;
     const { kept } = item;
     if (kept && (await isKept(item))) return { ...kept, fetched: false };
     item.kept = null;
-    const result = await runJob(new Setup(controls, item, this.#settings, this.#requester, this.#tools));
+    const workspace = (this.#workspace ??= new Workspace(this.board.items, this.settings.sharesConnections));
+    const result = await runJob(Object.assign(run, { requester: this.#requester, workspace }));
     if (item.isStaged) item.stagedAtMs = (await lstat(stagedPath(result.file)).catch(() => null))?.mtimeMs ?? null;
     return result;
   }
 
   async sift(items: Item[]): Promise<Item[]> {
     this.#claimed = new Set();
-    if (this.#settings.staged) {
-      for (const { state, formers, file } of this.#tools.board.items.values()) {
+    if (this.settings.staged) {
+      for (const { state, formers, file } of this.board.items.values()) {
         if (state !== 'cancelled' && formers.length === 0) this.#claimed.add(file);
       }
     }
     if (items.length <= FEW_ITEMS) return items;
 
-    const { directory } = this.#settings;
+    const { directory } = this.settings;
     const byFolder = new Map<string, Item[]>();
     await inSlices(items, (item) => {
       const folder = item.file === null ? directory : path.dirname(item.file);
@@ -112,10 +89,10 @@ export class DownloadKind implements Kind<Item> {
   async discard(item: Item): Promise<void> {
     const { file } = item;
     // A process may have died between staging a file and saving that it had.
-    const mayBeStaged = item.isStaged || this.#settings.staged;
+    const mayBeStaged = item.isStaged || this.settings.staged;
     item.isStaged = false;
     if (file !== null && mayBeStaged && !this.#claimed.has(file)) await remove(stagedPath(file)).catch(() => {});
-    await removePartialFiles(item, this.#settings.directory, this.#tools.board.items.values());
+    await removePartialFiles(item, this.settings.directory, this.board.items.values());
   }
 
   continues({ spec }: Item, { spec: before }: Item): boolean {
@@ -138,7 +115,7 @@ export class DownloadKind implements Kind<Item> {
     const isSameFile = typeof spec.source !== 'function' && spec.mode === former.spec.mode && !former.isStaged;
     item.kept = isSameFile && !hasOtherProof ? (former.result ?? former.kept) : null;
     const total = spec.size ?? former.total;
-    this.#tools.board.setProgress(item, former.result ? 0 : Math.min(former.done, total ?? Infinity), total);
+    this.board.setProgress(item, former.result ? 0 : Math.min(former.done, total ?? Infinity), total);
   }
 
   hasSecrets({ spec: { source, headers } }: Item): boolean {
@@ -171,8 +148,7 @@ export class DownloadKind implements Kind<Item> {
 
   restore({ source, to, ...options }: SavedRequest, progress: SavedProgress): Item {
     // A path outside the directory was allowed when it was added, under another directory or none.
-    const settings =
-      to !== undefined && path.isAbsolute(to) ? { ...this.#settings, isConfined: false } : this.#settings;
+    const settings = to !== undefined && path.isAbsolute(to) ? { ...this.settings, isConfined: false } : this.settings;
     const item = new Item(toItemSpec(source ?? missingFunction, { ...options, to }, settings));
     const { file, wantedFile, partialSource, staged, stagedAtMs, kept } = progress;
     if (file !== undefined) item.file = this.#restoredPath(file);
@@ -199,11 +175,11 @@ export class DownloadKind implements Kind<Item> {
   /** Relative where it can be, so that the folder may be moved together with its list. */
   #savedPath(file: string | null): string | undefined {
     if (file === null) return undefined;
-    return pathInside(this.#settings.directory, file)?.replaceAll(path.sep, '/') ?? file;
+    return pathInside(this.settings.directory, file)?.replaceAll(path.sep, '/') ?? file;
   }
 
   #restoredPath(saved: string): string {
-    return path.resolve(this.#settings.directory, checkPath('file', saved));
+    return path.resolve(this.settings.directory, checkPath('file', saved));
   }
 }
 

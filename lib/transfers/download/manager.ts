@@ -1,7 +1,7 @@
-import type { ListTools } from '../kind.js';
+import { checkBoolean } from '../../utils/check.js';
 import type { TransferList } from '../list.js';
 import { listOf, TransferManager } from '../manager.js';
-import { forOpening, toListing } from '../options.js';
+import { splitOptions, toListing, toStateFile } from '../options.js';
 import { checkItems } from './check.js';
 import { commitList, moveStaged } from './commit.js';
 import { Item } from './item.js';
@@ -27,7 +27,7 @@ export class DownloadManager extends TransferManager<DownloadResult> {
 
   constructor(options: DownloadManagerOptions = {}) {
     const settings = toSettings(options);
-    super({ direction: 'download', settings, makeKind: (tools: ListTools<Item>) => new DownloadKind(settings, tools) });
+    super((signals) => new DownloadKind(settings, signals));
     this.#settings = settings;
   }
 
@@ -37,7 +37,11 @@ export class DownloadManager extends TransferManager<DownloadResult> {
    * `DecodingError` if it was damaged: it is then set aside, so the next `open` starts with an empty list.
    */
   static async open(options: DownloadOpenOptions = {}): Promise<DownloadManager> {
-    const manager = new this(forOpening(options));
+    // Without a `stateFile`, `staged` is left to the constructor, which refuses it.
+    const [saving, others] = splitOptions(options, options?.stateFile === undefined ? [] : ['stateFile', 'staged']);
+    const { staged = false } = saving;
+    const manager = new this(others);
+    Object.assign(manager.#settings, { stateFile: toStateFile(saving), staged: checkBoolean('staged', staged) });
     await manager.#list.open(moveStaged);
     return manager;
   }
@@ -49,7 +53,7 @@ export class DownloadManager extends TransferManager<DownloadResult> {
 
   /** Looks at the files of the unfinished items, with no request and no change on disk, and says what is left to do. */
   check(): Promise<DownloadCheck> {
-    return checkItems([...this.#list.board.items.values()], this.#settings);
+    return checkItems([...this.#list.items.values()], this.#settings);
   }
 
   /**

@@ -1,9 +1,8 @@
 import { retryDelay, type RetryPolicy } from '../../engine/judge.js';
 import { QHttpError } from '../../message/errors.js';
-import { messageOf } from '../../message/redact.js';
 import { alsoRetrying, expiredStatuses } from '../retry.js';
-import { downloadError, isWrongFile } from './errors.js';
-import { type ItemSpec, toUrl } from './options.js';
+import { isWrongFile } from './errors.js';
+import type { ItemSpec } from './options.js';
 
 export interface Mirror {
   readonly source: URL | (() => unknown);
@@ -45,25 +44,6 @@ export class Mirrors {
   /** The waits since the file last grew. */
   get retries(): number {
     return this.#retries;
-  }
-
-  async currentUrl(): Promise<URL> {
-    const { source } = this.current;
-    if (source instanceof URL) return source;
-    try {
-      return toUrl('What it gives', await source());
-    } catch (cause) {
-      const known = cause instanceof QHttpError ? cause : null;
-      // A body that the function fetched is not this download's, and must not be taken for a wrong file.
-      const fault = known?.fault.phase === 'body' ? { ...known.fault, phase: 'setup' as const } : known?.fault;
-      const details = { cause, fault, status: known?.status, response: known?.response };
-      throw downloadError(
-        known?.code ?? 'UnknownError',
-        null,
-        `the source function failed: ${messageOf(cause)}`,
-        details,
-      );
-    }
   }
 
   /** Takes note of a failed attempt that left `done` bytes. Gives the wait before the next, or throws if none is left. */

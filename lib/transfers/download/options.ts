@@ -45,10 +45,16 @@ export interface ItemSpec {
   decompress: boolean;
 }
 
-export function toSettings(options: DownloadOpenOptions): ManagerSettings {
-  const settings = toListSettings('DownloadManager', options, ['directory', 'staged'], { decompress: false });
+export function toSettings(options: DownloadOpenOptions, sharesConnections = false): ManagerSettings {
+  const settings = toListSettings(
+    'download',
+    options,
+    ['directory', 'staged'],
+    { decompress: false },
+    sharesConnections,
+  );
   const { directory, staged = false } = options;
-  if (checkBoolean('staged', staged) && settings.stateFile === null) {
+  if (checkBoolean('staged', staged)) {
     throw new TypeError('staged needs a stateFile: use await DownloadManager.open({ stateFile, staged: true })');
   }
   return {

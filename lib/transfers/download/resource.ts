@@ -1,6 +1,6 @@
 import { fieldsForOtherOrigin } from '../../message/fields.js';
 import { toResult } from '../../message/result.js';
-import type { JobSetup } from './job-setup.js';
+import type { DownloadRun } from './run.js';
 import { downloadError } from './errors.js';
 import type { FileResponse } from './file-call.js';
 import type { Mirror } from './mirrors.js';
@@ -24,22 +24,22 @@ export interface RangeRequest {
 
 /** The requests of one attempt: all go to one source URL, never to where it redirects. */
 export class Resource {
-  readonly #setup: JobSetup;
+  readonly #run: DownloadRun;
   readonly #home: URL;
   readonly #mirror: Mirror;
   readonly #headers: HeaderPairs;
 
   /** `home` is the download's first URL, whose origin alone may see its headers and login. */
   constructor(
-    setup: JobSetup,
+    run: DownloadRun,
     home: URL,
     readonly url: URL,
     mirror: Mirror,
   ) {
-    this.#setup = setup;
+    this.#run = run;
     this.#home = home;
     this.#mirror = mirror;
-    this.#headers = setup.item.spec.headers.filter(
+    this.#headers = run.item.spec.headers.filter(
       ([name]) =>
         !/^(range|if-range|accept-encoding)$/i.test(name) &&
         (url.origin === home.origin || fieldsForOtherOrigin([name, ''], false).length > 0),
@@ -48,8 +48,8 @@ export class Resource {
 
   /** Gives a response that holds the file or a part of it; any other status is an error. */
   async request(request: RangeRequest = {}): Promise<FileResponse> {
-    const { method = 'GET', range, ifRange = null, ifModifiedSince, signal = this.#setup.signal } = request;
-    const { item, requester, limiter } = this.#setup;
+    const { method = 'GET', range, ifRange = null, ifModifiedSince, signal = this.#run.signal } = request;
+    const { item, requester, limiter } = this.#run;
     const headers: HeaderPairs = [
       ...this.#headers,
       // Offsets count encoded bytes, and no two runs of a compressor need give the same ones.

@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { QHttpError } from '../../message/errors.js';
 import { type ContentRange, isSameVersion } from './representation.js';
-import type { JobSetup } from './job-setup.js';
+import type { DownloadRun } from './run.js';
 import { lengthOf, splitChunks } from '../disk/files.js';
 import type { PartFile } from './disk/part-file.js';
 import { finalHash, isJoinable, sourceHash } from './disk/sidecar.js';
@@ -12,7 +12,7 @@ import type { FileResponse } from './file-call.js';
 
 /** Fetches what a partial file lacks, over one connection or several, and lets in only bytes that belong there. */
 export class SegmentWriter {
-  readonly #setup: JobSetup;
+  readonly #run: DownloadRun;
   readonly #resource: Resource;
   readonly #part: PartFile;
   readonly #segments: number;
@@ -23,8 +23,8 @@ export class SegmentWriter {
   /** Whether ranges are asked for with If-Range. Under a checksum, that must not cost us the bytes that we have. */
   #isConditional: boolean;
 
-  constructor(setup: JobSetup, resource: Resource, part: PartFile, segments: number) {
-    this.#setup = setup;
+  constructor(run: DownloadRun, resource: Resource, part: PartFile, segments: number) {
+    this.#run = run;
     this.#resource = resource;
     this.#part = part;
     this.#segments = segments;
@@ -34,12 +34,12 @@ export class SegmentWriter {
 
   /** As the server states it, or else as the caller does. */
   get #size(): number | null {
-    return this.#part.provenance.size ?? this.#setup.item.spec.size;
+    return this.#part.provenance.size ?? this.#run.item.spec.size;
   }
 
   /** Asks for the first piece that is missing. */
   requestFirst(): Promise<FileResponse> {
-    return this.#requestRange(missingPieces(this.#part.ranges, this.#size, this.#segments)[0], this.#setup.signal);
+    return this.#requestRange(missingPieces(this.#part.ranges, this.#size, this.#segments)[0], this.#run.signal);
   }
 
   /** Completes the file from the response to `requestFirst`. */
@@ -51,7 +51,7 @@ export class SegmentWriter {
 
   /** Completes the file. `first` starts at its first missing byte and is known to belong to it. */
   async fill(first: FileResponse): Promise<void> {
-    const { signal } = this.#setup;
+    const { signal } = this.#run;
     const isSplittable = first.status === 206 && !first.isDecoded && isJoinable(this.#part.provenance);
     const segments = isSplittable ? this.#segments : 1;
     const [piece = { start: 0, end: 0 }, ...others] = missingPieces(this.#part.ranges, this.#size, segments);
@@ -131,7 +131,7 @@ export class SegmentWriter {
     const { validator, etag = part.provenance.etag, modified = part.provenance.modified } = response;
     const identity = validator && { source: sourceHash(this.#resource.url), final: finalHash(response.url), validator };
     part.provenance = { ...part.provenance, ...identity, size, etag, modified };
-    this.#setup.board.setResumable(this.#setup.item, true);
+    this.#run.board.setResumable(this.#run.item, true);
     part.isJoined = true;
     piece.end = Math.min(piece.end, size ?? Infinity);
   }
@@ -184,7 +184,7 @@ export class SegmentWriter {
   }
 
   async #write(chunks: Buffer[], piece: Range): Promise<void> {
-    const { item, limiter, board } = this.#setup;
+    const { item, limiter, board } = this.#run;
     const { signal } = this.#controller;
     while (chunks.length > 0) {
       let bytes = lengthOf(chunks);

@@ -1,5 +1,7 @@
+import type { Stats } from 'node:fs';
 import path from 'node:path';
 import { SMALL_FILE_BYTES, deviceError, lockPath, partPath, sidecarPath, stagedPath } from '../disk/files.js';
+import { lookAt } from './disk/final-file.js';
 import { QuickDisk } from './disk/quick-disk.js';
 import { landingOf } from './disk/reservations.js';
 import { SmallFiles } from './disk/small-files.js';
@@ -7,15 +9,13 @@ import { foldedPath, isOneName } from './disk/spelling.js';
 import { sweepFolder } from './disk/temporary.js';
 import { PARTIAL_ENDING } from './file-name.js';
 import type { Item } from './item.js';
-import type { JobSetup } from './job-setup.js';
 import { Numbering } from './numbering.js';
 
 /** From this many items on, a list takes the short way with its small files. */
 const LONG_LIST = 16;
 const MAX_SWEPT_FOLDERS = 10_000;
 
-const workspaces = new WeakMap<object, Workspace>();
-/** Each `download()` has a manager of its own, and must not list a large folder anew. */
+/** Each `download()` has a list of its own, and must not list a large folder anew. */
 const sweptByLoneDownloads = new Map<string, boolean>();
 
 /** What the runs of one manager share on disk. */
@@ -32,22 +32,20 @@ export class Workspace {
   readonly #names = new Map<string, number>();
   #hasPartialNames = false;
 
-  private constructor({ board, settings }: JobSetup) {
-    this.#items = board.items;
-    this.#swept = settings.sharesConnections ? sweptByLoneDownloads : new Map();
+  constructor(items: ReadonlyMap<number, Item>, isLone: boolean) {
+    this.#items = items;
+    this.#swept = isLone ? sweptByLoneDownloads : new Map();
     for (const { id, file, state } of this.#items.values()) {
       if (file && state === 'finished') this.#names.set(foldedPath(file), id);
     }
   }
 
-  static of(setup: JobSetup): Workspace {
-    let workspace = workspaces.get(setup.board);
-    if (!workspace) workspaces.set(setup.board, (workspace = new Workspace(setup)));
-    return workspace;
-  }
-
   get isLongList(): boolean {
     return this.#items.size >= LONG_LIST;
+  }
+
+  lookAt(file: string): Promise<Stats | null> {
+    return this.isLongList ? this.quickDisk.lookAt(file) : lookAt(file);
   }
 
   /** Clears the folder of `file` of what killed processes left, unless that has been done. */

@@ -1,3 +1,4 @@
+import { statSync } from 'node:fs';
 import { TransferItem } from '../item.js';
 import type { ItemSpec } from './options.js';
 import type { UploadResult } from './types.js';
@@ -18,8 +19,6 @@ export interface Sent {
 
 /** One upload. */
 export class Item extends TransferItem<UploadResult> {
-  /** The first target, to whose origin the headers and the login are bound. */
-  home: URL | null;
   sent: Sent = {};
   /** From the item that it replaced under its key. It stands if the file is still the same. */
   earlierResult: UploadResult | null = null;
@@ -32,5 +31,16 @@ export class Item extends TransferItem<UploadResult> {
     this.url = this.home = target instanceof URL ? target : null;
     this.file = spec.file;
     this.resumable = protocol !== 'plain';
+  }
+
+  /** Reads the file's size, so that the whole has a total at once. What is wrong with the file is for a run to say. */
+  measure(): this {
+    try {
+      const stats = statSync(this.spec.file);
+      this.total = stats.isFile() ? stats.size : 0;
+    } catch {
+      this.total = 0;
+    }
+    return this;
   }
 }

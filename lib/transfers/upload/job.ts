@@ -1,13 +1,11 @@
 import type { Body } from '../../message/body.js';
-import { QHttpError, type QHttpErrorCode, type QHttpErrorDetails } from '../../message/errors.js';
+import { QHttpError } from '../../message/errors.js';
 import { messageOf, safeUrl } from '../../message/redact.js';
 import type { QHttpResult } from '../../message/result.js';
 import { retryDelay } from '../../engine/judge.js';
-import { transferError } from '../errors.js';
-import type { ListTools } from '../kind.js';
-import { type ListSettings, toUrl } from '../options.js';
+import { toUrl } from '../options.js';
 import { alsoRetrying } from '../retry.js';
-import { untilAborted } from '../../utils/until-aborted.js';
+import type { Run } from '../run.js';
 import type { Item } from './item.js';
 import type { Endpoint } from './options.js';
 import type { Sender, UploadRequest } from './sender.js';
@@ -20,12 +18,6 @@ export class Forgotten extends Error {
   }
 }
 
-/** What all of a manager's jobs share. */
-export interface Workshop extends ListTools<Item> {
-  settings: ListSettings;
-  sender: Sender;
-}
-
 /** The tries at one thing: a file, or one of its parts. */
 export interface Tries {
   /** Since it last made progress. */
@@ -33,24 +25,21 @@ export interface Tries {
   resends: number;
 }
 
-/** One run of one item: what its protocol has to work with. */
+/** A run with its file open: what a protocol has to work with. */
 export class Job {
-  constructor(
-    readonly shop: Workshop,
-    readonly item: Item,
-    readonly source: SourceFile,
-    readonly signal: AbortSignal,
-    /** Saves `item.sent`. It survives the process at once, and a power cut once this has resolved. */
-    readonly save: () => Promise<void>,
-  ) {}
+  readonly item: Item;
 
-  /** The same job, to be stopped by another signal. */
-  under(signal: AbortSignal): Job {
-    return new Job(this.shop, this.item, this.source, signal, this.save);
+  constructor(
+    readonly run: Run<Item>,
+    readonly sender: Sender,
+    readonly source: SourceFile,
+    readonly signal = run.signal,
+  ) {
+    this.item = run.item;
   }
 
   send(request: UploadRequest): Promise<QHttpResult> {
-    return this.shop.sender.send(this.item, request, this.signal);
+    return this.sender.send(this.item, request, this.signal);
   }
 
   /**
@@ -70,25 +59,25 @@ export class Job {
     const response = await this.send(body.size === 0 ? request : { ...request, body: { ...body, open } });
     if (hasEnded) return response;
     const what = `the server did not wait for the whole of ${this.source.path}; its answer is from ${safeUrl(response.url)}`;
-    throw this.fail('HttpStatus', what, { response });
+    throw this.run.error('HttpStatus', what, { response });
   }
 
   /** Bytes `start` to `end` of the file, under the rate limit. */
   body(start: number, end: number, contentType?: string): Body {
-    return { size: end - start, contentType, canSend: true, open: () => this.#paced(start, end) };
+    return { size: end - start, contentType, canSend: true, open: () => this.#limited(start, end) };
   }
 
   /** Gives an `onSent` for one body: it counts the speed, and tells `show` how much has gone. */
   counter(show: (done: number) => void): (done: number) => void {
     let last = 0;
     return (done) => {
-      this.shop.board.countBytes(this.item, done < last ? done : done - last);
+      this.run.board.countBytes(this.item, done < last ? done : done - last);
       show((last = done));
     };
   }
 
   show(done: number): void {
-    this.shop.board.setProgress(this.item, done, this.source.size);
+    this.run.board.setProgress(this.item, done, this.source.size);
   }
 
   /** The URL for this attempt. */
@@ -99,35 +88,19 @@ export class Job {
   }
 
   async askForUrl(name: string, ask: () => unknown): Promise<URL> {
-    const given = await this.ask(name, ask);
+    const given = await this.run.ask(name, ask, this.signal);
     try {
       this.item.url = toUrl(`What ${name} gives`, given);
     } catch (cause) {
-      throw this.fail('UnknownError', messageOf(cause), { cause, fault: { outlook: 'hopeless' } });
+      throw this.run.error('UnknownError', messageOf(cause), { cause, fault: { outlook: 'hopeless' } });
     }
-    this.shop.board.touch(this.item);
+    this.run.board.touch(this.item);
     return this.item.url;
-  }
-
-  /** Calls a function of the user's. */
-  async ask<T>(name: string, action: () => T): Promise<Awaited<T>> {
-    this.signal.throwIfAborted();
-    try {
-      return await untilAborted(Promise.resolve(action()), this.signal);
-    } catch (cause) {
-      const known = cause instanceof QHttpError ? cause : null;
-      const details = { cause, status: known?.status, response: known?.response, fault: known?.fault };
-      throw this.fail(known?.code ?? 'UnknownError', `${name} failed: ${messageOf(cause)}`, details);
-    }
-  }
-
-  fail(code: QHttpErrorCode, what: string, details?: QHttpErrorDetails): QHttpError {
-    return transferError('upload', code, this.item.url, what, details);
   }
 
   /** Repeats `attempt` after faults that may pass, and after `statuses` besides those of the retry policy. */
   async persist<T>(attempt: (tries: Tries) => Promise<T>, statuses: readonly number[] = []): Promise<T> {
-    const { retry, clock } = this.shop.settings;
+    const policy = alsoRetrying(this.run.settings.retry, statuses);
     const tries = { failures: 0, resends: 0 };
     for (;;) {
       try {
@@ -135,24 +108,16 @@ export class Job {
       } catch (error) {
         this.signal.throwIfAborted();
         if (!(error instanceof QHttpError) || this.item.sent.mayHaveArrived) throw error;
-        const delayMs = retryDelay(error, tries.failures++, alsoRetrying(retry, statuses));
+        const delayMs = retryDelay(error, tries.failures++, policy);
         if (delayMs === null) throw error;
-        this.shop.board.setRetry(this.item, { attempt: tries.failures, delayMs, error });
-        let cancel = (): void => {};
-        await untilAborted(
-          new Promise<void>((resolve) => (cancel = clock.after(delayMs, resolve))),
-          this.signal,
-        ).finally(() => {
-          cancel();
-          this.shop.board.setRetry(this.item, null);
-        });
+        await this.run.backOff(tries.failures, delayMs, error, this.signal);
         await this.source.checkUnchanged();
       }
     }
   }
 
-  async *#paced(start: number, end: number): AsyncGenerator<Buffer> {
-    const { limiter } = this.shop;
+  async *#limited(start: number, end: number): AsyncGenerator<Buffer> {
+    const { limiter } = this.run;
     for await (let chunk of this.source.read(start, end)) {
       while (limiter.isLimited && chunk.length > 0) {
         const bytes = await limiter.take(chunk.length, this.signal);

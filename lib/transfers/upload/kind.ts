@@ -3,12 +3,12 @@ import { QHttpError } from '../../message/errors.js';
 import { QHttpResponseHeader } from '../../message/response-header.js';
 import { type QHttpResult, toResult } from '../../message/result.js';
 import { transferError } from '../errors.js';
-import type { Kind, ListTools } from '../kind.js';
-import { hasLogin, type ListSettings, toUrl, withoutLogin } from '../options.js';
-import type { RunControls } from '../run.js';
+import { Kind } from '../kind.js';
+import { hasLogin, toUrl, withoutLogin } from '../options.js';
+import type { Run } from '../run.js';
 import { untilAborted } from '../../utils/until-aborted.js';
 import { Item, type Sent } from './item.js';
-import { Forgotten, Job, type Workshop } from './job.js';
+import { Forgotten, Job } from './job.js';
 import { sendInParts } from './multipart.js';
 import { type ItemSpec, toItemSpec } from './options.js';
 import { sendPlain } from './plain.js';
@@ -43,14 +43,11 @@ function interrupted({ url, spec }: Item): QHttpError {
 }
 
 /** What a list needs to know of uploads. */
-export class UploadKind implements Kind<Item> {
-  readonly #shop: Workshop;
+export class UploadKind extends Kind<Item> {
+  readonly #sender = new Sender(this.settings, this.questions);
 
-  constructor(settings: ListSettings, tools: ListTools<Item>) {
-    this.#shop = { ...tools, settings, sender: new Sender(settings, tools.questions) };
-  }
-
-  async run(item: Item, { signal, save }: RunControls): Promise<UploadResult> {
+  async run(run: Run<Item>): Promise<UploadResult> {
+    const { item, signal } = run;
     if (item.needsConsent) {
       item.needsConsent = false;
       throw interrupted(item);
@@ -59,15 +56,15 @@ export class UploadKind implements Kind<Item> {
     let source: SourceFile | undefined;
     try {
       source = await SourceFile.open(item.spec.file);
-      return await this.#upload(new Job(this.#shop, item, source, signal, save));
+      return await this.#upload(new Job(run, this.#sender, source));
     } catch (error) {
       // An answer settles what became of a POST.
       if (error instanceof QHttpError && error.response) delete item.sent.mayHaveArrived;
       // `upload()` has no list from which anybody could go on.
-      if (this.#shop.settings.sharesConnections) await this.discard(item);
+      if (this.settings.sharesConnections) await this.discard(item);
       if (signal.aborted) throw signal.reason;
       if (!(error instanceof QHttpError) || error.url !== '' || error.code !== 'DeviceError') throw error;
-      throw transferError('upload', error.code, item.url, error.message, { cause: error.cause, fault: error.fault });
+      throw run.error(error.code, error.message, { cause: error.cause, fault: error.fault });
     } finally {
       await source?.close();
     }
@@ -83,7 +80,7 @@ export class UploadKind implements Kind<Item> {
     item.sent = {};
     const signal = AbortSignal.timeout(DISCARD_MS);
     try {
-      if (way.protocol === 'tus' && url !== undefined) await this.#shop.sender.send(item, termination(url), signal);
+      if (way.protocol === 'tus' && url !== undefined) await this.#sender.send(item, termination(url), signal);
       if (way.protocol !== 's3' || uploadId === undefined) return;
       await untilAborted(Promise.resolve(item.context.runInAsyncScope(() => way.target.abort({ uploadId }))), signal);
     } catch {
@@ -101,7 +98,7 @@ export class UploadKind implements Kind<Item> {
     item.sent = former.sent;
     item.earlierResult = former.result ?? former.earlierResult;
     item.needsConsent = former.sent.mayHaveArrived === true;
-    this.#shop.board.setProgress(item, former.resumable ? former.done : 0, former.total);
+    this.board.setProgress(item, former.resumable ? former.done : 0, former.total);
   }
 
   hasSecrets({ spec: { way, headers } }: Item): boolean {
@@ -137,7 +134,7 @@ export class UploadKind implements Kind<Item> {
   }
 
   close(): void {
-    this.#shop.sender.close();
+    this.#sender.close();
   }
 
   async #upload(job: Job): Promise<UploadResult> {
@@ -146,7 +143,7 @@ export class UploadKind implements Kind<Item> {
     item.earlierResult = null;
     if (earlierResult && item.sent.version === source.version) return earlierResult;
     // At least once, since an upload may well be forgotten during a pause.
-    for (let restarts = Math.max(1, this.#shop.settings.retry.limit); ; restarts--) {
+    for (let restarts = Math.max(1, this.settings.retry.limit); ; restarts--) {
       if (item.sent.version !== source.version) {
         await this.discard(item);
         item.sent = { version: source.version };

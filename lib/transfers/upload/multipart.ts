@@ -2,7 +2,8 @@
 import { setMaxListeners } from 'node:events';
 import { QHttpError } from '../../message/errors.js';
 import type { QHttpResult } from '../../message/result.js';
-import { Forgotten, type Job } from './job.js';
+import { aFewAtOnce } from '../loops.js';
+import { Forgotten, Job } from './job.js';
 import { MAX_PART_BYTES, type S3Way } from './options.js';
 
 const MAX_PARTS = 10_000;
@@ -24,29 +25,24 @@ export async function sendInParts(job: Job, way: S3Way): Promise<QHttpResult | n
 
   // One part's failure stops the others, and the run ends only when all have.
   const controller = new AbortController();
-  const stop = (): void => controller.abort(job.signal.reason);
-  job.signal.throwIfAborted();
-  job.signal.addEventListener('abort', stop);
-  setMaxListeners(0, controller.signal);
-  const partJob = job.under(controller.signal);
+  const partJob = new Job(job.run, job.sender, source, AbortSignal.any([job.signal, controller.signal]));
+  setMaxListeners(0, partJob.signal);
   let last: QHttpResult | null = null;
-  const work = async (): Promise<void> => {
-    for (let index = missing.shift(); index !== undefined; index = missing.shift()) {
-      let shown = 0;
-      const show = (bytes: number): void => {
-        job.show((done += bytes - shown));
-        shown = bytes;
-      };
-      last = await sendPart(partJob, way, index + 1, index * partSize, sizeOf(index), show);
-      etags[index] = last.header.value('etag');
-      void job.save();
-    }
+  const send = async (index: number): Promise<void> => {
+    let shown = 0;
+    const show = (bytes: number): void => {
+      job.show((done += bytes - shown));
+      shown = bytes;
+    };
+    last = await sendPart(partJob, way, index + 1, index * partSize, sizeOf(index), show);
+    etags[index] = last.header.value('etag');
+    void job.run.save();
   };
-  await Promise.all(
-    Array.from({ length: job.shop.settings.segments }, () => work().catch((error) => controller.abort(error))),
-  );
-  job.signal.removeEventListener('abort', stop);
-  controller.signal.throwIfAborted();
+  const stopAll = (error: unknown): never => {
+    controller.abort(error);
+    throw error;
+  };
+  await aFewAtOnce(missing, (index) => send(index).catch(stopAll), job.run.settings.segments);
 
   const parts = indexes.map((index) => ({ partNumber: index + 1, etag: etags[index] as string }));
   await job.persist(() => complete(job, () => way.target.complete({ uploadId, parts })));
@@ -56,19 +52,19 @@ export async function sendInParts(job: Job, way: S3Way): Promise<QHttpResult | n
 async function create(job: Job, { target, partSize: wanted }: S3Way): Promise<void> {
   const { path: file, size } = job.source;
   const partSize = Math.max(wanted, Math.ceil(size / MAX_PARTS));
-  if (partSize > MAX_PART_BYTES) throw job.fail('TooLarge', `${file} is over S3's limit of 10,000 parts of 5 GiB`);
+  if (partSize > MAX_PART_BYTES) throw job.run.error('TooLarge', `${file} is over S3's limit of 10,000 parts of 5 GiB`);
   const begin = async (): Promise<unknown> => {
     const uploadId = await target.create({ file, size });
     // Nobody waits for it any more, and S3 keeps an upload until it is aborted.
     if (job.signal.aborted) await target.abort({ uploadId });
     return uploadId;
   };
-  const uploadId = await job.persist(() => job.ask('create', begin));
+  const uploadId = await job.persist(() => job.run.ask('create', begin));
   if (typeof uploadId !== 'string' || uploadId === '') {
-    throw job.fail('UnknownError', "create must give the upload's id, as a string");
+    throw job.run.error('UnknownError', "create must give the upload's id, as a string");
   }
   Object.assign(job.item.sent, { uploadId, partSize, etags: [] });
-  await job.save();
+  await job.run.save();
 }
 
 function sendPart(
@@ -93,7 +89,7 @@ function sendPart(
     });
     if (response.header.value('etag') !== '') return response;
     const fault = { outlook: 'hopeless' } as const;
-    throw job.fail('InvalidResponseHeader', `the server gave part ${partNumber} no ETag`, { response, fault });
+    throw job.run.error('InvalidResponseHeader', `the server gave part ${partNumber} no ETag`, { response, fault });
   }, PASSING_STATUSES);
 }
 
@@ -112,7 +108,7 @@ async function complete(job: Job, action: () => unknown): Promise<void> {
   // Stopped now, the item would not know whether the object exists.
   job.item.isCommitting = true;
   try {
-    await job.ask('complete', attempt);
+    await job.run.ask('complete', attempt);
   } catch (error) {
     job.item.isCommitting = false;
     throw isForgotten ? new Forgotten(error as QHttpError) : error;

@@ -20,7 +20,7 @@ export function sendPlain(job: Job, { target, method, form }: PlainWay): Promise
     const url = await job.resolve(target);
     if (!IDEMPOTENT_METHODS.includes(method)) {
       item.sent.mayHaveArrived = true;
-      await job.save();
+      await job.run.save();
     }
     const onSent = job.counter((done) => job.show(Math.min(Math.max(0, done - offset), source.size)));
     let hasLeft = body.size === 0;
@@ -50,12 +50,12 @@ function formBody(job: Job, { field, fields }: NonNullable<PlainWay['form']>): [
   const type = job.item.spec.headers.findLast(([name]) => name.toLowerCase() === 'content-type')?.[1] ?? '';
   const form = new FormData();
   for (const [name, value] of Object.entries(fields)) form.append(name, value);
-  // An empty stand-in, since a Blob of a file cannot be paced, and loses its size from 4 GiB on.
+  // An empty stand-in, since a Blob of a file cannot be held to the rate limit, and loses its size from 4 GiB on.
   form.append(field, new Blob([], { type }), basename(path));
   const encoder = new (loadPackage('form-data-encoder').FormDataEncoder)(form);
   const pieces = [...encoder.values()];
   const at = pieces.findIndex((piece) => !(piece instanceof Uint8Array));
-  const [head, tail] = [pieces.slice(0, at), pieces.slice(at + 1)].map((run) => Buffer.concat(run as Uint8Array[]));
+  const [head, tail] = [pieces.slice(0, at), pieces.slice(at + 1)].map((side) => Buffer.concat(side as Uint8Array[]));
   async function* open(): AsyncGenerator<unknown> {
     yield head;
     yield* job.body(0, size).open();

@@ -43,7 +43,7 @@ export function sendByTus(job: Job, way: TusWay): Promise<QHttpResult> {
       });
       offset = offsetOf(job, response, end);
       if (offset <= start)
-        throw job.fail('InvalidResponseHeader', `the server kept none of the bytes from ${start} on`);
+        throw job.run.error('InvalidResponseHeader', `the server kept none of the bytes from ${start} on`);
     }
   };
   return job.persist(attempt, [...OUT_OF_STEP_STATUSES, ...expiredStatuses(way.target)]);
@@ -56,19 +56,19 @@ async function create(job: Job, url: URL, { metadata }: TusWay): Promise<QHttpRe
   );
   if (pairs.length > 0) headers.push(['Upload-Metadata', pairs.join(',')]);
   const response = await job.send({ method: 'POST', url, headers, keepsPostOn: [301, 302] });
-  const refuse = (what: string): never => {
-    throw job.fail('InvalidResponseHeader', what, { response, fault: { outlook: 'hopeless' } });
+  const giveUp = (what: string): never => {
+    throw job.run.error('InvalidResponseHeader', what, { response, fault: { outlook: 'hopeless' } });
   };
   const given = response.header.value('location');
   const location = given === '' ? null : parseExactUrl(given, toUrl('url', response.url));
   if (!location || !/^https?:$/.test(location.protocol)) {
-    return refuse(`the server answered ${response.status} with no usable Location; is this a tus endpoint?`);
+    return giveUp(`the server answered ${response.status} with no usable Location; is this a tus endpoint?`);
   }
-  if (url.protocol === 'https:' && location.protocol === 'http:' && !job.shop.settings.engine.allowInsecureRedirects) {
-    refuse(`the server wants the file sent to http://${location.host}; set allowInsecureRedirects to do that`);
+  if (url.protocol === 'https:' && location.protocol === 'http:' && !job.run.settings.engine.allowInsecureRedirects) {
+    giveUp(`the server wants the file sent to http://${location.host}; set allowInsecureRedirects to do that`);
   }
   job.item.sent.url = withoutLogin(location);
-  await job.save();
+  await job.run.save();
   return response;
 }
 
@@ -87,9 +87,10 @@ async function ask(job: Job, request: Omit<UploadRequest, 'url'>): Promise<QHttp
 /** `most` is the highest offset that can be true. */
 function offsetOf(job: Job, response: QHttpResult, most: number): number {
   const [offset, length] = ['upload-offset', 'upload-length'].map((name) => response.header.value(name));
-  if (!/^\d+$/.test(offset)) throw job.fail('InvalidResponseHeader', 'the server gave no Upload-Offset', { response });
+  if (!/^\d+$/.test(offset))
+    throw job.run.error('InvalidResponseHeader', 'the server gave no Upload-Offset', { response });
   if (Number(offset) <= most && (length === '' || Number(length) === job.source.size)) return Number(offset);
   throw new Forgotten(
-    job.fail('InvalidResponseHeader', 'the server has bytes that are not of this file', { response }),
+    job.run.error('InvalidResponseHeader', 'the server has bytes that are not of this file', { response }),
   );
 }

@@ -12,7 +12,11 @@ export async function inSlices<T>(values: Iterable<T>, visit: (value: T) => void
 }
 
 /** Runs `work` for each of `values`, a few at once. After a failure it starts no more, and waits for the rest. */
-export async function aFewAtOnce<T>(values: Iterable<T>, work: (value: T) => Promise<unknown>): Promise<void> {
+export async function aFewAtOnce<T>(
+  values: Iterable<T>,
+  work: (value: T) => Promise<unknown>,
+  atOnce = 8,
+): Promise<void> {
   const iterator = values[Symbol.iterator]();
   const failures: unknown[] = [];
   const drain = async (): Promise<void> => {
@@ -20,6 +24,6 @@ export async function aFewAtOnce<T>(values: Iterable<T>, work: (value: T) => Pro
       await work(next.value).catch((error: unknown) => failures.push(error));
     }
   };
-  await Promise.all(Array.from({ length: 8 }, drain));
+  await Promise.all(Array.from({ length: atOnce }, drain));
   if (failures.length > 0) throw failures[0];
 }
