@@ -2,8 +2,7 @@ import fs from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
 import path from 'node:path';
 import { whileBusy } from '../utils/busy-files.js';
-import { partPath, remove } from './disk/files.js';
-import { syncFolder } from './sync-folder.js';
+import { partPath, remove, syncFolder } from './disk/files.js';
 
 const SYNC_DELAY_MS = 1000;
 const CHUNK_LINES = 500;
@@ -49,7 +48,10 @@ export class Journal {
   append(lines: readonly string[]): void {
     if (this.#tail) for (const line of lines) this.#tail.push(line);
     try {
-      if (this.#handle && !this.#isBehind) this.#write(lines);
+      if (this.#handle && !this.#isBehind) {
+        this.#bytes += writeAllSync(this.#handle, lines, this.#bytes);
+        this.#lines += lines.length;
+      }
     } catch (error) {
       this.#fail(error);
     }
@@ -77,8 +79,10 @@ export class Journal {
 
   async #bringUpToDate(): Promise<void> {
     if (this.#isBehind) await this.#replace();
-    // A file that cannot be made shorter still serves.
-    else if (this.#owner.isBloated(this.#lines)) await this.#replace().catch((error) => this.#unlessSound(error));
+    else if (this.#owner.isBloated(this.#lines)) {
+      // A file that cannot be made shorter still serves.
+      await this.#replace().catch((error) => this.#isBehind && Promise.reject(error));
+    }
     const lines = this.#lines;
     if (lines === this.#syncedLines) return;
     await this.#handle!.datasync();
@@ -86,10 +90,6 @@ export class Journal {
     await this.#handle!.write(this.#owner.header(lines), 0);
     this.#syncedLines = lines;
     this.#hasWarned = false;
-  }
-
-  #unlessSound(error: unknown): void {
-    if (this.#isBehind) throw error;
   }
 
   async #replace(): Promise<void> {
@@ -140,11 +140,6 @@ export class Journal {
     }
     await handle.writeFile(chunk);
     return count;
-  }
-
-  #write(lines: readonly string[]): void {
-    this.#bytes += writeAllSync(this.#handle!, lines, this.#bytes);
-    this.#lines += lines.length;
   }
 
   #fail(error: unknown): void {

@@ -125,3 +125,15 @@ export function splitChunks(chunks: readonly Buffer[], bytes: number): [Buffer[]
   }
   return [head, rest];
 }
+
+/** Makes the names in a folder survive a power cut. Windows and some network drives cannot, which is no failure. */
+export async function syncFolder(folder: string): Promise<void> {
+  const handle = await open(folder).catch(() => null);
+  try {
+    await handle?.sync();
+  } catch (error) {
+    if (hasCode(error, 'EIO', 'ENOSPC', 'EDQUOT')) throw error;
+  } finally {
+    await handle?.close();
+  }
+}

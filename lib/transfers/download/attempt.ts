@@ -7,7 +7,7 @@ import { SMALL_FILE_BYTES, sidecarPath } from '../disk/files.js';
 import type { PartFile } from './disk/part-file.js';
 import { type Provenance, finalHash, readSidecar, sourceHash } from './disk/sidecar.js';
 import { Mismatch, downloadError, isSourceFailure, wrongFile } from './errors.js';
-import type { SavedFile } from './existing-file.js';
+import { findStaged, isRight, reuse, type SavedFile } from './existing-file.js';
 import { likelyFile, ownSources } from './partial-files.js';
 import { parseDate } from './representation.js';
 import { chooseFileName } from './file-name.js';
@@ -67,15 +67,14 @@ export class Attempt {
 
   /** Most files are named after their URL, and then what is on disk can spare a request for the whole file. */
   async #claimLikelyName(): Promise<SavedFile | null> {
-    const { item, settings } = this.#run;
+    const { item, settings, workspace } = this.#run;
     const likely = likelyFile(item, this.#resource.url, settings.directory);
-    const { existing } = this.#destination;
-    const stats = await this.#run.workspace.lookAt(likely);
-    if (stats && (await existing.isRight(likely, stats))) return existing.reuse(likely, stats);
-    const staged = settings.staged && (await existing.staged(likely, false));
+    const stats = await workspace.lookAt(likely);
+    if (stats && (await isRight(this.#run, likely, stats))) return reuse(this.#run, likely, stats);
+    const staged = settings.staged && (await findStaged(this.#run, likely, false));
     if (staged) return staged;
     const partial = item.file ?? likely;
-    const sidecar = (await this.#run.workspace.lookAt(sidecarPath(partial))) && (await readSidecar(partial));
+    const sidecar = (await workspace.lookAt(sidecarPath(partial))) && (await readSidecar(partial));
     const maySpare = stats && (item.spec.ifExists === 'skip' || item.spec.ifExists === 'update');
     const isOwn = sidecar !== null && this.#isOwn(sidecar);
     if (!isOwn && !(maySpare && (await this.#isNamed(likely)))) return null;
@@ -154,15 +153,15 @@ export class Attempt {
     });
   }
 
-  /** Saves `response` as the start of a new file. `wasRangeRefused` if it came in place of a range. */
-  async #start(response: FileResponse, wasRangeRefused = false): Promise<SavedFile | null> {
+  /** Saves `response` as the start of a new file. `wasRangeIgnored` if it came in place of a range. */
+  async #start(response: FileResponse, wasRangeIgnored = false): Promise<SavedFile | null> {
     const { item, board } = this.#run;
     const destination = this.#destination;
     this.#isResuming = false;
     this.finalUrl = response.url;
     try {
       const size = this.#sizeOf(response);
-      board.setResumable(item, this.#isResumable(response, wasRangeRefused));
+      board.setResumable(item, this.#isResumable(response, wasRangeIgnored));
       const wanted = item.spec.to ?? this.#fileFor(response);
       if (wanted !== destination.claimed) {
         // Under a new signature the source is another, but the same path with the same validator is the same download.
@@ -208,11 +207,11 @@ export class Attempt {
     return date !== null && date <= old!.mtime && old!.size === (span!.size ?? old!.size);
   }
 
-  #isResumable({ isDecoded, validator, status, header }: FileResponse, wasRangeRefused: boolean): boolean {
+  #isResumable({ isDecoded, validator, status, header }: FileResponse, wasRangeIgnored: boolean): boolean {
     if (isDecoded || (validator === null && this.#checksum === null)) return false;
     if (status === 206) return true;
     // A file that has changed is sent whole too, by a server that does know ranges.
-    if (wasRangeRefused && (this.#checksum !== null || validator === this.#destination.part?.provenance.validator))
+    if (wasRangeIgnored && (this.#checksum !== null || validator === this.#destination.part?.provenance.validator))
       return false;
     return this.#segments === 1 && header.value('accept-ranges').toLowerCase() !== 'none';
   }

@@ -4,7 +4,8 @@ import { aFewAtOnce } from '../loops.js';
 import { formatChecksum } from './checksum.js';
 import { likelyFile, ownSources } from './partial-files.js';
 import { hasCode, partPath, stagedPath, toDeviceError } from '../disk/files.js';
-import { hasChecksum, lookAt } from './disk/final-file.js';
+import { hasChecksum } from './disk/digest.js';
+import { lookAt } from './disk/final-file.js';
 import { readSidecar } from './disk/sidecar.js';
 import type { Item } from './item.js';
 import type { ManagerSettings } from './options.js';
@@ -43,7 +44,7 @@ async function isRight({ spec: { checksum, size } }: Item, file: string, isTrust
   if (!checksum && !isTrusted) return false;
   const stats = await lookAt(file);
   if (!stats?.isFile() || stats.size !== (size ?? stats.size)) return false;
-  return !checksum || hasChecksum(file, checksum, new AbortController().signal);
+  return !checksum || hasChecksum(file, checksum);
 }
 
 async function bytesLacking(item: Item, file: string): Promise<number | null> {

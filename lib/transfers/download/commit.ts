@@ -3,9 +3,9 @@ import path from 'node:path';
 import type { QHttpError } from '../../message/errors.js';
 import type { TransferList } from '../list.js';
 import { aFewAtOnce } from '../loops.js';
-import { syncFolder } from '../sync-folder.js';
-import { deviceError, nullIfMissing, stagedPath, toDeviceError } from '../disk/files.js';
-import { hasChecksum, lookAt, moveOver } from './disk/final-file.js';
+import { deviceError, nullIfMissing, stagedPath, syncFolder, toDeviceError } from '../disk/files.js';
+import { hasChecksum } from './disk/digest.js';
+import { lookAt, moveOver } from './disk/final-file.js';
 import type { Item } from './item.js';
 import type { ManagerSettings } from './options.js';
 
@@ -99,7 +99,6 @@ async function problemOf({ spec, result, stagedAtMs }: Item, file: string): Prom
   }
   const isUnchanged =
     stats.size === result!.size &&
-    (stats.mtimeMs === stagedAtMs ||
-      (spec.checksum !== null && (await hasChecksum(stagedPath(file), spec.checksum, new AbortController().signal))));
+    (stats.mtimeMs === stagedAtMs || (spec.checksum !== null && (await hasChecksum(stagedPath(file), spec.checksum))));
   return isUnchanged ? null : 'its staged file has been changed; retry the item';
 }

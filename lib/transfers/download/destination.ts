@@ -12,11 +12,11 @@ import {
   stagedPath,
 } from '../disk/files.js';
 import { lookAt, moveIfFree, moveOver } from './disk/final-file.js';
-import { Lock } from '../disk/lock.js';
+import { Lock, THIS_PROCESS } from '../disk/lock.js';
 import { PartFile } from './disk/part-file.js';
 import { beginLanding, landingOf, reserve, unreserve } from './disk/reservations.js';
 import { type Provenance, readSidecar } from './disk/sidecar.js';
-import { ExistingFiles, type SavedFile } from './existing-file.js';
+import { findStaged, isRight, reuse, skip, type SavedFile } from './existing-file.js';
 import type { DownloadRun } from './run.js';
 import { numberedPath } from './numbering.js';
 import { otherOwners } from './partial-files.js';
@@ -38,14 +38,11 @@ interface Claim {
 export class Destination {
   /** The partial file, once there is one. */
   part: PartFile | null = null;
-  readonly existing: ExistingFiles;
   readonly #run: DownloadRun;
   #claim: Claim | null = null;
-  #endLanding: (() => void) | null = null;
 
   constructor(run: DownloadRun) {
     this.#run = run;
-    this.existing = new ExistingFiles(run);
   }
 
   /** The path that was asked for, once it or a numbered one is claimed. */
@@ -67,8 +64,7 @@ export class Destination {
 
   /** Claims a name and opens the partial files under it; or gives the file that makes the download needless. */
   async claim(wanted: string, isOwn: IsOwn): Promise<SavedFile | null> {
-    const { item, settings } = this.#run;
-    const { existing } = this;
+    const { item, settings, workspace } = this.#run;
     if (this.#claim) await this.discard().then(() => this.close());
     const earlier = item.wantedFile === wanted && (item.partialSource || item.isStaged) ? item.file : null;
     item.wantedFile = wanted;
@@ -76,69 +72,57 @@ export class Destination {
     if (item.spec.ifExists === 'rename') return this.#claimFreeName(wanted, earlier, isOwn);
 
     item.file = wanted;
-    await this.#run.workspace.takeName(item, wanted);
+    await workspace.takeName(item, wanted);
     while (landingOf(wanted)) await landingOf(wanted);
-    const stats = await this.#run.workspace.lookAt(wanted);
-    this.#run.workspace.expectsFiles = stats !== null;
+    const stats = await workspace.lookAt(wanted);
+    workspace.expectsFiles = stats !== null;
     if (stats && !stats.isFile() && !stats.isSymbolicLink()) throw deviceError(wanted, 'it is not a plain file');
-    if (stats && item.spec.ifExists === 'skip') return existing.skip(wanted, stats);
-    if (stats && (await existing.isRight(wanted, stats))) return existing.reuse(wanted, stats);
-    const staged = settings.staged && (await existing.staged(wanted, item.isStaged && earlier === wanted));
+    if (stats && item.spec.ifExists === 'skip') return skip(this.#run, wanted, stats);
+    if (stats && (await isRight(this.#run, wanted, stats))) return reuse(this.#run, wanted, stats);
+    const staged = settings.staged && (await findStaged(this.#run, wanted, item.isStaged && earlier === wanted));
     if (staged) return staged;
-    if (!(await reserve(wanted))) throw takenError(wanted, 'another download of this process');
-    try {
-      const owner = await this.#take(wanted, wanted, stats);
-      if (owner) throw takenError(wanted, owner);
-      return null;
-    } finally {
-      if (!this.#claim) unreserve(wanted);
-    }
+    const owner = await this.#take(wanted, wanted, stats);
+    if (owner) throw takenError(wanted, owner);
+    return null;
   }
 
   async #claimFreeName(wanted: string, earlier: string | null, isOwn: IsOwn): Promise<SavedFile | null> {
-    const { item, signal, settings } = this.#run;
-    const { existing } = this;
-    const { numbering } = this.#run.workspace;
+    const { item, signal, settings, workspace } = this.#run;
+    const { numbering } = workspace;
     const candidates = numbering.candidates(wanted, item.spec.checksum, signal);
     const next = async (): Promise<string> => (await candidates.next()).value as string;
     for (let file = earlier ?? (await next()); ; file = await next()) {
       signal.throwIfAborted();
-      // It may be the very file that this item wants.
+      // A file that is about to take this name may be the very one that this item wants.
       if (item.spec.checksum && file === wanted) await landingOf(file);
-      const stats = await this.#run.workspace.lookAt(file);
+      const stats = await workspace.lookAt(file);
       if (stats) {
         if (stats.isFile()) numbering.noteWhole(wanted, file);
-        if (await existing.isRight(file, stats)) return existing.reuse(file, stats);
+        if (await isRight(this.#run, file, stats)) return reuse(this.#run, file, stats);
         continue;
       }
       if (settings.staged) {
-        const staged = await existing.staged(file, item.isStaged && file === earlier);
+        const staged = await findStaged(this.#run, file, item.isStaged && file === earlier);
         if (staged) return staged;
-        if (await this.#run.workspace.lookAt(stagedPath(file))) continue;
+        if (await workspace.lookAt(stagedPath(file))) continue;
       }
-      // Reserved first, or another item could leave partial files between our look and our claim.
-      if (!(await reserve(file))) continue;
-      try {
-        if ((await this.#hasNoOthersBytes(file, isOwn)) && !(await this.#take(wanted, file, null))) return null;
-      } finally {
-        if (!this.#claim) unreserve(file);
-      }
+      if (!(await this.#take(wanted, file, null, isOwn))) return null;
     }
   }
 
-  async #hasNoOthersBytes(file: string, isOwn: IsOwn): Promise<boolean> {
-    const { item, board } = this.#run;
-    const sidecar = (await this.#run.workspace.lookAt(sidecarPath(file))) && (await readSidecar(file));
-    if (!sidecar) return true;
+  async #hasOthersBytes(file: string, isOwn: IsOwn): Promise<boolean> {
+    const { item, board, workspace } = this.#run;
+    const sidecar = (await workspace.lookAt(sidecarPath(file))) && (await readSidecar(file));
+    if (!sidecar) return false;
     // A failed item's bytes are free for a second `add` of its URL, which is one way to try again.
-    return isOwn(sidecar) && otherOwners(item, file, board.items.values()).every(({ state }) => state === 'failed');
+    return !isOwn(sidecar) || otherOwners(item, file, board.items.values()).some(({ state }) => state !== 'failed');
   }
 
   /** Keeps the file that is there, since the server has no newer one. */
   async keepOld(): Promise<SavedFile> {
     const { file, old } = this.#claim!;
     await this.discard();
-    return this.existing.reuse(file, old!);
+    return reuse(this.#run, file, old!);
   }
 
   /** Begins a new partial file in place of the old. */
@@ -173,18 +157,17 @@ export class Destination {
 
   /** The short way: writes a whole, checked file under a temporary name, and gives it its final one once it is synced. */
   async commitSmall(bytes: Buffer, modified: string | undefined): Promise<SavedFile> {
-    const { signal } = this.#run;
+    const { signal, workspace } = this.#run;
     const { file, old } = this.#claim!;
-    const { smallFiles, quickDisk } = this.#run.workspace;
-    const freeRoom = await smallFiles.makeRoom(bytes.length);
+    const freeRoom = await workspace.smallFiles.makeRoom(bytes.length);
     let temporary: string | null = null;
     try {
       signal.throwIfAborted();
-      this.#endLanding = beginLanding(file);
+      beginLanding(file);
       this.#run.releasePlace();
-      temporary = await smallFiles.write(path.dirname(file), bytes, this.#attributes(old, modified));
-      // Its owner has begun on this file and must be left to it, or has died and left things to clear up.
-      if (await quickDisk.lookAt(lockPath(file))) await PartFile.remove(await this.#lockedFile());
+      temporary = await workspace.smallFiles.write(path.dirname(file), bytes, this.#attributes(old, modified));
+      // A lock means that another process is writing this file, which fails ours, or died and left partial files.
+      if (await workspace.lookAt(lockPath(file))) await PartFile.remove(await this.#lockedFile());
       return await this.#move(temporary, bytes.length);
     } catch (error) {
       if (temporary) await remove(temporary).catch(() => {});
@@ -206,7 +189,7 @@ export class Destination {
 
   /** Saves what there is for a later run and lets go of the name. Never fails: the run's own outcome matters more. */
   async close(): Promise<void> {
-    const { item } = this.#run;
+    const { item, workspace } = this.#run;
     const { part } = this;
     const claim = this.#claim;
     if (part && (await claim?.lock?.isHeld().catch(() => false))) {
@@ -218,24 +201,27 @@ export class Destination {
     this.part = this.#claim = null;
     if (claim?.lock) await claim.lock.release();
     if (claim) unreserve(claim.file);
-    this.#endLanding?.();
-    const sweeping = item.file && this.#run.workspace.sweep(item.file);
-    if (sweeping) await sweeping;
+    if (item.file) await workspace.sweep(item.file);
   }
 
-  /** Claims a name that we have reserved, or gives the process that has it. */
-  async #take(wanted: string, file: string, old: Stats | null): Promise<string | null> {
-    const { item } = this.#run;
-    const { isLongList, quickDisk } = this.#run.workspace;
-    const mayBeSmall = isLongList && (item.spec.size ?? 0) <= SMALL_FILE_BYTES;
-    // A lock with no part beside it is found before the final step.
-    const isShortWay = mayBeSmall && !(await quickDisk.lookAt(partPath(file)));
-    const lock = isShortWay ? null : await this.#acquire(file);
-    if (typeof lock === 'string') return lock;
-    this.#claim = { wanted, file, lock, old };
+  /** Claims `file`, or says who has it. With `isOwn`, another download's partial files count as its claim. */
+  async #take(wanted: string, file: string, old: Stats | null, isOwn?: IsOwn): Promise<string | null> {
+    const { item, workspace } = this.#run;
+    // Reserved first, or another item could leave partial files between our look and our claim.
+    if (!(await reserve(file))) return THIS_PROCESS;
+    try {
+      if (isOwn && (await this.#hasOthersBytes(file, isOwn))) return 'another download';
+      const mayBeSmall = workspace.isLongList && (item.spec.size ?? 0) <= SMALL_FILE_BYTES;
+      // The short way takes no lock. `commitSmall` looks for another process's, which may have no part beside it yet.
+      const lock = mayBeSmall && !(await workspace.lookAt(partPath(file))) ? null : await this.#acquire(file);
+      if (typeof lock === 'string') return lock;
+      this.#claim = { wanted, file, lock, old };
+    } finally {
+      if (!this.#claim) unreserve(file);
+    }
     item.file = file;
     item.isStaged = false;
-    if (lock) this.part = await PartFile.reopen(file);
+    if (this.#claim.lock) this.part = await PartFile.reopen(file);
     if (this.part) item.partialSource = this.part.provenance.source;
     return null;
   }
@@ -266,7 +252,7 @@ export class Destination {
 
   /** A file may have appeared under the name while we were fetching; `ifExists` holds for that one too. */
   async #move(from: string, size: number): Promise<SavedFile> {
-    const { item, signal, settings } = this.#run;
+    const { item, signal, settings, workspace } = this.#run;
     const { wanted } = this.#claim!;
     let { file } = this.#claim!;
     const { ifExists } = item.spec;
@@ -275,12 +261,12 @@ export class Destination {
     item.isCommitting = true;
     if (ifExists === 'rename') {
       for (let number = 0; !(await this.#moveIfFree(from, file)); number++) file = numberedPath(wanted, number);
-      this.#run.workspace.noteName(item, file);
+      workspace.noteName(item, file);
     } else if (ifExists !== 'skip' || staged) {
       const to = staged ? stagedPath(file) : file;
-      await (this.isShortWay ? this.#run.workspace.quickDisk.moveOver(from, to) : moveOver(from, to));
+      await (this.isShortWay ? workspace.quickDisk.moveOver(from, to) : moveOver(from, to));
     } else if (!(await moveIfFree(from, file))) {
-      const kept = await this.existing.skip(file, (await lookAt(file))!);
+      const kept = await skip(this.#run, file, (await lookAt(file))!);
       await remove(from);
       return kept;
     }

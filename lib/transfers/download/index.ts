@@ -1,12 +1,3 @@
 export { download } from './download.js';
 export { DownloadManager } from './manager.js';
-export type {
-  DownloadCheck,
-  DownloadItemOptions,
-  DownloadManagerOptions,
-  DownloadManagerSignals,
-  DownloadOpenOptions,
-  DownloadOptions,
-  DownloadResult,
-  DownloadSource,
-} from './types.js';
+export type * from './types.js';

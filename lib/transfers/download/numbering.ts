@@ -1,6 +1,6 @@
 import path from 'node:path';
 import type { Checksum } from './checksum.js';
-import { fileDigest } from './disk/final-file.js';
+import { fileDigest } from './disk/digest.js';
 import { isReserved } from './disk/reservations.js';
 import { numberedName } from './file-name.js';
 

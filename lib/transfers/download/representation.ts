@@ -1,3 +1,4 @@
+import { parseHttpDate } from '../../message/http-date.js';
 import type { QHttpResponseHeader } from '../../message/response-header.js';
 import type { Range } from './ranges.js';
 
@@ -55,11 +56,9 @@ function usable(value: string): string | undefined {
   return value.length <= MAX_VALIDATOR_LENGTH && /^[ -~\x80-\xff]+$/.test(value) ? value : undefined;
 }
 
-/** An HTTP date. The one form that names no zone is in UTC too (RFC 9110, 5.6.7). */
-export function parseDate(value: string | undefined): Date | null {
-  if (!value || !/\d:\d\d/.test(value)) return null;
-  const date = new Date(/:\d\d \d{4}$/.test(value) ? `${value} GMT` : value);
-  return Number.isNaN(date.getTime()) ? null : date;
+export function parseDate(value = ''): Date | null {
+  const ms = parseHttpDate(value);
+  return Number.isNaN(ms) ? null : new Date(ms);
 }
 
 /** Whether a 206 from the same URL, asked for with If-Range, is of the version that `known` describes. */

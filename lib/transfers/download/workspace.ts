@@ -49,12 +49,12 @@ export class Workspace {
   }
 
   /** Clears the folder of `file` of what killed processes left, unless that has been done. */
-  sweep(file: string): Promise<void> | null {
+  async sweep(file: string): Promise<void> {
     const folder = path.dirname(file);
-    if (this.#swept.has(folder)) return null;
+    if (this.#swept.has(folder)) return;
     if (this.#swept.size >= MAX_SWEPT_FOLDERS) this.#swept.clear();
     this.#swept.set(folder, false);
-    return sweepFolder(folder).then(({ hasLocks }) => void this.#swept.set(folder, !hasLocks));
+    this.#swept.set(folder, !(await sweepFolder(folder)).hasLocks);
   }
 
   /**

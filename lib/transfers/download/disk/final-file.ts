@@ -1,33 +1,12 @@
 import type { Stats } from 'node:fs';
-import { chmod, link, lstat, open, rename, stat } from 'node:fs/promises';
-import type { Checksum } from '../checksum.js';
+import { chmod, link, lstat, rename, stat } from 'node:fs/promises';
 import { whileBusy } from '../../../utils/busy-files.js';
 import { hasCode, nullIfMissing, remove } from '../../disk/files.js';
-import { type OnHashed, digestOf } from './hasher.js';
 
 /** What is under a name: for a symlink its target, or the link itself where it leads nowhere. */
 export async function lookAt(file: string): Promise<Stats | null> {
   const stats = await lstat(file).catch(nullIfMissing);
   return stats?.isSymbolicLink() ? stat(file).catch(() => stats) : stats;
-}
-
-/** In hex. */
-export async function fileDigest(
-  file: string,
-  algorithm: string,
-  signal: AbortSignal,
-  onHashed?: OnHashed,
-): Promise<string> {
-  const handle = await open(file);
-  try {
-    return await digestOf(handle, (await handle.stat()).size, algorithm, signal, onHashed);
-  } finally {
-    await handle.close();
-  }
-}
-
-export async function hasChecksum(file: string, checksum: Checksum, signal: AbortSignal): Promise<boolean> {
-  return (await fileDigest(file, checksum.algorithm, signal)) === checksum.hex;
 }
 
 export function moveOver(from: string, to: string): Promise<void> {

@@ -17,7 +17,7 @@ import {
   writeAll,
 } from '../../disk/files.js';
 import { type Witness, findWitness, lastNonZero } from './witness.js';
-import { digestOf } from './hasher.js';
+import { digestOf } from './digest.js';
 import { type Provenance, formatSidecar, readSidecar } from './sidecar.js';
 
 /** With the time that a sync takes, this keeps the sidecar within half a second of the file. */

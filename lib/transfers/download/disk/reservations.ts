@@ -2,6 +2,7 @@ import { foldedPath, isOneName } from './spelling.js';
 
 /** By folded path, the spellings that downloads of this process are writing. */
 const reserved = new Map<string, Set<string>>();
+const landings = new Map<string, { ended: Promise<void>; end(): void }>();
 
 /**
  * Keeps this process's other downloads off a name, and says whether it was free. The lock file cannot do that alone:
@@ -26,27 +27,23 @@ export function isReserved(file: string): boolean {
 }
 
 export function unreserve(file: string): void {
+  landings.get(file)?.end();
+  landings.delete(file);
   const key = foldedPath(file);
   const spellings = reserved.get(key);
   if (spellings?.delete(file) && spellings.size === 0) reserved.delete(key);
 }
 
-/** The reserved files that only wait for the disk. */
-const landings = new Map<string, Promise<void>>();
-
 /**
- * Says that a download has given up its place, and gives the function for when it has let go of `file`. An item that
- * starts in that place would have come after it, and so must wait and not be refused.
+ * Says that the download of a reserved file only waits for the disk, and has given up its place. An item for the same
+ * file that starts in that place would otherwise have run after it, and so must wait for `unreserve` and not fail.
  */
-export function beginLanding(file: string): () => void {
-  let landed = (): void => {};
-  landings.set(file, new Promise((resolve) => (landed = resolve)));
-  return () => {
-    landings.delete(file);
-    landed();
-  };
+export function beginLanding(file: string): void {
+  let end = (): void => {};
+  const ended = new Promise<void>((resolve) => (end = resolve));
+  landings.set(file, { ended, end });
 }
 
 export function landingOf(file: string): Promise<void> | undefined {
-  return landings.get(file);
+  return landings.get(file)?.ended;
 }

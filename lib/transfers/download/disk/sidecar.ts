@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import { constants } from 'node:fs';
 import { textLines } from '../../../utils/text-file.js';
 import type { Range } from '../ranges.js';
@@ -29,23 +29,21 @@ export interface Sidecar extends Provenance {
 /** Whether anything could show that more bytes belong to these. */
 export const isJoinable = ({ validator, checksum }: Provenance): boolean => validator !== null || checksum !== null;
 
-const sha256 = (text: string): string => createHash('sha256').update(text).digest('hex');
-
 /** Without the login: a hash of a password can be guessed at, and a new password does not make a new file. */
 export function sourceHash({ origin, pathname, search }: URL): string {
   // Version 1 hashes a query as the `URL` class writes it, whatever is sent.
-  return sha256(origin + pathname + search.replaceAll("'", '%27'));
+  return hash('sha256', origin + pathname + search.replaceAll("'", '%27'));
 }
 
 export function finalHash({ origin, pathname }: URL): string {
-  return sha256(origin + pathname);
+  return hash('sha256', origin + pathname);
 }
 
 export function formatSidecar({ source, final, checksum, validator, size, ranges, etag, modified }: Sidecar): string {
   const pairs = ranges.map(({ start, end }) => [start, end]);
   const fields = { version: VERSION, source, final, checksum, validator, size, ranges: pairs };
   // A changed digit still parses, and would pass a hole off as data. The seal shows it.
-  const seal = sha256(JSON.stringify(Object.values(fields)));
+  const seal = hash('sha256', JSON.stringify(Object.values(fields)));
   // The last two can only rule a join out, so they need no seal, and a reader that does not know them loses nothing.
   return `${JSON.stringify({ ...fields, seal, etag, modified })}\n`;
 }
@@ -54,16 +52,10 @@ export function formatSidecar({ source, final, checksum, validator, size, ranges
 export function parseSidecar(bytes: Buffer): Sidecar | null {
   try {
     const text = Array.from(textLines('sidecar', bytes), (line) => line.text).join('\n');
-    const { version, source, final, checksum, validator, size, ranges, seal, etag, modified } = JSON.parse(
-      text,
-    ) as Stored;
+    const { version, seal, ranges, etag, modified, ...rest } = JSON.parse(text) as Stored;
     if (version !== VERSION) return null;
     const sidecar = {
-      source,
-      final,
-      checksum,
-      validator,
-      size,
+      ...rest,
       ...(typeof etag === 'string' && { etag }),
       ...(typeof modified === 'string' && { modified }),
       ranges: ranges.map(([start, end]) => ({ start, end })),

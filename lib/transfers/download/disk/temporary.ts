@@ -1,4 +1,4 @@
-import { createHash, randomBytes } from 'node:crypto';
+import { hash, randomBytes } from 'node:crypto';
 import { lstat, readdir } from 'node:fs/promises';
 import path from 'node:path';
 import { livenessOf, ownIdentity } from '../../disk/process-identity.js';
@@ -12,7 +12,7 @@ const ABANDONED_MS = 10 * 60_000;
 let prefix: string | undefined;
 let count = 0;
 
-const hostTag = (): string => createHash('sha256').update(ownIdentity().host).digest('hex').slice(0, 8);
+const hostTag = (): string => hash('sha256', ownIdentity().host).slice(0, 8);
 
 /** A new name in `folder` that tells which process it belongs to. */
 export function temporaryPath(folder: string): string {
