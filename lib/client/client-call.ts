@@ -1,49 +1,60 @@
-import type { AsyncResource } from 'node:async_hooks';
+import { AsyncResource } from 'node:async_hooks';
 import { type CallSpec, holdExtras, releaseExtras } from '../engine/call-options.js';
 import type { Call } from '../engine/call.js';
-import { captureContext } from '../engine/context.js';
-import type { Engine } from '../engine/engine.js';
+import type { CookieBox } from '../engine/layers/cookies.js';
 import type { Observer } from '../engine/observer.js';
-import { describeTarget, type Plan, type Planner } from '../engine/planner.js';
-import type { StatusRules } from '../engine/refusal.js';
+import { describeTarget } from '../engine/plan.js';
 import type { CallInfo } from '../engine/tracing.js';
-import { QHttpError } from '../message/errors.js';
+import type { LoginQuestion } from '../message/authenticator.js';
+import type { BodyBuffer, BodySink } from '../message/body-buffer.js';
+import { ByteQueue } from '../message/byte-queue.js';
+import { type PromiseEnds, QHttpError, rejectNamingCaller } from '../message/errors.js';
+import type { Credentials, Origin } from '../message/origin.js';
 import { safeUrl } from '../message/redact.js';
+import { urlOf } from '../message/request.js';
+import { type QHttpResult, toResult } from '../message/result.js';
 import { ProgressReporter } from '../progress/reporter.js';
 import type { Progress } from '../progress/snapshot.js';
-import type { BodyBuffer } from '../message/body-buffer.js';
 import { soon } from '../utils/defer.js';
 import type { Response } from '../transport/seam.js';
+import type { ClientCore } from './core.js';
 import type { Schedulable } from './scheduler.js';
-
-/** What a call runs under, and reports to: a client, or one `request()`. */
-export interface Owner {
-  readonly engine: Engine;
-  readonly planner: Planner;
-  readonly statusRules?: StatusRules;
-  nextId(): number;
-  onStarted?(call: ClientCall): void;
-  onSent?(call: ClientCall, done: number, total: number): void;
-  onReceived?(call: ClientCall, done: number, total: number): void;
-  onRedirected?(call: ClientCall, url: string): void;
-  onRetrying?(call: ClientCall, attempt: number, delayMs: number, error: QHttpError): void;
-  onEnded?(call: ClientCall, status: number | null, error: QHttpError | null, hasStarted: boolean): void;
-}
 
 /** A call as a client is asked for it. */
 export interface ClientSpec extends CallSpec {
   readonly priority?: number | undefined;
   readonly onProgress?: ((progress: Progress) => void) | undefined;
   readonly onSendProgress?: ((progress: Progress) => void) | undefined;
-  /** In place of the owner's. */
-  readonly planner?: Pick<Planner, 'plan'> | undefined;
+  /** Gives the error for an answer that is not wanted though its status is no failure. */
+  readonly vet?: (response: Response) => QHttpError | null;
+  /** Set if the call is a part of something larger. */
+  readonly errand?: Errand;
 }
 
-/** One call of a client, from when it is asked for to its end. A subclass says what becomes of its answer. */
-export abstract class ClientCall implements Observer, Schedulable {
+/** What several calls are made for, such as a listing or a download. Each member stands in for the client's own. */
+export interface Errand {
+  /** The only origin that gets the client's secrets; `null` is none. */
+  readonly home: Origin | null;
+  readonly id?: number;
+  readonly context?: AsyncResource;
+  readonly cookies?: CookieBox | undefined;
+  /** Counts the silent repeats of all tries, or each retry would bring its own. */
+  readonly tally?: { resends: number } | undefined;
+  readonly listener?: Pick<Observer, 'sent' | 'askLogin'>;
+}
+
+/** An answer whose body is still to come. */
+export interface OpenAnswer<Body> extends Omit<Response, 'body'> {
+  readonly call: Call;
+  readonly body: Body;
+  readonly wasRedirected: boolean;
+}
+
+/** One call of a client, from when it is asked for to its end. */
+export class ClientCall implements Observer, Schedulable {
   readonly id: number;
   readonly priority: number;
-  readonly owner: Owner;
+  readonly client: ClientCore;
   queueIndex = -1;
   hasPlace = false;
   /** When it began to wait for a place, if it had to. */
@@ -51,30 +62,39 @@ export abstract class ClientCall implements Observer, Schedulable {
   state: 'waiting' | 'running' | 'over' = 'waiting';
   /** The engine's call, once there is one. */
   call: Call | null = null;
-  wasRedirected = false;
   readonly #spec: ClientSpec;
-  readonly #context: AsyncResource = captureContext();
+  readonly #context: AsyncResource;
+  /** Let go when it is settled, since it would keep an answer that the user has dropped from being collected. */
+  #promise: PromiseEnds<QHttpResult | OpenAnswer<BodySink>> | null;
+  readonly #makeSink: ((cancel: () => void) => BodySink) | null;
+  #sink: BodySink | null = null;
+  #collected: ByteQueue | null = null;
+  #wasRedirected = false;
   #reading: ProgressReporter | null = null;
   #sending: ProgressReporter | null = null;
   #info: CallInfo | null = null;
 
-  constructor(owner: Owner, spec: ClientSpec) {
-    this.owner = owner;
-    this.id = owner.nextId();
+  /** With `makeSink`, `promise` gets an `OpenAnswer` at the header. Without, it gets the whole result at the end. */
+  constructor(
+    client: ClientCore,
+    id: number,
+    spec: ClientSpec,
+    promise: PromiseEnds<never>,
+    makeSink: ((cancel: () => void) => BodySink) | null,
+  ) {
+    this.client = client;
+    this.id = id;
     this.priority = spec.priority ?? 0;
     this.#spec = spec;
-    const { extras } = spec;
-    if (extras) holdExtras(extras, () => this.cancel(extras.signal?.reason));
+    this.#context = spec.errand?.context ?? new AsyncResource('QHTTP');
+    this.#promise = promise as PromiseEnds<unknown>;
+    this.#makeSink = makeSink;
+    if (spec.extras) holdExtras(spec.extras, () => this.cancel());
   }
-
-  /** A chunk of the body. Back-pressure is `body.pause()` and `body.resume()`. */
-  protected abstract onData(chunk: Buffer, body: BodyBuffer): void;
-  protected abstract onSuccess(response: Response): void;
-  protected abstract onFailure(error: QHttpError): void;
 
   get info(): CallInfo {
     const { method, target } = this.#spec;
-    return (this.#info ??= { id: this.id, method, url: safeUrl(describeTarget(target, this.owner.planner.host)) });
+    return (this.#info ??= { id: this.id, method, url: safeUrl(describeTarget(target, this.client.base)) });
   }
 
   /** Of the request, if it is known. */
@@ -92,72 +112,104 @@ export abstract class ClientCall implements Observer, Schedulable {
     else this.#context.runInAsyncScope(this.#start, this);
   }
 
-  /** Fails it as `Aborted`, unless it is over. */
-  cancel(cause: unknown = this.#spec.extras?.signal?.reason, what = 'the request was cancelled'): void {
+  /** Fails it, unless it is over. */
+  cancel(error?: QHttpError): void {
     if (this.state === 'over') return;
-    const { id, method, url } = this.info;
-    const error = new QHttpError('Aborted', `${method} ${url}: ${what}`, { id, url, cause });
+    error ??= this.aborted('the request was cancelled');
     if (this.call) this.call.fail(error);
     else this.#context.runInAsyncScope(this.failed, this, error);
   }
 
-  // ---- The observer
-
-  get statusRules(): StatusRules | undefined {
-    return this.owner.statusRules;
+  aborted(what: string): QHttpError {
+    const { id, method, url } = this.info;
+    return new QHttpError('Aborted', `${method} ${url}: ${what}`, {
+      id,
+      url,
+      thrown: this.#spec.extras?.signal?.reason,
+    });
   }
+
+  // ---- The observer
 
   sent(done: number, total: number): void {
     this.#sending?.count(done, total);
-    this.owner.onSent?.(this, done, total);
+    this.#spec.errand?.listener?.sent?.(done, total);
+    this.client.onSent(this, done, total);
   }
 
   redirected(url: string): void {
-    this.wasRedirected = true;
-    this.owner.onRedirected?.(this, url);
+    this.#wasRedirected = true;
+    this.client.onRedirected(this, url);
   }
 
   retrying(attempt: number, delayMs: number, error: QHttpError): void {
-    this.wasRedirected = false;
-    this.owner.onRetrying?.(this, attempt, delayMs, error);
+    this.#wasRedirected = false;
+    this.client.onRetrying(this, attempt, delayMs, error);
+  }
+
+  async askLogin(question: LoginQuestion): Promise<Credentials | null> {
+    return this.#spec.errand?.listener?.askLogin?.(question) ?? null;
+  }
+
+  accepted(response: Response): void {
+    const call = this.call as Call;
+    const error = this.#spec.vet?.(response);
+    if (error) return call.onError(error);
+    if (!this.#makeSink) return;
+    this.#sink = this.#makeSink(() => this.cancel());
+    // Whoever holds the body may make another call before reading it.
+    this.client.release(this);
+    this.#promise?.resolve({ ...response, call, body: this.#sink, wasRedirected: this.#wasRedirected });
+    this.#promise = null;
   }
 
   data(chunk: Buffer, body: BodyBuffer): void {
-    this.onData(chunk, body);
+    if (this.#sink) this.#sink.feed(chunk, body);
+    else if (this.call?.mayKeep((this.#collected ??= new ByteQueue()).length + chunk.length))
+      this.#collected.append(chunk);
     this.received(body.wireBytes, body.total);
   }
 
   received(done: number, total: number): void {
     if (this.state === 'over') return;
     this.#reading?.count(done, total);
-    this.owner.onReceived?.(this, done, total);
+    this.client.onReceived(this, done, total);
   }
 
-  succeeded(response: Response): void {
-    this.#close(response.status, null);
-    this.onSuccess(response);
+  succeeded({ request, header, status }: Response): void {
+    this.#close(status, null);
+    if (this.#sink) return this.#sink.finish();
+    const body = this.#collected?.copy() ?? Buffer.alloc(0);
+    this.#promise?.resolve(toResult(this.id, urlOf(request), header, body, this.call?.stopwatch));
   }
 
   failed(error: QHttpError): void {
+    const tally = this.#spec.errand?.tally;
+    if (tally && this.call && !this.#sink) tally.resends = Math.max(tally.resends, this.call.resends);
+    const hasStarted = this.state === 'running';
     error.id = this.id;
     this.#close(error.status ?? null, error);
-    this.onFailure(error);
+    if (!this.#promise) this.#sink?.finish(error);
+    else if (hasStarted) rejectNamingCaller(error, this.#promise);
+    // There may be a million that wait, and a stack trace costs many times what the rest of an error does.
+    else this.#promise.reject(error);
   }
 
   #start(): void {
     if (this.isAborted) this.cancel();
     if (this.state !== 'waiting') return;
-    const { owner } = this;
+    const { client } = this;
     const spec = this.#spec;
     this.state = 'running';
     if (spec.onProgress) this.#reading = new ProgressReporter(spec.onProgress);
     if (spec.onSendProgress) this.#sending = new ProgressReporter(spec.onSendProgress);
-    owner.onStarted?.(this);
+    client.onStarted(this);
     if (this.state !== 'running') return;
-    const plan: Plan | QHttpError = (spec.planner ?? owner.planner).plan(this.id, spec);
+    const plan = client.plan(this.id, spec);
     if (plan instanceof QHttpError) return this.failed(plan);
-    this.call = owner.engine.call(plan, this, this.#context);
-    this.call.start(null, this.askedAt);
+    this.call = client.engine.call(plan, this, this.#context);
+    this.call.resends = spec.errand?.tally?.resends ?? 0;
+    this.call.start(this.askedAt);
   }
 
   #close(status: number | null, error: QHttpError | null): void {
@@ -167,6 +219,6 @@ export abstract class ClientCall implements Observer, Schedulable {
     if (extras) releaseExtras(extras);
     if (onProgress) (this.#reading ?? new ProgressReporter(onProgress)).end(!error);
     if (onSendProgress) (this.#sending ?? new ProgressReporter(onSendProgress)).end(!error);
-    this.owner.onEnded?.(this, status, error, hasStarted);
+    this.client.onEnded(this, status, error, hasStarted);
   }
 }

@@ -1,3 +1,6 @@
+import type { Readable } from 'node:stream';
+import { BodyStream } from '../message/body-stream.js';
+import { urlOf } from '../message/request.js';
 import { checkKeys, isPlainObject, refuse } from '../utils/check.js';
 import { gatherOptions } from '../engine/call-options.js';
 import type { QHttpData } from '../message/body.js';
@@ -17,11 +20,15 @@ import {
   readCall,
 } from './options.js';
 import { pagesOf, type PagesOptions } from './pages.js';
-import { PromisedCall } from './promised-call.js';
-import { StreamedCall, type StreamedResult } from './streamed-call.js';
 
 const REQUEST_KEYS = ['method', ...CALL_KEYS];
 const STREAM_KEYS = REQUEST_KEYS.filter((key) => key !== 'to');
+
+/** An answer whose body is still to come. Its `timings` are as they stand when read. */
+export interface StreamedResult extends Pick<QHttpResult, 'id' | 'url' | 'header' | 'status' | 'timings' | 'attempts'> {
+  /** Read it or destroy it: until it has all arrived, the call keeps its connection. */
+  readonly body: Readable;
+}
 
 /** Gathers a method's last two arguments into one object; `null` if there are none. */
 function gather(data: unknown, options: unknown): CallOptions | null {
@@ -73,13 +80,25 @@ export class QHttpClient extends Emitter<ClientSignals> {
   /** A call with any method. */
   async request(target: string | URL, options: MethodCallOptions = {}): Promise<QHttpResult> {
     checkKeys("a call's options", options, REQUEST_KEYS, JSON_HINT);
-    return this.#submit(PromisedCall, methodOf(options), target, options).result;
+    return await this.#core.read(readCall(methodOf(options), target, options, this.#core.engine.settings));
   }
 
-  /** Resolves at the header. A failure after that is an error of the body's stream. */
+  /** Resolves at the header, and gives up its place then. A failure after that is an error of the body's stream. */
   async stream(target: string | URL, options: Omit<MethodCallOptions, 'to'> = {}): Promise<StreamedResult> {
     checkKeys("stream()'s options", options, STREAM_KEYS, JSON_HINT);
-    return this.#submit(StreamedCall, methodOf(options), target, options).result;
+    const spec = readCall(methodOf(options), target, options, this.#core.engine.settings);
+    const { call, request, header, status, body } = await this.#core.open(spec, BodyStream);
+    return {
+      id: call.id,
+      url: urlOf(request),
+      header,
+      status,
+      body,
+      get timings() {
+        return call.stopwatch.timings;
+      },
+      attempts: call.stopwatch.attempts,
+    };
   }
 
   /** Each page of a listing, fetched when it is asked for. Wrong arguments throw at once. */
@@ -103,22 +122,10 @@ export class QHttpClient extends Emitter<ClientSignals> {
 
   #call(method: string, target: unknown, data: unknown, options: unknown): Promise<QHttpResult> {
     try {
-      return this.#submit(PromisedCall, method, target, gather(data, options)).result;
+      return this.#core.read(readCall(method, target, gather(data, options), this.#core.engine.settings));
     } catch (error) {
       return Promise.reject(error as Error);
     }
-  }
-
-  #submit<Kind extends typeof PromisedCall | typeof StreamedCall>(
-    kind: Kind,
-    method: string,
-    target: unknown,
-    options: CallOptions | null,
-  ): InstanceType<Kind> {
-    const core = this.#core;
-    const call = new kind(core, core.isolate(readCall(method, target, options, core.engine.settings)));
-    core.submit(call);
-    return call as InstanceType<Kind>;
   }
 }
 

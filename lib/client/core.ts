@@ -1,15 +1,23 @@
-import { BusyMap } from '../utils/busy-map.js';
 import { Engine } from '../engine/engine.js';
+import { Hook } from '../engine/hooks.js';
+import { Logins } from '../engine/layers/logins.js';
 import { Pacer } from '../engine/layers/pace.js';
-import { enclosingBearer } from '../engine/layers/token-refresh.js';
-import { Planner } from '../engine/planner.js';
+import type { Settings } from '../engine/options.js';
+import { describeTarget, type Plan, planCall } from '../engine/plan.js';
 import type { CallInfo, CallOutcome } from '../engine/tracing.js';
-import { type QHttpError, withoutStacks } from '../message/errors.js';
+import type { BodySink } from '../message/body-buffer.js';
+import { QHttpError, withoutStacks } from '../message/errors.js';
 import { safeUrl } from '../message/redact.js';
-import { UNMEASURED } from '../message/result.js';
+import { type QHttpResult, UNMEASURED } from '../message/result.js';
 import type { Address } from '../message/target.js';
+import { dispatcherTransport } from '../transport/dispatcher.js';
+import { Pool } from '../transport/sockets/pool.js';
+import { sharedTransport } from '../transport/sockets/shared.js';
+import { Sockets } from '../transport/sockets/sockets.js';
+import { BusyMap } from '../utils/busy-map.js';
 import type { Emitter } from '../utils/emitter.js';
-import type { ClientCall, ClientSpec, Owner } from './client-call.js';
+import { ClientCall, type ClientSpec, type OpenAnswer } from './client-call.js';
+import { closing } from './closing.js';
 import { type ClientOptions, type ExtendOptions, extendSettings, readClientOptions } from './options.js';
 import { Scheduler } from './scheduler.js';
 
@@ -33,52 +41,71 @@ export interface CallWatcher {
   ended(id: number, error: QHttpError | null): void;
 }
 
-/** What a client shares with those that extend it. */
+/** The places that a client shares with those that extend it, and the calls that wait or run. */
 interface Family {
   readonly scheduler: Scheduler;
-  /** Those that wait or run, by id. */
   readonly calls: BusyMap<number, ClientCall>;
   lastId: number;
 }
 
 /** How many connections a client with no limit keeps open while it is idle. */
 const MOST_KEPT_CONNECTIONS = 64;
+const MOST_KEPT_LOGINS = 256;
 const DESTROYED = 'the client was destroyed';
 
 const cores = new WeakMap<object, ClientCore>();
 
-/** A client without its public face: it admits calls, and tells listeners and watchers of them. */
-export class ClientCore implements Owner {
+function engineFor(settings: Settings, pool: Pool | null, pacer: Pacer | null): Engine {
+  if (settings.dispatcher) return new Engine(settings, dispatcherTransport(settings.dispatcher), pacer);
+  return new Engine(settings, pool ? new Sockets(settings, pool) : sharedTransport(settings), pacer);
+}
+
+/** A client without its public face. It admits calls, gives each its secrets, and tells listeners and watchers of them. */
+export class ClientCore {
   readonly engine: Engine;
-  readonly planner: Planner;
-  readonly statusRules = { challengesAreAnswers: true };
+  /** What paths go below. Its origin is the home. */
+  readonly base: Address | null;
   readonly watchers = new Set<CallWatcher>();
-  readonly #family: Family;
+  /** Its own connections, if it has any. */
+  readonly #pool: Pool | null;
+  readonly #family: Family | null;
   /** Itself, then the clients that it extends. They all hear of its calls. */
   readonly #lineage: readonly ClientCore[];
+  readonly #logins: Logins | null;
+  /** Kept so that a login which an errand was asked for goes up front the next time. The one used last comes last. */
+  readonly #errandLogins = new Map<string, Logins>();
   #signals: Emitter<ClientSignals> | null = null;
   #isDestroyed = false;
 
-  private constructor(engine: Engine, host: Address | null, family: Family, ancestors: readonly ClientCore[]) {
+  private constructor(
+    engine: Engine,
+    base: Address | null,
+    pool: Pool | null,
+    family: Family | null,
+    parent?: ClientCore,
+  ) {
     this.engine = engine;
-    this.planner = new Planner(engine.settings);
-    this.planner.setHost(host);
+    this.base = base;
+    this.#pool = pool;
     this.#family = family;
-    this.#lineage = [this, ...ancestors];
+    this.#lineage = [this, ...(parent ? parent.#lineage : [])];
+    this.#logins = engine.settings.login || base?.credentials ? this.#newLogins(null) : null;
   }
 
-  static create(host: Address | null, options: ClientOptions): ClientCore {
+  static create(base: Address | null, options: ClientOptions): ClientCore {
     const [settings, { concurrency, requestsPerSecond }] = readClientOptions(options);
-    const engine = new Engine(settings, {
-      concurrency: concurrency === Infinity ? MOST_KEPT_CONNECTIONS : concurrency,
-      pacer: new Pacer(requestsPerSecond),
-    });
-    return new ClientCore(
-      engine,
-      host,
-      { scheduler: new Scheduler(concurrency), calls: new BusyMap<number, ClientCall>(), lastId: 0 },
-      [],
-    );
+    const pool = new Pool(concurrency === Infinity ? MOST_KEPT_CONNECTIONS : concurrency);
+    const family = { scheduler: new Scheduler(concurrency), calls: new BusyMap<number, ClientCall>(), lastId: 0 };
+    return new ClientCore(engineFor(settings, pool, new Pacer(requestsPerSecond)), base, pool, family);
+  }
+
+  /**
+   * A client whose calls start at once, for a user that limits them itself to `concurrency`. With `null` it uses the
+   * connections that the whole process shares.
+   */
+  static unlimited(settings: Settings, concurrency: number | null): ClientCore {
+    const pool = concurrency === null ? null : new Pool(concurrency);
+    return new ClientCore(engineFor(settings, pool, null), null, pool, null);
   }
 
   /** The core of `value`, if that is a client. */
@@ -93,64 +120,69 @@ export class ClientCore implements Owner {
   }
 
   extend(options: ExtendOptions): ClientCore {
-    const engine = new Engine(extendSettings(this.engine.settings, options), this.engine);
-    let { host } = this.planner;
+    const engine = this.engine.with(extendSettings(this.engine.settings, options));
     // A login in the URL would win over the new one.
-    if (host && options.auth) host = { ...host, credentials: null };
-    return new ClientCore(engine, host, this.#family, this.#lineage);
+    const base = this.base && options.auth ? { ...this.base, credentials: null } : this.base;
+    return new ClientCore(engine, base, null, this.#family, this);
   }
 
-  /** Gives a call whose URL has a login a planner of its own, or the calls beside it would send that login too. */
-  isolate(spec: ClientSpec): ClientSpec {
-    if (typeof spec.target === 'string' || !spec.target.credentials) return spec;
-    const planner = new Planner(this.engine.settings);
-    planner.setHost(this.planner.host);
-    return { ...spec, planner };
+  /** Makes a call, and gives its whole answer. */
+  read(spec: ClientSpec): Promise<QHttpResult> {
+    const answer = this.#submit<QHttpResult>(spec, null);
+    return spec.extras?.to ? closing(spec.extras.to.stream, spec.method, answer) : answer;
   }
 
-  /** Starts `call`, now or when it has a place. */
-  submit(call: ClientCall): void {
-    const { scheduler, calls } = this.#family;
-    calls.set(call.id, call);
-    let isDestroyed = false;
-    for (const core of this.#lineage) {
-      isDestroyed ||= core.#isDestroyed;
-      if (core.watchers.size > 0) for (const watcher of core.watchers) watcher.added(call.info, call.bodySize);
-    }
-    if (isDestroyed) return call.cancel(undefined, DESTROYED);
-    if (call.isAborted) return call.cancel();
-    // Every place may be taken by a call that waits for the token which this one is to fetch.
-    if (scheduler.hasRoom || enclosingBearer()) return scheduler.run(call);
-    call.askedAt = performance.now();
-    scheduler.enqueue(call);
+  /** Makes a call, and resolves at its header. From then on it holds no place, and its body goes to a new `Sink`. */
+  open<Body extends BodySink>(spec: ClientSpec, Sink: new (cancel: () => void) => Body): Promise<OpenAnswer<Body>> {
+    return this.#submit(spec, (cancel) => new Sink(cancel));
   }
 
   /** Its calls that wait or run, with those of the clients that extend it, in the order of asking. */
   calls(): ClientCall[] {
-    return [...this.#family.calls.values()].filter((call) => this.#owns(call));
+    return [...(this.#family?.calls.values() ?? [])].filter((call) => this.#owns(call));
   }
 
   cancel(id: number): void {
-    const call = this.#family.calls.get(id);
+    const call = this.#family?.calls.get(id);
     if (call && this.#owns(call)) call.cancel();
   }
 
   destroy(): void {
     this.#isDestroyed = true;
-    const [first, ...rest] = this.calls();
-    first?.cancel(undefined, DESTROYED);
-    // There may be a million, and a stack trace costs many times what the rest of an error does.
-    for (const call of rest) {
-      if (call.state === 'waiting') withoutStacks(() => call.cancel(undefined, DESTROYED));
-      else call.cancel(undefined, DESTROYED);
+    for (const [index, call] of this.calls().entries()) {
+      const make = (): QHttpError => call.aborted(DESTROYED);
+      // There may be a million, and a stack trace costs many times what the rest of an error does.
+      call.cancel(index === 0 ? make() : withoutStacks(make));
     }
-    if (this.#lineage.length === 1) this.engine.transport.closeAll();
+    this.#pool?.closeAll();
   }
 
   // ---- For its calls
 
-  nextId(): number {
-    return ++this.#family.lastId;
+  /** A whole URL goes to its own origin. Only the home gets the client's secrets; with no base, that is each call's origin. */
+  plan(id: number, spec: ClientSpec): Plan | QHttpError {
+    const { base } = this;
+    const { settings } = this.engine;
+    const { method, target, errand } = spec;
+    const address = typeof target === 'string' ? base : target;
+    if (!address) {
+      const url = safeUrl(describeTarget(target, null));
+      const what = 'no host is set; give createClient() a URL, or pass a whole one';
+      return new QHttpError('UnknownError', `${method} ${url}: ${what}`, { url });
+    }
+    const { origin } = address;
+    const home = errand ? errand.home : (base?.origin ?? origin);
+    const scope = {
+      home,
+      logins: this.#loginsFor(spec, address),
+      cookies: settings.cookies ?? errand?.cookies ?? null,
+    };
+    return planCall(id, spec, base, origin, scope, settings, this.#family);
+  }
+
+  /** `call` gives up its place, or its wait for one. */
+  release(call: ClientCall): void {
+    this.#family?.scheduler.remove(call);
   }
 
   onStarted(call: ClientCall): void {
@@ -181,8 +213,8 @@ export class ClientCore implements Owner {
   }
 
   onEnded(call: ClientCall, status: number | null, error: QHttpError | null, hasStarted: boolean): void {
-    this.#family.calls.delete(call.id);
-    this.#family.scheduler.remove(call);
+    this.#family?.calls.delete(call.id);
+    this.release(call);
     for (const core of this.#lineage) {
       if (core.watchers.size > 0) for (const watcher of core.watchers) watcher.ended(call.id, error);
       if (!hasStarted || !core.#signals?.listenerCount('requestFinished')) continue;
@@ -191,7 +223,47 @@ export class ClientCore implements Owner {
     }
   }
 
+  #submit<T>(spec: ClientSpec, makeSink: ((cancel: () => void) => BodySink) | null): Promise<T> {
+    const family = this.#family;
+    const id = family ? ++family.lastId : (spec.errand?.id ?? 1);
+    return new Promise((resolve, reject) => {
+      const call = new ClientCall(this, id, spec, { resolve, reject }, makeSink);
+      if (!family) return call.start();
+      const { scheduler, calls } = family;
+      calls.set(id, call);
+      let isDestroyed = false;
+      for (const core of this.#lineage) {
+        isDestroyed ||= core.#isDestroyed;
+        if (core.watchers.size > 0) for (const watcher of core.watchers) watcher.added(call.info, call.bodySize);
+      }
+      if (isDestroyed) return call.cancel(call.aborted(DESTROYED));
+      if (call.isAborted) return call.cancel();
+      // Every place may be taken by a call that waits for the hook which has made this one.
+      if (scheduler.hasRoom || Hook.find(({ places }) => places === family)) return scheduler.run(call);
+      call.askedAt = performance.now();
+      scheduler.enqueue(call);
+    });
+  }
+
+  /** A URL's login is for that URL's calls alone, and one that an errand is asked for is for those with the same home. */
+  #loginsFor({ errand }: ClientSpec, address: Address): Logins | null {
+    const own = address === this.base || !address.credentials ? null : address;
+    if (!errand?.listener?.askLogin) return own ? this.#newLogins(own) : this.#logins;
+    const key = JSON.stringify([errand.home?.text, address.origin.text, own?.credentials]);
+    const kept = this.#errandLogins;
+    const logins = kept.get(key) ?? this.#newLogins(own);
+    kept.delete(key);
+    if (kept.set(key, logins).size > MOST_KEPT_LOGINS) kept.delete(kept.keys().next().value as string);
+    return logins;
+  }
+
+  #newLogins(own: Address | null): Logins {
+    const logins = new Logins(this.engine.settings.login);
+    for (const address of [this.base, own]) if (address?.credentials) logins.set(address.origin, address.credentials);
+    return logins;
+  }
+
   #owns(call: ClientCall): boolean {
-    return (call.owner as ClientCore).#lineage.includes(this);
+    return call.client.#lineage.includes(this);
   }
 }

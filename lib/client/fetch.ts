@@ -1,6 +1,12 @@
+import { RelayedBody } from '../message/body-buffer.js';
+import type { QHttpError } from '../message/errors.js';
+import { failure, urlOf } from '../message/request.js';
+import { isRedirect } from '../message/response-header.js';
+import type { Response as WireResponse } from '../transport/seam.js';
 import { ClientCore } from './core.js';
-import { FetchCall } from './fetch-call.js';
+import { toWebStream } from './fetch-body.js';
 import { type FetchInput, readRequest, readUrl } from './fetch-request.js';
+import { hasBody, toResponse } from './fetch-response.js';
 import { readCall } from './options.js';
 
 /** Taken now, since a program may put ours in its place. */
@@ -21,8 +27,7 @@ export function fetch(input: string | URL | Request, init?: RequestInit): Promis
 }
 
 export async function fetchWith(core: ClientCore, input: FetchInput, init?: RequestInit): Promise<Response> {
-  // Given as a `URL`, it may leave the client's own origin, and the client's secrets stay behind.
-  const url = readUrl(input, core.planner.host !== null);
+  const url = readUrl(input, core.base !== null);
   if (typeof url !== 'string' && (url.protocol === 'data:' || url.protocol === 'blob:')) return nodeFetch(input, init);
   const request = readRequest(input, init ?? {});
   const { method, headers, redirect, signal } = request;
@@ -34,5 +39,19 @@ export async function fetchWith(core: ClientCore, input: FetchInput, init?: Requ
     followRedirects: redirect === 'follow' ? undefined : false,
   };
   const spec = readCall(method, url, options, core.engine.settings);
-  return new Promise((resolve, reject) => core.submit(new FetchCall(core, spec, request, { resolve, reject })));
+  const answer = await core
+    .open(redirect === 'error' ? { ...spec, vet: refuseRedirect } : spec, RelayedBody)
+    .catch((cause: unknown) => {
+      // SDKs tell a network failure by Node's message, so this is the same.
+      throw signal?.aborted ? signal.reason : new TypeError('fetch failed', { cause });
+    });
+  const body = hasBody(method, answer.status) ? toWebStream(answer.body, request) : null;
+  // A 205 may come with a body all the same, which must not hold its connection.
+  if (!body) void answer.body.collect(0);
+  return toResponse(answer.header, body, urlOf(answer.request), answer.wasRedirected);
+}
+
+function refuseRedirect({ request, header, status }: WireResponse): QHttpError | null {
+  const what = `the server redirects (status ${status}), and redirect is 'error'`;
+  return isRedirect(header) ? failure('TooManyRedirects', request, what) : null;
 }

@@ -1,6 +1,7 @@
 import { checkCount, checkFunction, checkKeys, reader, refuse } from '../utils/check.js';
 import { COMMAND_KEYS, type QHttpCommandOptions, readExtras } from '../engine/call-options.js';
-import { CLIENT_KEYS, EVERYDAY_DEFAULTS, type QHttpOptions, readOptions, type Settings } from '../engine/options.js';
+import { CLIENT_KEYS, type QHttpOptions, readCallSettings, readOptions, type Settings } from '../engine/options.js';
+import { EVERYDAY } from '../engine/profile.js';
 import { applyEdits, checkMethod, readHeaders } from '../message/fields.js';
 import { readTarget, withQuery } from '../message/target.js';
 import type { Progress } from '../progress/snapshot.js';
@@ -56,12 +57,13 @@ export function readClientOptions(options: ClientOptions): [Settings, Limits] {
     concurrency: concurrency === Infinity ? concurrency : checkCount('concurrency', concurrency, 1),
     requestsPerSecond: checkRate('requestsPerSecond', requestsPerSecond),
   };
-  return [readOptions(rest, EVERYDAY_DEFAULTS), limits];
+  return [readOptions(rest, EVERYDAY), limits];
 }
 
 /** The settings that an option is read into, where they do not have its name. */
 const SETTINGS_OF: Record<string, readonly (keyof Settings)[]> = {
   auth: ['bearer', 'login'],
+  cookieJar: ['cookies'],
   connectTimeout: ['connectTimeoutMs'],
 };
 
@@ -74,7 +76,7 @@ export function extendSettings(base: Settings, options: ExtendOptions): Settings
   checkKeys("extend()'s options", options, EXTEND_KEYS);
   const { headers, authSchemes = base.authSchemes } = options;
   const inherited = base.dispatcher ? { authSchemes, dispatcher: base.dispatcher } : { authSchemes };
-  const given = readOptions({ ...options, ...inherited }, { ...EVERYDAY_DEFAULTS, call: base.call });
+  const given = readOptions({ ...options, ...inherited }, EVERYDAY);
   const changes = Object.entries(options)
     .flatMap(([key, value]) => (value === undefined ? [] : (SETTINGS_OF[key] ?? [key as keyof Settings])))
     .filter((name) => name in given)
@@ -82,7 +84,7 @@ export function extendSettings(base: Settings, options: ExtendOptions): Settings
   const merged = { ...base, ...(Object.fromEntries(changes) as Partial<Settings>) };
   return {
     ...merged,
-    call: given.call,
+    call: readCallSettings(options, base.call),
     fields: headers === undefined ? base.fields : applyEdits(base.fields, readHeaders(headers)),
     // Whoever rules Basic out must never see it sent.
     login:

@@ -1,6 +1,5 @@
 import { checkCount, checkFunction, checkKeys, isPlainObject, reader, refuse } from '../utils/check.js';
-import type { CallSpec } from '../engine/call-options.js';
-import { describeTarget, type Plan } from '../engine/planner.js';
+import { describeTarget } from '../engine/plan.js';
 import { QHttpError, type QHttpErrorCode } from '../message/errors.js';
 import { parseExactUrl } from '../message/exact-url.js';
 import { fieldsForOtherOrigin } from '../message/fields.js';
@@ -11,7 +10,6 @@ import type { ClientSpec } from './client-call.js';
 import type { ClientCore } from './core.js';
 import { parseLinks } from './links.js';
 import { CALL_KEYS, type CallOptions, readCall } from './options.js';
-import { PromisedCall } from './promised-call.js';
 
 /** A target; or a query, whose keys replace those of the first page's; or nothing, after the last page. */
 export type NextPage = string | URL | { query: QHttpQuery } | null | undefined;
@@ -31,7 +29,7 @@ export function pagesOf(core: ClientCore, target: unknown, options: PagesOptions
   const read = reader(options);
   const next = read('next', checkFunction<PagesOptions['next']>, undefined);
   const limit = read('limit', (name, count) => (count === Infinity ? count : checkCount(name, count)), Infinity);
-  return walk(core, core.isolate(readCall('GET', target, options, core.engine.settings)), next, limit);
+  return walk(core, readCall('GET', target, options, core.engine.settings), next, limit);
 }
 
 async function* walk(
@@ -40,14 +38,11 @@ async function* walk(
   next: PagesOptions['next'],
   limit: number,
 ): AsyncGenerator<QHttpResult, void> {
-  const { host } = core.planner;
-  const planner = keepingSecrets(first.planner ?? core.planner);
+  const host = core.base;
   const seen = new Set<string>();
   let { target } = first;
   for (let count = 1; count <= limit; count++) {
-    const call = new PromisedCall(core, { ...first, target, planner });
-    core.submit(call);
-    const page = await call.result;
+    const page = await core.read(count === 1 ? first : laterPage(first, target, host));
     // Twice the same answer by way of a redirect is a loop too, whatever the links were.
     if (seen.has(page.url)) throw loop(page, page.url);
     seen.add(page.url).add(describeTarget(target, host));
@@ -69,23 +64,20 @@ async function* walk(
   }
 }
 
-/** Plans the pages of one listing. As after a redirect, another origin than the first page's gets no secret. */
-function keepingSecrets(planner: NonNullable<ClientSpec['planner']>): ClientSpec['planner'] {
-  let first: Plan | undefined;
-  return {
-    plan(id: number, spec: CallSpec): Plan | QHttpError {
-      const plan = planner.plan(id, spec);
-      if (plan instanceof QHttpError) return plan;
-      first ??= plan;
-      const { request } = plan;
-      if (request.origin.text === first.request.origin.text) return plan;
-      return {
-        ...plan,
-        home: first.home,
-        request: { ...request, fields: fieldsForOtherOrigin(request.fields, false) },
-      };
-    },
-  };
+/** As after a redirect, another origin than the first page's gets none of the secrets that were given for that. */
+function laterPage(first: ClientSpec, target: Target, base: Address | null): ClientSpec {
+  const [start, page] = [first.target, target].map((each) => (typeof each === 'string' ? base : each) as Address);
+  const errand = { home: (base ?? start).origin };
+  if (page.origin.text === start.origin.text) {
+    return {
+      ...first,
+      errand,
+      target: typeof target === 'string' ? target : { ...target, credentials: start.credentials },
+    };
+  }
+  const { extras } = first;
+  const edits = extras?.edits ? { ...extras.edits, fields: fieldsForOtherOrigin(extras.edits.fields, false) } : null;
+  return { ...first, errand, target, extras: extras && { ...extras, edits } };
 }
 
 function linkedFrom(page: QHttpResult): Address | null {

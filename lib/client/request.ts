@@ -1,13 +1,12 @@
-import { checkFunction, checkKeys } from '../utils/check.js';
-import { COMMAND_KEYS, type QHttpCommandOptions, readExtras } from '../engine/call-options.js';
-import { Engine } from '../engine/engine.js';
-import { CLIENT_KEYS, EVERYDAY_DEFAULTS, type QHttpOptions, readOptions } from '../engine/options.js';
-import { Planner } from '../engine/planner.js';
+import { checkKeys } from '../utils/check.js';
+import { COMMAND_KEYS, type QHttpCommandOptions } from '../engine/call-options.js';
+import { CLIENT_KEYS, type QHttpOptions, readOptions } from '../engine/options.js';
+import { EVERYDAY } from '../engine/profile.js';
 import type { QHttpResult } from '../message/result.js';
-import { readTarget, withQuery } from '../message/target.js';
+import { isUrl } from '../message/target.js';
 import type { Progress } from '../progress/snapshot.js';
-import { JSON_HINT, methodOf } from './options.js';
-import { PromisedCall } from './promised-call.js';
+import { ClientCore } from './core.js';
+import { JSON_HINT, methodOf, readCall } from './options.js';
 
 export interface RequestOptions extends QHttpCommandOptions, QHttpOptions {
   /** Default: GET, or POST if there is a body. */
@@ -20,12 +19,10 @@ export interface RequestOptions extends QHttpCommandOptions, QHttpOptions {
 
 const KEYS = [...new Set(['method', 'onProgress', 'onSendProgress', ...COMMAND_KEYS, ...CLIENT_KEYS])];
 
-const nextId = (): number => 1;
+const clientFor = (options: QHttpOptions): ClientCore => ClientCore.unlimited(readOptions(options, EVERYDAY), null);
 
-const engineFor = (options: QHttpOptions): Engine => new Engine(readOptions(options, EVERYDAY_DEFAULTS), null);
-
-/** For the calls that set no option of a client. Their logins are their planners', and so still their own. */
-let plainEngine: Engine | undefined;
+/** For the calls that set no option of a client. It keeps no login or cookie. */
+let plainClient: ClientCore | undefined;
 
 /**
  * One request, with `followRedirects`, `decompress`, `failOnStatus`, `retry: 2` and `proxy: 'env'` on. Calls share
@@ -34,19 +31,9 @@ let plainEngine: Engine | undefined;
 export async function request(url: string | URL, options: RequestOptions = {}): Promise<QHttpResult> {
   checkKeys("request()'s options", options, KEYS, JSON_HINT);
   const { data, json, to, query, signal, headers, onProgress, onSendProgress, method, ...clientOptions } = options;
-  let target = readTarget(url);
-  if (typeof target === 'string') throw new TypeError('request() needs a whole URL, starting with http:// or https://');
-  const verb = methodOf({ method, data, json });
-  const engine = Object.keys(clientOptions).length > 0 ? engineFor(clientOptions) : (plainEngine ??= engineFor({}));
-  const { settings } = engine;
-  if (onProgress) checkFunction('onProgress', onProgress);
-  if (onSendProgress) checkFunction('onSendProgress', onSendProgress);
-  if (query !== undefined) target = withQuery(target, query);
-  const hasExtras = (data ?? to ?? signal) != null || json !== undefined || headers !== undefined;
-  const extras = hasExtras ? readExtras({ data, json, to, signal, headers }, null, settings.call) : null;
-
-  const owner = { engine, planner: new Planner(settings), nextId };
-  const call = new PromisedCall(owner, { method: verb, target, extras, onProgress, onSendProgress });
-  call.start();
-  return await call.result;
+  if (typeof url === 'string' && !isUrl(url))
+    throw new TypeError('request() needs a whole URL, starting with http:// or https://');
+  const client = Object.keys(clientOptions).length > 0 ? clientFor(clientOptions) : (plainClient ??= clientFor({}));
+  const own = { data, json, to, query, signal, headers, onProgress, onSendProgress };
+  return await client.read(readCall(methodOf({ method, data, json }), url, own, client.engine.settings));
 }

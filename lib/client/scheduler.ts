@@ -35,10 +35,10 @@ export class Scheduler {
     this.#waiting.put(call);
   }
 
-  /** For a call that is over, whether it ran or waited. */
+  /** For a call that needs its place no more, or has stopped waiting for one. */
   remove(call: Schedulable): void {
     if (call.hasPlace) this.#running--;
-    else this.#waiting.delete(call);
+    else if (call.queueIndex >= 0) this.#waiting.delete(call);
     call.hasPlace = false;
     if (this.#isFillPlanned || !this.#waiting.first) return;
     this.#isFillPlanned = true;

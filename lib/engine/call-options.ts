@@ -5,11 +5,10 @@ import { type FieldEdits, readHeaders, applyEdits } from '../message/fields.js';
 import type { QHttpRequestHeader } from '../message/request-header.js';
 import type { QHttpQuery, Target } from '../message/target.js';
 import { unwatchAbort, watchAbort } from '../utils/abort-watch.js';
-import type { CallSettings } from './call-settings.js';
+import type { CallSettings } from './profile.js';
 import { Device } from './device.js';
 import { FileBody, isUnreadFile } from '../message/file-body.js';
 import { type QHttpSharedOptions, readCallSettings, SHARED_KEYS } from './options.js';
-import { SWITCHES } from './switches.js';
 
 export interface QHttpCommandOptions extends QHttpSharedOptions {
   data?: QHttpData | undefined;
@@ -60,8 +59,7 @@ export function gatherOptions(
 ): QHttpCommandOptions {
   const first = isOptions(data) ? data : { data };
   const second = isOptions(to) ? to : { to };
-  const options: Record<string | symbol, unknown> = { ...first };
-  if (SWITCHES in second) options[SWITCHES] = second[SWITCHES];
+  const options: Record<string, unknown> = { ...first };
   for (const [key, value] of Object.entries(second)) {
     if (value === undefined) continue;
     if (options[key] !== undefined && options[key] !== null) throw new TypeError(`${key} is given twice`);
@@ -93,7 +91,7 @@ function readEdits({ headers }: QHttpCommandOptions, header: QHttpRequestHeader 
 }
 
 const hasSettings = (options: QHttpCommandOptions): boolean =>
-  SWITCHES in options || SHARED_KEYS.some((key) => key !== 'headers' && key in options);
+  SHARED_KEYS.some((key) => key !== 'headers' && key in options);
 
 /** Checks and copies a command's options. It touches no stream before all is checked, so a `TypeError` leaves no trace. */
 export function readExtras(

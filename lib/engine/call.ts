@@ -1,32 +1,32 @@
 import type { AsyncResource } from 'node:async_hooks';
+import type { Writable } from 'node:stream';
+import type { LoginQuestion } from '../message/authenticator.js';
+import type { BodyReader } from '../message/body-buffer.js';
 import { MAX_ERROR_BODY_BYTES, QHttpError, type QHttpErrorCode, type QHttpErrorDetails } from '../message/errors.js';
+import { withField } from '../message/fields.js';
 import type { Credentials, Origin } from '../message/origin.js';
-import { describeProxy, type ProxyServer } from '../message/proxy-server.js';
+import { describeProxy } from '../message/proxy-server.js';
 import { messageOf, safeUrl } from '../message/redact.js';
 import { failure, type Request, urlOf } from '../message/request.js';
 import type { QHttpResponseHeader } from '../message/response-header.js';
-import type { BodyReader } from '../message/body-buffer.js';
-import type { StreamSink } from './stream-sink.js';
-import { soon } from '../utils/defer.js';
-import type { QSslError } from '../transport/options.js';
-import type { ConnectionState, Interruptible, Response, Step } from '../transport/seam.js';
-import type { CallSettings } from './call-settings.js';
+import type { CertificateJudge, ConnectionState, Interruptible, Response, Step } from '../transport/seam.js';
 import { Deadline } from './deadline.js';
-import { Devices, failSource } from './devices.js';
+import type { Device } from './device.js';
+import { Hook } from './hooks.js';
+import type { CookieBox } from './layers/cookies.js';
 import type { LayerCall, Send } from './layers/layer.js';
 import type { Logins } from './layers/logins.js';
-import type { Ahead, Observer } from './observer.js';
+import type { Observer } from './observer.js';
 import type { Settings } from './options.js';
-import { type Plan, typed } from './planner.js';
+import type { Plan } from './plan.js';
+import type { CallSettings } from './profile.js';
 import { isFatalChallenge, refusal } from './refusal.js';
-import { noteFailure, Stopwatch } from './stopwatch.js';
-import { type CallInfo, isTraced, traceEnd, traceStart } from './tracing.js';
+import { Stopwatch } from './stopwatch.js';
+import { StreamSink } from './stream-sink.js';
+import { type CallInfo, channel, traceEnd, traceStart } from './tracing.js';
 import { Silence, watchdog } from './watchdog.js';
 
-/**
- * `sending` lasts through redirects, logins and retries, up to the final header. Only a call that runs ahead of its turn
- * is ever `held`.
- */
+/** `sending` lasts through redirects, logins and retries, up to the final header. `held` is while the observer holds that. */
 type State = 'sending' | 'held' | 'receiving' | 'succeeded' | 'failed';
 
 const NEXT_STATES: Record<State, readonly State[]> = {
@@ -42,21 +42,21 @@ export class Call implements LayerCall, BodyReader {
   readonly id: number;
   readonly settings: CallSettings;
   readonly origin: Origin;
-  readonly host: Origin | null;
-  readonly home: Origin;
-  readonly logins: Logins;
-  /** Its `timeout`, if it has one. A front stops it while the call waits for its turn. */
+  readonly home: Origin | null;
+  readonly logins: Logins | null;
+  readonly cookies: CookieBox | null;
+  readonly places: object | null;
+  /** Its `timeout`, if it has one. A front stops it while the front itself keeps the call waiting. */
   readonly deadline: Deadline | null;
   readonly stopwatch = new Stopwatch();
+  observer: Observer;
   error: QHttpError | null = null;
   resends = 0;
-  readonly #devices: Devices | null;
+  readonly #plan: Plan;
   readonly #client: Settings;
   readonly #send: Send;
   readonly #context: AsyncResource;
   readonly #silence = new Silence(this);
-  #observer: Observer;
-  #ahead: Ahead | null = null;
   #state: State = 'sending';
   /** Its context on the tracing channel, if anyone listened when it started. */
   #traced: CallInfo | null = null;
@@ -66,21 +66,24 @@ export class Call implements LayerCall, BodyReader {
   #expected: 'connection' | 'bytes' | null = null;
   #response: Response | null = null;
   #sink: StreamSink | null = null;
+  /** Open for as long as the call runs, if it waits for streams that may make calls of their own. */
+  #streamHook: Hook | null = null;
   #reportedBytes = 0;
 
   constructor(plan: Plan, client: Settings, send: Send, observer: Observer, context: AsyncResource) {
-    this.#devices = plan.source || plan.to ? new Devices(this, plan.source, plan.to) : null;
+    this.#plan = plan;
     this.#client = client;
     this.#send = send;
-    this.#observer = observer;
+    this.observer = observer;
     this.#context = context;
     this.#request = plan.request;
     this.id = plan.id;
     this.settings = plan.settings;
     this.origin = plan.request.origin;
-    this.host = plan.host;
     this.home = plan.home;
     this.logins = plan.logins;
+    this.cookies = plan.cookies;
+    this.places = plan.places;
     const { timeoutMs } = plan.settings;
     this.deadline = timeoutMs === 0 ? null : new Deadline(timeoutMs, () => this.#onDeadline());
   }
@@ -88,20 +91,37 @@ export class Call implements LayerCall, BodyReader {
   // ---- For its front
 
   /** Its observer may hear of it, even of its failure, before this returns. It has waited since `askedAt`. */
-  start(ahead: Ahead | null = null, askedAt: number | null = null): void {
-    this.#ahead = ahead;
+  start(askedAt: number | null = null): void {
     this.stopwatch.start(askedAt);
-    this.#context.runInAsyncScope(isTraced() ? this.#startTraced : this.#start, this);
+    this.#context.runInAsyncScope(channel.hasSubscribers ? this.#startTraced : this.#start, this);
   }
 
-  /** For a call that ran ahead: from now on it reports to `observer`, and may ask and deliver. */
-  takeTurn(observer: Observer): void {
-    this.#ahead = null;
-    this.#observer = observer;
+  /** The body is to go to `to`, and trouble with that stream fails the call: at once, if it is broken already. */
+  writeTo(to: Device<Writable>): void {
+    this.#sink = new StreamSink(to, (thrown) => {
+      this.failWith('DeviceError', `cannot write to the \`to\` stream: ${messageOf(thrown)}`, { thrown });
+    });
+    this.#sink.watch();
+  }
+
+  /** Judges the final answer's status, and reads its body. */
+  receive(): void {
+    if (!this.#moveTo('receiving')) return;
+    const response = this.#response as Response;
+    const { status, body } = response;
+    const { statuses, failOnStatus } = this.settings;
+    const isWithheld = status >= 400 && isFatalChallenge(response, statuses);
+    this.observer.answered?.(response, isWithheld);
     if (this.#isOver) return;
-    this.deadline?.start();
-    // Deferred, so that a run of held answers is a loop and no recursion.
-    if (this.#checkDevices() && this.#state === 'held') this.inContext(() => soon(() => this.#receive()));
+    this.expect(this.#expected);
+    if (isWithheld || (status >= 400 && failOnStatus)) {
+      const refuse = (bytes: Buffer): void => this.onError(refusal(response, bytes, this.id, this.stopwatch));
+      if (statuses.skipsErrorBody) refuse(Buffer.alloc(0));
+      else void body.collect(Math.min(MAX_ERROR_BODY_BYTES, this.#client.maxBufferSize)).then(refuse);
+      return;
+    }
+    this.observer.accepted?.(response);
+    if (!this.#isOver) body.read(this);
   }
 
   /** Stops all that is under way and tells the observer, unless the call is over. */
@@ -109,12 +129,11 @@ export class Call implements LayerCall, BodyReader {
     if (!this.#moveTo('failed')) return;
     this.error = error;
     error.id = this.id;
-    noteFailure(error, this.stopwatch);
     this.#response?.body.cancel();
     this.#wait?.interrupt(error);
-    this.inContext(() => {
+    this.#context.runInAsyncScope(() => {
       this.#close();
-      this.#observer.failed(error);
+      this.observer.failed(error);
     });
   }
 
@@ -123,10 +142,26 @@ export class Call implements LayerCall, BodyReader {
     this.onError(failure(code, this.#request, what, details));
   }
 
+  /** Whether its front may keep `bytes` of the body in memory. If not, it has failed. */
+  mayKeep(bytes: number): boolean {
+    const limit = this.#client.maxBufferSize;
+    if (bytes <= limit) return true;
+    this.failWith(
+      'TooLarge',
+      `the body is over maxBufferSize (${limit} bytes); stream it with \`to\`, or raise the limit`,
+    );
+    return false;
+  }
+
   // ---- For the layers and the transport
 
   inContext<T>(action: () => T): T {
-    return this.#context.runInAsyncScope(action);
+    const hook = this.#streamHook;
+    return this.#context.runInAsyncScope(hook ? () => hook.run(action) : action);
+  }
+
+  runHook<T>(action: () => T | PromiseLike<T>): T | PromiseLike<T> {
+    return this.places ? new Hook(this.places).once(action) : action();
   }
 
   enter(step: Step): void {
@@ -134,52 +169,30 @@ export class Call implements LayerCall, BodyReader {
   }
 
   leased(connection: ConnectionState): void {
-    if (!this.#isOver) this.#observer.leased?.(connection);
-  }
-
-  starved(): void {
-    if (!this.#isOver) this.#observer.starved?.();
+    if (!this.#isOver) this.observer.leased?.(connection);
   }
 
   sent(done: number, total: number): void {
-    const observer = this.#observer;
+    const observer = this.observer;
     if (observer.sent && !this.#isOver) this.#context.runInAsyncScope(observer.sent, observer, done, total);
   }
 
-  async redirected(url: string, header: QHttpResponseHeader): Promise<void> {
-    if (this.#ahead?.vetsRedirects) await this.untilTurn();
-    if (!this.#isOver) this.inContext(() => this.#observer.redirected?.(url, header));
+  redirected(url: string, header: QHttpResponseHeader): void | Promise<void> {
+    if (!this.#isOver) return this.#context.runInAsyncScope(() => this.observer.redirected?.(url, header));
   }
 
   retrying(attempt: number, delayMs: number, error: QHttpError): void {
     error.id = this.id;
     this.enter('backoff');
-    if (!this.#isOver) this.inContext(() => this.#observer.retrying?.(attempt, delayMs, error));
+    if (!this.#isOver) this.#context.runInAsyncScope(() => this.observer.retrying?.(attempt, delayMs, error));
   }
 
-  get hasTurn(): boolean {
-    return this.#ahead === null;
+  async askLogin(question: LoginQuestion): Promise<Credentials | null> {
+    return (!this.#isOver && this.observer.askLogin?.(question)) || null;
   }
 
-  async untilTurn(): Promise<void> {
-    await this.#ahead?.untilTurn();
-    if (this.error) throw this.error;
-  }
-
-  async askLogin(origin: Origin, realm: string, current: Credentials | null): Promise<Credentials | null> {
-    return (!this.#isOver && this.#observer.askLogin?.(origin, realm, current)) || null;
-  }
-
-  async askProxyLogin(proxy: ProxyServer, realm: string, current: Credentials | null): Promise<Credentials | null> {
-    return (!this.#isOver && this.#observer.askProxyLogin?.(proxy, realm, current)) || null;
-  }
-
-  get judgesCertificates(): boolean {
-    return this.#observer.judgesCertificates ?? false;
-  }
-
-  async askCertificate(errors: QSslError[]): Promise<boolean> {
-    return (!this.#isOver && this.#observer.askCertificate?.(errors)) || false;
+  get certificateJudge(): CertificateJudge | null {
+    return (!this.#isOver && this.observer.certificateJudge) || null;
   }
 
   waitOn(wait: Interruptible, request: Request): void {
@@ -244,77 +257,64 @@ export class Call implements LayerCall, BodyReader {
   #start(): void {
     if (this.#isOver) return;
     this.deadline?.start();
-    if (!this.#ahead && !this.#checkDevices()) return;
+    const { source, to, places } = this.#plan;
+    if (places && (source?.isHook || to?.isHook)) this.#streamHook = new Hook(places);
+    if (source?.sendingProblem) this.#failSource(source.sendingProblem);
+    else if (to) this.writeTo(to);
+    if (this.#isOver) return;
     const answer = this.#request.body?.prepare ? this.#prepareAndSend() : this.#send(this.#request, this);
     answer.then(
       // The layers run inside the stores that a tracer has bound, and the observer must not.
-      (response) => (this.#traced ? this.inContext(() => this.#onAnswer(response)) : this.#onAnswer(response)),
+      (response) =>
+        this.#traced ? this.#context.runInAsyncScope(this.#onAnswer, this, response) : this.#onAnswer(response),
       (error: unknown) => this.onError(error),
     );
   }
 
-  /** Gives false, having failed the call, if one of its streams is broken already. */
-  #checkDevices(): boolean {
-    this.#devices?.watch();
-    return !this.#isOver;
+  #failSource(thrown: unknown): void {
+    this.failWith('DeviceError', `cannot send the body: ${messageOf(thrown)}`, { thrown, fault: { phase: 'request' } });
   }
 
   async #prepareAndSend(): Promise<Response> {
-    await this.#request.body?.prepare?.().catch((cause: unknown) => failSource(this, cause));
+    const { body, fields } = this.#request;
+    await body?.prepare?.().catch((thrown: unknown) => this.#failSource(thrown));
     if (this.error) throw this.error;
-    return this.#send(typed(this.#request), this);
+    // Only now does a form have its boundary.
+    const type = body?.isForm && body.contentType;
+    return this.#send(
+      type ? { ...this.#request, fields: withField(fields, 'Content-Type', type) } : this.#request,
+      this,
+    );
   }
 
-  #changeStep(step: Step | null): void {
-    const ended = this.stopwatch.step;
-    const elapsedMs = this.stopwatch.enter(step);
-    if (ended) this.#observer.stepEnded?.(ended, elapsedMs);
-    if (step) this.#observer.stepStarted?.(step);
+  #changeStep(step: Step): void {
+    this.stopwatch.enter(step);
+    this.observer.stepStarted?.(step);
   }
 
   #onAnswer(response: Response): void {
     if (this.#isOver) return response.body.cancel();
     this.#response = response;
     this.#request = response.request;
-    if (this.#ahead && this.#moveTo('held')) this.#ahead.hold(response);
-    else this.#receive();
-  }
-
-  #receive(): void {
-    if (!this.#moveTo('receiving')) return;
-    const response = this.#response as Response;
-    const { status, body } = response;
-    const rules = status >= 400 ? this.#observer.statusRules : undefined;
-    const isWithheld = isFatalChallenge(response, rules);
-    this.#observer.answered?.(response, isWithheld);
-    if (this.#isOver) return;
-    this.expect(this.#expected);
-    if (isWithheld || (status >= 400 && this.settings.failOnStatus)) {
-      const refuse = (bytes: Buffer): void => this.onError(refusal(response, bytes, this.id, this.stopwatch));
-      if (rules?.skipsErrorBody) refuse(Buffer.alloc(0));
-      else void body.collect(Math.min(MAX_ERROR_BODY_BYTES, this.#client.maxBufferSize)).then(refuse);
-      return;
-    }
-    this.#observer.accepted?.(response);
-    if (this.#isOver) return;
-    this.#sink = this.#devices?.sinkFor(body) ?? null;
-    body.read(this);
+    if (this.observer.hold && this.#moveTo('held')) this.observer.hold(response);
+    else this.receive();
   }
 
   #deliver(chunk: Buffer): void {
     const { body } = this.#response as Response;
     if (!this.#sink) {
       this.#reportedBytes = body.wireBytes;
-      return this.#observer.data(chunk, body);
+      return this.observer.data?.(chunk, body);
     }
-    this.#sink.write(chunk);
+    if (this.#streamHook) this.#streamHook.run(() => this.#sink?.write(chunk, body));
+    else this.#sink.write(chunk, body);
     this.#reportReceived();
   }
 
   #reportReceived(): void {
     const { wireBytes, total } = (this.#response as Response).body;
     this.#reportedBytes = wireBytes;
-    if (!this.#isOver) this.#observer.received?.(wireBytes, total);
+    if (!this.#isOver) this.observer.received?.(wireBytes, total);
   }
 
   #flush(): void {
@@ -327,14 +327,14 @@ export class Call implements LayerCall, BodyReader {
   #succeed(): void {
     if (!this.#moveTo('succeeded')) return;
     this.#close();
-    this.#observer.succeeded(this.#response as Response);
+    this.observer.succeeded?.(this.#response as Response);
   }
 
   #onDeadline(): void {
     const what = `not finished after ${this.settings.timeoutMs} ms`;
     const fault = { phase: this.#response ? 'body' : 'request' } as const;
     const error = failure('Timeout', this.#request, what, { remedy: 'raise timeout to wait longer', fault });
-    // This ends only the body, so that the header and the bytes that did come are still delivered at the turn.
+    // This ends only the body, so that the header and the bytes that did come are still delivered.
     if (this.#state === 'held') this.#wait?.interrupt(error);
     else this.onError(error);
   }
@@ -342,8 +342,9 @@ export class Call implements LayerCall, BodyReader {
   #close(): void {
     watchdog.forget(this.#silence);
     this.deadline?.stop();
-    this.#changeStep(null);
-    this.#devices?.unwatch();
+    this.stopwatch.enter(null);
+    this.#sink?.unwatch();
+    this.#streamHook?.close();
     if (!this.#traced) return;
     const { timings, attempts } = this.stopwatch;
     const status = this.#response?.status ?? this.error?.status ?? null;

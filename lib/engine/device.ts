@@ -1,8 +1,10 @@
 import type { EventEmitter } from 'node:events';
+import { ReadStream, WriteStream } from 'node:fs';
 
 interface StreamState {
   errored?: unknown;
   destroyed?: boolean;
+  readableEnded?: boolean;
 }
 
 const devices = new WeakMap<object, Device<object>>();
@@ -30,6 +32,20 @@ export class Device<Stream extends object> {
 
   get error(): unknown {
     return this.#error ?? this.stream.errored ?? null;
+  }
+
+  /** Why it cannot be sent as a body, or `null` if it can. */
+  get sendingProblem(): unknown {
+    const isSpent = this.stream.destroyed || this.stream.readableEnded;
+    return (
+      this.error ??
+      (isSpent ? new Error('its stream has been read or closed, and a stream cannot be sent twice') : null)
+    );
+  }
+
+  /** Whether reading or writing it may run the user's code. */
+  get isHook(): boolean {
+    return !(this.stream instanceof ReadStream || this.stream instanceof WriteStream);
   }
 
   hold(): void {

@@ -1,61 +1,91 @@
 import type { AsyncResource } from 'node:async_hooks';
-import { dispatcherTransport } from '../transport/dispatcher.js';
-import { Pool } from '../transport/sockets/pool.js';
-import { PooledTransport } from '../transport/sockets/sockets.js';
-import type { Lookahead } from '../transport/sockets/prefetch.js';
-import type { ConnectionState, Transport } from '../transport/seam.js';
-import { sharedTransport } from '../transport/sockets/shared.js';
+import type { Transport } from '../transport/seam.js';
+import type { Request } from '../message/request.js';
 import { Call } from './call.js';
+import { logIn } from './layers/auth.js';
+import { sendBearer } from './layers/bearer.js';
+import { callBeforeSend } from './layers/before-send.js';
+import { keepCookies } from './layers/cookies.js';
+import { decodeBodies } from './layers/decode.js';
+import type { Layer, Send } from './layers/layer.js';
 import type { Pacer } from './layers/pace.js';
-import { Stack } from './layers/stack.js';
+import type { ProxyChoice } from './layers/proxy-choice.js';
+import { useProxy } from './layers/proxy.js';
+import { followRedirects } from './layers/redirect.js';
+import { resendUnanswered, retryFaults } from './layers/retry.js';
 import type { Observer } from './observer.js';
 import type { Settings } from './options.js';
-import type { Plan } from './planner.js';
-
-/** Room for the connections to a few more origins than are in use at once. */
-const SPARE_CONNECTIONS = 8;
-
-/** What a front says of itself, to get connections of its own. */
-export interface Front {
-  /** The most calls that it runs at once. */
-  readonly concurrency: number;
-  /** For pipelining. */
-  readonly lookahead?: Lookahead;
-  /** For a front whose requests wait for each other's sake. */
-  readonly pacer?: Pacer;
-  readonly onConnectionClosed?: (connection: ConnectionState) => void;
-}
+import type { Plan } from './plan.js';
 
 /** Runs any number of calls at once, under one client's settings. Which calls run, and when, is for its front to say. */
 export class Engine {
   readonly settings: Settings;
-  readonly transport: Transport;
-  readonly stack: Stack;
+  readonly #transport: Transport;
+  readonly #pacer: Pacer | null;
+  /** It keeps the proxy's logins, so all chains share it. */
+  #proxy: Layer | null = null;
+  /** By the layers that a call may switch on for itself. */
+  #chains: ({ send: Send; layers: Layer[] } | undefined)[] = [];
 
-  /**
-   * With no `front` it uses the connections that the whole process shares, and must not close them. With another engine
-   * in its place, it uses that one's connections and pace.
-   */
-  constructor(settings: Settings, front: Front | Engine | null) {
+  constructor(settings: Settings, transport: Transport, pacer: Pacer | null = null) {
     this.settings = settings;
-    if (front instanceof Engine) {
-      this.transport = front.transport;
-      this.stack = front.stack.with(settings);
-      return;
-    }
-    this.transport = transportFor(settings, front);
-    this.stack = new Stack(settings, this.transport.send, front?.pacer ?? null);
+    this.#transport = transport;
+    this.#pacer = pacer;
+    this.setProxy(settings.proxy);
+  }
+
+  /** An engine for other settings, on the same connections and at the same pace. */
+  with(settings: Settings): Engine {
+    return new Engine(settings, this.#transport, this.#pacer);
+  }
+
+  setProxy(choice: ProxyChoice | null): void {
+    this.#proxy = choice && useProxy(choice, this.settings.authSchemes);
+    this.#chains = [];
   }
 
   /** A call that has yet to `start()`. Its observer, streams and function options run in `context`. */
   call(plan: Plan, observer: Observer, context: AsyncResource): Call {
-    return new Call(plan, this.settings, this.stack.sendFor(plan.settings), observer, context);
+    return new Call(plan, this.settings, this.#chainFor(plan).send, observer, context);
   }
-}
 
-function transportFor(settings: Settings, front: Front | null): Transport {
-  if (settings.dispatcher) return dispatcherTransport(settings.dispatcher);
-  if (!front) return sharedTransport(settings);
-  const pool = new Pool(front.concurrency - 1 + SPARE_CONNECTIONS, front.onConnectionClosed);
-  return new PooledTransport(settings, pool, '', front.lookahead);
+  /** The request as the transport will first get it, or `null` if that cannot be known ahead. */
+  foresee(plan: Plan): Request | null {
+    let expected: Request | null = plan.request;
+    for (const layer of this.#chainFor(plan).layers) if (layer.foresee) expected &&= layer.foresee(expected, plan);
+    return expected;
+  }
+
+  #chainFor(plan: Plan): { send: Send; layers: Layer[] } {
+    const { settings, logins, cookies } = plan;
+    const key = (settings.retry.limit && 1) | (settings.maxRedirects && 2) | (logins ? 4 : 0) | (cookies ? 8 : 0);
+    if (this.#chains[key]) return this.#chains[key];
+    const layers = this.#layers(plan);
+    const bottom: Send = (request, call) => this.#transport.send(request, call);
+    return (this.#chains[key] = { layers, send: layers.reduceRight((next, layer) => layer.wrap(next), bottom) });
+  }
+
+  /** Outermost first. One that is switched off is not in the call's way. */
+  #layers({ settings, logins, cookies }: Plan): Layer[] {
+    const { decompress, allowInsecureRedirects, bearer, authSchemes, beforeSend, wireLayer } = this.settings;
+    return [
+      // Only the final answer is decoded.
+      decompress && decodeBodies,
+      // A retry starts from the first URL, since a redirect's target may have expired.
+      settings.retry.limit > 0 && retryFaults(this.#pacer, decompress),
+      // Outside the logins, cookies and proxy, which are each chosen again for every hop.
+      settings.maxRedirects > 0 && followRedirects(allowInsecureRedirects),
+      bearer && sendBearer(bearer),
+      logins && logIn(authSchemes),
+      // Inside the logins, so that a cookie set by a 401 reaches the next request.
+      cookies && keepCookies,
+      this.#proxy,
+      // Inside all that sends a request again, and before the signature, which may hold the time.
+      this.#pacer,
+      // As late as can be, so that a signature covers all that is sent.
+      beforeSend && callBeforeSend(beforeSend),
+      wireLayer,
+      resendUnanswered,
+    ].filter((layer): layer is Layer => Boolean(layer));
+  }
 }

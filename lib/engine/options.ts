@@ -2,10 +2,10 @@ import type { LookupFunction } from 'node:net';
 import type { CookieJar } from 'tough-cookie';
 import type { BearerFunction } from './layers/bearer.js';
 import type { BeforeSend } from './layers/before-send.js';
+import type { CookieBox } from './layers/cookies.js';
 import type { AuthScheme, HomeLogin } from './layers/logins.js';
-import { type ProxyFunction, readProxy } from './layers/proxy-choice.js';
-import type { LayerSettings } from './layers/stack.js';
-import { RETRY_STATUSES } from './backoff.js';
+import { type ProxyChoice, type ProxyFunction, readProxy } from './layers/proxy-choice.js';
+import type { Layer } from './layers/layer.js';
 import {
   checkBoolean,
   checkCount,
@@ -19,12 +19,9 @@ import {
 } from '../utils/check.js';
 import { applyEdits, type Fields, isBearerToken, type QHttpHeaders, readHeaders } from '../message/fields.js';
 import type { QNetworkProxy } from '../message/network-proxy.js';
-import { IDEMPOTENT_METHODS } from '../message/request.js';
-import { VERSION } from '../version.js';
 import type { QHttpDispatcher, QHttpTlsOptions, TransportSettings } from '../transport/options.js';
-import type { CallSettings } from './call-settings.js';
+import { type CallSettings, DEFAULT_HOPS, type Profile } from './profile.js';
 import { type QHttpRetryOptions, readRetry } from './retry-options.js';
-import { SWITCHES, type Switches } from './switches.js';
 import { readTls } from './tls-options.js';
 
 export type QHttpAuth =
@@ -47,8 +44,6 @@ export interface QHttpSharedOptions {
   retry?: number | QHttpRetryOptions | undefined;
   /** Sends `Expect: 100-continue` with a body, and holds the body until the server agrees or 1 s passes. */
   expectContinue?: boolean | undefined;
-  /** @internal */
-  [SWITCHES]?: Switches | undefined;
 }
 
 export interface QHttpOptions extends QHttpSharedOptions {
@@ -88,8 +83,16 @@ export interface QHttpOptions extends QHttpSharedOptions {
 }
 
 /** A client's options, checked and with their defaults. */
-export interface Settings extends LayerSettings, TransportSettings {
+export interface Settings extends TransportSettings {
   readonly fields: Fields;
+  readonly decompress: boolean;
+  readonly allowInsecureRedirects: boolean;
+  readonly bearer: string | BearerFunction | null;
+  readonly authSchemes: readonly AuthScheme[];
+  readonly cookies: CookieBox | null;
+  readonly proxy: ProxyChoice | null;
+  readonly beforeSend: BeforeSend | null;
+  readonly wireLayer: Layer | null;
   readonly login: HomeLogin | null;
   readonly concurrency: number;
   readonly call: CallSettings;
@@ -116,43 +119,7 @@ export const CLIENT_KEYS = [
   ...['lookup', 'family'],
 ];
 
-const DEFAULT_FIELDS = ['User-Agent', `qhttp-ts/${VERSION}`];
-const DEFAULT_HOPS = 20;
 const DEFAULT_SCHEMES: readonly AuthScheme[] = ['digest', 'basic'];
-
-const DEFAULT_CALL: CallSettings = {
-  timeoutMs: 0,
-  idleTimeoutMs: 60_000,
-  failOnStatus: false,
-  maxRedirects: 0,
-  retry: { limit: 0, methods: IDEMPOTENT_METHODS, statusCodes: RETRY_STATUSES, maxDelayMs: 60_000 },
-  expectContinue: false,
-  switches: {},
-};
-
-/** Where the fronts differ in what an option that is left out means. */
-export interface Defaults {
-  readonly call: CallSettings;
-  readonly fields: Fields;
-  readonly decompress: boolean;
-  readonly proxy: 'env' | null;
-}
-
-const QT_DEFAULTS: Defaults = { call: DEFAULT_CALL, fields: DEFAULT_FIELDS, decompress: false, proxy: null };
-
-/** What people expect of a client that is not a port. */
-export const EVERYDAY_DEFAULTS: Defaults = {
-  call: {
-    ...DEFAULT_CALL,
-    failOnStatus: true,
-    maxRedirects: DEFAULT_HOPS,
-    retry: { ...DEFAULT_CALL.retry, limit: 2 },
-    switches: { guessesBasic: true },
-  },
-  fields: [...DEFAULT_FIELDS, 'Accept', '*/*'],
-  decompress: true,
-  proxy: 'env',
-};
 
 const checkPositive = (name: string, value: unknown): number => checkCount(name, value, 1);
 
@@ -164,13 +131,13 @@ export function readCallSettings(options: QHttpSharedOptions, base: CallSettings
   const toHops = (name: string, value: boolean | number): number =>
     typeof value === 'boolean' ? Number(value) * DEFAULT_HOPS : checkCount(name, value);
   return {
+    ...base,
     timeoutMs: read('timeout', checkMs, base.timeoutMs),
     idleTimeoutMs: read('idleTimeout', checkMs, base.idleTimeoutMs),
     failOnStatus: read('failOnStatus', checkBoolean, base.failOnStatus),
     maxRedirects: read('followRedirects', toHops, base.maxRedirects),
     retry: read('retry', (_name, retry) => readRetry(retry, base.retry), base.retry),
     expectContinue: read('expectContinue', checkBoolean, base.expectContinue),
-    switches: options[SWITCHES] ? { ...base.switches, ...options[SWITCHES] } : base.switches,
   };
 }
 
@@ -196,9 +163,9 @@ function readSchemes(name: string, schemes: unknown): AuthScheme[] {
   });
 }
 
-function readCookieJar(name: string, jar: boolean | CookieJar): CookieJar | true | null {
-  if (typeof jar === 'boolean') return jar || null;
-  if (typeof jar?.getCookieString === 'function' && typeof jar.setCookie === 'function') return jar;
+function readCookieJar(name: string, jar: boolean | CookieJar): CookieBox | null {
+  if (typeof jar === 'boolean') return jar ? { jar: null } : null;
+  if (typeof jar?.getCookieString === 'function' && typeof jar.setCookie === 'function') return { jar };
   return refuse(name, 'true or a tough-cookie CookieJar (await the one from loadCookies)', jar);
 }
 
@@ -215,7 +182,7 @@ export function refuseWithDispatcher(what: string): never {
   throw new TypeError(`${what} cannot be used with a dispatcher, which makes its own connections; set it up there`);
 }
 
-export function readOptions(options: QHttpOptions, defaults = QT_DEFAULTS): Settings {
+export function readOptions(options: QHttpOptions, defaults: Profile): Settings {
   checkKeys("the client's options", options, CLIENT_KEYS);
   const read = reader(options);
   const authSchemes = read('authSchemes', readSchemes, DEFAULT_SCHEMES);
@@ -236,12 +203,12 @@ export function readOptions(options: QHttpOptions, defaults = QT_DEFAULTS): Sett
     pipelining,
     fields: read('headers', (_name, headers) => applyEdits(defaults.fields, readHeaders(headers)), defaults.fields),
     call: readCallSettings(options, defaults.call),
-    wireLayer: options[SWITCHES]?.wireLayer ?? null,
+    wireLayer: defaults.wireLayer,
     beforeSend: read('beforeSend', checkFunction<BeforeSend | null>, null),
     connectTimeoutMs: read('connectTimeout', checkMs, 30_000),
     continueOnError: read('continueOnError', checkBoolean, false),
     allowInsecureRedirects: read('allowInsecureRedirects', checkBoolean, false),
-    cookieJar: read('cookieJar', readCookieJar, null),
+    cookies: read('cookieJar', readCookieJar, null),
     decompress: read('decompress', checkBoolean, defaults.decompress),
     proxy: read('proxy', (_name, proxy) => readProxy(proxy), options.dispatcher ? null : defaults.proxy),
     tls: read('tls', readTls, {}),

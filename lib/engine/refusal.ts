@@ -4,20 +4,19 @@ import { failure, urlOf } from '../message/request.js';
 import { type Measures, toResult } from '../message/result.js';
 import type { Response } from '../transport/seam.js';
 
-/** Where a front departs from Qt's view of a status. */
-export interface StatusRules {
-  /**
-   * A 401 or 407 fails only under `failOnStatus`, like any other status. A 407 in place of a tunnel always fails, since
-   * the proxy's words must not pass for the origin's.
-   */
-  readonly challengesAreAnswers?: boolean;
-  /** A status fails the call at its header, and the error holds no body. */
+export interface StatusPolicy {
+  /** As in Qt, a 401 or 407 fails the call whatever `failOnStatus` says. */
+  readonly failsOnChallenge?: boolean;
+  /** As in curl, a status fails the call at its header, and the error holds no body. */
   readonly skipsErrorBody?: boolean;
 }
 
-/** Whether `response` is a demand for a login that fails its call whatever `failOnStatus` says. */
-export function isFatalChallenge({ status, refusesTunnel }: Response, rules: StatusRules | undefined): boolean {
-  return (status === 401 || status === 407) && (refusesTunnel === true || !rules?.challengesAreAnswers);
+/**
+ * Whether `response` is a demand for a login that fails its call whatever `failOnStatus` says. A 407 in place of a tunnel
+ * always does, since the proxy's words must not pass for the origin's.
+ */
+export function isFatalChallenge({ status, refusesTunnel }: Response, policy: StatusPolicy): boolean {
+  return (status === 401 || status === 407) && Boolean(refusesTunnel || policy.failsOnChallenge);
 }
 
 function explain({ status, request }: Response): [QHttpErrorCode, string] {

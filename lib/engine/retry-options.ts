@@ -1,6 +1,7 @@
 import { checkCount, checkFunction, checkKeys, checkList, checkMs, reader } from '../utils/check.js';
 import type { QHttpError } from '../message/errors.js';
 import { checkMethod } from '../message/fields.js';
+import type { RetryPolicy } from './judge.js';
 
 export interface QHttpRetryOptions {
   /** How many retries. Default: 2. */
@@ -20,16 +21,13 @@ export interface QHttpRetryOptions {
 
 export type RetryWhen = NonNullable<QHttpRetryOptions['when']>;
 
-export interface RetryPolicy {
-  readonly limit: number;
+export interface CallRetryPolicy extends RetryPolicy {
   readonly methods: readonly string[];
-  readonly statusCodes: readonly number[];
-  readonly maxDelayMs: number;
   readonly when?: RetryWhen | undefined;
 }
 
 /** What a command does not say, it takes from its client's policy. */
-export function readRetry(retry: number | QHttpRetryOptions, base: RetryPolicy): RetryPolicy {
+export function readRetry(retry: number | QHttpRetryOptions, base: CallRetryPolicy): CallRetryPolicy {
   if (typeof retry !== 'object') return { ...base, limit: checkCount('retry', retry) };
   checkKeys('retry', retry, ['limit', 'methods', 'statusCodes', 'maxDelay', 'when']);
   const read = reader(retry, 'retry.');

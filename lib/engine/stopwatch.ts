@@ -1,5 +1,4 @@
-import type { QHttpError } from '../message/errors.js';
-import type { Measures, QHttpTimings } from '../message/result.js';
+import type { QHttpTimings } from '../message/result.js';
 import type { Step } from '../transport/seam.js';
 
 /** Where one call's time goes. A step that is taken again, after a redirect or for a retry, adds to its sum. */
@@ -22,20 +21,19 @@ export class Stopwatch {
     this.#waiting = now - this.#startedAt;
   }
 
-  /** Ends the present step and gives its time. With `null`, the call is over. */
-  enter(next: Step | null): number {
+  /** Ends the present step. With `null`, the call is over. */
+  enter(next: Step | null): void {
     const now = performance.now();
     const { step } = this;
     const elapsedMs = now - this.#stepStartedAt;
     this.step = next;
     this.#stepStartedAt = now;
-    if (step === 'waiting') this.#waiting += elapsedMs;
+    if (step === 'waiting' || step === 'starved') this.#waiting += elapsedMs;
     else if (step === 'sending' && next === 'reading') this.#firstByte = (this.#firstByte ?? 0) + elapsedMs;
     else if (step === 'lookup') this.#lookup = (this.#lookup ?? 0) + elapsedMs;
     else if (step === 'connect' || step === 'tunnel') this.#connect = (this.#connect ?? 0) + elapsedMs;
     else if (step === 'tls') this.#tls = (this.#tls ?? 0) + elapsedMs;
     if (!next) this.#total ??= now - this.#startedAt;
-    return elapsedMs;
   }
 
   /** For a call whose last byte is in, and which only waits to be presented. */
@@ -54,12 +52,3 @@ export class Stopwatch {
     };
   }
 }
-
-const failures = new WeakMap<QHttpError, Measures>();
-
-export function noteFailure(error: QHttpError, measures: Measures): void {
-  failures.set(error, measures);
-}
-
-/** Those of the call that failed with `error`; `undefined` if it never started. */
-export const measuresOf = (error: QHttpError): Measures | undefined => failures.get(error);

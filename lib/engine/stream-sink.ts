@@ -10,26 +10,37 @@ export function problemOf({ error, stream }: Device<Writable>): unknown {
 /** Writes one body to a `to` stream, under back-pressure, and knows when all of it is acknowledged. */
 export class StreamSink {
   readonly #device: Device<Writable>;
-  readonly #body: BodyBuffer;
-  readonly #onError: (cause: unknown) => void;
+  readonly #onError: (thrown: unknown) => void;
+  #body: BodyBuffer | null = null;
   #unacknowledged = 0;
   #onFlushed: (() => void) | null = null;
 
-  constructor(device: Device<Writable>, body: BodyBuffer, onError: (cause: unknown) => void) {
+  constructor(device: Device<Writable>, onError: (thrown: unknown) => void) {
     this.#device = device;
-    this.#body = body;
     this.#onError = onError;
   }
 
-  write(chunk: Buffer): void {
+  /** From now on, trouble with the stream is reported, and so is any that it has already. */
+  watch(): void {
+    this.#device.onTrouble = this.#onTrouble;
+    if (problemOf(this.#device)) this.#onTrouble();
+  }
+
+  unwatch(): void {
+    // Several calls may share one stream.
+    if (this.#device.onTrouble === this.#onTrouble) this.#device.onTrouble = null;
+  }
+
+  write(chunk: Buffer, body: BodyBuffer): void {
     const { stream } = this.#device;
-    // A write may fail after its command was aborted, and somebody must listen then.
+    this.#body = body;
+    // A write may fail after its call was aborted, and somebody must listen then.
     if (this.#unacknowledged++ === 0) this.#device.hold();
     try {
       // A stream that has taken the chunk already says false all the same; pausing for it would only cost time.
-      if (!stream.write(chunk, this.#onWritten) && stream.writableLength !== 0) this.#body.pause();
-    } catch (cause) {
-      this.#onError(cause);
+      if (!stream.write(chunk, this.#onWritten) && stream.writableLength !== 0) body.pause();
+    } catch (thrown) {
+      this.#onError(thrown);
     }
   }
 
@@ -41,11 +52,13 @@ export class StreamSink {
     else onFlushed();
   }
 
+  readonly #onTrouble = (): void => this.#onError(problemOf(this.#device));
+
   readonly #onWritten = (error?: Error | null): void => {
     if (error) return this.#onError(this.#device.error ?? error);
     if (--this.#unacknowledged > 0) return;
     this.#device.release();
-    this.#body.resume();
+    this.#body?.resume();
     this.#onFlushed?.();
   };
 }

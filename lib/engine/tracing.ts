@@ -1,4 +1,4 @@
-import { tracingChannel } from 'node:diagnostics_channel';
+import { type TracingChannel, tracingChannel } from 'node:diagnostics_channel';
 import type { QHttpError } from '../message/errors.js';
 import type { QHttpTimings } from '../message/result.js';
 
@@ -20,10 +20,10 @@ export interface CallOutcome {
   readonly attempts: number;
 }
 
-const channel = tracingChannel<unknown, CallInfo>('qhttp:request');
-
-// Node has had this getter since 20.13, and @types/node 20 lacks it.
-export const isTraced = (): boolean => (channel as unknown as { hasSubscribers: boolean }).hasSubscribers;
+// Node has had `hasSubscribers` since 20.13, and @types/node 20 lacks it.
+export const channel = tracingChannel('qhttp:request') as TracingChannel<unknown, CallInfo> & {
+  hasSubscribers: boolean;
+};
 
 /** Publishes the events of `tracePromise`, in its order. `start` runs inside the stores that are bound to the channel. */
 export function traceStart(call: CallInfo, start: () => void): void {

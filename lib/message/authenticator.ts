@@ -1,5 +1,25 @@
 import { checkString } from '../utils/check.js';
-import { type Credentials, toCredentials } from './origin.js';
+import type { QNetworkProxy } from './network-proxy.js';
+import { type Credentials, type Origin, toCredentials } from './origin.js';
+import { type ProxyServer, toNetworkProxy } from './proxy-server.js';
+
+/** A server's or a proxy's demand for a login, which a front may answer at once or late. */
+export interface LoginQuestion {
+  readonly origin: Origin;
+  /** Set if it is a proxy that asks. */
+  readonly proxy: ProxyServer | null;
+  readonly realm: string;
+  /** Those that were refused, if any. */
+  readonly current: Credentials | null;
+  /** Whether a person should be asked now. Another call may have logged in since the question was put. */
+  isOpen(): boolean;
+}
+
+/** The signals that carry login questions. */
+interface LoginSignals {
+  emit(name: 'authenticationRequired', hostname: string, port: number, authenticator: QAuthenticator): unknown;
+  emit(name: 'proxyAuthenticationRequired', proxy: QNetworkProxy, authenticator: QAuthenticator): unknown;
+}
 
 /** Carries a login question to a listener, and the answer back. */
 export class QAuthenticator {
@@ -9,18 +29,17 @@ export class QAuthenticator {
   #waits: PromiseLike<unknown>[] = [];
   #open = true;
 
-  /** @internal Calls `ask` and any promises it leaves, then gives the credentials that are set. */
-  static async collect(
-    realm: string,
-    current: Credentials | null,
-    ask: (authenticator: QAuthenticator) => void,
-  ): Promise<Credentials | null> {
+  /** @internal Emits `question`, waits for any promises that listeners leave, and gives the credentials that are set. */
+  static async ask(question: LoginQuestion, signals: LoginSignals): Promise<Credentials | null> {
+    if (!question.isOpen()) return null;
+    const { origin, proxy, realm, current } = question;
     const authenticator = new QAuthenticator();
     authenticator.#realm = realm;
     authenticator.#user = current?.user ?? '';
     authenticator.#password = current?.password ?? '';
     try {
-      ask(authenticator);
+      if (proxy) signals.emit('proxyAuthenticationRequired', toNetworkProxy(proxy), authenticator);
+      else signals.emit('authenticationRequired', origin.hostname, origin.port, authenticator);
       while (authenticator.#waits.length > 0) await Promise.all(authenticator.#waits.splice(0));
     } finally {
       authenticator.#open = false;

@@ -1,19 +1,14 @@
-import { ChunkPacker } from './chunk-packer.js';
-import type { QHttpError } from './errors.js';
 import { nextTurn, soon } from '../utils/defer.js';
-import { ReadBuffer } from './read-buffer.js';
+import { ByteQueue } from './byte-queue.js';
+import type { QHttpError } from './errors.js';
 
-/** How much is held for a reader that has not come yet. */
-const HOLD_BYTES = 64 * 1024;
-/** However small they are, each takes heap and keeps its read alive. */
-const HOLD_CHUNKS = 64;
+/** How much is held, unless somebody says otherwise. */
+const AHEAD_BYTES = 64 * 1024;
 
 /** How long a body is waited for that is wanted only to show in an error, or to keep its connection. */
 const COLLECT_MS = 1000;
 /** A body that brings this much in that time is not dribbling, and is given as long again. */
 const COLLECT_BYTES = 64 * 1024;
-
-const DELIVERED = Buffer.alloc(0);
 
 export interface BodyReader {
   onData(chunk: Buffer): void;
@@ -29,38 +24,54 @@ export interface BodyProducer {
   cancel(): void;
 }
 
-/** Decides how much a body may hold until its reader comes. */
+/** Decides how much a body may hold while nobody reads it. */
 export interface BodyKeeper {
-  /** Gives false if the producer should wait for `refill`. */
-  onHeld(bytes: number, chunks: number): boolean;
+  /** Gives false if the producer should wait for `refill`, or for `take`. */
+  onHeld(bytes: number): boolean;
   /** The last byte is in, or the body has failed. */
-  onSettled(error: QHttpError | null): void;
+  onSettled?(error: QHttpError | null): void;
 }
 
-/** A response body that is pushed to one reader. It holds its chunks, end or error until that reader can take them. */
-export class BodyBuffer {
+/** Where a call's body goes, chunk by chunk. */
+export interface BodySink {
+  /** Takes a chunk of `source`, and pauses that if the reader is behind. */
+  feed(chunk: Buffer, source: BodyBuffer): void;
+  /** Ends the body, in failure if there is an `error`. */
+  finish(error?: QHttpError): void;
+}
+
+/**
+ * The one buffer between a socket and a body's reader. It holds chunks, and then the end or the error, until they are
+ * pushed to the reader that `read` names, or pulled with `take` or the iterator.
+ */
+export class BodyBuffer implements AsyncIterable<Buffer[]> {
   /** The Content-Length on the wire, or 0. */
   readonly total: number;
+  /** How it failed, once it has. The bytes that came before are read first. */
+  error: QHttpError | null = null;
+  /** Whether more may come. */
+  isOpen = true;
   readonly #producer: BodyProducer;
   /** The body that this one is decoded from. */
   readonly #encoded: BodyBuffer | null;
+  readonly #held = new ByteQueue();
   #reader: BodyReader | null = null;
   #keeper: BodyKeeper | null = null;
-  #packer: ChunkPacker | null = null;
-  #held: Buffer[] = [];
-  /** The held chunks before this one are delivered. */
-  #next = 0;
-  #heldBytes = 0;
+  #wakePuller: (() => void) | null = null;
   #deliveredBytes = 0;
-  #outcome: 'open' | 'ended' | QHttpError = 'open';
-  #paused = false;
-  #closed = false;
-  #collectTimer: NodeJS.Timeout | undefined;
+  #isPaused = false;
+  /** Its reader has heard the end, or wants no more. */
+  #isClosed = false;
 
   constructor(producer: BodyProducer, total: number, encoded: BodyBuffer | null = null) {
     this.#producer = producer;
     this.total = total;
     this.#encoded = encoded;
+  }
+
+  /** The bytes that are held. */
+  get length(): number {
+    return this.#held.length;
   }
 
   /** The bytes delivered so far, counted as they were on the wire. */
@@ -73,43 +84,62 @@ export class BodyBuffer {
     return this.#reader !== null || this.#keeper !== null;
   }
 
+  // ---- For its producer
+
   /** Gives false if the producer should wait for `resume`. */
   push(chunk: Buffer): boolean {
-    if (this.#closed) return true;
-    if (this.#reader && !this.#paused && this.#held.length === 0) {
+    if (this.#isClosed) return true;
+    if (this.#reader && !this.#isPaused && this.#held.length === 0) {
       this.#deliver(this.#reader, chunk);
-      return !this.#paused;
+      return !this.#isPaused;
     }
-    if (this.#keeper) {
-      this.#held.push((this.#packer ??= new ChunkPacker()).pack(chunk));
-      return this.#keeper.onHeld(chunk.length, 1);
-    }
-    this.#held.push(chunk);
-    this.#heldBytes += chunk.length;
-    return !this.#reader && this.#heldBytes < HOLD_BYTES && this.#held.length < HOLD_CHUNKS;
+    this.#held.append(chunk);
+    this.#wakePuller?.();
+    return this.#keeper ? this.#keeper.onHeld(chunk.length) : !this.#reader && this.#held.length <= AHEAD_BYTES;
   }
 
-  /** Ends the body, in failure if there is an `error`. The reader gets what is held first. */
+  /** Ends the body, in failure if there is an `error`. */
   end(error?: QHttpError): void {
-    if (this.#outcome !== 'open') return;
-    this.#outcome = error ?? 'ended';
-    this.#keeper?.onSettled(error ?? null);
+    if (!this.isOpen) return;
+    this.isOpen = false;
+    this.error = error ?? null;
+    this.#keeper?.onSettled?.(this.error);
+    this.#wakePuller?.();
     this.#flush();
   }
 
-  /** Lets `keeper` say how much is held, until a reader comes. It hears at once of what is here already. */
+  // ---- For whoever holds it
+
+  /** Lets `keeper` say how much is held, until `read` is called. It hears at once of what is here already. */
   keep(keeper: BodyKeeper): void {
     this.#keeper = keeper;
-    const hasRoom = keeper.onHeld(this.#heldBytes, this.#held.length);
-    if (this.#outcome !== 'open') keeper.onSettled(this.#outcome === 'ended' ? null : this.#outcome);
+    const hasRoom = keeper.onHeld(this.#held.length);
+    if (!this.isOpen) keeper.onSettled?.(this.error);
     else if (hasRoom) this.#producer.resume();
   }
 
   /** The keeper has room again. */
   refill(): void {
     // Deferred for the same reason as `resume`.
-    soon(() => this.#keeper && !this.#closed && this.#outcome === 'open' && this.#producer.resume());
+    soon(() => this.isOpen && !this.#reader && this.#producer.resume());
   }
+
+  /** Stops its producer, and ends it with `error`. What is held can still be read. */
+  stop(error?: QHttpError): void {
+    if (!this.isOpen) return;
+    this.end(error);
+    this.#producer.cancel();
+  }
+
+  /** Stops it and drops what is held. Its reader hears no more. */
+  cancel(): void {
+    this.#isClosed = true;
+    this.#keeper = null;
+    this.#held.clear();
+    this.stop();
+  }
+
+  // ---- For a reader that is pushed to
 
   read(reader: BodyReader): void {
     this.#keeper = null;
@@ -118,50 +148,67 @@ export class BodyBuffer {
   }
 
   pause(): void {
-    this.#paused = true;
+    this.#isPaused = true;
   }
 
   resume(): void {
-    if (!this.#paused) return;
+    if (!this.#isPaused) return;
     // Deferred, since the caller may be inside undici's parser, which all connections share and none may re-enter.
     soon(() => {
-      this.#paused = false;
+      this.#isPaused = false;
       this.#flush();
     });
   }
 
-  /** Stops the body. Its reader hears no more. */
-  cancel(): void {
-    if (this.#closed) return;
-    this.#closed = true;
-    this.#keeper = null;
-    this.#held = [];
-    clearTimeout(this.#collectTimer);
-    if (this.#outcome === 'open') this.#producer.cancel();
+  // ---- For a reader that pulls
+
+  /** Resolves when a chunk or the end comes. One reader may wait at a time. */
+  changed(): Promise<void> {
+    return new Promise((resolve) => {
+      this.#wakePuller = () => {
+        this.#wakePuller = null;
+        resolve();
+      };
+    });
+  }
+
+  /** Takes all that is held, which makes room for more. */
+  take(): Buffer[] {
+    this.#deliveredBytes += this.#held.length;
+    if (this.isOpen) this.refill();
+    return this.#held.drain();
+  }
+
+  /** Each step gives all that has come since the last. It throws only after the last byte that did come. */
+  async *[Symbol.asyncIterator](): AsyncIterator<Buffer[]> {
+    while (this.isOpen || this.length > 0) {
+      if (this.length > 0) yield this.take();
+      else await this.changed();
+    }
+    if (this.error) throw this.error;
+  }
+
+  /** Waits for the end, a fault or more than `maxBytes`, and gives up to that many bytes. They stay unread. */
+  async peek(maxBytes: number): Promise<Buffer> {
+    this.keep({ onHeld: () => this.length <= maxBytes });
+    while (this.isOpen && this.length <= maxBytes) await this.changed();
+    return this.#held.copy(maxBytes);
   }
 
   /** Gives what arrives before the end or a fault, up to `maxBytes` and until it dribbles; then the body is cancelled. */
-  collect(maxBytes: number): Promise<Buffer> {
-    return new Promise((resolve) => {
-      const [bytes, packer] = [new ReadBuffer(), new ChunkPacker()];
-      const finish = (): void => {
-        clearTimeout(this.#collectTimer);
-        this.cancel();
-        resolve(bytes.copy(maxBytes));
-      };
-      const onData = (chunk: Buffer): void => {
-        bytes.append(packer.pack(chunk));
-        if (this.#deliveredBytes > maxBytes) finish();
-      };
-      this.read({ onData, onEnd: finish, onError: finish });
-      const allowTime = (): void => {
-        const due = this.#deliveredBytes + COLLECT_BYTES;
-        const judge = (): void => (this.#deliveredBytes >= due ? allowTime() : finish());
-        // If it was this process that stalled, the bytes are there, and the next turn reads them.
-        if (!this.#closed) this.#collectTimer = setTimeout(nextTurn, COLLECT_MS, judge);
-      };
-      allowTime();
-    });
+  async collect(maxBytes: number): Promise<Buffer> {
+    let timer: NodeJS.Timeout | undefined;
+    const allowTime = (): void => {
+      const due = this.length + COLLECT_BYTES;
+      const judge = (): void => (this.length >= due ? allowTime() : this.stop());
+      // If it was this process that stalled, the bytes are there, and the next turn reads them.
+      if (this.isOpen) timer = setTimeout(nextTurn, COLLECT_MS, judge);
+    };
+    allowTime();
+    const bytes = await this.peek(maxBytes);
+    clearTimeout(timer);
+    this.cancel();
+    return bytes;
   }
 
   #deliver(reader: BodyReader, chunk: Buffer): void {
@@ -172,20 +219,32 @@ export class BodyBuffer {
   #flush(): void {
     const reader = this.#reader;
     if (!reader) return;
-    while (this.#next < this.#held.length && !this.#paused) {
-      const chunk = this.#held[this.#next];
-      this.#held[this.#next++] = DELIVERED;
-      this.#deliver(reader, chunk);
-    }
-    if (this.#closed || this.#next < this.#held.length) return;
-    if (this.#next > 0) this.#held = [];
-    this.#next = 0;
-    if (this.#outcome === 'open') {
-      if (!this.#paused) this.#producer.resume();
+    while (this.#held.length > 0 && !this.#isPaused) this.#deliver(reader, this.#held.shift());
+    if (this.#isClosed || this.#held.length > 0) return;
+    if (this.isOpen) {
+      if (!this.#isPaused) this.#producer.resume();
       return;
     }
-    this.#closed = true;
-    if (this.#outcome === 'ended') reader.onEnd();
-    else reader.onError(this.#outcome);
+    this.#isClosed = true;
+    if (this.error) reader.onError(this.error);
+    else reader.onEnd();
+  }
+}
+
+/** A body that a call feeds, for a reader that comes later. `cancel` ends that call. */
+export class RelayedBody extends BodyBuffer implements BodySink {
+  #source: BodyBuffer | null = null;
+
+  constructor(cancel: () => void) {
+    super({ resume: () => this.#source?.resume(), cancel }, 0);
+  }
+
+  feed(chunk: Buffer, source: BodyBuffer): void {
+    this.#source = source;
+    if (!this.push(chunk)) source.pause();
+  }
+
+  finish(error?: QHttpError): void {
+    this.end(error);
   }
 }

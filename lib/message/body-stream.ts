@@ -2,10 +2,10 @@ import { Readable } from 'node:stream';
 import type { QHttpError } from './errors.js';
 import { rethrowLater } from '../utils/rethrow.js';
 import { soon } from '../utils/defer.js';
-import type { BodyBuffer } from './body-buffer.js';
+import type { BodyBuffer, BodySink } from './body-buffer.js';
 
-/** What `stream(id)` gives. */
-export class BodyStream extends Readable {
+/** What `stream()` gives. `cancel` ends the call that feeds it. */
+export class BodyStream extends Readable implements BodySink {
   #source: BodyBuffer | null = null;
   readonly #cancel: () => void;
   #failure: QHttpError | null = null;
@@ -17,7 +17,6 @@ export class BodyStream extends Readable {
     this.on('error', () => {});
   }
 
-  /** Takes a chunk of `source`, and holds that back if the reader is behind. */
   feed(chunk: Buffer, source: BodyBuffer): void {
     this.#source = source;
     try {
@@ -29,8 +28,9 @@ export class BodyStream extends Readable {
   }
 
   /** Unless the user gave up, the bytes that came before the fault are read first. */
-  fail(error: QHttpError): void {
-    if (this.readableLength === 0 || error.code === 'Aborted') this.destroy(error);
+  finish(error?: QHttpError): void {
+    if (!error) this.push(null);
+    else if (this.readableLength === 0 || error.code === 'Aborted') this.destroy(error);
     else this.#failure = error;
   }
 

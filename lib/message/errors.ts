@@ -37,6 +37,8 @@ export interface QHttpErrorDetails {
   cause?: unknown;
   status?: number | undefined;
   response?: QHttpResult | undefined;
+  /** @internal In place of `cause`: what the user's own code threw or gave as a reason. It is the `cause` as it is, but is not printed. */
+  thrown?: unknown;
   /** @internal Where this failure differs from the usual one with its code. */
   fault?: Partial<Fault>;
   /** @internal Ends the message, after a semicolon. `fault.problem` is then the message without it. */
@@ -58,11 +60,8 @@ export class QHttpError extends Error {
   readonly #fault: Partial<Fault> | undefined;
 
   constructor(code: QHttpErrorCode, message: string, details: QHttpErrorDetails = {}) {
-    const { remedy } = details;
-    super(
-      remedy ? `${message}; ${remedy}` : message,
-      details.cause === undefined ? undefined : { cause: safeCause(details.cause) },
-    );
+    const { remedy, cause, thrown } = details;
+    super(remedy ? `${message}; ${remedy}` : message, cause === undefined ? undefined : { cause: safeCause(cause) });
     this.code = code;
     this.errorNumber = ErrorNumbers[code];
     this.id = details.id ?? 0;
@@ -70,8 +69,9 @@ export class QHttpError extends Error {
     this.url = safeUrl(details.url ?? '');
     const { response, status = response?.status } = details;
     if (status !== undefined) this.status = status;
-    // A getter, so that not even `inspect` with `showHidden` prints it.
+    // Getters, so that not even `inspect` with `showHidden` prints the secrets that these two may hold.
     if (response) Object.defineProperty(this, 'response', { get: () => response, configurable: true });
+    if (thrown !== undefined) Object.defineProperty(this, 'cause', { get: () => thrown, configurable: true });
   }
 
   /** @internal What retries, mirrors and exit codes go by. */
@@ -95,7 +95,24 @@ function safeCause(cause: unknown): Error {
   return copy;
 }
 
-/** Gives the errors that `make` constructs no stack trace. */
+/**
+ * Rejects a promise with `error`, whose stack then names the async functions that await it. V8 finds them only from
+ * inside a promise's reaction, so a call that succeeds pays nothing for this.
+ */
+export function rejectNamingCaller(error: QHttpError, promise: PromiseEnds<never>): void {
+  const rethrow = (): never => {
+    Error.captureStackTrace(error, rethrow);
+    throw error;
+  };
+  Promise.resolve().then(rethrow).then(promise.resolve, promise.reject);
+}
+
+export interface PromiseEnds<T> {
+  readonly resolve: (value: T) => void;
+  readonly reject: (error: QHttpError) => void;
+}
+
+/** Gives the errors that `make` constructs no stack trace. It must run none of the user's code. */
 export function withoutStacks<T>(make: () => T): T {
   const limit = Error.stackTraceLimit;
   // `Reflect.set` does not throw where the intrinsics are frozen.

@@ -1,19 +1,26 @@
+import type { Writable } from 'node:stream';
 import type { Call } from '../engine/call.js';
-import type { Ahead, Observer } from '../engine/observer.js';
+import type { Device } from '../engine/device.js';
+import type { Observer } from '../engine/observer.js';
+import type { LoginQuestion } from '../message/authenticator.js';
+import type { Credentials } from '../message/origin.js';
 import type { QHttpError } from '../message/errors.js';
 import { isAtLeast } from '../message/fault.js';
 import type { QHttpResponseHeader } from '../message/response-header.js';
 import type { BodyKeeper, BodyBuffer } from '../message/body-buffer.js';
 import { soon } from '../utils/defer.js';
-import type { ConnectionState, Response, Step } from '../transport/seam.js';
+import type { CertificateJudge, ConnectionState, Response, Step } from '../transport/seam.js';
 import type { Presenter } from './presenter.js';
+import { NotYet } from './sockets.js';
 import type { Status } from './status.js';
 
-/** What a call and a chunk take in memory beside their bytes. */
-const BYTES_A_CALL = 2048;
-const BYTES_A_CHUNK = 128;
+/** What a call takes in memory beside its bytes. */
+const BYTES_A_CALL = 2560;
 
-/** A cut lies behind what the two ends' kernels had buffered. That is a few MiB, and comes within a few round trips. */
+/**
+ * If a server hangs up on an answer that we hold back, we learn of it only after reading what both kernels had buffered.
+ * That is a few MiB, and comes within a few round trips.
+ */
 const CATCH_UP_BYTES = 16 * 1024 * 1024;
 const CATCH_UP_MS = 1000;
 
@@ -34,7 +41,7 @@ export interface Allowance {
 type State = 'running' | 'heldBack' | 'settled' | 'dropped' | 'claimed';
 
 /** A command that runs before its turn. It keeps what happens, and at the turn plays that to the presenter. */
-export class EarlyCall implements Observer, Ahead, BodyKeeper {
+export class EarlyCall implements Observer, BodyKeeper {
   call!: Call;
   state: State = 'running';
   /** What it has been charged for. */
@@ -42,6 +49,8 @@ export class EarlyCall implements Observer, Ahead, BodyKeeper {
   /** The one that its request is on. Between two requests it has none. */
   connection: ConnectionState | null = null;
   readonly #allowance: Allowance;
+  /** Nothing may be written to it, and its troubles are not this call's, before the turn. */
+  readonly #to: Device<Writable> | null;
   readonly #events: (Step | ((presenter: Presenter) => void))[] = [];
   #body: BodyBuffer | null = null;
   #error: QHttpError | null = null;
@@ -51,7 +60,8 @@ export class EarlyCall implements Observer, Ahead, BodyKeeper {
   #onTurn: (() => void) | null = null;
   #catchUp: { bytesLeft: number; end(): void } | null = null;
 
-  constructor(allowance: Allowance) {
+  constructor(allowance: Allowance, to: Device<Writable> | null) {
+    this.#to = to;
     this.#allowance = allowance;
   }
 
@@ -76,8 +86,15 @@ export class EarlyCall implements Observer, Ahead, BodyKeeper {
       else event(presenter);
     }
     if (this.#error) return presenter.failed(this.#error);
-    this.call.takeTurn(presenter);
-    if (this.#isStarved) presenter.starved();
+    const { call } = this;
+    call.observer = presenter;
+    if (!call.error) {
+      call.deadline?.start();
+      if (this.#to) call.writeTo(this.#to);
+    }
+    // Deferred, so that a run of held answers is a loop and no recursion.
+    if (this.#body) call.inContext(() => soon(() => call.receive()));
+    if (this.#isStarved) presenter.stepStarted('starved');
     this.#onTurn?.();
   }
 
@@ -97,13 +114,9 @@ export class EarlyCall implements Observer, Ahead, BodyKeeper {
   // ---- The observer
 
   stepStarted(step: Step): void {
-    this.#isStarved = false;
+    this.#isStarved = step === 'starved';
     if (step === 'waiting' || step === 'backoff') this.connection = null;
-    this.#events.push(step);
-  }
-
-  starved(): void {
-    this.#isStarved = true;
+    if (!this.#isStarved) this.#events.push(step);
   }
 
   leased(connection: ConnectionState): void {
@@ -115,7 +128,11 @@ export class EarlyCall implements Observer, Ahead, BodyKeeper {
     this.#events.push((presenter) => presenter.sent(done, total));
   }
 
-  redirected(url: string, header: QHttpResponseHeader): void {
+  redirected(url: string, header: QHttpResponseHeader): void | Promise<void> {
+    // A listener may cancel the command, and then the redirect must not have been followed.
+    if (this.#allowance.status.signals.listenerCount('redirected') > 0) {
+      return this.#untilTurn().then(() => this.call.redirected(url, header));
+    }
     this.#charge(header.weight());
     this.#events.push((presenter) => presenter.redirected(url, header));
   }
@@ -125,13 +142,14 @@ export class EarlyCall implements Observer, Ahead, BodyKeeper {
     this.#events.push((presenter) => presenter.retrying(attempt, delayMs, error));
   }
 
-  get judgesCertificates(): boolean {
-    return this.#allowance.status.judgesCertificates;
+  async askLogin(question: LoginQuestion): Promise<Credentials | null> {
+    await this.#untilTurn();
+    return this.call.askLogin(question);
   }
 
-  /** A call delivers nothing, and so cannot succeed, before it has the turn. */
-  data(): void {}
-  succeeded(): void {}
+  get certificateJudge(): CertificateJudge | null {
+    return this.#allowance.status.certificateJudge && (() => Promise.reject(new NotYet(() => this.#untilTurn())));
+  }
 
   failed(error: QHttpError): void {
     this.#error = error;
@@ -140,30 +158,20 @@ export class EarlyCall implements Observer, Ahead, BodyKeeper {
     this.#onTurn?.();
   }
 
-  // ---- Before the turn
-
-  get vetsRedirects(): boolean {
-    return this.#allowance.status.signals.listenerCount('redirected') > 0;
-  }
-
-  untilTurn(): Promise<void> {
-    this.connection = null;
-    this.call.deadline?.stop();
-    return new Promise((resolve) => (this.#onTurn = resolve));
-  }
-
   hold({ header, body }: Response): void {
     this.#body = body;
     this.#charge(BYTES_A_CALL + header.weight());
     body.keep(this);
   }
 
-  onHeld(bytes: number, chunks: number): boolean {
+  // ---- The keeper of its body
+
+  onHeld(bytes: number): boolean {
     if (this.#catchUp) {
       if ((this.#catchUp.bytesLeft -= bytes) <= 0) this.#catchUp.end();
       return true;
     }
-    if (this.#charge(bytes + chunks * BYTES_A_CHUNK)) return true;
+    if (this.#charge(bytes)) return true;
     if (this.state === 'running') {
       this.state = 'heldBack';
       this.#wasHeldBack = true;
@@ -179,6 +187,15 @@ export class EarlyCall implements Observer, Ahead, BodyKeeper {
     if (this.state !== 'claimed') this.call.deadline?.stop();
     this.call.stopwatch.stop();
     this.#settle();
+  }
+
+  /** Resolves at the turn, from when on the call's observer is the presenter, or when the call fails. */
+  async #untilTurn(): Promise<void> {
+    const { call } = this;
+    if (call.error || call.observer !== this) return;
+    this.connection = null;
+    call.deadline?.stop();
+    await new Promise<void>((resolve) => (this.#onTurn = resolve));
   }
 
   #settle(): void {

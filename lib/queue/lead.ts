@@ -1,11 +1,10 @@
 import type { Engine } from '../engine/engine.js';
-import type { Planner } from '../engine/planner.js';
 import { QHttpError } from '../message/errors.js';
 import { BusyMap } from '../utils/busy-map.js';
 import { nextTurn, soon } from '../utils/defer.js';
-import { PooledTransport } from '../transport/sockets/sockets.js';
 import { type Command, isRequest, type RequestCommand } from './command.js';
 import { type Allowance, EarlyCall } from './early-call.js';
+import type { Planner } from './planner.js';
 import type { Queue } from './queue.js';
 import type { Status } from './status.js';
 
@@ -35,7 +34,7 @@ export class Lead implements Allowance {
   /** The last command that has started, early or not. */
   #lastId = 0;
   /** The current command, while it runs and others may run beside it. */
-  #pacer: Command | null = null;
+  #leader: Command | null = null;
   #isFillPlanned = false;
 
   constructor(engine: Engine, planner: Planner, queue: Queue<Command>, status: Status) {
@@ -60,10 +59,8 @@ export class Lead implements Allowance {
   }
 
   /** `current` has begun to run. */
-  follow(current: Command): void {
-    const { transport } = this.#engine;
-    const hasOneSocket = transport instanceof PooledTransport && transport.hasOneSocket;
-    this.#pacer = isSafe(current) && !hasOneSocket ? current : null;
+  follow(current: Command, hasOneSocket: boolean): void {
+    this.#leader = isSafe(current) && !hasOneSocket ? current : null;
     this.#lastId = Math.max(this.#lastId, current.id);
     this.#fill();
   }
@@ -72,8 +69,8 @@ export class Lead implements Allowance {
   onQueueChanged(removed?: Command): void {
     const early = removed && this.claim(removed);
     early?.drop();
-    if (removed === this.#pacer) this.#pacer = null;
-    if (this.#isFillPlanned || !this.#pacer) return;
+    if (removed === this.#leader) this.#leader = null;
+    if (this.#isFillPlanned || !this.#leader) return;
     this.#isFillPlanned = true;
     nextTurn(() => {
       this.#isFillPlanned = false;
@@ -113,7 +110,7 @@ export class Lead implements Allowance {
       for (const early of this.#heldBack) if (early.state === 'heldBack') early.resume();
       this.#heldBack.clear();
     }
-    while (this.#pacer && this.#taken < this.#places) {
+    while (this.#leader && this.#taken < this.#places) {
       const command = this.#queue.after(this.#lastId);
       if (!command || !this.#start(command)) return;
     }
@@ -124,12 +121,12 @@ export class Lead implements Allowance {
     if (!isSafe(command) || command.extras?.signal?.aborted || this.#planner.changesLogin(command)) return false;
     const plan = this.#planner.plan(command.id, command);
     if (plan instanceof QHttpError) return false;
-    const early = new EarlyCall(this);
-    early.call = this.#engine.call(plan, early, command.context);
+    const early = new EarlyCall(this, plan.to);
+    early.call = this.#engine.call({ ...plan, to: null }, early, command.context);
     this.#calls.set(command.id, early);
     this.#lastId = command.id;
     this.#taken++;
-    early.call.start(early);
+    early.call.start();
     return true;
   }
 }

@@ -1,4 +1,5 @@
-import { describeTarget, type Planner } from '../engine/planner.js';
+import { describeTarget } from '../engine/plan.js';
+import type { Planner } from './planner.js';
 import type { Address } from '../message/target.js';
 import { type Command, isRequest, type QHttpPendingRequest, type SettingCommand } from './command.js';
 import type { Queue } from './queue.js';

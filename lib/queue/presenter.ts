@@ -1,19 +1,14 @@
 import type { Call } from '../engine/call.js';
-import { failTooLarge } from '../engine/collector.js';
 import type { Observer } from '../engine/observer.js';
-import type { StatusRules } from '../engine/refusal.js';
-import { QAuthenticator } from '../message/authenticator.js';
+import { type LoginQuestion, QAuthenticator } from '../message/authenticator.js';
 import type { QHttpError } from '../message/errors.js';
-import type { Credentials, Origin } from '../message/origin.js';
-import { type ProxyServer, toNetworkProxy } from '../message/proxy-server.js';
+import type { Credentials } from '../message/origin.js';
 import { urlOf } from '../message/request.js';
 import type { QHttpResponseHeader } from '../message/response-header.js';
 import { toResult } from '../message/result.js';
 import type { BodyBuffer } from '../message/body-buffer.js';
-import { ChunkPacker } from '../message/chunk-packer.js';
-import { ReadBuffer } from '../message/read-buffer.js';
-import type { QSslError } from '../transport/options.js';
-import type { ConnectionState, Response, Step } from '../transport/seam.js';
+import { ByteQueue } from '../message/byte-queue.js';
+import type { CertificateJudge, ConnectionState, Response, Step } from '../transport/seam.js';
 import type { RequestCommand } from './command.js';
 import { type QHttpState, States } from './signals.js';
 import type { Status } from './status.js';
@@ -22,20 +17,12 @@ import type { Outcome } from './waiters.js';
 /** The most that is buffered at once, so that a listener that keeps up stays under a small `maxBufferSize`. */
 const PIECE_BYTES = 64 * 1024;
 
-const statusRules = new WeakMap<object, StatusRules>();
-
-/** For the `qhttp` command, which judges a status as curl does. `client` is a `QHttp`. */
-export function setStatusRules(client: object, rules: StatusRules): void {
-  statusRules.set(client, rules);
-}
-
 /** The queue, as a presenter needs it. */
 export interface Stage {
   readonly status: Status;
-  readonly maxBufferSize: number;
   onSuccess(command: RequestCommand, outcome: Outcome): void;
   onFailure(command: RequestCommand, error: QHttpError): void;
-  /** The current command can have no connection until another gives one up. */
+  /** The process has no file descriptor left for the current command's connection. */
   onStarved(): void;
 }
 
@@ -49,8 +36,7 @@ export class Presenter implements Observer {
   readonly #command: RequestCommand;
   #header: QHttpResponseHeader | null = null;
   /** The whole body, if `wait(id)` wants it. */
-  #kept: ReadBuffer | null = null;
-  readonly #packer = new ChunkPacker();
+  #kept: ByteQueue | null = null;
 
   constructor(stage: Stage, command: RequestCommand) {
     this.#stage = stage;
@@ -76,14 +62,11 @@ export class Presenter implements Observer {
     else if (step === 'lookup') this.#enter(States.HostLookup);
     else if (step === 'connect') this.#enter(States.Connecting);
     else if (step === 'backoff') this.#showConnection();
+    else if (step === 'starved') this.#stage.onStarved();
   }
 
   leased(connection: ConnectionState): void {
     this.#status.connection = connection;
-  }
-
-  starved(): void {
-    this.#stage.onStarved();
   }
 
   sent(done: number, total: number): void {
@@ -98,33 +81,12 @@ export class Presenter implements Observer {
     this.#status.signals.emit('retrying', attempt, delayMs, error);
   }
 
-  askLogin({ hostname, port }: Origin, realm: string, current: Credentials | null): Promise<Credentials | null> {
-    return QAuthenticator.collect(realm, current, (authenticator) => {
-      this.#status.signals.emit('authenticationRequired', hostname, port, authenticator);
-    });
+  askLogin(question: LoginQuestion): Promise<Credentials | null> {
+    return QAuthenticator.ask(question, this.#status.signals);
   }
 
-  askProxyLogin(proxy: ProxyServer, realm: string, current: Credentials | null): Promise<Credentials | null> {
-    return QAuthenticator.collect(realm, current, (authenticator) => {
-      this.#status.signals.emit('proxyAuthenticationRequired', toNetworkProxy(proxy), authenticator);
-    });
-  }
-
-  get judgesCertificates(): boolean {
-    return this.#status.judgesCertificates;
-  }
-
-  async askCertificate(errors: QSslError[]): Promise<boolean> {
-    const status = this.#status;
-    const decisions = (status.certificateDecisions = []);
-    status.signals.emit('sslErrors', errors);
-    status.certificateDecisions = null;
-    const outcomes = await Promise.allSettled<unknown>(decisions);
-    return outcomes.some((outcome) => outcome.status === 'fulfilled' && outcome.value === true);
-  }
-
-  get statusRules(): StatusRules | undefined {
-    return statusRules.get(this.#status.signals);
+  get certificateJudge(): CertificateJudge | null {
+    return this.#status.certificateJudge;
   }
 
   answered({ header }: Response, isWithheld: boolean): void {
@@ -165,14 +127,10 @@ export class Presenter implements Observer {
 
   #buffer(chunk: Buffer): void {
     const { buffer } = this.#status;
-    const limit = this.#stage.maxBufferSize;
-    if (this.#command.waiters?.result) this.#kept ??= new ReadBuffer();
-    if (Math.max(buffer.length, this.#kept?.length ?? 0) + chunk.length > limit) {
-      return failTooLarge(this.call as Call, limit);
-    }
-    const packed = this.#packer.pack(chunk);
-    buffer.append(packed);
-    this.#kept?.append(packed);
+    if (this.#command.waiters?.result) this.#kept ??= new ByteQueue();
+    if (!this.call?.mayKeep(Math.max(buffer.length, this.#kept?.length ?? 0) + chunk.length)) return;
+    buffer.append(chunk);
+    this.#kept?.append(chunk);
   }
 
   /** After an answer: says whether its connection is still there. */

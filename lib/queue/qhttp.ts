@@ -13,7 +13,6 @@ import type { QHttpResult } from '../message/result.js';
 import { type Address, readTarget, withQuery } from '../message/target.js';
 import { isDuplex } from '../transport/sockets/connect/connector.js';
 import type { QHttpSocket, QSslError } from '../transport/options.js';
-import { PooledTransport } from '../transport/sockets/sockets.js';
 import { BodyStream } from '../message/body-stream.js';
 import { checkArity, gatherOptions, type QHttpCommandOptions, readExtras } from '../engine/call-options.js';
 import { isRequest, type QHttpPendingRequest, RequestCommand, SettingCommand, type SettingName } from './command.js';
@@ -21,7 +20,8 @@ import { QHttpBase } from './constants.js';
 import { Device } from '../engine/device.js';
 import { readHost, readProxyArguments } from './host-arguments.js';
 import { type QHttpOptions, readOptions, refuseWithDispatcher } from '../engine/options.js';
-import { describeTarget } from '../engine/planner.js';
+import { describeTarget } from '../engine/plan.js';
+import { Profile, QT } from '../engine/profile.js';
 import { Runner } from './runner.js';
 import type { QHttpState } from './signals.js';
 import { Status } from './status.js';
@@ -47,11 +47,14 @@ export class QHttp<Own extends object = object> extends QHttpBase<Own> {
   constructor(host: string, port?: number, options?: QHttpOptions);
   constructor(host: string, mode: ConnectionMode, options?: QHttpOptions);
   constructor(host: string, mode: ConnectionMode, port?: number, options?: QHttpOptions);
+  /** @internal For the `qhttp` command, which follows curl's rules in place of Qt's. */
+  constructor(options: QHttpOptions, profile: Profile);
   constructor(...args: unknown[]) {
     super();
+    const profile = args.at(-1) instanceof Profile ? (args.pop() as Profile) : QT;
     while (args.length > 0 && args.at(-1) === undefined) args.pop();
     const options: QHttpOptions = isPlainObject(args.at(-1)) ? (args.pop() as object) : {};
-    this.#runner = new Runner(readOptions(options), this.#status);
+    this.#runner = new Runner(readOptions(options, profile), this.#status);
     if (args.some((arg) => arg !== undefined)) this.#runner.planner.setHost(readHost(args[0], args[1], args[2]));
   }
 
@@ -80,17 +83,16 @@ export class QHttp<Own extends object = object> extends QHttpBase<Own> {
   setProxy(proxy: unknown, port?: number, user = '', password = ''): number {
     if (this.#runner.engine.settings.dispatcher) refuseWithDispatcher('setProxy()');
     const choice = readProxyArguments(proxy, port, user, password);
-    return this.#setting('setProxy', () => this.#runner.engine.stack.setProxy(choice));
+    return this.#setting('setProxy', () => this.#runner.engine.setProxy(choice));
   }
 
   /** Uses `socket` in place of a TCP connection; `null` goes back to TCP. One that has closed is spent. */
   setSocket(socket: QHttpSocket | null): number {
-    const { transport } = this.#runner.engine;
-    if (!(transport instanceof PooledTransport)) refuseWithDispatcher('setSocket()');
+    if (this.#runner.engine.settings.dispatcher) refuseWithDispatcher('setSocket()');
     if (socket !== null && typeof socket !== 'function' && !isDuplex(socket)) {
       refuse('socket', 'a Duplex, a function that gives one, or null', socket);
     }
-    const id = this.#setting('setSocket', () => transport.useSocket(socket));
+    const id = this.#setting('setSocket', () => this.#runner.sockets.useSocket(socket));
     // It may fail to connect before its turn; the request that needs it reports that.
     if (isDuplex(socket)) Device.of(socket).hold();
     return id;
@@ -182,10 +184,9 @@ export class QHttp<Own extends object = object> extends QHttpBase<Own> {
     const command = this.#runner.queue.current;
     if (!command || !isRequest(command)) return new QHttpRequestHeader();
     if (command.extras?.header) return new QHttpRequestHeader(command.extras.header);
-    const request = this.#runner.planner.requestFor(command);
-    if (request instanceof QHttpError)
-      return new QHttpRequestHeader(command.method, describeTarget(command.target, null));
-    return headerOf(request);
+    const plan = this.#runner.planner.foresee(command.id, command);
+    if (plan instanceof QHttpError) return new QHttpRequestHeader(command.method, describeTarget(command.target, null));
+    return headerOf(plan.request);
   }
 
   currentSourceDevice(): Readable | AsyncIterable<Uint8Array | string> | null {

@@ -1,14 +1,18 @@
 import { holdExtras, releaseExtras } from '../engine/call-options.js';
 import { Engine } from '../engine/engine.js';
 import type { Settings } from '../engine/options.js';
-import { describeTarget, Planner } from '../engine/planner.js';
+import { describeTarget } from '../engine/plan.js';
+import { dispatcherTransport } from '../transport/dispatcher.js';
+import { Pool } from '../transport/sockets/pool.js';
+import { Planner } from './planner.js';
+import { QueueSockets } from './sockets.js';
 import { QHttpError, withoutStacks } from '../message/errors.js';
 import { safeUrl } from '../message/redact.js';
 import { QHttpResponseHeader } from '../message/response-header.js';
 import { toResult } from '../message/result.js';
 import { problemOf } from '../engine/stream-sink.js';
 import { nextTurn } from '../utils/defer.js';
-import type { Upcoming } from '../transport/sockets/prefetch.js';
+import type { Upcoming } from './prefetch.js';
 import type { ConnectionState } from '../transport/seam.js';
 import { Batch } from './batch.js';
 import { type Command, isRequest, type RequestCommand } from './command.js';
@@ -26,8 +30,9 @@ import type { Outcome } from './waiters.js';
  */
 export class Runner implements Stage {
   readonly status: Status;
-  readonly maxBufferSize: number;
   readonly engine: Engine;
+  /** They stay unused if the user brings a dispatcher. */
+  readonly sockets: QueueSockets;
   readonly planner: Planner;
   readonly queue = new Queue<Command>();
   readonly listing: Listing;
@@ -43,12 +48,13 @@ export class Runner implements Stage {
 
   constructor(settings: Settings, status: Status) {
     this.status = status;
-    this.maxBufferSize = settings.maxBufferSize;
-    this.engine = new Engine(settings, {
-      concurrency: settings.concurrency,
-      lookahead: (id) => this.#lookahead(id),
-      onConnectionClosed: (connection) => this.#onConnectionClosed(connection),
+    const pool = new Pool(settings.concurrency, (connection) => this.#onConnectionClosed(connection));
+    this.sockets = new QueueSockets(settings, pool, {
+      hostOrigin: () => this.planner.host?.origin,
+      currentId: () => this.queue.current?.id ?? 0,
+      after: (id) => this.#lookahead(id),
     });
+    this.engine = new Engine(settings, settings.dispatcher ? dispatcherTransport(settings.dispatcher) : this.sockets);
     this.planner = new Planner(settings);
     this.listing = new Listing(status.signals, this.queue, this.planner);
     this.#lead = settings.concurrency > 1 ? new Lead(this.engine, this.planner, this.queue, status) : null;
@@ -167,7 +173,7 @@ export class Runner implements Stage {
     if (early && command.extras?.to && problemOf(command.extras.to)) early.drop();
     if (early) early.present(presenter, () => this.#run(command, presenter));
     else this.#run(command, presenter);
-    if (this.queue.current === command) this.#lead?.follow(command);
+    if (this.queue.current === command) this.#lead?.follow(command, this.sockets.hasOneSocket);
   }
 
   #run(command: RequestCommand, presenter: Presenter): void {
@@ -206,7 +212,7 @@ export class Runner implements Stage {
       status.enter(States.Connected);
     } else {
       status.connection = null;
-      this.engine.transport.hangUp(connection);
+      this.sockets.rest(connection);
     }
     if (this.queue.size === 0 && batch.isOpen) this.#endBatch(batch);
     if (!keepsConnection) this.#beginClosing();
@@ -214,7 +220,7 @@ export class Runner implements Stage {
 
   #closeAll(): void {
     this.status.connection = null;
-    this.engine.transport.closeAll();
+    this.sockets.closeAll();
   }
 
   #beginClosing(): void {
@@ -225,7 +231,7 @@ export class Runner implements Stage {
   }
 
   #endBatch(batch: Batch): void {
-    this.engine.transport.rest();
+    this.sockets.rest();
     // Under `continueOnError` the last command may have succeeded, and `done(true)` must still find its error.
     this.status.error ??= batch.firstError;
     batch.close();
@@ -252,10 +258,10 @@ export class Runner implements Stage {
     this.listing.onRemoved(command);
   }
 
-  #aborted(command: Command, what: string, cause?: unknown): QHttpError {
+  #aborted(command: Command, what: string, thrown?: unknown): QHttpError {
     const url = isRequest(command) ? safeUrl(describeTarget(command.target, this.planner.host)) : '';
     const subject = isRequest(command) ? `${command.method} ${url}` : `${command.name}()`;
-    return new QHttpError('Aborted', `${subject}: ${what}`, { id: command.id, url, cause });
+    return new QHttpError('Aborted', `${subject}: ${what}`, { id: command.id, url, thrown });
   }
 
   /** For pipelining: what the transport will get at the turn of the command after `id`, if that can be known now. */
@@ -264,9 +270,8 @@ export class Runner implements Stage {
     if (!command || !isRequest(command)) return null;
     const { target, extras } = command;
     if (extras?.body || extras?.signal?.aborted || (typeof target !== 'string' && target.credentials)) return null;
-    const planned = this.planner.requestFor(command);
-    if (planned instanceof QHttpError) return null;
-    const request = this.engine.stack.foresee(planned, this.planner.scopeFor(planned.origin));
+    const plan = this.planner.foresee(command.id, command);
+    const request = plan instanceof QHttpError ? null : this.engine.foresee(plan);
     return request && { id: command.id, request };
   }
 

@@ -1,4 +1,4 @@
-import type { QHttpError } from '../message/errors.js';
+import { type QHttpError, rejectNamingCaller } from '../message/errors.js';
 import type { QHttpResult } from '../message/result.js';
 import type { BodyStream } from '../message/body-stream.js';
 
@@ -23,18 +23,19 @@ export class Waiters {
   stream: BodyStream | null = null;
 
   succeed(result: Outcome): void {
-    this.stream?.push(null);
+    this.stream?.finish();
     this.result?.resolve(result());
   }
 
   fail(error: QHttpError): void {
-    this.stream?.fail(error);
-    this.result?.reject(error);
+    this.stream?.finish(error);
+    if (this.result) rejectNamingCaller(error, this.result);
   }
 
   /** For a command that never ran. Whoever awaits them in turn stops at the first, and the rest must not crash them. */
   drop(error: QHttpError): void {
     this.result?.promise.catch(ignore);
-    this.fail(error);
+    this.stream?.finish(error);
+    this.result?.reject(error);
   }
 }

@@ -3,7 +3,7 @@ import type { Emitter } from '../utils/emitter.js';
 import { Batch } from './batch.js';
 import { Board } from './board.js';
 import type { TransferItem } from './item.js';
-import { LoginQuestions } from './login-questions.js';
+import { TransferClient } from './client.js';
 import type { ListSettings } from './options.js';
 import { RateLimiter } from './rate-limiter.js';
 import type { Run } from './run.js';
@@ -14,7 +14,7 @@ export abstract class Kind<Item extends TransferItem, Settings extends ListSetti
   readonly batch: Batch;
   readonly limiter: RateLimiter;
   readonly board: Board<Item>;
-  readonly questions: LoginQuestions;
+  readonly client: TransferClient;
 
   constructor(
     readonly settings: Settings,
@@ -27,7 +27,7 @@ export abstract class Kind<Item extends TransferItem, Settings extends ListSetti
       rateLimit: () => this.limiter.bytesPerSecond,
       publish: (changes) => this.batch.progress(changes),
     });
-    this.questions = new LoginQuestions(signals);
+    this.client = new TransferClient(settings, signals);
   }
 
   /** Carries out a run. An item has one at a time, in its own async context. */
@@ -54,6 +54,4 @@ export abstract class Kind<Item extends TransferItem, Settings extends ListSetti
   /** A result as JSON, and back. */
   abstract saveResult(result: NonNullable<Item['result']>): object;
   abstract restoreResult(saved: object): NonNullable<Item['result']>;
-  /** Called once, when nothing runs any more. */
-  abstract close(): void;
 }

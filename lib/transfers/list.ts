@@ -142,7 +142,7 @@ export class TransferList<Item extends TransferItem> {
   async #windDown(): Promise<void> {
     await this.exclusiveWork;
     await this.scheduler.idle();
-    this.kind.close();
+    this.kind.client.close();
     await this.saved.close();
     this.kind.board.rest();
     this.kind.board.flush();

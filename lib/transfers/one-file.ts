@@ -51,8 +51,13 @@ export async function transferOne<Item extends TransferItem>(
     await kind.batch.wait(item);
     return item.result!;
   } catch (error) {
+    // Only here does its stack lead back to the function that awaits the transfer.
+    if (error instanceof QHttpError) Error.captureStackTrace(error);
     if (!signal?.aborted || !(error instanceof QHttpError) || error.code !== 'Aborted') throw error;
-    throw transferError(kind.settings.direction, 'Aborted', item.url, 'aborted', { id: item.id, cause: signal.reason });
+    throw transferError(kind.settings.direction, 'Aborted', item.url, 'aborted', {
+      id: item.id,
+      thrown: signal.reason,
+    });
   } finally {
     signal?.removeEventListener('abort', stop);
     await list.destroy();

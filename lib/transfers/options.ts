@@ -1,7 +1,7 @@
 import path from 'node:path';
 import { checkBoolean, checkCount, checkKeys, checkMs, checkString, isPlainObject, refuse } from '../utils/check.js';
-import { EVERYDAY_DEFAULTS, type QHttpOptions, readOptions, type Settings } from '../engine/options.js';
-import { SWITCHES } from '../engine/switches.js';
+import { type QHttpOptions, readOptions, type Settings } from '../engine/options.js';
+import { EVERYDAY, type Profile } from '../engine/profile.js';
 import { parseExactUrl } from '../message/exact-url.js';
 import { readHeaders, toPairs } from '../message/fields.js';
 import type { RetryPolicy } from '../engine/judge.js';
@@ -51,6 +51,7 @@ export function toListSettings(
   ownKeys: readonly string[],
   engineOptions: QHttpOptions,
   sharesConnections: boolean,
+  profile: Profile = EVERYDAY,
 ): ListSettings {
   const className = `${NOUNS[direction]}Manager`;
   checkKeys(`the options of ${className}`, options, [...ownKeys, ...LIST_KEYS, 'stateFile']);
@@ -63,7 +64,6 @@ export function toListSettings(
   const retryPolicy = toRetryPolicy(retry);
   const forEngine: QHttpOptions = {
     ...Object.fromEntries(Object.entries(options).filter(([key]) => CONNECTION_KEYS.includes(key))),
-    [SWITCHES]: (options as QHttpOptions)[SWITCHES],
     followRedirects: options.followRedirects ?? true,
     // Transfers retry by themselves, to resume and to change mirrors. The statuses keep silent repeats counted across them.
     retry: { limit: 0, statusCodes: retryPolicy.statusCodes },
@@ -76,7 +76,7 @@ export function toListSettings(
     rateLimit: checkRateLimit(rateLimit),
     retry: retryPolicy,
     timeoutMs: checkMs('timeout', timeout),
-    engine: readOptions(forEngine, EVERYDAY_DEFAULTS),
+    engine: readOptions(forEngine, profile),
     sharesConnections,
     stateFile: null,
   };

@@ -3,6 +3,7 @@ import { messageOf } from '../message/redact.js';
 import { systemClock } from '../utils/clock.js';
 import { untilAborted } from '../utils/until-aborted.js';
 import type { Board } from './board.js';
+import type { TransferClient } from './client.js';
 import { transferError } from './errors.js';
 import type { TransferItem } from './item.js';
 import type { ListSettings } from './options.js';
@@ -13,10 +14,11 @@ export class Run<Item extends TransferItem, Settings extends ListSettings = List
   readonly settings: Settings;
   readonly board: Board<Item>;
   readonly limiter: RateLimiter;
+  readonly client: TransferClient;
   readonly #controller = new AbortController();
 
   constructor(
-    { settings, board, limiter }: Pick<Run<Item, Settings>, 'settings' | 'board' | 'limiter'>,
+    { settings, board, limiter, client }: Pick<Run<Item, Settings>, 'settings' | 'board' | 'limiter' | 'client'>,
     readonly item: Item,
     /**
      * Lets the next item start, for a run that needs the network no more. It cannot be taken back, and the list puts
@@ -29,6 +31,7 @@ export class Run<Item extends TransferItem, Settings extends ListSettings = List
     this.settings = settings;
     this.board = board;
     this.limiter = limiter;
+    this.client = client;
   }
 
   /**
@@ -56,7 +59,7 @@ export class Run<Item extends TransferItem, Settings extends ListSettings = List
       const known = cause instanceof QHttpError ? cause : null;
       // A body that the function fetched is not this item's, and must not be taken for a wrong file.
       const fault = known?.fault.phase === 'body' ? { ...known.fault, phase: 'setup' as const } : known?.fault;
-      const details = { cause, fault, status: known?.status, response: known?.response };
+      const details = { thrown: cause, fault, status: known?.status, response: known?.response };
       throw this.error(known?.code ?? 'UnknownError', `${name} failed: ${messageOf(cause)}`, details);
     }
   }

@@ -90,7 +90,7 @@ export function dispatcherTransport(dispatcher: QHttpDispatcher): Transport {
     connection.isOpen = true;
     return response;
   };
-  return { send, rest() {}, hangUp() {}, closeAll() {} };
+  return { send };
 }
 
 /** Left unset, undici takes it from a Host field, and a certificate for that name would pass. An address cannot be one. */

@@ -242,9 +242,9 @@ export class Exchange implements BodyProducer, Interruptible, UploadListener {
     if (this.#state === States.answering) this.#call?.enter('reading');
   }
 
-  onSourceError(cause: unknown): void {
-    const what = `cannot send the body: ${messageOf(cause)}`;
-    this.interrupt(failure('DeviceError', this.request, what, { cause, fault: { phase: 'request' } }));
+  onSourceError(thrown: unknown): void {
+    const what = `cannot send the body: ${messageOf(thrown)}`;
+    this.interrupt(failure('DeviceError', this.request, what, { thrown, fault: { phase: 'request' } }));
   }
 
   // ---- The answer's body

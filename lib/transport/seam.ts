@@ -16,8 +16,11 @@ export interface Response {
   readonly refusesTunnel?: boolean;
 }
 
-/** What a call spends its time on. Each step ends where the next begins, and the last with the call. */
-export type Step = 'waiting' | 'lookup' | 'connect' | 'tunnel' | 'tls' | 'sending' | 'reading' | 'backoff';
+/**
+ * What a call spends its time on. Each step ends where the next begins, and the last with the call. `starved` is the wait
+ * for a file descriptor that only another of our connections can give up.
+ */
+export type Step = 'waiting' | 'starved' | 'lookup' | 'connect' | 'tunnel' | 'tls' | 'sending' | 'reading' | 'backoff';
 
 /** A wait that can be cut short. */
 export interface Interruptible {
@@ -32,20 +35,20 @@ export interface ConnectionState {
   readonly isMultiplexed: boolean;
 }
 
+/** Says whether a certificate is to be accepted in spite of `errors`. */
+export type CertificateJudge = (errors: QSslError[]) => Promise<boolean>;
+
 /** A call, as the transport sees it. Listeners run inside these methods, so the call may have failed on return. */
 export interface TransportCall {
-  readonly id: number;
-  /** The set host, if there is one. */
-  readonly host: Origin | null;
-  /** The origin that the client's `headers`, `auth`, `beforeSend` and certificate belong to. */
-  readonly home: Origin;
+  /** The origin that the client's `headers`, `auth`, `beforeSend` and certificate belong to, if there is one. */
+  readonly home: Origin | null;
   /** Set once the call has failed. Nothing may be sent after that. */
   readonly error: QHttpError | null;
+  /** `null` if nobody would answer. Having one rules out resumed TLS sessions. */
+  readonly certificateJudge: CertificateJudge | null;
   enter(step: Step): void;
   /** Its request is about to go out on `connection`. */
   leased(connection: ConnectionState): void;
-  /** It can have no connection until another call gives one up. */
-  starved(): void;
   sent(done: number, total: number): void;
   /** Runs the user's code in the async context of whoever asked for the call. */
   inContext<T>(action: () => T): T;
@@ -53,23 +56,12 @@ export interface TransportCall {
   waitOn(wait: Interruptible, request: Request): void;
   /** Restarts the clock for what the peer owes us; with `null`, stops it, as the next move is ours. */
   expect(what: 'connection' | 'bytes' | null): void;
-  /** False while it runs ahead of its turn in a queue. It may ask no question then. */
-  readonly hasTurn: boolean;
-  untilTurn(): Promise<void>;
-  /** Whether anyone would answer `askCertificate`. */
-  readonly judgesCertificates: boolean;
-  askCertificate(errors: QSslError[]): Promise<boolean>;
 }
 
 /** The bottom of the layers. */
 export interface Transport {
   /** Resolves at the response's header. */
-  readonly send: (request: Request, call: TransportCall) => Promise<Response>;
-  /** No call follows for now, so what was pipelined is not wanted. */
-  rest(): void;
-  /** Closes `connection`, unless another call is using it. */
-  hangUp(connection: ConnectionState | null): void;
-  closeAll(): void;
+  send(request: Request, call: TransportCall): Promise<Response>;
 }
 
 /** Waits for `promise`, unless `call` fails first. */

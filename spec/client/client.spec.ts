@@ -9,7 +9,7 @@ import { serveByHand } from '../queue/concurrency-support.js';
 import { failureOf } from '../support/client.js';
 import { basic, basicGate, guarded, sent } from '../support/logins.js';
 import { serveProxy, setProxyEnvironment } from '../support/proxies.js';
-import { serve } from '../support/servers.js';
+import { refusedPort, serve } from '../support/servers.js';
 import { apiOn, echoPath, NOW, outcomes, scripted } from './support.js';
 
 describe('createClient', () => {
@@ -57,8 +57,10 @@ describe('createClient', () => {
   it('lets no failure touch another call', async () => {
     const server = await serve(({ url }, response) => response.writeHead(Number(url.slice(1))).end(url));
     const api = apiOn(server.url, { concurrency: 1 });
-    const calls = ['404', 'https://127.0.0.1:1/', '200'].map((target) => api.get(target));
-    assert.deepEqual(await outcomes(calls), ['HttpStatus', 'UnknownError', '/200']);
+    const calls = ['404', `http://127.0.0.1:${await refusedPort()}/`, '200'].map((target) =>
+      api.get(target, { retry: 0 }),
+    );
+    assert.deepEqual(await outcomes(calls), ['HttpStatus', 'ConnectionRefused', '/200']);
   });
 
   it('keeps secrets with its own origin, or with no URL gives them to each', async () => {
@@ -173,20 +175,6 @@ describe("a client's stream()", () => {
     const { body } = await cut;
     response.destroy();
     assert.equal((await failureOf(text(body))).code, 'WrongContentLength');
-  });
-
-  it('keeps its place until the body is read or destroyed', async () => {
-    const large = Buffer.alloc(4 << 20, 'x');
-    const server = await serve((_request, response) => response.end(large));
-    const api = apiOn(server.url, { concurrency: 1 });
-    const started = [];
-    api.on('requestStarted', ({ id }) => started.push(id));
-    const [first, second] = [api.stream('/'), api.stream('/')];
-    const { body } = await first;
-    await once(body, 'readable');
-    assert.deepEqual(started, [1]);
-    body.destroy();
-    assert.isTrue((await buffer((await second).body)).equals(large));
   });
 });
 

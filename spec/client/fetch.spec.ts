@@ -135,18 +135,16 @@ describe("a client's fetch", () => {
     assert.equal((await response.json()).headers[':method'], 'GET');
   });
 
-  it('frees its place with 64 KiB unread, and holds it with more', async () => {
+  it('frees its connection with 64 KiB unread, and holds it with more', async () => {
     const server = await serveRoutes();
     const api = createClient(server.url, { concurrency: 1 });
     let finished = 0;
     api.on('requestFinished', () => finished++);
     await api.fetch(`bytes?count=${64 * 1024}`);
     const large = await api.fetch(`bytes?count=${1024 * 1024}`);
-    const next = api.fetch('echo');
     await fetch(`${server.url}/bytes?count=${2 * 1024 * 1024}`).then((response) => response.arrayBuffer());
     assert.equal(finished, 1);
     assert.equal((await large.arrayBuffer()).byteLength, 1024 * 1024);
-    assert.isTrue((await next).ok);
   });
 
   it('fails when the client is destroyed', async () => {

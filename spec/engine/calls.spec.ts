@@ -3,55 +3,11 @@ import net from 'node:net';
 import { finished } from 'node:stream/promises';
 import tls from 'node:tls';
 import { assert } from 'chai';
-import { captureContext } from '../../lib/engine/context.js';
-import { Engine } from '../../lib/engine/engine.js';
-import { readOptions } from '../../lib/engine/options.js';
-import { Planner } from '../../lib/engine/planner.js';
 import { request } from '../../lib/index.js';
-import { readTarget } from '../../lib/message/target.js';
 import { ca, certificates } from '../support/certificates.js';
 import { afterTest } from '../support/cleanup.js';
 import { client, failureOf, recordSignals } from '../support/client.js';
 import { listen, refusedPort, serve } from '../support/servers.js';
-
-/** Runs one GET on an engine, and gives all that its observer heard of steps and of its end. */
-function stepsOf(url, options = {}) {
-  const settings = readOptions(options);
-  const engine = new Engine(settings, { concurrency: 1 });
-  afterTest(() => engine.transport.closeAll());
-  const plan = new Planner(settings).plan(1, { method: 'GET', target: readTarget(url), extras: null });
-  const heard = [];
-  return new Promise((resolve) => {
-    const observer = {
-      stepStarted: (step) => heard.push(step),
-      stepEnded: (step, ms) => heard.push(ms >= 0 ? `/${step}` : `${step} took ${ms}`),
-      data() {},
-      succeeded: () => resolve(`${heard.join(' ')} ok`),
-      failed: ({ fault }) => resolve(`${heard.join(' ')} ${fault.phase} ${fault.side} ${fault.outlook}`),
-    };
-    engine.call(plan, observer, captureContext()).start();
-  });
-}
-
-const paired = (steps) => steps.replace(/\w+/g, '$& /$&');
-
-describe("a call's steps", () => {
-  it('each have an end, up to a success', async () => {
-    const { port } = await serve((_request, response) => response.end('a'), { tls: true });
-    const heard = await stepsOf(`https://localhost:${port}`, { tls: { ca } });
-    assert.equal(heard, `${paired('waiting lookup connect tls sending reading')} ok`);
-  });
-
-  it('each have an end, up to a classified failure', async () => {
-    const url = `http://127.0.0.1:${await refusedPort()}`;
-    const retry = { limit: 1, maxDelay: 1 };
-    assert.equal(
-      await stepsOf(url, { retry }),
-      `${paired('waiting connect backoff waiting connect')} connect server passing`,
-    );
-    assert.equal(await stepsOf(url, { proxy: url }), `${paired('waiting connect')} connect proxy passing`);
-  });
-});
 
 describe('a request that is always cut before its answer', () => {
   it('has two silent repeats in all, however often it is retried', async () => {

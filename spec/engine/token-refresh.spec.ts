@@ -112,14 +112,11 @@ describe('a token that several calls are refused', () => {
     assert.equal(state.refreshes, 1);
   });
 
-  it('does not make a call inside the function wait for that function', async () => {
+  it('does not make a call inside the function wait for that function, or refresh for itself', async () => {
     const { url } = await tokenServer((token) => token !== 'old', 1);
-    let depth = 0;
-    const bearer = async ({ refused }) => {
-      if (!refused) return 'old';
-      return depth++ === 0 ? `${(await request(url, { auth: { bearer } })).text()}-outer` : 'inner';
-    };
-    assert.equal((await request(url, { auth: { bearer } })).text(), 'inner-outer');
+    const bearer = async ({ refused }) =>
+      refused ? `after-${(await request(url, { auth: { bearer }, failOnStatus: false })).status}` : 'old';
+    assert.equal((await request(url, { auth: { bearer } })).text(), 'after-401');
   });
 
   it('is refreshed anew after a refresh that hung until its call timed out', async () => {

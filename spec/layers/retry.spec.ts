@@ -96,14 +96,6 @@ describe('retry', () => {
     assert.deepEqual(server.paths(), ['/', '/signed', '/']);
   });
 
-  it('fails clearly for a stream that has been read', async () => {
-    const server = await serveInTurn(503);
-    const http = client(server.url, { retry: quick(1) });
-    const error = await failureOf(http.wait(http.put('/', Readable.from(['once']))));
-    assert.deepEqual([error.code, error.status, error.cause.code], ['DeviceError', 503, 'HttpStatus']);
-    assert.lengthOf(server.requests, 1);
-  });
-
   it('backs off, with jitter, up to maxDelay', async () => {
     assert.closeTo(await delayAfter({}), 187.5, 62.5);
     assert.closeTo(await delayAfter({ 'retry-after': 'soon' }, { maxDelay: 100 }), 75, 25);

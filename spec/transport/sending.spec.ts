@@ -4,7 +4,7 @@ import net from 'node:net';
 import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { assert } from 'chai';
-import { SWITCHES } from '../../lib/engine/switches.js';
+import { QT } from '../../lib/engine/profile.js';
 import { MiB } from '../queue/helpers.js';
 import { ca, certificates } from '../support/certificates.js';
 import { afterTest } from '../support/cleanup.js';
@@ -47,7 +47,8 @@ describe('spelling on the wire', () => {
 describe('chunks that the command asks for', () => {
   it('frame a body of known size, also an empty one, and after Expect', async () => {
     const server = await serve((request, response) => response.end(request.body));
-    const http = client(server.url, { [SWITCHES]: { isChunked: true } });
+    const inChunks = { wrap: (next) => (request, call) => next({ ...request, isChunked: true }, call) };
+    const http = client(server.url, QT.with({}, inChunks));
 
     for (const expectContinue of [false, true]) {
       for (const body of ['abc', '', 'x'.repeat(MiB)]) {

@@ -1,6 +1,7 @@
 import type { CookieJar } from 'tough-cookie';
 import type { QHttpOptions } from '../../engine/options.js';
-import { SWITCHES, type Switches } from '../../engine/switches.js';
+import type { Layer } from '../../engine/layers/layer.js';
+import type { Policies } from '../../engine/profile.js';
 import { fieldsForOtherOrigin } from '../../message/fields.js';
 import { readJar } from '../files/cookies.js';
 import { hasHeader, type HeaderPair, headerValue, readHeaders } from './headers.js';
@@ -20,6 +21,9 @@ const CURL_MAX_REDIRECTS = 50;
 /** What the flags of every command ask for. */
 export interface Connection {
   options: Omit<QHttpOptions, 'retry'> & { cookieJar?: CookieJar };
+  /** curl's rules for redirects and logins. */
+  policies: Pick<Policies, 'redirects' | 'logins'>;
+  wireLayer: Layer;
   headers: HeaderPair[];
   netrc: Netrc | undefined;
 }
@@ -39,23 +43,26 @@ export async function readConnection(
   const preemptive = sendsLoginUnasked(flags);
   const version = flags.lastOf('ipv4', 'ipv6');
 
-  const switches: Switches = {
-    wireLayer: wireLayerFor(flags, messages, setsReferer),
-    redirectSchemes: allowedSchemes(flags.all('proto-redir')),
-    forwardsField: flags.has('location-trusted') ? () => true : flags.has('referer') ? isHarmless : undefined,
-    forwardsLogin: flags.has('location-trusted'),
-    loginFor({ hostname }) {
-      const credentials = netrc?.find(hostname);
-      return credentials ? { credentials, preemptive } : null;
-    },
-    sendsProxyLoginFirst: proxyLogin !== undefined || !flags.has('digest'),
-    isChunked: /\bchunked\b/i.test(headerValue(headers, 'Transfer-Encoding') ?? ''),
-  };
+  const isChunked = /\bchunked\b/i.test(headerValue(headers, 'Transfer-Encoding') ?? '');
   return {
     headers,
     netrc,
+    wireLayer: wireLayerFor(flags, messages, setsReferer, isChunked),
+    policies: {
+      redirects: {
+        schemes: allowedSchemes(flags.all('proto-redir')),
+        forwardsField: flags.has('location-trusted') ? () => true : flags.has('referer') ? isHarmless : undefined,
+      },
+      logins: {
+        forwardsLogin: flags.has('location-trusted'),
+        loginFor({ hostname }) {
+          const credentials = netrc?.find(hostname);
+          return credentials ? { credentials, preemptive } : null;
+        },
+        sendsProxyLoginFirst: proxyLogin !== undefined || !flags.has('digest'),
+      },
+    },
     options: {
-      [SWITCHES]: switches,
       auth: login && { ...login, preemptive },
       authSchemes: authSchemesOf(flags),
       connectTimeout: flags.get('connect-timeout'),

@@ -1,10 +1,9 @@
 import { connect } from 'node:net';
 import type { QHttpCommandOptions } from '../../engine/call-options.js';
 import type { Layer } from '../../engine/layers/layer.js';
-import { SWITCHES } from '../../engine/switches.js';
+import { QT } from '../../engine/profile.js';
 import { QHttpRequestHeader } from '../../message/request-header.js';
 import type { QHttpResponseHeader } from '../../message/response-header.js';
-import { setStatusRules } from '../../queue/presenter.js';
 import { QHttp } from '../../queue/qhttp.js';
 import { type Connection, isHarmless } from '../connection/connection.js';
 import { expectsContinue } from '../connection/headers.js';
@@ -30,8 +29,8 @@ export class RequestClient {
   readonly #http: QHttp;
   readonly #listeners = new Map<number, Listener>();
 
-  constructor(flags: RequestFlags, { options, headers }: Connection, concurrency: number) {
-    const shared = options[SWITCHES]?.wireLayer as Layer;
+  constructor(flags: RequestFlags, connection: Connection, concurrency: number) {
+    const { options, headers, policies, wireLayer: shared } = connection;
     const wireLayer: Layer = {
       ...shared,
       wrap: (inner) => {
@@ -40,22 +39,28 @@ export class RequestClient {
       },
     };
     const keepsPostOn = ([301, 302, 303] as const).filter((status) => flags.has(`post${status}`));
-    const forwardsField = options[SWITCHES]?.forwardsField ?? (flags.has('time-cond') ? isHarmless : undefined);
+    const forwardsField = policies.redirects.forwardsField ?? (flags.has('time-cond') ? isHarmless : undefined);
+    const redirects = { ...policies.redirects, keepsPostOn, forwardsField };
+    const profile = QT.with(
+      { ...policies, redirects, statuses: { failsOnChallenge: false, skipsErrorBody: true } },
+      wireLayer,
+    );
     const socketPath = flags.get('unix-socket');
-    const http = (this.#http = new QHttp({
-      ...options,
-      ...(socketPath && { proxy: null }),
-      [SWITCHES]: { ...options[SWITCHES], wireLayer, keepsPostOn, forwardsField },
-      concurrency,
-      expectContinue: expectsContinue(headers),
-      // The command decides what a failure means for the rest.
-      continueOnError: true,
-      // As curl does, wait for as long as it takes.
-      idleTimeout: 0,
-      followRedirects: followsRedirects(flags) && options.followRedirects,
-      decompress: flags.has('compressed'),
-    }));
-    setStatusRules(http, { challengesAreAnswers: true, skipsErrorBody: true });
+    const http = (this.#http = new QHttp(
+      {
+        ...options,
+        ...(socketPath && { proxy: null }),
+        concurrency,
+        expectContinue: expectsContinue(headers),
+        // The command decides what a failure means for the rest.
+        continueOnError: true,
+        // As curl does, wait for as long as it takes.
+        idleTimeout: 0,
+        followRedirects: followsRedirects(flags) && options.followRedirects,
+        decompress: flags.has('compressed'),
+      },
+      profile,
+    ));
     if (socketPath) http.setSocket(() => connect(socketPath));
 
     const current = (): Listener | undefined => this.#listeners.get(http.currentId());

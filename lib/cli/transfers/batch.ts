@@ -1,3 +1,4 @@
+import { EVERYDAY, type Profile } from '../../engine/profile.js';
 import type { Snapshot } from '../../progress/snapshot.js';
 import type { TransferManager } from '../../transfers/manager.js';
 import type { Connection } from '../connection/connection.js';
@@ -32,6 +33,8 @@ type ManagerOptions = Connection['options'] & Record<'concurrency' | 'rateLimit'
 export function managerOptions(flags: TransferFlags, { options }: Connection): ManagerOptions {
   return { ...options, concurrency: flags.get('jobs'), rateLimit: flags.get('limit-rate'), retry: flags.get('retry') };
 }
+
+export const profileOf = ({ policies, wireLayer }: Connection): Profile => EVERYDAY.with(policies, wireLayer);
 
 /**
  * Hands the files to the manager, reports on each as it ends, and destroys the manager. Gives the exit code of the first

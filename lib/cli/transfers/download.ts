@@ -9,7 +9,7 @@ import { asFailure, Exit, Failure } from '../failure.js';
 import { withDefaults } from '../connection/headers.js';
 import type { Invocation } from '../invocation.js';
 import type { Entry } from '../files/list-entry.js';
-import { managerOptions, runBatch } from './batch.js';
+import { managerOptions, profileOf, runBatch } from './batch.js';
 
 /** How many files wait in the manager at most. Its items cost many times the time and memory of an `Entry`. */
 const QUEUED_FILES = 2000;
@@ -27,7 +27,10 @@ export async function run(invocation: Invocation<DownloadFlags>): Promise<number
 
   const connection = await readConnection(flags, inputs, io, messages);
   const segments = flags.get('segments');
-  const manager = new DownloadManager({ ...managerOptions(flags, connection), directory, segments });
+  const manager = new DownloadManager(
+    { ...managerOptions(flags, connection), directory, segments },
+    profileOf(connection),
+  );
   const ifExists = flags.has('update')
     ? 'update'
     : (flags.get('if-exists') ?? (flags.has('list') ? 'skip' : undefined));

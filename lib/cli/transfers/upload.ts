@@ -1,5 +1,6 @@
 import { rm } from 'node:fs/promises';
 import { basename } from 'node:path';
+import type { Profile } from '../../engine/profile.js';
 import { QHttpError } from '../../message/errors.js';
 import { messageOf } from '../../message/redact.js';
 import { toUrl, withoutLogin } from '../../transfers/options.js';
@@ -9,7 +10,7 @@ import { writeJar } from '../files/cookies.js';
 import { asFailure, Exit, Failure, problemOf } from '../failure.js';
 import { expectsContinue } from '../connection/headers.js';
 import type { Invocation } from '../invocation.js';
-import { managerOptions, runBatch } from './batch.js';
+import { managerOptions, profileOf, runBatch } from './batch.js';
 import type { UploadFlags } from './flags.js';
 import { planUploads } from './upload-plan.js';
 import { prepareStateFile } from './upload-state.js';
@@ -25,7 +26,11 @@ export async function run(invocation: Invocation<UploadFlags>): Promise<number> 
     return undefined;
   });
   const expectContinue = expectsContinue(connection.headers);
-  const manager = await openManager({ ...managerOptions(flags, connection), stateFile, expectContinue }, warn);
+  const manager = await openManager(
+    { ...managerOptions(flags, connection), stateFile, expectContinue },
+    profileOf(connection),
+    warn,
+  );
   const isTus = flags.has('tus');
   const exitCode = await runBatch(invocation, connection, {
     manager,
@@ -60,9 +65,13 @@ export async function run(invocation: Invocation<UploadFlags>): Promise<number> 
   return exitCode;
 }
 
-async function openManager(options: UploadOpenOptions, warn: (text: string) => void): Promise<UploadManager> {
+async function openManager(
+  options: UploadOpenOptions,
+  profile: Profile,
+  warn: (text: string) => void,
+): Promise<UploadManager> {
   try {
-    return await UploadManager.open(options);
+    return await UploadManager.open(options, profile);
   } catch (error) {
     if (!(error instanceof QHttpError)) throw error;
     if (error.code !== 'DecodingError') {
@@ -71,6 +80,6 @@ async function openManager(options: UploadOpenOptions, warn: (text: string) => v
     }
     warn('The record of the last run is damaged, so the upload starts anew.');
     await rm(`${options.stateFile}.damaged`, { force: true });
-    return UploadManager.open(options);
+    return UploadManager.open(options, profile);
   }
 }

@@ -3,7 +3,7 @@ import type { Origin } from '../../message/origin.js';
 import type { Request } from '../../message/request.js';
 import { answerChallenges, type Challenger } from './dialogue.js';
 import type { Layer, LayerCall, Send } from './layer.js';
-import { type AuthScheme, Login } from './logins.js';
+import { type AuthScheme, Login, type Logins } from './logins.js';
 
 /** Up front, a login yields to an Authorization field that is there already; in answer to a challenge it replaces it. */
 function signed(request: Request, login: Login | null, put = withDefaultField): Request {
@@ -16,13 +16,13 @@ function signed(request: Request, login: Login | null, put = withDefaultField): 
   return value === null ? request : { ...request, fields: put(request.fields, 'Authorization', value) };
 }
 
-/** For an origin that has no login of its own, if the call's switches give it one. */
+/** For an origin that has no login of its own, if the call's policy gives it one. */
 function borrowedLogin(origin: Origin, call: LayerCall): Login | null {
-  const { loginFor, forwardsLogin } = call.settings.switches;
+  const { loginFor, forwardsLogin } = call.settings.logins;
   const given = loginFor?.(origin);
   if (given) return new Login(given.credentials, given.preemptive ? 'basic' : null);
-  const first = forwardsLogin ? call.logins.find(call.origin, call.home) : null;
-  return first && new Login(first.credentials, first.method === 'basic' ? 'basic' : null);
+  const first = forwardsLogin ? call.logins?.find(call.origin, call.home) : null;
+  return first ? new Login(first.credentials, first.method === 'basic' ? 'basic' : null) : null;
 }
 
 function challenger(
@@ -33,12 +33,13 @@ function challenger(
   next: Send,
 ): Challenger {
   const { origin } = request;
-  const { logins } = call;
-  const { forwardsLogin, guessesBasic = false } = call.settings.switches;
+  const logins = call.logins as Logins;
+  const { forwardsLogin, guessesBasic = false } = call.settings.logins;
   const isFirstOrigin = origin.text === call.origin.text;
   return {
     call,
     schemes,
+    who: { origin, proxy: null },
     login: () => logins.kept(origin) ?? own,
     keep(login) {
       // A login that one call may take elsewhere is not there for the calls after it.
@@ -47,7 +48,7 @@ function challenger(
     challengesIn: ({ status, header }) => (status === 401 ? header.allValues('www-authenticate') : null),
     mayGuess: () => guessesBasic && fieldValue(request.fields, 'authorization') === null,
     // A person who is asked for a password takes it to be for the origin that they chose.
-    ask: async (realm, current) => (isFirstOrigin ? call.askLogin(origin, realm, current) : null),
+    mayAsk: () => isFirstOrigin,
     resend: (login) => next(signed(request, login, withField), call),
   };
 }
@@ -56,7 +57,7 @@ function challenger(
 export const logIn = (schemes: readonly AuthScheme[]): Layer => ({
   wrap: (next) => async (request, call) => {
     const { origin } = request;
-    const { logins } = call;
+    const logins = call.logins as Logins;
     const known = logins.find(origin, call.home) ?? borrowedLogin(origin, call);
     const first = signed(request, known);
     const carried = first.fields === request.fields ? null : (known as Login).carried;
@@ -71,7 +72,7 @@ export const logIn = (schemes: readonly AuthScheme[]): Layer => ({
     return response;
   },
   foresee(request, { home, logins }) {
-    const login = logins.find(request.origin, home);
+    const login = logins?.find(request.origin, home) ?? null;
     return login?.usesDigest ? null : signed(request, login);
   },
 });

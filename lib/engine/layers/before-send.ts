@@ -3,21 +3,21 @@ import { checkMethod, readHeaders } from '../../message/fields.js';
 import type { QHttpRequestHeader } from '../../message/request-header.js';
 import { failure, headerOf, type Request, urlOf } from '../../message/request.js';
 import { appendPath, encodePath } from '../../message/target.js';
-import type { Layer } from './layer.js';
+import type { Layer, LayerCall } from './layer.js';
 import { withProxyFieldMoved } from './proxy.js';
 
 /** May change the header's method, path and fields. */
 export type BeforeSend = (header: QHttpRequestHeader, url: string) => unknown;
 
-async function edited(request: Request, hook: BeforeSend): Promise<Request> {
+async function edited(request: Request, call: LayerCall, hook: BeforeSend): Promise<Request> {
   const header = headerOf(request);
   const shownPath = header.path();
   try {
-    await hook(header, urlOf(request));
+    await call.runHook(() => hook(header, urlOf(request)));
     const path = header.path() === shownPath ? request.path : appendPath('', encodePath(header.path()));
     return { ...request, method: checkMethod(header.method()), path, fields: readHeaders(header.values()).fields };
-  } catch (cause) {
-    throw failure('UnknownError', request, `beforeSend failed: ${messageOf(cause)}`, { cause });
+  } catch (thrown) {
+    throw failure('UnknownError', request, `beforeSend failed: ${messageOf(thrown)}`, { thrown });
   }
 }
 
@@ -25,9 +25,9 @@ async function edited(request: Request, hook: BeforeSend): Promise<Request> {
 export const callBeforeSend = (hook: BeforeSend): Layer => ({
   wrap: (next) => async (request, call) => {
     if (call.error) throw call.error;
-    const isOwn = request.origin.text === call.home.text && !(request.namedOrigin && request.proxy);
+    const isOwn = request.origin.text === call.home?.text && !(request.namedOrigin && request.proxy);
     if (!isOwn) return next(request, call);
-    const changed = await edited(request, hook);
+    const changed = await edited(request, call, hook);
     return next(changed.proxy ? withProxyFieldMoved(changed) : changed, call);
   },
   foresee: () => null,

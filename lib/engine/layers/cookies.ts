@@ -4,8 +4,16 @@ import { loadPackage } from '../../utils/packages.js';
 import { messageOf } from '../../message/redact.js';
 import { keepFields, toPairs, withField } from '../../message/fields.js';
 import { publicOriginOf } from '../../message/origin.js';
+import { isRedirect } from '../../message/response-header.js';
 import { failure, type Request } from '../../message/request.js';
 import type { Layer } from './layer.js';
+
+/** Holds a jar: the user's, or a private one that is made at its first use. */
+export interface CookieBox {
+  jar: CookieJar | null;
+  /** Whether it stays without a jar until a redirect sets a cookie. */
+  readonly opensAtRedirect?: boolean;
+}
 
 /** tough-cookie decodes a request's path and not a cookie's, so `Path=/my%20app` would never match. */
 const jarUrlOf = ({ origin, path }: Request): string => publicOriginOf(origin) + path.replaceAll('%', '%25');
@@ -18,40 +26,39 @@ function withCookies(request: Request, cookies: string): Request {
   return { ...request, fields: withField(request.fields, 'Cookie', [...given, text].filter(Boolean).join('; ')) };
 }
 
-/** Sends a jar's cookies with every request, and stores those of every response. `true` is a new, private jar. */
-export function keepCookies(given: CookieJar | true): Layer {
-  let jar = given === true ? null : given;
-  const useJar = async <T>(request: Request, action: (jar: CookieJar) => Promise<T>): Promise<T> => {
-    try {
-      if (!jar) {
-        const { CookieJar } = loadPackage('tough-cookie');
-        jar = bounded(new CookieJar());
-      }
-      return await action(jar);
-    } catch (cause) {
-      throw failure('UnknownError', request, `the cookie jar failed: ${messageOf(cause)}`, { cause });
-    }
-  };
-  return {
-    wrap: (next) => async (request, call) => {
-      // Whose cookies these would be depends on whether the host passes the request on.
-      if (request.namedOrigin) return next(request, call);
-      const url = jarUrlOf(request);
-      const response = await next(withCookies(request, await useJar(request, (jar) => jar.getCookieString(url))), call);
-      // A proxy's own answer must not set cookies in the origin's name.
-      if (response.status === 407 || response.refusesTunnel) return response;
-      const values = response.header.allValues('set-cookie');
-      if (values.length > 0) await useJar(request, (jar) => storeCookies(jar, values, url, request.origin.hostname));
-      return response;
-    },
-    foresee(request) {
-      if (request.namedOrigin) return request;
-      try {
-        return jar?.store.synchronous ? withCookies(request, jar.getCookieStringSync(jarUrlOf(request))) : null;
-      } catch {
-        // A jar that is not tough-cookie's own, or a fault that the command reports at its own turn.
-        return null;
-      }
-    },
-  };
+async function useJar<T>(box: CookieBox, request: Request, action: (jar: CookieJar) => Promise<T>): Promise<T> {
+  try {
+    return await action((box.jar ??= bounded(new (loadPackage('tough-cookie').CookieJar)())));
+  } catch (cause) {
+    throw failure('UnknownError', request, `the cookie jar failed: ${messageOf(cause)}`, { cause });
+  }
 }
+
+/** Sends the cookies in a call's jar with every request, and stores those of every response. */
+export const keepCookies: Layer = {
+  wrap: (next) => async (request, call) => {
+    const box = call.cookies;
+    // With a named origin, whose cookies these would be depends on whether the host passes the request on.
+    if (!box || request.namedOrigin) return next(request, call);
+    const isOpen = box.jar !== null || !box.opensAtRedirect;
+    const cookies = isOpen ? await useJar(box, request, (jar) => jar.getCookieString(jarUrlOf(request))) : '';
+    const response = await next(withCookies(request, cookies), call);
+    const { status, header, refusesTunnel } = response;
+    // A proxy's own answer must not set cookies in the origin's name.
+    if (status === 407 || refusesTunnel || !(isOpen || isRedirect(header))) return response;
+    const values = header.allValues('set-cookie');
+    if (values.length > 0)
+      await useJar(box, request, (jar) => storeCookies(jar, values, jarUrlOf(request), request.origin.hostname));
+    return response;
+  },
+  foresee(request, { cookies }) {
+    const jar = cookies?.jar;
+    if (request.namedOrigin) return request;
+    try {
+      return jar?.store.synchronous ? withCookies(request, jar.getCookieStringSync(jarUrlOf(request))) : null;
+    } catch {
+      // A jar that is not tough-cookie's own, or a fault that the call reports when it is sent.
+      return null;
+    }
+  },
+};

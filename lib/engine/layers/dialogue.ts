@@ -1,4 +1,5 @@
-import { type Credentials, sameCredentials } from '../../message/origin.js';
+import type { LoginQuestion } from '../../message/authenticator.js';
+import { sameCredentials } from '../../message/origin.js';
 import { checkResendable, failure } from '../../message/request.js';
 import type { QHttpResult } from '../../message/result.js';
 import type { Response } from '../../transport/seam.js';
@@ -12,6 +13,7 @@ import { setAside } from './set-aside.js';
 export interface Challenger {
   readonly call: LayerCall;
   readonly schemes: readonly AuthScheme[];
+  readonly who: Pick<LoginQuestion, 'origin' | 'proxy'>;
   /** Asked anew after each wait, since another call may have logged in meanwhile. */
   login(): Login;
   keep(login: Login): void;
@@ -19,7 +21,8 @@ export interface Challenger {
   challengesIn(response: Response): string[] | null;
   /** Whether Basic may be tried on a refusal that has no challenge. */
   mayGuess(response: Response): boolean;
-  ask(realm: string, current: Credentials | null, status: number): Promise<Credentials | null>;
+  /** Whether a person may be asked for a login in answer to `status`. */
+  mayAsk(status: number): boolean;
   resend(login: Login): Promise<Response>;
 }
 
@@ -62,14 +65,16 @@ export async function answerChallenges(
     const refused = isWorthRepeating ? null : (carried as Carried).credentials;
     const mustAsk = ({ credentials }: Login): boolean => !credentials || sameCredentials(credentials, refused);
 
-    if (mustAsk(peer.login()) && !call.hasTurn) await call.untilTurn();
-    const login = peer.login();
+    let login = peer.login();
     login.adopt(method);
     if (mustAsk(login)) {
       const current = login.credentials;
-      const given = await peer.ask(params.get('realm') ?? '', current, response.status);
-      if (!given || sameCredentials(given, current)) return response;
-      login.credentials = given;
+      const isOpen = (): boolean => peer.mayAsk(response.status) && mustAsk(peer.login());
+      const given = await call.askLogin({ ...peer.who, realm: params.get('realm') ?? '', current, isOpen });
+      if (given && !sameCredentials(given, current)) login.credentials = given;
+      else if (mustAsk(peer.login())) return response;
+      // Another call has logged in while the question waited.
+      else login = peer.login();
     }
     checkAnswerable(response, method, await setAside(response, call));
     // Calls that were challenged together must count a nonce's uses in one place, or the server sees a replay.

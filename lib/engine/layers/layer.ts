@@ -1,33 +1,39 @@
+import type { LoginQuestion } from '../../message/authenticator.js';
 import type { QHttpError } from '../../message/errors.js';
 import type { Credentials, Origin } from '../../message/origin.js';
-import type { ProxyServer } from '../../message/proxy-server.js';
 import type { Request } from '../../message/request.js';
 import type { QHttpResponseHeader } from '../../message/response-header.js';
 import type { Response, TransportCall } from '../../transport/seam.js';
-import type { CallSettings } from '../call-settings.js';
+import type { CallSettings } from '../profile.js';
 import type { Stopwatch } from '../stopwatch.js';
+import type { CookieBox } from './cookies.js';
 import type { Logins } from './logins.js';
 
 /** Whose secrets a call may use, and where. */
 export interface Scope {
-  /** The origin that the client's `headers`, `auth`, `beforeSend` and certificate belong to. */
-  readonly home: Origin;
-  readonly logins: Logins;
+  /** The origin that the client's `headers`, `auth`, `beforeSend` and certificate belong to, if there is one. */
+  readonly home: Origin | null;
+  /** `null` if it has none, and nobody to ask for one. */
+  readonly logins: Logins | null;
+  readonly cookies: CookieBox | null;
 }
 
 /** A call, as the layers see it. */
 export interface LayerCall extends TransportCall, Scope {
+  readonly id: number;
   readonly settings: CallSettings;
+  /** As in its plan. */
+  readonly places: object | null;
   /** Where the call was sent, before any redirect. */
   readonly origin: Origin;
   readonly stopwatch: Stopwatch;
   /** The silent repeats that its failed tries have used up. */
   resends: number;
-  redirected(url: string, header: QHttpResponseHeader): Promise<void>;
+  redirected(url: string, header: QHttpResponseHeader): void | Promise<void>;
   retrying(attempt: number, delayMs: number, error: QHttpError): void;
-  /** These two need the turn. */
-  askLogin(origin: Origin, realm: string, current: Credentials | null): Promise<Credentials | null>;
-  askProxyLogin(proxy: ProxyServer, realm: string, current: Credentials | null): Promise<Credentials | null>;
+  askLogin(question: LoginQuestion): Promise<Credentials | null>;
+  /** Runs a function option, so that the calls which it makes do not wait for this one's place. */
+  runHook<T>(action: () => T | PromiseLike<T>): T | PromiseLike<T>;
 }
 
 /** Resolves at the response's header, so that redirects, logins and retries are plain loops. */

@@ -10,6 +10,17 @@ export interface HomeLogin {
   readonly preemptive: boolean;
 }
 
+export interface LoginPolicy {
+  /** A 401 or 407 that has no challenge is tried once with Basic, which Qt does not do. */
+  readonly guessesBasic?: boolean | undefined;
+  /** As with curl's `--location-trusted`, the login for a call's first origin also goes wherever it is redirected. */
+  readonly forwardsLogin?: boolean | undefined;
+  /** The login for an origin that has no other, be it the first or a redirect's, as from a .netrc. */
+  readonly loginFor?: ((origin: Origin) => HomeLogin | null) | undefined;
+  /** As in curl, a proxy gets its login as Basic without having asked for it. */
+  readonly sendsProxyLoginFirst?: boolean | undefined;
+}
+
 /** The login that one request carried. */
 export interface Carried {
   readonly credentials: Credentials;
@@ -80,9 +91,9 @@ export class Logins {
   }
 
   /** `null` if there is nothing to send to `origin`. */
-  find(origin: Origin, home: Origin): Login | null {
+  find(origin: Origin, home: Origin | null): Login | null {
     const login = this.kept(origin);
-    if (login || !this.#home || origin.text !== home.text) return login;
+    if (login || !this.#home || origin.text !== home?.text) return login;
     return new Login(this.#home.credentials, this.#home.preemptive ? 'basic' : null);
   }
 

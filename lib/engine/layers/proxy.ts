@@ -1,6 +1,8 @@
 import { messageOf } from '../../message/redact.js';
 import type { QHttpError } from '../../message/errors.js';
 import { fieldsForOtherOrigin, fieldValue, keepFields } from '../../message/fields.js';
+import type { Origin } from '../../message/origin.js';
+import { nextTurn } from '../../utils/defer.js';
 import type { ProxyServer } from '../../message/proxy-server.js';
 import { failure, isForwarded, type Request, urlOf } from '../../message/request.js';
 import { tunnelDenial } from '../../transport/sockets/connect/tunnel.js';
@@ -17,21 +19,22 @@ export function useProxy(choice: ProxyChoice, schemes: readonly AuthScheme[]): L
 
   async function sendVia(server: ProxyServer, request: Request, call: LayerCall, next: Send): Promise<Response> {
     const own = loginFor(server);
-    if (call.settings.switches.sendsProxyLoginFirst) own.method ??= 'basic';
+    if (call.settings.logins.sendsProxyLoginFirst) own.method ??= 'basic';
     const { carried } = own;
     let response = await next(routed(request, { server, login: own }), call);
     if (isProxyRefusal(response)) {
       response = await answerChallenges(response, carried, {
         call,
         schemes,
+        who: { origin: server.origin, proxy: server },
         login: () => logins?.get(server.key) ?? own,
         keep: (login) => void (logins ??= new Map()).set(server.key, login),
         challengesIn: (answer) => (isProxyRefusal(answer) ? challengesOf(answer) : null),
         mayGuess: ({ refusesTunnel = false }) =>
-          (refusesTunnel || call.settings.switches.guessesBasic === true) &&
+          (refusesTunnel || call.settings.logins.guessesBasic === true) &&
           fieldValue(request.fields, 'proxy-authorization') === null,
         // A 403 may be about the destination, which no other password would change.
-        ask: async (realm, current, status) => (status === 407 ? call.askProxyLogin(server, realm, current) : null),
+        mayAsk: (status) => status === 407,
         resend: (login) => next(routed(request, { server, login }), call),
       });
     }
@@ -40,16 +43,28 @@ export function useProxy(choice: ProxyChoice, schemes: readonly AuthScheme[]): L
     return response;
   }
 
+  /** Reading `process.env` is 4% of a small request, so "no proxy" holds for an origin until the event loop's next turn. */
+  let direct: Origin | null = null;
+  function serverFor({ origin }: Request, fixed: ProxyServer | 'env'): ProxyServer | null {
+    if (fixed !== 'env') return fixed;
+    if (origin === direct) return null;
+    const server = proxyFromEnvironment(origin);
+    if (server) return server;
+    if (!direct) nextTurn(() => (direct = null));
+    direct = origin;
+    return null;
+  }
+
   return {
     wrap(next) {
       const send = (request: Request, call: LayerCall, server: ProxyServer | null): Promise<Response> =>
         server ? sendVia(server, request, call, next) : next(routed(request, null), call);
       if (typeof choice === 'function')
-        return async (request, call) => send(request, call, await askFor(request, choice));
+        return async (request, call) => send(request, call, await askFor(request, call, choice));
       return (request, call) => {
         let server: ProxyServer | null;
         try {
-          server = choice === 'env' ? proxyFromEnvironment(request.origin) : choice;
+          server = serverFor(request, choice);
         } catch (cause) {
           return Promise.reject(cannotChoose(request, cause));
         }
@@ -60,9 +75,9 @@ export function useProxy(choice: ProxyChoice, schemes: readonly AuthScheme[]): L
       if (typeof choice === 'function') return null;
       let server: ProxyServer | null;
       try {
-        server = choice === 'env' ? proxyFromEnvironment(request.origin) : choice;
+        server = serverFor(request, choice);
       } catch {
-        // The command reports it at its own turn.
+        // The call reports it when it is sent.
         return null;
       }
       if (!server) return routed(request, null);
@@ -82,18 +97,18 @@ const challengesOf = ({ status, header }: Response): string[] => [
   ...(status === 401 ? header.allValues('www-authenticate') : []),
 ];
 
-async function askFor(request: Request, choose: ProxyFunction): Promise<ProxyServer | null> {
+async function askFor(request: Request, call: LayerCall, choose: ProxyFunction): Promise<ProxyServer | null> {
   try {
-    const chosen = proxyFromAnswer(await choose(urlOf(request)));
+    const chosen = proxyFromAnswer(await call.runHook(() => choose(urlOf(request))));
     return chosen === 'env' ? proxyFromEnvironment(request.origin) : chosen;
   } catch (cause) {
     throw cannotChoose(request, cause);
   }
 }
 
-function cannotChoose(request: Request, cause: unknown): QHttpError {
+function cannotChoose(request: Request, thrown: unknown): QHttpError {
   const fault = { phase: 'setup', side: 'caller' } as const;
-  return failure('ProxyError', request, `cannot choose a proxy: ${messageOf(cause)}`, { cause, fault });
+  return failure('ProxyError', request, `cannot choose a proxy: ${messageOf(thrown)}`, { thrown, fault });
 }
 
 function routed(request: Request, via: { server: ProxyServer; login: Login } | null): Request {

@@ -5,9 +5,17 @@ import { checkResendable, failure, type Request } from '../../message/request.js
 import { isRedirect } from '../../message/response-header.js';
 import type { QHttpResult } from '../../message/result.js';
 import { encodePath } from '../../message/target.js';
-import type { Switches } from '../switches.js';
 import type { Layer } from './layer.js';
 import { setAside } from './set-aside.js';
+
+export interface RedirectPolicy {
+  /** The redirects, of 301, 302 and 303, after which a POST stays a POST. */
+  readonly keepsPostOn?: readonly number[] | undefined;
+  /** The schemes that a redirect may lead to, without their colon. Default: http and https. */
+  readonly schemes?: readonly string[] | undefined;
+  /** Whether a field, named in lower case, follows a redirect to another origin. Host never does. */
+  readonly forwardsField?: ((name: string) => boolean) | undefined;
+}
 
 const askedUrlOf = ({ namedOrigin, origin, path }: Request): string => (namedOrigin || origin.text) + path;
 
@@ -16,7 +24,7 @@ const isChange = (method: string, body: Request['body']): boolean => body !== nu
 /** Follows redirects by Fetch's rules, up to each command's own limit. */
 export const followRedirects = (allowInsecure: boolean): Layer => ({
   wrap: (next) => async (first, call) => {
-    const { maxRedirects: limit, switches } = call.settings;
+    const { maxRedirects: limit, redirects: policy } = call.settings;
     let request = first;
     for (let hops = 0; ; hops++) {
       const answer = await next(request, call);
@@ -27,14 +35,14 @@ export const followRedirects = (allowInsecure: boolean): Layer => ({
         const what = `stopped after ${limit} redirects`;
         throw failure('TooManyRedirects', first, what, { response, remedy: 'raise followRedirects to follow more' });
       }
-      request = redirected(first, request, status, destination(request, response, allowInsecure, switches), switches);
+      request = redirected(first, request, status, destination(request, response, allowInsecure, policy), policy);
       checkResendable(request, `the ${status} redirect`, { response });
       await call.redirected(askedUrlOf(request), header);
     }
   },
 });
 
-function destination(request: Request, response: QHttpResult, allowInsecure: boolean, switches: Switches): URL {
+function destination(request: Request, response: QHttpResult, allowInsecure: boolean, policy: RedirectPolicy): URL {
   const refuse = (what: string, detail: 'scheme' | 'location' = 'scheme'): never => {
     throw failure('InvalidResponseHeader', request, `the server redirects ${what}`, {
       response,
@@ -49,7 +57,7 @@ function destination(request: Request, response: QHttpResult, allowInsecure: boo
     parseExactUrl(location, parseExactUrl(askedUrlOf(request)) ?? undefined) ??
     refuse('to a Location that is not a valid URL', 'location');
   if (!/^https?:$/.test(url.protocol)) refuse(`to the scheme ${url.protocol}, and only http: and https: are followed`);
-  if (switches.redirectSchemes?.includes(url.protocol.slice(0, -1)) === false) {
+  if (policy.schemes?.includes(url.protocol.slice(0, -1)) === false) {
     refuse(`to the scheme ${url.protocol}, which is not among those allowed`);
   }
   if (request.origin.secure && url.protocol === 'http:' && !allowInsecure) {
@@ -59,8 +67,8 @@ function destination(request: Request, response: QHttpResult, allowInsecure: boo
 }
 
 /** The fields come from the `first` request each time, so that they are back if its origin is. */
-function redirected(first: Request, last: Request, status: number, url: URL, switches: Switches): Request {
-  const { keepsPostOn, forwardsField } = switches;
+function redirected(first: Request, last: Request, status: number, url: URL, policy: RedirectPolicy): Request {
+  const { keepsPostOn, forwardsField } = policy;
   const becomesGet =
     last.method === 'POST' ? status <= 303 && !keepsPostOn?.includes(status) : status === 303 && last.method !== 'HEAD';
   const body = becomesGet ? null : last.body;
@@ -80,6 +88,5 @@ function redirected(first: Request, last: Request, status: number, url: URL, swi
   }
   const path = encodePath(url.pathname + url.search);
   const expectsContinue = body !== null && last.expectsContinue;
-  const isChunked = body !== null && last.isChunked;
-  return { method, origin, path, namedOrigin, fields, body, expectsContinue, isChunked, proxy: null };
+  return { method, origin, path, namedOrigin, fields, body, expectsContinue, isChunked: false, proxy: null };
 }

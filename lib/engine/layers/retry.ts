@@ -1,52 +1,40 @@
 import { QHttpError } from '../../message/errors.js';
 import { isAtLeast } from '../../message/fault.js';
-import { checkResendable, failure } from '../../message/request.js';
-import { backoffMs, retryAfterMs } from '../backoff.js';
+import { failure, IDEMPOTENT_METHODS, type Request } from '../../message/request.js';
 import type { Response } from '../../transport/seam.js';
-import type { RetryPolicy } from '../retry-options.js';
+import { askedDelayMs, retryDelay } from '../judge.js';
 import type { Layer, LayerCall } from './layer.js';
 import { type Pacer, pause } from './pace.js';
 import { consult } from './retry-when.js';
 import { setAside } from './set-aside.js';
 
-/** Tries again after a network fault or a "try later" status, by each call's own policy. */
+/** For each request. Those that a failed try has used are gone for its retries, or the two would multiply. */
+const MAX_RESENDS = 2;
+
+/** Tries again after a network fault or a "try later" status, as the judge says under each call's own policy. */
 export const retryFaults = (pacer: Pacer | null, decodes: boolean): Layer => ({
   wrap: (next) => async (request, call) => {
     const policy = call.settings.retry;
-    const { when } = policy;
-    const isRepeatable = policy.methods.includes(request.method);
-    const limit = isRepeatable || when ? policy.limit : 0;
-    for (let attempt = 1; attempt <= limit; attempt++) {
+    for (let retries = 0; retries < policy.limit; retries++) {
       let outcome: Response | QHttpError;
       try {
         outcome = await next(request, call);
+        if (outcome.status < 400 && !policy.statusCodes.includes(outcome.status)) return outcome;
       } catch (error) {
         if (call.error || !(error instanceof QHttpError)) throw error;
         outcome = error;
       }
-      let goesAgain = isRepeatable && isPassing(outcome, policy);
-      if (when && (outcome instanceof QHttpError || outcome.status >= 400)) {
-        const advice = await consult(when, outcome, request, call, decodes);
-        outcome = advice.outcome;
-        goesAgain = advice.verdict ?? goesAgain;
-      }
-      let delayMs: number | null = null;
-      let error: QHttpError;
-      if (outcome instanceof QHttpError) {
-        if (!goesAgain) throw outcome;
-        error = outcome;
-      } else {
-        if (!goesAgain) return outcome;
-        const { status, header } = outcome;
-        delayMs = retryAfterMs(header.value('retry-after'), header.value('date'));
-        if (delayMs !== null && delayMs > policy.maxDelayMs) return outcome;
-        const isForAll = (status === 429 || status === 503) && (request.body?.canSend ?? true);
-        if (delayMs && isForAll) pacer?.holdBack(outcome.request.origin.text, delayMs);
-        error = await statusError(outcome, call);
-      }
-      delayMs ??= backoffMs(attempt, policy.maxDelayMs);
-      checkResendable(request, 'a retry', { cause: error, status: error.status, response: error.response });
-      call.retrying(attempt, delayMs, error);
+      const canSend = request.body?.canSend ?? true;
+      const isAsked = policy.when && canSend && (outcome instanceof QHttpError || outcome.status >= 400);
+      const verdict = isAsked ? await consult(policy.when, outcome, request, call, decodes) : undefined;
+      const isWorthIt = canSend && (verdict ?? (policy.methods.includes(request.method) && undefined));
+      const delayMs = retryDelay(outcome instanceof QHttpError ? outcome : outcome.header, retries, policy, isWorthIt);
+      if (delayMs === null) return outcome instanceof QHttpError ? Promise.reject(outcome) : outcome;
+      call.retrying(
+        retries + 1,
+        delayMs,
+        outcome instanceof QHttpError ? outcome : await turnDown(outcome, call, pacer),
+      );
       await pause(delayMs, request, call);
       call.stopwatch.attempts++;
     }
@@ -54,13 +42,32 @@ export const retryFaults = (pacer: Pacer | null, decodes: boolean): Layer => ({
   },
 });
 
-function isPassing(outcome: Response | QHttpError, { statusCodes }: RetryPolicy): boolean {
-  if (!(outcome instanceof QHttpError)) return statusCodes.includes(outcome.status);
-  const { fault, status = 0 } = outcome;
-  return isAtLeast(fault, 'passing') || (fault.phase === 'tunnel' && statusCodes.includes(status));
+/** Gives up an answer for a retry. If it asks for a rest, that holds for all of a client's calls to its origin. */
+async function turnDown(answer: Response, call: LayerCall, pacer: Pacer | null): Promise<QHttpError> {
+  const { request, status, header } = answer;
+  const restMs = status === 429 || status === 503 ? askedDelayMs(header) : null;
+  if (restMs) pacer?.holdBack(request.origin.text, restMs);
+  return failure('HttpStatus', request, `the server answered ${status}`, { response: await setAside(answer, call) });
 }
 
-async function statusError(answer: Response, call: LayerCall): Promise<QHttpError> {
-  const response = await setAside(answer, call);
-  return failure('HttpStatus', answer.request, `the server answered ${answer.status}`, { response });
+function mayResend(error: unknown, { method, body }: Request): error is QHttpError {
+  if (!(error instanceof QHttpError) || body?.canSend === false) return false;
+  return isAtLeast(error.fault, IDEMPOTENT_METHODS.includes(method) ? 'unanswered' : 'unprocessed');
 }
+
+/** As in Qt, repeats a request whose connection closed before any answer, as a kept one may at any moment. */
+export const resendUnanswered: Layer = {
+  wrap: (next) => async (request, call) => {
+    for (let resends = call.resends; ;) {
+      try {
+        const response = await next(request, call);
+        if (resends > 0 && call.settings.retry.statusCodes.includes(response.status)) call.resends = resends;
+        return response;
+      } catch (error) {
+        if (mayResend(error, request) && (error.fault.outlook === 'displaced' || resends++ < MAX_RESENDS)) continue;
+        call.resends = Math.min(resends, MAX_RESENDS);
+        throw error;
+      }
+    }
+  },
+};

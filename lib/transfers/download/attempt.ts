@@ -12,9 +12,8 @@ import { likelyFile, ownSources } from './partial-files.js';
 import { parseDate } from './representation.js';
 import { chooseFileName } from './file-name.js';
 import { SegmentWriter } from './segment-writer.js';
-import type { Resource } from './resource.js';
 import type { Mirror } from './mirrors.js';
-import type { FileResponse } from './file-call.js';
+import { type FileResponse, type Resource, takeWhole } from './resource.js';
 
 /** A small body that takes longer goes to `NAME.part` like any other, so that a crash costs no more of it. */
 const IN_MEMORY_MS = 200;
@@ -193,7 +192,7 @@ export class Attempt {
     const size = span!.size ?? item.spec.size;
     if (limiter.isLimited || (size ?? 0) > SMALL_FILE_BYTES || (status === 206 && span!.end !== span!.size))
       return false;
-    const bytes = await body.takeWhole(SMALL_FILE_BYTES, IN_MEMORY_MS, size);
+    const bytes = await takeWhole(body, SMALL_FILE_BYTES, IN_MEMORY_MS, size);
     if (!bytes) return false;
     board.countBytes(item, bytes.length);
     this.inMemory = { bytes, modified };

@@ -43,7 +43,6 @@ async function claimAndFetch(run: DownloadRun): Promise<DownloadResult> {
     failure.url ||= item.url ? item.url.origin + item.url.pathname : '';
     throw failure;
   } finally {
-    run.requester.forget(item.id);
     await destination.close();
   }
 }

@@ -12,7 +12,6 @@ import { hasCode, partPath, remove, stagedPath } from '../disk/files.js';
 import { Item } from './item.js';
 import { runJob } from './job.js';
 import { type ManagerSettings, pathInside, toItemSpec } from './options.js';
-import { Requester } from './requester.js';
 import type { DownloadItemOptions, DownloadResult } from './types.js';
 import { Workspace } from './workspace.js';
 
@@ -40,7 +39,6 @@ function missingFunction(): never {
 
 /** What a list needs to know of downloads. */
 export class DownloadKind extends Kind<Item, ManagerSettings> {
-  readonly #requester = new Requester(this.settings, this.questions);
   /** Made at the first run, when the items of a saved list are there. */
   #workspace?: Workspace;
   /** The files of items that go on, whose staged files a cancelled item with the same path must leave alone. */
@@ -52,7 +50,7 @@ export class DownloadKind extends Kind<Item, ManagerSettings> {
     if (kept && (await isKept(item))) return { ...kept, fetched: false };
     item.kept = null;
     const workspace = (this.#workspace ??= new Workspace(this.board.items, this.settings.sharesConnections));
-    const result = await runJob(Object.assign(run, { requester: this.#requester, workspace }));
+    const result = await runJob(Object.assign(run, { cookies: { jar: null, opensAtRedirect: true }, workspace }));
     if (item.isStaged) item.stagedAtMs = (await lstat(stagedPath(result.file)).catch(() => null))?.mtimeMs ?? null;
     return result;
   }
@@ -166,10 +164,6 @@ export class DownloadKind extends Kind<Item, ManagerSettings> {
 
   restoreResult({ file, url, size, fetched }: DownloadResult): DownloadResult {
     return { file: this.#restoredPath(file), url: checkString('url', url), size: checkCount('size', size), fetched };
-  }
-
-  close(): void {
-    this.#requester.close();
   }
 
   /** Relative where it can be, so that the folder may be moved together with its list. */

@@ -1,3 +1,4 @@
+import type { Profile } from '../../engine/profile.js';
 import { checkBoolean } from '../../utils/check.js';
 import type { TransferList } from '../list.js';
 import { listOf, TransferManager } from '../manager.js';
@@ -25,8 +26,11 @@ export class DownloadManager extends TransferManager<DownloadResult> {
   readonly #list: TransferList<Item> = listOf(this);
   #commit: Promise<void> | null = null;
 
-  constructor(options: DownloadManagerOptions = {}) {
-    const settings = toSettings(options);
+  constructor(options?: DownloadManagerOptions);
+  /** @internal For the `qhttp` command, which follows curl's rules. */
+  constructor(options: DownloadManagerOptions, profile: Profile);
+  constructor(options: DownloadManagerOptions = {}, profile?: Profile) {
+    const settings = toSettings(options, false, profile);
     super((signals) => new DownloadKind(settings, signals));
     this.#settings = settings;
   }

@@ -1,3 +1,4 @@
+import type { Profile } from '../../engine/profile.js';
 import path from 'node:path';
 import { misuse } from '../../message/fault.js';
 import { checkBoolean, checkCount, checkKeys, refuse } from '../../utils/check.js';
@@ -45,13 +46,18 @@ export interface ItemSpec {
   decompress: boolean;
 }
 
-export function toSettings(options: DownloadOpenOptions, sharesConnections = false): ManagerSettings {
+export function toSettings(
+  options: DownloadOpenOptions,
+  sharesConnections = false,
+  profile?: Profile,
+): ManagerSettings {
   const settings = toListSettings(
     'download',
     options,
     ['directory', 'staged'],
     { decompress: false },
     sharesConnections,
+    profile,
   );
   const { directory, staged = false } = options;
   if (checkBoolean('staged', staged)) {

@@ -1,11 +1,16 @@
-import { fieldsForOtherOrigin } from '../../message/fields.js';
+import { decoded } from '../../engine/layers/decode.js';
+import type { BodyBuffer } from '../../message/body-buffer.js';
+import { parseExactUrl } from '../../message/exact-url.js';
+import { failure, urlOf } from '../../message/request.js';
+import type { QHttpResponseHeader } from '../../message/response-header.js';
+import { unwatchAbort, watchAbort } from '../../utils/abort-watch.js';
 import { toResult } from '../../message/result.js';
 import type { DownloadRun } from './run.js';
 import { downloadError } from './errors.js';
-import type { FileResponse } from './file-call.js';
 import type { Mirror } from './mirrors.js';
 import type { HeaderPairs } from './options.js';
 import type { Range } from './ranges.js';
+import { type Representation, readRepresentation } from './representation.js';
 
 const READ_AHEAD_BYTES = 1024 * 1024;
 /** Under a rate limit, so that the network keeps close to it. */
@@ -22,12 +27,24 @@ export interface RangeRequest {
   signal?: AbortSignal;
 }
 
+/** One response, from its header on. Its body waits, under back-pressure, until it is read or dropped. */
+export interface FileResponse extends Representation {
+  status: number;
+  /** After redirects. */
+  url: URL;
+  header: QHttpResponseHeader;
+  body: BodyBuffer;
+  /** Whether `body` has had a Content-Encoding undone, so that its length and offsets are not the server's. */
+  isDecoded: boolean;
+  /** Ends the call if it still runs. */
+  drop(): void;
+}
+
 /** The requests of one attempt: all go to one source URL, never to where it redirects. */
 export class Resource {
   readonly #run: DownloadRun;
   readonly #home: URL;
   readonly #mirror: Mirror;
-  readonly #headers: HeaderPairs;
 
   /** `home` is the download's first URL, whose origin alone may see its headers and login. */
   constructor(
@@ -39,43 +56,71 @@ export class Resource {
     this.#run = run;
     this.#home = home;
     this.#mirror = mirror;
-    this.#headers = run.item.spec.headers.filter(
-      ([name]) =>
-        !/^(range|if-range|accept-encoding)$/i.test(name) &&
-        (url.origin === home.origin || fieldsForOtherOrigin([name, ''], false).length > 0),
-    );
   }
 
   /** Gives a response that holds the file or a part of it; any other status is an error. */
-  async request(request: RangeRequest = {}): Promise<FileResponse> {
-    const { method = 'GET', range, ifRange = null, ifModifiedSince, signal = this.#run.signal } = request;
-    const { item, requester, limiter } = this.#run;
+  async request(wanted: RangeRequest = {}): Promise<FileResponse> {
+    const { method = 'GET', range, ifRange = null, ifModifiedSince, signal = this.#run.signal } = wanted;
+    const { item, client, cookies, limiter } = this.#run;
     const headers: HeaderPairs = [
-      ...this.#headers,
       // Offsets count encoded bytes, and no two runs of a compressor need give the same ones.
       ['Accept-Encoding', 'identity'],
       ['Range', range ? `bytes=${range.start}-${range.end === Infinity ? '' : range.end - 1}` : null],
       ['If-Range', ifRange],
     ];
     if (ifModifiedSince) headers.push(['If-Modified-Since', ifModifiedSince.toUTCString()]);
-    const readAheadBytes = (): number => (limiter.isLimited ? LIMITED_READ_AHEAD_BYTES : READ_AHEAD_BYTES);
-    const response = await requester.send({
-      id: item.id,
-      context: item.context,
-      method,
-      url: this.url,
-      home: this.#home,
-      headers,
-      tally: this.#mirror,
-      readAheadBytes,
-      decompress: item.spec.decompress,
-      signal,
+    const sender = { item, home: this.#home, cookies, signal };
+    const answer = await client.open({ method, url: this.url, headers, tally: this.#mirror }, sender);
+    const { request, status, header } = answer;
+    this.#mirror.resends = 0;
+    const url = answer.wasRedirected ? parseExactUrl(urlOf(request))! : this.url;
+    if (!FILE_STATUSES.includes(status) && !(ifModifiedSince && status === 304)) {
+      answer.body.cancel();
+      const response = toResult(0, url.href, header, Buffer.alloc(0));
+      throw downloadError('HttpStatus', url, `the server answered ${status}, which is not a file`, { response });
+    }
+
+    const { body } = item.spec.decompress ? decoded(answer) : answer;
+    const isDecoded = body !== answer.body;
+    const drop = (): void => {
+      unwatchAbort(signal, body);
+      if (body.isOpen) body.stop(failure('Aborted', request, 'the request was cancelled'));
+    };
+    // Batches make few large writes, while the network goes on.
+    body.keep({
+      onHeld: () => body.length < (limiter.isLimited ? LIMITED_READ_AHEAD_BYTES : READ_AHEAD_BYTES),
+      onSettled: () => unwatchAbort(signal, body),
     });
-    if (FILE_STATUSES.includes(response.status) || (ifModifiedSince && response.status === 304)) return response;
-    response.drop();
-    const result = toResult(0, response.url.href, response.header, Buffer.alloc(0));
-    throw downloadError('HttpStatus', response.url, `the server answered ${response.status}, which is not a file`, {
-      response: result,
-    });
+    const found = readRepresentation(header);
+    if (isDecoded) {
+      // A decoder may have much left to give when its call is over, and must still hear of an abort.
+      if (body.isOpen) watchAbort(signal, body, drop);
+      // A part of a compressed body cannot be decoded.
+      const isWhole = found.span?.start === 0 && found.span.end === (found.span.size ?? Infinity);
+      found.span = isWhole ? { start: 0, end: Infinity, size: null } : null;
+      found.validator = null;
+    }
+    return Object.assign(found, { status, url, header, body, isDecoded, drop });
   }
+}
+
+/**
+ * The whole body, if it ends well within `maxBytes` and `waitMs`, and has `size` bytes where that is known. Otherwise
+ * gives `null`, and has taken nothing. Only before any other read.
+ */
+export async function takeWhole(
+  body: BodyBuffer,
+  maxBytes: number,
+  waitMs: number,
+  size: number | null,
+): Promise<Buffer | null> {
+  const isComing = (): boolean => body.isOpen && body.length <= maxBytes;
+  if (isComing()) {
+    let timer: NodeJS.Timeout | undefined;
+    const late = new Promise<true>((resolve) => (timer = setTimeout(resolve, waitMs, true)));
+    while (isComing() && !(await Promise.race([body.changed(), late])));
+    clearTimeout(timer);
+  }
+  const fits = body.length <= maxBytes && body.length === (size ?? body.length);
+  return !body.isOpen && !body.error && fits ? Buffer.concat(body.take()) : null;
 }

@@ -8,7 +8,7 @@ import { finalHash, isJoinable, sourceHash } from './disk/sidecar.js';
 import { Mismatch, downloadError, isSourceFailure, isWrongFile, wrongFile } from './errors.js';
 import type { Resource } from './resource.js';
 import { type Range, missingPieces } from './ranges.js';
-import type { FileResponse } from './file-call.js';
+import type { FileResponse } from './resource.js';
 
 /** Fetches what a partial file lacks, over one connection or several, and lets in only bytes that belong there. */
 export class SegmentWriter {

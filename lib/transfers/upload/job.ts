@@ -8,7 +8,7 @@ import { alsoRetrying } from '../retry.js';
 import type { Run } from '../run.js';
 import type { Item } from './item.js';
 import type { Endpoint } from './options.js';
-import type { Sender, UploadRequest } from './sender.js';
+import type { TransferClient, TransferRequest } from '../client.js';
 import type { SourceFile } from './source-file.js';
 
 /** The server no longer knows the upload. The cure is to start from nothing. */
@@ -25,21 +25,40 @@ export interface Tries {
   resends: number;
 }
 
+/** Gives a 2xx answer, whole. */
+export async function sendFor(
+  client: TransferClient,
+  item: Item,
+  request: TransferRequest,
+  signal: AbortSignal,
+): Promise<QHttpResult> {
+  signal.throwIfAborted();
+  const response = await client.read(request, {
+    item,
+    home: item.home,
+    carriesFile: item.spec.way.protocol === 'plain',
+    signal,
+  });
+  if (response.status < 300) return response;
+  const { url, status } = response;
+  const message = `${request.method} ${safeUrl(url)}: the server answered ${status} and took no file`;
+  throw new QHttpError('HttpStatus', message, { url, response });
+}
+
 /** A run with its file open: what a protocol has to work with. */
 export class Job {
   readonly item: Item;
 
   constructor(
     readonly run: Run<Item>,
-    readonly sender: Sender,
     readonly source: SourceFile,
     readonly signal = run.signal,
   ) {
     this.item = run.item;
   }
 
-  send(request: UploadRequest): Promise<QHttpResult> {
-    return this.sender.send(this.item, request, this.signal);
+  send(request: TransferRequest): Promise<QHttpResult> {
+    return sendFor(this.run.client, this.item, request, this.signal);
   }
 
   /**
@@ -47,7 +66,7 @@ export class Job {
    * its way, as to a login page, ends the sending, and that page's 200 is no success. `onEnd` is called as the last
    * bytes leave.
    */
-  async sendWhole(request: UploadRequest & { body: Body }, onEnd?: () => void): Promise<QHttpResult> {
+  async sendWhole(request: TransferRequest & { body: Body }, onEnd?: () => void): Promise<QHttpResult> {
     const { body } = request;
     let hasEnded = body.size === 0;
     async function* open(): AsyncGenerator<unknown> {
@@ -92,7 +111,7 @@ export class Job {
     try {
       this.item.url = toUrl(`What ${name} gives`, given);
     } catch (cause) {
-      throw this.run.error('UnknownError', messageOf(cause), { cause, fault: { outlook: 'hopeless' } });
+      throw this.run.error('UnknownError', messageOf(cause), { thrown: cause, fault: { outlook: 'hopeless' } });
     }
     this.run.board.touch(this.item);
     return this.item.url;

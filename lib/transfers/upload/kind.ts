@@ -8,11 +8,10 @@ import { hasLogin, toUrl, withoutLogin } from '../options.js';
 import type { Run } from '../run.js';
 import { untilAborted } from '../../utils/until-aborted.js';
 import { Item, type Sent } from './item.js';
-import { Forgotten, Job } from './job.js';
+import { Forgotten, Job, sendFor } from './job.js';
 import { sendInParts } from './multipart.js';
 import { type ItemSpec, toItemSpec } from './options.js';
 import { sendPlain } from './plain.js';
-import { Sender } from './sender.js';
 import { SourceFile } from './source-file.js';
 import { sendByTus, termination } from './tus.js';
 import type { UploadFileOptions, UploadResult } from './types.js';
@@ -44,8 +43,6 @@ function interrupted({ url, spec }: Item): QHttpError {
 
 /** What a list needs to know of uploads. */
 export class UploadKind extends Kind<Item> {
-  readonly #sender = new Sender(this.settings, this.questions);
-
   async run(run: Run<Item>): Promise<UploadResult> {
     const { item, signal } = run;
     if (item.needsConsent) {
@@ -56,7 +53,7 @@ export class UploadKind extends Kind<Item> {
     let source: SourceFile | undefined;
     try {
       source = await SourceFile.open(item.spec.file);
-      return await this.#upload(new Job(run, this.#sender, source));
+      return await this.#upload(new Job(run, source));
     } catch (error) {
       // An answer settles what became of a POST.
       if (error instanceof QHttpError && error.response) delete item.sent.mayHaveArrived;
@@ -64,7 +61,7 @@ export class UploadKind extends Kind<Item> {
       if (this.settings.sharesConnections) await this.discard(item);
       if (signal.aborted) throw signal.reason;
       if (!(error instanceof QHttpError) || error.url !== '' || error.code !== 'DeviceError') throw error;
-      throw run.error(error.code, error.message, { cause: error.cause, fault: error.fault });
+      throw run.error(error.code, error.message, { thrown: error.cause, fault: error.fault });
     } finally {
       await source?.close();
     }
@@ -80,7 +77,7 @@ export class UploadKind extends Kind<Item> {
     item.sent = {};
     const signal = AbortSignal.timeout(DISCARD_MS);
     try {
-      if (way.protocol === 'tus' && url !== undefined) await this.#sender.send(item, termination(url), signal);
+      if (way.protocol === 'tus' && url !== undefined) await sendFor(this.client, item, termination(url), signal);
       if (way.protocol !== 's3' || uploadId === undefined) return;
       await untilAborted(Promise.resolve(item.context.runInAsyncScope(() => way.target.abort({ uploadId }))), signal);
     } catch {
@@ -131,10 +128,6 @@ export class UploadKind extends Kind<Item> {
   restoreResult({ file, url, size, status }: Record<string, unknown>): UploadResult {
     const response = bareAnswer(checkString('url', url), checkCount('status', status));
     return { file: checkString('file', file), url: response.url, size: checkCount('size', size), response };
-  }
-
-  close(): void {
-    this.#sender.close();
   }
 
   async #upload(job: Job): Promise<UploadResult> {

@@ -1,3 +1,4 @@
+import type { Profile } from '../../engine/profile.js';
 import type { TransferList } from '../list.js';
 import { listOf, TransferManager } from '../manager.js';
 import { splitOptions, toListing, toStateFile } from '../options.js';
@@ -19,14 +20,20 @@ import type {
 export class UploadManager extends TransferManager<UploadResult> {
   readonly #list: TransferList<Item> = listOf(this);
 
-  constructor(options: UploadManagerOptions = {}) {
-    super((signals) => new UploadKind(toSettings(options), signals));
+  constructor(options?: UploadManagerOptions);
+  /** @internal */
+  constructor(options: UploadManagerOptions, profile?: Profile);
+  constructor(options: UploadManagerOptions = {}, profile?: Profile) {
+    super((signals) => new UploadKind(toSettings(options, false, profile), signals));
   }
 
   /** Makes a manager whose list is kept in `stateFile`. It behaves, and fails, as `DownloadManager.open` does. */
-  static async open(options: UploadOpenOptions = {}): Promise<UploadManager> {
+  static open(options?: UploadOpenOptions): Promise<UploadManager>;
+  /** @internal For the `qhttp` command, which follows curl's rules. */
+  static open(options: UploadOpenOptions, profile: Profile): Promise<UploadManager>;
+  static async open(options: UploadOpenOptions = {}, profile?: Profile): Promise<UploadManager> {
     const [saving, others] = splitOptions(options, ['stateFile']);
-    const manager = new this(others);
+    const manager = new this(others, profile);
     manager.#list.kind.settings.stateFile = toStateFile(saving);
     await manager.#list.open();
     return manager;

@@ -25,7 +25,7 @@ export async function sendInParts(job: Job, way: S3Way): Promise<QHttpResult | n
 
   // One part's failure stops the others, and the run ends only when all have.
   const controller = new AbortController();
-  const partJob = new Job(job.run, job.sender, source, AbortSignal.any([job.signal, controller.signal]));
+  const partJob = new Job(job.run, source, AbortSignal.any([job.signal, controller.signal]));
   setMaxListeners(0, partJob.signal);
   let last: QHttpResult | null = null;
   const send = async (index: number): Promise<void> => {

@@ -1,3 +1,4 @@
+import type { Profile } from '../../engine/profile.js';
 import path from 'node:path';
 import { checkCount, checkFunction, checkKeys, checkString, isPlainObject, refuse } from '../../utils/check.js';
 import { checkMethod } from '../../message/fields.js';
@@ -56,9 +57,9 @@ export interface ItemSpec {
   way: PlainWay | TusWay | S3Way;
 }
 
-export function toSettings(options: UploadManagerOptions, sharesConnections = false): ListSettings {
+export function toSettings(options: UploadManagerOptions, sharesConnections = false, profile?: Profile): ListSettings {
   const forEngine = { expectContinue: options?.expectContinue };
-  return toListSettings('upload', options, ['expectContinue'], forEngine, sharesConnections);
+  return toListSettings('upload', options, ['expectContinue'], forEngine, sharesConnections, profile);
 }
 
 export function toItemSpec(file: string, target: UploadTarget, options: UploadFileOptions): ItemSpec {

@@ -6,14 +6,14 @@ import { type HeaderPairs, toUrl, withoutLogin } from '../options.js';
 import { expiredStatuses } from '../retry.js';
 import { Forgotten, type Job, type Tries } from './job.js';
 import type { TusWay } from './options.js';
-import type { UploadRequest } from './sender.js';
+import type { TransferRequest } from '../client.js';
 
 const VERSION: HeaderPairs = [['Tus-Resumable', '1.0.0']];
 
 /** Our offset is not the server's; or it still holds the upload's lock for a connection that we have lost. */
 const OUT_OF_STEP_STATUSES = [409, 423];
 
-export const termination = (url: string): UploadRequest => ({
+export const termination = (url: string): TransferRequest => ({
   method: 'DELETE',
   url: toUrl('url', url),
   headers: VERSION,
@@ -73,7 +73,7 @@ async function create(job: Job, url: URL, { metadata }: TusWay): Promise<QHttpRe
 }
 
 /** A request about the upload itself. */
-async function ask(job: Job, request: Omit<UploadRequest, 'url'>): Promise<QHttpResult> {
+async function ask(job: Job, request: Omit<TransferRequest, 'url'>): Promise<QHttpResult> {
   try {
     return await job.send({ ...request, url: toUrl('url', job.item.sent.url) });
   } catch (error) {

@@ -22,7 +22,7 @@ class Descriptors {
         };
         this.#waiting.add(wake);
         call.waitOn({ interrupt }, request);
-        if (![...this.holders].some((holder) => holder.closeOneIdle())) call.starved();
+        if (![...this.holders].some((holder) => holder.closeOneIdle())) call.enter('starved');
       });
       if (!call.error) return true;
     }

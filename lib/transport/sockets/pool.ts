@@ -2,6 +2,9 @@ import type { Connection } from './connection.js';
 import { descriptors, type DescriptorHolder } from './descriptors.js';
 import type { ConnectionState } from '../seam.js';
 
+/** Room for the connections to a few more origins than are in use at once. */
+const SPARE_CONNECTIONS = 8;
+
 /** The connections that can stand in for each other. */
 class Route {
   /** Those with room for another call. The one used last comes last, and is taken first. */
@@ -36,11 +39,12 @@ export class Lease {
 
 /**
  * Open connections, leased to calls. It sets no limit on how many: a call holds one at a time, so a front that limits
- * its calls limits its connections. Past `maxIdle` unused ones besides the last used, the one that has rested longest is closed.
+ * its calls limits its connections.
  */
 export class Pool implements DescriptorHolder {
-  /** The set host's connections do not count as idle. */
+  /** The connections with this key do not count as idle. */
   sparedKey = '';
+  /** Besides the one that was used last. */
   readonly #maxIdle: number;
   readonly #onClose: ((connection: ConnectionState) => void) | undefined;
   readonly #routes = new Map<string, Route>();
@@ -49,8 +53,9 @@ export class Pool implements DescriptorHolder {
   #releases = 0;
   #dials = 0;
 
-  constructor(maxIdle: number, onClose?: (connection: ConnectionState) => void) {
-    this.#maxIdle = maxIdle;
+  /** It keeps the connections of `concurrency` calls and a few more; past that, the one that has rested longest is closed. */
+  constructor(concurrency: number, onClose?: (connection: ConnectionState) => void) {
+    this.#maxIdle = concurrency + SPARE_CONNECTIONS - 1;
     this.#onClose = onClose;
   }
 
@@ -79,13 +84,13 @@ export class Pool implements DescriptorHolder {
 
   /**
    * Leases the connection that `dial` opens, or gives what it got instead. If that `mayMultiplex`, others can wait for
-   * it with `handshakeFor`; `isAbandoned` tells whether a failure says nothing of the server.
+   * it with `handshakeFor`; `isAbandoned` tells whether an error says nothing of the server.
    */
   async open<Refusal extends { status: number }>(
     key: string,
     dial: () => Promise<Connection | Refusal>,
     mayMultiplex: boolean,
-    isAbandoned: () => boolean,
+    isAbandoned: (error: unknown) => boolean,
   ): Promise<Lease | Refusal> {
     const route = this.#routes.get(key) ?? new Route(key);
     this.#routes.set(key, route);
@@ -101,6 +106,7 @@ export class Pool implements DescriptorHolder {
     this.#dials++;
     descriptors.holders.add(this);
     let lease: Lease | undefined;
+    let isSound = false;
     try {
       const opened = await dial();
       if ('status' in opened) return opened;
@@ -110,10 +116,13 @@ export class Pool implements DescriptorHolder {
         endHandshake(opened.isOpen);
       });
       return lease;
+    } catch (error) {
+      isSound = isAbandoned(error);
+      throw error;
     } finally {
       this.#dials--;
       if (!lease) {
-        endHandshake(isAbandoned());
+        endHandshake(isSound);
         this.#forget(route);
       }
     }

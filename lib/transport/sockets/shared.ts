@@ -1,13 +1,14 @@
 import { asBuffer } from '../../message/body.js';
 import type { TransportSettings } from '../options.js';
 import { Pool } from './pool.js';
-import { PooledTransport } from './sockets.js';
+import { Sockets } from './sockets.js';
 import type { Transport } from '../seam.js';
 
-const MAX_IDLE_CONNECTIONS = 64;
+/** With the pool's spare ones, 64 connections are kept. */
+const CONCURRENCY = 56;
 const MAX_TRANSPORTS = 64;
 
-const pool = new Pool(MAX_IDLE_CONNECTIONS - 1);
+const pool = new Pool(CONCURRENCY);
 /** The one used last comes last. */
 const transports: { settings: TransportSettings; transport: Transport }[] = [];
 let lastNumber = 0;
@@ -23,7 +24,7 @@ export function sharedTransport({ tls, lookup, family, http2 }: TransportSetting
   const settings = index < 0 ? copyOf(wanted) : wanted;
   const entry =
     index < 0
-      ? { settings, transport: new PooledTransport(settings, pool, `${++lastNumber} `) }
+      ? { settings, transport: new Sockets(settings, pool, `${++lastNumber} `) }
       : transports.splice(index, 1)[0];
   if (transports.push(entry) > MAX_TRANSPORTS) transports.shift();
   return entry.transport;

@@ -10,101 +10,56 @@ import { Exchange, type Recover } from '../exchange.js';
 import { sendExpecting } from '../expectation.js';
 import { Http1Connection } from './h1/connection.js';
 import { Http2Connection } from './h2/connection.js';
-import type { QHttpSocket, TransportSettings } from '../options.js';
+import type { TransportSettings } from '../options.js';
 import { Lease, type Pool } from './pool.js';
-import { type Lookahead, Prefetch } from './prefetch.js';
-import { type ConnectionState, interruptibly, type Response, type Transport, type TransportCall } from '../seam.js';
+import { interruptibly, type Response, type Transport, type TransportCall } from '../seam.js';
 
 const MAX_HTTP1_ORIGINS = 1000;
 
 /** Sends requests over connections that it opens itself and keeps in a pool. */
-export class PooledTransport implements Transport {
+export class Sockets implements Transport {
+  readonly pool: Pool;
+  protected readonly connector: Connector;
   readonly #settings: TransportSettings;
-  readonly #pool: Pool;
   readonly #keyPrefix: string;
-  readonly #connector: Connector;
-  readonly #prefetch: Prefetch | null;
   /** The origins that have refused HTTP/2 after agreeing to it. */
   readonly #http1Origins = new Set<string>();
   /** A key that is made anew must be hashed anew, which is a few percent of a small request. */
-  #lastRoute: { origin: Origin; home: Origin; key: string } | null = null;
+  #lastRoute: { origin: Origin; home: Origin | null; key: string } | null = null;
 
   /** `keyPrefix` keeps its connections apart from those of other transports in the same pool. */
-  constructor(settings: TransportSettings, pool: Pool, keyPrefix = '', lookahead?: Lookahead) {
+  constructor(settings: TransportSettings, pool: Pool, keyPrefix = '') {
     this.#settings = settings;
-    this.#pool = pool;
+    this.pool = pool;
     this.#keyPrefix = keyPrefix;
-    this.#connector = new Connector(settings);
-    this.#prefetch = lookahead && settings.pipelining > 1 ? new Prefetch(settings.pipelining, lookahead, pool) : null;
+    this.connector = new Connector(settings);
   }
 
-  /** Whether all its requests must share the one socket that `useSocket` was given. */
-  get hasOneSocket(): boolean {
-    return isDuplex(this.#connector.socket);
-  }
-
-  readonly send = (request: Request, call: TransportCall): Promise<Response> => {
-    if (call.error) return Promise.reject(call.error);
-    const sent = this.#prefetch?.claim(call.id, request);
+  send(request: Request, call: TransportCall): Promise<Response> {
     if (request.expectsContinue) return sendExpecting(request, (each) => this.#sendNow(each, call, null));
-    if (!sent) return this.#sendNow(request, call, null);
-    const { exchange, lease } = sent;
-    call.leased(lease.connection);
-    // One that fails gets the chance that it would have had without pipelining.
-    const response = exchange.attach(call, () => {
-      if (call.error) return null;
-      this.#prefetch?.giveUp(lease.connection);
-      return this.#sendLater(exchange, call);
-    });
-    if (!call.error) this.#prefetch?.fill(lease, request);
-    return response;
-  };
-
-  useSocket(socket: QHttpSocket | null): void {
-    if (socket === this.#connector.socket) return;
-    this.closeAll();
-    this.#connector.socket = socket;
-  }
-
-  rest(): void {
-    this.#prefetch?.drop();
-  }
-
-  hangUp(connection: ConnectionState | null): void {
-    this.#prefetch?.drop();
-    if (connection) this.#pool.closeIfIdle(connection);
-  }
-
-  closeAll(): void {
-    this.#prefetch?.drop();
-    this.#pool.closeAll();
+    return this.#sendNow(request, call, null);
   }
 
   /** `failed` is the exchange that this one stands in for. */
   #sendNow(request: Request, call: TransportCall, failed: Exchange | null): Promise<Response> {
     call.enter('waiting');
     if (call.error) return Promise.reject(call.error);
-    const pool = this.#pool;
-    const key = this.#keyOf(request, call);
-    // As in Qt, a new set host costs the old one its connections.
-    if (request.origin.text === call.host?.text && key !== pool.sparedKey) {
-      pool.closeRoute(pool.sparedKey);
-      pool.sparedKey = key;
-    }
-    const lease = pool.take(key);
-    if (lease) return this.#start(lease, request, call, failed);
+    const key = this.keyOf(request, call);
+    const lease = this.pool.take(key);
+    if (lease) return this.start(lease, request, call, failed);
     return this.#obtain(key, request, call).then((got) =>
-      got instanceof Lease ? this.#start(got, request, call, failed) : got,
+      got instanceof Lease ? this.start(got, request, call, failed) : got,
     );
   }
 
-  #keyOf(request: Request, call: TransportCall): string {
+  /** Requests with equal keys can share a connection. */
+  protected keyOf(request: Request, call: TransportCall): string {
     const { origin, proxy } = request;
     if (proxy && isForwarded(request)) return this.#keyPrefix + proxy.server.key;
     const last = this.#lastRoute;
     if (!proxy && last?.origin === origin && last.home === call.home) return last.key;
     // Only a connection to the client's own origin has shown its certificate.
-    const identity = origin.secure && origin.text === call.home.text ? ' home' : '';
+    const identity = origin.secure && origin.text === call.home?.text ? ' home' : '';
     const protocol = this.#offersHttp2(request) ? ' h2' : '';
     const key = this.#keyPrefix + origin.text + identity + protocol + (proxy?.server.key ?? '');
     if (!proxy) this.#lastRoute = { origin, home: call.home, key };
@@ -117,7 +72,9 @@ export class PooledTransport implements Transport {
 
   /** Opens a connection, or waits for one. Gives a proxy's refusal in place of a tunnel. */
   async #obtain(key: string, request: Request, call: TransportCall): Promise<Lease | Response> {
-    const pool = this.#pool;
+    const { pool } = this;
+    const isAbandoned = (error: unknown): boolean =>
+      call.error !== null || (error instanceof QHttpError && error.fault.outlook === 'unprocessed');
     const offersHttp2 = this.#offersHttp2(request);
     const dial = (): Promise<Connection | Response> => this.#dial(request, call, offersHttp2);
     // After another's handshake has failed, each tries for itself: in turn, n calls would wait for n timeouts.
@@ -126,9 +83,9 @@ export class PooledTransport implements Transport {
       const handshake: Promise<boolean> | null = trustsOthers ? pool.handshakeFor(key) : null;
       try {
         if (handshake) trustsOthers = await interruptibly(handshake, request, call);
-        else return await pool.open(key, dial, offersHttp2, () => call.error !== null || !call.hasTurn);
+        else return await pool.open(key, dial, offersHttp2, isAbandoned);
       } catch (error) {
-        if (!(await this.#outwait(error, request, call))) throw error;
+        if (!(await this.outwait(error, request, call))) throw error;
       }
       call.enter('waiting');
       if (call.error) throw call.error;
@@ -137,20 +94,17 @@ export class PooledTransport implements Transport {
     }
   }
 
-  /** Waits for what a failed dial lacked, if waiting helps. */
-  async #outwait(error: unknown, request: Request, call: TransportCall): Promise<boolean> {
+  /** Waits for what a failed dial lacked, and gives whether to dial again. */
+  protected async outwait(error: unknown, request: Request, call: TransportCall): Promise<boolean> {
     const fault = error instanceof QHttpError ? error.fault : null;
     if (fault?.phase === 'connect' && fault.side === 'machine') return descriptors.wait(request, call);
     // Its descriptor is free again.
     descriptors.wakeOne();
-    // The certificate needs a person's judgement, which a call that runs ahead may not ask for yet.
-    if (fault?.phase !== 'tls' || fault.outlook !== 'unprocessed') return false;
-    await call.untilTurn();
-    return true;
+    return false;
   }
 
   async #dial(request: Request, call: TransportCall, offersHttp2: boolean): Promise<Connection | Response> {
-    const opened = await this.#connector.connect(request, call, offersHttp2);
+    const opened = await this.connector.connect(request, call, offersHttp2);
     // If this one found a descriptor, the next may too.
     descriptors.wakeOne();
     if (!isDuplex(opened)) return opened;
@@ -171,11 +125,15 @@ export class PooledTransport implements Transport {
       this.#http1Origins.add(peer.text);
       this.#lastRoute = null;
     };
-    const settings = { pipelining: this.#settings.pipelining, isIrreplaceable: this.hasOneSocket, onHttp1Required };
+    const settings = {
+      pipelining: this.#settings.pipelining,
+      isIrreplaceable: isDuplex(this.connector.socket),
+      onHttp1Required,
+    };
     return new (isHttp2 && !socket.destroyed ? Http2Connection : Http1Connection)(socket, peer, settings);
   }
 
-  #start(lease: Lease, request: Request, call: TransportCall, failed: Exchange | null): Promise<Response> {
+  protected start(lease: Lease, request: Request, call: TransportCall, failed: Exchange | null): Promise<Response> {
     if (call.error) {
       lease.release();
       return Promise.reject(call.error);
@@ -185,21 +143,18 @@ export class PooledTransport implements Transport {
     call.leased(lease.connection);
     const response = exchange.attach(call, failed ? null : this.#resendUnsent);
     lease.connection.send(exchange);
-    if (!call.error) this.#prefetch?.fill(lease, request);
     return response;
   }
 
   /** The connection closed before anything was written, while it was kept or a person judged its certificate. */
   readonly #resendUnsent: Recover = (exchange, call) => {
     if (exchange.wasSent || exchange.error?.code !== 'UnexpectedClose' || call.error) return null;
-    this.#prefetch?.drop();
-    return this.#sendLater(exchange, call);
+    return this.sendLater(exchange, call);
   };
 
-  async #sendLater(failed: Exchange, call: TransportCall): Promise<Response> {
+  protected async sendLater(failed: Exchange, call: TransportCall): Promise<Response> {
     // The failure is reported from inside undici, which has yet to finish with the old connection.
     await Promise.resolve();
-    if (call.error) throw call.error;
     return this.#sendNow(failed.request, call, failed);
   }
 }

@@ -60,7 +60,7 @@ export class Connector {
       }
 
       inHandshake = true;
-      const isHome = !peer.isProxy && peer.origin.text === dial.call.home.text;
+      const isHome = !peer.isProxy && peer.origin.text === dial.call.home?.text;
       const { options, watch, verify } = this.#trust.handshake(dial, peer.origin, isHome, offersHttp2);
       const open = (over: tls.ConnectionOptions): tls.TLSSocket => watch(tls.connect({ ...options, ...over }));
       const socket = given

@@ -38,7 +38,7 @@ export class Trust {
   handshake(dial: Dial, peer: Origin, isHome: boolean, offerHttp2: boolean): Handshake {
     const name = (isHome && this.#options.servername) || peer.hostname;
     const checks = this.#options.rejectUnauthorized ?? process.env.NODE_TLS_REJECT_UNAUTHORIZED !== '0';
-    const asks = checks && (dial.call.judgesCertificates || this.#accepted.has(peer.text));
+    const asks = checks && (dial.call.certificateJudge !== null || this.#accepted.has(peer.text));
     const sessionKey = `${isHome} ${checks} ${peer.text}`;
     let identity: { error: Error | undefined } | undefined;
     const checkIdentity = (certificate: PeerCertificate): Error | undefined =>
@@ -103,12 +103,6 @@ export class Trust {
   async #ask(dial: Dial, peer: Origin, certificate: PeerCertificate, problems: Problem[]): Promise<void> {
     const accepted = this.#accepted.get(peer.text) ?? new Set();
     if (accepted.has(certificate.fingerprint256)) return;
-    if (!dial.call.hasTurn) {
-      // It must not hold a handshake open that the calls before it may be waiting for.
-      throw failure('SslError', dial.request, 'the certificate cannot be judged yet', {
-        fault: { outlook: 'unprocessed' },
-      });
-    }
     const errors = problems.map((problem) => ({
       ...problem,
       host: peer.hostname,
@@ -118,7 +112,7 @@ export class Trust {
     const { code, message } = errors[0];
     const summary = errors.map((error) => error.message).join('; ');
     dial.call.expect(null);
-    const isAccepted = await dial.call.askCertificate(errors);
+    const isAccepted = await dial.call.certificateJudge?.(errors);
     dial.check();
     if (!isAccepted) {
       const what = `the certificate of ${peer.host} was refused: ${summary}`;

@@ -1,7 +1,7 @@
-import type { Request } from '../../message/request.js';
-import type { Connection } from './connection.js';
-import { Exchange } from '../exchange.js';
-import type { Lease, Pool } from './pool.js';
+import type { Request } from '../message/request.js';
+import type { Connection } from '../transport/sockets/connection.js';
+import { Exchange } from '../transport/exchange.js';
+import type { Lease, Pool } from '../transport/sockets/pool.js';
 
 const MAX_PAUSE_COMMANDS = 1024;
 
@@ -11,8 +11,12 @@ export interface Upcoming {
   readonly request: Request;
 }
 
-/** Gives the command after `id`, or `null` if there is none or its request cannot be foreseen. */
-export type Lookahead = (id: number) => Upcoming | null;
+/** The queue, as pipelining needs it. */
+export interface Lookahead {
+  currentId(): number;
+  /** The command after `id`, or `null` if there is none or its request cannot be foreseen. */
+  after(id: number): Upcoming | null;
+}
 
 /** A request that was sent before its command's turn. */
 export interface Prefetched {
@@ -52,7 +56,8 @@ export class Prefetch {
   }
 
   /** Gives the exchange that is under way for this very request. If there is none, clears the way for it. */
-  claim(id: number, request: Request): Prefetched | null {
+  claim(request: Request): Prefetched | null {
+    const id = this.#lookahead.currentId();
     const isFirstSend = id !== this.#lastId;
     this.#lastId = id;
     this.#mayFill = isFirstSend && this.#pausedCommands === 0;
@@ -79,7 +84,7 @@ export class Prefetch {
     const { connection } = lease;
     if (!this.#mayFill || !connection.isOpen || !canPipeline(current)) return;
     while (this.#ahead.length + 1 < this.#depth) {
-      const upcoming = this.#lookahead(this.#ahead.at(-1)?.id ?? this.#lastId);
+      const upcoming = this.#lookahead.after(this.#ahead.at(-1)?.id ?? this.#lastId);
       if (!upcoming || !canPipeline(upcoming.request) || !sameRoute(current, upcoming.request)) return;
       this.#pool.takeAgain(lease);
       const exchange = new Exchange(upcoming.request, lease);

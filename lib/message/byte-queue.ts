@@ -1,0 +1,73 @@
+/** Most bodies have fewer chunks, and are never copied. */
+const LOOSE_CHUNKS = 64;
+const SMALL_CHUNK_BYTES = 4096;
+const SLAB_BYTES = 256 * 1024;
+
+const TAKEN = Buffer.alloc(0);
+
+/**
+ * Bytes that have come and are not yet read, in about their own size of memory. Each chunk costs a hundred bytes of heap
+ * and keeps the whole read that it came in alive, so in a long queue small ones are copied side by side.
+ */
+export class ByteQueue {
+  length = 0;
+  #chunks: Buffer[] = [];
+  /** Chunks before this one are read. They are dropped in bulk, which keeps many short reads linear. */
+  #first = 0;
+  /** What is left of the slab that small chunks are copied into. */
+  #room: Buffer | null = null;
+
+  append(chunk: Buffer): void {
+    const chunks = this.#chunks;
+    const { length } = chunk;
+    if (length === 0) return;
+    this.length += length;
+    const isLoose = chunks.length - this.#first < LOOSE_CHUNKS;
+    if (isLoose || (length >= SMALL_CHUNK_BYTES && 4 * length >= chunk.buffer.byteLength))
+      return void chunks.push(chunk);
+    const room = this.#room && this.#room.length >= length ? this.#room : Buffer.alloc(Math.max(SLAB_BYTES, length));
+    this.#room = room.subarray(chunk.copy(room));
+    const last = chunks[chunks.length - 1];
+    if (last.buffer !== room.buffer) chunks.push(room.subarray(0, length));
+    else chunks[chunks.length - 1] = Buffer.from(room.buffer, last.byteOffset, last.length + length);
+  }
+
+  /** Takes the first chunk, or at most `maxLength` bytes of it. There must be one. */
+  shift(maxLength = Infinity): Buffer {
+    const whole = this.#chunks[this.#first];
+    const chunk = whole.length > maxLength ? whole.subarray(0, maxLength) : whole;
+    this.length -= chunk.length;
+    if (chunk === whole) this.#chunks[this.#first++] = TAKEN;
+    else this.#chunks[this.#first] = whole.subarray(maxLength);
+    if (this.#first * 2 >= this.#chunks.length) {
+      this.#chunks = this.#chunks.slice(this.#first);
+      this.#first = 0;
+    }
+    return chunk;
+  }
+
+  /** Takes up to `maxLength` bytes. */
+  read(maxLength: number): Buffer {
+    const parts: Buffer[] = [];
+    for (const left = Math.max(0, this.length - maxLength); this.length > left;)
+      parts.push(this.shift(this.length - left));
+    return parts.length === 1 ? parts[0] : Buffer.concat(parts);
+  }
+
+  /** The first `maxLength` bytes, in memory of their own. They stay unread. */
+  copy(maxLength = Infinity): Buffer {
+    return Buffer.concat(this.#chunks, Math.min(maxLength, this.length));
+  }
+
+  /** Takes all the chunks. */
+  drain(): Buffer[] {
+    const chunks = this.#chunks.slice(this.#first);
+    this.clear();
+    return chunks;
+  }
+
+  clear(): void {
+    if (this.length > 0) this.#chunks = [];
+    this.length = this.#first = 0;
+  }
+}

@@ -1,0 +1,114 @@
+import type { ClientSpec, OpenAnswer } from '../client/client-call.js';
+import { ClientCore } from '../client/core.js';
+import { readExtras } from '../engine/call-options.js';
+import type { CookieBox } from '../engine/layers/cookies.js';
+import { type LoginQuestion, QAuthenticator } from '../message/authenticator.js';
+import { RelayedBody } from '../message/body-buffer.js';
+import type { Body } from '../message/body.js';
+import { fieldsForOtherOrigin } from '../message/fields.js';
+import { type Credentials, sameCredentials } from '../message/origin.js';
+import type { QHttpResult } from '../message/result.js';
+import { parseUrl } from '../message/target.js';
+import type { Emitter } from '../utils/emitter.js';
+import type { TransferItem } from './item.js';
+import type { HeaderPairs, ListSettings } from './options.js';
+import type { TransferSignals } from './types.js';
+
+/** One request of an item's protocol. */
+export interface TransferRequest {
+  method: string;
+  url: URL;
+  /** The protocol's own. They go to any origin, and replace the item's by name. */
+  headers?: HeaderPairs;
+  body?: Body;
+  /** After these a POST is sent again as it is. After any other redirect it is taken to have arrived. */
+  keepsPostOn?: number[];
+  /** Counts the silent repeats of all tries, or each retry would bring its own. */
+  tally?: { resends: number };
+  /** The connection has taken this much of the body. It counts from 0 if the body is sent again. */
+  onSent?(done: number): void;
+}
+
+/** On whose behalf a request is made. */
+export interface Sender {
+  item: TransferItem & { spec: { headers: HeaderPairs } };
+  /** The only origin that may see the manager's and the item's secrets; `null` is none. */
+  home: URL | null;
+  /** Whether its requests carry the whole file, whose type and conditions then go along as after a redirect. */
+  carriesFile?: boolean;
+  cookies?: CookieBox;
+  signal: AbortSignal;
+}
+
+/** A login question that has been put, and the credentials once they are given. */
+interface Asked {
+  answer: Promise<Credentials | null>;
+  given?: Credentials;
+}
+
+/** A manager's client. All its items share the connections, the logins and any jar. */
+export class TransferClient {
+  readonly #core: ClientCore;
+  readonly #signals: Emitter<TransferSignals>;
+  readonly #asked = new Map<string, Asked>();
+
+  constructor({ engine, sharesConnections, concurrency, segments }: ListSettings, signals: Emitter<TransferSignals>) {
+    this.#core = ClientCore.unlimited(engine, sharesConnections ? null : concurrency * segments);
+    this.#signals = signals;
+  }
+
+  /** Gives the whole answer. A status of 400 or more rejects. */
+  read(request: TransferRequest, sender: Sender): Promise<QHttpResult> {
+    return this.#core.read(this.#specOf(request, sender));
+  }
+
+  /** The same, but it resolves at the header. */
+  open(request: TransferRequest, sender: Sender): Promise<OpenAnswer<RelayedBody>> {
+    return this.#core.open(this.#specOf(request, sender), RelayedBody);
+  }
+
+  close(): void {
+    this.#core.destroy();
+  }
+
+  #specOf(request: TransferRequest, { item, home, carriesFile = false, cookies, signal }: Sender): ClientSpec {
+    const { method, url, headers: own = [], body = null, keepsPostOn, tally, onSent } = request;
+    const isHome = url.origin === home?.origin;
+    const names = new Set(own.map(([name]) => name.toLowerCase()));
+    const given = item.spec.headers.filter(
+      ([name]) =>
+        !names.has(name.toLowerCase()) && (isHome || fieldsForOtherOrigin([name, ''], carriesFile).length > 0),
+    );
+    const { call } = this.#core.engine.settings;
+    const settings = keepsPostOn ? { ...call, redirects: { ...call.redirects, keepsPostOn } } : call;
+    const extras = { ...readExtras({ headers: [...given, ...own], signal }, null, settings), body };
+    const address = parseUrl(url);
+    const homeAddress = home === url ? address : home && parseUrl(home);
+    // An address that the home has handed out, as a tus server does, needs the home's login.
+    const target = isHome
+      ? { ...address, credentials: address.credentials ?? homeAddress?.credentials ?? null }
+      : address;
+    const listener = { askLogin: this.#askLogin, sent: (done: number, total: number) => total > 0 && onSent?.(done) };
+    const errand = { home: homeAddress?.origin ?? null, id: item.id, context: item.context, cookies, tally, listener };
+    return { method, target, extras, errand };
+  }
+
+  /** Asks each question once for all calls, so that a person sees one dialog and not four. */
+  readonly #askLogin = async (question: LoginQuestion): Promise<Credentials | null> => {
+    if (!question.isOpen()) return null;
+    const { origin, proxy, realm, current } = question;
+    const key = `${proxy ? 'proxy' : 'server'} ${origin.hostname}:${origin.port} ${realm}`;
+    const known = this.#asked.get(key);
+    if (known && !(known.given && sameCredentials(known.given, current))) return known.answer;
+
+    // A login that is left as it was is no answer, and is this call's own: others must not get it.
+    const answer = QAuthenticator.ask(question, this.#signals).then((given) =>
+      sameCredentials(given, current) ? null : given,
+    );
+    const asked: Asked = { answer };
+    const forget = (): void => void this.#asked.delete(key);
+    this.#asked.set(key, asked);
+    answer.then((credentials) => (credentials ? (asked.given = credentials) : forget()), forget);
+    return answer;
+  };
+}
