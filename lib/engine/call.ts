@@ -10,7 +10,7 @@ import { messageOf, safeUrl } from '../message/redact.js';
 import { failure, type Request, urlOf } from '../message/request.js';
 import type { QHttpResponseHeader } from '../message/response-header.js';
 import type { CertificateJudge, ConnectionState, Interruptible, Response, Step } from '../transport/seam.js';
-import { Deadline } from './deadline.js';
+import { Deadline, Silence, Stopwatch, watchdog } from './clocks.js';
 import type { Device } from './device.js';
 import { Hook } from './hooks.js';
 import type { CookieBox } from './layers/cookies.js';
@@ -21,10 +21,8 @@ import type { Settings } from './options.js';
 import type { Plan } from './plan.js';
 import type { CallSettings } from './profile.js';
 import { isFatalChallenge, refusal } from './refusal.js';
-import { Stopwatch } from './stopwatch.js';
 import { StreamSink } from './stream-sink.js';
 import { type CallInfo, channel, traceEnd, traceStart } from './tracing.js';
-import { Silence, watchdog } from './watchdog.js';
 
 /** `sending` lasts through redirects, logins and retries, up to the final header. `held` is while the observer holds that. */
 type State = 'sending' | 'held' | 'receiving' | 'succeeded' | 'failed';

@@ -10,15 +10,13 @@ const goesBefore = (a: Prioritized, b: Prioritized): boolean =>
 
 /** The items that wait for a place, as a binary heap: the highest priority first, then the lowest id. */
 export class PriorityQueue<Item extends Prioritized> {
+  first: Item | undefined;
   readonly #heap: Item[] = [];
-
-  get first(): Item | undefined {
-    return this.#heap[0];
-  }
 
   /** Adds an item, or moves it after a change of its priority. */
   put(item: Item): void {
     this.#settle(item, item.queueIndex < 0 ? this.#heap.push(item) - 1 : item.queueIndex);
+    this.first = this.#heap[0];
   }
 
   delete(item: Item): void {
@@ -26,6 +24,7 @@ export class PriorityQueue<Item extends Prioritized> {
     const last = this.#heap.pop()!;
     if (last !== item) this.#settle(last, item.queueIndex);
     item.queueIndex = -1;
+    this.first = this.#heap[0];
   }
 
   /** Moves the gap at `index` up or down until `item` fits into it. */

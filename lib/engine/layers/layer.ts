@@ -5,7 +5,7 @@ import type { Request } from '../../message/request.js';
 import type { QHttpResponseHeader } from '../../message/response-header.js';
 import type { Response, TransportCall } from '../../transport/seam.js';
 import type { CallSettings } from '../profile.js';
-import type { Stopwatch } from '../stopwatch.js';
+import type { Stopwatch } from '../clocks.js';
 import type { CookieBox } from './cookies.js';
 import type { Logins } from './logins.js';
 

@@ -22,14 +22,14 @@ export function useProxy(choice: ProxyChoice, schemes: readonly AuthScheme[]): L
     if (call.settings.logins.sendsProxyLoginFirst) own.method ??= 'basic';
     const { carried } = own;
     let response = await next(routed(request, { server, login: own }), call);
-    if (isProxyRefusal(response)) {
+    if (isFromProxy(response)) {
       response = await answerChallenges(response, carried, {
         call,
         schemes,
         who: { origin: server.origin, proxy: server },
         login: () => logins?.get(server.key) ?? own,
         keep: (login) => void (logins ??= new Map()).set(server.key, login),
-        challengesIn: (answer) => (isProxyRefusal(answer) ? challengesOf(answer) : null),
+        challengesIn: (answer) => (isFromProxy(answer) ? challengesOf(answer) : null),
         mayGuess: ({ refusesTunnel = false }) =>
           (refusesTunnel || call.settings.logins.guessesBasic === true) &&
           fieldValue(request.fields, 'proxy-authorization') === null,
@@ -88,7 +88,7 @@ export function useProxy(choice: ProxyChoice, schemes: readonly AuthScheme[]): L
 }
 
 /** From inside a tunnel a 407 is the origin's, and must not draw out the proxy's password. */
-const isProxyRefusal = ({ status, request, refusesTunnel = false }: Response): boolean =>
+const isFromProxy = ({ status, request, refusesTunnel = false }: Response): boolean =>
   refusesTunnel || (status === 407 && isForwarded(request));
 
 /** A proxy that answers CONNECT with 401 names its scheme as an origin would. */

@@ -1,6 +1,6 @@
 import type { Connection } from './connection.js';
-import { descriptors, type DescriptorHolder } from './descriptors.js';
-import type { ConnectionState } from '../seam.js';
+import type { Request } from '../../message/request.js';
+import type { ConnectionState, TransportCall } from '../seam.js';
 
 /** Room for the connections to a few more origins than are in use at once. */
 const SPARE_CONNECTIONS = 8;
@@ -41,7 +41,7 @@ export class Lease {
  * Open connections, leased to calls. It sets no limit on how many: a call holds one at a time, so a front that limits
  * its calls limits its connections.
  */
-export class Pool implements DescriptorHolder {
+export class Pool {
   /** The connections with this key do not count as idle. */
   sparedKey = '';
   /** Besides the one that was used last. */
@@ -139,6 +139,7 @@ export class Pool implements DescriptorHolder {
     for (const lease of this.#idle()) if (lease.route.key === key) this.#close(lease);
   }
 
+  /** Gives false if none is idle. */
   closeOneIdle(): boolean {
     const [lease] = this.#idle();
     if (lease) this.#close(lease);
@@ -206,3 +207,39 @@ export class Pool implements DescriptorHolder {
 }
 
 const hasRoom = ({ connection, holders }: Lease): boolean => holders < connection.capacity && connection.isOpen;
+
+/** The process's file descriptors, which all pools draw on, and the calls that wait for one, first come first. */
+class Descriptors {
+  /** The pools that have connections, open or opening. */
+  readonly holders = new Set<Pool>();
+  readonly #waiting = new Set<() => void>();
+
+  /** For a call that found none free. Resolves when it should try again, or gives false if we hold none to wait for. */
+  async wait(request: Request, call: TransportCall): Promise<boolean> {
+    if (this.holders.size > 0 && !call.error) {
+      await new Promise<void>((wake) => {
+        const interrupt = (): void => {
+          this.#waiting.delete(wake);
+          wake();
+        };
+        this.#waiting.add(wake);
+        call.waitOn({ interrupt }, request);
+        if (![...this.holders].some((holder) => holder.closeOneIdle())) call.enter('starved');
+      });
+      if (!call.error) return true;
+    }
+    // Nothing else may be left to wake the next one.
+    this.wakeOne();
+    return false;
+  }
+
+  /** A connection has closed or come free. */
+  wakeOne(): void {
+    if (this.#waiting.size === 0) return;
+    const [wake] = this.#waiting;
+    this.#waiting.delete(wake);
+    wake();
+  }
+}
+
+export const descriptors = new Descriptors();

@@ -5,13 +5,12 @@ import type { Origin } from '../../message/origin.js';
 import { isForwarded, type Request } from '../../message/request.js';
 import { Connector, isDuplex } from './connect/connector.js';
 import type { Connection } from './connection.js';
-import { descriptors } from './descriptors.js';
 import { Exchange, type Recover } from '../exchange.js';
 import { sendExpecting } from '../expectation.js';
 import { Http1Connection } from './h1/connection.js';
 import { Http2Connection } from './h2/connection.js';
 import type { TransportSettings } from '../options.js';
-import { Lease, type Pool } from './pool.js';
+import { descriptors, Lease, type Pool } from './pool.js';
 import { interruptibly, type Response, type Transport, type TransportCall } from '../seam.js';
 
 const MAX_HTTP1_ORIGINS = 1000;
