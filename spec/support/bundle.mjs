@@ -20,8 +20,12 @@ async function bundle(source, outdir, loaderPath, options = {}) {
     write: false,
     ...options,
   });
-  for (const { path, text } of outputFiles) writeFileSync(path, restoreClassNames(text));
+  for (const { path, text } of outputFiles) writeFileSync(path, inAscii(restoreClassNames(text)));
 }
+
+/** V8 keeps a source in two bytes a character if it has one wide character, even in a comment. */
+const inAscii = (code) =>
+  code.replace(/[\x80-\uffff]/g, (wide) => `\\u${wide.charCodeAt(0).toString(16).padStart(4, '0')}`);
 
 /**
  * esbuild writes a class that refers to itself as `var A = class _A`, which users would see in `name` and in logs. Its
