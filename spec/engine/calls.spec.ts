@@ -7,7 +7,7 @@ import { request } from '../../lib/index.js';
 import { ca, certificates } from '../support/certificates.js';
 import { afterTest } from '../support/cleanup.js';
 import { client, failureOf, recordSignals } from '../support/client.js';
-import { listen, refusedPort, serve } from '../support/servers.js';
+import { listen, serve } from '../support/servers.js';
 
 describe('a request that is always cut before its answer', () => {
   it('has two silent repeats in all, however often it is retried', async () => {

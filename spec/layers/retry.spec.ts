@@ -1,4 +1,3 @@
-import { Readable } from 'node:stream';
 import { assert } from 'chai';
 import { client, failureOf, next, recordSignals } from '../support/client.js';
 import { answer, refusedPort, serve, serveRaw } from '../support/servers.js';
