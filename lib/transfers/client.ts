@@ -32,8 +32,6 @@ export interface TransferRequest {
 /** On whose behalf a request is made. */
 export interface Sender {
   item: TransferItem & { spec: { headers: HeaderPairs } };
-  /** The only origin that may see the manager's and the item's secrets; `null` is none. */
-  home: URL | null;
   /** Whether its requests carry the whole file, whose type and conditions then go along as after a redirect. */
   carriesFile?: boolean;
   cookies?: CookieBox;
@@ -52,8 +50,8 @@ export class TransferClient {
   readonly #signals: Emitter<TransferSignals>;
   readonly #asked = new Map<string, Asked>();
 
-  constructor({ engine, sharesConnections, concurrency, segments }: ListSettings, signals: Emitter<TransferSignals>) {
-    this.#core = ClientCore.unlimited(engine, sharesConnections ? null : concurrency * segments);
+  constructor({ engine, isLone, concurrency, segments }: ListSettings, signals: Emitter<TransferSignals>) {
+    this.#core = ClientCore.unlimited(engine, isLone ? null : concurrency * segments);
     this.#signals = signals;
   }
 
@@ -71,7 +69,8 @@ export class TransferClient {
     this.#core.destroy();
   }
 
-  #specOf(request: TransferRequest, { item, home, carriesFile = false, cookies, signal }: Sender): ClientSpec {
+  #specOf(request: TransferRequest, { item, carriesFile = false, cookies, signal }: Sender): ClientSpec {
+    const { home } = item;
     const { method, url, headers: own = [], body = null, keepsPostOn, tally, onSent } = request;
     const isHome = url.origin === home?.origin;
     const names = new Set(own.map(([name]) => name.toLowerCase()));

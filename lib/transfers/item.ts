@@ -24,7 +24,7 @@ export class TransferItem<Result extends TransferResult = TransferResult> {
   state: ItemState = 'queued';
   /** The URL in use. */
   url: URL | null = null;
-  /** The first URL, to whose origin the headers and the login are bound. */
+  /** The first URL, whose origin alone may see the manager's and the item's secrets. An S3 upload has none. */
   home: URL | null = null;
   /** The path in use. */
   file: string | null = null;

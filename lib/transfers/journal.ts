@@ -101,7 +101,7 @@ export class Journal {
       let lines = await this.#fill(handle);
       await handle.datasync();
       let bytes = (await handle.stat()).size;
-      // Windows does not replace a file that is open. The lines of this moment are in the tail.
+      // Windows does not replace a file that is open. Lines that come while it is closed wait in the tail.
       if (process.platform === 'win32') await this.#letGo();
       await whileBusy(async () => {
         // With no `await` from the last line of the tail to the new name, no line is ever in neither file.

@@ -70,7 +70,7 @@ export class TransferList<Item extends TransferItem> {
     item.label = label;
     item.priority = priority;
     item.state = paused ? 'paused' : 'queued';
-    if (former) this.#succeed(former, item);
+    if (former) this.#replace(former, item);
     this.#list(item);
     this.kind.batch.join(item);
     this.saved.put(item);
@@ -165,7 +165,7 @@ export class TransferList<Item extends TransferItem> {
     return JSON.stringify(kind.request(former)) === JSON.stringify(kind.request(item));
   }
 
-  #succeed(former: Item, item: Item): void {
+  #replace(former: Item, item: Item): void {
     const isCancelled = former.state === 'cancelled';
     const continues = !isCancelled && this.kind.continues(item, former);
     if (continues) this.kind.inherit(item, former);

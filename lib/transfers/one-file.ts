@@ -14,10 +14,9 @@ export function readOneFileOptions<Options extends OneFileOptions>(
   direction: Direction,
   options: Options,
   fileKeys: readonly string[],
-  listKey: string,
 ): Partial<Options>[] {
   checkKeys(`the options of ${direction}()`, options, [
-    ...new Set([...fileKeys, ...ONE_FILE_KEYS, listKey, ...LIST_KEYS]),
+    ...new Set([...fileKeys, ...ONE_FILE_KEYS, ...LIST_KEYS[direction]]),
   ]);
   const [{ onProgress, signal }, others] = splitOptions(options, ONE_FILE_KEYS);
   if (onProgress !== undefined) checkFunction('onProgress', onProgress);

@@ -17,7 +17,13 @@ const CONNECTION_KEYS = [
   ...['headers', 'auth', 'authSchemes', 'beforeSend', 'cookieJar', 'connectTimeout', 'idleTimeout'],
   ...['followRedirects', 'allowInsecureRedirects', 'proxy', 'tls', 'http2', 'dispatcher', 'lookup', 'family'],
 ];
-export const LIST_KEYS = ['concurrency', 'segments', 'rateLimit', 'retry', 'timeout', ...CONNECTION_KEYS];
+const SHARED_KEYS = ['concurrency', 'segments', 'rateLimit', 'retry', 'timeout', ...CONNECTION_KEYS];
+export const LIST_KEYS = { download: ['directory', ...SHARED_KEYS], upload: ['expectContinue', ...SHARED_KEYS] };
+/** Only `open()` takes these. */
+export const OPENING_KEYS = { download: ['stateFile', 'staged'], upload: ['stateFile'] };
+
+/** Whom a list serves, where that is not a program's own manager. */
+export type ListUse = { isLone?: boolean; profile?: Profile | undefined };
 
 /** The options that all managers have, checked and with their defaults. */
 export interface ListSettings {
@@ -28,8 +34,8 @@ export interface ListSettings {
   retry: RetryPolicy;
   timeoutMs: number;
   engine: Settings;
-  /** Whether it uses the connections of the whole process, which outlive it. */
-  sharesConnections: boolean;
+  /** Whether it serves one `download()` or `upload()`, and so uses the connections of the whole process. */
+  isLone: boolean;
   /** An absolute path, set by `open()`. */
   stateFile: string | null;
 }
@@ -44,17 +50,14 @@ export interface Listing {
 /** `null` removes the manager's field of that name. */
 export type HeaderPairs = [name: string, value: string | null][];
 
-/** `ownKeys` are let through unread. `engineOptions` replace what the engine would be given. */
+/** Leaves `directory` and `staged` unread. */
 export function toListSettings(
   direction: Direction,
   options: TransferManagerOptions & SavedListOptions,
-  ownKeys: readonly string[],
-  engineOptions: QHttpOptions,
-  sharesConnections: boolean,
-  profile: Profile = EVERYDAY,
+  { isLone = false, profile = EVERYDAY }: ListUse = {},
 ): ListSettings {
   const className = `${NOUNS[direction]}Manager`;
-  checkKeys(`the options of ${className}`, options, [...ownKeys, ...LIST_KEYS, 'stateFile']);
+  checkKeys(`the options of ${className}`, options, [...LIST_KEYS[direction], ...OPENING_KEYS[direction]]);
   const { concurrency = 4, segments = 1, rateLimit, retry = {}, timeout = 0, stateFile } = options;
   if (checkCount('segments', segments, 1) > MAX_SEGMENTS) refuse('segments', `${MAX_SEGMENTS} at most`, segments);
   if (stateFile !== undefined) {
@@ -63,11 +66,13 @@ export function toListSettings(
 
   const retryPolicy = toRetryPolicy(retry);
   const forEngine: QHttpOptions = {
-    ...Object.fromEntries(Object.entries(options).filter(([key]) => CONNECTION_KEYS.includes(key))),
+    ...splitOptions(options, [...CONNECTION_KEYS, 'expectContinue'])[0],
     followRedirects: options.followRedirects ?? true,
-    // Transfers retry by themselves, to resume and to change mirrors. The statuses keep silent repeats counted across them.
+    // Transfers retry by themselves, to resume and to change mirrors. The engine still needs the statuses, to know
+    // which answers leave its count of silent repeats standing.
     retry: { limit: 0, statusCodes: retryPolicy.statusCodes },
-    ...engineOptions,
+    // A download's offsets count the bytes as they were sent.
+    ...(direction === 'download' && { decompress: false }),
   };
   return {
     direction,
@@ -77,7 +82,7 @@ export function toListSettings(
     retry: retryPolicy,
     timeoutMs: checkMs('timeout', timeout),
     engine: readOptions(forEngine, profile),
-    sharesConnections,
+    isLone,
     stateFile: null,
   };
 }

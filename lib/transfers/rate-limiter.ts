@@ -1,4 +1,5 @@
 import type { Clock } from '../utils/clock.js';
+import { lengthOf, splitChunks } from './disk/files.js';
 
 /** One grant is worth this much time, so that slow limits move smoothly and takers get turns. */
 const GRANT_MS = 20;
@@ -62,6 +63,17 @@ export class RateLimiter {
       this.#takers.add(taker);
       this.#serve();
     });
+  }
+
+  /** Gives `chunks` as fast as the limit allows. Throws the signal's reason after an abort. */
+  async *portions(chunks: Buffer[], signal: AbortSignal): AsyncGenerator<Buffer[]> {
+    while (chunks.length > 0) {
+      const bytes = this.isLimited ? await this.take(lengthOf(chunks), signal) : Infinity;
+      signal.throwIfAborted();
+      const [granted, rest] = splitChunks(chunks, bytes);
+      yield granted;
+      chunks = rest;
+    }
   }
 
   #serve(): void {

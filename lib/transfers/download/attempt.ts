@@ -1,3 +1,4 @@
+import { hash } from 'node:crypto';
 import path from 'node:path';
 import { QHttpError } from '../../message/errors.js';
 import { formatChecksum } from './checksum.js';
@@ -12,7 +13,6 @@ import { likelyFile, ownSources } from './partial-files.js';
 import { parseDate } from './representation.js';
 import { chooseFileName } from './file-name.js';
 import { SegmentWriter } from './segment-writer.js';
-import type { Mirror } from './mirrors.js';
 import { type FileResponse, type Resource, takeWhole } from './resource.js';
 
 /** A small body that takes longer goes to `NAME.part` like any other, so that a crash costs no more of it. */
@@ -23,31 +23,60 @@ export class Attempt {
   /** Where the first response came from. */
   finalUrl: URL;
   /** The whole file, if it came the short way. */
-  inMemory: { bytes: Buffer; modified: string | undefined } | null = null;
+  #inMemory: { bytes: Buffer; modified: string | undefined } | null = null;
   readonly #run: DownloadRun;
   readonly #destination: Destination;
   readonly #resource: Resource;
-  readonly #mirror: Mirror;
   readonly #checksum: string | null;
   #mayResume = true;
   #isResuming = false;
 
-  constructor(run: DownloadRun, destination: Destination, resource: Resource, mirror: Mirror) {
-    this.#run = run;
+  constructor(resource: Resource, destination: Destination) {
+    this.#run = resource.run;
     this.#destination = destination;
     this.#resource = resource;
-    this.#mirror = mirror;
     this.finalUrl = resource.url;
-    const { checksum } = run.item.spec;
+    const { checksum } = resource.run.item.spec;
     this.#checksum = checksum && formatChecksum(checksum);
   }
 
-  get #segments(): number {
-    return this.#mirror.maySplit ? this.#run.settings.segments : 1;
+  /** Gives the file, checked and in its place. `null` asks for another attempt at once. */
+  async run(): Promise<SavedFile | null> {
+    const { item, signal, board } = this.#run;
+    const existing = await this.#complete();
+    if (existing) return existing;
+
+    signal.throwIfAborted();
+    const inMemory = this.#inMemory;
+    const { checksum } = item.spec;
+    const smallHex = inMemory && checksum && hash(checksum.algorithm, inMemory.bytes);
+    if (smallHex && smallHex !== checksum.hex) throw this.#wrongChecksum(smallHex);
+    const part = this.#destination.part!;
+    const size = inMemory?.bytes.length ?? part.done;
+    board.setProgress(item, size, size);
+    board.setState(item, 'verifying');
+    if (inMemory) return this.#destination.commitSmall(inMemory.bytes, inMemory.modified);
+    const hex = checksum && (await part.digest(checksum.algorithm, signal));
+    if (!hex || hex === checksum.hex) return this.#destination.commit(part);
+
+    await this.#destination.discard();
+    signal.throwIfAborted();
+    board.setState(item, 'running');
+    // The fault of a joined file may lie in the older bytes, or in a server that gets ranges wrong.
+    const { mirror } = this.#resource;
+    if (!part.isJoined || mirror.isForgiven) throw this.#wrongChecksum(hex);
+    mirror.isForgiven = true;
+    mirror.maySplit = false;
+    return null;
   }
 
-  /** Completes the destination's partial file, or `inMemory`, and gives `null`, or gives a file that makes that needless. */
-  async run(): Promise<SavedFile | null> {
+  #wrongChecksum(hex: string): QHttpError {
+    const found = formatChecksum({ ...this.#run.item.spec.checksum!, hex });
+    return wrongFile('ChecksumMismatch', this.finalUrl, `expected ${this.#checksum}, but the file is ${found}`);
+  }
+
+  /** Completes the partial file, or `#inMemory`, and gives `null`; or gives a file that makes that needless. */
+  async #complete(): Promise<SavedFile | null> {
     const existing = this.#destination.claimed ? null : await this.#claimLikelyName();
     if (existing) return existing;
     for (;;) {
@@ -58,8 +87,9 @@ export class Attempt {
         await this.#destination.discard();
         // A resume may fail because the file changed; ranges that disagree within one attempt are the server's fault.
         if (this.#isResuming) continue;
-        if (this.#segments === 1) throw downloadError('InvalidResponseHeader', this.#resource.url, error.message);
-        this.#mirror.maySplit = false;
+        if (this.#resource.segments === 1)
+          throw downloadError('InvalidResponseHeader', this.#resource.url, error.message);
+        this.#resource.mirror.maySplit = false;
       }
     }
   }
@@ -108,7 +138,7 @@ export class Attempt {
 
     this.#mayResume = false;
     part.provenance = { ...part.provenance, checksum: this.#checksum };
-    const writer = new SegmentWriter(this.#run, this.#resource, part, this.#segments);
+    const writer = new SegmentWriter(this.#resource, part);
     const response = await writer.requestFirst();
     this.finalUrl = response.url;
     // Some servers send just the range under a 200, so only the length that we know proves that this is all of it.
@@ -144,7 +174,7 @@ export class Attempt {
 
   async #requestFromStart(): Promise<FileResponse> {
     const ifModifiedSince = this.#destination.updatable?.mtime;
-    if (this.#segments === 1) return this.#resource.request({ ifModifiedSince });
+    if (this.#resource.segments === 1) return this.#resource.request({ ifModifiedSince });
     return this.#resource.request({ range: { start: 0, end: Infinity }, ifModifiedSince }).catch((error: unknown) => {
       // An empty file has no byte 0.
       if (error instanceof QHttpError && error.status === 416) return this.#resource.request();
@@ -179,7 +209,7 @@ export class Attempt {
       if (destination.isShortWay && (await this.#gather(response))) return null;
       const part = await destination.restart(this.#provenanceOf(response));
       part.isDecoded = response.isDecoded;
-      await new SegmentWriter(this.#run, this.#resource, part, this.#segments).fill(response);
+      await new SegmentWriter(this.#resource, part).fill(response);
       return null;
     } finally {
       response.drop();
@@ -195,7 +225,7 @@ export class Attempt {
     const bytes = await takeWhole(body, SMALL_FILE_BYTES, IN_MEMORY_MS, size);
     if (!bytes) return false;
     board.countBytes(item, bytes.length);
-    this.inMemory = { bytes, modified };
+    this.#inMemory = { bytes, modified };
     return true;
   }
 
@@ -212,7 +242,7 @@ export class Attempt {
     // A file that has changed is sent whole too, by a server that does know ranges.
     if (wasRangeIgnored && (this.#checksum !== null || validator === this.#destination.part?.provenance.validator))
       return false;
-    return this.#segments === 1 && header.value('accept-ranges').toLowerCase() !== 'none';
+    return this.#resource.segments === 1 && header.value('accept-ranges').toLowerCase() !== 'none';
   }
 
   /** The size that the server states for a whole file. Throws if this is not the start of the file that is wanted. */

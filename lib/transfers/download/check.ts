@@ -2,7 +2,7 @@ import { statfs } from 'node:fs/promises';
 import path from 'node:path';
 import { aFewAtOnce } from '../loops.js';
 import { formatChecksum } from './checksum.js';
-import { likelyFile, ownSources } from './partial-files.js';
+import { ownSources, presumedFile } from './partial-files.js';
 import { hasCode, partPath, stagedPath, toDeviceError } from '../disk/files.js';
 import { hasChecksum } from './disk/digest.js';
 import { lookAt } from './disk/final-file.js';
@@ -18,7 +18,7 @@ export async function checkItems(items: Item[], { directory, staged }: ManagerSe
   let bytesNeeded: number | null = 0;
   const unfinished = items.filter(({ state }) => state !== 'finished' && state !== 'cancelled');
   await aFewAtOnce(unfinished, async (item) => {
-    const file = item.file ?? (item.url && likelyFile(item, item.url, directory));
+    const file = presumedFile(item, directory);
     // A file that cannot be read is as good as wrong.
     if (file && (await isThere(item, file, staged).catch(() => false))) return;
     const bytes = file ? await bytesLacking(item, file).catch(() => item.total) : item.total;

@@ -10,8 +10,8 @@ import type { DownloadOptions, DownloadResult, DownloadSource } from './types.js
  * right, or is not there. Rejects with a `QHttpError`, or with a `TypeError` for misuse.
  */
 export async function download(source: DownloadSource, options: DownloadOptions = {}): Promise<DownloadResult> {
-  const [fileOptions, listOptions] = readOneFileOptions('download', options, FILE_KEYS, 'directory');
-  const settings = toSettings(listOptions, true);
+  const [fileOptions, listOptions] = readOneFileOptions('download', options, FILE_KEYS);
+  const settings = toSettings(listOptions, { isLone: true });
   const item = new Item(toItemSpec(source, fileOptions, settings));
   return transferOne(new DownloadKind(settings, new Emitter()), item, options);
 }

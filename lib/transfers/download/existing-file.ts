@@ -9,13 +9,10 @@ import { Lock } from '../disk/lock.js';
 import { PartFile } from './disk/part-file.js';
 import { wrongFileOnDisk } from './errors.js';
 import type { DownloadRun } from './run.js';
+import type { DownloadResult } from './types.js';
 
 /** A whole file under its final name, or staged for it. */
-export interface SavedFile {
-  file: string;
-  size: number;
-  fetched: boolean;
-}
+export type SavedFile = Omit<DownloadResult, 'url'>;
 
 /** Whether a file that is there can be proved to be the one asked for. */
 export async function isRight(run: DownloadRun, file: string, stats: Stats): Promise<boolean> {

@@ -7,8 +7,9 @@ import { aFewAtOnce, inSlices } from '../loops.js';
 import type { Run } from '../run.js';
 import { isKept } from './check.js';
 import { formatChecksum } from './checksum.js';
-import { likelyFile, removePartialFiles } from './partial-files.js';
+import { presumedFile, removePartialFiles } from './partial-files.js';
 import { hasCode, partPath, remove, stagedPath } from '../disk/files.js';
+import { foldedPath } from './disk/spelling.js';
 import { Item } from './item.js';
 import { runJob } from './job.js';
 import { type ManagerSettings, pathInside, toItemSpec } from './options.js';
@@ -30,9 +31,6 @@ interface SavedProgress {
   kept?: object;
 }
 
-/** A file system may ignore case and the form of accents. */
-const loosely = (name: string): string => name.normalize().toLowerCase();
-
 function missingFunction(): never {
   throw new TypeError('its source was a function; add it again under its key');
 }
@@ -49,7 +47,7 @@ export class DownloadKind extends Kind<Item, ManagerSettings> {
     const { kept } = item;
     if (kept && (await isKept(item))) return { ...kept, fetched: false };
     item.kept = null;
-    const workspace = (this.#workspace ??= new Workspace(this.board.items, this.settings.sharesConnections));
+    const workspace = (this.#workspace ??= new Workspace(this.board.items, this.settings.isLone));
     const result = await runJob(Object.assign(run, { cookies: { jar: null, opensAtRedirect: true }, workspace }));
     if (item.isStaged) item.stagedAtMs = (await lstat(stagedPath(result.file)).catch(() => null))?.mtimeMs ?? null;
     return result;
@@ -73,11 +71,10 @@ export class DownloadKind extends Kind<Item, ManagerSettings> {
     const found: Item[] = [];
     await aFewAtOnce(byFolder, async ([folder, itemsThere]) => {
       const names = await readdir(folder).catch((error) => (hasCode(error, 'ENOENT', 'ENOTDIR') ? [] : null));
-      const partial = names && new Set(names.filter((name) => /\.part/i.test(name)).map(loosely));
+      const partial = names && new Set(names.filter((name) => /\.part/i.test(name)).map(foldedPath));
       if (partial?.size === 0) return;
       await inSlices(itemsThere, (item) => {
-        const file = item.file ?? (item.url && likelyFile(item, item.url, directory));
-        const name = loosely(path.basename(file ?? ''));
+        const name = foldedPath(path.basename(presumedFile(item, directory) ?? ''));
         if (!partial || partial.has(partPath(name)) || partial.has(stagedPath(name))) found.push(item);
       });
     });
@@ -90,7 +87,8 @@ export class DownloadKind extends Kind<Item, ManagerSettings> {
     const mayBeStaged = item.isStaged || this.settings.staged;
     item.isStaged = false;
     if (file !== null && mayBeStaged && !this.#claimed.has(file)) await remove(stagedPath(file)).catch(() => {});
-    await removePartialFiles(item, this.settings.directory, this.board.items.values());
+    const partial = presumedFile(item, this.settings.directory);
+    if (partial) await removePartialFiles(item, partial, this.board.items.values());
   }
 
   continues({ spec }: Item, { spec: before }: Item): boolean {

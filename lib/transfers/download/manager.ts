@@ -2,7 +2,7 @@ import type { Profile } from '../../engine/profile.js';
 import { checkBoolean } from '../../utils/check.js';
 import type { TransferList } from '../list.js';
 import { listOf, TransferManager } from '../manager.js';
-import { splitOptions, toListing, toStateFile } from '../options.js';
+import { OPENING_KEYS, splitOptions, toListing, toStateFile } from '../options.js';
 import { checkItems } from './check.js';
 import { commitList, moveStaged } from './commit.js';
 import { Item } from './item.js';
@@ -30,7 +30,7 @@ export class DownloadManager extends TransferManager<DownloadResult> {
   /** @internal For the `qhttp` command, which follows curl's rules. */
   constructor(options: DownloadManagerOptions, profile: Profile);
   constructor(options: DownloadManagerOptions = {}, profile?: Profile) {
-    const settings = toSettings(options, false, profile);
+    const settings = toSettings(options, { profile });
     super((signals) => new DownloadKind(settings, signals));
     this.#settings = settings;
   }
@@ -42,7 +42,7 @@ export class DownloadManager extends TransferManager<DownloadResult> {
    */
   static async open(options: DownloadOpenOptions = {}): Promise<DownloadManager> {
     // Without a `stateFile`, `staged` is left to the constructor, which refuses it.
-    const [saving, others] = splitOptions(options, options?.stateFile === undefined ? [] : ['stateFile', 'staged']);
+    const [saving, others] = splitOptions(options, options?.stateFile === undefined ? [] : OPENING_KEYS.download);
     const { staged = false } = saving;
     const manager = new this(others);
     Object.assign(manager.#settings, { stateFile: toStateFile(saving), staged: checkBoolean('staged', staged) });

@@ -1,6 +1,7 @@
 import { retryDelay, type RetryPolicy } from '../../engine/judge.js';
 import { QHttpError } from '../../message/errors.js';
 import { alsoRetrying, expiredStatuses } from '../retry.js';
+import { sourceHash } from './disk/sidecar.js';
 import { isWrongFile } from './errors.js';
 import type { ItemSpec } from './options.js';
 
@@ -8,6 +9,8 @@ export interface Mirror {
   readonly source: URL | (() => unknown);
   /** Cleared when its ranges turn out not to fit together. */
   maySplit: boolean;
+  /** Whether it has had its second chance after a file from several responses failed the checksum. */
+  isForgiven: boolean;
   /** How often a request was repeated in silence since it last answered. */
   resends: number;
   error: QHttpError | null;
@@ -26,14 +29,15 @@ export class Mirrors {
   #mostDone: number;
   #restarts = 0;
 
-  /** `done` is the size of the partial file, and `isPreferred` picks the mirror that it came from. */
-  constructor({ source, checksum }: ItemSpec, policy: RetryPolicy, done: number, isPreferred: (url: URL) => boolean) {
+  /** `done` is the size of the partial file, and `earlier` is the hash of the mirror that it came from. */
+  constructor({ source, checksum }: ItemSpec, policy: RetryPolicy, done: number, earlier: string | null) {
     const sources = typeof source === 'function' ? [source] : source;
-    this.#all = sources.map((each) => ({ source: each, maySplit: true, resends: 0, error: null }));
+    this.#all = sources.map((each) => ({ source: each, maySplit: true, isForgiven: false, resends: 0, error: null }));
     this.#policy = policy;
     this.#canJoinMirrors = checksum !== null;
     this.#mostDone = done;
-    const first = checksum ? undefined : this.#all.find(({ source }) => source instanceof URL && isPreferred(source));
+    const isEarlier = ({ source }: Mirror): boolean => source instanceof URL && sourceHash(source) === earlier;
+    const first = checksum || earlier === null ? undefined : this.#all.find(isEarlier);
     this.#round = first ? [first, ...this.#all.filter((mirror) => mirror !== first)] : [...this.#all];
   }
 

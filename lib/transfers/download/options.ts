@@ -1,4 +1,3 @@
-import type { Profile } from '../../engine/profile.js';
 import path from 'node:path';
 import { misuse } from '../../message/fault.js';
 import { checkBoolean, checkCount, checkKeys, refuse } from '../../utils/check.js';
@@ -7,6 +6,7 @@ import {
   type HeaderPairs,
   LISTING_KEYS,
   type ListSettings,
+  type ListUse,
   toHeaderPairs,
   toListSettings,
   toUrl,
@@ -14,8 +14,6 @@ import {
 import { type Checksum, parseChecksum } from './checksum.js';
 import type { DownloadItemOptions, DownloadOpenOptions, DownloadSource } from './types.js';
 import { faultOnWindows } from './windows-names.js';
-
-export { type HeaderPairs, toUrl } from '../options.js';
 
 export const FILE_KEYS = ['to', 'checksum', 'size', 'headers', 'ifExists', 'keepDate', 'mode', 'decompress'];
 const ITEM_KEYS = [...FILE_KEYS, ...LISTING_KEYS];
@@ -46,19 +44,8 @@ export interface ItemSpec {
   decompress: boolean;
 }
 
-export function toSettings(
-  options: DownloadOpenOptions,
-  sharesConnections = false,
-  profile?: Profile,
-): ManagerSettings {
-  const settings = toListSettings(
-    'download',
-    options,
-    ['directory', 'staged'],
-    { decompress: false },
-    sharesConnections,
-    profile,
-  );
+export function toSettings(options: DownloadOpenOptions, use?: ListUse): ManagerSettings {
+  const settings = toListSettings('download', options, use);
   const { directory, staged = false } = options;
   if (checkBoolean('staged', staged)) {
     throw new TypeError('staged needs a stateFile: use await DownloadManager.open({ stateFile, staged: true })');

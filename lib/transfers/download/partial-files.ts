@@ -18,6 +18,11 @@ export function likelyFile({ wantedFile }: Item, url: URL, directory: string): s
   return wantedFile ?? path.join(directory, chooseFileName(url.href));
 }
 
+/** The path under which an item's partial files would be, as far as that can be told without a request. */
+export function presumedFile(item: Item, directory: string): string | null {
+  return item.file ?? (item.url && likelyFile(item, item.url, directory));
+}
+
 /** The other items that left partial files under `file`, and may yet go on from them. */
 export function otherOwners(item: Item, file: string, items: Iterable<Item>): Item[] {
   const owners: Item[] = [];
@@ -28,17 +33,11 @@ export function otherOwners(item: Item, file: string, items: Iterable<Item>): It
   return owners;
 }
 
-/** Removes what a cancelled item left, also in an earlier process, unless another download has made it its own. */
-export async function removePartialFiles(item: Item, directory: string, items: Iterable<Item> = []): Promise<void> {
-  const file = item.file ?? (item.url && likelyFile(item, item.url, directory));
-  if (file) await removeOwnPartialFiles(item, file, items);
-}
-
 /** By file, the removal that was asked for last, while it runs. */
 const removals = new Map<string, Promise<void>>();
 
-/** Removes the partial files under `file`, if they are this item's and no other's. */
-export async function removeOwnPartialFiles(item: Item, file: string, items: Iterable<Item>): Promise<void> {
+/** Removes the partial files under `file` if this item left them, also in an earlier process, and no other uses them. */
+export async function removePartialFiles(item: Item, file: string, items: Iterable<Item>): Promise<void> {
   const remove = (): Promise<void> => removeIfOwn(item, file, items);
   // In turn, or an item that only looks could hold the lock just when the owner of the bytes asks for it.
   const removal = removals.get(file)?.then(remove, remove) ?? remove();
@@ -54,7 +53,7 @@ async function removeIfOwn(item: Item, file: string, items: Iterable<Item>): Pro
   if (!(await lookAt(partPath(file))) && !(item.partialSource && (await lookAt(sidecarPath(file))))) return;
   if (otherOwners(item, file, items).some(({ state }) => state !== 'failed' || !item.partialSource)) return;
   const lock = await Lock.acquire(file).catch((error: unknown) => {
-    // A claim is written only where no owner lives. That there is no room for it must not keep us from making room.
+    // The disk is too full for our claim, which is written only when nobody has the lock. Removing must work even so.
     if (hasCode(error, 'ENOSPC', 'EDQUOT', 'EFBIG')) return null;
     throw error;
   });

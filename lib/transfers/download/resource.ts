@@ -8,7 +8,7 @@ import { toResult } from '../../message/result.js';
 import type { DownloadRun } from './run.js';
 import { downloadError } from './errors.js';
 import type { Mirror } from './mirrors.js';
-import type { HeaderPairs } from './options.js';
+import type { HeaderPairs } from '../options.js';
 import type { Range } from './ranges.js';
 import { type Representation, readRepresentation } from './representation.js';
 
@@ -42,26 +42,21 @@ export interface FileResponse extends Representation {
 
 /** The requests of one attempt: all go to one source URL, never to where it redirects. */
 export class Resource {
-  readonly #run: DownloadRun;
-  readonly #home: URL;
-  readonly #mirror: Mirror;
-
-  /** `home` is the download's first URL, whose origin alone may see its headers and login. */
   constructor(
-    run: DownloadRun,
-    home: URL,
+    readonly run: DownloadRun,
     readonly url: URL,
-    mirror: Mirror,
-  ) {
-    this.#run = run;
-    this.#home = home;
-    this.#mirror = mirror;
+    readonly mirror: Mirror,
+  ) {}
+
+  /** How many ranges may be asked for at once. */
+  get segments(): number {
+    return this.mirror.maySplit ? this.run.settings.segments : 1;
   }
 
   /** Gives a response that holds the file or a part of it; any other status is an error. */
   async request(wanted: RangeRequest = {}): Promise<FileResponse> {
-    const { method = 'GET', range, ifRange = null, ifModifiedSince, signal = this.#run.signal } = wanted;
-    const { item, client, cookies, limiter } = this.#run;
+    const { method = 'GET', range, ifRange = null, ifModifiedSince, signal = this.run.signal } = wanted;
+    const { item, client, cookies, limiter } = this.run;
     const headers: HeaderPairs = [
       // Offsets count encoded bytes, and no two runs of a compressor need give the same ones.
       ['Accept-Encoding', 'identity'],
@@ -69,10 +64,9 @@ export class Resource {
       ['If-Range', ifRange],
     ];
     if (ifModifiedSince) headers.push(['If-Modified-Since', ifModifiedSince.toUTCString()]);
-    const sender = { item, home: this.#home, cookies, signal };
-    const answer = await client.open({ method, url: this.url, headers, tally: this.#mirror }, sender);
+    const answer = await client.open({ method, url: this.url, headers, tally: this.mirror }, { item, cookies, signal });
     const { request, status, header } = answer;
-    this.#mirror.resends = 0;
+    this.mirror.resends = 0;
     const url = answer.wasRedirected ? parseExactUrl(urlOf(request))! : this.url;
     if (!FILE_STATUSES.includes(status) && !(ifModifiedSince && status === 304)) {
       answer.body.cancel();

@@ -15,7 +15,6 @@ export class SegmentWriter {
   readonly #run: DownloadRun;
   readonly #resource: Resource;
   readonly #part: PartFile;
-  readonly #segments: number;
   readonly #controller = new AbortController();
   /** The pieces that nobody is fetching. */
   #pieces: Range[] = [];
@@ -23,11 +22,10 @@ export class SegmentWriter {
   /** Whether ranges are asked for with If-Range. Under a checksum, that must not cost us the bytes that we have. */
   #isConditional: boolean;
 
-  constructor(run: DownloadRun, resource: Resource, part: PartFile, segments: number) {
-    this.#run = run;
+  constructor(resource: Resource, part: PartFile) {
+    this.#run = resource.run;
     this.#resource = resource;
     this.#part = part;
-    this.#segments = segments;
     this.#isConditional = part.provenance.checksum === null || part.done === 0;
     setMaxListeners(0, this.#controller.signal);
   }
@@ -39,7 +37,10 @@ export class SegmentWriter {
 
   /** Asks for the first piece that is missing. */
   requestFirst(): Promise<FileResponse> {
-    return this.#requestRange(missingPieces(this.#part.ranges, this.#size, this.#segments)[0], this.#run.signal);
+    return this.#requestRange(
+      missingPieces(this.#part.ranges, this.#size, this.#resource.segments)[0],
+      this.#run.signal,
+    );
   }
 
   /** Completes the file from the response to `requestFirst`. */
@@ -53,7 +54,7 @@ export class SegmentWriter {
   async fill(first: FileResponse): Promise<void> {
     const { signal } = this.#run;
     const isSplittable = first.status === 206 && !first.isDecoded && isJoinable(this.#part.provenance);
-    const segments = isSplittable ? this.#segments : 1;
+    const segments = isSplittable ? this.#resource.segments : 1;
     const [piece = { start: 0, end: 0 }, ...others] = missingPieces(this.#part.ranges, this.#size, segments);
     this.#pieces = others;
 
@@ -160,7 +161,7 @@ export class SegmentWriter {
       for await (const chunks of response.body) {
         if (piece.start + lengthOf(chunks) > end) throw this.#wrongLength(response, span, 'more');
         await this.#write(splitChunks(chunks, piece.end - piece.start)[0], piece);
-        // The rest is another worker's. A body that ends here is read to its end, which keeps the connection.
+        // Bytes beyond the piece are another worker's. A body that ends with the piece is read out, to keep the connection.
         if (piece.start === piece.end && piece.end < end) return;
       }
     } finally {
@@ -185,15 +186,10 @@ export class SegmentWriter {
 
   async #write(chunks: Buffer[], piece: Range): Promise<void> {
     const { item, limiter, board } = this.#run;
-    const { signal } = this.#controller;
-    while (chunks.length > 0) {
-      let bytes = lengthOf(chunks);
-      if (limiter.isLimited) bytes = await limiter.take(bytes, signal);
-      signal.throwIfAborted();
-      const [granted, rest] = splitChunks(chunks, bytes);
+    for await (const granted of limiter.portions(chunks, this.#controller.signal)) {
+      const bytes = lengthOf(granted);
       await this.#part.write(granted, piece.start);
       piece.start += bytes;
-      chunks = rest;
       board.countBytes(item, bytes);
       board.setProgress(item, this.#part.done, this.#size);
     }

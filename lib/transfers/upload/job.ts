@@ -18,10 +18,19 @@ export class Forgotten extends Error {
   }
 }
 
+/** For `catch`: an answer with one of `statuses` says that the server no longer knows the upload. */
+export function forgottenAt(...statuses: number[]): (error: unknown) => never {
+  return (error) => {
+    const isGone = error instanceof QHttpError && error.code === 'HttpStatus' && statuses.includes(error.status ?? 0);
+    throw isGone ? new Forgotten(error) : error;
+  };
+}
+
 /** The tries at one thing: a file, or one of its parts. */
 export interface Tries {
-  /** Since it last made progress. */
+  /** Since the upload last made progress. */
   failures: number;
+  /** The requests that the engine repeated in silence. */
   resends: number;
 }
 
@@ -33,12 +42,7 @@ export async function sendFor(
   signal: AbortSignal,
 ): Promise<QHttpResult> {
   signal.throwIfAborted();
-  const response = await client.read(request, {
-    item,
-    home: item.home,
-    carriesFile: item.spec.way.protocol === 'plain',
-    signal,
-  });
+  const response = await client.read(request, { item, carriesFile: item.spec.way.protocol === 'plain', signal });
   if (response.status < 300) return response;
   const { url, status } = response;
   const message = `${request.method} ${safeUrl(url)}: the server answered ${status} and took no file`;
@@ -136,15 +140,8 @@ export class Job {
   }
 
   async *#limited(start: number, end: number): AsyncGenerator<Buffer> {
-    const { limiter } = this.run;
-    for await (let chunk of this.source.read(start, end)) {
-      while (limiter.isLimited && chunk.length > 0) {
-        const bytes = await limiter.take(chunk.length, this.signal);
-        this.signal.throwIfAborted();
-        yield chunk.subarray(0, bytes);
-        chunk = chunk.subarray(bytes);
-      }
-      yield chunk;
+    for await (const chunk of this.source.read(start, end)) {
+      for await (const granted of this.run.limiter.portions([chunk], this.signal)) yield* granted;
     }
   }
 }

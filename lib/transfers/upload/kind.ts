@@ -58,7 +58,7 @@ export class UploadKind extends Kind<Item> {
       // An answer settles what became of a POST.
       if (error instanceof QHttpError && error.response) delete item.sent.mayHaveArrived;
       // `upload()` has no list from which anybody could go on.
-      if (this.settings.sharesConnections) await this.discard(item);
+      if (this.settings.isLone) await this.discard(item);
       if (signal.aborted) throw signal.reason;
       if (!(error instanceof QHttpError) || error.url !== '' || error.code !== 'DeviceError') throw error;
       throw run.error(error.code, error.message, { thrown: error.cause, fault: error.fault });
@@ -81,7 +81,7 @@ export class UploadKind extends Kind<Item> {
       if (way.protocol !== 's3' || uploadId === undefined) return;
       await untilAborted(Promise.resolve(item.context.runInAsyncScope(() => way.target.abort({ uploadId }))), signal);
     } catch {
-      // The server lets it expire.
+      // A server that cannot be told lets the upload expire by itself.
     }
   }
 
@@ -135,7 +135,7 @@ export class UploadKind extends Kind<Item> {
     const { earlierResult } = item;
     item.earlierResult = null;
     if (earlierResult && item.sent.version === source.version) return earlierResult;
-    // At least once, since an upload may well be forgotten during a pause.
+    // Even with `retry: 0` it starts anew once, since a server may well forget an upload during a pause.
     for (let restarts = Math.max(1, this.settings.retry.limit); ; restarts--) {
       if (item.sent.version !== source.version) {
         await this.discard(item);

@@ -1,10 +1,10 @@
 import type { Profile } from '../../engine/profile.js';
 import type { TransferList } from '../list.js';
 import { listOf, TransferManager } from '../manager.js';
-import { splitOptions, toListing, toStateFile } from '../options.js';
+import { OPENING_KEYS, splitOptions, toListing, toListSettings, toStateFile } from '../options.js';
 import { Item } from './item.js';
 import { UploadKind } from './kind.js';
-import { toItemSpec, toSettings } from './options.js';
+import { toItemSpec } from './options.js';
 import type {
   UploadItemOptions,
   UploadManagerOptions,
@@ -24,7 +24,7 @@ export class UploadManager extends TransferManager<UploadResult> {
   /** @internal */
   constructor(options: UploadManagerOptions, profile?: Profile);
   constructor(options: UploadManagerOptions = {}, profile?: Profile) {
-    super((signals) => new UploadKind(toSettings(options, false, profile), signals));
+    super((signals) => new UploadKind(toListSettings('upload', options, { profile }), signals));
   }
 
   /** Makes a manager whose list is kept in `stateFile`. It behaves, and fails, as `DownloadManager.open` does. */
@@ -32,7 +32,7 @@ export class UploadManager extends TransferManager<UploadResult> {
   /** @internal For the `qhttp` command, which follows curl's rules. */
   static open(options: UploadOpenOptions, profile: Profile): Promise<UploadManager>;
   static async open(options: UploadOpenOptions = {}, profile?: Profile): Promise<UploadManager> {
-    const [saving, others] = splitOptions(options, ['stateFile']);
+    const [saving, others] = splitOptions(options, OPENING_KEYS.upload);
     const manager = new this(others, profile);
     manager.#list.kind.settings.stateFile = toStateFile(saving);
     await manager.#list.open();

@@ -1,9 +1,9 @@
 // S3's multipart upload. Its calls that need a key are made by the user's functions.
 import { setMaxListeners } from 'node:events';
-import { QHttpError } from '../../message/errors.js';
+import type { QHttpError } from '../../message/errors.js';
 import type { QHttpResult } from '../../message/result.js';
 import { aFewAtOnce } from '../loops.js';
-import { Forgotten, Job } from './job.js';
+import { Forgotten, forgottenAt, Job } from './job.js';
 import { MAX_PART_BYTES, type S3Way } from './options.js';
 
 const MAX_PARTS = 10_000;
@@ -55,7 +55,7 @@ async function create(job: Job, { target, partSize: wanted }: S3Way): Promise<vo
   if (partSize > MAX_PART_BYTES) throw job.run.error('TooLarge', `${file} is over S3's limit of 10,000 parts of 5 GiB`);
   const begin = async (): Promise<unknown> => {
     const uploadId = await target.create({ file, size });
-    // Nobody waits for it any more, and S3 keeps an upload until it is aborted.
+    // The run was stopped meanwhile and will never learn this id, and S3 keeps an upload until it is aborted.
     if (job.signal.aborted) await target.abort({ uploadId });
     return uploadId;
   };
@@ -82,11 +82,7 @@ function sendPart(
     const url = await job.askForUrl('signPart', () => target.signPart({ uploadId, partNumber }));
     sent.url = url.origin + url.pathname;
     const request = { method: 'PUT', url, body: job.body(start, start + size), tally, onSent: job.counter(show) };
-    const response = await job.sendWhole(request).catch((error: unknown) => {
-      throw error instanceof QHttpError && error.code === 'HttpStatus' && error.status === 404
-        ? new Forgotten(error)
-        : error;
-    });
+    const response = await job.sendWhole(request).catch(forgottenAt(404));
     if (response.header.value('etag') !== '') return response;
     const fault = { outlook: 'hopeless' } as const;
     throw job.run.error('InvalidResponseHeader', `the server gave part ${partNumber} no ETag`, { response, fault });
@@ -94,23 +90,15 @@ function sendPart(
 }
 
 async function complete(job: Job, action: () => unknown): Promise<void> {
-  let isForgotten = false;
-  const attempt = async (): Promise<void> => {
-    try {
-      await action();
-    } catch (thrown) {
-      // As our own errors, fetch wrappers and AWS's libraries each say it.
-      const { status, statusCode, name, code } = Object(thrown) as Record<string, unknown>;
-      isForgotten = [status, statusCode].includes(404) || [name, code].includes('NoSuchUpload');
-      throw thrown;
-    }
-  };
   // Stopped now, the item would not know whether the object exists.
   job.item.isCommitting = true;
   try {
-    await job.run.ask('complete', attempt);
+    await job.run.ask('complete', action);
   } catch (error) {
     job.item.isCommitting = false;
+    // The function's own error, as ours, fetch wrappers and AWS's libraries each say that the upload is unknown.
+    const { status, statusCode, name, code } = Object((error as Error).cause) as Record<string, unknown>;
+    const isForgotten = [status, statusCode].includes(404) || [name, code].includes('NoSuchUpload');
     throw isForgotten ? new Forgotten(error as QHttpError) : error;
   }
 }

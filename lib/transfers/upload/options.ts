@@ -1,17 +1,8 @@
-import type { Profile } from '../../engine/profile.js';
 import path from 'node:path';
 import { checkCount, checkFunction, checkKeys, checkString, isPlainObject, refuse } from '../../utils/check.js';
 import { checkMethod } from '../../message/fields.js';
-import {
-  checkPath,
-  type HeaderPairs,
-  LISTING_KEYS,
-  type ListSettings,
-  toHeaderPairs,
-  toListSettings,
-  toUrl,
-} from '../options.js';
-import type { MultipartTarget, UploadFileOptions, UploadManagerOptions, UploadTarget } from './types.js';
+import { checkPath, type HeaderPairs, LISTING_KEYS, toHeaderPairs, toUrl } from '../options.js';
+import type { MultipartTarget, UploadFileOptions, UploadTarget } from './types.js';
 
 const MIB = 1024 * 1024;
 const MIN_PART_BYTES = 5 * MIB;
@@ -55,11 +46,6 @@ export interface ItemSpec {
   file: string;
   headers: HeaderPairs;
   way: PlainWay | TusWay | S3Way;
-}
-
-export function toSettings(options: UploadManagerOptions, sharesConnections = false, profile?: Profile): ListSettings {
-  const forEngine = { expectContinue: options?.expectContinue };
-  return toListSettings('upload', options, ['expectContinue'], forEngine, sharesConnections, profile);
 }
 
 export function toItemSpec(file: string, target: UploadTarget, options: UploadFileOptions): ItemSpec {

@@ -1,10 +1,9 @@
 // The tus resumable upload protocol 1.0.0, with its creation and termination extensions.
-import { QHttpError } from '../../message/errors.js';
 import { parseExactUrl } from '../../message/exact-url.js';
 import type { QHttpResult } from '../../message/result.js';
 import { type HeaderPairs, toUrl, withoutLogin } from '../options.js';
 import { expiredStatuses } from '../retry.js';
-import { Forgotten, type Job, type Tries } from './job.js';
+import { Forgotten, forgottenAt, type Job, type Tries } from './job.js';
 import type { TusWay } from './options.js';
 import type { TransferRequest } from '../client.js';
 
@@ -73,15 +72,10 @@ async function create(job: Job, url: URL, { metadata }: TusWay): Promise<QHttpRe
 }
 
 /** A request about the upload itself. */
-async function ask(job: Job, request: Omit<TransferRequest, 'url'>): Promise<QHttpResult> {
-  try {
-    return await job.send({ ...request, url: toUrl('url', job.item.sent.url) });
-  } catch (error) {
-    // Only to HEAD may a server say 403 for an upload that it does not have.
-    const gone = request.method === 'HEAD' ? [403, 404, 410] : [404, 410];
-    const isGone = error instanceof QHttpError && error.code === 'HttpStatus' && gone.includes(error.status ?? 0);
-    throw isGone ? new Forgotten(error) : error;
-  }
+function ask(job: Job, request: Omit<TransferRequest, 'url'>): Promise<QHttpResult> {
+  // Only to HEAD may a server say 403 for an upload that it does not have.
+  const gone = request.method === 'HEAD' ? [403, 404, 410] : [404, 410];
+  return job.send({ ...request, url: toUrl('url', job.item.sent.url) }).catch(forgottenAt(...gone));
 }
 
 /** `most` is the highest offset that can be true. */

@@ -1,8 +1,9 @@
 import { Emitter } from '../../utils/emitter.js';
 import { readOneFileOptions, transferOne } from '../one-file.js';
+import { toListSettings } from '../options.js';
 import { Item } from './item.js';
 import { UploadKind } from './kind.js';
-import { FILE_KEYS, toItemSpec, toSettings } from './options.js';
+import { FILE_KEYS, toItemSpec } from './options.js';
 import type { UploadOptions, UploadResult, UploadTarget } from './types.js';
 
 /**
@@ -10,7 +11,11 @@ import type { UploadOptions, UploadResult, UploadTarget } from './types.js';
  * what it has. Rejects with a `QHttpError`, or with a `TypeError` for misuse.
  */
 export async function upload(file: string, target: UploadTarget, options: UploadOptions = {}): Promise<UploadResult> {
-  const [fileOptions, listOptions] = readOneFileOptions('upload', options, FILE_KEYS, 'expectContinue');
+  const [fileOptions, listOptions] = readOneFileOptions('upload', options, FILE_KEYS);
   const item = new Item(toItemSpec(file, target, fileOptions)).measure();
-  return transferOne(new UploadKind(toSettings(listOptions, true), new Emitter()), item, options);
+  return transferOne(
+    new UploadKind(toListSettings('upload', listOptions, { isLone: true }), new Emitter()),
+    item,
+    options,
+  );
 }

@@ -44,7 +44,7 @@ export function formatSidecar({ source, final, checksum, validator, size, ranges
   const fields = { version: VERSION, source, final, checksum, validator, size, ranges: pairs };
   // A changed digit still parses, and would pass a hole off as data. The seal shows it.
   const seal = hash('sha256', JSON.stringify(Object.values(fields)));
-  // The last two can only rule a join out, so they need no seal, and a reader that does not know them loses nothing.
+  // `etag` and `modified` can only rule a join out, so they need no seal, and an older reader loses nothing.
   return `${JSON.stringify({ ...fields, seal, etag, modified })}\n`;
 }
 
