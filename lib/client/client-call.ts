@@ -1,9 +1,10 @@
 import { AsyncResource } from 'node:async_hooks';
 import { type CallSpec, holdExtras, releaseExtras } from '../engine/call-options.js';
 import type { Call } from '../engine/call.js';
-import type { CookieBox } from '../engine/layers/cookies.js';
+import type { CookieBox } from '../engine/layers/layer.js';
 import type { Observer } from '../engine/observer.js';
-import { describeTarget } from '../engine/plan.js';
+import type { Engine } from '../engine/engine.js';
+import { describeTarget, type Plan } from '../engine/plan.js';
 import type { CallInfo } from '../engine/tracing.js';
 import type { LoginQuestion } from '../message/authenticator.js';
 import type { BodyBuffer, BodySink } from '../message/body-buffer.js';
@@ -13,12 +14,26 @@ import type { Credentials, Origin } from '../message/origin.js';
 import { safeUrl } from '../message/redact.js';
 import { urlOf } from '../message/request.js';
 import { type QHttpResult, toResult } from '../message/result.js';
+import type { Address } from '../message/target.js';
 import { ProgressReporter } from '../progress/reporter.js';
 import type { Progress } from '../progress/snapshot.js';
 import { soon } from '../utils/defer.js';
 import type { Response } from '../transport/seam.js';
-import type { ClientCore } from './core.js';
 import type { Schedulable } from './scheduler.js';
+
+/** The client, as its calls need it. */
+export interface Owner {
+  readonly engine: Engine;
+  readonly base: Address | null;
+  plan(id: number, spec: ClientSpec): Plan | QHttpError;
+  release(call: ClientCall): void;
+  onStarted(call: ClientCall): void;
+  onSent(call: ClientCall, done: number, total: number): void;
+  onReceived(call: ClientCall, done: number, total: number): void;
+  onRedirected(call: ClientCall, url: string): void;
+  onRetrying(call: ClientCall, attempt: number, delayMs: number, error: QHttpError): void;
+  onEnded(call: ClientCall, status: number | null, error: QHttpError | null, hasStarted: boolean): void;
+}
 
 /** A call as a client is asked for it. */
 export interface ClientSpec extends CallSpec {
@@ -54,7 +69,7 @@ export interface OpenAnswer<Body> extends Omit<Response, 'body'> {
 export class ClientCall implements Observer, Schedulable {
   readonly id: number;
   readonly priority: number;
-  readonly client: ClientCore;
+  readonly client: Owner;
   queueIndex = -1;
   hasPlace = false;
   /** When it began to wait for a place, if it had to. */
@@ -76,7 +91,7 @@ export class ClientCall implements Observer, Schedulable {
 
   /** With `makeSink`, `promise` gets an `OpenAnswer` at the header. Without, it gets the whole result at the end. */
   constructor(
-    client: ClientCore,
+    client: Owner,
     id: number,
     spec: ClientSpec,
     promise: PromiseEnds<never>,

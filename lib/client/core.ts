@@ -16,7 +16,7 @@ import { sharedTransport } from '../transport/sockets/shared.js';
 import { Sockets } from '../transport/sockets/sockets.js';
 import { BusyMap } from '../utils/busy-map.js';
 import type { Emitter } from '../utils/emitter.js';
-import { ClientCall, type ClientSpec, type OpenAnswer } from './client-call.js';
+import { ClientCall, type ClientSpec, type OpenAnswer, type Owner } from './client-call.js';
 import { closing } from './closing.js';
 import { type ClientOptions, type ExtendOptions, extendSettings, readClientOptions } from './options.js';
 import { Scheduler } from './scheduler.js';
@@ -61,7 +61,7 @@ function engineFor(settings: Settings, pool: Pool | null, pacer: Pacer | null): 
 }
 
 /** A client without its public face. It admits calls, gives each its secrets, and tells listeners and watchers of them. */
-export class ClientCore {
+export class ClientCore implements Owner {
   readonly engine: Engine;
   /** What paths go below. Its origin is the home. */
   readonly base: Address | null;
@@ -264,6 +264,6 @@ export class ClientCore {
   }
 
   #owns(call: ClientCall): boolean {
-    return call.client.#lineage.includes(this);
+    return (call.client as ClientCore).#lineage.includes(this);
   }
 }

@@ -5,7 +5,7 @@ import { type FieldEdits, readHeaders, applyEdits } from '../message/fields.js';
 import type { QHttpRequestHeader } from '../message/request-header.js';
 import type { QHttpQuery, Target } from '../message/target.js';
 import { unwatchAbort, watchAbort } from '../utils/abort-watch.js';
-import type { CallSettings } from './profile.js';
+import type { CallSettings } from './call-settings.js';
 import { Device } from './device.js';
 import { FileBody, isUnreadFile } from '../message/file-body.js';
 import { type QHttpSharedOptions, readCallSettings, SHARED_KEYS } from './options.js';

@@ -13,13 +13,12 @@ import type { CertificateJudge, ConnectionState, Interruptible, Response, Step }
 import { Deadline, Silence, Stopwatch, watchdog } from './clocks.js';
 import type { Device } from './device.js';
 import { Hook } from './hooks.js';
-import type { CookieBox } from './layers/cookies.js';
-import type { LayerCall, Send } from './layers/layer.js';
+import type { CookieBox, LayerCall, Send } from './layers/layer.js';
 import type { Logins } from './layers/logins.js';
 import type { Observer } from './observer.js';
 import type { Settings } from './options.js';
 import type { Plan } from './plan.js';
-import type { CallSettings } from './profile.js';
+import type { CallSettings } from './call-settings.js';
 import { isFatalChallenge, refusal } from './refusal.js';
 import { StreamSink } from './stream-sink.js';
 import { type CallInfo, channel, traceEnd, traceStart } from './tracing.js';

@@ -2,10 +2,9 @@ import type { LookupFunction } from 'node:net';
 import type { CookieJar } from 'tough-cookie';
 import type { BearerFunction } from './layers/bearer.js';
 import type { BeforeSend } from './layers/before-send.js';
-import type { CookieBox } from './layers/cookies.js';
 import type { AuthScheme, HomeLogin } from './layers/logins.js';
 import { type ProxyChoice, type ProxyFunction, readProxy } from './layers/proxy-choice.js';
-import type { Layer } from './layers/layer.js';
+import type { CookieBox, Layer } from './layers/layer.js';
 import {
   checkBoolean,
   checkCount,
@@ -20,7 +19,8 @@ import {
 import { applyEdits, type Fields, isBearerToken, type QHttpHeaders, readHeaders } from '../message/fields.js';
 import type { QNetworkProxy } from '../message/network-proxy.js';
 import type { QHttpDispatcher, QHttpTlsOptions, TransportSettings } from '../transport/options.js';
-import { type CallSettings, DEFAULT_HOPS, type Profile } from './profile.js';
+import type { CallSettings } from './call-settings.js';
+import { DEFAULT_HOPS, type Profile } from './profile.js';
 import { type QHttpRetryOptions, readRetry } from './retry-options.js';
 import { readTls } from './tls-options.js';
 

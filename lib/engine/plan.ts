@@ -7,7 +7,7 @@ import type { CallSpec } from './call-options.js';
 import type { Device } from './device.js';
 import type { Scope } from './layers/layer.js';
 import type { Settings } from './options.js';
-import type { CallSettings } from './profile.js';
+import type { CallSettings } from './call-settings.js';
 
 /** All that the engine needs to run one call. */
 export interface Plan extends Scope {

@@ -1,29 +1,9 @@
 import type { Fields } from '../message/fields.js';
 import { IDEMPOTENT_METHODS } from '../message/request.js';
 import { VERSION } from '../version.js';
+import type { CallSettings, Policies } from './call-settings.js';
 import { RETRY_STATUSES } from './judge.js';
 import type { Layer } from './layers/layer.js';
-import type { LoginPolicy } from './layers/logins.js';
-import type { RedirectPolicy } from './layers/redirect.js';
-import type { StatusPolicy } from './refusal.js';
-import type { CallRetryPolicy } from './retry-options.js';
-
-/** Where Qt, curl or a protocol needs another rule than ours. Each goes to the one layer that it concerns. */
-export interface Policies {
-  readonly redirects: RedirectPolicy;
-  readonly logins: LoginPolicy;
-  readonly statuses: StatusPolicy;
-}
-
-/** What may differ from call to call: its options, checked and with their defaults, and its policies. */
-export interface CallSettings extends Policies {
-  readonly timeoutMs: number;
-  readonly idleTimeoutMs: number;
-  readonly failOnStatus: boolean;
-  readonly maxRedirects: number;
-  readonly retry: CallRetryPolicy;
-  readonly expectContinue: boolean;
-}
 
 /** How a front behaves where its user says nothing. */
 export class Profile {

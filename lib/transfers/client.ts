@@ -1,7 +1,7 @@
 import type { ClientSpec, OpenAnswer } from '../client/client-call.js';
 import { ClientCore } from '../client/core.js';
 import { readExtras } from '../engine/call-options.js';
-import type { CookieBox } from '../engine/layers/cookies.js';
+import type { CookieBox } from '../engine/layers/layer.js';
 import { type LoginQuestion, QAuthenticator } from '../message/authenticator.js';
 import { RelayedBody } from '../message/body-buffer.js';
 import type { Body } from '../message/body.js';

@@ -1,7 +1,7 @@
 import type { CookieJar } from 'tough-cookie';
 import type { QHttpOptions } from '../../engine/options.js';
 import type { Layer } from '../../engine/layers/layer.js';
-import type { Policies } from '../../engine/profile.js';
+import type { Policies } from '../../engine/call-settings.js';
 import { fieldsForOtherOrigin } from '../../message/fields.js';
 import { readJar } from '../files/cookies.js';
 import { hasHeader, type HeaderPair, headerValue, readHeaders } from './headers.js';

@@ -6,14 +6,7 @@ import { keepFields, toPairs, withField } from '../../message/fields.js';
 import { publicOriginOf } from '../../message/origin.js';
 import { isRedirect } from '../../message/response-header.js';
 import { failure, type Request } from '../../message/request.js';
-import type { Layer } from './layer.js';
-
-/** Holds a jar: the user's, or a private one that is made at its first use. */
-export interface CookieBox {
-  jar: CookieJar | null;
-  /** Whether it stays without a jar until a redirect sets a cookie. */
-  readonly opensAtRedirect?: boolean;
-}
+import type { CookieBox, Layer } from './layer.js';
 
 /** tough-cookie decodes a request's path and not a cookie's, so `Path=/my%20app` would never match. */
 const jarUrlOf = ({ origin, path }: Request): string => publicOriginOf(origin) + path.replaceAll('%', '%25');

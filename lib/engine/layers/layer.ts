@@ -1,13 +1,20 @@
+import type { CookieJar } from 'tough-cookie';
 import type { LoginQuestion } from '../../message/authenticator.js';
 import type { QHttpError } from '../../message/errors.js';
 import type { Credentials, Origin } from '../../message/origin.js';
 import type { Request } from '../../message/request.js';
 import type { QHttpResponseHeader } from '../../message/response-header.js';
 import type { Response, TransportCall } from '../../transport/seam.js';
-import type { CallSettings } from '../profile.js';
+import type { CallSettings } from '../call-settings.js';
 import type { Stopwatch } from '../clocks.js';
-import type { CookieBox } from './cookies.js';
 import type { Logins } from './logins.js';
+
+/** Holds a jar: the user's, or a private one that is made at its first use. */
+export interface CookieBox {
+  jar: CookieJar | null;
+  /** Whether it stays without a jar until a redirect sets a cookie. */
+  readonly opensAtRedirect?: boolean;
+}
 
 /** Whose secrets a call may use, and where. */
 export interface Scope {

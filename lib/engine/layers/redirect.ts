@@ -5,17 +5,9 @@ import { checkResendable, failure, type Request } from '../../message/request.js
 import { isRedirect } from '../../message/response-header.js';
 import type { QHttpResult } from '../../message/result.js';
 import { encodePath } from '../../message/target.js';
+import type { RedirectPolicy } from '../call-settings.js';
 import type { Layer } from './layer.js';
 import { setAside } from './set-aside.js';
-
-export interface RedirectPolicy {
-  /** The redirects, of 301, 302 and 303, after which a POST stays a POST. */
-  readonly keepsPostOn?: readonly number[] | undefined;
-  /** The schemes that a redirect may lead to, without their colon. Default: http and https. */
-  readonly schemes?: readonly string[] | undefined;
-  /** Whether a field, named in lower case, follows a redirect to another origin. Host never does. */
-  readonly forwardsField?: ((name: string) => boolean) | undefined;
-}
 
 const askedUrlOf = ({ namedOrigin, origin, path }: Request): string => (namedOrigin || origin.text) + path;
 

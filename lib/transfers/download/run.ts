@@ -1,4 +1,4 @@
-import type { CookieBox } from '../../engine/layers/cookies.js';
+import type { CookieBox } from '../../engine/layers/layer.js';
 import type { Run } from '../run.js';
 import type { Item } from './item.js';
 import type { ManagerSettings } from './options.js';
