@@ -91,12 +91,18 @@ export function keepFields(fields: Fields, keep: (name: string) => boolean): Fie
   return kept;
 }
 
+/** Where the first field is whose lower-case name is `key`, or -1. */
+export function indexOfField(fields: Fields, key: string): number {
+  for (let at = 0; at < fields.length; at += 2) {
+    if (fields[at].length === key.length && fields[at].toLowerCase() === key) return at;
+  }
+  return -1;
+}
+
 /** The first value of the field whose lower-case name is `key`. */
 export function fieldValue(fields: Fields, key: string): string | null {
-  for (let at = 0; at < fields.length; at += 2) {
-    if (fields[at].length === key.length && fields[at].toLowerCase() === key) return fields[at + 1];
-  }
-  return null;
+  const at = indexOfField(fields, key);
+  return at < 0 ? null : fields[at + 1];
 }
 
 export function withField(fields: Fields, name: string, value: string): Fields {

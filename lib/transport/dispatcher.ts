@@ -4,7 +4,7 @@ import { fieldValue, toPairs } from '../message/fields.js';
 import type { Request } from '../message/request.js';
 import type { QHttpDispatcher } from './options.js';
 import { Exchange } from './exchange.js';
-import { Handler } from './sockets/h1/handler.js';
+import { Handler } from './dispatcher-handler.js';
 import type { Transport } from './seam.js';
 
 type Controller = Dispatcher.DispatchController;

@@ -162,7 +162,15 @@ export class Exchange implements BodyProducer, Interruptible, UploadListener {
     this.#expectation?.onStatus(status);
   }
 
-  onHeader(status: number, reason: string, major: number, minor: number, fields: RawFields): void {
+  /** `length` is the body's, if the carrier has read it from the fields already. */
+  onHeader(
+    status: number,
+    reason: string,
+    major: number,
+    minor: number,
+    fields: RawFields,
+    length?: number | null,
+  ): void {
     if (this.isOver || (status >= 100 && status < 200 && status !== 101)) return;
     const { request } = this;
     if (status < 200) {
@@ -172,7 +180,7 @@ export class Exchange implements BodyProducer, Interruptible, UploadListener {
     this.#call?.enter('reading');
     if (!this.#advance(States.receiving)) return;
     const header = QHttpResponseHeader.fromWire(status, reason, major, minor, fields);
-    this.length = bodyLengthOf(request.method, status, fields);
+    this.length = length === undefined ? bodyLengthOf(request.method, status, fields) : length;
     this.#response = { request, status, header, body: new BodyBuffer(this, this.length ?? 0) };
     this.#expectBytes();
     this.#resolve?.(this.#response);

@@ -27,7 +27,7 @@ export class Expectation {
   /** Starts the clock when the first slice is asked for, which is after the head was written. */
   async *hold(body: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
     if (this.isWaiting) this.#timer = setTimeout(() => this.#enter('agreed'), CONTINUE_WAIT_MS);
-    // After a refusal, to end would send an empty body as if it were whole, and to throw would cost the answer.
+    // After a no, to end would send an empty body as if it were whole, and to throw would cost the answer.
     while (this.#state === 'waiting' || this.#state === 'refused') {
       await new Promise<void>((resolve) => (this.#wake = resolve));
     }

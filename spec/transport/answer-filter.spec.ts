@@ -17,11 +17,7 @@ function filterFor(count) {
   return filter;
 }
 
-function drain(filter) {
-  const pieces = [];
-  while (filter.hasOutput) pieces.push(filter.read());
-  return pieces;
-}
+const drain = (filter) => filter.output.splice(0);
 
 function pass(pieces, count) {
   const filter = filterFor(count);
@@ -91,7 +87,7 @@ describe('the filter for answers', () => {
     const check = (answers) => {
       const [filter, bytes] = [filterFor(answers.length), bytesOf(answers.join(''))];
       filter.write(bytes);
-      assert.strictEqual(filter.read(), bytes);
+      assert.strictEqual(filter.output[0], bytes);
     };
     fc.assert(fc.property(fc.array(wellFormed, { minLength: 1, maxLength: 4 }), check), runsOf(1, 300));
   });

@@ -138,6 +138,14 @@ describe('a dispatcher', () => {
     }
   });
 
+  it('tells a chunked body that was cut from a malformed one', async () => {
+    const start = 'HTTP/1.1 200 OK\r\nConnection: close\r\nTransfer-Encoding: chunked\r\n\r\n2\r\nok\r\n';
+    const server = await serveRaw(({ socket, path }) => socket.end(path === '/cut' ? start : `${start}no size\r\n`));
+    const http = client(server.url, { dispatcher: owned(new Agent()) });
+    assert.equal((await failureOf(http.wait(http.get('/cut')))).code, 'UnexpectedClose');
+    assert.equal((await failureOf(http.wait(http.get('/malformed')))).code, 'WrongContentLength');
+  });
+
   it('checks a certificate against the host, not the Host header', async () => {
     const server = await serve(echo, { tls: certificates.otherName });
     const http = client(`https://localhost:${server.port}`, { dispatcher: owned(new Agent({ connect: { ca } })) });

@@ -37,6 +37,28 @@ const work = (url) => `
   // Its other connections are open still, and must not keep the process alive.
   console.log(JSON.stringify({ texts, keptFakes, codes }));`;
 
+describe('with a setImmediate that was wrapped before the import, as in Electron', () => {
+  it("a `to` stream and `onProgress` find the program's own globals, and can unref an immediate", async () => {
+    const server = await serve((_request, response) => response.end(Buffer.alloc(1024 * 1024)));
+    const program = `
+      const real = setImmediate;
+      globalThis.setImmediate = (...args) => real(...args);
+      const own = [setImmediate, queueMicrotask];
+      const { Writable } = await import('node:stream');
+      const { request } = await import('qhttp-ts');
+      const found = { write: new Set(), progress: new Set() };
+      const look = (set) => set.add(own[0] === setImmediate && own[1] === queueMicrotask && !setImmediate(() => {}).unref().hasRef());
+      // The second uses the kept connection.
+      for (let round = 0; round < 2; round++) {
+        const write = (_chunk, _encoding, done) => (look(found.write), real(done));
+        await request('${server.url}', { to: new Writable({ write }), onProgress: () => look(found.progress) });
+      }
+      console.log(JSON.stringify([[...found.write], [...found.progress]]));`;
+
+    assert.deepEqual(JSON.parse(await node(ROOT, '--input-type=module', '--eval', program)), [[true], [true]]);
+  });
+});
+
 describe('under fake timers', () => {
   for (const [name, install] of Object.entries(FAKES)) {
     for (const [when, start] of Object.entries({ before: install + LOAD, after: LOAD + install })) {

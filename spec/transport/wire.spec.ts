@@ -107,6 +107,17 @@ describe('answers on the wire', () => {
     });
   }
 
+  it('are not taken from bytes that reached an idle connection before the request was made', async () => {
+    const server = await serveRaw(({ socket, path }) => socket.write(answer(path)));
+    const http = client(server.url);
+    await http.wait(http.get('/a'));
+    await nextTurn();
+
+    server.sockets[0].write(answer('forged'));
+
+    assert.equal((await http.wait(http.post('/b'))).text(), '/b');
+  });
+
   it('report a length above 32 bits', async () => {
     const http = client(
       (await serveRaw(({ socket }) => socket.write(answer('a', { headers: { 'Content-Length': 2 ** 40 } })))).url,

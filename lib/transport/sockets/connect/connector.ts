@@ -8,7 +8,6 @@ import { connectFault, type Peer, peerOf, proxyPeerOf } from './faults.js';
 import type { QHttpSocket, TransportSettings } from '../../options.js';
 import type { Response, TransportCall } from '../../seam.js';
 import { type Opener, Race } from './race.js';
-import { connectTcp } from './tcp.js';
 import { Trust } from './trust.js';
 import { loadSocks, openTunnel } from './tunnel.js';
 
@@ -54,8 +53,7 @@ export class Connector {
       // A TLS socket that the user hands over is theirs to have verified.
       if (given && (!peer.origin.secure || (!tunnel && given instanceof tls.TLSSocket))) return given;
       if (!peer.origin.secure) {
-        // A proxy's socket may be handed on to TLS or to the SOCKS library, which read in their own way.
-        const open = peer.isProxy ? (address: TcpNetConnectOpts): Socket => net.connect(address) : connectTcp;
+        const open = (address: TcpNetConnectOpts): Socket => net.connect(address);
         return await this.#open(dial, peer, { open, readyEvent: 'connect' });
       }
 

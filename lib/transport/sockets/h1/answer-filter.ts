@@ -1,11 +1,8 @@
 import { MAX_HEADER_BYTES } from '../../raw-header.js';
-import { badChunk, badChunkEnd, badChunkSize, mendSizeLine, mendTrailer } from './mend-chunks.js';
-import { checkStatusStart, mendHead } from './mend-head.js';
-import { type Head, readPlainHead } from './plain-head.js';
-import { oversize, Refusal } from './refusal.js';
-import { Splicer } from './splicer.js';
-import { CR, HEX_VALUE, LF } from './syntax.js';
-import type { Filter } from './wire.js';
+import { Chunks } from './chunks.js';
+import { FlawedAnswer, oversize } from './flaw.js';
+import { checkStatusStart, type Head, mendHead, readPlainHead } from './head.js';
+import { CR, LF } from './syntax.js';
 
 // The limit for a header is on its names and values, and undici enforces it. These bound what is kept until then.
 const STATUS_LINE_BYTES = 1024;
@@ -13,9 +10,10 @@ const SEPARATOR_BYTES = ': \r\n'.length;
 const MAX_RAW_HEAD_BYTES = 4 * MAX_HEADER_BYTES;
 
 /** Enough to tell a status line from another protocol's greeting, after which the peer may wait for us. */
-const STATUS_START_BYTES = 32;
-/** Any chunk size of so many digits is exact. */
-const MAX_SIZE_DIGITS = 13;
+const START_BYTES = 32;
+const SHORT_HEAD_BYTES = 1024;
+
+const NOTHING: Buffer = Buffer.alloc(0);
 
 /** A request that is being written, and what is told of its answer. That may be before undici has read as far. */
 export interface AwaitedAnswer {
@@ -33,7 +31,7 @@ export interface AwaitedAnswer {
 /**
  * What the next byte is. An answer goes from `start` through `head` to one of three kinds of body, and back to `start`:
  * - `counted`: a body with a length.
- * - `chunkSize`, `chunkData`, `chunkEnd` in turn, and at last `trailer`.
+ * - `chunks`: a chunked one.
  * - `unframed`: all that comes, until the connection ends.
  *
  * On the way back, the answer's last byte may be held, since undici would report the answer complete:
@@ -42,65 +40,54 @@ export interface AwaitedAnswer {
  *
  * Nothing leaves `stopped`.
  */
-type State =
-  | 'start'
-  | 'head'
-  | 'counted'
-  | 'chunkSize'
-  | 'chunkData'
-  | 'chunkEnd'
-  | 'trailer'
-  | 'unframed'
-  | 'awaitingUpload'
-  | 'awaitingClose'
-  | 'stopped';
+type State = 'start' | 'head' | 'counted' | 'chunks' | 'unframed' | 'awaitingUpload' | 'awaitingClose' | 'stopped';
 
 const distrust = (): Error =>
   Object.assign(new Error('the connection cannot be trusted after its last answer'), { code: 'UND_ERR_SOCKET' });
 
 /**
  * Follows every answer on a connection, and gives undici only well-formed ones. It mends what curl and browsers read,
- * takes out each 1xx, and stops at what it cannot mend. It is told of every request, in order.
+ * takes out each 1xx, and stops at what it cannot mend. It is told of every request, in order, gets every byte once,
+ * and does no I/O.
  */
-export class AnswerFilter implements Filter {
+export class AnswerFilter {
+  /** Set once it will pass nothing more. The wire fails with this when undici has read what came before. */
   stop: Error | null = null;
-  readonly #splicer = new Splicer();
+  /** What undici may read, in order. Bytes that need no change are views of those that came. */
+  readonly output: Buffer[] = [];
   readonly #awaited: AwaitedAnswer[] = [];
   #state: State = 'start';
+  /** The buffer in hand. The bytes from `#from` to `#at` have passed, and are not in `output` yet. */
+  #bytes = NOTHING;
+  #from = 0;
+  #at = 0;
+  /** The part of a head or of a chunk's line that came in earlier buffers, as Latin-1. */
+  #kept = '';
+  /** Of a head that is coming: its lines so far, and its last two bytes. */
+  #lineCount = 0;
+  #lastTwo = 0;
   #status = 0;
   #trust: Head['trust'] = 'sound';
-  /** Bytes left of a counted body or a chunk, or left for trailers. */
+  /** Bytes left of a counted body. */
   #remaining = 0;
-  /** Of a head that is coming: its lines so far, and what the last one holds. */
-  #lineCount = 0;
-  #line: 'nothing' | 'return' | 'text' = 'text';
-  /** Whether the chunk's size line ended in CRLF, and whether its data ended in CR. */
-  #sizeHadReturn = false;
-  #dataHadReturn = false;
+  #chunks: Chunks | null = null;
   #lastByte: Buffer | null = null;
-
-  get hasOutput(): boolean {
-    return this.#splicer.hasOutput;
-  }
 
   expect(answer: AwaitedAnswer): void {
     this.#awaited.push(answer);
   }
 
-  read(): Buffer | null {
-    return this.#splicer.read();
-  }
-
   write(bytes: Buffer): void {
-    const splicer = this.#splicer;
-    splicer.begin(bytes);
+    this.#bytes = bytes;
+    this.#at = this.#from = 0;
     try {
       if (this.#state === 'head') this.#awaited[0].onHeadBytes();
-      while (splicer.at < bytes.length && this.#state !== 'stopped') this.#step(bytes, splicer.at);
+      while (this.#at < bytes.length && this.#state !== 'stopped') this.#step(bytes, this.#at);
     } catch (error) {
       this.#refuse(error);
     }
-    splicer.finish();
+    this.#flush();
+    this.#bytes = NOTHING;
   }
 
   /** The request's body is all written. */
@@ -110,13 +97,13 @@ export class AnswerFilter implements Filter {
     this.#nextAnswer();
   }
 
+  /** The peer has sent its last byte. */
   end(): void {
     this.#releaseLastByte();
     if (this.#state !== 'head' || this.#lineCount === 0) return;
     // A header that never ends may be a body with no empty line before it, and the user should hear that.
-    const text = this.#splicer.keptText();
     try {
-      mendHead(`${text.slice(0, text.lastIndexOf('\n'))}\n\n`, this.#awaited[0].method);
+      mendHead(`${this.#kept.slice(0, this.#kept.lastIndexOf('\n'))}\n\n`, this.#awaited[0].method);
     } catch (error) {
       this.#refuse(error);
     }
@@ -129,25 +116,18 @@ export class AnswerFilter implements Filter {
       case 'head':
         return this.#onHead(bytes, at);
       case 'counted':
-        if (this.#passData(bytes, at)) this.#endAnswer();
+        this.#at = Math.min(at + this.#remaining, bytes.length);
+        this.#remaining -= this.#at - at;
+        if (this.#remaining === 0) this.#endAnswer();
         return;
-      case 'chunkSize':
-        return this.#onChunkSize(bytes, at);
-      case 'chunkData':
-        if (!this.#passData(bytes, at)) return;
-        this.#dataHadReturn = bytes[this.#splicer.at - 1] === CR;
-        this.#state = 'chunkEnd';
-        return;
-      case 'chunkEnd':
-        return this.#onChunkEnd(bytes, at);
-      case 'trailer':
-        return this.#onTrailer(bytes, at);
+      case 'chunks':
+        return this.#onChunks(bytes, at, this.#chunks as Chunks);
       case 'unframed':
-        this.#splicer.at = bytes.length;
+        this.#at = bytes.length;
         return;
       case 'awaitingUpload':
         if (bytes[at] !== CR && bytes[at] !== LF) this.#trust = 'last';
-        return this.#splicer.skipByte();
+        return this.#dropTo(at + 1);
       case 'awaitingClose':
         return this.#refuse(this.#trust);
     }
@@ -157,163 +137,101 @@ export class AnswerFilter implements Filter {
 
   #onStart(bytes: Buffer, at: number): void {
     // Old servers leave a blank line after a body.
-    if (bytes[at] === CR || bytes[at] === LF) return this.#splicer.skipByte();
+    if (bytes[at] === CR || bytes[at] === LF) return this.#dropTo(at + 1);
     if (this.#awaited.length === 0) return this.#halt(distrust());
     const answer = this.#awaited[0];
     answer.onHeadBytes();
-    const head = readPlainHead(bytes, at, answer.method);
-    if (head && head.size <= MAX_HEADER_BYTES) {
-      this.#splicer.at += head.size;
-      return this.#startBody(head);
+    // Most heads are short, well-formed and all there, and one match finds the end of those as well.
+    const head = readPlainHead(bytes.toString('latin1', at, at + SHORT_HEAD_BYTES), answer.method);
+    if (head) {
+      this.#at += head.text.length;
+      return this.#startBody(head, answer);
     }
     this.#state = 'head';
-    this.#lineCount = 0;
-    this.#line = 'text';
+    this.#lineCount = this.#lastTwo = 0;
   }
 
   #onHead(bytes: Buffer, at: number): void {
-    const splicer = this.#splicer;
-    const { keptSize } = splicer;
-    const end = this.#findHeadEnd(bytes, at);
-    const size = keptSize + (end < 0 ? bytes.length : end) - at;
-    if (keptSize < STATUS_START_BYTES) {
-      const start = splicer.keptText() + bytes.toString('latin1', at, at + STATUS_START_BYTES - keptSize);
-      checkStatusStart(start.split('\n', 1)[0]);
-    }
-    const room = MAX_HEADER_BYTES + STATUS_LINE_BYTES + SEPARATOR_BYTES * this.#lineCount;
-    if (size > Math.min(room, MAX_RAW_HEAD_BYTES)) throw oversize();
-    if (end < 0) return splicer.keepRest();
-    const text = splicer.textTo(end);
-    const { head, mended } = mendHead(text, this.#awaited[0].method);
-    // undici calls a `100 Continue` a "bad response".
-    splicer.replace(end, text, head.status < 200 ? '' : mended);
-    if (head.status >= 200) return this.#startBody(head);
-    this.#state = 'start';
-    this.#awaited[0].onHead(head);
-  }
-
-  /** Gives the offset after the empty line, or -1. */
-  #findHeadEnd(bytes: Buffer, start: number): number {
-    for (let at = start; at < bytes.length; at++) {
-      if (bytes[at] !== LF) {
-        this.#line = bytes[at] === CR && this.#line === 'nothing' ? 'return' : 'text';
-        continue;
-      }
-      if (this.#line !== 'text') return at + 1;
-      this.#line = 'nothing';
-      this.#lineCount++;
-    }
-    return -1;
-  }
-
-  #startBody(head: Head): void {
-    const { framing } = head;
     const answer = this.#awaited[0];
+    const end = this.#findHeadEnd(bytes, at);
+    const text = this.#kept + bytes.toString('latin1', at, end || bytes.length);
+    let head = end ? readPlainHead(text, answer.method) : null;
+    if (!head) {
+      if (this.#kept.length < START_BYTES) checkStatusStart(text.slice(0, START_BYTES).split('\n', 1)[0]);
+      const room = MAX_HEADER_BYTES + STATUS_LINE_BYTES + SEPARATOR_BYTES * this.#lineCount;
+      if (text.length > Math.min(room, MAX_RAW_HEAD_BYTES)) throw oversize();
+      if (!end) return this.#keep(text);
+      head = mendHead(text, answer.method);
+    }
+    // undici calls a `100 Continue` a "bad response".
+    this.#replace(end, text, head.status < 200 ? '' : head.text);
+    if (head.status >= 200) return this.#startBody(head, answer);
+    this.#state = 'start';
+    answer.onHead(head);
+  }
+
+  /** Gives the offset after the empty line, or 0. */
+  #findHeadEnd(bytes: Buffer, start: number): number {
+    let lastTwo = this.#lastTwo;
+    for (let at = start, { length } = bytes; at < length; at++) {
+      const byte = bytes[at];
+      if (byte === LF) {
+        if ((lastTwo & 0xff) === LF || lastTwo === ((LF << 8) | CR)) return at + 1;
+        this.#lineCount++;
+      }
+      lastTwo = ((lastTwo & 0xff) << 8) | byte;
+    }
+    this.#lastTwo = lastTwo;
+    return 0;
+  }
+
+  // ---- The body
+
+  #startBody(head: Head, answer: AwaitedAnswer): void {
+    const { framing } = head;
     this.#status = head.status;
     this.#trust = head.trust;
     answer.onHead(head);
     if (framing === 'close' || answer.method === 'CONNECT') this.#state = 'unframed';
-    else if (framing === 'chunks') this.#state = 'chunkSize';
     else if (framing === 0) this.#endAnswer();
-    else {
+    else if (framing === 'chunks') {
+      this.#state = 'chunks';
+      this.#chunks = new Chunks();
+    } else {
       this.#state = 'counted';
       this.#remaining = framing;
     }
   }
 
-  // ---- The body
-
-  /** Gives whether that was all of it. */
-  #passData(bytes: Buffer, at: number): boolean {
-    const count = Math.min(this.#remaining, bytes.length - at);
-    this.#splicer.at += count;
-    this.#remaining -= count;
-    return this.#remaining === 0;
-  }
-
-  #onChunkSize(bytes: Buffer, at: number): void {
-    const splicer = this.#splicer;
-    if (splicer.keptSize === 0) {
-      let size = 0;
-      let end = at;
-      const last = Math.min(bytes.length, at + MAX_SIZE_DIGITS);
-      while (end < last && HEX_VALUE[bytes[end]] >= 0) size = size * 16 + HEX_VALUE[bytes[end++]];
-      if (end === at) throw badChunkSize();
-      if (bytes[end] === CR && bytes[end + 1] === LF) {
-        splicer.at = end + 2;
-        return this.#startChunk(size, true);
-      }
+  #onChunks(bytes: Buffer, at: number, chunks: Chunks): void {
+    if (this.#kept === '') this.#at = chunks.skipPlain(bytes, at);
+    if (this.#at === at) {
+      const end = bytes.indexOf(LF, at) + 1;
+      const line = this.#kept + bytes.toString('latin1', at, end || bytes.length);
+      if (this.#kept.length < START_BYTES) chunks.checkStart(line);
+      chunks.checkSize(line.length);
+      if (end) this.#replace(end, line, chunks.mend(line));
+      else this.#keep(line);
     }
-    const end = this.#findLineEnd(bytes, at, MAX_HEADER_BYTES);
-    if (end < 0) return;
-    const line = splicer.textTo(end);
-    const { size, mended } = mendSizeLine(line);
-    splicer.replace(end, line, mended);
-    this.#startChunk(size, line.endsWith('\r\n'));
-  }
-
-  #startChunk(size: number, hadReturn: boolean): void {
-    this.#sizeHadReturn = hadReturn;
-    this.#state = size > 0 ? 'chunkData' : 'trailer';
-    this.#remaining = size > 0 ? size : MAX_HEADER_BYTES;
-  }
-
-  #onChunkEnd(bytes: Buffer, at: number): void {
-    const splicer = this.#splicer;
-    if (splicer.keptSize > 0) {
-      if (bytes[at] !== LF) throw badChunkEnd();
-      splicer.replace(at + 1, '\r\n', '\r\n');
-    } else if (bytes[at] === CR) {
-      if (at + 1 === bytes.length) return splicer.keepRest();
-      if (bytes[at + 1] !== LF) throw badChunkEnd();
-      splicer.at += 2;
-    } else {
-      // From a server that writes CRLF, this is a size that is one too large, and the CR is none of the body.
-      if (bytes[at] !== LF || (this.#sizeHadReturn && this.#dataHadReturn)) throw badChunkEnd();
-      splicer.replace(at + 1, '\n', '\r\n');
-    }
-    this.#state = 'chunkSize';
-  }
-
-  #onTrailer(bytes: Buffer, at: number): void {
-    const splicer = this.#splicer;
-    if (splicer.keptSize === 0 && bytes[at] === CR && bytes[at + 1] === LF) {
-      splicer.at += 2;
-      return this.#endAnswer();
-    }
-    const end = this.#findLineEnd(bytes, at, this.#remaining);
-    if (end < 0) return;
-    const line = splicer.textTo(end);
-    const isLast = line === '\n' || line === '\r\n';
-    this.#remaining -= line.length;
-    splicer.replace(end, line, isLast ? '\r\n' : mendTrailer(line));
-    if (isLast) this.#endAnswer();
-  }
-
-  /** Gives the offset after the line feed. If there is none, keeps the bytes and gives -1. */
-  #findLineEnd(bytes: Buffer, at: number, room: number): number {
-    const end = bytes.indexOf(LF, at) + 1;
-    // The CRLF of an empty line always fits.
-    if (this.#splicer.keptSize + (end || bytes.length) - at > Math.max(room, 2)) {
-      throw badChunk(`its size line or its trailers are over the fixed limit of ${MAX_HEADER_BYTES / 1024} KiB`);
-    }
-    if (end === 0) this.#splicer.keepRest();
-    return end || -1;
+    if (chunks.next === 'nothing') this.#endAnswer();
   }
 
   // ---- Between answers
 
   #endAnswer(): void {
     const answer = this.#awaited[0];
-    const isUnproven = this.#trust instanceof Refusal;
+    const isUnproven = this.#trust instanceof FlawedAnswer;
     if (!isUnproven && !(this.#status < 300 && answer.isUploading)) return this.#nextAnswer();
-    this.#lastByte = this.#splicer.takeBackByte();
+    this.#flush();
+    const last = this.output.pop() as Buffer;
+    if (last.length > 1) this.output.push(last.subarray(0, -1));
+    this.#lastByte = Buffer.from(last.subarray(-1));
     this.#state = isUnproven ? 'awaitingClose' : 'awaitingUpload';
     if (isUnproven) answer.onAwaitingClose();
   }
 
   #releaseLastByte(): void {
-    if (this.#lastByte) this.#splicer.put(this.#lastByte);
+    if (this.#lastByte) this.output.push(this.#lastByte);
     this.#lastByte = null;
   }
 
@@ -324,7 +242,7 @@ export class AnswerFilter implements Filter {
   }
 
   #refuse(error: unknown): void {
-    if (!(error instanceof Refusal)) throw error;
+    if (!(error instanceof FlawedAnswer)) throw error;
     this.#halt(error);
   }
 
@@ -332,5 +250,36 @@ export class AnswerFilter implements Filter {
     this.#state = 'stopped';
     this.#lastByte = null;
     this.stop = reason;
+  }
+
+  // ---- The output
+
+  /** The rest of the buffer ends `text`, which goes on in the next. */
+  #keep(text: string): void {
+    this.#kept = text;
+    this.#dropTo(this.#bytes.length);
+  }
+
+  /** Puts out `mended` in place of `text`, which ends at `end`. */
+  #replace(end: number, text: string, mended: string): void {
+    if (this.#kept === '' && mended === text) {
+      this.#at = end;
+      return;
+    }
+    this.#kept = '';
+    this.#dropTo(end);
+    if (mended !== '') this.output.push(Buffer.from(mended, 'latin1'));
+  }
+
+  #dropTo(end: number): void {
+    this.#flush();
+    this.#at = this.#from = end;
+  }
+
+  #flush(): void {
+    const bytes = this.#bytes;
+    const size = this.#at - this.#from;
+    if (size > 0) this.output.push(size === bytes.length ? bytes : bytes.subarray(this.#from, this.#at));
+    this.#from = this.#at;
   }
 }

@@ -1,23 +1,38 @@
 import type { Duplex } from 'node:stream';
-import type { Client, Dispatcher } from 'undici';
+import type { TLSSocket } from 'node:tls';
+import type { buildConnector, Client, Dispatcher } from 'undici';
 import type { QHttpError } from '../../../message/errors.js';
-import type { Origin } from '../../../message/origin.js';
-import type { Connection, ConnectionSettings } from '../connection.js';
-import type { Exchange } from '../../exchange.js';
-import type { RawFields } from '../../raw-header.js';
+import { type Origin, withoutZone } from '../../../message/origin.js';
+import { nextTurn, soon } from '../../../utils/defer.js';
+import { loadPackage } from '../../../utils/packages.js';
+import type { Carrier, Exchange } from '../../exchange.js';
+import { MAX_HEADER_BYTES } from '../../raw-header.js';
 import { WHOLE_BODY_BYTES } from '../../upload.js';
+import { type Connection, type ConnectionSettings, IDLE_MS } from '../connection.js';
 import { AnswerFilter, type AwaitedAnswer } from './answer-filter.js';
-import { clientOn } from './client.js';
-import { withoutFakeTimers } from './fake-timers.js';
-import { endsEarly, Handler } from './handler.js';
-import type { Head } from './plain-head.js';
+import { peerClosed } from './flaw.js';
+import type { Head } from './head.js';
 import { RequestEditor } from './request-editor.js';
 import { Wire } from './wire.js';
 import { holdWriteErrors } from './write-errors.js';
 
-type Controller = Dispatcher.DispatchController;
+// Now, since the first connection's socket may take the last file descriptor.
+const undici = loadPackage('undici');
 
-/** One HTTP/1 connection, and what is known of its end. */
+const FOR_EVER_MS = 2 ** 31 - 1;
+
+/** Gives undici one open wire. Left to reconnect, it would resend requests by rules of its own; here they fail. */
+function connectOnce(wire: Wire): buildConnector.connector {
+  let isUsed = false;
+  return (_options, callback) => {
+    const error = isUsed || wire.destroyed ? (!isUsed && wire.errored) || peerClosed() : null;
+    isUsed = true;
+    // Called back from inside its own `resume`, undici never writes the request that it connected for.
+    soon(() => (error ? callback(error, null) : callback(null, wire as unknown as TLSSocket)));
+  };
+}
+
+/** One HTTP/1 connection, spoken by an undici client of its own, and what is known of its end. */
 export class Http1Connection implements Connection {
   readonly isMultiplexed = false;
   readonly capacity = 1;
@@ -31,26 +46,51 @@ export class Http1Connection implements Connection {
   closedAsAnnounced = false;
   onClose: (() => void) | null = null;
   readonly #client: Client;
+  readonly #depth: number;
+  #requests = 0;
 
   constructor(socket: Duplex, peer: Origin, { pipelining, isIrreplaceable }: ConnectionSettings) {
     this.socket = socket;
     this.wire = new Wire(socket, this.filter, pipelining > 1);
-    this.#client = clientOn(this.wire, peer, pipelining, isIrreplaceable);
-    this.wire.on('error', (error: NodeJS.ErrnoException) => {
-      if (error.code === 'UND_ERR_INFO' && error.message === 'reset') this.closedAsAnnounced = true;
+    // The pool decides how many are in flight. At a depth of 1, undici would wait for the global `setImmediate` after
+    // each answer, and under a test's fake timers an idle connection would keep the process alive.
+    this.#depth = Math.max(pipelining, 2);
+    this.#client = new undici.Client(withoutZone(peer), {
+      connect: connectOnce(this.wire),
+      pipelining: this.#depth,
+      // undici refuses a header that reaches its limit, not one that passes it.
+      maxHeaderSize: MAX_HEADER_BYTES + 1,
+      keepAliveTimeout: isIrreplaceable ? FOR_EVER_MS : IDLE_MS,
+      // Its timers tick twice a second, so the engine keeps its own.
+      headersTimeout: 0,
+      bodyTimeout: 0,
+    });
+    this.wire.on('error', ({ code }: NodeJS.ErrnoException) => {
+      // undici gives this code when it retires a connection in good order, and when we abort a request.
+      if (code === 'UND_ERR_INFO' && !this.wasCut) this.closedAsAnnounced = true;
       else this.wasCut = true;
     });
     this.wire.on('close', () => this.onClose?.());
   }
 
   get isOpen(): boolean {
-    return !this.wire.destroyed && !this.#client.closed && !this.filter.stop && !this.wire.isHalfClosed;
+    return !this.wire.destroyed && !this.filter.stop && !this.wire.isHalfClosed;
   }
 
   send(exchange: Exchange): void {
     const handler = new Http1Handler(exchange, this);
-    const options = handler.dispatchOptions(handler.editor.outgoing);
-    withoutFakeTimers(() => this.#client.dispatch(options, handler));
+    const { method, path, headers, body } = handler.editor.outgoing;
+    // A connection that was idle is polled before it is used, so that a close or stray bytes are not taken for an answer.
+    if (this.#requests++ === this.answers && this.answers > 0) {
+      this.wire.holdRequests(true);
+      nextTurn(this.#proceed);
+    }
+    const servername = exchange.request.origin.hostname;
+    // `reset`: a HEAD would cost the connection. `servername`: a Host field would make undici reconnect.
+    const options = { method, path, headers, body, reset: false, blocking: false, servername };
+    this.#client.dispatch(options as Dispatcher.DispatchOptions, handler);
+    // Before a streamed body undici waits for the global `queueMicrotask`, which fake timers replace.
+    if (exchange.isUploading) soon(() => this.#wakeClient());
   }
 
   close(): void {
@@ -59,74 +99,102 @@ export class Http1Connection implements Connection {
     // The client goes with its socket. Its own `destroy()` asserts if called while it reports a failure.
     this.wire.destroy(Object.assign(new Error('the client closed the connection'), { code: 'UND_ERR_SOCKET' }));
   }
+
+  readonly #proceed = (): void => {
+    this.wire.holdRequests(false);
+    this.#wakeClient();
+  };
+
+  /** undici goes through its queue whenever this is set. */
+  #wakeClient(): void {
+    this.#client.pipelining = this.#depth;
+  }
 }
 
-/** Adds to undici's reports what only the owner of the socket can know. */
-class Http1Handler extends Handler implements AwaitedAnswer {
+/**
+ * Carries one exchange, and adds to undici's reports what only the owner of the socket can know. It speaks undici 7's
+ * lower handler API: the other decodes every field of every header, which is 8% of a pipelined request.
+ */
+class Http1Handler implements Dispatcher.DispatchHandler, Carrier, AwaitedAnswer {
   readonly editor: RequestEditor;
+  readonly method: string;
+  readonly #exchange: Exchange;
   readonly #connection: Http1Connection;
   #head: Head | null = null;
+  #isPaused = false;
+  #abort: ((error: Error) => void) | null = null;
+  #resume: (() => void) | null = null;
   #restoreWriteErrors: (() => void) | null = null;
 
   constructor(exchange: Exchange, connection: Http1Connection) {
-    super(exchange);
+    this.#exchange = exchange;
     this.#connection = connection;
+    this.method = exchange.request.method;
+    exchange.carrier = this;
     const outgoing = exchange.outgoing(true);
     // Left to itself, undici gives a chunked body that turns out empty a Content-Length.
     const isHeadFirst = outgoing.expectsContinue || (exchange.isUploading && exchange.request.isChunked);
     this.editor = new RequestEditor(outgoing, isHeadFirst);
   }
 
-  get method(): string {
-    return this.exchange.request.method;
+  // ---- From the exchange
+
+  pause(): void {
+    this.#isPaused = true;
   }
 
-  get isUploading(): boolean {
-    return this.exchange.isUploading;
-  }
-
-  override resume(): void {
-    withoutFakeTimers(() => super.resume());
+  resume(): void {
+    this.#isPaused = false;
+    this.#resume?.();
   }
 
   onUploadEnd(): void {
-    const { wire, filter } = this.#connection;
-    filter.endUpload();
-    wire.release();
+    this.#connection.filter.endUpload();
+    this.#connection.wire.release();
   }
 
-  override onOver(error: QHttpError | null): void {
+  onOver(error: QHttpError | null): void {
     const connection = this.#connection;
-    const { request, status } = this.exchange;
+    const { request, status } = this.#exchange;
     this.#restoreWriteErrors?.();
-    super.onOver(error);
-    if (!error) connection.answers++;
-    // Squid asks for a login without reading a large body, and then reads nothing more on that connection.
-    if (error || (status === 407 && request.body && (request.body.size ?? Infinity) >= WHOLE_BODY_BYTES))
-      connection.close();
-  }
-
-  override onRequestStart(controller: Controller): void {
-    const { exchange } = this;
-    if (!exchange.isOver && !exchange.wasSent) {
-      const { filter, wire, socket } = this.#connection;
-      filter.expect(this);
-      wire.editor = this.editor;
-      if (exchange.isUploading) this.#restoreWriteErrors = holdWriteErrors(socket);
+    if (error) {
+      connection.wasCut ||= !connection.wire.destroyed;
+      this.#abort?.(error);
+      return connection.close();
     }
-    super.onRequestStart(controller);
+    connection.answers++;
+    // Squid asks for a login without reading a large body, and then reads nothing more on that connection.
+    if (status === 407 && request.body && (request.body.size ?? Infinity) >= WHOLE_BODY_BYTES) connection.close();
   }
 
-  /** The filter has told of these bytes already. */
-  override onResponseStarted(): void {}
+  // ---- From undici
 
-  override onResponseStart(controller: Controller, status: number): void {
-    const { reason, minorVersion } = this.#head as Head;
-    this.exchange.onHeader(status, reason, 1, minorVersion, controller.rawHeaders as RawFields);
+  /** The request is about to be written. */
+  onConnect(abort: (error: Error) => void): void {
+    const exchange = this.#exchange;
+    const { filter, wire, socket } = this.#connection;
+    this.#abort = abort;
+    if (exchange.error) return abort(exchange.error);
+    filter.expect(this);
+    wire.editor = this.editor;
+    if (exchange.isUploading) this.#restoreWriteErrors = holdWriteErrors(socket);
+    exchange.onStart();
   }
 
-  override onResponseEnd(): void {
-    const { exchange } = this;
+  onHeaders(status: number, fields: Buffer[], resume: () => void): boolean {
+    const { reason, minorVersion, framing } = this.#head as Head;
+    this.#resume = resume;
+    this.#exchange.onHeader(status, reason, 1, minorVersion, fields, typeof framing === 'number' ? framing : null);
+    return true;
+  }
+
+  onData(chunk: Buffer): boolean {
+    this.#exchange.onData(chunk);
+    return !this.#isPaused;
+  }
+
+  onComplete(): void {
+    const exchange = this.#exchange;
     // undici calls it complete when a reset ends an unframed body, or an answer ends before the upload. But a server that
     // refuses an upload and closes without reading it can end in no other way than a reset.
     const isWhole = exchange.isUploading
@@ -136,18 +204,25 @@ class Http1Handler extends Handler implements AwaitedAnswer {
     else exchange.failBody(undefined, true);
   }
 
-  override onResponseError(_controller: Controller | undefined, cause: Error): void {
-    this.exchange.onError(cause, this.#connection.wire.isEnded || endsEarly(cause));
+  /** The filter passes no malformed chunk, so a body that undici cannot parse was cut. */
+  onError(cause: Error): void {
+    this.#exchange.onError(cause, true);
+  }
+
+  // ---- From the filter
+
+  get isUploading(): boolean {
+    return this.#exchange.isUploading;
   }
 
   onHeadBytes(): void {
-    this.exchange.onHeaderBytes();
+    this.#exchange.onHeaderBytes();
   }
 
   onHead(head: Head): void {
     this.#head = head;
     this.#connection.wire.endsBody = head.framing === 'close' && !this.isUploading;
-    this.exchange.onStatus(head.status);
+    this.#exchange.onStatus(head.status);
   }
 
   onAwaitingClose(): void {

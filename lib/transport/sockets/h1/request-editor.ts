@@ -1,7 +1,6 @@
-import { type Fields, keepFields } from '../../../message/fields.js';
+import { indexOfField, keepFields } from '../../../message/fields.js';
 import type { Outgoing } from '../../exchange.js';
 import { toLines } from './syntax.js';
-import type { Editor } from './wire.js';
 
 /** undici writes a streamed request's head only with the body's first byte. This stands in for it, and is never sent. */
 const OPENER = Buffer.alloc(1);
@@ -16,13 +15,6 @@ async function* afterOpener(body: AsyncIterable<Buffer>): AsyncGenerator<Buffer>
   yield* body;
 }
 
-function indexOfField(fields: Fields, key: string): number {
-  for (let at = 0; at < fields.length; at += 2) {
-    if (fields[at].length === key.length && fields[at].toLowerCase() === key) return at;
-  }
-  return -1;
-}
-
 /**
  * What undici writes next. It frames a chunk as CRLF, size, CRLF, data, where the first CRLF ends the head or the chunk
  * before.
@@ -33,7 +25,7 @@ type Next = 'head' | 'openerSize' | 'firstSize' | 'rest';
  * Edits one request as undici writes it. undici spells Host, Connection and the framing in lower case, which some
  * devices do not know, and refuses to send Expect.
  */
-export class RequestEditor implements Editor {
+export class RequestEditor {
   /** What to give undici. */
   readonly outgoing: Outgoing;
   readonly #hasOpener: boolean;
@@ -50,6 +42,7 @@ export class RequestEditor implements Editor {
     this.outgoing = { ...outgoing, headers, body: afterOpener(outgoing.body as AsyncIterable<Buffer>) };
   }
 
+  /** Gives what to write in place of `chunk`, if anything. */
   edit(chunk: Uint8Array | string): Uint8Array | string | null {
     if (typeof chunk !== 'string') return chunk === OPENER ? null : chunk;
     switch (this.#next) {

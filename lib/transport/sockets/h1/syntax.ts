@@ -1,18 +1,10 @@
-import { type Fields, isFieldValue, isToken, toPairs } from '../../../message/fields.js';
+import { type Fields, toPairs } from '../../../message/fields.js';
 
 export const LF = 10;
 export const CR = 13;
-export const SPACE = 32;
 
-const tableOf = (valueOf: (character: string) => boolean | number): Int8Array =>
-  Int8Array.from({ length: 256 }, (_, byte) => Number(valueOf(String.fromCharCode(byte))));
-
-/** By byte: 1 if a field's name may hold it. */
-export const IN_NAME = tableOf(isToken);
-/** By byte: 1 if a field's value may hold it. */
-export const IN_VALUE = tableOf(isFieldValue);
-/** By byte: its value as a hexadecimal digit, or -1. */
-export const HEX_VALUE = tableOf((character) => (/[\da-f]/i.test(character) ? parseInt(character, 16) : -1));
+/** The pattern for a field's name. */
+export const TOKEN = /[!#$%&'*+.^_`|~\w-]+/.source;
 
 export const toLines = (fields: Fields): string =>
   toPairs(fields)

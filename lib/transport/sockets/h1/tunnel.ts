@@ -4,11 +4,8 @@ import { authorityOf } from '../../../message/origin.js';
 import type { ProxyHop, Request } from '../../../message/request.js';
 import { QHttpResponseHeader } from '../../../message/response-header.js';
 import { AnswerFilter } from './answer-filter.js';
-import { toLines, trimBlanks } from './syntax.js';
-
-const ignore = (): void => {};
-
-const closed = (): Error => Object.assign(new Error('other side closed'), { code: 'ECONNRESET' });
+import { peerClosed } from './flaw.js';
+import { toLines } from './syntax.js';
 
 /** Sends a CONNECT for the request's origin, and gives the proxy's answer. What follows that stays in the socket. */
 export function connectByHttp(socket: Duplex, request: Request, hop: ProxyHop): Promise<QHttpResponseHeader> {
@@ -17,7 +14,7 @@ export function connectByHttp(socket: Duplex, request: Request, hop: ProxyHop): 
   const agent = keepFields(request.fields, (name) => name === 'user-agent');
   const fields = ['Host', target, 'Connection', 'keep-alive', ...agent];
   if (login !== null) fields.push('Proxy-Authorization', login);
-  if (socket.destroyed) return Promise.reject(socket.errored ?? closed());
+  if (socket.destroyed) return Promise.reject(socket.errored ?? peerClosed());
   const answer = readHeader(socket);
   socket.write(`CONNECT ${target} HTTP/1.1\r\n${toLines(fields)}\r\n`, 'latin1');
   return answer;
@@ -26,14 +23,8 @@ export function connectByHttp(socket: Duplex, request: Request, hop: ProxyHop): 
 function readHeader(socket: Duplex): Promise<QHttpResponseHeader> {
   return new Promise((resolve, reject) => {
     const filter = new AnswerFilter();
-    let status = 0;
-    filter.expect({
-      method: 'CONNECT',
-      isUploading: false,
-      onHeadBytes: ignore,
-      onHead: (head) => (status = head.status),
-      onAwaitingClose: ignore,
-    });
+    const { output } = filter;
+    filter.expect({ method: 'CONNECT', isUploading: false, onHeadBytes() {}, onHead() {}, onAwaitingClose() {} });
     const detach = (): void =>
       void socket.off('readable', onReadable).off('error', fail).off('end', onEnd).off('close', onEnd);
     const fail = (error: Error): void => {
@@ -42,31 +33,20 @@ function readHeader(socket: Duplex): Promise<QHttpResponseHeader> {
     };
     const onEnd = (): void => {
       filter.end();
-      fail(filter.stop ?? closed());
+      fail(filter.stop ?? peerClosed());
     };
     const onReadable = (): void => {
-      for (let chunk; !filter.hasOutput && !filter.stop && (chunk = socket.read() as Buffer | null);) {
+      for (let chunk; output.length === 0 && !filter.stop && (chunk = socket.read() as Buffer | null);) {
         filter.write(Buffer.from(chunk));
       }
       if (filter.stop) return fail(filter.stop);
-      if (!filter.hasOutput) return;
+      if (output.length === 0) return;
       detach();
-      const pieces: Buffer[] = [];
-      while (filter.hasOutput) pieces.push(filter.read() as Buffer);
-      const bytes = Buffer.concat(pieces);
+      const bytes = Buffer.concat(output);
       const end = bytes.indexOf('\r\n\r\n');
       if (end + 4 < bytes.length) socket.unshift(bytes.subarray(end + 4));
-      resolve(QHttpResponseHeader.fromWire(status, '', 1, 1, fieldsOf(bytes.toString('latin1', 0, end))));
+      resolve(new QHttpResponseHeader(bytes.toString('latin1', 0, end)));
     };
     socket.on('readable', onReadable).on('error', fail).on('end', onEnd).on('close', onEnd);
-  });
-}
-
-/** `head` is well-formed. */
-function fieldsOf(head: string): string[] {
-  const [, ...lines] = head.split('\r\n');
-  return lines.flatMap((line) => {
-    const colon = line.indexOf(':');
-    return [line.slice(0, colon), trimBlanks(line.slice(colon + 1))];
   });
 }

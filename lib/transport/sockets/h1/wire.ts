@@ -1,31 +1,9 @@
 import { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
-import { nextTick } from 'node:process';
 import type { Duplex } from 'node:stream';
-import { soon } from '../../../utils/defer.js';
-import { withoutFakeTimers } from './fake-timers.js';
-
-/**
- * What a connection's incoming bytes pass before undici sees them. It gets every byte once and in order, however often
- * undici pauses, and does no I/O.
- */
-export interface Filter {
-  /** Whether `read` has something to give. */
-  readonly hasOutput: boolean;
-  /** Set once it will pass nothing more. The wire fails with this when undici has read what came before. */
-  readonly stop: Error | null;
-  write(bytes: Buffer): void;
-  /** Gives what undici may read next, or `null`. Bytes that need no change are given back uncopied. */
-  read(): Buffer | null;
-  /** The peer has sent its last byte. */
-  end(): void;
-}
-
-/** What one request's outgoing bytes pass. */
-export interface Editor {
-  /** Gives what to write in place of `chunk`, if anything. */
-  edit(chunk: Uint8Array | string): Uint8Array | string | null;
-}
+import { nextTurn, soon } from '../../../utils/defer.js';
+import type { AnswerFilter } from './answer-filter.js';
+import type { RequestEditor } from './request-editor.js';
 
 /**
  * A wire only moves down this list, and may skip to `closing` or `closed` from anywhere.
@@ -35,36 +13,39 @@ export interface Editor {
  */
 type State = 'open' | 'draining' | 'closing' | 'closed';
 
+/** undici copies these into its errors, and tracers read them from the socket on its diagnostics channels. */
+const SOCKET_FACTS = 'localAddress localPort remoteAddress remotePort remoteFamily bytesRead bytesWritten'.split(' ');
+
+/** The key under which undici notes on a socket whether it has been polled since it was idle. */
+let pollKey: symbol | undefined;
+const [POLL_IS_DUE, POLL_IS_DONE] = [1, 2];
+
 const isReset = (error: NodeJS.ErrnoException | null): boolean => error?.code === 'ECONNRESET';
 
 /**
  * What undici is given in place of a socket, so that no socket is patched for its sake. It filters what comes in, edits
- * what goes out, keeps back-pressure while undici is paused, and joins pipelined requests into one write. It has the members that
- * undici's HTTP/1 client uses, and emits `readable`, `drain`, `end`, `error` and `close`.
+ * what goes out, keeps back-pressure while undici is paused, and joins pipelined requests into one write. It has the
+ * members that undici's HTTP/1 client uses, and emits `readable`, `drain`, `end`, `error` and `close`.
  */
 export class Wire extends EventEmitter {
-  /** Whether undici has been told of the peer's end. */
-  isEnded = false;
   /** Whether `endWriting` was called. */
   isHalfClosed = false;
   /** Whether a body ends with the connection, so that all depends on telling the peer's close from a reset. */
   endsBody = false;
   /** Of the request that is being written. */
-  editor: Editor | null = null;
+  editor: RequestEditor | null = null;
   readonly #socket: Duplex & Partial<Omit<Socket, keyof Duplex>>;
-  readonly #filter: Filter;
+  readonly #filter: AnswerFilter;
   readonly #joinsHeads: boolean;
   #state: State = 'open';
-  /** Bytes that have passed the filter, and that undici has put back. */
-  #backlog: Buffer | null = null;
   #unsentHeads = '';
 
-  constructor(socket: Duplex, filter: Filter, joinsHeads: boolean) {
+  constructor(socket: Duplex, filter: AnswerFilter, joinsHeads: boolean) {
     super();
     this.#socket = socket;
     this.#filter = filter;
     this.#joinsHeads = joinsHeads;
-    socket.on('readable', () => withoutFakeTimers(this.#announce));
+    socket.on('readable', this.#announce);
     socket.on('drain', () => this.emit('drain'));
     socket.on('end', () => this.#onSocketEnd());
     socket.on('error', (error) => this.#onSocketError(error));
@@ -73,9 +54,8 @@ export class Wire extends EventEmitter {
 
   /** Tells undici of bytes that the filter had held back. */
   release(): void {
-    if (!this.#filter.hasOutput) return;
     // Not at once: the caller may be inside undici's parser, or undici may not have noted yet that its upload is over.
-    nextTick(withoutFakeTimers, this.#announce);
+    if (this.#filter.output.length > 0) nextTurn(this.#announce);
   }
 
   // ---- Reading
@@ -86,21 +66,18 @@ export class Wire extends EventEmitter {
    */
   read(): Buffer | null {
     const filter = this.#filter;
-    let bytes = this.#backlog ?? filter.read();
-    this.#backlog = null;
-    while (!bytes && !filter.stop) {
+    while (filter.output.length === 0 && !filter.stop) {
       const chunk = this.#socket.read() as Uint8Array | string | null;
       if (chunk === null) break;
       filter.write(Buffer.isBuffer(chunk) ? chunk : Buffer.from(chunk));
-      bytes = filter.read();
     }
     // By then undici has put back what it does not want yet.
     if (filter.stop || this.#state === 'draining') soon(() => this.#endIfDrained());
-    return bytes;
+    return filter.output.shift() ?? null;
   }
 
   unshift(bytes: Buffer): void {
-    if (bytes.length > 0) this.#backlog = this.#backlog ? Buffer.concat([bytes, this.#backlog]) : bytes;
+    if (bytes.length > 0) this.#filter.output.unshift(bytes);
   }
 
   readonly #announce = (): void => void this.emit('readable');
@@ -126,11 +103,10 @@ export class Wire extends EventEmitter {
   }
 
   #endIfDrained(): void {
-    const { hasOutput, stop } = this.#filter;
-    if (this.#backlog || hasOutput) return;
+    const { output, stop } = this.#filter;
+    if (output.length > 0) return;
     if (stop) this.destroy(stop);
     if (this.#state !== 'draining') return;
-    this.isEnded = true;
     this.emit('end');
     // undici has done this by now, unless it has yet to take the wire.
     this.destroy();
@@ -138,14 +114,24 @@ export class Wire extends EventEmitter {
 
   // ---- Writing
 
-  /** undici writes a request's head as Latin-1 text. Joined, the heads of one tick cost each side one system call. */
+  /**
+   * Makes undici keep its requests, or lets it write them. Left alone, it keeps them on a connection that was idle until
+   * the global `setImmediate` calls back, which under a test's fake timers is never. No option turns that off, so this
+   * sets undici's private note of the wait, and the caller does the waiting.
+   */
+  holdRequests(isHeld: boolean): void {
+    pollKey ??= Object.getOwnPropertySymbols(this).find(({ description }) => description === 'kIdleSocketValidation');
+    if (pollKey) (this as Record<symbol, unknown>)[pollKey] = isHeld ? POLL_IS_DUE : POLL_IS_DONE;
+  }
+
+  /** undici writes a request's head as Latin-1 text. Joined, the heads of one turn cost each side one system call. */
   write(given: Uint8Array | string, encoding?: BufferEncoding): boolean {
     // Writing to a socket that has ended is an error, which would cost the answers in the backlog.
     if (this.#state !== 'open' || this.isHalfClosed) return false;
     const chunk = this.editor ? this.editor.edit(given) : given;
     if (chunk === null) return true;
     if (this.#joinsHeads && typeof chunk === 'string' && encoding === 'latin1') {
-      if (this.#unsentHeads === '') nextTick(this.#sendHeads);
+      if (this.#unsentHeads === '') nextTurn(this.#sendHeads);
       this.#unsentHeads += chunk;
       return true;
     }
@@ -196,7 +182,7 @@ export class Wire extends EventEmitter {
       this.#socket.destroy(error);
     } else {
       // The socket closed by itself while the backlog was read, and has nothing more to emit.
-      nextTick(() => {
+      soon(() => {
         if (error) this.#onSocketError(error);
         this.#close();
       });
@@ -236,33 +222,13 @@ export class Wire extends EventEmitter {
     this.#socket.unref?.();
   }
 
-  // undici copies these into its errors, and tracers read them from the socket on its diagnostics channels.
-
-  get localAddress(): string | undefined {
-    return this.#socket.localAddress;
-  }
-
-  get localPort(): number | undefined {
-    return this.#socket.localPort;
-  }
-
-  get remoteAddress(): string | undefined {
-    return this.#socket.remoteAddress;
-  }
-
-  get remotePort(): number | undefined {
-    return this.#socket.remotePort;
-  }
-
-  get remoteFamily(): string | undefined {
-    return this.#socket.remoteFamily;
-  }
-
-  get bytesRead(): number | undefined {
-    return this.#socket.bytesRead;
-  }
-
-  get bytesWritten(): number | undefined {
-    return this.#socket.bytesWritten;
+  static {
+    for (const name of SOCKET_FACTS) {
+      Object.defineProperty(this.prototype, name, {
+        get(this: Wire): unknown {
+          return Reflect.get(this.#socket, name);
+        },
+      });
+    }
   }
 }

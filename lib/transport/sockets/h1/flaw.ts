@@ -12,7 +12,7 @@ import { MAX_HEADER_BYTES } from '../../raw-header.js';
 export type Flaw = 'protocol' | 'header' | 'size' | 'coding' | 'chunk' | 'length';
 
 /** Its message is for the server's maker. It quotes no field's value and no body, which may hold secrets. */
-export class Refusal extends Error {
+export class FlawedAnswer extends Error {
   readonly flaw: Flaw;
 
   constructor(flaw: Flaw, message: string) {
@@ -21,5 +21,7 @@ export class Refusal extends Error {
   }
 }
 
-export const oversize = (): Refusal =>
-  new Refusal('size', `the answer's header is over the fixed limit of ${MAX_HEADER_BYTES / 1024} KiB`);
+export const oversize = (): FlawedAnswer =>
+  new FlawedAnswer('size', `the answer's header is over the fixed limit of ${MAX_HEADER_BYTES / 1024} KiB`);
+
+export const peerClosed = (): Error => Object.assign(new Error('other side closed'), { code: 'ECONNRESET' });

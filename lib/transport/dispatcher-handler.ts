@@ -1,11 +1,12 @@
 import type { Dispatcher } from 'undici';
-import type { QHttpError } from '../../../message/errors.js';
-import type { Carrier, Exchange, Outgoing } from '../../exchange.js';
-import { type ParsedFields, rawFieldsOf } from '../../raw-header.js';
+import type { QHttpError } from '../message/errors.js';
+import type { Carrier, Exchange, Outgoing } from './exchange.js';
+import type { RawFields } from './raw-header.js';
 
 type Controller = Dispatcher.DispatchController;
+type ParsedFields = Record<string, string | string[] | undefined>;
 
-/** Carries one exchange through any undici dispatcher, by the handler API that undici 7 and 8 have in common. */
+/** Carries one exchange through a user's dispatcher, by the handler API that undici 7 and 8 have in common. */
 export class Handler implements Dispatcher.DispatchHandler, Carrier {
   protected readonly exchange: Exchange;
   /** undici gives none until it has a connection. */
@@ -57,9 +58,15 @@ export class Handler implements Dispatcher.DispatchHandler, Carrier {
   }
 
   onResponseError(_controller: Controller | undefined, cause: Error): void {
-    this.exchange.onError(cause, endsEarly(cause));
+    // undici reports a chunked body that ends with its connection as a parse error too, but one that quotes no bytes.
+    this.exchange.onError(cause, !(cause as { data?: string }).data);
   }
 }
 
-/** undici reports a chunked body that ends with its connection as a parse error, like a malformed chunk. */
-export const endsEarly = (cause: Error): boolean => cause.message.includes('EOF');
+/** Names and values in turn, in the order and case of the wire where the dispatcher kept them. */
+function rawFieldsOf(raw: unknown, parsed: ParsedFields): RawFields {
+  if (Array.isArray(raw) && !raw.some(Array.isArray)) return raw as RawFields;
+  return Object.entries(parsed).flatMap(([name, values = []]) =>
+    [values].flat().flatMap((value) => [name, `${value}`]),
+  );
+}

@@ -1,7 +1,48 @@
 import { isToken } from '../../../message/fields.js';
-import { hasNoBody, type Head } from './plain-head.js';
-import { Refusal } from './refusal.js';
-import { isBlank, trimBlanks } from './syntax.js';
+import { MAX_HEADER_BYTES } from '../../raw-header.js';
+import { FlawedAnswer } from './flaw.js';
+import { isBlank, TOKEN, trimBlanks } from './syntax.js';
+
+/** What an answer's status line and fields say about the bytes that follow. */
+export interface Head {
+  readonly status: number;
+  readonly minorVersion: number;
+  /** As Latin-1. undici keeps only the piece in its last read, and takes it for UTF-8. */
+  readonly reason: string;
+  /** The body's length, or how else it ends. */
+  readonly framing: number | 'chunks' | 'close';
+  /**
+   * - `sound`: another answer may follow.
+   * - `last`: clients differ on where this one ends, so what follows it cannot be trusted.
+   * - An error: its length is unproven. It counts if the connection ends right there, and one more byte means this.
+   */
+  readonly trust: 'sound' | 'last' | FlawedAnswer;
+  /** The head as undici takes it: unchanged, if it was well-formed. */
+  readonly text: string;
+}
+
+const VALUE = /[\t\x20-\x7e\x80-\xff]*/.source;
+const OTHER_FIELDS = `(?:(?!content-length:|transfer-encoding:)${TOKEN}:${VALUE}\r\n)*`;
+/** Any length of 15 digits is exact. */
+const FRAMING_FIELD = /(?:content-length: ?(\d{1,15})|transfer-encoding: ?(chunked))\r\n/.source;
+const PLAIN_HEAD = new RegExp(
+  `^HTTP/1\\.([01]) ([2-9]\\d\\d) (${VALUE})\r\n${OTHER_FIELDS}(?:${FRAMING_FIELD}${OTHER_FIELDS})?\r\n`,
+  'i',
+);
+
+const hasNoBody = (method: string, status: number): boolean =>
+  status < 200 || status === 204 || status === 304 || method === 'HEAD' || method === 'CONNECT';
+
+/** Reads the head that `text` starts with, if it is whole and needs no mending. Gives `null` for any other. */
+export function readPlainHead(text: string, method: string): Head | null {
+  const match = text.length <= MAX_HEADER_BYTES && text.startsWith('HTTP') ? PLAIN_HEAD.exec(text) : null;
+  if (!match) return null;
+  const [head, minor, code, reason, length, chunked] = match;
+  const status = Number(code);
+  if ((chunked && minor === '0') || (status === 204 && (chunked || Number(length) > 0))) return null;
+  const framing = hasNoBody(method, status) ? 0 : chunked ? 'chunks' : length ? Number(length) : 'close';
+  return { status, minorVersion: Number(minor), reason, framing, trust: 'sound', text: head };
+}
 
 interface Field {
   readonly name: string;
@@ -23,10 +64,10 @@ const NO_CODING = new Set(['', 'identity', 'none', 'binary', '8bit', '7bit']);
 /** From here on a Content-Length is a server's way to write -1, and curl and Chromium ignore it. */
 const UNKNOWN_LENGTH = 2 ** 63;
 
-const notHttp = (): Refusal =>
-  new Refusal('protocol', 'the answer does not start with a status line such as "HTTP/1.1 200 OK"');
+const notHttp = (): FlawedAnswer =>
+  new FlawedAnswer('protocol', 'the answer does not start with a status line such as "HTTP/1.1 200 OK"');
 
-const malformed = (what: string): Refusal => new Refusal('header', what);
+const malformed = (what: string): FlawedAnswer => new FlawedAnswer('header', what);
 
 /** Throws if no status line starts like `text`. */
 export function checkStatusStart(text: string): void {
@@ -79,12 +120,15 @@ const named = (fields: Field[], key: string): Field[] => fields.filter(({ name }
 
 const itemsOf = (fields: Field[]): string[] => fields.flatMap(({ value }) => value.split(',').map(trimBlanks));
 
-const unproven = (): Refusal =>
-  new Refusal('length', 'its Content-Length is malformed, and it is longer than that seems to say');
+const unproven = (): FlawedAnswer =>
+  new FlawedAnswer('length', 'its Content-Length is malformed, and it is longer than that seems to say');
 
-function unknownCoding(coding: string): Refusal {
+function unknownCoding(coding: string): FlawedAnswer {
   const shown = coding.slice(0, 40).replace(/[^\x20-\x7e]/g, '?');
-  return new Refusal('coding', `its Transfer-Encoding names the coding "${shown}", and only "chunked" was agreed on`);
+  return new FlawedAnswer(
+    'coding',
+    `its Transfer-Encoding names the coding "${shown}", and only "chunked" was agreed on`,
+  );
 }
 
 /** Repeats of one length are that length (RFC 9110, 8.6). */
@@ -149,16 +193,13 @@ function lengthsBehindReturns(lines: string[]): Field[] {
   return readFields(hidden.filter((line) => /^content-length[ \t]*:/i.test(line)));
 }
 
-/**
- * Reads a head that may be bent, and gives it as undici takes it: unchanged, if it was well-formed. Throws a `Refusal`.
- * `text` is Latin-1, and ends with the empty line.
- */
-export function mendHead(text: string, method: string): { head: Head; mended: string } {
+/** Reads a head that may be bent, or throws a `FlawedAnswer`. `text` is Latin-1, and ends with the empty line. */
+export function mendHead(text: string, method: string): Head {
   const lines = text.split('\n').slice(0, -2).map(withoutFinalReturns);
   const [, major, minor = '0', code, phrase] = STATUS_LINE.exec(lines[0]) ?? [];
   if (!code) throw notHttp();
   const status = Number(code);
-  if (status < 100) throw new Refusal('protocol', `${code} is no HTTP status`);
+  if (status < 100) throw new FlawedAnswer('protocol', `${code} is no HTTP status`);
   if (status === 101) throw malformed('it switched protocols unasked, with status 101');
   const minorVersion = Number(major + minor) > 10 ? 1 : 0;
   const reason = phrase.replace(CONTROL_CHARACTERS, ' ');
@@ -183,5 +224,5 @@ export function mendHead(text: string, method: string): { head: Head; mended: st
       .map(({ name, value }) => `${name}:${value.replace(CONTROL_CHARACTERS, ' ')}`),
     '\r\n',
   ].join('\r\n');
-  return { head: { status, minorVersion, reason, framing, trust, size: text.length }, mended };
+  return { status, minorVersion, reason, framing, trust, text: mended };
 }
