@@ -10,8 +10,8 @@ const BATCH = 16;
 
 /**
  * Races `contenders` against one origin, and measures each against `base`, which is one of them. `work` is
- * `{ unit, cpuUnit, prepare }`: `prepare(run, stage)` warms a new process up, and gives the function that measures one
- * round in it. A contender that is no Node module brings its own `measure`.
+ * `{ unit, cpuUnit, prepare }`: `prepare(run, stage, contender)` warms a new process up, and gives the function that
+ * measures one round in it. A contender that is no Node module brings its own `measure`.
  */
 export async function compare(stage, { origin, work, ...field }) {
   const lanes = await lineUp(stage, field, async (twin) => (await stage.contender(twin, origin)).stop());
@@ -25,7 +25,7 @@ export async function compare(stage, { origin, work, ...field }) {
         continue;
       }
       const { run, stop } = await stage.contender(contender, origin);
-      entrants.push({ stop, measure: await work.prepare(run, stage) });
+      entrants.push({ stop, measure: await work.prepare(run, stage, contender) });
     }
     const heat = await runRounds(Math.min(ROUNDS_A_PROCESS, stage.rounds - done), entrants, ({ measure }) => measure());
     heat.forEach((rounds, index) => results[index].push(...rounds));
@@ -37,7 +37,9 @@ export async function compare(stage, { origin, work, ...field }) {
 /** The length of a list that takes this contender about one round. */
 async function sizeList(run, paths) {
   for (let count = BATCH; ; count *= 4) {
-    const { ms } = await run('list', paths, count);
+    const time = async () => (await run('list', paths, count)).ms;
+    // The better of two, since one stall of a busy machine would make every round too short to tell anything.
+    const ms = Math.min(await time(), await time());
     if (ms >= ROUND_MS / 4) return Math.ceil((count * ROUND_MS) / ms / BATCH) * BATCH;
   }
 }
@@ -47,12 +49,16 @@ async function sizeList(run, paths) {
  * Warming up is by requests, since V8 optimizes by calls: equal time would leave the slower clients colder.
  */
 export const smallGets = ({ paths = ['/small'], count: fixedCount, warmUps = 7000 } = {}) => ({
+  /** By module and options, so that a control, or a twin on another commit, has the very same list. */
+  counts: new Map(),
   unit: 'Requests a second',
   cpuUnit: 'CPU a request, µs',
-  async prepare(run, { isQuick }) {
+  async prepare(run, { isQuick }, { file, options }) {
     const openConnections = () => run('list', ['/small'], 2 * BATCH);
     await run('list', ['/small'], isQuick ? Math.min(warmUps, 4000) : warmUps);
-    const count = fixedCount ?? (await sizeList(run, paths));
+    const key = JSON.stringify([file, options]);
+    const count = fixedCount ?? this.counts.get(key) ?? (await sizeList(run, paths));
+    this.counts.set(key, count);
     return async () => {
       // Connections that rested while the others ran may have closed.
       await openConnections();
