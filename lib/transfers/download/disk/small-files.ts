@@ -6,24 +6,29 @@ import { temporaryPath } from './temporary.js';
 /** What may wait in memory for the disk, beyond the files that hold a place among the running. */
 const MAX_FILES = 256;
 const MAX_BYTES = 16 * 1024 * 1024;
-const MAX_OPEN_FILES = 128;
+const BATCH_FILES = 128;
+
+interface Waiting extends Attributes {
+  file: string;
+  bytes: Buffer;
+  resolve(file: string): void;
+  reject(error: unknown): void;
+}
 
 const sync = (descriptor: number): Promise<void> =>
   new Promise((resolve, reject) => fs.fsync(descriptor, (error) => (error ? reject(error) : resolve())));
 
 /**
- * Writes whole files under temporary names. Many are written while the first wait for their syncs, so that the system
- * can commit its journal, and write a folder out, once for them all.
+ * Writes whole files under temporary names, and syncs many together: a journal is committed, and a folder written out,
+ * once for a batch and not once for each file. The files that come while one batch is synced make up the next.
  */
 export class SmallFiles {
   readonly #disk: QuickDisk;
+  readonly #waiting: Waiting[] = [];
   readonly #waitingForRoom: (() => void)[] = [];
-  readonly #waitingToOpen: (() => void)[] = [];
   #files = 0;
   #bytes = 0;
-  #openFiles = 0;
-  /** Lowered when the process runs out of descriptors, until no file waits any more. */
-  #maxOpenFiles = MAX_OPEN_FILES;
+  #isWorking = false;
 
   constructor(disk: QuickDisk) {
     this.#disk = disk;
@@ -38,43 +43,57 @@ export class SmallFiles {
     this.#bytes += bytes;
     return () => {
       this.#bytes -= bytes;
-      if (--this.#files === 0) this.#maxOpenFiles = MAX_OPEN_FILES;
+      this.#files--;
       for (const wake of this.#waitingForRoom.splice(0)) wake();
     };
   }
 
   /** Gives the path of a synced and closed file in `folder`, which the caller must move or remove. */
-  async write(folder: string, bytes: Buffer, attributes: Attributes): Promise<string> {
-    while (this.#openFiles >= this.#maxOpenFiles)
-      await new Promise<void>((resolve) => this.#waitingToOpen.push(resolve));
-    const file = temporaryPath(folder);
-    const isAlone = this.#maxOpenFiles === 1;
-    this.#openFiles++;
-    try {
-      await this.#create(file, bytes, attributes);
-      return file;
-    } catch (error) {
-      await remove(file).catch(() => {});
-      if (isAlone || !hasCode(error, 'EMFILE', 'ENFILE')) throw error;
-      this.#maxOpenFiles = Math.max(1, Math.min(this.#maxOpenFiles, this.#openFiles) - 1);
-    } finally {
-      this.#openFiles--;
-      this.#waitingToOpen.shift()?.();
-    }
-    return this.write(folder, bytes, attributes);
+  write(folder: string, bytes: Buffer, { mode, date }: Attributes): Promise<string> {
+    return new Promise((resolve, reject) => {
+      this.#waiting.push({ file: temporaryPath(folder), bytes, mode, date, resolve, reject });
+      if (!this.#isWorking) void this.#work();
+    });
   }
 
-  async #create(file: string, bytes: Buffer, { mode, date }: Attributes): Promise<void> {
+  async #work(): Promise<void> {
+    this.#isWorking = true;
+    while (this.#waiting.length > 0) {
+      const batch = this.#waiting.splice(0, BATCH_FILES);
+      const descriptors = batch.map((each) => this.#create(each));
+      // All are created before any is synced. A file that is created during a sync of its folder costs far more.
+      const isAnyOpen = (await Promise.allSettled(descriptors)).some(({ status }) => status === 'fulfilled');
+      await Promise.all(batch.map((each, index) => this.#seal(each, descriptors[index], isAnyOpen)));
+    }
+    this.#isWorking = false;
+  }
+
+  /** `isAnyOpen` says that this batch will free descriptors, so that a file which got none can go in the next. */
+  async #seal(waiting: Waiting, created: Promise<number>, isAnyOpen: boolean): Promise<void> {
+    try {
+      const descriptor = await created;
+      await sync(descriptor).finally(() => this.#disk.call('close', descriptor));
+      waiting.resolve(waiting.file);
+    } catch (error) {
+      await remove(waiting.file).catch(() => {});
+      if (isAnyOpen && hasCode(error, 'EMFILE', 'ENFILE')) this.#waiting.push(waiting);
+      else waiting.reject(error);
+    }
+  }
+
+  /** Gives the file's descriptor. */
+  async #create({ file, bytes, mode, date }: Waiting): Promise<number> {
     const disk = this.#disk;
     const descriptor = await inFolder(file, () => disk.call('open', file, 'wx', creationMode(mode)));
     try {
       await disk.call('writeFile', descriptor, bytes);
-      // Not every file system has modes, or lets times be set.
-      if (date) await disk.call('futimes', descriptor, new Date(), date).catch(() => {});
-      if (mode !== null) await disk.call('fchmod', descriptor, mode).catch(() => {});
-      await sync(descriptor);
-    } finally {
+    } catch (error) {
       await disk.call('close', descriptor);
+      throw error;
     }
+    // Not every file system has modes, or lets times be set.
+    if (date) await disk.call('futimes', descriptor, new Date(), date).catch(() => {});
+    if (mode !== null) await disk.call('fchmod', descriptor, mode).catch(() => {});
+    return descriptor;
   }
 }
