@@ -9,14 +9,14 @@ import type { TransferSignals } from './types.js';
 /** Stands for the batch among the ids that can be waited for. */
 const BATCH = 0;
 
-/** `ended` is the item that has the id by then, which `add` may have replaced. `null` says destroyed. */
+/** `ended` is the item that has the id by then, which `add` may have replaced. `null` says that the manager was destroyed. */
 type Waiter = (ended: TransferItem | null | undefined) => void;
 
 /** Tells the caller how things end: the signals and the waits, from the first `add` to `done`. */
 export class Batch {
   readonly #direction: Direction;
   readonly #signals: Emitter<TransferSignals>;
-  /** That of the code that made the manager, for the signals that belong to no one item. */
+  /** The async context of the code that made the manager, for the signals that belong to no one item. */
   readonly #context = captureContext();
   /** The ids whose `finished` signal is still to come. */
   readonly #open = new Set<number>();
@@ -43,7 +43,7 @@ export class Batch {
     this.#open.add(id);
   }
 
-  /** Counts the item's error against the batch, or no longer. */
+  /** Notes the item's error as a failure of the batch, or drops the one that it had. */
   count({ id, state, error }: TransferItem): void {
     if (state === 'failed') this.#failures.set(id, error!);
     else this.#failures.delete(id);

@@ -34,7 +34,7 @@ export class Cleaner<Item extends TransferItem> {
   async #round(items: Item[]): Promise<void> {
     this.#waiting.clear();
     const leavers: Item[] = [];
-    // One that is cancelled during this round is added again, and has its own leavings discarded in the next.
+    // An item may be cancelled during this round. It must keep `isDiscarding`, or the next round would pass it over.
     const wasDiscarding = items.map((item) => {
       leavers.push(...item.formers);
       if (item.isDiscarding) leavers.push(item);

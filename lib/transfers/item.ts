@@ -14,7 +14,7 @@ export const NO_FORMERS: readonly never[] = [];
 
 /** One file of a list, and what is known of it from one run to the next. */
 export class TransferItem<Result extends TransferResult = TransferResult> {
-  /** That of the code that added it, in which its callbacks and signals run. */
+  /** The async context of the code that added it, in which its callbacks and signals run. */
   context: AsyncResource = captureContext();
   /** This and the next three are given by the list. */
   id = 0;

@@ -10,7 +10,7 @@ const CHUNK_LINES = 500;
 export interface JournalOwner {
   /** The first line, always of one length, given how many lines after it are known to be on the disk. */
   header(synced: number): string;
-  /** Lines that say all there is to say, read a few at a time. */
+  /** All the lines of a fresh file. They are read a few at a time. */
   lines(): Iterable<string>;
   /** Whether a file of so many lines holds enough outdated ones to be worth writing anew. */
   isBloated(lines: number): boolean;
@@ -104,7 +104,7 @@ export class Journal {
       // Windows does not replace a file that is open. Lines that come while it is closed wait in the tail.
       if (process.platform === 'win32') await this.#letGo();
       await whileBusy(async () => {
-        // With no `await` from the last line of the tail to the new name, no line is ever in neither file.
+        // No `await` between writing the tail and the rename, or a line appended then would miss the new file.
         lines += tail.length;
         bytes += writeAllSync(handle, tail.splice(0), bytes);
         fs.renameSync(temporary, this.#path);

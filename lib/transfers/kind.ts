@@ -9,7 +9,7 @@ import { RateLimiter } from './rate-limiter.js';
 import type { Run } from './run.js';
 import type { TransferSignals } from './types.js';
 
-/** What a list has one of for all its runs, and all that differs between a list of downloads and one of uploads. */
+/** The tools that all runs of a list share, and the steps in which downloads and uploads differ. */
 export abstract class Kind<Item extends TransferItem, Settings extends ListSettings = ListSettings> {
   readonly batch: Batch;
   readonly limiter: RateLimiter;
@@ -40,7 +40,7 @@ export abstract class Kind<Item extends TransferItem, Settings extends ListSetti
   abstract continues(item: Item, former: Item): boolean;
   /** Hands over what `former` has done. Called once more when a run of `former` that was under way has ended. */
   abstract inherit(item: Item, former: Item): void;
-  /** Whether it has headers, a login or a function, which the saved list must or can not hold. */
+  /** Whether it has headers, a login or a function, none of which the saved list holds. */
   abstract hasSecrets(item: Item): boolean;
   /** What the caller asked for, as JSON and without secrets. */
   abstract request(item: Item): object;

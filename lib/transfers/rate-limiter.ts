@@ -43,7 +43,7 @@ export class RateLimiter {
     this.#serve();
   }
 
-  /** Waits for leave to move some of `wanted` bytes, and says how many: at least one, or none after an abort. */
+  /** Waits until some of `wanted` bytes may move, and says how many: at least one, or none after an abort. */
   take(wanted: number, signal: AbortSignal): Promise<number> {
     return new Promise((resolve) => {
       if (signal.aborted) return resolve(0);

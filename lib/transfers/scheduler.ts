@@ -155,7 +155,7 @@ export class Scheduler<Item extends TransferItem> {
       item.error = outcome;
       item.result = null;
     } else {
-      // What was done without moving a byte, as for a file that was there, says how fast the list gets on.
+      // Bytes that needed no transfer, as of a file that was there, must still count toward the estimate of time left.
       if (outcome.size > item.done) board.countChecked(outcome.size - item.done);
       item.result = outcome;
       item.file = outcome.file;

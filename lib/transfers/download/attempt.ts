@@ -114,7 +114,7 @@ export class Attempt {
   async #isNamed(file: string): Promise<boolean> {
     try {
       const response = await this.#resource.request({ method: 'HEAD' });
-      // Waiting for the end frees the connection in time for the next request.
+      // Waiting for the answer's end frees the connection in time for the next request.
       for await (const chunks of response.body) void chunks;
       return this.#fileFor(response) === file;
     } catch (error) {

@@ -55,7 +55,7 @@ async function carryOut(list: TransferList<Item>, items: Item[]): Promise<void> 
   await list.saved.sync();
   await moveStaged(items);
   list.endCommit();
-  // If this is lost, the next `open` finds nothing left to move.
+  // A failure to save the commit's end does no harm: the next `open` repeats it, and finds nothing left to move.
   await list.saved.settled();
 }
 
@@ -89,7 +89,7 @@ async function findFaults(staged: Item[]): Promise<Map<Item, QHttpError>> {
   return faults;
 }
 
-/** Days may have passed since the file was checked. */
+/** Why a staged file cannot take its name, if there is a reason. Days may have passed since it was checked. */
 async function problemOf({ spec, result, stagedAtMs }: Item, file: string): Promise<string | null> {
   const [stats, present] = await Promise.all([lstat(stagedPath(file)).catch(nullIfMissing), lookAt(file)]);
   if (!stats?.isFile()) return 'its staged file is gone; retry the item';

@@ -5,7 +5,7 @@ import type { UploadResult } from './types.js';
 
 /** What a server has been given of one item. It is saved as it stands; see docs/formats.md. */
 export interface Sent {
-  /** Of the file that all the rest is about. */
+  /** The version of the file that the other fields describe. */
   version?: string;
   /** A request that must not be repeated unasked has gone out, and got no answer. */
   mayHaveArrived?: true;

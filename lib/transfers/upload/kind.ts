@@ -55,9 +55,9 @@ export class UploadKind extends Kind<Item> {
       source = await SourceFile.open(item.spec.file);
       return await this.#upload(new Job(run, source));
     } catch (error) {
-      // An answer settles what became of a POST.
+      // The server has answered, so it is no longer in doubt whether a POST arrived.
       if (error instanceof QHttpError && error.response) delete item.sent.mayHaveArrived;
-      // `upload()` has no list from which anybody could go on.
+      // Nobody can resume a failed `upload()`, so the server is told to drop what it has.
       if (this.settings.isLone) await this.discard(item);
       if (signal.aborted) throw signal.reason;
       if (!(error instanceof QHttpError) || error.url !== '' || error.code !== 'DeviceError') throw error;
@@ -86,7 +86,8 @@ export class UploadKind extends Kind<Item> {
   }
 
   continues(item: Item, former: Item): boolean {
-    // Two functions cannot be compared, so the key alone says that they are the same target. Sizes may be tuned.
+    // Two functions cannot be compared, so the key alone says that they are the same target. Another `chunkSize`
+    // or `partSize` does not make it another upload.
     const [now, before] = [item, former].map((each) => ({ ...this.request(each), chunkSize: 0, partSize: 0 }));
     return JSON.stringify(now) === JSON.stringify(before);
   }

@@ -90,13 +90,13 @@ function sendPart(
 }
 
 async function complete(job: Job, action: () => unknown): Promise<void> {
-  // Stopped now, the item would not know whether the object exists.
+  // No pause or cancel from here on, or the item would not know whether the object exists.
   job.item.isCommitting = true;
   try {
     await job.run.ask('complete', action);
   } catch (error) {
     job.item.isCommitting = false;
-    // The function's own error, as ours, fetch wrappers and AWS's libraries each say that the upload is unknown.
+    // Our errors, fetch wrappers and AWS's libraries each have their own way to say that the upload is unknown.
     const { status, statusCode, name, code } = Object((error as Error).cause) as Record<string, unknown>;
     const isForgotten = [status, statusCode].includes(404) || [name, code].includes('NoSuchUpload');
     throw isForgotten ? new Forgotten(error as QHttpError) : error;

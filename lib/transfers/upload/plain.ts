@@ -35,7 +35,7 @@ export function sendPlain(job: Job, { target, method, form }: PlainWay): Promise
     } catch (error) {
       const isUnsent = error instanceof QHttpError && PHASES_BEFORE_SENDING.includes(error.fault.phase);
       if (isUnsent && item.done === 0 && !job.signal.aborted) delete item.sent.mayHaveArrived;
-      // A pause cannot call back what the server may already be acting on.
+      // The whole POST had left before the pause, and the server may act on it, so it must not go again unasked.
       const isStopped = job.signal.aborted && (job.signal.reason as QHttpError).code === 'Aborted';
       if (isStopped && hasLeft && item.sent.mayHaveArrived) item.needsConsent = true;
       throw error;
