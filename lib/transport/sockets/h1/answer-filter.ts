@@ -11,7 +11,8 @@ const MAX_RAW_HEAD_BYTES = 4 * MAX_HEADER_BYTES;
 
 /** Enough to tell a status line from another protocol's greeting, after which the peer may wait for us. */
 const START_BYTES = 32;
-const SHORT_HEAD_BYTES = 1024;
+/** By how much a head is expected to be longer than the one before it, at most. */
+const HEAD_SLACK_BYTES = 64;
 
 const NOTHING: Buffer = Buffer.alloc(0);
 
@@ -66,6 +67,7 @@ export class AnswerFilter {
   /** Of a head that is coming: its lines so far, and its last two bytes. */
   #lineCount = 0;
   #lastTwo = 0;
+  #lastHeadBytes = 0;
   #status = 0;
   #trust: Head['trust'] = 'sound';
   /** Bytes left of a counted body. */
@@ -141,9 +143,11 @@ export class AnswerFilter {
     if (this.#awaited.length === 0) return this.#halt(distrust());
     const answer = this.#awaited[0];
     answer.onHeadBytes();
-    // Most heads are short, well-formed and all there, and one match finds the end of those as well.
-    const head = readPlainHead(bytes.toString('latin1', at, at + SHORT_HEAD_BYTES), answer.method);
+    // Most heads are well-formed, all there and as long as the last, and one match finds the end of those as well.
+    const start = bytes.toString('latin1', at, at + this.#lastHeadBytes + HEAD_SLACK_BYTES);
+    const head = readPlainHead(start, answer.method);
     if (head) {
+      this.#lastHeadBytes = head.text.length;
       this.#at += head.text.length;
       return this.#startBody(head, answer);
     }
@@ -163,6 +167,7 @@ export class AnswerFilter {
       if (!end) return this.#keep(text);
       head = mendHead(text, answer.method);
     }
+    this.#lastHeadBytes = text.length;
     // undici calls a `100 Continue` a "bad response".
     this.#replace(end, text, head.status < 200 ? '' : head.text);
     if (head.status >= 200) return this.#startBody(head, answer);
