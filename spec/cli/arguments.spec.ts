@@ -8,6 +8,7 @@ import { Flags } from '../../lib/cli/flags/flags.js';
 import { readForm } from '../../lib/cli/requests/form.js';
 import { Inputs } from '../../lib/cli/files/inputs.js';
 import { planRequests } from '../../lib/cli/requests/plan.js';
+import { QT } from '../../lib/engine/profile.js';
 import { setProxyEnvironment } from '../support/proxies.js';
 import { inEmptyFolder } from './support.js';
 
@@ -18,7 +19,7 @@ describe("qhttp's arguments", () => {
   /** All that happens before a request is sent. */
   async function plan(args) {
     const [flags, inputs] = [new Flags(args, commands), new Inputs(io)];
-    const connection = await readConnection(flags, inputs, io);
+    const connection = await readConnection({ flags, inputs, io }, QT);
     return { options: connection.options, requests: await planRequests({ flags, inputs }, connection) };
   }
 

@@ -130,6 +130,15 @@ describe("qhttp with curl's flags", () => {
       }
     });
 
+    it('moves whole bodies under --limit-rate, an empty one too', async () => {
+      const text = 'x'.repeat(30_000);
+      site.routes['/'] = text;
+      for (const data of [text, '']) {
+        assert.include(await qhttp(['--limit-rate', '1M', '-d', data, site.url]), { code: 0, stdout: text });
+        assert.equal(site.requests.at(-1).body, data);
+      }
+    });
+
     it('takes NUL for the null device on Windows alone', () => {
       const { platform } = process;
       afterTest(() => Object.defineProperty(process, 'platform', { value: platform }));

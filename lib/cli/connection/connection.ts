@@ -1,67 +1,64 @@
-import type { CookieJar } from 'tough-cookie';
-import type { QHttpOptions } from '../../engine/options.js';
-import type { Layer } from '../../engine/layers/layer.js';
 import type { Policies } from '../../engine/call-settings.js';
-import { fieldsForOtherOrigin } from '../../message/fields.js';
-import { readJar } from '../files/cookies.js';
-import { hasHeader, type HeaderPair, headerValue, readHeaders } from './headers.js';
-import type { Inputs } from '../files/inputs.js';
-import type { Io, Messages } from '../terminal/io.js';
-import { authSchemesOf, readLogin, sendsLoginUnasked } from './login.js';
-import { type Netrc, readNetrc } from '../files/netrc.js';
-import { allowedSchemes } from './protocols.js';
+import type { Layer, LayerCall } from '../../engine/layers/layer.js';
+import type { QHttpOptions } from '../../engine/options.js';
+import type { Profile } from '../../engine/profile.js';
+import { fieldsForOtherOrigin, withField } from '../../message/fields.js';
+import { failure, headerOf, urlOf } from '../../message/request.js';
+import { isRedirect } from '../../message/response-header.js';
+import { readJar, writeJar } from '../files/cookies.js';
+import { readNetrc } from '../files/netrc.js';
+import type { Invocation } from '../invocation.js';
+import { showHeader } from '../terminal/trace.js';
+import { type HeaderPair, headerValue, readHeaders } from './headers.js';
+import { authSchemesOf, readLogin, sendsLoginUnasked, splitLogin } from './login.js';
 import { readProxy } from './proxy.js';
 import { lookupFor } from './resolve.js';
-import type { SharedFlags } from '../flags/shared-flags.js';
 import { readTls } from './tls.js';
-import { wireLayerFor } from './wire-layer.js';
+import { allowedSchemes } from './url.js';
 
 const CURL_MAX_REDIRECTS = 50;
 
 /** What the flags of every command ask for. */
 export interface Connection {
-  options: Omit<QHttpOptions, 'retry'> & { cookieJar?: CookieJar };
-  /** curl's rules for redirects and logins. */
-  policies: Pick<Policies, 'redirects' | 'logins'>;
-  wireLayer: Layer;
+  options: Omit<QHttpOptions, 'retry'>;
+  /** With curl's rules for redirects and logins. */
+  profile: Profile;
   headers: HeaderPair[];
-  netrc: Netrc | undefined;
+  /** For the option of that name: the library sends the Expect header itself. */
+  expectContinue: boolean;
+  splitLogin(url: URL): { url: URL; login: HeaderPair[] };
+  saveCookies(): Promise<void>;
 }
 
-export async function readConnection(
-  flags: SharedFlags,
-  inputs: Inputs,
-  io: Io,
-  messages: Messages,
-): Promise<Connection> {
-  const { headers, setsReferer } = await readHeaders(flags, inputs);
+export async function readConnection(invocation: Invocation, base: Profile): Promise<Connection> {
+  const { flags } = invocation;
+  const { headers, setsReferer } = await readHeaders(invocation);
   const maxRedirects = flags.get('max-redirs') ?? CURL_MAX_REDIRECTS;
-  const isOverruled = hasHeader(headers, 'Authorization');
-  const login = isOverruled ? undefined : await readLogin('user', flags, io);
-  const netrc = isOverruled ? undefined : await readNetrc(flags, inputs);
-  const proxyLogin = await readLogin('proxy-user', flags, io);
+  const isOverruled = headerValue(headers, 'Authorization') !== undefined;
+  const login = isOverruled ? undefined : await readLogin('user', invocation);
+  const netrc = isOverruled ? undefined : await readNetrc(invocation);
+  const proxyLogin = await readLogin('proxy-user', invocation);
   const preemptive = sendsLoginUnasked(flags);
   const version = flags.lastOf('ipv4', 'ipv6');
+  const cookieJar = await readJar(invocation);
 
-  const isChunked = /\bchunked\b/i.test(headerValue(headers, 'Transfer-Encoding') ?? '');
-  return {
-    headers,
-    netrc,
-    wireLayer: wireLayerFor(flags, messages, setsReferer, isChunked),
-    policies: {
-      redirects: {
-        schemes: allowedSchemes(flags.all('proto-redir')),
-        forwardsField: flags.has('location-trusted') ? () => true : flags.has('referer') ? isHarmless : undefined,
-      },
-      logins: {
-        forwardsLogin: flags.has('location-trusted'),
-        loginFor({ hostname }) {
-          const credentials = netrc?.find(hostname);
-          return credentials ? { credentials, preemptive } : null;
-        },
-        sendsProxyLoginFirst: proxyLogin !== undefined || !flags.has('digest'),
-      },
+  const forwardsLogin = flags.has('location-trusted');
+  const forwardsField = forwardsLogin ? () => true : flags.has('referer') ? isHarmless : undefined;
+  const redirects = { schemes: allowedSchemes(flags.all('proto-redir')), forwardsField };
+  const logins: Policies['logins'] = {
+    forwardsLogin,
+    loginFor({ hostname }) {
+      const credentials = netrc?.(hostname);
+      return credentials ? { credentials, preemptive } : null;
     },
+    sendsProxyLoginFirst: proxyLogin !== undefined || !flags.has('digest'),
+  };
+  return {
+    profile: base.with({ redirects, logins }, wireLayerFor(invocation, headers, setsReferer)),
+    headers,
+    expectContinue: /^100-continue/i.test(headerValue(headers, 'Expect') ?? ''),
+    splitLogin: (url) => splitLogin(url, flags, netrc),
+    saveCookies: () => writeJar(cookieJar, invocation),
     options: {
       auth: login && { ...login, preemptive },
       authSchemes: authSchemesOf(flags),
@@ -75,7 +72,7 @@ export async function readConnection(
       lookup: lookupFor(flags.all('resolve')),
       proxy: readProxy(flags, proxyLogin),
       tls: await readTls(flags),
-      cookieJar: await readJar(flags, inputs),
+      cookieJar,
     },
   };
 }
@@ -83,4 +80,27 @@ export async function readConnection(
 /** What the library lets follow a redirect to another origin, and the fields of `-e` and `-z`. */
 export function isHarmless(name: string): boolean {
   return /^(referer|if-(un)?modified-since)$/.test(name) || fieldsForOtherOrigin([name, ''], true).length > 0;
+}
+
+/** What the flags ask of every request, a redirect's too: `--proto`, `-e ';auto'`, chunks and `-v`. */
+function wireLayerFor({ flags, messages }: Invocation, headers: HeaderPair[], setsReferer: boolean): Layer {
+  const schemes = allowedSchemes(flags.all('proto'));
+  const isChunked = /\bchunked\b/i.test(headerValue(headers, 'Transfer-Encoding') ?? '');
+  const referers = new WeakMap<LayerCall, string>();
+  return {
+    wrap: (next) => async (given, call) => {
+      const scheme = given.origin.secure ? 'https' : 'http';
+      if (!schemes.includes(scheme)) {
+        throw failure('UnknownError', given, `--proto does not allow ${scheme}`, { fault: { outlook: 'hopeless' } });
+      }
+      const referer = referers.get(call);
+      const fields = referer ? withField(given.fields, 'Referer', referer) : given.fields;
+      const request = { ...given, fields, isChunked: isChunked && given.body !== null };
+      if (flags.has('verbose')) showHeader(messages, '>', headerOf(request));
+      const response = await next(request, call);
+      if (setsReferer && isRedirect(response.header)) referers.set(call, urlOf(request));
+      return response;
+    },
+    foresee: () => null,
+  };
 }

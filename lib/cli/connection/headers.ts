@@ -1,7 +1,6 @@
 import { byteLines, placeOf } from '../../utils/text-file.js';
 import { usageFailure } from '../failure.js';
-import type { SharedFlags } from '../flags/shared-flags.js';
-import type { Inputs } from '../files/inputs.js';
+import type { Invocation } from '../invocation.js';
 
 /** A `null` value removes a header that would be sent otherwise. */
 export type HeaderPair = [name: string, value: string | null];
@@ -9,10 +8,8 @@ export type HeaderPair = [name: string, value: string | null];
 const AUTO_REFERER = /;auto$/;
 
 /** What `-H` and the flags that stand for a header ask for. `setsReferer`: each redirect gives the next its Referer. */
-export async function readHeaders(
-  flags: SharedFlags,
-  inputs: Inputs,
-): Promise<{ headers: HeaderPair[]; setsReferer: boolean }> {
+export async function readHeaders(invocation: Invocation): Promise<{ headers: HeaderPair[]; setsReferer: boolean }> {
+  const { flags, inputs } = invocation;
   const given: HeaderPair[] = [];
   for (const text of flags.all('header')) {
     if (text.startsWith('@')) {
@@ -32,7 +29,7 @@ export async function readHeaders(
   if (referer.replace(AUTO_REFERER, '')) implied.push(['Referer', toBytes(referer.replace(AUTO_REFERER, ''))]);
   const token = flags.get('oauth2-bearer');
   if (token) implied.push(['Authorization', `Bearer ${toBytes(token)}`]);
-  const setsReferer = AUTO_REFERER.test(referer) && !hasHeader(given, 'Referer');
+  const setsReferer = AUTO_REFERER.test(referer) && headerValue(given, 'Referer') === undefined;
   return { headers: withDefaults(given, implied), setsReferer };
 }
 
@@ -41,22 +38,14 @@ export function isCookieText(value: string): boolean {
   return value.includes('=');
 }
 
-export function hasHeader(headers: HeaderPair[], name: string): boolean {
-  return headerValue(headers, name) !== undefined;
-}
-
+/** `undefined` if no pair has that name. */
 export function headerValue(headers: HeaderPair[], name: string): string | null | undefined {
   return headers.find(([other]) => other.toLowerCase() === name.toLowerCase())?.[1];
 }
 
-/** For the `expectContinue` option: the library sends that header itself. */
-export function expectsContinue(headers: HeaderPair[]): boolean {
-  return /^100-continue/i.test(headerValue(headers, 'Expect') ?? '');
-}
-
 /** Adds each default whose name is not there yet. */
 export function withDefaults(headers: HeaderPair[], defaults: HeaderPair[]): HeaderPair[] {
-  return defaults.reduce((all, pair) => (hasHeader(all, pair[0]) ? all : [...all, pair]), headers);
+  return defaults.reduce((all, pair) => (headerValue(all, pair[0]) === undefined ? [...all, pair] : all), headers);
 }
 
 /** `Name: value`; `Name:` to remove the header; `Name;` to send it empty. */

@@ -4,6 +4,7 @@ import type { AuthScheme } from '../../engine/layers/logins.js';
 import type { Credentials } from '../../message/origin.js';
 import { usageFailure } from '../failure.js';
 import type { SharedFlags } from '../flags/shared-flags.js';
+import type { Invocation } from '../invocation.js';
 import type { HeaderPair } from './headers.js';
 import { interruption } from '../terminal/interrupt.js';
 import type { Io } from '../terminal/io.js';
@@ -11,12 +12,10 @@ import type { Netrc } from '../files/netrc.js';
 import { printableLine } from '../terminal/printable.js';
 import { parseUrl } from './url.js';
 
+type LoginFlag = 'user' | 'proxy-user';
+
 /** The login that `-u` or `-U` gives, if any. */
-export async function readLogin(
-  name: 'user' | 'proxy-user',
-  flags: SharedFlags,
-  io: Io,
-): Promise<Credentials | undefined> {
+export async function readLogin(name: LoginFlag, { flags, io }: Invocation): Promise<Credentials | undefined> {
   const text = flags.get(name);
   if (!text) return undefined;
   const colon = text.indexOf(':');
@@ -40,7 +39,7 @@ export function splitLogin(given: URL, flags: SharedFlags, netrc?: Netrc): { url
   const url = Object.assign(parseUrl(given.href), { username: '', password: '' });
   if (flags.get('user') || flags.get('oauth2-bearer')) return { url, login: [] };
   const user = unescape(given.username);
-  const password = unescape(given.password) || (netrc?.find(url.hostname, user)?.password ?? '');
+  const password = unescape(given.password) || (netrc?.(url.hostname, user)?.password ?? '');
   if (sendsLoginUnasked(flags)) {
     return { url, login: [['Authorization', `Basic ${Buffer.from(`${user}:${password}`).toString('base64')}`]] };
   }

@@ -1,7 +1,9 @@
 import { parseExactUrl } from '../../message/exact-url.js';
 import { safeUrl } from '../../message/redact.js';
 import { Exit, Failure } from '../failure.js';
+import { kind } from '../flags/flag-table.js';
 
+const SCHEMES = ['http', 'https'];
 export const SCHEME = /^[a-z][a-z\d+.-]*:\/\//i;
 
 /** A URL from the command line. As in curl, one without a scheme is http. */
@@ -14,4 +16,23 @@ export function parseUrl(text: string): URL {
     throw new Failure(Exit.other, `only http and https are supported, not ${url.protocol}`);
   url.hash = '';
   return url;
+}
+
+/** The value of `--proto`. A name other than http, https and all is passed over, as curl does with one that it lacks. */
+export const protocolRules = kind('LIST', 'a list such as =https or -all,+http', (text) => {
+  const rules = text.toLowerCase().split(',').filter(Boolean);
+  return rules.length > 0 && rules.every((rule) => /^[=+-]*[a-z\d]+$/.test(rule)) ? rules : undefined;
+});
+
+/** The schemes that are left after each list of rules, in order. */
+export function allowedSchemes(lists: string[][]): string[] {
+  let allowed = SCHEMES;
+  for (const rule of lists.flat()) {
+    const name = rule.replace(/^[=+-]+/, '');
+    const sign = rule.at(-name.length - 1);
+    const named = SCHEMES.filter((scheme) => name === 'all' || name === scheme);
+    if (sign === '-') allowed = allowed.filter((scheme) => !named.includes(scheme));
+    else allowed = sign === '=' ? named : [...allowed, ...named];
+  }
+  return allowed;
 }

@@ -5,14 +5,12 @@ import { formatCookies, parseCookies } from '../../engine/cookies/cookie-format.
 import { importToughCookie } from '../../utils/packages.js';
 import { devicePath } from '../requests/destination.js';
 import { writeFailure } from '../failure.js';
-import type { SharedFlags } from '../flags/shared-flags.js';
 import { isCookieText } from '../connection/headers.js';
-import type { Inputs } from './inputs.js';
-import type { Io } from '../terminal/io.js';
+import type { Invocation } from '../invocation.js';
 import { Output } from '../requests/output.js';
 
 /** The jar that `-b FILE` or `-c` turns on. As in curl, a file that is not there is an empty one. */
-export async function readJar(flags: SharedFlags, inputs: Inputs): Promise<CookieJar | undefined> {
+export async function readJar({ flags, inputs }: Invocation): Promise<CookieJar | undefined> {
   const paths = flags.all('cookie').filter((value) => !isCookieText(value));
   if (paths.length === 0 && !flags.has('cookie-jar')) return undefined;
   const { CookieJar } = await importToughCookie();
@@ -26,13 +24,9 @@ export async function readJar(flags: SharedFlags, inputs: Inputs): Promise<Cooki
 }
 
 /** Does what `-c` asks for. */
-export async function writeJar(jar: CookieJar | undefined, flags: SharedFlags, io: Io): Promise<void> {
+export async function writeJar(jar: CookieJar | undefined, { flags, io }: Invocation): Promise<void> {
   const path = flags.get('cookie-jar');
   if (!jar || !path) return;
   if (path === '-' || path !== devicePath(path)) return new Output(path, io).finish(await formatCookies(jar));
-  try {
-    await saveCookies(jar, path);
-  } catch (error) {
-    throw writeFailure(path, error);
-  }
+  await saveCookies(jar, path).catch((error: unknown) => Promise.reject(writeFailure(path, error)));
 }

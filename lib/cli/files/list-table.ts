@@ -43,9 +43,8 @@ export function readTable(file: TextFile, warn: (text: string) => void): Entry[]
     const cells = readRow(entry, text, lines, separator);
     // Files that were joined repeat their header.
     if (cells.every((cell) => cell === '') || header?.every((title, index) => title === cells[index])) continue;
-    if (roles) readByRole(entry, cells, roles);
-    else if (cells.length === 1 && isPlainLine(text.trim())) readLine(entry, text);
-    else readByLook(entry, cells);
+    if (!roles && cells.length === 1 && isPlainLine(text.trim())) readLine(entry, text);
+    else readCells(entry, cells, roles ?? rolesByLook(entry, cells));
     entry.joinFolder();
     entries.push(entry);
   }
@@ -151,7 +150,7 @@ function isPlainLine(text: string): boolean {
   return first.startsWith('"') ? !text.endsWith('"') : seemsWhole(first) || checksumIn(rest.at(-1)!) !== undefined;
 }
 
-function readByRole(entry: Entry, cells: string[], roles: (Role | undefined)[]): void {
+function readCells(entry: Entry, cells: string[], roles: (Role | undefined)[]): void {
   for (const [index, cell] of cells.entries()) {
     if (cell === '') continue;
     if (index >= roles.length) entry.refuse('more cells than the header has; quote a cell that holds the separator');
@@ -165,15 +164,10 @@ function readByRole(entry: Entry, cells: string[], roles: (Role | undefined)[]):
   entry.checksum &&= checksumIn(entry.checksum) ?? entry.checksum;
 }
 
-function readByLook(entry: Entry, cells: string[]): void {
+function rolesByLook(entry: Entry, cells: string[]): (Role | undefined)[] {
   if (!cells.some((cell) => HTTP.test(cell))) entry.refuse('no cell starts with http:// or https://');
-  for (const cell of cells.filter(Boolean)) {
-    const checksum = entry.readChecksum(cell);
-    if (HTTP.test(cell) ? entry.href : checksum ? entry.checksum : entry.name) {
-      entry.refuse('more cells than a URL, a name and a checksum; add a header row that names those columns');
-    }
-    if (HTTP.test(cell)) entry.addUrl(cell);
-    else if (checksum) entry.checksum = checksum;
-    else entry.setName(cell);
-  }
+  const roleByLook = (cell: string): Role => (HTTP.test(cell) ? 'url' : entry.readChecksum(cell) ? 'checksum' : 'name');
+  const roles = cells.map((cell) => (cell === '' ? undefined : roleByLook(cell)));
+  if (!roles.some((role, index) => role && roles.indexOf(role) < index)) return roles;
+  entry.refuse('more cells than a URL, a name and a checksum; add a header row that names those columns');
 }

@@ -3,8 +3,8 @@ import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { type Line, textLines, TextFileError } from '../../utils/text-file.js';
 import type { Credentials } from '../../message/origin.js';
-import type { Inputs, TextFile } from './inputs.js';
-import type { SharedFlags } from '../flags/shared-flags.js';
+import type { TextFile } from './inputs.js';
+import type { Invocation } from '../invocation.js';
 
 interface Account {
   /** In lower case; `null` for `default`. */
@@ -16,43 +16,40 @@ interface Account {
 const VALUE_KEYS = ['machine', 'login', 'user', 'password', 'account', 'port', 'protocol'];
 const ESCAPES: Record<string, string> = { n: '\n', r: '\r', t: '\t' };
 
-/** The logins of a .netrc file. */
-export class Netrc {
-  readonly #accounts: Account[] = [];
-
-  constructor(file: TextFile) {
-    for (const [key, value] of settingsOf(file)) {
-      if (key === 'machine' || key === 'default') {
-        this.#accounts.push({ machine: key === 'machine' ? value.text.toLowerCase() : null });
-        continue;
-      }
-      let account = this.#accounts.at(-1);
-      if (!account) throw new TextFileError(file.name, value.number, `${key} comes before any machine`);
-      const field = key === 'user' ? 'login' : key;
-      if (field !== 'login' && field !== 'password') continue;
-      // One machine may have several pairs.
-      if (account[field] !== undefined) this.#accounts.push((account = { machine: account.machine }));
-      account[field] = value.text;
-    }
-  }
-
-  /** The first login for `hostname`, else the default one. With `user`, only that user's. */
-  find(hostname: string, user = ''): Credentials | null {
-    const fits = ({ login, password }: Account): boolean =>
-      (login ?? password) !== undefined && (user === '' || (login ?? user) === user);
-    const account = [hostname.replace(/^\[|\]$/g, ''), null]
-      .map((machine) => this.#accounts.find((one) => one.machine === machine && fits(one)))
-      .find(Boolean);
-    return account ? { user: account.login ?? user, password: account.password ?? '' } : null;
-  }
-}
+/** Gives the first login of a .netrc file for `hostname`, else the default one. With `user`, only that user's. */
+export type Netrc = (hostname: string, user?: string) => Credentials | null;
 
 /** The file that `-n`, `--netrc-file` or `--netrc-optional` asks for. */
-export async function readNetrc(flags: SharedFlags, inputs: Inputs): Promise<Netrc | undefined> {
+export async function readNetrc({ flags, inputs }: Invocation): Promise<Netrc | undefined> {
   const isOptional = flags.has('netrc-optional');
   if (!isOptional && !flags.has('netrc') && !flags.has('netrc-file')) return undefined;
   const path = flags.get('netrc-file') ?? (process.env.NETRC || usualPath());
-  return isOptional && path !== '-' && !existsSync(path) ? undefined : new Netrc(await inputs.text(path));
+  if (isOptional && path !== '-' && !existsSync(path)) return undefined;
+  const accounts = accountsIn(await inputs.text(path));
+  return (hostname, user = '') => {
+    const fitting = accounts.filter(
+      ({ login, password }) => (login ?? password) !== undefined && (user === '' || (login ?? user) === user),
+    );
+    const host = hostname.replace(/^\[|\]$/g, '');
+    const account = fitting.find(({ machine }) => machine === host) ?? fitting.find(({ machine }) => machine === null);
+    return account ? { user: account.login ?? user, password: account.password ?? '' } : null;
+  };
+}
+
+function accountsIn(file: TextFile): Account[] {
+  const accounts: Account[] = [];
+  for (const [key, { number, text }] of settingsOf(file)) {
+    if (key === 'machine' || key === 'default')
+      accounts.push({ machine: key === 'machine' ? text.toLowerCase() : null });
+    let account = accounts.at(-1);
+    if (!account) throw new TextFileError(file.name, number, `${key} comes before any machine`);
+    const field = key === 'user' ? 'login' : key;
+    if (field !== 'login' && field !== 'password') continue;
+    // One machine may have several pairs of a login and a password.
+    if (account[field] !== undefined) accounts.push((account = { machine: account.machine }));
+    account[field] = text;
+  }
+  return accounts;
 }
 
 function usualPath(): string {

@@ -12,10 +12,9 @@ const TUNING = /^(split|min-split-size|max-connection-per-server|continue|file-a
 
 /** Reads a table, or lines of `URL [NAME] [CHECKSUM]` with aria2's additions. `warn` hears of what is left unread. */
 export function parseUrlList(file: TextFile, warn: (text: string) => void = () => {}): Entry[] {
-  return readTable(file, warn) ?? readLines(file);
-}
-
-function readLines({ name, content }: TextFile): Entry[] {
+  const table = readTable(file, warn);
+  if (table) return table;
+  const { name, content } = file;
   const entries: Entry[] = [];
   for (const { number, text } of textLines(name, content)) {
     const entry = new Entry(name, number);

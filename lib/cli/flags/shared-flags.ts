@@ -1,6 +1,6 @@
 import { type FlagTable, count, path, seconds, text } from './flag-table.js';
 import type { Flags } from './flags.js';
-import { protocolRules } from '../connection/protocols.js';
+import { protocolRules } from '../connection/url.js';
 
 /** The flags of every command: those that `readConnection` and `main` act on. */
 // prettier-ignore

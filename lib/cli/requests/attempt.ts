@@ -3,12 +3,15 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { QHttpError } from '../../message/errors.js';
 import type { QHttpResponseHeader } from '../../message/response-header.js';
 import { retryDelay, type Setback } from '../../engine/judge.js';
+import { type QHttpState, States } from '../../queue/signals.js';
+import { RateLimiter } from '../../transfers/rate-limiter.js';
+import { systemClock } from '../../utils/clock.js';
 import { namelessFailure } from './destination.js';
 import { asFailure, Exit, type Failure } from '../failure.js';
 import { withDefaults } from '../connection/headers.js';
 import type { Invocation } from '../invocation.js';
 import { isFilePath, Output } from './output.js';
-import { openBody, rateLimitOf } from './body.js';
+import { limitedBody } from './body.js';
 import { BodyBar } from '../terminal/progress.js';
 import type { Listener, RequestClient } from './client.js';
 import type { RequestFlags } from './flags.js';
@@ -49,8 +52,8 @@ export class RequestAttempt implements Listener {
   readonly #earlierFile: string | undefined;
   /** Where `-C` goes on. */
   readonly #offset: number;
-  readonly #liftRateLimit = new AbortController();
-  readonly #cancel: () => void;
+  readonly #limiter: RateLimiter | undefined;
+  readonly #cancelling = new AbortController();
   /** Resolves at `finish`. */
   readonly #turn: Promise<void>;
   #giveTurn!: () => void;
@@ -64,10 +67,10 @@ export class RequestAttempt implements Listener {
   #bar: BodyBar | undefined;
 
   constructor(shared: Shared, request: PlannedRequest, client: RequestClient, earlier?: RequestAttempt) {
-    const { flags, io, signal } = shared;
+    const { flags, io } = shared;
     const { method, url, body, destination, resumesAt } = request;
     const rate = flags.get('limit-rate');
-    const rateLimit = rate ? rateLimitOf(rate, this.#liftRateLimit.signal) : undefined;
+    const limiter = (this.#limiter = rate ? new RateLimiter(rate, systemClock) : undefined);
     this.#shared = shared;
     this.#request = request;
     this.#retries = earlier ? earlier.#retries : 0;
@@ -78,13 +81,12 @@ export class RequestAttempt implements Listener {
     this.log = new WireLog(earlier?.log);
     const mode = this.#offset > 0 ? 'a' : 'w';
     const makesFolders = flags.has('create-dirs');
-    const to = (this.#output = new Output(destination.path, io, { mode, makesFolders, turn: this.#turn, rateLimit }));
+    const to = (this.#output = new Output(destination.path, io, { mode, makesFolders, turn: this.#turn, limiter }));
 
     const headers = withDefaults(request.headers, this.#offset > 0 ? [['Range', `bytes=${this.#offset}-`]] : []);
-    const data = body && openBody(body, rateLimit);
-    const { ended, cancel } = client.send(method, url, { data, to, headers, signal }, this);
-    this.#cancel = cancel;
-    this.#ended = ended.then(
+    const data = body && (limiter ? limitedBody(body, limiter) : body.open());
+    const signal = AbortSignal.any([shared.signal, this.#cancelling.signal]);
+    this.#ended = client.send(method, url, { data, to, headers, signal }, this).then(
       () => this.#end(null),
       (error: unknown) => this.#end(error),
     );
@@ -107,7 +109,7 @@ export class RequestAttempt implements Listener {
     return { request, log, status, file, failure: signal.aborted ? asFailure(signal.reason) : failure };
   }
 
-  onStarted(): void {
+  requestStarted(): void {
     const { id, body, url } = this.#request;
     const { flags, trace } = this.#shared;
     if (this.#startedAt === undefined) trace.event('requestStarted', { id });
@@ -115,23 +117,23 @@ export class RequestAttempt implements Listener {
     if (body?.size && flags.lastOf('upload-file', 'form')) this.#showBar(`to ${url.host}`);
   }
 
-  onState(state: string): void {
-    this.#shared.trace.event('stateChanged', { id: this.#request.id, state });
+  stateChanged(state: QHttpState): void {
+    this.#shared.trace.event('stateChanged', { id: this.#request.id, state: Object.keys(States)[state] });
   }
 
-  onSent(done: number, total: number): void {
+  dataSendProgress(done: number, total: number): void {
     this.log.sentBytes = done;
     this.#shared.trace.progress('dataSendProgress', this.#request.id, done, total);
     if (!this.#verdict) this.#bar?.count(done, total);
   }
 
-  onRedirect(url: string, header: QHttpResponseHeader): void {
+  redirected(url: string, header: QHttpResponseHeader): void {
     this.#shared.trace.redirected(this.#request.id, url, header);
     this.#disposition = header.value('content-disposition') || this.#disposition;
     this.#writeHeader(header);
   }
 
-  onAnswer(header: QHttpResponseHeader): void {
+  responseHeaderReceived(header: QHttpResponseHeader): void {
     const request = this.#request;
     const status = header.statusCode();
     let verdict = verdictOn(header, request, this.#offset, this.#shared.flags);
@@ -148,17 +150,17 @@ export class RequestAttempt implements Listener {
     // A body on stdout gets no bar: it would run into the body, or into what the next command of a pipe prints.
     this.#showBar(verdict.wantsBody && this.#output.isFile ? this.#output.path : undefined);
     // Cancelling closes the connection, which a 304 can spare: it has no body to skip.
-    if (!verdict.wantsBody && status !== 304) this.#cancel();
+    if (!verdict.wantsBody && status !== 304) this.#cancelling.abort();
   }
 
-  onRead(done: number, total: number): void {
+  dataReadProgress(done: number, total: number): void {
     this.log.readBytes = done;
     this.#shared.trace.progress('dataReadProgress', this.#request.id, done, total);
     this.#bar?.count(this.#offset + done, total && this.#offset + total);
     const failure = checkSize(done, this.#request, this.#shared.flags);
     if (!failure) return;
     this.#verdict = { wantsBody: false, failure };
-    this.#cancel();
+    this.#cancelling.abort();
   }
 
   /** Does what `-J` asks for. Gives false if that leaves the file with no name. */
@@ -189,10 +191,10 @@ export class RequestAttempt implements Listener {
 
   async #end(error: unknown): Promise<Outcome> {
     const [request, output, verdict] = [this.#request, this.#output, this.#verdict];
-    // Such as a proxy's answer to CONNECT, which fails the request before `onAnswer`.
+    // Such as a proxy's answer to CONNECT, which fails the request before `responseHeaderReceived`.
     const unseenHeader = error instanceof QHttpError && !verdict ? error.response?.header : undefined;
     this.#showBar(undefined);
-    if (error) this.#liftRateLimit.abort();
+    if (error) this.#limiter?.setRate(0);
     const broken = error && verdict?.wantsBody !== false ? asFailure(error) : null;
     let failure = broken ?? verdict?.failure ?? null;
     if (failure?.exitCode === Exit.timeout && verdict && !this.#hasTurn) {

@@ -1,8 +1,10 @@
 import { Readable } from 'node:stream';
 import { ReadableStream } from 'node:stream/web';
-import { RateLimiter } from '../../transfers/rate-limiter.js';
-import { systemClock } from '../../utils/clock.js';
+import type { RateLimiter } from '../../transfers/rate-limiter.js';
 import type { HeaderPair } from '../connection/headers.js';
+
+/** A wait for the rate limit is ended by lifting the limit, so that the bytes which did come are still written. */
+export const NEVER: AbortSignal = new AbortController().signal;
 
 /** What a request sends. */
 export interface Body {
@@ -21,29 +23,14 @@ export function blobOf(size: number, open: () => AsyncIterable<Uint8Array>): Blo
   });
 }
 
-/** Gives the same bytes in pieces, each when `--limit-rate` allows it. */
-export type RateLimit = (chunks: Iterable<Uint8Array> | AsyncIterable<Uint8Array>) => AsyncGenerator<Uint8Array>;
-
-/** Once `lifted` aborts, all that waits goes at once. */
-export function rateLimitOf(bytesPerSecond: number, lifted: AbortSignal): RateLimit {
-  const limiter = new RateLimiter(bytesPerSecond, systemClock);
-  return async function* (chunks) {
-    for await (let rest of chunks) {
-      while (rest.length > 0) {
-        const granted = (await limiter.take(rest.length, lifted)) || rest.length;
-        yield rest.subarray(0, granted);
-        rest = rest.subarray(granted);
-      }
-    }
-  };
-}
-
-export function openBody(body: Body, limit: RateLimit | undefined): Buffer | Blob | Readable {
-  if (!limit) return body.open();
-  const open = (): AsyncGenerator<Uint8Array> => {
+/** The same body, as fast as `limiter` lets it go. */
+export function limitedBody(body: Body, limiter: RateLimiter): Blob | Readable {
+  async function* open(): AsyncGenerator<Buffer> {
     const source = body.open();
-    return limit(source instanceof Blob ? source.stream() : Buffer.isBuffer(source) ? [source] : source);
-  };
+    for await (const chunk of source instanceof Blob ? source.stream() : Buffer.isBuffer(source) ? [source] : source) {
+      if (chunk.length > 0) for await (const portion of limiter.portions([chunk], NEVER)) yield* portion;
+    }
+  }
   // Files in /proc claim to be empty, so a size of 0 is taken for an unknown one.
   return body.size ? blobOf(body.size, open) : Readable.from(open(), { objectMode: false });
 }

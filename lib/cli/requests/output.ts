@@ -7,7 +7,8 @@ import { isatty } from 'node:tty';
 import { devicePath } from './destination.js';
 import { Exit, Failure, writeFailure } from '../failure.js';
 import { type Io, print } from '../terminal/io.js';
-import type { RateLimit } from './body.js';
+import type { RateLimiter } from '../../transfers/rate-limiter.js';
+import { NEVER } from './body.js';
 import { printableText } from '../terminal/printable.js';
 
 /** As curl makes them. */
@@ -19,7 +20,7 @@ export interface OutputOptions {
   makesFolders?: boolean | undefined;
   /** Nothing is written before this resolves. */
   turn?: Promise<void> | undefined;
-  rateLimit?: RateLimit | undefined;
+  limiter?: RateLimiter | undefined;
 }
 
 export const isFilePath = (path: string | undefined): path is string => path !== undefined && path !== '-';
@@ -91,7 +92,7 @@ export class Output extends Writable {
   }
 
   async #put(chunk: Buffer): Promise<void> {
-    const { turn, rateLimit } = this.options;
+    const { turn, limiter } = this.options;
     await turn;
     if (this.destroyed) return;
     if (isFilePath(this.path) && !this.#file) {
@@ -100,7 +101,7 @@ export class Output extends Writable {
     }
     if (chunk.length === 0) return;
     this.hasBytes = true;
-    for await (const piece of rateLimit?.([chunk]) ?? [chunk]) {
+    for await (const [piece] of limiter?.portions([chunk], NEVER) ?? [[chunk]]) {
       await this.#send(this.#isTerminal ? this.#forTerminal(piece) : piece);
     }
   }

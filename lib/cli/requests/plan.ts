@@ -9,7 +9,6 @@ import { readForm } from './form.js';
 import { type HeaderPair, headerValue, withDefaults } from '../connection/headers.js';
 import { type Inputs, sizeOfFile } from '../files/inputs.js';
 import type { Invocation } from '../invocation.js';
-import { splitLogin } from '../connection/login.js';
 import type { RequestFlags } from './flags.js';
 import { readTimeCondition, type TimeCondition } from './time-condition.js';
 import { parseUrl } from '../connection/url.js';
@@ -51,7 +50,7 @@ export async function planRequests(
   const requests: PlannedRequest[] = [];
   for (const [index, given] of urls.entries()) {
     const upload = uploads.at(index);
-    const { url, login } = splitLogin(withQuery(given, query), flags, connection.netrc);
+    const { url, login } = connection.splitLogin(withQuery(given, query));
     if (upload && upload !== '-' && url.pathname.endsWith('/')) url.pathname += encodeURIComponent(basename(upload));
     const body = upload ? await readUpload(upload, flags, inputs) : posted;
     const implied = [...login, ...(body?.headers ?? []), ...(condition ? [condition.field] : [])];
@@ -83,11 +82,9 @@ function checkRivals(flags: RequestFlags): void {
 }
 
 /** What every URL gets: a body to post, or more for its query. */
-async function readPayload(
-  flags: RequestFlags,
-  inputs: Inputs,
-  given: HeaderPair[],
-): Promise<{ posted?: Body; query: Buffer[]; headers: HeaderPair[] }> {
+type Payload = { posted?: Body; query: Buffer[]; headers: HeaderPair[] };
+
+async function readPayload(flags: RequestFlags, inputs: Inputs, given: HeaderPair[]): Promise<Payload> {
   const parts = flags.inOrder(...DATA_FLAGS);
   const data = await readData(parts, inputs);
   const isQuery = flags.has('get');

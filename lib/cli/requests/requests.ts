@@ -1,5 +1,5 @@
+import { QT } from '../../engine/profile.js';
 import { type Connection, readConnection } from '../connection/connection.js';
-import { writeJar } from '../files/cookies.js';
 import type { Invocation } from '../invocation.js';
 import { onInterrupt } from '../terminal/interrupt.js';
 import { Output } from './output.js';
@@ -15,9 +15,9 @@ const PARALLEL = { usual: 50, most: 300 };
 
 /** `qhttp URL…` */
 export async function run(invocation: Invocation<RequestFlags>): Promise<number> {
-  const { flags, io, inputs, messages } = invocation;
+  const { flags, io, messages } = invocation;
   if (flags.urls.length === 0) throw flags.misuse('no URL was given');
-  const connection = await readConnection(flags, inputs, io, messages);
+  const connection = await readConnection(invocation, QT);
   const requests = await planRequests(invocation, connection);
   const writeOut = await readWriteOut(invocation);
   if (flags.get('time-cond') && !requests[0].condition && !flags.has('events')) {
@@ -48,7 +48,7 @@ export async function run(invocation: Invocation<RequestFlags>): Promise<number>
     unwatch();
     dump?.destroy();
     trace.event('done', { failed: exitCode !== 0 });
-    await writeJar(connection.options.cookieJar, flags, io);
+    await connection.saveCookies();
   }
   return exitCode;
 }

@@ -1,9 +1,8 @@
-import { EVERYDAY, type Profile } from '../../engine/profile.js';
+import { EVERYDAY } from '../../engine/profile.js';
 import type { Snapshot } from '../../progress/snapshot.js';
 import type { TransferManager } from '../../transfers/manager.js';
-import type { Connection } from '../connection/connection.js';
+import { type Connection, readConnection } from '../connection/connection.js';
 import { type HeaderPair, withDefaults } from '../connection/headers.js';
-import { splitLogin } from '../connection/login.js';
 import { Failure } from '../failure.js';
 import type { Invocation } from '../invocation.js';
 import { onInterrupt } from '../terminal/interrupt.js';
@@ -27,14 +26,13 @@ interface Batch<File, Result> {
   explain(file: File, error: unknown): Failure;
 }
 
-type ManagerOptions = Connection['options'] & Record<'concurrency' | 'rateLimit' | 'retry', number | undefined>;
-
-/** The options that both kinds of manager take. */
-export function managerOptions(flags: TransferFlags, { options }: Connection): ManagerOptions {
-  return { ...options, concurrency: flags.get('jobs'), rateLimit: flags.get('limit-rate'), retry: flags.get('retry') };
+/** With the options that both kinds of manager take. */
+export async function readBatchConnection(invocation: Invocation<TransferFlags>): Promise<Connection> {
+  const { flags } = invocation;
+  const connection = await readConnection(invocation, EVERYDAY);
+  const limits = { concurrency: flags.get('jobs'), rateLimit: flags.get('limit-rate'), retry: flags.get('retry') };
+  return { ...connection, options: { ...connection.options, ...limits } };
 }
-
-export const profileOf = ({ policies, wireLayer }: Connection): Profile => EVERYDAY.with(policies, wireLayer);
 
 /**
  * Hands the files to the manager, reports on each as it ends, and destroys the manager. Gives the exit code of the first
@@ -71,7 +69,7 @@ export async function runBatch<File extends { url: URL }, Result>(
   async function keepAdding(): Promise<void> {
     while (addedCount < files.length && !isStopped) {
       const file = files[addedCount++];
-      const { url, login } = splitLogin(file.url, flags, connection.netrc);
+      const { url, login } = connection.splitLogin(file.url);
       const id = add(file, url, withDefaults(connection.headers, login));
       try {
         const line = describe(file, await manager.wait(id));

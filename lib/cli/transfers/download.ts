@@ -1,15 +1,13 @@
 import { DownloadManager } from '../../transfers/download/index.js';
 import { QHttpError } from '../../message/errors.js';
-import { readConnection } from '../connection/connection.js';
 import { checkDownloads } from './download-check.js';
 import type { DownloadFlags } from './flags.js';
 import { directoryOf, fileKey, planDownloads, shownPath } from './download-plan.js';
-import { writeJar } from '../files/cookies.js';
 import { asFailure, Exit, Failure } from '../failure.js';
 import { withDefaults } from '../connection/headers.js';
 import type { Invocation } from '../invocation.js';
 import type { Entry } from '../files/list-entry.js';
-import { managerOptions, profileOf, runBatch } from './batch.js';
+import { readBatchConnection, runBatch } from './batch.js';
 
 /** How many files wait in the manager at most. Its items cost many times the time and memory of an `Entry`. */
 const QUEUED_FILES = 2000;
@@ -19,18 +17,15 @@ const NO_SUCH_FILE = [400, 403, 404, 410];
 
 /** `qhttp download URL…` */
 export async function run(invocation: Invocation<DownloadFlags>): Promise<number> {
-  const { flags, io, inputs, messages } = invocation;
+  const { flags, messages } = invocation;
   const entries = await planDownloads(invocation);
   const directory = directoryOf(flags);
   if (entries.length === 0) messages.warn('Nothing to do: the list holds no URL.');
   if (flags.has('check')) return checkDownloads(entries, directory, invocation);
 
-  const connection = await readConnection(flags, inputs, io, messages);
+  const connection = await readBatchConnection(invocation);
   const segments = flags.get('segments');
-  const manager = new DownloadManager(
-    { ...managerOptions(flags, connection), directory, segments },
-    profileOf(connection),
-  );
+  const manager = new DownloadManager({ ...connection.options, directory, segments }, connection.profile);
   const ifExists = flags.has('update')
     ? 'update'
     : (flags.get('if-exists') ?? (flags.has('list') ? 'skip' : undefined));
@@ -67,6 +62,6 @@ export async function run(invocation: Invocation<DownloadFlags>): Promise<number
       return new Failure(exitCode, isAlone ? message : `${place}: ${message}`, (isMissing && doubt) || advice);
     },
   });
-  await writeJar(connection.options.cookieJar, flags, io);
+  await connection.saveCookies();
   return exitCode;
 }

@@ -1,36 +1,39 @@
 import { rm } from 'node:fs/promises';
 import { basename } from 'node:path';
-import type { Profile } from '../../engine/profile.js';
 import { QHttpError } from '../../message/errors.js';
 import { messageOf } from '../../message/redact.js';
 import { toUrl, withoutLogin } from '../../transfers/options.js';
-import { UploadManager, type UploadOpenOptions } from '../../transfers/upload/index.js';
-import { readConnection } from '../connection/connection.js';
-import { writeJar } from '../files/cookies.js';
+import { UploadManager } from '../../transfers/upload/index.js';
 import { asFailure, Exit, Failure, problemOf } from '../failure.js';
-import { expectsContinue } from '../connection/headers.js';
 import type { Invocation } from '../invocation.js';
-import { managerOptions, profileOf, runBatch } from './batch.js';
+import { readBatchConnection, runBatch } from './batch.js';
 import type { UploadFlags } from './flags.js';
 import { planUploads } from './upload-plan.js';
 import { prepareStateFile } from './upload-state.js';
 
 /** `qhttp upload FILE… URL` */
 export async function run(invocation: Invocation<UploadFlags>): Promise<number> {
-  const { flags, io, inputs, messages } = invocation;
-  const { warn } = messages;
+  const { flags, messages } = invocation;
   const uploads = await planUploads(flags);
-  const connection = await readConnection(flags, inputs, io, messages);
+  const connection = await readBatchConnection(invocation);
   const stateFile = await prepareStateFile(uploads, flags, connection.headers).catch((error: unknown) => {
-    warn(`After a break this will start anew: ${messageOf(error)}. Set XDG_STATE_HOME to a folder that you can write.`);
+    messages.warn(
+      `After a break this will start anew: ${messageOf(error)}. Set XDG_STATE_HOME to a folder that you can write.`,
+    );
     return undefined;
   });
-  const expectContinue = expectsContinue(connection.headers);
-  const manager = await openManager(
-    { ...managerOptions(flags, connection), stateFile, expectContinue },
-    profileOf(connection),
-    warn,
-  );
+  const { options, profile, expectContinue } = connection;
+  const open = (): Promise<UploadManager> => UploadManager.open({ ...options, stateFile, expectContinue }, profile);
+  const manager = await open().catch(async (error: unknown) => {
+    if (!(error instanceof QHttpError)) throw error;
+    if (error.code !== 'DecodingError') {
+      const advice = 'If the same upload is running elsewhere, wait for it to end.';
+      throw new Failure(Exit.cannotWrite, problemOf(error), advice);
+    }
+    messages.warn('The record of the last run is damaged, so the upload starts anew.');
+    await rm(`${stateFile}.damaged`, { force: true });
+    return open();
+  });
   const isTus = flags.has('tus');
   const exitCode = await runBatch(invocation, connection, {
     manager,
@@ -61,25 +64,6 @@ export async function run(invocation: Invocation<UploadFlags>): Promise<number> 
   // A PUT that did not finish starts from 0 anyway, so without tus the record is worth keeping only if a file finished.
   const canGoOn = exitCode !== 0 && (isTus || manager.snapshot().counts.finished > 0);
   if (stateFile && !canGoOn) await rm(stateFile, { force: true });
-  await writeJar(connection.options.cookieJar, flags, io);
+  await connection.saveCookies();
   return exitCode;
-}
-
-async function openManager(
-  options: UploadOpenOptions,
-  profile: Profile,
-  warn: (text: string) => void,
-): Promise<UploadManager> {
-  try {
-    return await UploadManager.open(options, profile);
-  } catch (error) {
-    if (!(error instanceof QHttpError)) throw error;
-    if (error.code !== 'DecodingError') {
-      const advice = 'If the same upload is running elsewhere, wait for it to end.';
-      throw new Failure(Exit.cannotWrite, problemOf(error), advice);
-    }
-    warn('The record of the last run is damaged, so the upload starts anew.');
-    await rm(`${options.stateFile}.damaged`, { force: true });
-    return UploadManager.open(options, profile);
-  }
 }
