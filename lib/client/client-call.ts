@@ -27,12 +27,20 @@ export interface Owner {
   readonly base: Address | null;
   plan(id: number, spec: ClientSpec): Plan | QHttpError;
   release(call: ClientCall): void;
-  onStarted(call: ClientCall): void;
-  onSent(call: ClientCall, done: number, total: number): void;
-  onReceived(call: ClientCall, done: number, total: number): void;
-  onRedirected(call: ClientCall, url: string): void;
-  onRetrying(call: ClientCall, attempt: number, delayMs: number, error: QHttpError): void;
-  onEnded(call: ClientCall, status: number | null, error: QHttpError | null, hasStarted: boolean): void;
+  forget(call: ClientCall): void;
+  /** Gives `event` to each watcher of the client, and of those that it extends. */
+  tell(event: (watcher: CallWatcher) => void): void;
+}
+
+/** Follows a client's calls, for its signals or a progress list. `total` is 0 when unknown. */
+export interface CallWatcher {
+  added?(call: ClientCall): void;
+  started(call: ClientCall): void;
+  moved?(call: ClientCall, way: 'sent' | 'read', done: number, total: number): void;
+  redirected?(call: ClientCall, url: string): void;
+  retrying(call: ClientCall, attempt: number, delayMs: number, error: QHttpError): void;
+  /** Comes for every call, also for one that never started. */
+  ended(call: ClientCall, status: number | null, error: QHttpError | null, hasStarted: boolean): void;
 }
 
 /** A call as a client is asked for it. */
@@ -149,17 +157,17 @@ export class ClientCall implements Observer, Schedulable {
   sent(done: number, total: number): void {
     this.#sending?.count(done, total);
     this.#spec.errand?.listener?.sent?.(done, total);
-    this.client.onSent(this, done, total);
+    this.client.tell((watcher) => watcher.moved?.(this, 'sent', done, total));
   }
 
   redirected(url: string): void {
     this.#wasRedirected = true;
-    this.client.onRedirected(this, url);
+    this.client.tell((watcher) => watcher.redirected?.(this, url));
   }
 
   retrying(attempt: number, delayMs: number, error: QHttpError): void {
     this.#wasRedirected = false;
-    this.client.onRetrying(this, attempt, delayMs, error);
+    this.client.tell((watcher) => watcher.retrying(this, attempt, delayMs, error));
   }
 
   async askLogin(question: LoginQuestion): Promise<Credentials | null> {
@@ -188,7 +196,7 @@ export class ClientCall implements Observer, Schedulable {
   received(done: number, total: number): void {
     if (this.state === 'over') return;
     this.#reading?.count(done, total);
-    this.client.onReceived(this, done, total);
+    this.client.tell((watcher) => watcher.moved?.(this, 'read', done, total));
   }
 
   succeeded({ request, header, status }: Response): void {
@@ -218,7 +226,7 @@ export class ClientCall implements Observer, Schedulable {
     this.state = 'running';
     if (spec.onProgress) this.#reading = new ProgressReporter(spec.onProgress);
     if (spec.onSendProgress) this.#sending = new ProgressReporter(spec.onSendProgress);
-    client.onStarted(this);
+    client.tell((watcher) => watcher.started(this));
     if (this.state !== 'running') return;
     const plan = client.plan(this.id, spec);
     if (plan instanceof QHttpError) return this.failed(plan);
@@ -234,6 +242,7 @@ export class ClientCall implements Observer, Schedulable {
     if (extras) releaseExtras(extras);
     if (onProgress) (this.#reading ?? new ProgressReporter(onProgress)).end(!error);
     if (onSendProgress) (this.#sending ?? new ProgressReporter(onSendProgress)).end(!error);
-    this.client.onEnded(this, status, error, hasStarted);
+    this.client.forget(this);
+    this.client.tell((watcher) => watcher.ended(this, status, error, hasStarted));
   }
 }

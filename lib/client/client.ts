@@ -4,10 +4,13 @@ import { urlOf } from '../message/request.js';
 import { checkKeys, isPlainObject, refuse } from '../utils/check.js';
 import { gatherOptions } from '../engine/call-options.js';
 import type { QHttpData } from '../message/body.js';
-import type { QHttpResult } from '../message/result.js';
+import { type QHttpResult, UNMEASURED } from '../message/result.js';
+import type { CallInfo, CallOutcome } from '../engine/tracing.js';
+import type { QHttpError } from '../message/errors.js';
+import { safeUrl } from '../message/redact.js';
 import { type Address, isUrl, parseUrl } from '../message/target.js';
 import { Emitter } from '../utils/emitter.js';
-import { ClientCore, type ClientSignals } from './core.js';
+import { ClientCore } from './core.js';
 import { fetchWith } from './fetch.js';
 import {
   CALL_KEYS,
@@ -23,6 +26,16 @@ import { pagesOf, type PagesOptions } from './pages.js';
 
 const REQUEST_KEYS = ['method', ...CALL_KEYS];
 const STREAM_KEYS = REQUEST_KEYS.filter((key) => key !== 'to');
+
+/** Each comes in its call's async context, with the same `call` object. A call that never starts has none. */
+export interface ClientSignals {
+  /** The call has a place. */
+  requestStarted: (call: CallInfo) => void;
+  /** `url`, which is without its login and query, is about to be requested. */
+  redirected: (call: CallInfo, url: string) => void;
+  retrying: (call: CallInfo, attempt: number, delayMs: number, error: QHttpError) => void;
+  requestFinished: (call: CallInfo, outcome: CallOutcome) => void;
+}
 
 /** An answer whose body is still to come. Its `timings` are as they stand when read. */
 export interface StreamedResult extends Pick<QHttpResult, 'id' | 'url' | 'header' | 'status' | 'timings' | 'attempts'> {
@@ -50,7 +63,21 @@ export class QHttpClient extends Emitter<ClientSignals> {
   constructor(core: ClientCore) {
     super();
     this.#core = core;
-    core.bind(this);
+    core.watchers.add({
+      started: (call) => this.listenerCount('requestStarted') > 0 && this.emit('requestStarted', call.info),
+      redirected: (call, url) => this.emit('redirected', call.info, safeUrl(url)),
+      retrying: (call, ...details) => this.emit('retrying', call.info, ...details),
+      ended: (call, status, error, hasStarted) => {
+        if (!hasStarted || this.listenerCount('requestFinished') === 0) return;
+        const { timings, attempts } = call.call?.stopwatch ?? UNMEASURED;
+        this.emit('requestFinished', call.info, { status, error, timings, attempts });
+      },
+    });
+  }
+
+  /** @internal */
+  static coreOf(value: unknown): ClientCore | null {
+    return value instanceof QHttpClient ? value.#core : null;
   }
 
   get(target: string | URL, options?: CallOptions): Promise<QHttpResult> {

@@ -4,42 +4,20 @@ import { Logins } from '../engine/layers/logins.js';
 import { Pacer } from '../engine/layers/pace.js';
 import type { Settings } from '../engine/options.js';
 import { describeTarget, type Plan, planCall } from '../engine/plan.js';
-import type { CallInfo, CallOutcome } from '../engine/tracing.js';
 import type { BodySink } from '../message/body-buffer.js';
 import { QHttpError, withoutStacks } from '../message/errors.js';
 import { safeUrl } from '../message/redact.js';
-import { type QHttpResult, UNMEASURED } from '../message/result.js';
+import type { QHttpResult } from '../message/result.js';
 import type { Address } from '../message/target.js';
 import { dispatcherTransport } from '../transport/dispatcher.js';
 import { Pool } from '../transport/sockets/pool.js';
 import { sharedTransport } from '../transport/sockets/shared.js';
 import { Sockets } from '../transport/sockets/sockets.js';
 import { BusyMap } from '../utils/busy-map.js';
-import type { Emitter } from '../utils/emitter.js';
-import { ClientCall, type ClientSpec, type OpenAnswer, type Owner } from './client-call.js';
+import { type CallWatcher, ClientCall, type ClientSpec, type OpenAnswer, type Owner } from './client-call.js';
 import { closing } from './closing.js';
 import { type ClientOptions, type ExtendOptions, extendSettings, readClientOptions } from './options.js';
 import { Scheduler } from './scheduler.js';
-
-/** Each comes in its call's async context, with the same `call` object. A call that never starts has none. */
-export interface ClientSignals {
-  /** The call has a place. */
-  requestStarted: (call: CallInfo) => void;
-  /** `url`, which is without its login and query, is about to be requested. */
-  redirected: (call: CallInfo, url: string) => void;
-  retrying: (call: CallInfo, attempt: number, delayMs: number, error: QHttpError) => void;
-  requestFinished: (call: CallInfo, outcome: CallOutcome) => void;
-}
-
-/** Follows a client's calls, for a progress list. `total` is 0 when unknown. */
-export interface CallWatcher {
-  added(call: CallInfo, bodySize?: number | null): void;
-  started(id: number): void;
-  sent(id: number, done: number, total: number): void;
-  received(id: number, done: number, total: number): void;
-  /** Comes for every call, also for one that never started. */
-  ended(id: number, error: QHttpError | null): void;
-}
 
 /** The places that a client shares with those that extend it, and the calls that wait or run. */
 interface Family {
@@ -53,14 +31,12 @@ const MOST_KEPT_CONNECTIONS = 64;
 const MOST_KEPT_LOGINS = 256;
 const DESTROYED = 'the client was destroyed';
 
-const cores = new WeakMap<object, ClientCore>();
-
 function engineFor(settings: Settings, pool: Pool | null, pacer: Pacer | null): Engine {
   if (settings.dispatcher) return new Engine(settings, dispatcherTransport(settings.dispatcher), pacer);
   return new Engine(settings, pool ? new Sockets(settings, pool) : sharedTransport(settings), pacer);
 }
 
-/** A client without its public face. It admits calls, gives each its secrets, and tells listeners and watchers of them. */
+/** A client without its public face. It admits calls, gives each its secrets, and tells watchers of them. */
 export class ClientCore implements Owner {
   readonly engine: Engine;
   /** What paths go below. Its origin is the home. */
@@ -74,7 +50,6 @@ export class ClientCore implements Owner {
   readonly #logins: Logins | null;
   /** Kept so that a login which an errand was asked for goes up front the next time. The one used last comes last. */
   readonly #errandLogins = new Map<string, Logins>();
-  #signals: Emitter<ClientSignals> | null = null;
   #isDestroyed = false;
 
   private constructor(
@@ -106,17 +81,6 @@ export class ClientCore implements Owner {
   static unlimited(settings: Settings, concurrency: number | null): ClientCore {
     const pool = concurrency === null ? null : new Pool(concurrency);
     return new ClientCore(engineFor(settings, pool, null), null, pool, null);
-  }
-
-  /** The core of `value`, if that is a client. */
-  static of(value: unknown): ClientCore | undefined {
-    return cores.get(value as object);
-  }
-
-  /** From now on `client` emits its signals. */
-  bind(client: Emitter<ClientSignals>): void {
-    this.#signals = client;
-    cores.set(client, this);
   }
 
   extend(options: ExtendOptions): ClientCore {
@@ -185,42 +149,13 @@ export class ClientCore implements Owner {
     this.#family?.scheduler.remove(call);
   }
 
-  onStarted(call: ClientCall): void {
-    for (const core of this.#lineage) {
-      if (core.watchers.size > 0) for (const watcher of core.watchers) watcher.started(call.id);
-      if (core.#signals?.listenerCount('requestStarted')) core.#signals.emit('requestStarted', call.info);
-    }
-  }
-
-  onSent({ id }: ClientCall, done: number, total: number): void {
-    for (const { watchers } of this.#lineage) {
-      if (watchers.size > 0) for (const watcher of watchers) watcher.sent(id, done, total);
-    }
-  }
-
-  onReceived({ id }: ClientCall, done: number, total: number): void {
-    for (const { watchers } of this.#lineage) {
-      if (watchers.size > 0) for (const watcher of watchers) watcher.received(id, done, total);
-    }
-  }
-
-  onRedirected(call: ClientCall, url: string): void {
-    for (const core of this.#lineage) core.#signals?.emit('redirected', call.info, safeUrl(url));
-  }
-
-  onRetrying(call: ClientCall, attempt: number, delayMs: number, error: QHttpError): void {
-    for (const core of this.#lineage) core.#signals?.emit('retrying', call.info, attempt, delayMs, error);
-  }
-
-  onEnded(call: ClientCall, status: number | null, error: QHttpError | null, hasStarted: boolean): void {
+  forget(call: ClientCall): void {
     this.#family?.calls.delete(call.id);
     this.release(call);
-    for (const core of this.#lineage) {
-      if (core.watchers.size > 0) for (const watcher of core.watchers) watcher.ended(call.id, error);
-      if (!hasStarted || !core.#signals?.listenerCount('requestFinished')) continue;
-      const { timings, attempts } = call.call?.stopwatch ?? UNMEASURED;
-      core.#signals.emit('requestFinished', call.info, { status, error, timings, attempts });
-    }
+  }
+
+  tell(event: (watcher: CallWatcher) => void): void {
+    for (const { watchers } of this.#lineage) for (const watcher of watchers) event(watcher);
   }
 
   #submit<T>(spec: ClientSpec, makeSink: ((cancel: () => void) => BodySink) | null): Promise<T> {
@@ -231,12 +166,8 @@ export class ClientCore implements Owner {
       if (!family) return call.start();
       const { scheduler, calls } = family;
       calls.set(id, call);
-      let isDestroyed = false;
-      for (const core of this.#lineage) {
-        isDestroyed ||= core.#isDestroyed;
-        if (core.watchers.size > 0) for (const watcher of core.watchers) watcher.added(call.info, call.bodySize);
-      }
-      if (isDestroyed) return call.cancel(call.aborted(DESTROYED));
+      this.tell((watcher) => watcher.added?.(call));
+      if (this.#lineage.some((core) => core.#isDestroyed)) return call.cancel(call.aborted(DESTROYED));
       if (call.isAborted) return call.cancel();
       // Every place may be taken by a call that waits for the hook which has made this one.
       if (scheduler.hasRoom || Hook.find(({ places }) => places === family)) return scheduler.run(call);

@@ -1,7 +1,6 @@
 export type { CallInfo, CallOutcome } from '../engine/tracing.js';
 export type { QHttpTimings } from '../message/result.js';
-export { createClient, type QHttpClient, type StreamedResult } from './client.js';
-export type { ClientSignals } from './core.js';
+export { type ClientSignals, createClient, type QHttpClient, type StreamedResult } from './client.js';
 export { fetch } from './fetch.js';
 export type { CallOptions, ClientOptions, ExtendOptions, MethodCallOptions } from './options.js';
 export type { NextPage, PagesOptions } from './pages.js';

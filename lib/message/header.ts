@@ -9,9 +9,16 @@ export abstract class QHttpHeader {
   /** Names and values in turn, as they came off the wire. Most are never read, so they are decoded on first use. */
   #raw: readonly (Buffer | string)[] | null = null;
   #valid = false;
+  #major = 1;
+  #minor = 1;
 
-  abstract majorVersion(): number;
-  abstract minorVersion(): number;
+  majorVersion(): number {
+    return this.#major;
+  }
+
+  minorVersion(): number {
+    return this.#minor;
+  }
 
   /** False for a header made with no arguments, or from text that is not a header. */
   isValid(): boolean {
@@ -129,9 +136,17 @@ export abstract class QHttpHeader {
   /** @internal */
   protected abstract firstLine(): string;
 
+  /** @internal For a first line that has been set, which makes the header valid. */
+  protected setVersion(major: number, minor: number): void {
+    this.#major = major;
+    this.#minor = minor;
+    this.#valid = true;
+  }
+
   /** @internal */
-  protected setValid(valid: boolean): void {
-    this.#valid = valid;
+  protected copy(source: QHttpHeader): void {
+    this.setValues(source.values());
+    this.#valid = source.#valid;
   }
 
   /** @internal */

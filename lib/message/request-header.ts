@@ -5,8 +5,6 @@ import { parseVersion, QHttpHeader } from './header.js';
 export class QHttpRequestHeader extends QHttpHeader {
   #method = '';
   #path = '';
-  #major = 1;
-  #minor = 1;
 
   /** An invalid, empty header; a copy of another; or one parsed from text, which is invalid if the text is. */
   constructor(source?: QHttpRequestHeader | string);
@@ -14,9 +12,8 @@ export class QHttpRequestHeader extends QHttpHeader {
   constructor(source?: QHttpRequestHeader | string, path?: string, majorVersion?: number, minorVersion?: number) {
     super();
     if (source instanceof QHttpRequestHeader) {
-      this.setRequest(source.#method, source.#path, source.#major, source.#minor);
-      this.setValues(source.values());
-      this.setValid(source.isValid());
+      this.setRequest(source.#method, source.#path, source.majorVersion(), source.minorVersion());
+      this.copy(source);
     } else if (typeof source !== 'string') {
       if (source !== undefined) refuse('The first argument', 'a method, header text or a QHttpRequestHeader', source);
     } else if (path !== undefined) {
@@ -32,9 +29,7 @@ export class QHttpRequestHeader extends QHttpHeader {
   setRequest(method: string, path: string, majorVersion = 1, minorVersion = 1): void {
     this.#method = String(method);
     this.#path = String(path);
-    this.#major = majorVersion;
-    this.#minor = minorVersion;
-    this.setValid(true);
+    this.setVersion(majorVersion, minorVersion);
   }
 
   method(): string {
@@ -45,16 +40,8 @@ export class QHttpRequestHeader extends QHttpHeader {
     return this.#path;
   }
 
-  majorVersion(): number {
-    return this.#major;
-  }
-
-  minorVersion(): number {
-    return this.#minor;
-  }
-
   /** @internal */
   protected firstLine(): string {
-    return `${this.#method} ${this.#path} HTTP/${this.#major}.${this.#minor}`;
+    return `${this.#method} ${this.#path} HTTP/${this.majorVersion()}.${this.minorVersion()}`;
   }
 }

@@ -5,8 +5,6 @@ import { parseVersion, QHttpHeader } from './header.js';
 export class QHttpResponseHeader extends QHttpHeader {
   #code = 0;
   #reason = '';
-  #major = 1;
-  #minor = 1;
 
   /** An invalid, empty header; a copy of another; or one parsed from text, which is invalid if the text is. */
   constructor(source?: QHttpResponseHeader | string);
@@ -20,9 +18,8 @@ export class QHttpResponseHeader extends QHttpHeader {
       const version = parseVersion(first);
       if (version && /^\d+$/.test(code)) this.setStatusLine(Number(code), words.join(' '), ...version);
     } else if (source instanceof QHttpResponseHeader) {
-      this.setStatusLine(source.#code, source.#reason, source.#major, source.#minor);
-      this.setValues(source.values());
-      this.setValid(source.isValid());
+      this.setStatusLine(source.#code, source.#reason, source.majorVersion(), source.minorVersion());
+      this.copy(source);
     } else if (source !== undefined) {
       refuse('The first argument', 'a status code, header text or a QHttpResponseHeader', source);
     }
@@ -45,9 +42,7 @@ export class QHttpResponseHeader extends QHttpHeader {
   setStatusLine(code: number, reason = '', majorVersion = 1, minorVersion = 1): void {
     this.#code = code;
     this.#reason = reason;
-    this.#major = majorVersion;
-    this.#minor = minorVersion;
-    this.setValid(true);
+    this.setVersion(majorVersion, minorVersion);
   }
 
   statusCode(): number {
@@ -58,17 +53,9 @@ export class QHttpResponseHeader extends QHttpHeader {
     return this.#reason;
   }
 
-  majorVersion(): number {
-    return this.#major;
-  }
-
-  minorVersion(): number {
-    return this.#minor;
-  }
-
   /** @internal */
   protected firstLine(): string {
-    return `HTTP/${this.#major}.${this.#minor} ${this.#code} ${this.#reason}`;
+    return `HTTP/${this.majorVersion()}.${this.minorVersion()} ${this.#code} ${this.#reason}`;
   }
 }
 

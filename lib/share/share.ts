@@ -1,5 +1,4 @@
-import type { QHttpClient } from '../client/client.js';
-import { ClientCore } from '../client/core.js';
+import { QHttpClient } from '../client/client.js';
 import { Listing } from '../queue/listing.js';
 import type { QHttp } from '../queue/qhttp.js';
 import type { DownloadManager } from '../transfers/download/index.js';
@@ -46,7 +45,8 @@ export function shareProgress(
 
 function toSource(source: unknown): Source {
   if (Listing.isClient(source)) return RequestList.of(source as QHttp, queueRequests);
-  if (ClientCore.of(source)) return RequestList.of(source as QHttpClient, clientRequests);
+  const core = QHttpClient.coreOf(source);
+  if (core) return RequestList.of(core, clientRequests);
   if (typeof (source as Partial<Source> | null)?.snapshot === 'function') return source as Source;
   return refuse('The source of shareProgress', 'a client, an UploadManager, a DownloadManager or a QHttp', source);
 }

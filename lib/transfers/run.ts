@@ -1,7 +1,7 @@
 import { QHttpError, type QHttpErrorCode, type QHttpErrorDetails } from '../message/errors.js';
 import { messageOf } from '../message/redact.js';
 import { systemClock } from '../utils/clock.js';
-import { untilAborted } from '../utils/until-aborted.js';
+import { untilAborted } from '../utils/abort-watch.js';
 import type { Board } from './board.js';
 import type { TransferClient } from './client.js';
 import { transferError } from './errors.js';

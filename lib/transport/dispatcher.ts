@@ -1,97 +1,123 @@
 import { isIP } from 'node:net';
 import type { Dispatcher } from 'undici';
-import { fieldValue, toPairs } from '../message/fields.js';
+import type { QHttpError } from '../message/errors.js';
+import { type Fields, fieldValue, toPairs } from '../message/fields.js';
 import type { Request } from '../message/request.js';
+import { type Carrier, Exchange } from './exchange.js';
 import type { QHttpDispatcher } from './options.js';
-import { Exchange } from './exchange.js';
-import { Handler } from './dispatcher-handler.js';
+import type { RawFields } from './raw-header.js';
 import type { Transport } from './seam.js';
 
-type Controller = Dispatcher.DispatchController;
+type Controller = Pick<Dispatcher.DispatchController, 'pause' | 'resume' | 'abort'> & { rawHeaders?: unknown };
+type ParsedFields = Record<string, string | string[] | undefined>;
 
-/** Also speaks the older handler API, the only one that undici 6 and a bare `MockPool` know, and is its controller. */
-class ForeignHandler extends Handler {
-  readonly #controller = new OlderController();
+/** Carries one exchange through a user's dispatcher. */
+class Handler implements Carrier {
+  /** undici gives none until it has a connection. */
+  #controller: Controller | null = null;
+  #isPaused = false;
 
-  onConnect(abort: (reason: Error) => void): void {
-    this.#controller.abort = abort;
-    this.onRequestStart(this.#controller);
+  constructor(readonly exchange: Exchange) {
+    exchange.carrier = this;
   }
 
-  onHeaders(status: number, raw: Buffer[], resume: () => void, reason: string): boolean {
-    this.#controller.onResume = resume;
-    this.#controller.rawHeaders = raw;
-    this.onResponseStart(this.#controller, status, {}, reason);
+  pause(): void {
+    this.#isPaused = true;
+    this.#controller?.pause();
+  }
+
+  resume(): void {
+    this.#isPaused = false;
+    this.#controller?.resume();
+  }
+
+  onOver(error: QHttpError | null): void {
+    if (error) this.#controller?.abort(error);
+  }
+
+  // ---- The handler API that undici 7 and 8 have in common
+
+  onRequestStart(controller: Controller): void {
+    this.#controller = controller;
+    if (this.exchange.error) controller.abort(this.exchange.error);
+    else this.exchange.onStart();
+  }
+
+  onResponseStarted(): void {
+    this.exchange.onHeaderBytes();
+  }
+
+  onResponseStart({ rawHeaders }: Controller, status: number, parsed: ParsedFields, reason = ''): void {
+    this.exchange.onHeader(status, reason, 1, 1, rawFieldsOf(rawHeaders, parsed));
+  }
+
+  onResponseData(_controller: Controller, chunk: Buffer): void {
+    this.exchange.onData(chunk);
+  }
+
+  onResponseEnd(): void {
+    this.exchange.onEnd();
+  }
+
+  onResponseError(_controller: Controller | null, cause: Error & { code?: string; data?: string }): void {
+    const { name, code, data } = cause;
+    // MockAgent's message quotes the query, headers or body that it could not match.
+    const isUnmatched = code === 'UND_MOCK_ERR_MOCK_NOT_MATCHED';
+    // undici reports a chunked body that ends with its connection as a parse error too, but one that quotes no bytes.
+    this.exchange.onError(
+      isUnmatched ? Object.assign(new Error('Mock dispatch not matched'), { name, code }) : cause,
+      !data,
+    );
+  }
+
+  // ---- The older one, which is all that undici 6 and a bare `MockPool` know
+
+  onConnect(abort: (reason: Error) => void): void {
+    this.onRequestStart({ abort, pause() {}, resume() {} });
+  }
+
+  onHeaders(status: number, raw: Buffer[], resume: () => void, reason = ''): boolean {
+    if (this.#controller) this.#controller.resume = resume;
+    this.exchange.onHeader(status, reason, 1, 1, rawFieldsOf(raw, {}));
     return true;
   }
 
   onData(chunk: Buffer): boolean {
-    this.onResponseData(this.#controller, chunk);
-    return !this.#controller.paused;
+    this.exchange.onData(chunk);
+    return !this.#isPaused;
   }
 
-  onComplete(): void {
-    this.onResponseEnd();
-  }
+  readonly onComplete = this.onResponseEnd;
 
-  onError(error: Error): void {
-    this.onResponseError(undefined, error);
-  }
-
-  override onResponseError(controller: Controller | undefined, error: Error): void {
-    // MockAgent goes on to quote the query, headers or body that it could not match.
-    const [mismatch] = /^Mock dispatch not matched for \w+/.exec(error.message) ?? [];
-    const { name, code } = error as NodeJS.ErrnoException;
-    super.onResponseError(controller, mismatch ? Object.assign(new Error(mismatch), { name, code }) : error);
-  }
-}
-
-class OlderController implements Controller {
-  readonly aborted = false;
-  readonly reason = null;
-  paused = false;
-  rawHeaders: Buffer[] | null = null;
-  abort: (reason: Error) => void = () => {};
-  onResume: () => void = () => {};
-
-  pause(): void {
-    this.paused = true;
-  }
-
-  resume(): void {
-    this.paused = false;
-    this.onResume();
+  onError(cause: Error): void {
+    this.onResponseError(null, cause);
   }
 }
 
 /** Sends requests through a dispatcher of the user's. Its connections are its own: we neither see nor close them. */
-export function dispatcherTransport(dispatcher: QHttpDispatcher): Transport {
-  const send: Transport['send'] = async (request, call) => {
+export const dispatcherTransport = (dispatcher: QHttpDispatcher): Transport => ({
+  async send(request, call) {
     if (call.error) throw call.error;
     // Taken to be open from its answer on.
     const connection = { isOpen: false, isMultiplexed: false };
     call.leased(connection);
     const exchange = new Exchange(request, null);
-    const handler = new ForeignHandler(exchange);
+    const handler = new Handler(exchange);
     const answer = exchange.attach(call, null);
-    const { headers, ...options } = handler.dispatchOptions(exchange.outgoing(false));
+    const { method, path, headers, body } = exchange.outgoing(false);
+    const target = { origin: request.origin.text, servername: serverNameFor(request), method, path };
     try {
-      const full = {
-        ...options,
-        origin: request.origin.text,
-        servername: serverNameFor(request),
-        headers: toObject(headers as string[]),
-      };
-      (dispatcher as Dispatcher).dispatch(full, handler);
+      // Without `reset: false`, a HEAD would cost the connection.
+      const options = { ...target, headers: toObject(headers), body, reset: false, blocking: false };
+      (dispatcher as Dispatcher).dispatch(options as Dispatcher.DispatchOptions, handler);
     } catch (error) {
       handler.onError(error as Error);
     }
     const response = await answer;
     connection.isOpen = true;
     return response;
-  };
-  return { send };
-}
+  },
+});
 
 /** Left unset, undici takes it from a Host field, and a certificate for that name would pass. An address cannot be one. */
 function serverNameFor({ fields, origin }: Request): string | undefined {
@@ -99,11 +125,19 @@ function serverNameFor({ fields, origin }: Request): string | undefined {
 }
 
 /** The one form of headers that all of undici's interceptors understand. */
-function toObject(fields: string[]): Record<string, string | string[]> {
+function toObject(fields: Fields): Record<string, string | string[]> {
   const merged = new Map<string, string | string[]>();
   for (const [name, value] of toPairs(fields)) {
     const earlier = merged.get(name);
     merged.set(name, earlier === undefined ? value : [earlier, value].flat());
   }
   return Object.fromEntries(merged);
+}
+
+/** Names and values in turn, in the order and case of the wire where the dispatcher kept them. */
+function rawFieldsOf(raw: unknown, parsed: ParsedFields): RawFields {
+  if (Array.isArray(raw) && !raw.some(Array.isArray)) return raw as RawFields;
+  return Object.entries(parsed).flatMap(([name, values = []]) =>
+    [values].flat().flatMap((value) => [name, `${value}`]),
+  );
 }

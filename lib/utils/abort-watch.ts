@@ -19,3 +19,12 @@ export function unwatchAbort(signal: AbortSignal, key: object): void {
   signal.removeEventListener('abort', watch.listener);
   watches.delete(signal);
 }
+
+/** Gives what `promise` does, or rejects with the signal's reason as soon as that aborts. */
+export function untilAborted<T>(promise: Promise<T>, signal: AbortSignal): Promise<T> {
+  return new Promise((resolve, reject) => {
+    if (signal.aborted) reject(signal.reason);
+    else watchAbort(signal, reject, () => reject(signal.reason));
+    void promise.then(resolve, reject).finally(() => unwatchAbort(signal, reject));
+  });
+}

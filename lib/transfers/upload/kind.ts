@@ -6,7 +6,7 @@ import { transferError } from '../errors.js';
 import { Kind } from '../kind.js';
 import { hasLogin, toUrl, withoutLogin } from '../options.js';
 import type { Run } from '../run.js';
-import { untilAborted } from '../../utils/until-aborted.js';
+import { untilAborted } from '../../utils/abort-watch.js';
 import { Item, type Sent } from './item.js';
 import { Forgotten, Job, sendFor } from './job.js';
 import { sendInParts } from './multipart.js';
