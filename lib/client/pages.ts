@@ -1,7 +1,7 @@
 import { checkCount, checkFunction, checkKeys, isPlainObject, reader, refuse } from '../utils/check.js';
 import { describeTarget } from '../engine/plan.js';
 import { QHttpError, type QHttpErrorCode } from '../message/errors.js';
-import { parseExactUrl } from '../message/exact-url.js';
+import { parseExactUrl, resolveField } from '../message/exact-url.js';
 import { fieldsForOtherOrigin } from '../message/fields.js';
 import { safeUrl } from '../message/redact.js';
 import type { QHttpResult } from '../message/result.js';
@@ -89,14 +89,10 @@ function linkedFrom(page: QHttpResult): Address | null {
       ({ relations, anchor }) =>
         relations.includes('next') && (anchor === undefined || parseExactUrl(anchor, base)?.href === base?.href),
     );
-  // A field's bytes are read as Latin-1. Escaped one by one, raw UTF-8 keeps its meaning.
-  return link ? resolve(link.target.replace(/[\x80-\xff]/g, escapeByte), page) : null;
+  return link ? addressOf(resolveField(link.target, page.url), page) : null;
 }
 
-const escapeByte = (byte: string): string => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`;
-
-function resolve(reference: string, page: QHttpResult): Address {
-  const url = parseExactUrl(reference, parseExactUrl(page.url) ?? undefined);
+function addressOf(url: URL | null, page: QHttpResult): Address {
   if (!url || !isUrl(url.href)) throw stop('InvalidResponseHeader', page, "the next page's link is no http(s) URL");
   // A login in a link would replace the client's own.
   return { ...parseUrl(url), credentials: null };
@@ -106,7 +102,8 @@ function readNext(given: NextPage, first: Target, page: QHttpResult, host: Addre
   // APIs end a listing with an empty link as often as with none.
   if (given == null || given === '') return null;
   if (host && typeof given === 'string' && !isUrl(given) && !given.startsWith('?')) return given;
-  if (typeof given === 'string' || given instanceof URL) return resolve(String(given), page);
+  if (typeof given === 'string' || given instanceof URL)
+    return addressOf(parseExactUrl(String(given), parseExactUrl(page.url) ?? undefined), page);
   if (!isPlainObject(given) || !('query' in given)) refuse("next's result", 'a target, { query } or null', given);
   checkKeys("next's result", given, ['query']);
   const { query } = given;

@@ -65,3 +65,9 @@ export function parseExactUrl(text: string, base?: URL): URL | null {
   const search = query ? new URL(`other:/${query}${end}`).search || '?' : '';
   return zone || search !== url.search ? new ExactUrl(url, search, zone) : url;
 }
+
+/** Resolves a field's reference, such as a Location. Servers put raw UTF-8 there; escaped byte by byte, any encoding means the same. */
+export function resolveField(reference: string, base: string): URL | null {
+  const escaped = reference.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
+  return parseExactUrl(escaped, parseExactUrl(base) ?? undefined);
+}

@@ -1,4 +1,4 @@
-import { type Clock, systemClock } from '../utils/clock.js';
+import { clock } from '../utils/clock.js';
 import { RateMeter, secondsLeft } from './rate-meter.js';
 import type { Progress } from './snapshot.js';
 
@@ -19,14 +19,7 @@ export class BodyCount {
 
 /** One body's count, with its speed and time left, measured from now. */
 export class BodyTracker extends BodyCount {
-  readonly #clock: Clock;
-  readonly #meter: RateMeter;
-
-  constructor(clock: Clock = systemClock) {
-    super();
-    this.#clock = clock;
-    this.#meter = new RateMeter(clock.now());
-  }
+  readonly #meter = new RateMeter(clock.now());
 
   override count(done: number, total: number): number {
     const moved = super.count(done, total);
@@ -36,7 +29,7 @@ export class BodyTracker extends BodyCount {
 
   progress(): Progress {
     const { done, total } = this;
-    const bytesPerSecond = this.#meter.bytesPerSecond(this.#clock.now());
+    const bytesPerSecond = this.#meter.bytesPerSecond(clock.now());
     return { done, total, bytesPerSecond, etaSeconds: secondsLeft(done, total, bytesPerSecond) };
   }
 }

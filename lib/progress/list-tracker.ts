@@ -1,4 +1,4 @@
-import { type Clock, systemClock } from '../utils/clock.js';
+import { clock } from '../utils/clock.js';
 import { Throttle } from '../utils/throttle.js';
 import { BusyMap } from '../utils/busy-map.js';
 import { RateMeter, secondsLeft } from './rate-meter.js';
@@ -33,7 +33,6 @@ export interface ListItem extends Standing {
 }
 
 export interface ListSettings<Item> {
-  clock?: Clock;
   controllable: boolean;
   /** What an item is called, and whatever else its owner tells of it, as a new object. The URL must be safe to show. */
   nameOf(item: Item): Omit<SnapshotItem, 'id' | 'state' | 'error' | keyof Progress>;
@@ -54,7 +53,6 @@ export interface ListSettings<Item> {
 export class ListTracker<Item extends ListItem> {
   readonly #items = new Map<number, Item>();
   readonly #settings: ListSettings<Item>;
-  readonly #clock: Clock;
   readonly #throttle: Throttle;
   readonly #changed = new Set<Item>();
   /** Each item as `#totals` has it. */
@@ -67,8 +65,7 @@ export class ListTracker<Item extends ListItem> {
 
   constructor(settings: ListSettings<Item>) {
     this.#settings = settings;
-    this.#clock = settings.clock ?? systemClock;
-    this.#throttle = new Throttle(() => this.#publishChanges(), this.#clock);
+    this.#throttle = new Throttle(() => this.#publishChanges());
   }
 
   /** By id, in the order of `add`. */
@@ -108,7 +105,7 @@ export class ListTracker<Item extends ListItem> {
   setState(item: Item, state: ItemState): void {
     item.state = state;
     if (state === 'running' && this.#items.get(item.id) === item) {
-      const now = this.#clock.now();
+      const now = clock.now();
       this.#meter ??= new RateMeter(now);
       this.#running.set(item, { meter: new RateMeter(now), retry: null, published: '' });
     } else {
@@ -125,7 +122,7 @@ export class ListTracker<Item extends ListItem> {
 
   /** Counts bytes of a file that is there as they are hashed. They shorten the time left, but are no speed. */
   countChecked(bytes: number): void {
-    this.#checkMeter ??= new RateMeter(this.#clock.now());
+    this.#checkMeter ??= new RateMeter(clock.now());
     this.#checkMeter.add(bytes);
   }
 
@@ -133,7 +130,7 @@ export class ListTracker<Item extends ListItem> {
   setRetry(item: Item, retry: { attempt: number; delayMs: number; error: Failure } | null): void {
     const gauge = this.#running.get(item);
     if (!gauge) return;
-    const now = this.#clock.now();
+    const now = clock.now();
     gauge.retry = retry && { attempt: retry.attempt, at: now + retry.delayMs, error: toPlain(retry.error) };
     this.touch(item);
   }
@@ -172,10 +169,10 @@ export class ListTracker<Item extends ListItem> {
   #publishChanges(): void {
     this.#settings.beforePublish?.();
     this.#throttle.cancel();
-    const mayBeCapped = this.#isHeldBack(this.#meter?.bytesPerSecond(this.#clock.now()) ?? null);
+    const mayBeCapped = this.#isHeldBack(this.#meter?.bytesPerSecond(clock.now()) ?? null);
     // A stalled item reports nothing, yet its speed falls.
     for (const [item, gauge] of this.#running) {
-      const now = this.#clock.now();
+      const now = clock.now();
       const shown = `${gauge.meter.bytesPerSecond(now)} ${gauge.retry && secondsUntil(gauge.retry.at, now)}`;
       if (shown !== gauge.published || mayBeCapped) this.#changed.add(item);
       gauge.published = shown;
@@ -205,7 +202,7 @@ export class ListTracker<Item extends ListItem> {
 
   #describe(listed: Iterable<Item>, removed: number[]): Snapshot {
     this.#countChanges();
-    const now = this.#clock.now();
+    const now = clock.now();
     const bytesPerSecond = this.#meter?.bytesPerSecond(now) ?? null;
     const etaSeconds = this.#secondsLeft(bytesPerSecond, now);
     const ceiling = (this.#isHeldBack(bytesPerSecond) ? etaSeconds : null) ?? Infinity;

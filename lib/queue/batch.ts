@@ -1,5 +1,4 @@
-import type { AsyncResource } from 'node:async_hooks';
-import { captureContext } from '../engine/context.js';
+import { AsyncResource } from 'node:async_hooks';
 import type { QHttpError } from '../message/errors.js';
 import { Deferred } from './waiters.js';
 
@@ -12,7 +11,7 @@ export class Batch {
 
   /** `done` is emitted in the context of `first`, its first command. That itself is not kept, as it may hold a large body. */
   constructor(first: AsyncResource) {
-    this.context = first.runInAsyncScope(captureContext);
+    this.context = first.runInAsyncScope(() => new AsyncResource('QHTTP'));
   }
 
   wait(): Promise<void> {

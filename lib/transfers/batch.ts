@@ -1,4 +1,4 @@
-import { captureContext } from '../engine/context.js';
+import { AsyncResource } from 'node:async_hooks';
 import { type QHttpError, withoutStacks } from '../message/errors.js';
 import type { Snapshot } from '../progress/snapshot.js';
 import type { Emitter } from '../utils/emitter.js';
@@ -17,7 +17,7 @@ export class Batch {
   readonly #direction: Direction;
   readonly #signals: Emitter<TransferSignals>;
   /** The async context of the code that made the manager, for the signals that belong to no one item. */
-  readonly #context = captureContext();
+  readonly #context = new AsyncResource('QHTTP');
   /** The ids whose `finished` signal is still to come. */
   readonly #open = new Set<number>();
   /** The failures of the current batch, or of the last one. */

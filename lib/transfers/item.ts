@@ -1,5 +1,4 @@
-import type { AsyncResource } from 'node:async_hooks';
-import { captureContext } from '../engine/context.js';
+import { AsyncResource } from 'node:async_hooks';
 import type { QHttpError } from '../message/errors.js';
 import type { ItemState } from '../progress/snapshot.js';
 
@@ -15,7 +14,7 @@ export const NO_FORMERS: readonly never[] = [];
 /** One file of a list, and what is known of it from one run to the next. */
 export class TransferItem<Result extends TransferResult = TransferResult> {
   /** The async context of the code that added it, in which its callbacks and signals run. */
-  context: AsyncResource = captureContext();
+  context: AsyncResource = new AsyncResource('QHTTP');
   /** This and the next three are given by the list. */
   id = 0;
   priority = 0;

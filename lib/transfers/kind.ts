@@ -1,4 +1,3 @@
-import { systemClock } from '../utils/clock.js';
 import type { Emitter } from '../utils/emitter.js';
 import { Batch } from './batch.js';
 import { Board } from './board.js';
@@ -21,7 +20,7 @@ export abstract class Kind<Item extends TransferItem, Settings extends ListSetti
     readonly signals: Emitter<TransferSignals>,
   ) {
     this.batch = new Batch(settings.direction, signals);
-    this.limiter = new RateLimiter(settings.rateLimit, systemClock);
+    this.limiter = new RateLimiter(settings.rateLimit);
     this.board = new Board(settings.direction, {
       isWatched: () => signals.listenerCount('progress') > 0,
       rateLimit: () => this.limiter.bytesPerSecond,

@@ -1,4 +1,4 @@
-import type { Clock } from '../utils/clock.js';
+import { clock } from '../utils/clock.js';
 import { lengthOf, splitChunks } from './disk/files.js';
 
 /** One grant is worth this much time, so that slow limits move smoothly and takers get turns. */
@@ -13,15 +13,13 @@ interface Taker {
 
 /** A token bucket that serves its takers in turn. */
 export class RateLimiter {
-  readonly #clock: Clock;
   readonly #takers = new Set<Taker>();
   #bytesPerMs: number;
   #allowance = 0;
   #filledAt: number;
   #cancelTimer: (() => void) | null = null;
 
-  constructor(bytesPerSecond: number, clock: Clock) {
-    this.#clock = clock;
+  constructor(bytesPerSecond: number) {
     this.#bytesPerMs = bytesPerSecond / 1000;
     this.#filledAt = clock.now();
   }
@@ -39,7 +37,7 @@ export class RateLimiter {
   setRate(bytesPerSecond: number): void {
     this.#bytesPerMs = bytesPerSecond / 1000;
     this.#allowance = 0;
-    this.#filledAt = this.#clock.now();
+    this.#filledAt = clock.now();
     this.#serve();
   }
 
@@ -79,7 +77,7 @@ export class RateLimiter {
   #serve(): void {
     this.#cancelTimer?.();
     this.#cancelTimer = null;
-    const now = this.#clock.now();
+    const now = clock.now();
     const rate = this.#bytesPerMs;
     this.#allowance = Math.min(this.#allowance + (now - this.#filledAt) * rate, 1 + BURST_MS * rate);
     this.#filledAt = now;
@@ -91,7 +89,7 @@ export class RateLimiter {
       }
       const bytes = Math.min(taker.wanted, Math.ceil(GRANT_MS * rate));
       if (bytes > this.#allowance) {
-        this.#cancelTimer = this.#clock.after(Math.ceil((bytes - this.#allowance) / rate), () => this.#serve());
+        this.#cancelTimer = clock.after(Math.ceil((bytes - this.#allowance) / rate), () => this.#serve());
         return;
       }
       this.#allowance -= bytes;

@@ -1,6 +1,6 @@
 import { QHttpError, type QHttpErrorCode, type QHttpErrorDetails } from '../message/errors.js';
 import { messageOf } from '../message/redact.js';
-import { systemClock } from '../utils/clock.js';
+import { clock } from '../utils/clock.js';
 import { untilAborted } from '../utils/abort-watch.js';
 import type { Board } from './board.js';
 import type { TransferClient } from './client.js';
@@ -69,7 +69,7 @@ export class Run<Item extends TransferItem, Settings extends ListSettings = List
     this.board.setRetry(this.item, { attempt, delayMs, error });
     let cancel = (): void => {};
     try {
-      await untilAborted(new Promise<void>((resolve) => (cancel = systemClock.after(delayMs, resolve))), signal);
+      await untilAborted(new Promise<void>((resolve) => (cancel = clock.after(delayMs, resolve))), signal);
     } finally {
       cancel();
       this.board.setRetry(this.item, null);

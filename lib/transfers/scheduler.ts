@@ -1,7 +1,7 @@
 import { QHttpError } from '../message/errors.js';
 import { messageOf } from '../message/redact.js';
 import { BusyMap } from '../utils/busy-map.js';
-import { systemClock } from '../utils/clock.js';
+import { clock } from '../utils/clock.js';
 import { nextTurn } from '../utils/defer.js';
 import { PriorityQueue } from '../utils/priority-queue.js';
 import { Cleaner } from './cleaner.js';
@@ -127,7 +127,7 @@ export class Scheduler<Item extends TransferItem> {
     const { item } = run;
     const { timeoutMs } = run.settings;
     const timeOut = (): void => run.stop('Timeout', `not done in ${timeoutMs} ms`, { remedy: 'raise timeout' });
-    const cancelTimer = timeoutMs > 0 ? systemClock.after(timeoutMs, timeOut) : null;
+    const cancelTimer = timeoutMs > 0 ? clock.after(timeoutMs, timeOut) : null;
     let outcome: NonNullable<Item['result']> | QHttpError;
     try {
       // The `started` signal goes out first, and its listener may stop the item before any file is touched.

@@ -9,7 +9,7 @@ function makeList() {
   const clock = new TestClock();
   const published = [];
   const nameOf = () => ({ url: null, file: null });
-  const list = new ListTracker({ clock, controllable: true, nameOf, publish: (changes) => published.push(changes) });
+  const list = new ListTracker({ controllable: true, nameOf, publish: (changes) => published.push(changes) });
   return { clock, published, list };
 }
 

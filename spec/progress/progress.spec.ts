@@ -43,7 +43,7 @@ describe('Throttle', () => {
   beforeEach(() => {
     clock = new TestClock();
     runs = [];
-    throttle = new Throttle(() => runs.push(clock.now()), clock);
+    throttle = new Throttle(() => runs.push(clock.now()));
   });
 
   it('runs at most every 100 ms, and after the last request', () => {

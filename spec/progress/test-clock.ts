@@ -1,7 +1,17 @@
-/** A clock that moves only when it is told to. */
+import { clock } from '../../lib/utils/clock.js';
+import { afterTest } from '../support/cleanup.js';
+
+const REAL = { ...clock };
+
+/** Takes the place of the library's clock until the test ends, and moves only when it is told to. */
 export class TestClock {
   #now = 0;
   #timers = new Set();
+
+  constructor() {
+    Object.assign(clock, { now: () => this.now(), after: (...args) => this.after(...args) });
+    afterTest(() => Object.assign(clock, REAL));
+  }
 
   now() {
     return this.#now;

@@ -5,7 +5,7 @@ import { TestClock } from './test-clock.js';
 /** The snapshot of a list one second after its items, each `[total, bytes received, bytes hashed]`, began. */
 function afterOneSecond(...rows) {
   const clock = new TestClock();
-  const list = new ListTracker({ clock, controllable: true, nameOf: () => ({}), publish() {} });
+  const list = new ListTracker({ controllable: true, nameOf: () => ({}), publish() {} });
   rows.forEach(([total, received, hashed], id) => {
     const item = { id, state: 'queued', done: received + (hashed ?? 0), total, error: null };
     list.add(item);

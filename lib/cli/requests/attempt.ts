@@ -5,7 +5,6 @@ import type { QHttpResponseHeader } from '../../message/response-header.js';
 import { retryDelay, type Setback } from '../../engine/judge.js';
 import { type QHttpState, States } from '../../queue/signals.js';
 import { RateLimiter } from '../../transfers/rate-limiter.js';
-import { systemClock } from '../../utils/clock.js';
 import { namelessFailure } from './destination.js';
 import { asFailure, Exit, type Failure } from '../failure.js';
 import { withDefaults } from '../connection/headers.js';
@@ -70,7 +69,7 @@ export class RequestAttempt implements Listener {
     const { flags, io } = shared;
     const { method, url, body, destination, resumesAt } = request;
     const rate = flags.get('limit-rate');
-    const limiter = (this.#limiter = rate ? new RateLimiter(rate, systemClock) : undefined);
+    const limiter = (this.#limiter = rate ? new RateLimiter(rate) : undefined);
     this.#shared = shared;
     this.#request = request;
     this.#retries = earlier ? earlier.#retries : 0;

@@ -1,4 +1,4 @@
-import { parseExactUrl } from '../../message/exact-url.js';
+import { resolveField } from '../../message/exact-url.js';
 import { fieldsForOtherOrigin, isPrecondition, keepFields } from '../../message/fields.js';
 import { originOf } from '../../message/origin.js';
 import { checkResendable, failure, type Request } from '../../message/request.js';
@@ -41,12 +41,8 @@ function destination(request: Request, response: QHttpResult, allowInsecure: boo
       fault: { outlook: 'hopeless', detail },
     });
   };
-  // Servers put raw UTF-8 here. Escaped byte by byte, it means the same, and so does any other encoding.
-  const location = response.header
-    .value('location')
-    .replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
   const url =
-    parseExactUrl(location, parseExactUrl(askedUrlOf(request)) ?? undefined) ??
+    resolveField(response.header.value('location'), askedUrlOf(request)) ??
     refuse('to a Location that is not a valid URL', 'location');
   if (!/^https?:$/.test(url.protocol)) refuse(`to the scheme ${url.protocol}, and only http: and https: are followed`);
   if (policy.schemes?.includes(url.protocol.slice(0, -1)) === false) {

@@ -6,9 +6,8 @@ import { lengthOf, splitChunks } from '../disk/files.js';
 import type { PartFile } from './disk/part-file.js';
 import { finalHash, isJoinable, sourceHash } from './disk/sidecar.js';
 import { Mismatch, downloadError, isSourceFailure, isWrongFile, wrongFile } from './errors.js';
-import type { Resource } from './resource.js';
 import { type Range, missingPieces } from './ranges.js';
-import type { FileResponse } from './resource.js';
+import type { FileResponse, Resource } from './resource.js';
 
 /** Fetches what a partial file lacks, over one connection or several, and lets in only bytes that belong there. */
 export class SegmentWriter {

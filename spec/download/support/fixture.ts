@@ -9,7 +9,6 @@ import { fileURLToPath } from 'node:url';
 import { getSystemErrorMap } from 'node:util';
 import { assert } from 'chai';
 import { DownloadManager, download } from '../../../lib/transfers/download/index.js';
-import { systemClock } from '../../../lib/utils/clock.js';
 import { TestClock } from '../../progress/test-clock.js';
 import { afterTest } from '../../support/cleanup.js';
 import { failureOf } from '../../support/client.js';
@@ -72,9 +71,7 @@ export function useFixture() {
 
     /** Puts the rate limit, the retries, the timeout and the snapshots on a clock that moves only when it is told to. */
     useClock() {
-      const clock = new TestClock();
-      for (const name of ['now', 'after']) fixture.intercept(systemClock, name, (_, ...args) => clock[name](...args));
-      return clock;
+      return new TestClock();
     },
 
     /** Checks that the folder holds these files and nothing else. */
