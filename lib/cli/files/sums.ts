@@ -19,10 +19,7 @@ export class Sums {
     const lines = [...checksumLines(textLines(name, content))];
     this.lone = lines.length === 1 ? loneChecksum(lines[0].text) : undefined;
     if (this.lone) return;
-    for (const { number, text } of lines) {
-      const problem = this.#add(text);
-      if (problem) throw new TextFileError(name, number, problem);
-    }
+    for (const line of lines) this.#add(line);
     for (const [path, checksum] of this.#byPath) {
       const baseName = posix.basename(path);
       this.#byBaseName.set(baseName, (this.#byBaseName.get(baseName) ?? checksum) === checksum ? checksum : '');
@@ -35,21 +32,21 @@ export class Sums {
     return this.#byPath.get(path) ?? (this.#byBaseName.get(posix.basename(path)) || undefined);
   }
 
-  /** Gives the problem, if there is one. */
-  #add(line: string): string | undefined {
+  #add({ number, text: line }: Line): void {
+    const wrong = (problem: string): Error => new TextFileError(this.name, number, problem);
     // sha256sum starts a line with a backslash when the name has escapes.
     const isEscaped = line.startsWith('\\');
     const { checksum, file } = splitLine(isEscaped ? line.slice(1) : line);
-    if (!checksum) return 'expected a sha256, sha512, sha1 or md5 in hexadecimal, then a file name';
-    if (file === '') return 'no file name follows the checksum; only a file with a single checksum may leave it out';
+    if (!checksum) throw wrong('expected a sha256, sha512, sha1 or md5 in hexadecimal, then a file name');
+    if (file === '')
+      throw wrong('no file name follows the checksum; only a file with a single checksum may leave it out');
 
     const path = toKey(isEscaped ? file.replace(/\\([\\nr])/g, (_, code: string) => ESCAPES[code] ?? code) : file);
     const earlier = this.#byPath.get(path) ?? '';
     if (earlier.length === checksum.length && earlier !== checksum)
-      return 'an earlier line gives this file another checksum';
+      throw wrong('an earlier line gives this file another checksum');
     // Of several algorithms for one file, the longest is the strongest.
     if (checksum.length > earlier.length) this.#byPath.set(path, checksum);
-    return undefined;
   }
 }
 

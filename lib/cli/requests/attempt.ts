@@ -30,12 +30,6 @@ export interface Shared extends Invocation<RequestFlags> {
   readonly signal: AbortSignal;
 }
 
-interface Outcome {
-  failure: Failure | null;
-  /** The wait before the next attempt; `null` if there is to be none. */
-  retryInMs: number | null;
-}
-
 /**
  * One try at a request: sends it, and writes out the answer by curl's rules. It is queued when it is made, and writes
  * nothing before `finish`, so that answers which come at once are written in order.
@@ -46,7 +40,7 @@ export class RequestAttempt implements Listener {
   readonly #request: PlannedRequest;
   readonly #output: Output;
   /** Never rejects. */
-  readonly #ended: Promise<Outcome>;
+  readonly #ended: Promise<Failure | null>;
   /** The file that an earlier attempt wrote, which `-J` may replace. */
   readonly #earlierFile: string | undefined;
   /** Where `-C` goes on. */
@@ -61,6 +55,7 @@ export class RequestAttempt implements Listener {
   /** When the first attempt was sent, which starts the clock of `--retry-max-time`. */
   #startedAt: number | undefined;
   #verdict: Verdict | null = null;
+  /** The wait before the next attempt; `null` if there is to be none. */
   #retryInMs: number | null = null;
   #disposition = '';
   #bar: BodyBar | undefined;
@@ -97,10 +92,10 @@ export class RequestAttempt implements Listener {
     const [request, output, log] = [this.#request, this.#output, this.log];
     this.#hasTurn = true;
     this.#giveTurn();
-    const { failure, retryInMs } = await this.#ended;
-    if (failure && retryInMs !== null && !signal.aborted) {
-      trace.retrying(request.id, ++this.#retries, retryInMs, failure.message);
-      await sleep(retryInMs, null, { signal }).catch(() => {});
+    const failure = await this.#ended;
+    if (failure && this.#retryInMs !== null && !signal.aborted) {
+      trace.retrying(request.id, ++this.#retries, this.#retryInMs, failure.message);
+      await sleep(this.#retryInMs, null, { signal }).catch(() => {});
       if (!signal.aborted) return new RequestAttempt(this.#shared, request, retrier(), this).finish(retrier);
     }
     const status = this.#verdict?.status ?? log.header?.statusCode() ?? 0;
@@ -188,7 +183,7 @@ export class RequestAttempt implements Listener {
     this.#bar = label && messages.canDraw && !flags.has('events') ? new BodyBar(messages, label) : undefined;
   }
 
-  async #end(error: unknown): Promise<Outcome> {
+  async #end(error: unknown): Promise<Failure | null> {
     const [request, output, verdict] = [this.#request, this.#output, this.#verdict];
     // Such as a proxy's answer to CONNECT, which fails the request before `responseHeaderReceived`.
     const unseenHeader = error instanceof QHttpError && !verdict ? error.response?.header : undefined;
@@ -200,7 +195,8 @@ export class RequestAttempt implements Listener {
       // `-m` ran out while this body was held back for the retries of an earlier request, so it costs no retry.
       output.destroy();
       this.#retries--;
-      return { failure, retryInMs: 0 };
+      this.#retryInMs = 0;
+      return failure;
     }
     if (unseenHeader) this.#writeHeader(unseenHeader);
 
@@ -212,7 +208,7 @@ export class RequestAttempt implements Listener {
     } catch (cause) {
       failure = asFailure(output.errored ?? cause);
     }
-    if (!failure || this.#retryInMs !== null) return { failure, retryInMs: this.#retryInMs };
+    if (!failure || this.#retryInMs !== null) return failure;
 
     // Bytes on stdout cannot be taken back, and neither can those added to a file. `-C -` goes on after them.
     const isReplaced = output.isFile && (this.#offset === 0 || request.resumesAt === '-');
@@ -220,7 +216,8 @@ export class RequestAttempt implements Listener {
     const setback = error instanceof QHttpError ? error : this.log.header;
     // Once an answer has begun, curl retries only a timeout, and not a body that is cut short.
     const isPassing = verdict ? failure.exitCode === Exit.timeout : undefined;
-    return { failure, retryInMs: canStartOver && setback ? this.#retryDelay(setback, true, isPassing) : null };
+    if (canStartOver && setback) this.#retryInMs = this.#retryDelay(setback, true, isPassing);
+    return failure;
   }
 
   /** Asks the judge. Without `isPassing`, it tells by itself whether the setback may pass. */
