@@ -4,6 +4,7 @@ export type { QHttpCommandOptions } from './engine/call-options.js';
 export type { QHttpPendingRequest } from './queue/command.js';
 export { loadCookies, saveCookies } from './engine/cookies/cookie-file.js';
 export type { QHttpAuth, QHttpOptions } from './engine/options.js';
+export type { Middleware, MiddlewareRequest, MiddlewareResponse } from './engine/middleware/types.js';
 export type { QHttpRetryOptions } from './engine/retry-options.js';
 export { QHttp } from './queue/qhttp.js';
 export * from './client/index.js';
@@ -18,7 +19,8 @@ export { QNetworkProxy, type QNetworkProxyType } from './message/network-proxy.j
 export { QHttpRequestHeader } from './message/request-header.js';
 export { QHttpResponseHeader } from './message/response-header.js';
 export type { QHttpResult } from './message/result.js';
-export type { QHttpQuery } from './message/target.js';
+export type { Schema, SchemaIssue } from './message/result-types.js';
+export type { QHttpParams, QHttpQuery } from './message/target.js';
 export type { ItemState, Progress, Snapshot, SnapshotError, SnapshotItem, SnapshotRetry } from './progress/snapshot.js';
 export * from './share/index.js';
 export * from './transfers/upload/index.js';

@@ -85,7 +85,8 @@ const systemCodeOf = ({ cause }: QHttpError): string => (cause as NodeJS.ErrnoEx
 function exitCodeOf(code: QHttpErrorCode, first: QHttpError, isDownload: boolean): number {
   const { phase, side, outlook, detail } = first.fault;
   const systemCode = systemCodeOf(first);
-  if (detail) return { scheme: Exit.other, location: Exit.badUrl, socks: Exit.socksProxy }[detail];
+  if (detail)
+    return { scheme: Exit.other, location: Exit.badUrl, socks: Exit.socksProxy, middleware: Exit.other }[detail];
   switch (code) {
     case 'InvalidResponseHeader':
       // What is no HTTP at all is, to curl, a protocol that it does not support.
@@ -104,6 +105,8 @@ function exitCodeOf(code: QHttpErrorCode, first: QHttpError, isDownload: boolean
   if (/^E(CONNREFUSED|HOSTUNREACH|NETUNREACH)$/.test(systemCode)) return Exit.cannotConnect;
   return {
     UnknownError: Exit.other,
+    UnexpectedContent: Exit.badReply,
+    AddressNotAllowed: Exit.cannotConnect,
     HostNotFound: side === 'proxy' ? Exit.proxyNotFound : Exit.hostNotFound,
     ConnectionRefused: Exit.cannotConnect,
     WrongContentLength: outlook === 'doubtful' ? Exit.cannotReceive : Exit.cutShort,

@@ -2,6 +2,7 @@ import { AsyncResource } from 'node:async_hooks';
 import { type CallSpec, holdExtras, releaseExtras } from '../engine/call-options.js';
 import type { Call } from '../engine/call.js';
 import type { CookieBox } from '../engine/layers/layer.js';
+import type { Logins } from '../engine/layers/logins.js';
 import type { Observer } from '../engine/observer.js';
 import type { Engine } from '../engine/engine.js';
 import { describeTarget, type Plan } from '../engine/plan.js';
@@ -14,19 +15,20 @@ import type { Credentials, Origin } from '../message/origin.js';
 import { safeUrl } from '../message/redact.js';
 import { urlOf } from '../message/request.js';
 import { type QHttpResult, toResult } from '../message/result.js';
-import type { Address } from '../message/target.js';
+import type { Address, QueryParts } from '../message/target.js';
 import { ProgressReporter } from '../progress/reporter.js';
 import type { Progress } from '../progress/snapshot.js';
 import { soon } from '../utils/defer.js';
 import type { Response } from '../transport/seam.js';
-import type { Schedulable } from './scheduler.js';
+import type { Schedulable, Scheduler } from './scheduler.js';
 
 /** The client, as its calls need it. */
 export interface Owner {
   readonly engine: Engine;
   readonly base: Address | null;
-  plan(id: number, spec: ClientSpec): Plan | QHttpError;
-  release(call: ClientCall): void;
+  /** `null` if its calls start at once. */
+  readonly scheduler: Scheduler | null;
+  plan(call: ClientCall, spec: ClientSpec): Plan | QHttpError;
   forget(call: ClientCall): void;
   /** Gives `event` to each watcher of the client, and of those that it extends. */
   tell(event: (watcher: CallWatcher) => void): void;
@@ -48,6 +50,8 @@ export interface ClientSpec extends CallSpec {
   readonly priority?: number | undefined;
   readonly onProgress?: ((progress: Progress) => void) | undefined;
   readonly onSendProgress?: ((progress: Progress) => void) | undefined;
+  /** The keys of its `query`, which replace the client's. */
+  readonly query?: QueryParts | undefined;
   /** Gives the error for an answer that is not wanted though its status is no failure. */
   readonly vet?: (response: Response) => QHttpError | null;
   /** Set if the call is a part of something larger. */
@@ -60,6 +64,7 @@ export interface Errand {
   readonly home: Origin | null;
   readonly id?: number;
   readonly context?: AsyncResource;
+  readonly logins?: Logins | null;
   readonly cookies?: CookieBox | undefined;
   /** Counts the silent repeats of all tries, or each retry would bring its own. */
   readonly tally?: { resends: number } | undefined;
@@ -80,6 +85,10 @@ export class ClientCall implements Observer, Schedulable {
   readonly client: Owner;
   queueIndex = -1;
   hasPlace = false;
+  isInLane = false;
+  waitsIn: Schedulable['waitsIn'] = null;
+  host: Schedulable | null = null;
+  guests: Schedulable['guests'] = null;
   /** When it began to wait for a place, if it had to. */
   askedAt: number | null = null;
   state: 'waiting' | 'running' | 'over' = 'waiting';
@@ -93,6 +102,8 @@ export class ClientCall implements Observer, Schedulable {
   #sink: BodySink | null = null;
   #collected: ByteQueue | null = null;
   #wasRedirected = false;
+  /** Set while it waits to get back the place that it lent. */
+  #onPlace: (() => void) | null = null;
   #reading: ProgressReporter | null = null;
   #sending: ProgressReporter | null = null;
   #info: CallInfo | null = null;
@@ -120,6 +131,11 @@ export class ClientCall implements Observer, Schedulable {
     return (this.#info ??= { id: this.id, method, url: safeUrl(describeTarget(target, this.client.base)) });
   }
 
+  get origin(): string {
+    const { target } = this.#spec;
+    return (typeof target === 'string' ? this.client.base : target)?.origin.text ?? '';
+  }
+
   /** Of the request, if it is known. */
   get bodySize(): number | null {
     return this.#spec.extras?.body?.size ?? null;
@@ -130,6 +146,7 @@ export class ClientCall implements Observer, Schedulable {
   }
 
   start(): void {
+    if (this.#onPlace) return this.#onPlace();
     // A signal that aborts in the tick that made the call must keep it from being sent.
     if (this.#spec.extras?.signal) soon(() => this.#context.runInAsyncScope(this.#start, this));
     else this.#context.runInAsyncScope(this.#start, this);
@@ -170,6 +187,17 @@ export class ClientCall implements Observer, Schedulable {
     this.client.tell((watcher) => watcher.retrying(this, attempt, delayMs, error));
   }
 
+  async withoutPlace(wait: Promise<void>): Promise<void> {
+    const { scheduler } = this.client;
+    if (!scheduler?.lend(this)) return wait;
+    await wait;
+    if (this.state === 'over') return;
+    await new Promise<void>((resolve) => {
+      this.#onPlace = resolve;
+      scheduler.enqueue(this);
+    });
+  }
+
   async askLogin(question: LoginQuestion): Promise<Credentials | null> {
     return this.#spec.errand?.listener?.askLogin?.(question) ?? null;
   }
@@ -178,10 +206,10 @@ export class ClientCall implements Observer, Schedulable {
     const call = this.call as Call;
     const error = this.#spec.vet?.(response);
     if (error) return call.onError(error);
-    if (!this.#makeSink) return;
+    if (!this.#makeSink) return void (this.#spec.extras?.to || call.mayKeepAll());
     this.#sink = this.#makeSink(() => this.cancel());
     // Whoever holds the body may make another call before reading it.
-    this.client.release(this);
+    this.client.scheduler?.remove(this);
     this.#promise?.resolve({ ...response, call, body: this.#sink, wasRedirected: this.#wasRedirected });
     this.#promise = null;
   }
@@ -213,6 +241,9 @@ export class ClientCall implements Observer, Schedulable {
     error.id = this.id;
     this.#close(error.status ?? null, error);
     if (!this.#promise) this.#sink?.finish(error);
+    // In a manager, as in a queue, what a middleware has thrown is the cause.
+    else if (error.fault.detail === 'middleware' && !this.#spec.errand?.listener)
+      this.#promise.reject(error.cause as QHttpError);
     else if (hasStarted) rejectNamingCaller(error, this.#promise);
     // There may be a million that wait, and a stack trace costs many times what the rest of an error does.
     else this.#promise.reject(error);
@@ -228,7 +259,7 @@ export class ClientCall implements Observer, Schedulable {
     if (spec.onSendProgress) this.#sending = new ProgressReporter(spec.onSendProgress);
     client.tell((watcher) => watcher.started(this));
     if (this.state !== 'running') return;
-    const plan = client.plan(this.id, spec);
+    const plan = client.plan(this, spec);
     if (plan instanceof QHttpError) return this.failed(plan);
     this.call = client.engine.call(plan, this, this.#context);
     this.call.resends = spec.errand?.tally?.resends ?? 0;
@@ -239,6 +270,7 @@ export class ClientCall implements Observer, Schedulable {
     const { extras, onProgress, onSendProgress } = this.#spec;
     const hasStarted = this.state === 'running';
     this.state = 'over';
+    this.#onPlace?.();
     if (extras) releaseExtras(extras);
     if (onProgress) (this.#reading ?? new ProgressReporter(onProgress)).end(!error);
     if (onSendProgress) (this.#sending ?? new ProgressReporter(onSendProgress)).end(!error);

@@ -1,5 +1,6 @@
 import type { Readable } from 'node:stream';
 import { BodyStream } from '../message/body-stream.js';
+import { toHeaders } from '../message/response-header.js';
 import { urlOf } from '../message/request.js';
 import { checkKeys, isPlainObject, refuse } from '../utils/check.js';
 import { gatherOptions } from '../engine/call-options.js';
@@ -38,7 +39,10 @@ export interface ClientSignals {
 }
 
 /** An answer whose body is still to come. Its `timings` are as they stand when read. */
-export interface StreamedResult extends Pick<QHttpResult, 'id' | 'url' | 'header' | 'status' | 'timings' | 'attempts'> {
+export interface StreamedResult extends Pick<
+  QHttpResult,
+  'id' | 'url' | 'header' | 'headers' | 'status' | 'timings' | 'attempts'
+> {
   /** Read it or destroy it: until it has all arrived, the call keeps its connection. */
   readonly body: Readable;
 }
@@ -81,27 +85,27 @@ export class QHttpClient extends Emitter<ClientSignals> {
   }
 
   get(target: string | URL, options?: CallOptions): Promise<QHttpResult> {
-    return this.#call('GET', target, undefined, options);
+    return this.#call('GET', target, undefined, options, arguments.length > 2);
   }
 
   head(target: string | URL, options?: CallOptions): Promise<QHttpResult> {
-    return this.#call('HEAD', target, undefined, options);
+    return this.#call('HEAD', target, undefined, options, arguments.length > 2);
   }
 
   delete(target: string | URL, options?: CallOptions): Promise<QHttpResult> {
-    return this.#call('DELETE', target, undefined, options);
+    return this.#call('DELETE', target, undefined, options, arguments.length > 2);
   }
 
   post(target: string | URL, data?: QHttpData | CallOptions, options?: CallOptions): Promise<QHttpResult> {
-    return this.#call('POST', target, data, options);
+    return this.#call('POST', target, data, options, arguments.length > 3);
   }
 
   put(target: string | URL, data?: QHttpData | CallOptions, options?: CallOptions): Promise<QHttpResult> {
-    return this.#call('PUT', target, data, options);
+    return this.#call('PUT', target, data, options, arguments.length > 3);
   }
 
   patch(target: string | URL, data?: QHttpData | CallOptions, options?: CallOptions): Promise<QHttpResult> {
-    return this.#call('PATCH', target, data, options);
+    return this.#call('PATCH', target, data, options, arguments.length > 3);
   }
 
   /** A call with any method. */
@@ -115,10 +119,14 @@ export class QHttpClient extends Emitter<ClientSignals> {
     checkKeys("stream()'s options", options, STREAM_KEYS, JSON_HINT);
     const spec = readCall(methodOf(options), target, options, this.#core.engine.settings);
     const { call, request, header, status, body } = await this.#core.open(spec, BodyStream);
+    let headers: Headers | undefined;
     return {
       id: call.id,
       url: urlOf(request),
       header,
+      get headers() {
+        return (headers ??= toHeaders(header));
+      },
       status,
       body,
       get timings() {
@@ -147,8 +155,13 @@ export class QHttpClient extends Emitter<ClientSignals> {
     this.destroy();
   }
 
-  #call(method: string, target: unknown, data: unknown, options: unknown): Promise<QHttpResult> {
+  #call(method: string, target: unknown, data: unknown, options: unknown, hasExtra: boolean): Promise<QHttpResult> {
     try {
+      // They would be options that are lost without a word.
+      if (hasExtra)
+        throw new TypeError(
+          `Too many arguments: give all in one object, as in ${method.toLowerCase()}(target, { data, headers })`,
+        );
       return this.#core.read(readCall(method, target, gather(data, options), this.#core.engine.settings));
     } catch (error) {
       return Promise.reject(error as Error);
@@ -160,7 +173,8 @@ function readBase(url: unknown): Address {
   const isWhole = url instanceof URL || (typeof url === 'string' && isUrl(url));
   if (!isWhole) refuse("createClient()'s URL", 'a whole URL, starting with http:// or https://', url);
   const address = parseUrl(url);
-  if (address.path.includes('?')) throw new TypeError("createClient()'s URL cannot have a query; give calls `query`");
+  if (address.path.includes('?'))
+    throw new TypeError("createClient()'s URL cannot have a query; give the option `query`");
   return address;
 }
 

@@ -8,7 +8,7 @@ import type { BodySink } from '../message/body-buffer.js';
 import { QHttpError, withoutStacks } from '../message/errors.js';
 import { safeUrl } from '../message/redact.js';
 import type { QHttpResult } from '../message/result.js';
-import type { Address } from '../message/target.js';
+import { type Address, withDefaultQuery } from '../message/target.js';
 import { dispatcherTransport } from '../transport/dispatcher.js';
 import { Pool } from '../transport/sockets/pool.js';
 import { sharedTransport } from '../transport/sockets/shared.js';
@@ -28,7 +28,6 @@ interface Family {
 
 /** How many connections a client with no limit keeps open while it is idle. */
 const MOST_KEPT_CONNECTIONS = 64;
-const MOST_KEPT_LOGINS = 256;
 const DESTROYED = 'the client was destroyed';
 
 function engineFor(settings: Settings, pool: Pool | null, pacer: Pacer | null): Engine {
@@ -36,11 +35,18 @@ function engineFor(settings: Settings, pool: Pool | null, pacer: Pacer | null): 
   return new Engine(settings, pool ? new Sockets(settings, pool) : sharedTransport(settings), pacer);
 }
 
+/** The call, of those that `scheduler` runs, whose hook has called this code. */
+function hostAmong(scheduler: Scheduler): ClientCall | null {
+  const hook = Hook.find(({ holder }) => holder instanceof ClientCall && holder.client.scheduler === scheduler);
+  return hook && (hook.holder as ClientCall);
+}
+
 /** A client without its public face. It admits calls, gives each its secrets, and tells watchers of them. */
 export class ClientCore implements Owner {
   readonly engine: Engine;
   /** What paths go below. Its origin is the home. */
   readonly base: Address | null;
+  readonly scheduler: Scheduler | null;
   readonly watchers = new Set<CallWatcher>();
   /** Its own connections, if it has any. */
   readonly #pool: Pool | null;
@@ -48,8 +54,6 @@ export class ClientCore implements Owner {
   /** Itself, then the clients that it extends. They all hear of its calls. */
   readonly #lineage: readonly ClientCore[];
   readonly #logins: Logins | null;
-  /** Kept so that a login which an errand was asked for goes up front the next time. The one used last comes last. */
-  readonly #errandLogins = new Map<string, Logins>();
   #isDestroyed = false;
 
   private constructor(
@@ -63,15 +67,25 @@ export class ClientCore implements Owner {
     this.base = base;
     this.#pool = pool;
     this.#family = family;
+    this.scheduler = family?.scheduler ?? null;
     this.#lineage = [this, ...(parent ? parent.#lineage : [])];
-    this.#logins = engine.settings.login || base?.credentials ? this.#newLogins(null) : null;
+    this.#logins = engine.settings.login || base?.credentials ? this.newLogins(null) : null;
   }
 
   static create(base: Address | null, options: ClientOptions): ClientCore {
-    const [settings, { concurrency, requestsPerSecond }] = readClientOptions(options);
+    const [settings, { concurrency, requestsPerSecond, perOrigin }] = readClientOptions(options);
     const pool = new Pool(concurrency === Infinity ? MOST_KEPT_CONNECTIONS : concurrency);
-    const family = { scheduler: new Scheduler(concurrency), calls: new BusyMap<number, ClientCall>(), lastId: 0 };
-    return new ClientCore(engineFor(settings, pool, new Pacer(requestsPerSecond)), base, pool, family);
+    const family = {
+      scheduler: new Scheduler(concurrency, perOrigin?.concurrency ?? null),
+      calls: new BusyMap<number, ClientCall>(),
+      lastId: 0,
+    };
+    return new ClientCore(
+      engineFor(settings, pool, new Pacer(requestsPerSecond, perOrigin?.requestsPerSecond ?? Infinity)),
+      base,
+      pool,
+      family,
+    );
   }
 
   /**
@@ -121,10 +135,21 @@ export class ClientCore implements Owner {
     this.#pool?.closeAll();
   }
 
+  /** Those for calls to `address`. A URL's own login is for that URL's calls alone. */
+  loginsFor(address: Address): Logins | null {
+    return address !== this.base && address.credentials ? this.newLogins(address) : this.#logins;
+  }
+
+  newLogins(own: Address | null): Logins {
+    const logins = new Logins(this.engine.settings.login);
+    for (const address of [this.base, own]) if (address?.credentials) logins.set(address.origin, address.credentials);
+    return logins;
+  }
+
   // ---- For its calls
 
   /** A whole URL goes to its own origin. Only the home gets the client's secrets; with no base, that is each call's origin. */
-  plan(id: number, spec: ClientSpec): Plan | QHttpError {
+  plan(call: ClientCall, spec: ClientSpec): Plan | QHttpError {
     const { base } = this;
     const { settings } = this.engine;
     const { method, target, errand } = spec;
@@ -138,20 +163,17 @@ export class ClientCore implements Owner {
     const home = errand ? errand.home : (base?.origin ?? origin);
     const scope = {
       home,
-      logins: this.#loginsFor(spec, address),
+      logins: errand?.logins ?? this.loginsFor(address),
       cookies: settings.cookies ?? errand?.cookies ?? null,
     };
-    return planCall(id, spec, base, origin, scope, settings, this.#family);
-  }
-
-  /** `call` gives up its place, or its wait for one. */
-  release(call: ClientCall): void {
-    this.#family?.scheduler.remove(call);
+    const hasQuery = settings.query && origin.text === home?.text;
+    const asked = hasQuery ? { ...spec, target: withDefaultQuery(target, settings.query, spec.query) } : spec;
+    return planCall(call.id, asked, base, origin, scope, settings, this.scheduler && call);
   }
 
   forget(call: ClientCall): void {
     this.#family?.calls.delete(call.id);
-    this.release(call);
+    this.scheduler?.remove(call);
   }
 
   tell(event: (watcher: CallWatcher) => void): void {
@@ -169,29 +191,9 @@ export class ClientCore implements Owner {
       this.tell((watcher) => watcher.added?.(call));
       if (this.#lineage.some((core) => core.#isDestroyed)) return call.cancel(call.aborted(DESTROYED));
       if (call.isAborted) return call.cancel();
-      // Every place may be taken by a call that waits for the hook which has made this one.
-      if (scheduler.hasRoom || Hook.find(({ places }) => places === family)) return scheduler.run(call);
-      call.askedAt = performance.now();
-      scheduler.enqueue(call);
+      if (Hook.openCount > 0) call.host = hostAmong(scheduler);
+      if (!scheduler.admit(call)) call.askedAt = performance.now();
     });
-  }
-
-  /** A URL's login is for that URL's calls alone, and one that an errand is asked for is for those with the same home. */
-  #loginsFor({ errand }: ClientSpec, address: Address): Logins | null {
-    const own = address === this.base || !address.credentials ? null : address;
-    if (!errand?.listener?.askLogin) return own ? this.#newLogins(own) : this.#logins;
-    const key = JSON.stringify([errand.home?.text, address.origin.text, own?.credentials]);
-    const kept = this.#errandLogins;
-    const logins = kept.get(key) ?? this.#newLogins(own);
-    kept.delete(key);
-    if (kept.set(key, logins).size > MOST_KEPT_LOGINS) kept.delete(kept.keys().next().value as string);
-    return logins;
-  }
-
-  #newLogins(own: Address | null): Logins {
-    const logins = new Logins(this.engine.settings.login);
-    for (const address of [this.base, own]) if (address?.credentials) logins.set(address.origin, address.credentials);
-    return logins;
   }
 
   #owns(call: ClientCall): boolean {

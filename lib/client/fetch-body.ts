@@ -1,5 +1,5 @@
 import type { ReadableByteStreamController } from 'node:stream/web';
-import type { BodyBuffer } from '../message/body-buffer.js';
+import { AHEAD_BYTES, type BodyBuffer } from '../message/body-buffer.js';
 import type { FetchRequest } from './fetch-request.js';
 
 /** As in Node's fetch, a body that nobody can read any more gives up its connection. */
@@ -22,7 +22,9 @@ export function toWebStream(body: BodyBuffer, request: FetchRequest): ReadableSt
     },
     cancel: () => body.cancel(),
   });
-  if (body.isOpen) forgotten.register(stream, body);
+  // The registry holds the body, and through it the caller's async context, which may hold the response.
+  forgotten.register(stream, body, body);
+  body.keep({ onHeld: () => body.length <= AHEAD_BYTES, onSettled: () => forgotten.unregister(body) });
   return stream;
 }
 

@@ -1,5 +1,5 @@
-import { isFieldValue, isToken } from '../message/fields.js';
-import type { QHttpResponseHeader } from '../message/response-header.js';
+import { isFieldValue } from '../message/fields.js';
+import { type QHttpResponseHeader, toHeaders } from '../message/response-header.js';
 
 /** Fetch's "null body statuses", but for those below 200, which are never final. */
 const BODILESS = [204, 205, 304];
@@ -20,10 +20,7 @@ export function toResponse(
     status: isUsual ? status : 500,
     statusText: isFieldValue(reason) ? reason : '',
   });
-  const { headers } = response;
-  for (const [name, value] of header.values()) {
-    if (isToken(name) && !/[\0\r\n]/.test(value)) headers.append(name, value);
-  }
+  toHeaders(header, response.headers);
   const facts: PropertyDescriptorMap = { url: fact(url), redirected: fact(redirected), type: BASIC };
   if (!isUsual) facts.status = fact(status);
   return withFacts(response, facts);

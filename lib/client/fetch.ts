@@ -1,5 +1,5 @@
-import { RelayedBody } from '../message/body-buffer.js';
-import type { QHttpError } from '../message/errors.js';
+import { AHEAD_BYTES, RelayedBody } from '../message/body-buffer.js';
+import { QHttpError } from '../message/errors.js';
 import { failure, urlOf } from '../message/request.js';
 import { isRedirect } from '../message/response-header.js';
 import type { Response as WireResponse } from '../transport/seam.js';
@@ -42,12 +42,14 @@ export async function fetchWith(core: ClientCore, input: FetchInput, init?: Requ
   const answer = await core
     .open(redirect === 'error' ? { ...spec, vet: refuseRedirect } : spec, RelayedBody)
     .catch((cause: unknown) => {
+      // What a middleware has thrown stays as it is.
+      if (!(cause instanceof QHttpError)) throw cause;
       // SDKs tell a network failure by Node's message, so this is the same.
       throw signal?.aborted ? signal.reason : new TypeError('fetch failed', { cause });
     });
   const body = hasBody(method, answer.status) ? toWebStream(answer.body, request) : null;
   // A 205 may come with a body all the same, which must not hold its connection.
-  if (!body) void answer.body.collect(0);
+  if (!body) void answer.body.collect(AHEAD_BYTES);
   return toResponse(answer.header, body, urlOf(answer.request), answer.wasRedirected);
 }
 

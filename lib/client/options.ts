@@ -3,7 +3,7 @@ import { COMMAND_KEYS, type QHttpCommandOptions, readExtras } from '../engine/ca
 import { CLIENT_KEYS, type QHttpOptions, readCallSettings, readOptions, type Settings } from '../engine/options.js';
 import { EVERYDAY } from '../engine/profile.js';
 import { applyEdits, checkMethod, readHeaders } from '../message/fields.js';
-import { readTarget, withQuery } from '../message/target.js';
+import { type QHttpQuery, readQuery, readTarget, withQuery } from '../message/target.js';
 import type { Progress } from '../progress/snapshot.js';
 import type { ClientSpec } from './client-call.js';
 
@@ -12,10 +12,23 @@ export interface ClientOptions extends Omit<QHttpOptions, 'concurrency' | 'conti
   concurrency?: number | undefined;
   /** Spaces out all requests evenly, retries and redirects too. Default: no limit. */
   requestsPerSecond?: number | undefined;
+  /** The same two limits for each origin, within the client's own. A call that waits for its origin holds no place. */
+  perOrigin?: Pick<ClientOptions, 'concurrency' | 'requestsPerSecond'> | undefined;
+  /** Added to each call to the client's own origin. A call's own keys replace these, and its `null` removes one. */
+  query?: QHttpQuery | undefined;
 }
 
 /** What belongs to the connections and limits, which an extended client shares. */
-const FIXED_KEYS = ['concurrency', 'requestsPerSecond', 'tls', 'http2', 'lookup', 'family', 'dispatcher'] as const;
+const FIXED_KEYS = [
+  'concurrency',
+  'requestsPerSecond',
+  'perOrigin',
+  'tls',
+  'http2',
+  'lookup',
+  'family',
+  'dispatcher',
+] as const;
 
 export type ExtendOptions = Omit<ClientOptions, (typeof FIXED_KEYS)[number]>;
 
@@ -36,9 +49,15 @@ export interface MethodCallOptions extends CallOptions {
 export interface Limits {
   readonly concurrency: number;
   readonly requestsPerSecond: number;
+  readonly perOrigin?: Limits | undefined;
 }
 
-const KEYS = [...CLIENT_KEYS.filter((key) => key !== 'continueOnError' && key !== 'pipelining'), 'requestsPerSecond'];
+const KEYS = [
+  ...CLIENT_KEYS.filter((key) => key !== 'continueOnError' && key !== 'pipelining'),
+  'requestsPerSecond',
+  'perOrigin',
+  'query',
+];
 const EXTEND_KEYS = KEYS.filter((key) => !(FIXED_KEYS as readonly string[]).includes(key));
 
 export const CALL_KEYS = [...COMMAND_KEYS, 'priority', 'onProgress', 'onSendProgress'];
@@ -52,12 +71,25 @@ const checkPriority = (name: string, priority: unknown): number =>
 
 export function readClientOptions(options: ClientOptions): [Settings, Limits] {
   checkKeys("createClient()'s options", options, KEYS);
-  const { concurrency = 16, requestsPerSecond = Infinity, ...rest } = options;
-  const limits = {
-    concurrency: concurrency === Infinity ? concurrency : checkCount('concurrency', concurrency, 1),
-    requestsPerSecond: checkRate('requestsPerSecond', requestsPerSecond),
+  const { concurrency, requestsPerSecond, perOrigin, query, ...rest } = options;
+  const limits = readLimits({ concurrency, requestsPerSecond }, '', 16);
+  if (perOrigin !== undefined) checkKeys('perOrigin', perOrigin, ['concurrency', 'requestsPerSecond']);
+  return [
+    { ...readOptions(rest, EVERYDAY), query: query === undefined ? null : readQuery(query) },
+    { ...limits, perOrigin: perOrigin && readLimits(perOrigin, 'perOrigin.', limits.concurrency) },
+  ];
+}
+
+function readLimits(options: NonNullable<ClientOptions['perOrigin']>, prefix: string, concurrency: number): Limits {
+  const read = reader(options, prefix);
+  return {
+    concurrency: read(
+      'concurrency',
+      (name, count) => (count === Infinity ? count : checkCount(name, count, 1)),
+      concurrency,
+    ),
+    requestsPerSecond: read('requestsPerSecond', checkRate, Infinity),
   };
-  return [readOptions(rest, EVERYDAY), limits];
 }
 
 /** The settings that an option is read into, where they do not have its name. */
@@ -67,16 +99,17 @@ const SETTINGS_OF: Record<string, readonly (keyof Settings)[]> = {
   connectTimeout: ['connectTimeoutMs'],
 };
 
-/** `base`, with what `options` say. Headers and `retry` are merged, as a call's are. */
+/** `base`, with what `options` say. `headers`, `query` and `retry` are merged, as a call's are, and `use` is added to. */
 export function extendSettings(base: Settings, options: ExtendOptions): Settings {
   const fixed = FIXED_KEYS.find((key) => (options as Record<string, unknown> | null)?.[key] !== undefined);
   if (fixed) {
     throw new TypeError(`extend() cannot change ${fixed}, as connections and limits are shared; use createClient()`);
   }
   checkKeys("extend()'s options", options, EXTEND_KEYS);
-  const { headers, authSchemes = base.authSchemes } = options;
+  const { query, ...rest } = options;
+  const { headers, authSchemes = base.authSchemes } = rest;
   const inherited = base.dispatcher ? { authSchemes, dispatcher: base.dispatcher } : { authSchemes };
-  const given = readOptions({ ...options, ...inherited }, EVERYDAY);
+  const given = readOptions({ ...rest, ...inherited }, EVERYDAY);
   const changes = Object.entries(options)
     .flatMap(([key, value]) => (value === undefined ? [] : (SETTINGS_OF[key] ?? [key as keyof Settings])))
     .filter((name) => name in given)
@@ -84,6 +117,8 @@ export function extendSettings(base: Settings, options: ExtendOptions): Settings
   const merged = { ...base, ...(Object.fromEntries(changes) as Partial<Settings>) };
   return {
     ...merged,
+    use: [...base.use, ...given.use],
+    query: query === undefined ? base.query : new Map([...(base.query ?? []), ...readQuery(query)]),
     call: readCallSettings(options, base.call),
     fields: headers === undefined ? base.fields : applyEdits(base.fields, readHeaders(headers)),
     // Whoever rules Basic out must never see it sent.
@@ -98,14 +133,17 @@ export function methodOf({ method, data, json }: MethodCallOptions): string {
 
 /** Checks and copies a call's options, whose keys are known to be right. */
 export function readCall(method: string, given: unknown, options: CallOptions | null, base: Settings): ClientSpec {
-  const asked = readTarget(given);
+  const asked = readTarget(given, options?.params);
   if (!options) return { method, target: asked, extras: null };
   const read = reader(options);
   const { query } = options;
-  const hasExtras = COMMAND_KEYS.some((key) => key !== 'query' && options[key as keyof CallOptions] !== undefined);
+  const hasExtras = COMMAND_KEYS.some(
+    (key) => key !== 'query' && key !== 'params' && options[key as keyof CallOptions] !== undefined,
+  );
   return {
     method,
     target: query === undefined ? asked : withQuery(asked, query),
+    query: base.query && query !== undefined ? readQuery(query) : undefined,
     priority: read('priority', checkPriority, 0),
     onProgress: read('onProgress', checkFunction<CallOptions['onProgress']>, undefined),
     onSendProgress: read('onSendProgress', checkFunction<CallOptions['onProgress']>, undefined),

@@ -39,10 +39,12 @@ async function* walk(
   limit: number,
 ): AsyncGenerator<QHttpResult, void> {
   const host = core.base;
+  const start = typeof first.target === 'string' ? host : first.target;
+  const errand = start ? { home: (host ?? start).origin, logins: core.loginsFor(start) } : undefined;
   const seen = new Set<string>();
   let { target } = first;
   for (let count = 1; count <= limit; count++) {
-    const page = await core.read(count === 1 ? first : laterPage(first, target, host));
+    const page = await core.read({ ...first, target, errand, extras: extrasFor(first, target, host) });
     // Twice the same answer by way of a redirect is a loop too, whatever the links were.
     if (seen.has(page.url)) throw loop(page, page.url);
     seen.add(page.url).add(describeTarget(target, host));
@@ -65,19 +67,11 @@ async function* walk(
 }
 
 /** As after a redirect, another origin than the first page's gets none of the secrets that were given for that. */
-function laterPage(first: ClientSpec, target: Target, base: Address | null): ClientSpec {
-  const [start, page] = [first.target, target].map((each) => (typeof each === 'string' ? base : each) as Address);
-  const errand = { home: (base ?? start).origin };
-  if (page.origin.text === start.origin.text) {
-    return {
-      ...first,
-      errand,
-      target: typeof target === 'string' ? target : { ...target, credentials: start.credentials },
-    };
-  }
-  const { extras } = first;
-  const edits = extras?.edits ? { ...extras.edits, fields: fieldsForOtherOrigin(extras.edits.fields, false) } : null;
-  return { ...first, errand, target, extras: extras && { ...extras, edits } };
+function extrasFor({ target: first, extras }: ClientSpec, target: Target, base: Address | null): ClientSpec['extras'] {
+  const [start, page] = [first, target].map((each) => (typeof each === 'string' ? base : each)?.origin.text);
+  if (!extras || page === start) return extras;
+  const edits = extras.edits && { ...extras.edits, fields: fieldsForOtherOrigin(extras.edits.fields, false) };
+  return { ...extras, edits, auth: extras.auth && { bearer: null, login: null } };
 }
 
 function linkedFrom(page: QHttpResult): Address | null {

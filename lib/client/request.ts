@@ -8,7 +8,7 @@ import type { Progress } from '../progress/snapshot.js';
 import { ClientCore } from './core.js';
 import { JSON_HINT, methodOf, readCall } from './options.js';
 
-export interface RequestOptions extends QHttpCommandOptions, QHttpOptions {
+export interface RequestOptions extends QHttpCommandOptions, Omit<QHttpOptions, 'auth'> {
   /** Default: GET, or POST if there is a body. */
   method?: string | undefined;
   /** For the answer's body: at most every 100 ms, and always at the end. */
@@ -30,10 +30,24 @@ let plainClient: ClientCore | undefined;
  */
 export async function request(url: string | URL, options: RequestOptions = {}): Promise<QHttpResult> {
   checkKeys("request()'s options", options, KEYS, JSON_HINT);
-  const { data, json, to, query, signal, headers, onProgress, onSendProgress, method, ...clientOptions } = options;
+  const {
+    data,
+    json,
+    to,
+    query,
+    params,
+    context,
+    auth,
+    signal,
+    headers,
+    onProgress,
+    onSendProgress,
+    method,
+    ...clientOptions
+  } = options;
   if (typeof url === 'string' && !isUrl(url))
     throw new TypeError('request() needs a whole URL, starting with http:// or https://');
   const client = Object.keys(clientOptions).length > 0 ? clientFor(clientOptions) : (plainClient ??= clientFor({}));
-  const own = { data, json, to, query, signal, headers, onProgress, onSendProgress };
+  const own = { data, json, to, query, params, context, auth, signal, headers, onProgress, onSendProgress };
   return await client.read(readCall(methodOf({ method, data, json }), url, own, client.engine.settings));
 }

@@ -1,46 +1,120 @@
-import { type Prioritized, PriorityQueue } from '../utils/priority-queue.js';
 import { soon } from '../utils/defer.js';
+import { type Prioritized, PriorityQueue } from '../utils/priority-queue.js';
 
-/** A call, as the scheduler needs it. */
+/** A call, as the scheduler needs it. The fields that can be changed are the scheduler's to set. */
 export interface Schedulable extends Prioritized {
-  /** It is the scheduler's to set. */
+  /** Where it is sent first. */
+  readonly origin: string;
   hasPlace: boolean;
+  /** Whether it counts toward its origin's limit, as it does even while it has lent its place. */
+  isInLane: boolean;
+  /** Where it waits, if it does. */
+  waitsIn: PriorityQueue<Schedulable> | null;
+  /** The call whose hook has made it, and whose place it may borrow. */
+  host: Schedulable | null;
+  /** Those that want to borrow its place. The first has it, and the others take any place that comes free sooner. */
+  guests: Set<Schedulable> | null;
+  /** It has a place, for the first time or again. */
   start(): void;
+}
+
+/** The calls to one origin: how many run, and those that have found them too many. */
+interface Lane {
+  running: number;
+  readonly parked: PriorityQueue<Schedulable>;
 }
 
 /** Runs up to `concurrency` calls at once. The rest wait: higher priority first, then in the order of asking. */
 export class Scheduler {
   readonly #concurrency: number;
+  readonly #perOrigin: number;
   readonly #waiting = new PriorityQueue<Schedulable>();
+  /** Only under `perOrigin`, and only of the origins that have calls. */
+  readonly #lanes: Map<string, Lane> | null;
   #running = 0;
   #isFillPlanned = false;
 
-  constructor(concurrency: number) {
+  constructor(concurrency: number, perOrigin: number | null) {
     this.#concurrency = concurrency;
+    this.#perOrigin = perOrigin ?? Infinity;
+    this.#lanes = perOrigin === null ? null : new Map();
   }
 
-  /** Whether a new call may start at once. */
-  get hasRoom(): boolean {
-    return this.#running < this.#concurrency && !this.#waiting.first;
+  /** Starts a new call and gives true, or lets it wait. */
+  admit(call: Schedulable): boolean {
+    const hasRoom = this.#running < this.#concurrency && !this.#waiting.first && !this.#fullLaneOf(call);
+    // Every place may be taken by a call that waits for its hook, so each lends its own to one such call at a time.
+    if (!hasRoom && !(call.host && (call.host.guests ??= new Set()).add(call).size === 1)) {
+      this.enqueue(call);
+      return false;
+    }
+    this.#run(call);
+    return true;
   }
 
-  /** Starts `call`, even past the limit. */
-  run(call: Schedulable): void {
+  /** Starts `call`, even past the limits. */
+  #run(call: Schedulable): void {
+    if (this.#lanes && !call.isInLane) {
+      const lane = this.#lanes.get(call.origin) ?? { running: 0, parked: new PriorityQueue() };
+      this.#lanes.set(call.origin, lane);
+      lane.running++;
+      call.isInLane = true;
+    }
     call.hasPlace = true;
     this.#running++;
     call.start();
   }
 
   enqueue(call: Schedulable): void {
-    this.#waiting.put(call);
+    move(call, this.#fullLaneOf(call)?.parked ?? this.#waiting);
+    this.#planFill();
+  }
+
+  /**
+   * Frees the place of a call that waits for its origin, and gives whether it did. Without lanes it does not, since
+   * all the calls to that origin would then start, and use up their `timeout` in its line.
+   */
+  lend(call: Schedulable): boolean {
+    if (!call.isInLane || !call.hasPlace || call.host) return false;
+    this.#vacate(call);
+    return true;
   }
 
   /** For a call that needs its place no more, or has stopped waiting for one. */
   remove(call: Schedulable): void {
+    const lane = this.#lanes?.get(call.origin);
+    if (call.waitsIn) move(call, null);
+    if (lane) {
+      if (call.isInLane) lane.running--;
+      call.isInLane = false;
+      if (lane.parked.first && lane.running < this.#perOrigin) move(lane.parked.first, this.#waiting);
+      if (lane.running === 0 && !lane.parked.first) this.#lanes?.delete(call.origin);
+    }
+    this.#vacate(call);
+    const guests = call.host?.guests;
+    // Deferred for the same reason as a fill.
+    if (guests?.delete(call) && guests.size > 0) soon(() => this.#seatFirst(guests));
+  }
+
+  #seatFirst([guest]: Set<Schedulable>): void {
+    if (!guest?.waitsIn) return;
+    move(guest, null);
+    this.#run(guest);
+  }
+
+  #fullLaneOf(call: Schedulable): Lane | null {
+    const lane = call.isInLane ? undefined : this.#lanes?.get(call.origin);
+    return lane && lane.running >= this.#perOrigin ? lane : null;
+  }
+
+  #vacate(call: Schedulable): void {
     if (call.hasPlace) this.#running--;
-    else if (call.queueIndex >= 0) this.#waiting.delete(call);
     call.hasPlace = false;
-    if (this.#isFillPlanned || !this.#waiting.first) return;
+    this.#planFill();
+  }
+
+  #planFill(): void {
+    if (this.#isFillPlanned || !this.#waiting.first || this.#running >= this.#concurrency) return;
     this.#isFillPlanned = true;
     // Deferred, since a call may end inside undici's parser, or just before those that wait are cancelled too.
     soon(this.#fill);
@@ -49,8 +123,13 @@ export class Scheduler {
   readonly #fill = (): void => {
     this.#isFillPlanned = false;
     for (let call; this.#running < this.#concurrency && (call = this.#waiting.first);) {
-      this.#waiting.delete(call);
-      this.run(call);
+      move(call, this.#fullLaneOf(call)?.parked ?? null);
+      if (!call.waitsIn) this.#run(call);
     }
   };
+}
+
+function move(call: Schedulable, to: PriorityQueue<Schedulable> | null): void {
+  call.waitsIn?.delete(call);
+  (call.waitsIn = to)?.put(call);
 }

@@ -1,14 +1,21 @@
 import { Readable, type Writable } from 'node:stream';
 import { type Body, isAsyncIterable, jsonBody, type QHttpData, toBody } from '../message/body.js';
 import { checkKeys, isPlainObject, refuse } from '../utils/check.js';
-import { type FieldEdits, readHeaders, applyEdits } from '../message/fields.js';
+import { type FieldEdits, fieldValue, readHeaders, applyEdits } from '../message/fields.js';
 import type { QHttpRequestHeader } from '../message/request-header.js';
-import type { QHttpQuery, Target } from '../message/target.js';
+import type { QHttpParams, QHttpQuery, Target } from '../message/target.js';
 import { unwatchAbort, watchAbort } from '../utils/abort-watch.js';
 import type { CallSettings } from './call-settings.js';
 import { Device } from './device.js';
 import { FileBody, isUnreadFile } from '../message/file-body.js';
-import { type QHttpSharedOptions, readCallSettings, SHARED_KEYS } from './options.js';
+import {
+  type Auth,
+  type QHttpAuth,
+  type QHttpSharedOptions,
+  readAuth,
+  readCallSettings,
+  SHARED_KEYS,
+} from './options.js';
 
 export interface QHttpCommandOptions extends QHttpSharedOptions {
   data?: QHttpData | undefined;
@@ -18,6 +25,12 @@ export interface QHttpCommandOptions extends QHttpSharedOptions {
   to?: Writable | null | undefined;
   /** Added to the target's own query. */
   query?: QHttpQuery | undefined;
+  /** Fills each `{name}` in the target's path, encoded as one segment. */
+  params?: QHttpParams | undefined;
+  /** For this request's origin, in place of the client's; `null` is none. */
+  auth?: QHttpAuth | null | undefined;
+  /** Anything of your own, for middleware and `beforeSend`. */
+  context?: Record<string, unknown> | undefined;
   /** Cancels this command alone. */
   signal?: AbortSignal | undefined;
 }
@@ -30,6 +43,9 @@ export interface Extras {
   readonly edits: FieldEdits | null;
   readonly settings: CallSettings;
   readonly signal: AbortSignal | null;
+  /** Set if it is to have this in place of the client's. */
+  readonly auth: Auth | null;
+  readonly context: Record<string, unknown> | null;
   /** As given to `request()`. */
   readonly header: QHttpRequestHeader | null;
 }
@@ -41,7 +57,7 @@ export interface CallSpec {
   readonly extras: Extras | null;
 }
 
-export const COMMAND_KEYS = ['data', 'json', 'to', 'query', 'signal', ...SHARED_KEYS];
+export const COMMAND_KEYS = ['data', 'json', 'to', 'query', 'params', 'auth', 'context', 'signal', ...SHARED_KEYS];
 
 const isOptions = (value: unknown): value is QHttpCommandOptions => isPlainObject(value) && !isAsyncIterable(value);
 
@@ -99,13 +115,17 @@ export function readExtras(
   header: QHttpRequestHeader | null,
   base: CallSettings,
 ): Extras {
-  const { data, to = null, signal = null } = options;
+  const { data, to = null, signal = null, auth, context = null } = options;
+  if (context !== null && typeof context !== 'object') refuse('context', 'an object', context);
   if (to !== null && (typeof to.write !== 'function' || typeof to.on !== 'function')) {
     refuse('to', 'a Writable stream, such as fs.createWriteStream(path)', to);
   }
   if (signal !== null && typeof signal.addEventListener !== 'function') refuse('signal', 'an AbortSignal', signal);
   const edits = readEdits(options, header);
+  const removesLogin = edits?.names.has('authorization') && fieldValue(edits.fields, 'authorization') === null;
   const extras = {
+    auth: auth !== undefined || removesLogin ? readAuth(auth) : null,
+    context,
     body: readBody(options, edits?.contentLength ?? null),
     source: isAsyncIterable(data) ? Device.of<object>(data) : null,
     to: to && Device.of(to),

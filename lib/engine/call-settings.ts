@@ -26,4 +26,5 @@ export interface CallSettings extends Policies {
   readonly maxRedirects: number;
   readonly retry: CallRetryPolicy;
   readonly expectContinue: boolean;
+  readonly maxBufferSize: number;
 }

@@ -1,19 +1,17 @@
 import type { AsyncResource } from 'node:async_hooks';
 import type { Writable } from 'node:stream';
 import type { LoginQuestion } from '../message/authenticator.js';
-import type { BodyReader } from '../message/body-buffer.js';
+import type { BodyReader, Collected } from '../message/body-buffer.js';
 import { MAX_ERROR_BODY_BYTES, QHttpError, type QHttpErrorCode, type QHttpErrorDetails } from '../message/errors.js';
-import { withField } from '../message/fields.js';
 import type { Credentials, Origin } from '../message/origin.js';
-import { describeProxy } from '../message/proxy-server.js';
 import { messageOf, safeUrl } from '../message/redact.js';
-import { failure, type Request, urlOf } from '../message/request.js';
+import { failure, prepared, type Request, sourceFailure, urlOf } from '../message/request.js';
 import type { QHttpResponseHeader } from '../message/response-header.js';
 import type { CertificateJudge, ConnectionState, Interruptible, Response, Step } from '../transport/seam.js';
-import { Deadline, Silence, Stopwatch, watchdog } from './clocks.js';
+import { Deadline, Silence, Stopwatch, timedOut, watchdog } from './clocks.js';
 import type { Device } from './device.js';
 import { Hook } from './hooks.js';
-import type { CookieBox, LayerCall, Send } from './layers/layer.js';
+import type { CookieBox, LayerCall, Secrets, Send } from './layers/layer.js';
 import type { Logins } from './layers/logins.js';
 import type { Observer } from './observer.js';
 import type { Settings } from './options.js';
@@ -42,13 +40,15 @@ export class Call implements LayerCall, BodyReader {
   readonly home: Origin | null;
   readonly logins: Logins | null;
   readonly cookies: CookieBox | null;
-  readonly places: object | null;
+  readonly token: Secrets['token'];
+  readonly holder: object | null;
   /** Its `timeout`, if it has one. A front stops it while the front itself keeps the call waiting. */
   readonly deadline: Deadline | null;
   readonly stopwatch = new Stopwatch();
   observer: Observer;
   error: QHttpError | null = null;
   resends = 0;
+  userContext: Record<string, unknown> | null;
   readonly #plan: Plan;
   readonly #client: Settings;
   readonly #send: Send;
@@ -66,6 +66,7 @@ export class Call implements LayerCall, BodyReader {
   /** Open for as long as the call runs, if it waits for streams that may make calls of their own. */
   #streamHook: Hook | null = null;
   #reportedBytes = 0;
+  #onClose: (() => void)[] | null = null;
 
   constructor(plan: Plan, client: Settings, send: Send, observer: Observer, context: AsyncResource) {
     this.#plan = plan;
@@ -80,7 +81,9 @@ export class Call implements LayerCall, BodyReader {
     this.home = plan.home;
     this.logins = plan.logins;
     this.cookies = plan.cookies;
-    this.places = plan.places;
+    this.token = plan.token;
+    this.holder = plan.holder;
+    this.userContext = plan.userContext;
     const { timeoutMs } = plan.settings;
     this.deadline = timeoutMs === 0 ? null : new Deadline(timeoutMs, () => this.#onDeadline());
   }
@@ -106,15 +109,15 @@ export class Call implements LayerCall, BodyReader {
     if (!this.#moveTo('receiving')) return;
     const response = this.#response as Response;
     const { status, body } = response;
-    const { statuses, failOnStatus } = this.settings;
+    const { statuses, failOnStatus, maxBufferSize } = this.settings;
     const isWithheld = status >= 400 && isFatalChallenge(response, statuses);
     this.observer.answered?.(response, isWithheld);
     if (this.#isOver) return;
     this.expect(this.#expected);
     if (isWithheld || (status >= 400 && failOnStatus)) {
-      const refuse = (bytes: Buffer): void => this.onError(refusal(response, bytes, this.id, this.stopwatch));
-      if (statuses.skipsErrorBody) refuse(Buffer.alloc(0));
-      else void body.collect(Math.min(MAX_ERROR_BODY_BYTES, this.#client.maxBufferSize)).then(refuse);
+      const refuse = (start: Collected): void => this.onError(refusal(response, start, this.id, this.stopwatch));
+      if (statuses.skipsErrorBody) refuse({ bytes: Buffer.alloc(0), isWhole: false });
+      else void body.collect(Math.min(MAX_ERROR_BODY_BYTES, maxBufferSize)).then(refuse);
       return;
     }
     this.observer.accepted?.(response);
@@ -141,13 +144,23 @@ export class Call implements LayerCall, BodyReader {
 
   /** Whether its front may keep `bytes` of the body in memory. If not, it has failed. */
   mayKeep(bytes: number): boolean {
-    const limit = this.#client.maxBufferSize;
+    const limit = this.settings.maxBufferSize;
     if (bytes <= limit) return true;
     this.failWith(
       'TooLarge',
       `the body is over maxBufferSize (${limit} bytes); stream it with \`to\`, or raise the limit`,
     );
     return false;
+  }
+
+  /** The same for the whole body, where its length is known at the header. */
+  mayKeepAll(): boolean {
+    const { header, body } = this.#response as Response;
+    return body.total <= this.settings.maxBufferSize || header.hasKey('content-encoding') || this.mayKeep(body.total);
+  }
+
+  cancel(): void {
+    if (!this.#isOver) this.failWith('Aborted', 'the answer was not wanted');
   }
 
   // ---- For the layers and the transport
@@ -158,7 +171,26 @@ export class Call implements LayerCall, BodyReader {
   }
 
   runHook<T>(action: () => T | PromiseLike<T>): T | PromiseLike<T> {
-    return this.places ? new Hook(this.places).once(action) : action();
+    return this.holder ? new Hook(this.holder).once(action) : action();
+  }
+
+  withoutPlace(wait: Promise<void>): Promise<void> {
+    return this.observer.withoutPlace?.(wait) ?? wait;
+  }
+
+  onClose(action: () => void): void {
+    if (this.#isOver) action();
+    else (this.#onClose ??= []).push(action);
+  }
+
+  stopSending(): void {
+    this.#wait?.interrupt((this.error ??= failure('Aborted', this.#request, 'the answer was not wanted')));
+  }
+
+  fork(request: Request, send: Send, observer: Observer): Call {
+    const settings = { ...this.settings, timeoutMs: 0, failOnStatus: false, statuses: {} };
+    const plan = { ...this.#plan, request, settings, userContext: this.userContext, source: null, to: null };
+    return new Call(plan, this.#client, send, observer, this.#context);
   }
 
   enter(step: Step): void {
@@ -206,15 +238,11 @@ export class Call implements LayerCall, BodyReader {
 
   /** Fails only the wait, not the call, since a retry may follow. */
   onSilence(): void {
-    const { proxy } = this.#request;
-    const via = proxy ? ` through ${describeProxy(proxy.server)}` : '';
     const isConnecting = this.#expected === 'connection';
-    const what = isConnecting
-      ? `no connection${via} after ${this.#client.connectTimeoutMs} ms`
-      : `no byte moved${via} for ${this.settings.idleTimeoutMs} ms`;
-    const remedy = `raise ${isConnecting ? 'connectTimeout' : 'idleTimeout'} to wait longer`;
-    const phase = isConnecting ? 'connect' : this.#response ? 'body' : 'request';
-    this.#wait?.interrupt(failure('Timeout', this.#request, what, { remedy, fault: { phase } }));
+    const limitMs = isConnecting ? this.#client.connectTimeoutMs : this.settings.idleTimeoutMs;
+    this.#wait?.interrupt(
+      timedOut(isConnecting ? 'connectTimeout' : 'idleTimeout', limitMs, this.#request, this.#response),
+    );
   }
 
   // ---- The body
@@ -254,33 +282,19 @@ export class Call implements LayerCall, BodyReader {
   #start(): void {
     if (this.#isOver) return;
     this.deadline?.start();
-    const { source, to, places } = this.#plan;
-    if (places && (source?.isHook || to?.isHook)) this.#streamHook = new Hook(places);
-    if (source?.sendingProblem) this.#failSource(source.sendingProblem);
+    const { source, to, holder } = this.#plan;
+    if (holder && (source?.isHook || to?.isHook)) this.#streamHook = new Hook(holder);
+    if (source?.sendingProblem) this.onError(sourceFailure(this.#request, source.sendingProblem));
     else if (to) this.writeTo(to);
     if (this.#isOver) return;
-    const answer = this.#request.body?.prepare ? this.#prepareAndSend() : this.#send(this.#request, this);
+    const answer = this.#request.body?.prepare
+      ? prepared(this.#request).then((ready) => (this.error ? Promise.reject(this.error) : this.#send(ready, this)))
+      : this.#send(this.#request, this);
     answer.then(
       // The layers run inside the stores that a tracer has bound, and the observer must not.
       (response) =>
         this.#traced ? this.#context.runInAsyncScope(this.#onAnswer, this, response) : this.#onAnswer(response),
       (error: unknown) => this.onError(error),
-    );
-  }
-
-  #failSource(thrown: unknown): void {
-    this.failWith('DeviceError', `cannot send the body: ${messageOf(thrown)}`, { thrown, fault: { phase: 'request' } });
-  }
-
-  async #prepareAndSend(): Promise<Response> {
-    const { body, fields } = this.#request;
-    await body?.prepare?.().catch((thrown: unknown) => this.#failSource(thrown));
-    if (this.error) throw this.error;
-    // Only now does a form have its boundary.
-    const type = body?.isForm && body.contentType;
-    return this.#send(
-      type ? { ...this.#request, fields: withField(fields, 'Content-Type', type) } : this.#request,
-      this,
     );
   }
 
@@ -328,9 +342,7 @@ export class Call implements LayerCall, BodyReader {
   }
 
   #onDeadline(): void {
-    const what = `not finished after ${this.settings.timeoutMs} ms`;
-    const fault = { phase: this.#response ? 'body' : 'request' } as const;
-    const error = failure('Timeout', this.#request, what, { remedy: 'raise timeout to wait longer', fault });
+    const error = timedOut('timeout', this.settings.timeoutMs, this.#request, this.#response);
     // This ends only the body, so that the header and the bytes that did come are still delivered.
     if (this.#state === 'held') this.#wait?.interrupt(error);
     else this.onError(error);
@@ -342,9 +354,10 @@ export class Call implements LayerCall, BodyReader {
     this.stopwatch.enter(null);
     this.#sink?.unwatch();
     this.#streamHook?.close();
+    const { error } = this;
+    if (this.#onClose) for (const action of this.#onClose) action();
     if (!this.#traced) return;
     const { timings, attempts } = this.stopwatch;
-    const status = this.#response?.status ?? this.error?.status ?? null;
-    traceEnd(this.#traced, { status, error: this.error, timings, attempts });
+    traceEnd(this.#traced, { status: this.#response?.status ?? error?.status ?? null, error, timings, attempts });
   }
 }

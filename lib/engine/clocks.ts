@@ -1,5 +1,8 @@
+import type { QHttpError } from '../message/errors.js';
+import { describeProxy } from '../message/proxy-server.js';
+import { failure, type Request } from '../message/request.js';
 import type { QHttpTimings } from '../message/result.js';
-import type { Step } from '../transport/seam.js';
+import type { Response, Step } from '../transport/seam.js';
 import { nextTurn } from '../utils/defer.js';
 
 const LONGEST_TICK_MS = 1000;
@@ -170,3 +173,23 @@ class Watchdog {
 }
 
 export const watchdog = new Watchdog();
+
+/** The error for a call whose `option` has run out. */
+export function timedOut(
+  option: 'timeout' | 'connectTimeout' | 'idleTimeout',
+  limitMs: number,
+  request: Request,
+  response: Response | null,
+): QHttpError {
+  const via = request.proxy ? ` through ${describeProxy(request.proxy.server)}` : '';
+  const what = {
+    timeout: 'not finished after',
+    connectTimeout: `no connection${via} after`,
+    idleTimeout: `no byte moved${via} for`,
+  };
+  const phase = option === 'connectTimeout' ? 'connect' : response ? 'body' : 'request';
+  return failure('Timeout', request, `${what[option]} ${limitMs} ms`, {
+    remedy: `raise ${option} to wait longer`,
+    fault: { phase },
+  });
+}

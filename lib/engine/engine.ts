@@ -13,6 +13,7 @@ import type { ProxyChoice } from './layers/proxy-choice.js';
 import { useProxy } from './layers/proxy.js';
 import { followRedirects } from './layers/redirect.js';
 import { resendUnanswered, retryFaults } from './layers/retry.js';
+import { runMiddleware } from './middleware/layer.js';
 import type { Observer } from './observer.js';
 import type { Settings } from './options.js';
 import type { Plan } from './plan.js';
@@ -57,8 +58,13 @@ export class Engine {
   }
 
   #chainFor(plan: Plan): { send: Send; layers: Layer[] } {
-    const { settings, logins, cookies } = plan;
-    const key = (settings.retry.limit && 1) | (settings.maxRedirects && 2) | (logins ? 4 : 0) | (cookies ? 8 : 0);
+    const { settings, token, logins, cookies } = plan;
+    const key =
+      (settings.retry.limit && 1) |
+      (settings.maxRedirects && 2) |
+      (logins ? 4 : 0) |
+      (cookies ? 8 : 0) |
+      (token ? 16 : 0);
     if (this.#chains[key]) return this.#chains[key];
     const layers = this.#layers(plan);
     const bottom: Send = (request, call) => this.#transport.send(request, call);
@@ -66,16 +72,18 @@ export class Engine {
   }
 
   /** Outermost first. One that is switched off is not in the call's way. */
-  #layers({ settings, logins, cookies }: Plan): Layer[] {
-    const { decompress, allowInsecureRedirects, bearer, authSchemes, beforeSend, wireLayer } = this.settings;
+  #layers({ settings, token, logins, cookies }: Plan): Layer[] {
+    const { decompress, use, allowInsecureRedirects, authSchemes, beforeSend, wireLayer } = this.settings;
     return [
+      // Once for a call, on the request as it was asked for and the answer as it is given.
+      use.length > 0 && runMiddleware(use),
       // Only the final answer is decoded.
       decompress && decodeBodies,
       // A retry starts from the first URL, since a redirect's target may have expired.
       settings.retry.limit > 0 && retryFaults(this.#pacer, decompress),
       // Outside the logins, cookies and proxy, which are each chosen again for every hop.
       settings.maxRedirects > 0 && followRedirects(allowInsecureRedirects),
-      bearer && sendBearer(bearer),
+      token && sendBearer,
       logins && logIn(authSchemes),
       // Inside the logins, so that a cookie set by a 401 reaches the next request.
       cookies && keepCookies,

@@ -1,25 +1,26 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 
 const storage = new AsyncLocalStorage<Hook>();
-let openHooks = 0;
 
 /** One run of the user's code that a call waits for. The calls which that code makes can tell that they serve it. */
 export class Hook {
+  /** How many are open in the whole process. */
+  static openCount = 0;
   /** The hook in whose service this one's call was made. */
   readonly #outer = Hook.find(() => true);
   #isOpen = true;
 
-  /** `places` are those of which the waiting call holds one. `bearer` says that the code is that function. */
+  /** `holder` is as in the waiting call's plan. `bearer` says that the code is that function. */
   constructor(
-    readonly places: object | null,
+    readonly holder: object | null,
     readonly bearer?: { readonly source: object; readonly refused: boolean },
   ) {
-    openHooks++;
+    Hook.openCount++;
   }
 
   /** The nearest open hook that passes `test`, of those that have called this code, however indirectly. */
   static find(test: (hook: Hook) => boolean): Hook | null {
-    let hook: Hook | null = (openHooks > 0 && storage.getStore()) || null;
+    let hook: Hook | null = (Hook.openCount > 0 && storage.getStore()) || null;
     while (hook && !(hook.#isOpen && test(hook))) hook = hook.#outer;
     return hook;
   }
@@ -42,7 +43,7 @@ export class Hook {
 
   close(): void {
     // Before Node 24, a store that is enabled slows every promise in the process.
-    if (this.#isOpen && --openHooks === 0) storage.disable();
+    if (this.#isOpen && --Hook.openCount === 0) storage.disable();
     this.#isOpen = false;
   }
 }

@@ -8,6 +8,8 @@ const FIRST_DELAY_MS = 250;
 /** Statuses that say "try again later". */
 export const RETRY_STATUSES: readonly number[] = [408, 429, 500, 502, 503, 504];
 
+const REST_STATUSES = [403, 429, 503];
+
 /** When to try again. The client, mirrors, uploads and the command each have their own. */
 export interface RetryPolicy {
   /** How many retries. */
@@ -59,8 +61,32 @@ export function askedDelayMs(setback: Setback): number | null {
   const header = setback instanceof QHttpError ? setback.response?.header : setback;
   if (!header) return null;
   const value = header.value('retry-after');
-  if (/^\d+(\.\d+)?$/.test(value)) return Math.round(Number(value) * 1000);
+  if (isNumber(value)) return Math.round(Number(value) * 1000);
   const until = parseHttpDate(value);
-  // Measured on the server's clock where it gives one, as ours may be wrong.
-  return Number.isNaN(until) ? null : Math.max(0, until - (parseHttpDate(header.value('date')) || Date.now()));
+  return Number.isNaN(until) ? null : msUntil(until, header);
+}
+
+/** How long an answer asks all requests to stay away, by Retry-After or by a rate limit that is used up. */
+export function askedRestMs(header: QHttpResponseHeader): number | null {
+  const status = header.statusCode();
+  if (!REST_STATUSES.includes(status)) return null;
+  const askedMs = askedDelayMs(header);
+  if (askedMs !== null) return askedMs;
+  for (const prefix of ['ratelimit', 'x-ratelimit', 'x-rate-limit']) {
+    const [remaining, reset] = [header.value(`${prefix}-remaining`), header.value(`${prefix}-reset`)];
+    // Many servers send these with every answer, and an error of another kind is no reason to wait for the reset.
+    const isUsedUp = remaining === '' ? status === 429 : remaining === '0';
+    if (!isUsedUp || !isNumber(reset)) continue;
+    // Some give seconds from now, some a Unix time in seconds, and some one in ms.
+    const value = Number(reset);
+    return value < 1e9 ? value * 1000 : msUntil(value < 1e12 ? value * 1000 : value, header);
+  }
+  return null;
+}
+
+const isNumber = (text: string): boolean => /^\d+(\.\d+)?$/.test(text);
+
+/** Measured on the server's clock where it gives one, as ours may be wrong. */
+function msUntil(moment: number, header: QHttpResponseHeader): number {
+  return Math.max(0, moment - (parseHttpDate(header.value('date')) || Date.now()));
 }

@@ -17,6 +17,8 @@ export interface Observer {
   redirected?(url: string, header: QHttpResponseHeader): void | Promise<void>;
   retrying?(attempt: number, delayMs: number, error: QHttpError): void;
 
+  /** The call needs no place until `wait` resolves. It goes on when the promise that this gives does. */
+  withoutPlace?(wait: Promise<void>): Promise<void>;
   askLogin?(question: LoginQuestion): Promise<Credentials | null>;
   readonly certificateJudge?: CertificateJudge | null;
 

@@ -1,10 +1,10 @@
 import type { LookupFunction } from 'node:net';
 import type { CookieJar } from 'tough-cookie';
-import type { BearerFunction } from './layers/bearer.js';
 import type { BeforeSend } from './layers/before-send.js';
 import type { AuthScheme, HomeLogin } from './layers/logins.js';
+import type { Middleware } from './middleware/types.js';
 import { type ProxyChoice, type ProxyFunction, readProxy } from './layers/proxy-choice.js';
-import type { CookieBox, Layer } from './layers/layer.js';
+import type { BearerFunction, CookieBox, Layer } from './layers/layer.js';
 import {
   checkBoolean,
   checkCount,
@@ -17,6 +17,7 @@ import {
   refuse,
 } from '../utils/check.js';
 import { applyEdits, type Fields, isBearerToken, type QHttpHeaders, readHeaders } from '../message/fields.js';
+import type { QueryParts } from '../message/target.js';
 import type { QNetworkProxy } from '../message/network-proxy.js';
 import type { QHttpDispatcher, QHttpTlsOptions, TransportSettings } from '../transport/options.js';
 import type { CallSettings } from './call-settings.js';
@@ -44,6 +45,8 @@ export interface QHttpSharedOptions {
   retry?: number | QHttpRetryOptions | undefined;
   /** Sends `Expect: 100-continue` with a body, and holds the body until the server agrees or 1 s passes. */
   expectContinue?: boolean | undefined;
+  /** The most bytes of a body that are kept in memory. Default: 512 MiB. */
+  maxBufferSize?: number | undefined;
 }
 
 export interface QHttpOptions extends QHttpSharedOptions {
@@ -51,6 +54,8 @@ export interface QHttpOptions extends QHttpSharedOptions {
   auth?: QHttpAuth | undefined;
   /** The challenges that may be answered, best first. Default: `['digest', 'basic']`. */
   authSchemes?: readonly AuthScheme[] | undefined;
+  /** Middleware, outermost first. It runs once for a call, around its retries, redirects and logins. */
+  use?: readonly Middleware[] | undefined;
   /** May edit each request to the client's own origin, just before it leaves. */
   beforeSend?: BeforeSend | undefined;
   /** For the lookup, TCP, any tunnel and TLS together, in ms; 0 is none. Default: 30,000. */
@@ -76,8 +81,6 @@ export interface QHttpOptions extends QHttpSharedOptions {
   concurrency?: number | undefined;
   /** How many GETs and HEADs may be in flight at once on one connection. Default: 1. */
   pipelining?: number | undefined;
-  /** The most bytes of a body that are kept in memory. Default: 512 MiB. */
-  maxBufferSize?: number | undefined;
   /** Sends through this in place of the client's own connections. It is never closed. */
   dispatcher?: QHttpDispatcher | undefined;
 }
@@ -85,6 +88,9 @@ export interface QHttpOptions extends QHttpSharedOptions {
 /** A client's options, checked and with their defaults. */
 export interface Settings extends TransportSettings {
   readonly fields: Fields;
+  /** A client's, for its home. */
+  readonly query: QueryParts | null;
+  readonly use: readonly Middleware[];
   readonly decompress: boolean;
   readonly allowInsecureRedirects: boolean;
   readonly bearer: string | BearerFunction | null;
@@ -98,7 +104,6 @@ export interface Settings extends TransportSettings {
   readonly call: CallSettings;
   readonly connectTimeoutMs: number;
   readonly continueOnError: boolean;
-  readonly maxBufferSize: number;
   readonly dispatcher: QHttpDispatcher | null;
 }
 
@@ -110,13 +115,14 @@ export const SHARED_KEYS = [
   'followRedirects',
   'retry',
   'expectContinue',
+  'maxBufferSize',
 ];
 
 export const CLIENT_KEYS = [
   ...SHARED_KEYS,
   ...['auth', 'authSchemes', 'beforeSend', 'connectTimeout', 'continueOnError', 'allowInsecureRedirects', 'cookieJar'],
-  ...['decompress', 'proxy', 'tls', 'http2', 'concurrency', 'pipelining', 'maxBufferSize', 'dispatcher'],
-  ...['lookup', 'family'],
+  ...['decompress', 'proxy', 'tls', 'http2', 'concurrency', 'pipelining', 'dispatcher'],
+  ...['lookup', 'family', 'use'],
 ];
 
 const DEFAULT_SCHEMES: readonly AuthScheme[] = ['digest', 'basic'];
@@ -138,11 +144,18 @@ export function readCallSettings(options: QHttpSharedOptions, base: CallSettings
     maxRedirects: read('followRedirects', toHops, base.maxRedirects),
     retry: read('retry', (_name, retry) => readRetry(retry, base.retry), base.retry),
     expectContinue: read('expectContinue', checkBoolean, base.expectContinue),
+    maxBufferSize: read(
+      'maxBufferSize',
+      (name, size) => (size === Infinity ? size : checkCount(name, size)),
+      base.maxBufferSize,
+    ),
   };
 }
 
-function readAuth(auth: QHttpAuth | undefined, schemes: readonly AuthScheme[]): Pick<Settings, 'bearer' | 'login'> {
-  if (auth === undefined) return { bearer: null, login: null };
+export type Auth = Pick<Settings, 'bearer' | 'login'>;
+
+export function readAuth(auth: QHttpAuth | null | undefined, schemes = DEFAULT_SCHEMES): Auth {
+  if (auth === undefined || auth === null) return { bearer: null, login: null };
   checkKeys('auth', auth, 'bearer' in Object(auth) ? ['bearer'] : ['user', 'password', 'preemptive']);
   if ('bearer' in auth) {
     const { bearer } = auth;
@@ -195,7 +208,19 @@ export function readOptions(options: QHttpOptions, defaults: Profile): Settings 
         'slow; choose pipelining only if the server answers at once and you must keep to one connection',
     );
   }
+  const use = read(
+    'use',
+    (name, list) => checkList(name, list, (item) => checkFunction(`Each of ${name}`, item as Middleware)),
+    [],
+  );
+  if (use.length > 0 && pipelining > 1) {
+    throw new TypeError(
+      'Middleware cannot be used with pipelining, which sends requests before their calls; use concurrency',
+    );
+  }
   return {
+    use,
+    query: null,
     bearer,
     login,
     authSchemes,
@@ -215,7 +240,6 @@ export function readOptions(options: QHttpOptions, defaults: Profile): Settings 
     lookup: read('lookup', checkFunction<LookupFunction | null>, null),
     family: read<'family', 0 | 4 | 6>('family', checkFamily, 0),
     http2: read('http2', checkBoolean, false),
-    maxBufferSize: read('maxBufferSize', (name, size) => (size === Infinity ? size : checkCount(name, size)), 2 ** 29),
     dispatcher: readDispatcher(options),
   };
 }

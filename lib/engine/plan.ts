@@ -5,19 +5,21 @@ import type { Request } from '../message/request.js';
 import { type Address, appendPath, encodePath, type Target } from '../message/target.js';
 import type { CallSpec } from './call-options.js';
 import type { Device } from './device.js';
-import type { Scope } from './layers/layer.js';
-import type { Settings } from './options.js';
+import type { Scope, Secrets } from './layers/layer.js';
+import { Login, Logins } from './layers/logins.js';
+import type { Auth, Settings } from './options.js';
 import type { CallSettings } from './call-settings.js';
 
 /** All that the engine needs to run one call. */
-export interface Plan extends Scope {
+export interface Plan extends Secrets {
   readonly id: number;
   readonly request: Request;
   readonly settings: CallSettings;
   readonly source: Device<object> | null;
   readonly to: Device<Writable> | null;
-  /** The places of which it holds one, if its front has any. A call from one of its hooks must not wait for them. */
-  readonly places: object | null;
+  readonly userContext: Record<string, unknown> | null;
+  /** What holds a place for it, if its front has places. A call that one of its hooks makes may borrow that. */
+  readonly holder: object | null;
 }
 
 /** The path that `target` stands for, where one that is no whole URL goes below `base`. */
@@ -35,13 +37,19 @@ export function planCall(
   { method, target, extras }: CallSpec,
   base: Address | null,
   origin: Origin,
-  { home, logins, cookies }: Scope,
+  scope: Scope,
   client: Settings,
-  places: object | null = null,
+  holder: object | null = null,
 ): Plan {
+  const { home, cookies } = scope;
+  const own = extras?.auth;
+  const [bearer, tokenOrigin] = own ? [own.bearer, origin] : [client.bearer, home];
+  const token = bearer && tokenOrigin ? { bearer, origin: tokenOrigin } : null;
+  const logins = own ? loginsOf(own, target, origin, client) : scope.logins;
   const body = extras?.body ?? null;
   const settings = extras?.settings ?? client.call;
   let fields = origin.text === home?.text ? client.fields : fieldsForOtherOrigin(client.fields, false);
+  if (own) fields = keepFields(fields, (name) => name !== 'authorization');
   if (extras?.edits) fields = applyEdits(fields, extras.edits);
   // A form gets its own type once it is prepared.
   if (body?.isForm) fields = keepFields(fields, (name) => name !== 'content-type');
@@ -70,8 +78,21 @@ export function planCall(
     home,
     logins,
     cookies,
+    token,
+    userContext: extras?.context ?? null,
     source: extras?.source ?? null,
     to: extras?.to ?? null,
-    places,
+    holder,
   };
+}
+
+/** For a call with an `auth` of its own, which sees none of the client's logins and leaves none behind. */
+function loginsOf({ login }: Auth, target: Target, origin: Origin, client: Settings): Logins {
+  const logins = new Logins(null);
+  const credentials = login?.credentials ?? (typeof target === 'string' ? null : target.credentials);
+  logins.keep(
+    origin,
+    new Login(credentials, login?.preemptive && client.authSchemes.includes('basic') ? 'basic' : null),
+  );
+  return logins;
 }

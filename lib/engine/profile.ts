@@ -38,6 +38,7 @@ export const QT = new Profile(
     maxRedirects: 0,
     retry: { limit: 0, methods: IDEMPOTENT_METHODS, statusCodes: RETRY_STATUSES, maxDelayMs: 60_000 },
     expectContinue: false,
+    maxBufferSize: 2 ** 29,
     redirects: {},
     logins: {},
     statuses: { failsOnChallenge: true },

@@ -1,3 +1,4 @@
+import type { Collected } from '../message/body-buffer.js';
 import type { QHttpError, QHttpErrorCode } from '../message/errors.js';
 import { describeProxy } from '../message/proxy-server.js';
 import { failure, urlOf } from '../message/request.js';
@@ -26,11 +27,11 @@ function explain({ status, request }: Response): [QHttpErrorCode, string] {
   return ['ProxyAuthenticationRequiredError', `${who} wants a login`];
 }
 
-/** The error that `answer`'s status stands for. It holds the answer, with `body` as what was read of it. */
-export function refusal(answer: Response, body: Buffer, id: number, measures: Measures): QHttpError {
+/** The error that `answer`'s status stands for. It holds the answer, with what was read of its body. */
+export function refusal(answer: Response, { bytes, isWhole }: Collected, id: number, measures: Measures): QHttpError {
   const { request, status, header, refusesTunnel } = answer;
   const [code, what] = explain(answer);
-  const response = toResult(id, urlOf(request), header, body, measures);
+  const response = toResult(id, urlOf(request), header, bytes, measures, !isWhole);
   const fault = { phase: refusesTunnel ? 'tunnel' : 'header' } as const;
   return failure(code, request, `${what} (status ${status})`, { id, response, fault });
 }

@@ -17,6 +17,8 @@ export interface QHttpRetryOptions {
    * method; `undefined` leaves it to the other keys.
    */
   when?: ((error: QHttpError) => boolean | undefined | PromiseLike<boolean | undefined>) | undefined;
+  /** The wait in ms before retry number `attempt`, from 1; `undefined` is the usual one. */
+  delay?: ((attempt: number, error: QHttpError) => number | undefined) | undefined;
 }
 
 export type RetryWhen = NonNullable<QHttpRetryOptions['when']>;
@@ -24,12 +26,13 @@ export type RetryWhen = NonNullable<QHttpRetryOptions['when']>;
 export interface CallRetryPolicy extends RetryPolicy {
   readonly methods: readonly string[];
   readonly when?: RetryWhen | undefined;
+  readonly delay?: QHttpRetryOptions['delay'];
 }
 
 /** What a command does not say, it takes from its client's policy. */
 export function readRetry(retry: number | QHttpRetryOptions, base: CallRetryPolicy): CallRetryPolicy {
   if (typeof retry !== 'object') return { ...base, limit: checkCount('retry', retry) };
-  checkKeys('retry', retry, ['limit', 'methods', 'statusCodes', 'maxDelay', 'when']);
+  checkKeys('retry', retry, ['limit', 'methods', 'statusCodes', 'maxDelay', 'when', 'delay']);
   const read = reader(retry, 'retry.');
   const toMethod = (item: unknown): string => checkMethod(item).toUpperCase();
   const toStatus = (item: unknown): number => checkCount('Each of retry.statusCodes', item, 100);
@@ -43,5 +46,6 @@ export function readRetry(retry: number | QHttpRetryOptions, base: CallRetryPoli
     ),
     maxDelayMs: read('maxDelay', (name, ms) => checkMs(name, ms === Infinity ? 2 ** 31 - 1 : ms), base.maxDelayMs),
     when: read('when', checkFunction<RetryWhen | undefined>, base.when),
+    delay: read('delay', checkFunction<QHttpRetryOptions['delay']>, base.delay),
   };
 }

@@ -3,7 +3,7 @@ import { ByteQueue } from './byte-queue.js';
 import type { QHttpError } from './errors.js';
 
 /** How much is held, unless somebody says otherwise. */
-const AHEAD_BYTES = 64 * 1024;
+export const AHEAD_BYTES = 64 * 1024;
 
 /** How long a body is waited for that is wanted only to show in an error, or to keep its connection. */
 const COLLECT_MS = 1000;
@@ -30,6 +30,12 @@ export interface BodyKeeper {
   onHeld(bytes: number): boolean;
   /** The last byte is in, or the body has failed. */
   onSettled?(error: QHttpError | null): void;
+}
+
+/** The start of a body. */
+export interface Collected {
+  readonly bytes: Buffer;
+  readonly isWhole: boolean;
 }
 
 /** Where a call's body goes, chunk by chunk. */
@@ -60,6 +66,8 @@ export class BodyBuffer implements AsyncIterable<Buffer[]> {
   #wakePuller: (() => void) | null = null;
   #deliveredBytes = 0;
   #isPaused = false;
+  /** Its producer has ended it well. */
+  #isWhole = false;
   /** Its reader has heard the end, or wants no more. */
   #isClosed = false;
 
@@ -103,6 +111,7 @@ export class BodyBuffer implements AsyncIterable<Buffer[]> {
     if (!this.isOpen) return;
     this.isOpen = false;
     this.error = error ?? null;
+    this.#isWhole = !error;
     this.#keeper?.onSettled?.(this.error);
     this.#wakePuller?.();
     this.#flush();
@@ -128,15 +137,16 @@ export class BodyBuffer implements AsyncIterable<Buffer[]> {
   stop(error?: QHttpError): void {
     if (!this.isOpen) return;
     this.end(error);
+    this.#isWhole = false;
     this.#producer.cancel();
   }
 
   /** Stops it and drops what is held. Its reader hears no more. */
   cancel(): void {
     this.#isClosed = true;
-    this.#keeper = null;
     this.#held.clear();
     this.stop();
+    this.#keeper = null;
   }
 
   // ---- For a reader that is pushed to
@@ -189,14 +199,14 @@ export class BodyBuffer implements AsyncIterable<Buffer[]> {
   }
 
   /** Waits for the end, a fault or more than `maxBytes`, and gives up to that many bytes. They stay unread. */
-  async peek(maxBytes: number): Promise<Buffer> {
+  async peek(maxBytes: number): Promise<Collected> {
     this.keep({ onHeld: () => this.length <= maxBytes });
     while (this.isOpen && this.length <= maxBytes) await this.changed();
-    return this.#held.copy(maxBytes);
+    return { bytes: this.#held.copy(maxBytes), isWhole: this.#isWhole && this.length <= maxBytes };
   }
 
   /** Gives what arrives before the end or a fault, up to `maxBytes` and until it dribbles; then the body is cancelled. */
-  async collect(maxBytes: number): Promise<Buffer> {
+  async collect(maxBytes: number): Promise<Collected> {
     let timer: NodeJS.Timeout | undefined;
     const allowTime = (): void => {
       const due = this.length + COLLECT_BYTES;
@@ -205,10 +215,10 @@ export class BodyBuffer implements AsyncIterable<Buffer[]> {
       if (this.isOpen) timer = setTimeout(nextTurn, COLLECT_MS, judge);
     };
     allowTime();
-    const bytes = await this.peek(maxBytes);
+    const collected = await this.peek(maxBytes);
     clearTimeout(timer);
     this.cancel();
-    return bytes;
+    return collected;
   }
 
   #deliver(reader: BodyReader, chunk: Buffer): void {
@@ -231,12 +241,12 @@ export class BodyBuffer implements AsyncIterable<Buffer[]> {
   }
 }
 
-/** A body that a call feeds, for a reader that comes later. `cancel` ends that call. */
+/** A body that a call feeds, for a reader that comes later. `cancel` ends that call, and `wire` is the body that it reads. */
 export class RelayedBody extends BodyBuffer implements BodySink {
   #source: BodyBuffer | null = null;
 
-  constructor(cancel: () => void) {
-    super({ resume: () => this.#source?.resume(), cancel }, 0);
+  constructor(cancel: () => void, wire: BodyBuffer | null = null) {
+    super({ resume: () => this.#source?.resume(), cancel }, wire?.total ?? 0, wire);
   }
 
   feed(chunk: Buffer, source: BodyBuffer): void {

@@ -1,8 +1,16 @@
-import { Readable } from 'node:stream';
+import { finished, Readable } from 'node:stream';
 import type { QHttpError } from './errors.js';
 import { rethrowLater } from '../utils/rethrow.js';
 import { soon } from '../utils/defer.js';
-import type { BodyBuffer, BodySink } from './body-buffer.js';
+import { BodyBuffer, type BodySink } from './body-buffer.js';
+
+/** A body that is read from `source`, under back-pressure. `total` is its length, or 0. */
+export function bodyFrom(source: Readable, total: number, toError: (thrown: unknown) => QHttpError): BodyBuffer {
+  const body = new BodyBuffer({ resume: () => source.resume(), cancel: () => source.destroy() }, total);
+  source.on('data', (chunk: Buffer) => body.push(chunk) || source.pause());
+  finished(source, (thrown) => body.isOpen && body.end(thrown ? toError(thrown) : undefined));
+  return body;
+}
 
 /** What `stream()` gives. `cancel` ends the call that feeds it. */
 export class BodyStream extends Readable implements BodySink {

@@ -25,6 +25,8 @@ export interface Body {
   readonly isForm?: boolean;
   /** The whole body, where it is in memory. */
   readonly whole?: Buffer | string;
+  /** The Blob or FormData that it was made from. */
+  readonly data?: Blob | FormData;
   /** False once a stream that cannot start over has been read from. */
   readonly canSend: boolean;
   prepare?(): Promise<void>;
@@ -46,21 +48,19 @@ class BlobBody implements Body {
   size: number;
   readonly contentType: string | undefined;
   readonly canSend = true;
-  readonly #blob: Blob;
   #isClosed = false;
 
-  constructor(blob: Blob) {
-    this.#blob = blob;
-    this.size = blob.size;
-    this.contentType = blob.type || undefined;
+  constructor(readonly data: Blob) {
+    this.size = data.size;
+    this.contentType = data.type || undefined;
   }
 
   async prepare(): Promise<void> {
-    this.size = await trueSizeOf(this.#blob, () => this.#isClosed);
+    this.size = await trueSizeOf(this.data, () => this.#isClosed);
   }
 
   open(): AsyncIterable<unknown> {
-    return this.#blob.stream();
+    return this.data.stream();
   }
 
   close(): void {
@@ -77,8 +77,8 @@ class FormBody implements Body {
   #isClosed = false;
   #encode: () => AsyncIterable<Uint8Array> | [] = () => [];
 
-  constructor(form: FormData) {
-    this.#entries = [...form] as [string, string | File][];
+  constructor(readonly data: FormData) {
+    this.#entries = [...data] as [string, string | File][];
   }
 
   async prepare(): Promise<void> {
@@ -158,6 +158,19 @@ export function asBuffer(data: unknown): Buffer | null {
   return isAnyArrayBuffer(data) ? Buffer.from(data) : null;
 }
 
+/** A request's body, as a hook or a middleware is shown it. JSON and URLSearchParams are text by then. */
+export type ShownBody = string | Buffer | Blob | FormData | AsyncIterable<Uint8Array | string> | null;
+
+/** A stream is shown as an iterable of ours, so that we know if it has been read. */
+export function showBody(body: Body | null): ShownBody {
+  if (!body) return null;
+  async function* read(): AsyncGenerator<Uint8Array | string> {
+    if (!body?.canSend) throw new TypeError("The request's body is a stream that has been read");
+    yield* body.open() as AsyncIterable<Uint8Array | string>;
+  }
+  return body.whole ?? body.data ?? { [Symbol.asyncIterator]: read };
+}
+
 /** `declaredSize` is the user's Content-Length, which counts only for a stream. */
 export function toBody(data: unknown, declaredSize: number | null): Body {
   const whole = typeof data === 'string' ? data : asBuffer(data);
@@ -166,6 +179,11 @@ export function toBody(data: unknown, declaredSize: number | null): Body {
   // By tag, as undici and Electron have classes of their own for these.
   const tag = Object.prototype.toString.call(data).slice(8, -1);
   if (tag === 'Blob' || tag === 'File') return new BlobBody(data as Blob);
+  if (typeof (data as { getBoundary?: unknown } | null)?.getBoundary === 'function') {
+    throw new TypeError(
+      'A form of the package form-data cannot be sent; use the global FormData, with fs.openAsBlob() for a file',
+    );
+  }
   if (tag === 'FormData') return new FormBody(data as FormData);
   if (isAsyncIterable(data)) return new StreamBody(data, declaredSize);
   const kinds =

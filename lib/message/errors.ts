@@ -1,6 +1,6 @@
 import { type Fault, USUAL_FAULTS } from './fault.js';
 import { messageOf, safeUrl } from './redact.js';
-import type { QHttpResult } from './result.js';
+import type { QHttpResult, SchemaIssue } from './result-types.js';
 
 /** How much of its answer's body an error holds. */
 export const MAX_ERROR_BODY_BYTES = 1024 * 1024;
@@ -26,6 +26,8 @@ export const ErrorNumbers = Object.freeze({
   DecodingError: 16,
   TooLarge: 17,
   ChecksumMismatch: 18,
+  UnexpectedContent: 19,
+  AddressNotAllowed: 20,
 } as const);
 
 export type QHttpErrorCode = Exclude<keyof typeof ErrorNumbers, 'NoError'>;
@@ -37,6 +39,7 @@ export interface QHttpErrorDetails {
   cause?: unknown;
   status?: number | undefined;
   response?: QHttpResult | undefined;
+  issues?: readonly SchemaIssue[] | undefined;
   /** @internal In place of `cause`: what the user's own code threw or gave as a reason. It is the `cause` as it is, but is not printed. */
   thrown?: unknown;
   /** @internal Where this failure differs from the usual one with its code. */
@@ -57,6 +60,8 @@ export class QHttpError extends Error {
   declare status?: number;
   /** The answer, where there was one. Not enumerable, since its header may hold cookies. */
   declare response?: QHttpResult;
+  /** Why the answer does not fit its schema. Not enumerable, since they may quote it. */
+  declare issues?: readonly SchemaIssue[];
   readonly #fault: Partial<Fault> | undefined;
 
   constructor(code: QHttpErrorCode, message: string, details: QHttpErrorDetails = {}) {
@@ -67,11 +72,11 @@ export class QHttpError extends Error {
     this.id = details.id ?? 0;
     this.#fault = remedy ? { ...details.fault, problem: message } : details.fault;
     this.url = safeUrl(details.url ?? '');
-    const { response, status = response?.status } = details;
+    const { response, issues, status = response?.status } = details;
     if (status !== undefined) this.status = status;
-    // Getters, so that not even `inspect` with `showHidden` prints the secrets that these two may hold.
-    if (response) Object.defineProperty(this, 'response', { get: () => response, configurable: true });
-    if (thrown !== undefined) Object.defineProperty(this, 'cause', { get: () => thrown, configurable: true });
+    if (response) hide(this, 'response', response);
+    if (issues) hide(this, 'issues', issues);
+    if (thrown !== undefined) hide(this, 'cause', thrown);
   }
 
   /** @internal What retries, mirrors and exit codes go by. */
@@ -80,6 +85,11 @@ export class QHttpError extends Error {
   }
 }
 QHttpError.prototype.name = 'QHttpError';
+
+/** Behind a getter, not even `inspect` with `showHidden` prints the secrets that `value` may hold. */
+function hide(error: Error, key: string, value: unknown): void {
+  Object.defineProperty(error, key, { get: () => value, set: (other: unknown) => (value = other), configurable: true });
+}
 
 /** Foreign errors may hold raw header bytes or a whole request, so only harmless properties are kept. */
 function safeCause(cause: unknown): Error {

@@ -5,8 +5,8 @@ export interface Fault {
   /** `machine` is this computer: its disk, its streams, its descriptors. The way to a peer counts as that peer. */
   readonly side: 'caller' | 'machine' | 'proxy' | 'server';
   readonly outlook: Outlook;
-  /** Tells apart causes that share an error code: a redirect's `scheme` or its `location` as a whole; a `socks` proxy. */
-  readonly detail?: 'scheme' | 'location' | 'socks';
+  /** Tells apart causes that share an error code: a redirect's `scheme` or its `location` as a whole; a `socks` proxy; a `middleware`. */
+  readonly detail?: 'scheme' | 'location' | 'socks' | 'middleware';
   /** The message less its remedy, where that names an option or a method. The command adds one that names a flag. */
   readonly problem?: string | undefined;
 }
@@ -65,4 +65,6 @@ export const USUAL_FAULTS = {
   DecodingError: { phase: 'body', side: 'server', outlook: 'hopeless' },
   TooLarge: { phase: 'body', side: 'server', outlook: 'hopeless' },
   ChecksumMismatch: { phase: 'body', side: 'server', outlook: 'hopeless' },
+  UnexpectedContent: { phase: 'body', side: 'server', outlook: 'hopeless' },
+  AddressNotAllowed: { phase: 'lookup', side: 'caller', outlook: 'hopeless' },
 } as const satisfies Record<string, Fault>;

@@ -118,17 +118,17 @@ export function toPairs(fields: Fields): [string, string][] {
   return Array.from({ length: fields.length / 2 }, (_, index) => [fields[2 * index], fields[2 * index + 1]]);
 }
 
-/** Whether a field, named in lower case, makes a change depend on what is there (RFC 9110, 13.1; RFC 4918, 10.4). */
-export const isPrecondition = (name: string): boolean => /^if(-match|-none-match|-unmodified-since)?$/.test(name);
+/** Whether a field, named in lower case, makes a request depend on what is there (RFC 9110, 13.1; RFC 4918, 10.4). */
+export const isPrecondition = (name: string): boolean => /^if(-match|-none-match|-(un)?modified-since)?$/.test(name);
 
 /** What may go to another origin. A list of the harmless, since any other field (X-Api-Key) may be a secret. */
-export function fieldsForOtherOrigin(fields: Fields, hasBody: boolean, isChange = hasBody): Fields {
+export function fieldsForOtherOrigin(fields: Fields, hasBody: boolean, keepsConditions = hasBody): Fields {
   return keepFields(
     fields,
     (name) =>
       /^(user-agent|accept(-.*)?|range|if-range)$/.test(name) ||
       (hasBody && name.startsWith('content-')) ||
       // Without its conditions, a request would overwrite or delete what it was meant to spare.
-      (isChange && isPrecondition(name)),
+      (keepsConditions && isPrecondition(name)),
   );
 }

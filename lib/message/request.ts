@@ -1,7 +1,7 @@
 import type { Body } from './body.js';
 import { QHttpError, type QHttpErrorCode, type QHttpErrorDetails } from './errors.js';
-import { safeUrl } from './redact.js';
-import { type Fields, toPairs, withDefaultField } from './fields.js';
+import { messageOf, safeUrl } from './redact.js';
+import { type Fields, toPairs, withDefaultField, withField } from './fields.js';
 import type { Origin } from './origin.js';
 import type { ProxyServer } from './proxy-server.js';
 import { QHttpRequestHeader } from './request-header.js';
@@ -43,6 +43,26 @@ export function headerOf(request: Request): QHttpRequestHeader {
   header.setValues(toPairs(withDefaultField(request.fields, 'Host', request.origin.host)));
   if (typeof request.body?.size === 'number' && !request.isChunked) header.setContentLength(request.body.size);
   return header;
+}
+
+/** Makes a request's body ready to send. Only then does a form have its boundary. */
+export async function prepared(request: Request): Promise<Request> {
+  const { body, fields } = request;
+  try {
+    await body?.prepare?.();
+  } catch (thrown) {
+    throw sourceFailure(request, thrown);
+  }
+  return body?.isForm && body.contentType
+    ? { ...request, fields: withField(fields, 'Content-Type', body.contentType) }
+    : request;
+}
+
+export function sourceFailure(request: Request, thrown: unknown): QHttpError {
+  return failure('DeviceError', request, `cannot send the body: ${messageOf(thrown)}`, {
+    thrown,
+    fault: { phase: 'request' },
+  });
 }
 
 /** An error whose message says what was tried, then `what` happened. */

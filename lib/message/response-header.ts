@@ -1,4 +1,5 @@
 import { refuse } from '../utils/check.js';
+import { isToken } from './fields.js';
 import { parseVersion, QHttpHeader } from './header.js';
 
 /** A status line and its fields. */
@@ -57,6 +58,13 @@ export class QHttpResponseHeader extends QHttpHeader {
   protected firstLine(): string {
     return `HTTP/${this.majorVersion()}.${this.minorVersion()} ${this.#code} ${this.#reason}`;
   }
+}
+
+/** Adds its fields to `headers`, but for those of a bent answer that the standard's class refuses. */
+export function toHeaders(header: QHttpResponseHeader, headers: Headers = new Headers()): Headers {
+  for (const [name, value] of header.values())
+    if (isToken(name) && !/[\0\r\n]/.test(value)) headers.append(name, value);
+  return headers;
 }
 
 const REDIRECT_STATUSES = [301, 302, 303, 307, 308];

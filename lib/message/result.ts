@@ -1,19 +1,9 @@
 import { safeUrl } from './redact.js';
-import type { QHttpResponseHeader } from './response-header.js';
+import { type QHttpResponseHeader, toHeaders } from './response-header.js';
+import type { QHttpResult, QHttpTimings, Schema } from './result-types.js';
+import { checkSchema, validate } from './schema.js';
 
-/** Where a call's time went, in ms, summed over its redirects, logins and retries. `null` is a step not taken. */
-export interface QHttpTimings {
-  /** For a place in a client, for its rate limits and for a connection. */
-  readonly waiting: number;
-  readonly lookup: number | null;
-  /** With any tunnel through a proxy. */
-  readonly connect: number | null;
-  readonly tls: number | null;
-  /** From the first byte of a request to the first byte of its answer. */
-  readonly firstByte: number | null;
-  /** All of these, the pauses before retries, and the body. */
-  readonly total: number;
-}
+export type { QHttpResult, QHttpTimings };
 
 export type Measures = Pick<QHttpResult, 'timings' | 'attempts'>;
 
@@ -23,21 +13,65 @@ export const UNMEASURED: Measures = {
   attempts: 0,
 };
 
-/** A finished command's answer. */
-export interface QHttpResult {
-  readonly id: number;
-  /** Where the answer came from, after any redirects. */
-  readonly url: string;
-  readonly header: QHttpResponseHeader;
+class Result implements QHttpResult {
   readonly status: number;
-  /** Empty if the body went to a stream. */
-  readonly body: Buffer;
   readonly timings: QHttpTimings;
-  /** 1, and one more for each retry. */
   readonly attempts: number;
-  /** The body as text, by its byte order mark, else its charset, else UTF-8. */
-  text(): string;
-  json<T = unknown>(): T;
+  #headers: Headers | undefined;
+
+  constructor(
+    readonly id: number,
+    readonly url: string,
+    readonly header: QHttpResponseHeader,
+    readonly body: Buffer,
+    { timings, attempts }: Measures,
+    readonly truncated: boolean,
+  ) {
+    this.status = header.statusCode();
+    this.timings = timings;
+    this.attempts = attempts;
+  }
+
+  get headers(): Headers {
+    return (this.#headers ??= toHeaders(this.header));
+  }
+
+  // These two are bound, since programs take them out of a result.
+  readonly text = (): string => decoderFor(this.body, this.header.value('content-type')).decode(this.body);
+
+  readonly json = <T>(schema?: Schema<T>): T => {
+    if (schema !== undefined) checkSchema("json()'s schema", schema);
+    const { id, url, status, header, body } = this;
+    const subject = `The answer from ${safeUrl(url)}`;
+    if (this.truncated) throw new SyntaxError(`${subject} was cut after ${body.length} bytes (status ${status})`);
+    let value: unknown;
+    try {
+      value = JSON.parse(this.text());
+    } catch {
+      // The parser's own message quotes the body, which may hold a token.
+      const what = `status ${status}, ${header.contentType() || 'no Content-Type'}, ${body.length} bytes`;
+      throw new SyntaxError(`${subject} is not JSON (${what})`);
+    }
+    return schema ? validate(schema, value, subject, { id, url, response: this }) : (value as T);
+  };
+
+  toJSON(): object {
+    const { id, url, status, header, body, truncated, timings, attempts } = this;
+    return {
+      id,
+      url: safeUrl(url),
+      status,
+      type: header.contentType(),
+      bytes: body.length,
+      truncated,
+      timings,
+      attempts,
+    };
+  }
+
+  [Symbol.for('nodejs.util.inspect.custom')](): object {
+    return this.toJSON();
+  }
 }
 
 export function toResult(
@@ -45,20 +79,10 @@ export function toResult(
   url: string,
   header: QHttpResponseHeader,
   body: Buffer,
-  { timings, attempts } = UNMEASURED,
+  measures = UNMEASURED,
+  isTruncated = false,
 ): QHttpResult {
-  const status = header.statusCode();
-  const text = (): string => decoderFor(body, header.value('content-type')).decode(body);
-  const json = <T>(): T => {
-    try {
-      return JSON.parse(text()) as T;
-    } catch {
-      // The parser's own message quotes the body, which may hold a token.
-      const what = `status ${status}, ${header.contentType() || 'no Content-Type'}, ${body.length} bytes`;
-      throw new SyntaxError(`The answer from ${safeUrl(url)} is not JSON (${what})`);
-    }
-  };
-  return { id, url, header, status, body, timings, attempts, text, json };
+  return new Result(id, url, header, body, measures, isTruncated);
 }
 
 function decoderFor(body: Buffer, contentType: string): { decode(bytes: Buffer): string } {

@@ -94,6 +94,11 @@ export class Presenter implements Observer {
     if (!isWithheld) this.#status.signals.emit('responseHeaderReceived', header);
   }
 
+  accepted(): void {
+    const { waiters, extras } = this.#command;
+    if (waiters?.result && !waiters.stream && !extras?.to) this.call?.mayKeepAll();
+  }
+
   data(chunk: Buffer, body: BodyBuffer): void {
     const stream = this.#command.waiters?.stream;
     if (stream) {

@@ -291,10 +291,10 @@ export class QHttp<Own extends object = object> extends QHttpBase<Own> {
     to: unknown,
     header: QHttpRequestHeader | null = null,
   ): number {
-    let target = readTarget(given);
+    const options = data !== undefined || to !== undefined || header ? gatherOptions(data, to) : null;
+    let target = readTarget(given, options?.params);
     let extras = null;
-    if (data !== undefined || to !== undefined || header) {
-      const options = gatherOptions(data, to);
+    if (options) {
       if (options.query !== undefined) target = withQuery(target, options.query);
       extras = readExtras(options, header, this.#runner.engine.settings.call);
     }

@@ -2,17 +2,20 @@ import type { ClientSpec, OpenAnswer } from '../client/client-call.js';
 import { ClientCore } from '../client/core.js';
 import { readExtras } from '../engine/call-options.js';
 import type { CookieBox } from '../engine/layers/layer.js';
+import type { Logins } from '../engine/layers/logins.js';
 import { type LoginQuestion, QAuthenticator } from '../message/authenticator.js';
 import { RelayedBody } from '../message/body-buffer.js';
 import type { Body } from '../message/body.js';
 import { fieldsForOtherOrigin } from '../message/fields.js';
 import { type Credentials, sameCredentials } from '../message/origin.js';
 import type { QHttpResult } from '../message/result.js';
-import { parseUrl } from '../message/target.js';
+import { type Address, parseUrl } from '../message/target.js';
 import type { Emitter } from '../utils/emitter.js';
 import type { TransferItem } from './item.js';
 import type { HeaderPairs, ListSettings } from './options.js';
 import type { TransferSignals } from './types.js';
+
+const MOST_KEPT_LOGINS = 256;
 
 /** One request of an item's protocol. */
 export interface TransferRequest {
@@ -48,6 +51,8 @@ interface Asked {
 export class TransferClient {
   readonly #core: ClientCore;
   readonly #signals: Emitter<TransferSignals>;
+  /** Kept so that a login which has been asked for goes up front the next time. The one used last comes last. */
+  readonly #logins = new Map<string, Logins>();
   readonly #asked = new Map<string, Asked>();
 
   constructor({ engine, isLone, concurrency, segments }: ListSettings, signals: Emitter<TransferSignals>) {
@@ -88,8 +93,27 @@ export class TransferClient {
       ? { ...address, credentials: address.credentials ?? homeAddress?.credentials ?? null }
       : address;
     const listener = { askLogin: this.#askLogin, sent: (done: number, total: number) => total > 0 && onSent?.(done) };
-    const errand = { home: homeAddress?.origin ?? null, id: item.id, context: item.context, cookies, tally, listener };
+    const logins = this.#loginsFor(home, target);
+    const errand = {
+      logins,
+      home: homeAddress?.origin ?? null,
+      id: item.id,
+      context: item.context,
+      cookies,
+      tally,
+      listener,
+    };
     return { method, target, extras, errand };
+  }
+
+  /** No item may inherit the login in another's URL, or one that was meant for another home. */
+  #loginsFor(home: URL | null, target: Address): Logins {
+    const key = JSON.stringify([home?.origin, target.origin.text, target.credentials]);
+    const kept = this.#logins;
+    const logins = kept.get(key) ?? this.#core.newLogins(target);
+    kept.delete(key);
+    if (kept.set(key, logins).size > MOST_KEPT_LOGINS) kept.delete(kept.keys().next().value as string);
+    return logins;
   }
 
   /** Asks each question once for all calls, so that a person sees one dialog and not four. */

@@ -15,7 +15,7 @@ const MAX_SEGMENTS = 64;
 export const LISTING_KEYS = ['priority', 'key', 'label', 'paused'];
 const CONNECTION_KEYS = [
   ...['headers', 'auth', 'authSchemes', 'beforeSend', 'cookieJar', 'connectTimeout', 'idleTimeout'],
-  ...['followRedirects', 'allowInsecureRedirects', 'proxy', 'tls', 'http2', 'dispatcher', 'lookup', 'family'],
+  ...['followRedirects', 'allowInsecureRedirects', 'proxy', 'tls', 'http2', 'dispatcher', 'lookup', 'family', 'use'],
 ];
 const SHARED_KEYS = ['concurrency', 'segments', 'rateLimit', 'retry', 'timeout', ...CONNECTION_KEYS];
 export const LIST_KEYS = { download: ['directory', ...SHARED_KEYS], upload: ['expectContinue', ...SHARED_KEYS] };

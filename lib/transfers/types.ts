@@ -21,6 +21,7 @@ export interface TransferManagerOptions extends Pick<
   | 'headers'
   | 'auth'
   | 'authSchemes'
+  | 'use'
   | 'beforeSend'
   | 'cookieJar'
   | 'connectTimeout'

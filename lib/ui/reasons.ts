@@ -22,6 +22,8 @@ export const ENGLISH_REASONS = Object.freeze({
   '5xx': 'Server error ({status})',
   HttpStatus: 'Unexpected answer ({status})',
   UnknownError: 'Something went wrong',
+  UnexpectedContent: 'Got a web page in its place',
+  AddressNotAllowed: 'Address not allowed',
   HostNotFound: 'Server not found',
   ConnectionRefused: 'Could not connect',
   UnexpectedClose: 'Connection lost',

@@ -119,12 +119,11 @@ describe("a client's Retry-After", () => {
     assert.deepEqual([await outcomes(calls), busy.requests.length], [['/', 'Timeout'], 1]);
   });
 
-  it('holds back nothing if it will not be retried, or comes with another status', async () => {
+  it('holds back nothing under retry: 0, or if it comes with another status', async () => {
     const wait = (status, seconds) => [status, { 'retry-after': seconds }];
-    const server = await serve(scripted(wait(429, 60), wait(429, 61), wait(500, 60)));
+    const server = await serve(scripted(wait(429, 60), wait(500, 60)));
     const api = apiOn(server.url, { timeout: 10_000 });
-    assert.equal((await failureOf(api.post('/'))).status, 429);
-    assert.equal((await failureOf(api.get('/'))).status, 429);
+    assert.equal((await failureOf(api.get('/', { retry: 0 }))).status, 429);
     void outcomes([api.get('/')]);
     await next(api, 'retrying');
     assert.equal((await api.get('/')).text(), 'ok');

@@ -227,8 +227,8 @@ for (const [name, hookWith] of Object.entries(HOOKS)) {
 
     for (const [state, free] of [
       ['is over', 2],
-      // A stream may serve its call at any time while that runs, so the calls that it makes never wait.
-      ['still runs', /generator|stream/.test(this.title) ? 3 : 1],
+      // A stream may serve its call at any time while that runs, so one of its calls gets that call's place.
+      ['still runs', /generator|stream/.test(this.title) ? 2 : 1],
     ]) {
       it(`is one of ${free} that start, if a timer makes three after the hook has finished and the call ${state}`, async () => {
         const server = await serveHooks({ holdsOuter: true });

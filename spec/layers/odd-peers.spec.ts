@@ -69,13 +69,13 @@ describe('odd peers', () => {
     assert.deepEqual([status, response.text()], [404, 'so']);
   });
 
-  it("get a change's conditions, an apostrophe and Accept after a 307", async () => {
+  it('get the conditions, an apostrophe and Accept after a 307', async () => {
     const b = await serve((_request, response) => response.end());
     const a = await serve((_request, response) => response.writeHead(307, { location: `${b.url}/f?name=it's` }).end());
     for (const options of [{ method: 'PUT', data: 'x' }, { method: 'DELETE' }, {}]) {
       await request(a.url, { ...options, headers: { 'If-None-Match': '*' } });
     }
-    assert.deepEqual(sent(b, 'if-none-match'), ['*', '*', undefined]);
+    assert.deepEqual(sent(b, 'if-none-match'), ['*', '*', '*']);
     assert.deepEqual([b.paths()[0], sent(b, 'accept')[0]], ["/f?name=it's", '*/*']);
   });
 

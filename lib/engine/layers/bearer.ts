@@ -1,18 +1,18 @@
 import { QHttpError } from '../../message/errors.js';
 import { fieldValue, isBearerToken, withField } from '../../message/fields.js';
-import type { Origin } from '../../message/origin.js';
 import { messageOf } from '../../message/redact.js';
 import { checkResendable, failure, type Request } from '../../message/request.js';
+import type { Response } from '../../transport/seam.js';
 import { Hook } from '../hooks.js';
-import type { Layer, LayerCall, Scope } from './layer.js';
+import type { BearerFunction, Layer, LayerCall, Secrets, Send } from './layer.js';
 import { setAside } from './set-aside.js';
 import { TokenUse } from './token-use.js';
 
-/** `refused` is true when the server has just answered 401 to the last token. */
-export type BearerFunction = (question: { refused: boolean }) => string | PromiseLike<string>;
-
-const wantsToken = (request: Request, home: Origin | null): boolean =>
-  request.origin.text === home?.text && fieldValue(request.fields, 'authorization') === null;
+/** The token, or the function that gives one, that `request` is to carry. */
+function bearerFor(request: Request, { token }: Secrets): string | BearerFunction | null {
+  const isWanted = request.origin.text === token?.origin.text && fieldValue(request.fields, 'authorization') === null;
+  return isWanted ? token.bearer : null;
+}
 
 const withToken = (request: Request, token: string): Request => ({
   ...request,
@@ -29,35 +29,38 @@ const refreshesOf = (bearer: BearerFunction): number => refreshCounts.get(bearer
 const isInside = (bearer: BearerFunction, refused: boolean): boolean =>
   Hook.find((hook) => hook.bearer?.source === bearer && hook.bearer.refused === refused) !== null;
 
-/** Sends a token to the client's own origin. A function is asked once for each call, and again after a 401. */
-export function sendBearer(bearer: string | BearerFunction): Layer {
-  if (typeof bearer === 'string') {
-    const sign = (request: Request, { home }: Scope): Request =>
-      wantsToken(request, home) ? withToken(request, bearer) : request;
-    return { wrap: (next) => (request, call) => next(sign(request, call), call), foresee: sign };
+/** Sends a call's token to the one origin that it is for. */
+export const sendBearer: Layer = {
+  wrap: (next) => (request, call) => {
+    const bearer = bearerFor(request, call);
+    if (typeof bearer === 'string') return next(withToken(request, bearer), call);
+    // A call that fetches the first token can have none: asked for one, the function would make the same call again.
+    return !bearer || isInside(bearer, false) ? next(request, call) : sendAsking(bearer, request, call, next);
+  },
+  foresee(request, secrets) {
+    const bearer = bearerFor(request, secrets);
+    if (typeof bearer === 'function') return null;
+    return bearer ? withToken(request, bearer) : request;
+  },
+};
+
+/** The function is asked once for each call, and again after a 401. */
+async function sendAsking(bearer: BearerFunction, request: Request, call: LayerCall, next: Send): Promise<Response> {
+  const refused = tokens.get(call)?.token ?? (await ask(bearer, request, call, false));
+  const use = TokenUse.join(bearer, refused);
+  let token: string;
+  try {
+    const response = await next(withToken(request, refused), call);
+    // If the call that fetches a new token were to fetch one for itself, that would go on without end.
+    if (response.status !== 401 || isInside(bearer, true)) return response;
+    const answer = await setAside(response, call);
+    // Renewed even if this body cannot go again, or the next call would be given the same dead token.
+    token = await renew(bearer, refused, use, request, call);
+    checkResendable(request, 'a new token', { response: answer });
+  } finally {
+    use.leave();
   }
-  return {
-    wrap: (next) => async (request, call) => {
-      // A call that fetches the first token can have none: asked for one, the function would make the same call again.
-      if (!wantsToken(request, call.home) || isInside(bearer, false)) return next(request, call);
-      const refused = tokens.get(call)?.token ?? (await ask(bearer, request, call, false));
-      const use = TokenUse.join(bearer, refused);
-      let token: string;
-      try {
-        const response = await next(withToken(request, refused), call);
-        // If the call that fetches a new token were to fetch one for itself, that would go on without end.
-        if (response.status !== 401 || isInside(bearer, true)) return response;
-        const answer = await setAside(response, call);
-        // Renewed even if this body cannot go again, or the next call would be given the same dead token.
-        token = await renew(bearer, refused, use, request, call);
-        checkResendable(request, 'a new token', { response: answer });
-      } finally {
-        use.leave();
-      }
-      return next(withToken(request, token), call);
-    },
-    foresee: () => null,
-  };
+  return next(withToken(request, token), call);
 }
 
 async function ask(bearer: BearerFunction, request: Request, call: LayerCall, refused: boolean): Promise<string> {
@@ -65,7 +68,7 @@ async function ask(bearer: BearerFunction, request: Request, call: LayerCall, re
   const refreshes = refreshesOf(bearer);
   try {
     // A hook has its price, so a front with no places pays it only for a refresh.
-    const hook = refused || call.places ? new Hook(call.places, { source: bearer, refused }) : null;
+    const hook = refused || call.holder ? new Hook(call.holder, { source: bearer, refused }) : null;
     const token = await (hook ? hook.once(() => bearer({ refused })) : bearer({ refused }));
     if (!isBearerToken(token)) throw new TypeError('it must give a token: one line of ASCII text');
     if (refused) refreshCounts.set(bearer, refreshesOf(bearer) + 1);

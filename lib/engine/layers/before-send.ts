@@ -1,4 +1,5 @@
 import { messageOf } from '../../message/redact.js';
+import { showBody, type ShownBody } from '../../message/body.js';
 import { checkMethod, readHeaders } from '../../message/fields.js';
 import type { QHttpRequestHeader } from '../../message/request-header.js';
 import { failure, headerOf, type Request, urlOf } from '../../message/request.js';
@@ -7,13 +8,19 @@ import type { Layer, LayerCall } from './layer.js';
 import { withProxyFieldMoved } from './proxy.js';
 
 /** May change the header's method, path and fields. */
-export type BeforeSend = (header: QHttpRequestHeader, url: string) => unknown;
+export type BeforeSend = (
+  header: QHttpRequestHeader,
+  url: string,
+  extras: { readonly body: ShownBody; readonly context: Record<string, unknown> },
+) => unknown;
 
 async function edited(request: Request, call: LayerCall, hook: BeforeSend): Promise<Request> {
   const header = headerOf(request);
   const shownPath = header.path();
   try {
-    await call.runHook(() => hook(header, urlOf(request)));
+    await call.runHook(() =>
+      hook(header, urlOf(request), { body: showBody(request.body), context: (call.userContext ??= {}) }),
+    );
     const path = header.path() === shownPath ? request.path : appendPath('', encodePath(header.path()));
     return { ...request, method: checkMethod(header.method()), path, fields: readHeaders(header.values()).fields };
   } catch (thrown) {

@@ -7,6 +7,7 @@ import type { QHttpResponseHeader } from '../../message/response-header.js';
 import type { Response, TransportCall } from '../../transport/seam.js';
 import type { CallSettings } from '../call-settings.js';
 import type { Stopwatch } from '../clocks.js';
+import type { Observer } from '../observer.js';
 import type { Logins } from './logins.js';
 
 /** Holds a jar: the user's, or a private one that is made at its first use. */
@@ -25,20 +26,38 @@ export interface Scope {
   readonly cookies: CookieBox | null;
 }
 
+/** `refused` is true when the server has just answered 401 to the last token. */
+export type BearerFunction = (question: { refused: boolean }) => string | PromiseLike<string>;
+
+/** A call's scope, with the token that it sends and the one origin that gets that. */
+export interface Secrets extends Scope {
+  readonly token: { readonly bearer: string | BearerFunction; readonly origin: Origin } | null;
+}
+
 /** A call, as the layers see it. */
-export interface LayerCall extends TransportCall, Scope {
+export interface LayerCall extends TransportCall, Secrets {
   readonly id: number;
   readonly settings: CallSettings;
   /** As in its plan. */
-  readonly places: object | null;
+  readonly holder: object | null;
   /** Where the call was sent, before any redirect. */
   readonly origin: Origin;
   readonly stopwatch: Stopwatch;
   /** The silent repeats that its failed tries have used up. */
   resends: number;
+  /** The user's own values, for their middleware and hooks. */
+  userContext: Record<string, unknown> | null;
   redirected(url: string, header: QHttpResponseHeader): void | Promise<void>;
   retrying(attempt: number, delayMs: number, error: QHttpError): void;
   askLogin(question: LoginQuestion): Promise<Credentials | null>;
+  /** Lets another call have this one's place until `wait` resolves, and resolves when it has one again. */
+  withoutPlace(wait: Promise<void>): Promise<void>;
+  /** Calls `action` when it is over, well or not. */
+  onClose(action: () => void): void;
+  /** Ends the request that is under way, though the call has an answer from elsewhere. It can send no more. */
+  stopSending(): void;
+  /** A call under the same plan that has yet to start, for a request that needs clocks and an end of its own. */
+  fork(request: Request, send: Send, observer: Observer): { start(): void; cancel(): void };
   /** Runs a function option, so that the calls which it makes do not wait for this one's place. */
   runHook<T>(action: () => T | PromiseLike<T>): T | PromiseLike<T>;
 }
@@ -53,5 +72,5 @@ export interface Layer {
    * The dry run, for pipelining: what this layer would first pass down, with no signal and no change of state.
    * `null` if that cannot be known ahead. A layer that passes its first request on unchanged leaves this out.
    */
-  foresee?(request: Request, scope: Scope): Request | null;
+  foresee?(request: Request, secrets: Secrets): Request | null;
 }

@@ -1,10 +1,16 @@
 import type { QHttpError } from '../../message/errors.js';
-import type { Request } from '../../message/request.js';
+import { failure, type Request, urlOf } from '../../message/request.js';
+import { QHttpResponseHeader } from '../../message/response-header.js';
+import { toResult } from '../../message/result.js';
+import { interruptibly, type Response } from '../../transport/seam.js';
+import { askedRestMs } from '../judge.js';
 import type { Layer, LayerCall } from './layer.js';
 
 /** Timers fire about this late. So much is made up for, or a high rate would never be reached. */
 const TIMER_SLACK_MS = 2;
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
+/** One wrong field must not shut a client out of an origin for good. */
+const LONGEST_REST_MS = 3_600_000;
 
 /** Waits `delayMs`, unless `call` fails first. */
 export function pause(delayMs: number, request: Request, call: LayerCall): Promise<void> {
@@ -19,43 +25,93 @@ export function pause(delayMs: number, request: Request, call: LayerCall): Promi
   });
 }
 
-/** When a client's requests may leave: `requestsPerSecond`, and the origins that have asked for a rest. */
+/** What is known of one origin. It is forgotten once all of it is past. */
+class Gate {
+  /** By its rate. */
+  nextSlotAt = 0;
+  /** By its own wish, and the status that it asked with. */
+  rest = { until: 0, status: 0 };
+  /** In order of arrival. Only the first watches the clock. */
+  readonly line = new Set<() => void>();
+
+  get closedForMs(): number {
+    return Math.max(this.nextSlotAt, this.rest.until) - performance.now();
+  }
+}
+
+/** When a client's requests may leave: by its rate, by the rate for each origin, and after any rest that an origin asks for. */
 export class Pacer implements Layer {
   readonly #intervalMs: number;
-  /** By origin: until when. */
-  readonly #holds = new Map<string, number>();
+  readonly #originIntervalMs: number;
+  readonly #gates = new Map<string, Gate>();
+  #sweepAtSize = 0;
   /** In order of arrival. Slots are given out only when due, so a request that is cancelled wastes none. */
   readonly #line = new Set<() => void>();
   #nextSlotAt = 0;
   #timer: NodeJS.Timeout | undefined;
 
-  constructor(requestsPerSecond: number) {
+  constructor(requestsPerSecond: number, originRequestsPerSecond: number) {
     this.#intervalMs = 1000 / requestsPerSecond;
+    this.#originIntervalMs = 1000 / originRequestsPerSecond;
   }
 
   readonly wrap: Layer['wrap'] = (next) => (request, call) =>
-    this.#intervalMs === 0 && this.#holds.size === 0
+    this.#intervalMs + this.#originIntervalMs === 0 && !this.#gates.has(request.origin.text)
       ? next(request, call)
       : this.#wait(request, call).then(() => next(request, call));
 
-  holdBack(origin: string, delayMs: number): void {
-    this.#holds.set(origin, Math.max(performance.now() + delayMs, this.#holds.get(origin) ?? 0));
+  /** If `answer` asks for a rest, that holds for all requests to its origin. */
+  heed({ request, status, header }: Response): void {
+    const restMs = askedRestMs(header);
+    if (!restMs) return;
+    const gate = this.#gateOf(request.origin.text);
+    const until = performance.now() + Math.min(restMs, LONGEST_REST_MS);
+    if (until > gate.rest.until) gate.rest = { until, status };
+  }
+
+  #gateOf(origin: string): Gate {
+    const gates = this.#gates;
+    const known = gates.get(origin);
+    if (known) return known;
+    if (gates.size >= this.#sweepAtSize) {
+      for (const [key, gate] of gates) this.#forgetIfIdle(key, gate);
+      this.#sweepAtSize = 2 * gates.size;
+    }
+    const gate = new Gate();
+    gates.set(origin, gate);
+    return gate;
+  }
+
+  #forgetIfIdle(origin: string, gate: Gate): void {
+    if (gate.line.size === 0 && gate.closedForMs <= 0) this.#gates.delete(origin);
   }
 
   async #wait(request: Request, call: LayerCall): Promise<void> {
-    const origin = request.origin.text;
     call.enter('waiting');
-    // A hold may begin, or grow, during either wait.
-    do {
-      for (let ms = this.#heldMs(origin); ms > 0; ms = this.#heldMs(origin)) await pause(Math.ceil(ms), request, call);
-      if (this.#intervalMs > 0) await this.#slot(request, call);
-    } while (this.#heldMs(origin) > 0);
-  }
-
-  #heldMs(origin: string): number {
-    const now = performance.now();
-    for (const [held, until] of this.#holds) if (until <= now) this.#holds.delete(held);
-    return (this.#holds.get(origin) ?? now) - now;
+    const gate = this.#gateOf(request.origin.text);
+    const { line } = gate;
+    let onFirst!: () => void;
+    const untilFirst = new Promise<void>((resolve) => (onFirst = resolve));
+    if (line.add(onFirst).size === 1) onFirst();
+    const untilOpen = async (): Promise<void> => {
+      await interruptibly(untilFirst, request, call);
+      for (let ms = gate.closedForMs; ms > 0; ms = gate.closedForMs) {
+        checkRest(gate, request, call);
+        await pause(Math.min(Math.ceil(ms), LONGEST_TIMER_MS), request, call);
+      }
+    };
+    try {
+      // A rest may begin, or grow, during either wait.
+      do {
+        if (line.size > 1 || gate.closedForMs > 0) await call.withoutPlace(untilOpen());
+        if (this.#intervalMs > 0) await this.#slot(request, call);
+      } while (gate.closedForMs > 0);
+      gate.nextSlotAt = Math.max(gate.nextSlotAt, performance.now() - TIMER_SLACK_MS) + this.#originIntervalMs;
+    } finally {
+      line.delete(onFirst);
+      line.values().next().value?.();
+      this.#forgetIfIdle(request.origin.text, gate);
+    }
   }
 
   #slot(request: Request, call: LayerCall): Promise<void> {
@@ -83,4 +139,16 @@ export class Pacer implements Layer {
       go();
     }
   }
+}
+
+/** Fails a request unsent, with the answer that it would have got, if its origin's rest is longer than it would wait. */
+function checkRest({ rest }: Gate, request: Request, call: LayerCall): void {
+  const leftMs = rest.until - performance.now();
+  if (leftMs <= call.settings.retry.maxDelayMs) return;
+  const header = new QHttpResponseHeader(rest.status);
+  const seconds = Math.ceil(leftMs / 1000);
+  header.setValue('Retry-After', String(seconds));
+  const response = toResult(call.id, urlOf(request), header, Buffer.alloc(0));
+  const what = `not sent, since the server has asked for a rest that lasts another ${seconds} s (status ${rest.status})`;
+  throw failure('HttpStatus', request, what, { response, remedy: 'raise retry.maxDelay to wait for it' });
 }

@@ -11,8 +11,6 @@ import { setAside } from './set-aside.js';
 
 const askedUrlOf = ({ namedOrigin, origin, path }: Request): string => (namedOrigin || origin.text) + path;
 
-const isChange = (method: string, body: Request['body']): boolean => body !== null || !['GET', 'HEAD'].includes(method);
-
 /** Follows redirects by Fetch's rules, up to each command's own limit. */
 export const followRedirects = (allowInsecure: boolean): Layer => ({
   wrap: (next) => async (first, call) => {
@@ -72,7 +70,7 @@ function redirected(first: Request, last: Request, status: number, url: URL, pol
   if (origin.text !== first.origin.text) {
     fields = forwardsField
       ? keepFields(fields, (name) => name !== 'host' && forwardsField(name))
-      : fieldsForOtherOrigin(fields, body !== null, isChange(method, body));
+      : fieldsForOtherOrigin(fields, body !== null, true);
   }
   const path = encodePath(url.pathname + url.search);
   const expectsContinue = body !== null && last.expectsContinue;

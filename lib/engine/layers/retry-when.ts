@@ -1,4 +1,4 @@
-import { BodyBuffer } from '../../message/body-buffer.js';
+import { BodyBuffer, type Collected } from '../../message/body-buffer.js';
 import { QHttpError } from '../../message/errors.js';
 import { messageOf } from '../../message/redact.js';
 import { failure, type Request } from '../../message/request.js';
@@ -36,14 +36,15 @@ export async function consult(
 }
 
 /** As much as can be decoded of the start of a body, which stays whole. */
-async function startOf(response: Response, decodes: boolean): Promise<Buffer> {
+async function startOf(response: Response, decodes: boolean): Promise<Collected> {
   const start = await response.body.peek(MAX_SHOWN_BYTES);
   if (!decodes) return start;
-  const body = new BodyBuffer({ resume() {}, cancel() {} }, start.length);
-  body.push(start);
+  const body = new BodyBuffer({ resume() {}, cancel() {} }, start.bytes.length);
+  body.push(start.bytes);
   body.end();
   try {
-    return await decoded({ ...response, body }).body.collect(MAX_SHOWN_BYTES);
+    const { bytes, isWhole } = await decoded({ ...response, body }).body.collect(MAX_SHOWN_BYTES);
+    return { bytes, isWhole: isWhole && start.isWhole };
   } catch {
     return start;
   }

@@ -1,8 +1,10 @@
 import { QHttpError } from '../../message/errors.js';
 import { isAtLeast } from '../../message/fault.js';
+import { messageOf } from '../../message/redact.js';
+import { checkMs, refuse } from '../../utils/check.js';
 import { failure, IDEMPOTENT_METHODS, type Request } from '../../message/request.js';
 import type { Response } from '../../transport/seam.js';
-import { askedDelayMs, retryDelay } from '../judge.js';
+import { retryDelay } from '../judge.js';
 import type { Layer, LayerCall } from './layer.js';
 import { type Pacer, pause } from './pace.js';
 import { consult } from './retry-when.js';
@@ -15,39 +17,46 @@ const MAX_RESENDS = 2;
 export const retryFaults = (pacer: Pacer | null, decodes: boolean): Layer => ({
   wrap: (next) => async (request, call) => {
     const policy = call.settings.retry;
-    for (let retries = 0; retries < policy.limit; retries++) {
+    for (let retries = 0; ; retries++) {
       let outcome: Response | QHttpError;
       try {
         outcome = await next(request, call);
         if (outcome.status < 400 && !policy.statusCodes.includes(outcome.status)) return outcome;
+        pacer?.heed(outcome);
       } catch (error) {
         if (call.error || !(error instanceof QHttpError)) throw error;
         outcome = error;
       }
-      const canSend = request.body?.canSend ?? true;
-      const isAsked = policy.when && canSend && (outcome instanceof QHttpError || outcome.status >= 400);
+      const mayGoAgain = retries < policy.limit && (request.body?.canSend ?? true);
+      const isAsked = policy.when && mayGoAgain && (outcome instanceof QHttpError || outcome.status >= 400);
       const verdict = isAsked ? await consult(policy.when, outcome, request, call, decodes) : undefined;
-      const isWorthIt = canSend && (verdict ?? (policy.methods.includes(request.method) && undefined));
-      const delayMs = retryDelay(outcome instanceof QHttpError ? outcome : outcome.header, retries, policy, isWorthIt);
-      if (delayMs === null) return outcome instanceof QHttpError ? Promise.reject(outcome) : outcome;
-      call.retrying(
-        retries + 1,
-        delayMs,
-        outcome instanceof QHttpError ? outcome : await turnDown(outcome, call, pacer),
-      );
+      const isAllowed = mayGoAgain && (verdict ?? policy.methods.includes(request.method));
+      const setback = outcome instanceof QHttpError ? outcome : outcome.header;
+      const usualMs = isAllowed ? retryDelay(setback, retries, policy, verdict) : null;
+      if (usualMs === null) return outcome instanceof QHttpError ? Promise.reject(outcome) : outcome;
+      const error = outcome instanceof QHttpError ? outcome : await turnDown(outcome, call);
+      const delayMs = chosenDelay(retries + 1, error, request, call) ?? usualMs;
+      call.retrying(retries + 1, delayMs, error);
       await pause(delayMs, request, call);
       call.stopwatch.attempts++;
     }
-    return next(request, call);
   },
 });
 
-/** Gives up an answer for a retry. If it asks for a rest, that holds for all of a client's calls to its origin. */
-async function turnDown(answer: Response, call: LayerCall, pacer: Pacer | null): Promise<QHttpError> {
-  const { request, status, header } = answer;
-  const restMs = status === 429 || status === 503 ? askedDelayMs(header) : null;
-  if (restMs) pacer?.holdBack(request.origin.text, restMs);
-  return failure('HttpStatus', request, `the server answered ${status}`, { response: await setAside(answer, call) });
+/** Gives up an answer for a retry. */
+async function turnDown(answer: Response, call: LayerCall): Promise<QHttpError> {
+  const response = await setAside(answer, call);
+  return failure('HttpStatus', answer.request, `the server answered ${answer.status}`, { response });
+}
+
+function chosenDelay(attempt: number, error: QHttpError, request: Request, call: LayerCall): number | undefined {
+  try {
+    const ms = call.settings.retry.delay?.(attempt, error);
+    if (ms === Infinity) refuse('what it gives', 'a finite time in milliseconds', ms);
+    return ms === undefined ? ms : checkMs('what it gives', ms);
+  } catch (thrown) {
+    throw failure('UnknownError', request, `retry.delay failed: ${messageOf(thrown)}`, { thrown });
+  }
 }
 
 function mayResend(error: unknown, { method, body }: Request): error is QHttpError {

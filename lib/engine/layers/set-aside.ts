@@ -8,5 +8,6 @@ const MAX_BYTES = 64 * 1024;
 
 /** Reads an answer that is not passed on, which frees its connection, and gives it in the form that an error holds. */
 export async function setAside({ request, header, body }: Response, call: LayerCall): Promise<QHttpResult> {
-  return toResult(call.id, urlOf(request), header, await body.collect(MAX_BYTES));
+  const { bytes, isWhole } = await body.collect(MAX_BYTES);
+  return toResult(call.id, urlOf(request), header, bytes, undefined, !isWhole);
 }
