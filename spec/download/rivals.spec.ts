@@ -48,7 +48,7 @@ describe('items that want one name', () => {
       let looks = 0;
       const count = (original, ...args) => (looks++, original(...args));
       for (const name of ['lstat', 'open']) fixture.intercept(fs.promises, name, count);
-      for (const name of ['lstatSync', 'openSync']) fixture.intercept(fs, name, count);
+      for (const name of ['lstat', 'open']) fixture.intercept(fs, name, count);
       const server = await fixture.serve(echo);
       const paths = Array.from({ length: 200 }, (_, id) => `/${id}/thumb.jpg`);
       const run = () => {
@@ -90,9 +90,10 @@ describe('items that want one name', () => {
         typeof name === 'string' && name.startsWith(fixture.directory)
           ? fixture.directory + name.slice(fixture.directory.length).normalize().toLowerCase()
           : name;
-      for (const name of ['lstat', 'open', 'opendir', 'mkdir', 'rename', 'link', 'unlink', 'writeFile']) {
+      for (const name of ['lstat', 'open', 'readdir', 'mkdir', 'rename', 'link', 'unlink', 'writeFile']) {
         fixture.intercept(fs.promises, name, (original, ...args) => original(...args.map(fold)));
       }
+      fixture.intercept(fs, 'lstat', (lstat, ...args) => lstat(...args.map(fold)));
     }
 
     async function addBoth(names, options, concurrency) {

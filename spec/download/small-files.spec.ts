@@ -60,7 +60,6 @@ describe('the small files of a long list', () => {
       if (from.endsWith('.tmp') && !synced.has(fs.statSync(from, { bigint: true }).ino)) early.push(to);
       return rename(from, to);
     };
-    fixture.intercept(fs, 'renameSync', watch);
     fixture.intercept(fs.promises, 'rename', watch);
     await (await start(100)).manager.wait();
     assert.isAbove(synced.size, 50);
@@ -134,20 +133,20 @@ describe('the small files of a long list', () => {
 
   it('wait for one another’s descriptors when there are few', async () => {
     const open = new Set();
-    const isFull = (name) => name.endsWith?.('.tmp') && open.size >= 3;
-    const note = (name, descriptor) => (name.endsWith?.('.tmp') && open.add(descriptor), descriptor);
-    fixture.intercept(fs, 'openSync', (openSync, name, ...args) => {
-      if (isFull(name)) throw systemError('EMFILE', 'open');
-      return note(name, openSync(name, ...args));
+    let [taken, denials] = [0, 0];
+    fixture.intercept(fs, 'open', (original, name, ...args) => {
+      if (!name.endsWith?.('.tmp')) return original(name, ...args);
+      const done = args.pop();
+      if (taken >= 3) return (denials++, done(systemError('EMFILE', 'open')));
+      taken++;
+      original(name, ...args, (error, descriptor) => (open.add(descriptor), done(error, descriptor)));
     });
-    for (const name of ['close', 'closeSync']) {
-      fixture.intercept(
-        fs,
-        name,
-        (close, descriptor, ...args) => (open.delete(descriptor), close(descriptor, ...args)),
-      );
-    }
+    fixture.intercept(fs, 'close', (close, descriptor, done) => {
+      if (open.delete(descriptor)) taken--;
+      close(descriptor, done);
+    });
     await (await start(100, { concurrency: 16 })).manager.wait();
+    assert.isAbove(denials, 0);
     fixture.assertHolds(all(100));
   });
 
@@ -188,12 +187,17 @@ describe('the small files of a long list', () => {
     fixture.assertHolds(all(60));
   });
 
-  it('leave a disk that turns slow to the thread pool', async () => {
-    let blockingCalls = 0;
-    const stall = () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20);
-    fixture.intercept(fs, 'renameSync', (rename, ...args) => (blockingCalls++, stall(), rename(...args)));
+  it('never block the main thread on the disk', async () => {
+    const blocking = [];
+    for (const name of ['lstatSync', 'openSync', 'renameSync']) {
+      fixture.intercept(fs, name, (original, file, ...args) => {
+        if (String(file).startsWith(fixture.directory)) blocking.push(name);
+        return original(file, ...args);
+      });
+    }
     await (await start(100)).manager.wait();
-    assert.isAtMost(blockingCalls, 3);
+    await (await start(100)).manager.wait();
+    assert.isEmpty(blocking);
     fixture.assertHolds(all(100));
   });
 

@@ -29,6 +29,11 @@ export const sidecarPath = (file: string): string => `${file}.part.json`;
 export const stagedPath = (file: string): string => `${file}.part.staged`;
 export const lockPath = (file: string): string => `${file}.part.lock`;
 
+/** Awaits a function of `node:fs`. Its callbacks cost less than `node:fs/promises`, which thousands of files feel. */
+export function viaCallback<T = void>(start: (done: (error: Error | null, value?: T) => void) => void): Promise<T> {
+  return new Promise((resolve, reject) => start((error, value) => (error ? reject(error) : resolve(value as T))));
+}
+
 export function hasCode(error: unknown, ...codes: string[]): boolean {
   return codes.includes((error as NodeJS.ErrnoException | null)?.code ?? '');
 }

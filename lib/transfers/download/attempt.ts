@@ -5,6 +5,7 @@ import { formatChecksum } from './checksum.js';
 import type { DownloadRun } from './run.js';
 import type { Destination } from './destination.js';
 import { SMALL_FILE_BYTES, sidecarPath } from '../disk/files.js';
+import { lookAt } from './disk/final-file.js';
 import type { PartFile } from './disk/part-file.js';
 import { type Provenance, finalHash, readSidecar, sourceHash } from './disk/sidecar.js';
 import { Mismatch, downloadError, isSourceFailure, wrongFile } from './errors.js';
@@ -96,14 +97,14 @@ export class Attempt {
 
   /** Most files are named after their URL, and then what is on disk can spare a request for the whole file. */
   async #claimLikelyName(): Promise<SavedFile | null> {
-    const { item, settings, workspace } = this.#run;
+    const { item, settings } = this.#run;
     const likely = likelyFile(item, this.#resource.url, settings.directory);
-    const stats = await workspace.lookAt(likely);
+    const stats = await lookAt(likely);
     if (stats && (await isRight(this.#run, likely, stats))) return reuse(this.#run, likely, stats);
     const staged = settings.staged && (await findStaged(this.#run, likely, false));
     if (staged) return staged;
     const partial = item.file ?? likely;
-    const sidecar = (await workspace.lookAt(sidecarPath(partial))) && (await readSidecar(partial));
+    const sidecar = (await lookAt(sidecarPath(partial))) && (await readSidecar(partial));
     const maySpare = stats && (item.spec.ifExists === 'skip' || item.spec.ifExists === 'update');
     const isOwn = sidecar !== null && this.#isOwn(sidecar);
     if (!isOwn && !(maySpare && (await this.#isNamed(likely)))) return null;

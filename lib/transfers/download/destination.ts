@@ -74,7 +74,7 @@ export class Destination {
     item.file = wanted;
     await workspace.takeName(item, wanted);
     while (landingOf(wanted)) await landingOf(wanted);
-    const stats = await workspace.lookAt(wanted);
+    const stats = await lookAt(wanted);
     workspace.expectsFiles = stats !== null;
     if (stats && !stats.isFile() && !stats.isSymbolicLink()) throw deviceError(wanted, 'it is not a plain file');
     if (stats && item.spec.ifExists === 'skip') return skip(this.#run, wanted, stats);
@@ -95,7 +95,7 @@ export class Destination {
       signal.throwIfAborted();
       // A file that is about to take this name may be the very one that this item wants.
       if (item.spec.checksum && file === wanted) await landingOf(file);
-      const stats = await workspace.lookAt(file);
+      const stats = await lookAt(file);
       if (stats) {
         if (stats.isFile()) numbering.noteWhole(wanted, file);
         if (await isRight(this.#run, file, stats)) return reuse(this.#run, file, stats);
@@ -104,15 +104,15 @@ export class Destination {
       if (settings.staged) {
         const staged = await findStaged(this.#run, file, item.isStaged && file === earlier);
         if (staged) return staged;
-        if (await workspace.lookAt(stagedPath(file))) continue;
+        if (await lookAt(stagedPath(file))) continue;
       }
       if (!(await this.#take(wanted, file, null, isOwn))) return null;
     }
   }
 
   async #hasOthersBytes(file: string, isOwn: IsOwn): Promise<boolean> {
-    const { item, board, workspace } = this.#run;
-    const sidecar = (await workspace.lookAt(sidecarPath(file))) && (await readSidecar(file));
+    const { item, board } = this.#run;
+    const sidecar = (await lookAt(sidecarPath(file))) && (await readSidecar(file));
     if (!sidecar) return false;
     // A failed item's bytes are free for a second `add` of its URL, which is one way to try again.
     return !isOwn(sidecar) || otherOwners(item, file, board.items.values()).some(({ state }) => state !== 'failed');
@@ -167,7 +167,7 @@ export class Destination {
       this.#run.releasePlace();
       temporary = await workspace.smallFiles.write(path.dirname(file), bytes, this.#attributes(old, modified));
       // A lock means that another process is writing this file, which fails ours, or died and left partial files.
-      if (await workspace.lookAt(lockPath(file))) await PartFile.remove(await this.#lockedFile());
+      if (await lookAt(lockPath(file))) await PartFile.remove(await this.#lockedFile());
       return await this.#move(temporary, bytes.length);
     } catch (error) {
       if (temporary) await remove(temporary).catch(() => {});
@@ -213,7 +213,7 @@ export class Destination {
       if (isOwn && (await this.#hasOthersBytes(file, isOwn))) return 'another download';
       const mayBeSmall = workspace.isLongList && (item.spec.size ?? 0) <= SMALL_FILE_BYTES;
       // The short way takes no lock. `commitSmall` looks for another process's, which may have no part beside it yet.
-      const lock = mayBeSmall && !(await workspace.lookAt(partPath(file))) ? null : await this.#acquire(file);
+      const lock = mayBeSmall && !(await lookAt(partPath(file))) ? null : await this.#acquire(file);
       if (typeof lock === 'string') return lock;
       this.#claim = { wanted, file, lock, old };
     } finally {
@@ -263,8 +263,7 @@ export class Destination {
       for (let number = 0; !(await this.#moveIfFree(from, file)); number++) file = numberedPath(wanted, number);
       workspace.noteName(item, file);
     } else if (ifExists !== 'skip' || staged) {
-      const to = staged ? stagedPath(file) : file;
-      await (this.isShortWay ? workspace.quickDisk.moveOver(from, to) : moveOver(from, to));
+      await moveOver(from, staged ? stagedPath(file) : file);
     } else if (!(await moveIfFree(from, file))) {
       const kept = await skip(this.#run, file, (await lookAt(file))!);
       await remove(from);

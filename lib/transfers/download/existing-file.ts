@@ -3,7 +3,7 @@ import type { Stats } from 'node:fs';
 import { chmod } from 'node:fs/promises';
 import { formatChecksum } from './checksum.js';
 import { SMALL_FILE_BYTES, deviceError, lockPath, partPath, remove, stagedPath } from '../disk/files.js';
-import { fileDigest } from './disk/digest.js';
+import { fileDigest, isSmallFileRight } from './disk/digest.js';
 import { lookAt } from './disk/final-file.js';
 import { Lock } from '../disk/lock.js';
 import { PartFile } from './disk/part-file.js';
@@ -19,9 +19,7 @@ export async function isRight(run: DownloadRun, file: string, stats: Stats): Pro
   const { item, signal, board } = run;
   const { checksum, size } = item.spec;
   if (!checksum || !stats.isFile() || stats.size !== (size ?? stats.size)) return false;
-  if (run.workspace.isLongList && stats.size <= SMALL_FILE_BYTES) {
-    return (await run.workspace.quickDisk.digest(file, stats.size, checksum.algorithm)) === checksum.hex;
-  }
+  if (run.workspace.isLongList && stats.size <= SMALL_FILE_BYTES) return isSmallFileRight(file, stats.size, checksum);
 
   const { state, done, total } = item;
   signal.throwIfAborted();
@@ -43,7 +41,7 @@ export async function isRight(run: DownloadRun, file: string, stats: Stats): Pro
 export async function findStaged(run: DownloadRun, file: string, isOwn: boolean): Promise<SavedFile | null> {
   const { item } = run;
   const { checksum, size } = item.spec;
-  const stats = await run.workspace.lookAt(stagedPath(file));
+  const stats = await lookAt(stagedPath(file));
   if (!stats?.isFile()) return null;
   const isUnchanged = stats.size === (size ?? stats.size) && stats.mtimeMs === (item.stagedAtMs ?? stats.mtimeMs);
   if (checksum ? await isRight(run, stagedPath(file), stats) : isOwn && isUnchanged) {
@@ -73,7 +71,7 @@ export async function skip(run: DownloadRun, file: string, stats: Stats): Promis
 export async function reuse(run: DownloadRun, file: string, stats: Stats): Promise<SavedFile> {
   const { item, settings } = run;
   if (item.spec.ifExists !== 'skip') await setMode(file, stats, item.spec.mode);
-  if (settings.staged && (await run.workspace.lookAt(stagedPath(file)))) await remove(stagedPath(file));
+  if (settings.staged && (await lookAt(stagedPath(file)))) await remove(stagedPath(file));
   item.isStaged = false;
   await clearLeftovers(run, file, stats.size).catch(() => {});
   return { file, size: stats.size, fetched: false };
@@ -86,7 +84,7 @@ async function setMode(file: string, stats: Stats, mode: number | null): Promise
 
 /** A process that was killed just after the final step left its lock and sidecar beside the whole file. */
 async function clearLeftovers(run: DownloadRun, file: string, size: number): Promise<void> {
-  if (!(await run.workspace.lookAt(lockPath(file)))) return;
+  if (!(await lookAt(lockPath(file)))) return;
   const lock = await Lock.acquire(file, run.signal);
   if (typeof lock === 'string') return;
   try {

@@ -1,8 +1,6 @@
-import type { Stats } from 'node:fs';
 import path from 'node:path';
 import { SMALL_FILE_BYTES, deviceError, lockPath, partPath, sidecarPath, stagedPath } from '../disk/files.js';
-import { lookAt } from './disk/final-file.js';
-import { QuickDisk } from './disk/quick-disk.js';
+import { isSmallFileRight } from './disk/digest.js';
 import { landingOf } from './disk/reservations.js';
 import { SmallFiles } from './disk/small-files.js';
 import { foldedPath, isOneName } from './disk/spelling.js';
@@ -20,8 +18,7 @@ const sweptByLoneDownloads = new Map<string, boolean>();
 
 /** What the runs of one manager share on disk. */
 export class Workspace {
-  readonly quickDisk = new QuickDisk();
-  readonly smallFiles = new SmallFiles(this.quickDisk);
+  readonly smallFiles = new SmallFiles();
   readonly numbering = new Numbering();
   /** Whether the last file that was looked for was there, so that the next is likely to be. */
   expectsFiles = false;
@@ -44,10 +41,6 @@ export class Workspace {
     return this.#items.size >= LONG_LIST;
   }
 
-  lookAt(file: string): Promise<Stats | null> {
-    return this.isLongList ? this.quickDisk.lookAt(file) : lookAt(file);
-  }
-
   /** Clears the folder of `file` of what killed processes left, unless that has been done. */
   async sweep(file: string): Promise<void> {
     const folder = path.dirname(file);
@@ -66,11 +59,7 @@ export class Workspace {
     if (!this.expectsFiles || !to || !checksum || !size || size > SMALL_FILE_BYTES || mode !== null) return false;
     if (!this.isLongList || item.isStaged || !this.#swept.get(path.dirname(to))) return false;
     if (this.#rivalFor(item, to) || landingOf(to)) return false;
-    try {
-      return (await this.quickDisk.digest(to, size, checksum.algorithm)) === checksum.hex;
-    } catch {
-      return false;
-    }
+    return isSmallFileRight(to, size, checksum).catch(() => false);
   }
 
   /** Throws if another item has this very file under another spelling, so that one would replace the other. */

@@ -1,6 +1,8 @@
-import { createHash } from 'node:crypto';
+import { createHash, hash } from 'node:crypto';
+import fs from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
 import type { Checksum } from '../checksum.js';
+import { viaCallback } from '../../disk/files.js';
 
 const READ_BYTES = 1024 * 1024;
 
@@ -15,7 +17,7 @@ export async function digestOf(
   signal?: AbortSignal,
   onHashed?: OnHashed,
 ): Promise<string> {
-  const hash = createHash(algorithm);
+  const hasher = createHash(algorithm);
   const buffers: Buffer[] = [];
   const read = async (turn: number, at: number): Promise<Buffer> => {
     const length = Math.min(READ_BYTES, size - at);
@@ -26,12 +28,12 @@ export async function digestOf(
     signal?.throwIfAborted();
     // The disk fetches the next block while this one is hashed.
     const next = read(turn, (at += block.length));
-    hash.update(block);
+    hasher.update(block);
     onHashed?.(at, block.length);
     block = await next;
   }
   signal?.throwIfAborted();
-  return hash.digest('hex');
+  return hasher.digest('hex');
 }
 
 export async function fileDigest(
@@ -45,6 +47,26 @@ export async function fileDigest(
     return await digestOf(handle, (await handle.stat()).size, algorithm, signal, onHashed);
   } finally {
     await handle.close();
+  }
+}
+
+/** Whether a small file has `size` bytes and this checksum, in as few trips to the thread pool as can be. */
+export async function isSmallFileRight(file: string, size: number, { algorithm, hex }: Checksum): Promise<boolean> {
+  // Opening a pipe must not wait for a writer.
+  const flags = fs.constants.O_RDONLY | fs.constants.O_NONBLOCK;
+  const descriptor = await viaCallback<number>((done) => fs.open(file, flags, done));
+  try {
+    // A byte more, to see whether the file is longer.
+    const buffer = Buffer.allocUnsafe(size + 1);
+    let [length, read] = [0, 0];
+    do
+      length += read = await viaCallback<number>((done) =>
+        fs.read(descriptor, buffer, length, size + 1 - length, length, done),
+      );
+    while (read > 0 && length < size);
+    return length === size && hash(algorithm, buffer.subarray(0, size)) === hex;
+  } finally {
+    await viaCallback((done) => fs.close(descriptor, done));
   }
 }
 

@@ -1,11 +1,11 @@
-import type { Stats } from 'node:fs';
+import fs, { type Stats } from 'node:fs';
 import { chmod, link, lstat, rename, stat } from 'node:fs/promises';
 import { whileBusy } from '../../../utils/busy-files.js';
-import { hasCode, nullIfMissing, remove } from '../../disk/files.js';
+import { hasCode, nullIfMissing, remove, viaCallback } from '../../disk/files.js';
 
 /** What is under a name: for a symlink its target, or the link itself where it leads nowhere. */
 export async function lookAt(file: string): Promise<Stats | null> {
-  const stats = await lstat(file).catch(nullIfMissing);
+  const stats = await viaCallback<Stats>((done) => fs.lstat(file, done)).catch(nullIfMissing);
   return stats?.isSymbolicLink() ? stat(file).catch(() => stats) : stats;
 }
 

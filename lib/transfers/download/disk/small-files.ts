@@ -1,6 +1,5 @@
 import fs from 'node:fs';
-import { type Attributes, creationMode, hasCode, inFolder, remove } from '../../disk/files.js';
-import type { QuickDisk } from './quick-disk.js';
+import { type Attributes, creationMode, hasCode, inFolder, remove, viaCallback } from '../../disk/files.js';
 import { temporaryPath } from './temporary.js';
 
 /** What may wait in memory for the disk, beyond the files that hold a place among the running. */
@@ -15,24 +14,16 @@ interface Waiting extends Attributes {
   reject(error: unknown): void;
 }
 
-const sync = (descriptor: number): Promise<void> =>
-  new Promise((resolve, reject) => fs.fsync(descriptor, (error) => (error ? reject(error) : resolve())));
-
 /**
  * Writes whole files under temporary names, and syncs many together: a journal is committed, and a folder written out,
  * once for a batch and not once for each file. The files that come while one batch is synced make up the next.
  */
 export class SmallFiles {
-  readonly #disk: QuickDisk;
   readonly #waiting: Waiting[] = [];
   readonly #waitingForRoom: (() => void)[] = [];
   #files = 0;
   #bytes = 0;
   #isWorking = false;
-
-  constructor(disk: QuickDisk) {
-    this.#disk = disk;
-  }
 
   /** Waits until `bytes` more may be held, and gives the function that says they no longer are. */
   async makeRoom(bytes: number): Promise<() => void> {
@@ -60,7 +51,7 @@ export class SmallFiles {
     this.#isWorking = true;
     while (this.#waiting.length > 0) {
       const batch = this.#waiting.splice(0, BATCH_FILES);
-      const descriptors = batch.map((each) => this.#create(each));
+      const descriptors = batch.map((each) => create(each));
       // All are created before any is synced. A file that is created during a sync of its folder costs far more.
       const isAnyOpen = (await Promise.allSettled(descriptors)).some(({ status }) => status === 'fulfilled');
       await Promise.all(batch.map((each, index) => this.#seal(each, descriptors[index], isAnyOpen)));
@@ -72,7 +63,7 @@ export class SmallFiles {
   async #seal(waiting: Waiting, created: Promise<number>, isAnyOpen: boolean): Promise<void> {
     try {
       const descriptor = await created;
-      await sync(descriptor).finally(() => this.#disk.call('close', descriptor));
+      await viaCallback((done) => fs.fsync(descriptor, done)).finally(() => close(descriptor));
       waiting.resolve(waiting.file);
     } catch (error) {
       await remove(waiting.file).catch(() => {});
@@ -80,20 +71,23 @@ export class SmallFiles {
       else waiting.reject(error);
     }
   }
+}
 
-  /** Gives the file's descriptor. */
-  async #create({ file, bytes, mode, date }: Waiting): Promise<number> {
-    const disk = this.#disk;
-    const descriptor = await inFolder(file, () => disk.call('open', file, 'wx', creationMode(mode)));
-    try {
-      await disk.call('writeFile', descriptor, bytes);
-    } catch (error) {
-      await disk.call('close', descriptor);
-      throw error;
-    }
-    // Not every file system has modes, or lets times be set.
-    if (date) await disk.call('futimes', descriptor, new Date(), date).catch(() => {});
-    if (mode !== null) await disk.call('fchmod', descriptor, mode).catch(() => {});
-    return descriptor;
+const close = (descriptor: number): Promise<void> => viaCallback((done) => fs.close(descriptor, done));
+
+/** Gives the file's descriptor. */
+async function create({ file, bytes, mode, date }: Waiting): Promise<number> {
+  const descriptor = await inFolder(file, () =>
+    viaCallback<number>((done) => fs.open(file, 'wx', creationMode(mode), done)),
+  );
+  try {
+    await viaCallback((done) => fs.writeFile(descriptor, bytes, done));
+  } catch (error) {
+    await close(descriptor);
+    throw error;
   }
+  // Not every file system has modes, or lets times be set.
+  if (date) await viaCallback((done) => fs.futimes(descriptor, new Date(), date, done)).catch(() => {});
+  if (mode !== null) await viaCallback((done) => fs.fchmod(descriptor, mode, done)).catch(() => {});
+  return descriptor;
 }
