@@ -45,10 +45,8 @@ function writeFiles(folder, files, owner) {
 }
 
 /**
-
-/**
  * Runs a server in the foreground, in a folder of its own, and resolves once it listens.
- * `configure({ folder, ports })` gives its `args`, and the `files` to write into that folder first.
+ * `configure({ folder, ports })` gives its `args`, the `files` to write into that folder first, and any `env` of its own.
  * Gives `{ folder, ports, port, process, stop }`, where `port` is the first, and `stop` also removes the folder.
  */
 export async function startPeer(program, configure, { portCount = 1, debianPackage = program } = {}) {
@@ -71,13 +69,13 @@ export async function startPeer(program, configure, { portCount = 1, debianPacka
   process.once('exit', abandon);
 
   try {
-    const { args, files = {} } = configure(peer);
+    const { args, env, files = {} } = configure(peer);
     // Started by root, each server would switch users in its own way, or refuse to run.
     const owner = process.getuid?.() === 0 ? { uid: NOBODY, gid: NOBODY } : null;
     writeFiles(folder, files, owner);
 
     let output = '';
-    peer.process = spawn(path, args, { cwd: folder, stdio: ['ignore', 'pipe', 'pipe'], ...owner });
+    peer.process = spawn(path, args, { cwd: folder, env, stdio: ['ignore', 'pipe', 'pipe'], ...owner });
     exited = once(peer.process, 'exit');
     for (const stream of [peer.process.stdout, peer.process.stderr]) stream.on('data', (text) => (output += text));
     const deadline = Date.now() + START_MS;
