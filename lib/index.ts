@@ -24,4 +24,4 @@ export type { QHttpParams, QHttpQuery } from './message/target.js';
 export type { ItemState, Progress, Snapshot, SnapshotError, SnapshotItem, SnapshotRetry } from './progress/snapshot.js';
 export * from './share/index.js';
 export * from './transfers/upload/index.js';
-export type { QHttpDispatcher, QHttpSocket, QHttpTlsOptions, QSslError } from './transport/options.js';
+export type { AllowAddress, QHttpDispatcher, QHttpSocket, QHttpTlsOptions, QSslError } from './transport/options.js';

@@ -2,6 +2,7 @@ import { checkCount, checkFunction, checkKeys, reader, refuse } from '../utils/c
 import { COMMAND_KEYS, type QHttpCommandOptions, readExtras } from '../engine/call-options.js';
 import { CLIENT_KEYS, type QHttpOptions, readCallSettings, readOptions, type Settings } from '../engine/options.js';
 import { EVERYDAY } from '../engine/profile.js';
+import { checkReroutable } from '../engine/route-options.js';
 import { applyEdits, checkMethod, readHeaders } from '../message/fields.js';
 import { type QHttpQuery, readQuery, readTarget, withQuery } from '../message/target.js';
 import type { Progress } from '../progress/snapshot.js';
@@ -27,6 +28,8 @@ const FIXED_KEYS = [
   'http2',
   'lookup',
   'family',
+  'allowAddress',
+  'socketPath',
   'dispatcher',
 ] as const;
 
@@ -106,6 +109,7 @@ export function extendSettings(base: Settings, options: ExtendOptions): Settings
     throw new TypeError(`extend() cannot change ${fixed}, as connections and limits are shared; use createClient()`);
   }
   checkKeys("extend()'s options", options, EXTEND_KEYS);
+  if (options.proxy) checkReroutable('proxy', base);
   const { query, ...rest } = options;
   const { headers, authSchemes = base.authSchemes } = rest;
   const inherited = base.dispatcher ? { authSchemes, dispatcher: base.dispatcher } : { authSchemes };

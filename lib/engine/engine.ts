@@ -8,6 +8,7 @@ import { callBeforeSend } from './layers/before-send.js';
 import { keepCookies } from './layers/cookies.js';
 import { decodeBodies } from './layers/decode.js';
 import type { Layer, Send } from './layers/layer.js';
+import { stayOnSocket } from './layers/one-socket.js';
 import type { Pacer } from './layers/pace.js';
 import type { ProxyChoice } from './layers/proxy-choice.js';
 import { useProxy } from './layers/proxy.js';
@@ -83,6 +84,7 @@ export class Engine {
       settings.retry.limit > 0 && retryFaults(this.#pacer, decompress),
       // Outside the logins, cookies and proxy, which are each chosen again for every hop.
       settings.maxRedirects > 0 && followRedirects(allowInsecureRedirects),
+      settings.maxRedirects > 0 && this.settings.socketPath !== null && stayOnSocket,
       token && sendBearer,
       logins && logIn(authSchemes),
       // Inside the logins, so that a cookie set by a 401 reaches the next request.

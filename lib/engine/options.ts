@@ -19,10 +19,11 @@ import {
 import { applyEdits, type Fields, isBearerToken, type QHttpHeaders, readHeaders } from '../message/fields.js';
 import type { QueryParts } from '../message/target.js';
 import type { QNetworkProxy } from '../message/network-proxy.js';
-import type { QHttpDispatcher, QHttpTlsOptions, TransportSettings } from '../transport/options.js';
+import type { AllowAddress, QHttpDispatcher, QHttpTlsOptions, TransportSettings } from '../transport/options.js';
 import type { CallSettings } from './call-settings.js';
 import { DEFAULT_HOPS, type Profile } from './profile.js';
 import { type QHttpRetryOptions, readRetry } from './retry-options.js';
+import { readRoute } from './route-options.js';
 import { readTls } from './tls-options.js';
 
 export type QHttpAuth =
@@ -75,6 +76,10 @@ export interface QHttpOptions extends QHttpSharedOptions {
   lookup?: LookupFunction | undefined;
   /** Connects only over IPv4, or only over IPv6. */
   family?: 4 | 6 | undefined;
+  /** For URLs from strangers: judges the address that each request really goes to. It turns the environment's proxy off. */
+  allowAddress?: AllowAddress | undefined;
+  /** A Unix socket or a named pipe that takes every request, in place of TCP. */
+  socketPath?: string | undefined;
   /** Offers HTTP/2 to https servers. */
   http2?: boolean | undefined;
   /** How many consecutive GETs and HEADs may run at once. They are still presented in order. Default: 1. */
@@ -122,7 +127,7 @@ export const CLIENT_KEYS = [
   ...SHARED_KEYS,
   ...['auth', 'authSchemes', 'beforeSend', 'connectTimeout', 'continueOnError', 'allowInsecureRedirects', 'cookieJar'],
   ...['decompress', 'proxy', 'tls', 'http2', 'concurrency', 'pipelining', 'dispatcher'],
-  ...['lookup', 'family', 'use'],
+  ...['lookup', 'family', 'allowAddress', 'socketPath', 'use'],
 ];
 
 const DEFAULT_SCHEMES: readonly AuthScheme[] = ['digest', 'basic'];
@@ -186,7 +191,9 @@ function readDispatcher(options: QHttpOptions): QHttpDispatcher | null {
   const { dispatcher } = options;
   if (dispatcher === undefined) return null;
   if (typeof dispatcher?.dispatch !== 'function') refuse('dispatcher', 'an undici Dispatcher', dispatcher);
-  const clash = (['tls', 'proxy', 'http2', 'lookup', 'family'] as const).find((key) => options[key]);
+  const clash = (['tls', 'proxy', 'http2', 'lookup', 'family', 'allowAddress', 'socketPath'] as const).find(
+    (key) => options[key],
+  );
   if (clash) refuseWithDispatcher(clash);
   return dispatcher;
 }
@@ -218,7 +225,10 @@ export function readOptions(options: QHttpOptions, defaults: Profile): Settings 
       'Middleware cannot be used with pipelining, which sends requests before their calls; use concurrency',
     );
   }
+  const route = readRoute(options);
+  const hasOwnRoute = options.dispatcher || route.allowAddress || route.socketPath;
   return {
+    ...route,
     use,
     query: null,
     bearer,
@@ -235,7 +245,7 @@ export function readOptions(options: QHttpOptions, defaults: Profile): Settings 
     allowInsecureRedirects: read('allowInsecureRedirects', checkBoolean, false),
     cookies: read('cookieJar', readCookieJar, null),
     decompress: read('decompress', checkBoolean, defaults.decompress),
-    proxy: read('proxy', (_name, proxy) => readProxy(proxy), options.dispatcher ? null : defaults.proxy),
+    proxy: read('proxy', (_name, proxy) => readProxy(proxy), hasOwnRoute ? null : defaults.proxy),
     tls: read('tls', readTls, {}),
     lookup: read('lookup', checkFunction<LookupFunction | null>, null),
     family: read<'family', 0 | 4 | 6>('family', checkFamily, 0),

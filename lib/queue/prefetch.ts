@@ -80,12 +80,13 @@ export class Prefetch {
   }
 
   /** Sends the commands after the current one, whose request has just gone out under `lease`. */
-  fill(lease: Lease, current: Request): void {
+  fill(lease: Lease, current: Request, mayCarry: (request: Request) => boolean): void {
     const { connection } = lease;
     if (!this.#mayFill || !connection.isOpen || !canPipeline(current)) return;
     while (this.#ahead.length + 1 < this.#depth) {
       const upcoming = this.#lookahead.after(this.#ahead.at(-1)?.id ?? this.#lastId);
       if (!upcoming || !canPipeline(upcoming.request) || !sameRoute(current, upcoming.request)) return;
+      if (!mayCarry(upcoming.request)) return;
       this.#pool.takeAgain(lease);
       const exchange = new Exchange(upcoming.request, lease);
       this.#ahead.push({ id: upcoming.id, exchange, lease });

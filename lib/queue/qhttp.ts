@@ -22,6 +22,7 @@ import { readHost, readProxyArguments } from './host-arguments.js';
 import { type QHttpOptions, readOptions, refuseWithDispatcher } from '../engine/options.js';
 import { describeTarget } from '../engine/plan.js';
 import { Profile, QT } from '../engine/profile.js';
+import { checkReroutable } from '../engine/route-options.js';
 import { Runner } from './runner.js';
 import type { QHttpState } from './signals.js';
 import { Status } from './status.js';
@@ -82,6 +83,7 @@ export class QHttp<Own extends object = object> extends QHttpBase<Own> {
   setProxy(host: string, port: number, user?: string, password?: string): number;
   setProxy(proxy: unknown, port?: number, user = '', password = ''): number {
     if (this.#runner.engine.settings.dispatcher) refuseWithDispatcher('setProxy()');
+    checkReroutable('setProxy()', this.#runner.engine.settings);
     const choice = readProxyArguments(proxy, port, user, password);
     return this.#setting('setProxy', () => this.#runner.engine.setProxy(choice));
   }
@@ -89,6 +91,7 @@ export class QHttp<Own extends object = object> extends QHttpBase<Own> {
   /** Uses `socket` in place of a TCP connection; `null` goes back to TCP. One that has closed is spent. */
   setSocket(socket: QHttpSocket | null): number {
     if (this.#runner.engine.settings.dispatcher) refuseWithDispatcher('setSocket()');
+    checkReroutable('setSocket()', this.#runner.engine.settings);
     if (socket !== null && typeof socket !== 'function' && !isDuplex(socket)) {
       refuse('socket', 'a Duplex, a function that gives one, or null', socket);
     }

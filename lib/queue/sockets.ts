@@ -66,7 +66,7 @@ export class QueueSockets extends Sockets {
       prefetch.giveUp(lease.connection);
       return this.sendLater(exchange, call);
     });
-    if (!call.error) prefetch.fill(lease, request);
+    if (!call.error) this.#fill(lease, request, call);
     return response;
   }
 
@@ -87,8 +87,12 @@ export class QueueSockets extends Sockets {
     failed: Exchange | null,
   ): Promise<Response> {
     const response = super.start(lease, request, call, failed);
-    if (!call.error) this.#prefetch?.fill(lease, request);
+    if (!call.error) this.#fill(lease, request, call);
     return response;
+  }
+
+  #fill(lease: Lease, current: Request, call: TransportCall): void {
+    this.#prefetch?.fill(lease, current, (request) => this.mayCarry(lease.connection, request, call));
   }
 
   protected override sendLater(failed: Exchange, call: TransportCall): Promise<Response> {

@@ -16,6 +16,7 @@ export const LISTING_KEYS = ['priority', 'key', 'label', 'paused'];
 const CONNECTION_KEYS = [
   ...['headers', 'auth', 'authSchemes', 'beforeSend', 'cookieJar', 'connectTimeout', 'idleTimeout'],
   ...['followRedirects', 'allowInsecureRedirects', 'proxy', 'tls', 'http2', 'dispatcher', 'lookup', 'family', 'use'],
+  ...['allowAddress', 'socketPath'],
 ];
 const SHARED_KEYS = ['concurrency', 'segments', 'rateLimit', 'retry', 'timeout', ...CONNECTION_KEYS];
 export const LIST_KEYS = { download: ['directory', ...SHARED_KEYS], upload: ['expectContinue', ...SHARED_KEYS] };

@@ -34,6 +34,8 @@ export interface TransferManagerOptions extends Pick<
   | 'dispatcher'
   | 'lookup'
   | 'family'
+  | 'allowAddress'
+  | 'socketPath'
 > {
   /** Files at once. Default: 4. */
   concurrency?: number | undefined;

@@ -42,11 +42,16 @@ export interface QHttpDispatcher {
   dispatch(options: never, handler: never): boolean;
 }
 
+/** Which IP addresses may be connected to. A function allows one by giving `true`. */
+export type AllowAddress = 'public' | ((address: string, url: URL) => boolean);
+
 export interface TransportSettings {
   readonly tls: QHttpTlsOptions;
   readonly lookup: LookupFunction | null;
   /** 0 is either. */
   readonly family: 0 | 4 | 6;
+  readonly allowAddress: AllowAddress | null;
+  readonly socketPath: string | null;
   readonly http2: boolean;
   readonly pipelining: number;
 }

@@ -7,6 +7,7 @@ import requires from './requires.cjs';
 interface Packages {
   'content-disposition': typeof import('content-disposition');
   'form-data-encoder': typeof import('form-data-encoder');
+  'ipaddr.js': typeof import('ipaddr.js');
   'sanitize-filename': typeof sanitizeFilename;
   socks: typeof import('socks');
   'tough-cookie': typeof import('tough-cookie');

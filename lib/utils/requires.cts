@@ -3,6 +3,7 @@
 const requires: Record<string, () => unknown> = {
   'content-disposition': () => require('content-disposition'),
   'form-data-encoder': () => require('form-data-encoder'),
+  'ipaddr.js': () => require('ipaddr.js'),
   'sanitize-filename': () => require('sanitize-filename'),
   socks: () => require('socks'),
   'tough-cookie': () => require('tough-cookie'),

@@ -17,8 +17,9 @@ let lastNumber = 0;
  * The transport for calls that belong to no client. Those with equal settings get the same one, and so share
  * connections and TLS sessions. Nobody may close it.
  */
-export function sharedTransport({ tls, lookup, family, http2 }: TransportSettings): Transport {
-  const wanted = { tls, lookup, family, http2, pipelining: 1 };
+export function sharedTransport(given: TransportSettings): Transport {
+  const { tls, lookup, family, http2, allowAddress, socketPath } = given;
+  const wanted = { tls, lookup, family, http2, allowAddress, socketPath, pipelining: 1 };
   const index = transports.findLastIndex(({ settings }) => isEqual(settings, wanted));
   if (index >= 0 && index === transports.length - 1) return transports[index].transport;
   const settings = index < 0 ? copyOf(wanted) : wanted;

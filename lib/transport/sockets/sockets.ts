@@ -1,8 +1,10 @@
+import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
 import { QHttpError } from '../../message/errors.js';
 import type { Origin } from '../../message/origin.js';
 import { isForwarded, type Request } from '../../message/request.js';
+import { objectionTo } from './connect/allow-address.js';
 import { Connector, isDuplex } from './connect/connector.js';
 import type { Connection } from './connection.js';
 import { Exchange, type Recover } from '../exchange.js';
@@ -23,6 +25,8 @@ export class Sockets implements Transport {
   readonly #keyPrefix: string;
   /** The origins that have refused HTTP/2 after agreeing to it. */
   readonly #http1Origins = new Set<string>();
+  /** Where each connection leads. Kept only under `allowAddress`. */
+  readonly #addresses = new WeakMap<Connection, string>();
   /** A key that is made anew must be hashed anew, which is a few percent of a small request. */
   #lastRoute: { origin: Origin; home: Origin | null; key: string } | null = null;
 
@@ -44,11 +48,25 @@ export class Sockets implements Transport {
     call.enter('waiting');
     if (call.error) return Promise.reject(call.error);
     const key = this.keyOf(request, call);
-    const lease = this.pool.take(key);
+    const lease = this.#take(key, request, call);
     if (lease) return this.start(lease, request, call, failed);
     return this.#obtain(key, request, call).then((got) =>
       got instanceof Lease ? this.start(got, request, call, failed) : got,
     );
+  }
+
+  /** An open connection that `request` may use. Without one it dials, and so meets `allowAddress` for each address. */
+  #take(key: string, request: Request, call: TransportCall): Lease | null {
+    const lease = this.pool.take(key);
+    if (!lease || this.mayCarry(lease.connection, request, call)) return lease;
+    lease.release();
+    return null;
+  }
+
+  /** `allowAddress` may go by the URL, or change its mind, so it is asked again for each request on a connection. */
+  protected mayCarry(connection: Connection, request: Request, call: TransportCall): boolean {
+    const { allowAddress } = this.#settings;
+    return !allowAddress || !objectionTo(this.#addresses.get(connection) ?? '', allowAddress, request, call);
   }
 
   /** Requests with equal keys can share a connection. */
@@ -74,6 +92,7 @@ export class Sockets implements Transport {
     const { pool } = this;
     const isAbandoned = (error: unknown): boolean =>
       call.error !== null || (error instanceof QHttpError && error.fault.outlook === 'unprocessed');
+    if (call.error) throw call.error;
     const offersHttp2 = this.#offersHttp2(request);
     const dial = (): Promise<Connection | Response> => this.#dial(request, call, offersHttp2);
     // After another's handshake has failed, each tries for itself: in turn, n calls would wait for n timeouts.
@@ -88,7 +107,7 @@ export class Sockets implements Transport {
       }
       call.enter('waiting');
       if (call.error) throw call.error;
-      const lease = pool.take(key);
+      const lease = this.#take(key, request, call);
       if (lease) return lease;
     }
   }
@@ -108,7 +127,9 @@ export class Sockets implements Transport {
     descriptors.wakeOne();
     if (!isDuplex(opened)) return opened;
     try {
-      return await this.#speakOn(opened, request, call);
+      const connection = await this.#speakOn(opened, request, call);
+      if (this.#settings.allowAddress) this.#addresses.set(connection, (opened as Socket).remoteAddress ?? '');
+      return connection;
     } catch (error) {
       opened.destroy();
       throw error;

@@ -4,7 +4,7 @@ import type { Origin } from '../../../message/origin.js';
 import type { TransportSettings } from '../../options.js';
 import type { TransportCall } from '../../seam.js';
 
-export type LookupSettings = Pick<TransportSettings, 'lookup' | 'family'>;
+export type LookupSettings = Pick<TransportSettings, 'lookup' | 'family' | 'allowAddress'>;
 
 /** A name gave no address. It wraps the cause, since a user's `lookup` may fail under any code or none. */
 export class LookupFailure extends Error {

@@ -16,14 +16,16 @@ export const isDuplex = (value: unknown): value is Duplex =>
 
 /** Opens the socket for a request: TCP or the user's own, then a tunnel if it needs one, then TLS. */
 export class Connector {
-  /** What `setSocket` gave. */
-  socket: QHttpSocket | null = null;
+  /** What `setSocket` gave, or what opens `socketPath`. */
+  socket: QHttpSocket | null;
   readonly #settings: TransportSettings;
   readonly #trust: Trust;
   readonly #spent = new WeakSet<Duplex>();
 
   constructor(settings: TransportSettings) {
     this.#settings = settings;
+    const { socketPath: path } = settings;
+    this.socket = path === null ? null : () => net.connect({ path });
     this.#trust = new Trust(settings.tls);
   }
 
@@ -31,7 +33,8 @@ export class Connector {
   connect(request: Request, call: TransportCall, offersHttp2: boolean): Promise<Duplex | Response> {
     const dial = new Dial(request, call);
     const { origin, proxy } = request;
-    const target = peerOf(origin);
+    const { socketPath } = this.#settings;
+    const target = socketPath ? { ...peerOf(origin), name: `the socket ${socketPath}` } : peerOf(origin);
     return dial.run(async () => {
       if (!proxy) return this.#reach(dial, target, null, offersHttp2);
       if (proxy.server.socks) loadSocks(request, proxy);

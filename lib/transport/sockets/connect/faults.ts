@@ -50,9 +50,9 @@ function descriptorShortage(): Error | null {
 
 /** Translates a failure to reach `peer`. */
 export function connectFault(request: Request, peer: Peer, thrown: unknown, inHandshake = false): QHttpError {
-  if (thrown instanceof QHttpError) return thrown;
   // A name with several addresses fails with one error for each, under an empty message.
   const errors: unknown[] = thrown instanceof AggregateError ? thrown.errors : [thrown];
+  if (errors[0] instanceof QHttpError) return errors[0];
   const causes: NodeJS.ErrnoException[] = errors.map((error) =>
     Object(error instanceof LookupFailure ? error.cause : error),
   );

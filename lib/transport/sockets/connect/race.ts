@@ -1,6 +1,8 @@
+import type { LookupAddress } from 'node:dns';
 import { isIP, type LookupFunction, type Socket, type TcpNetConnectOpts } from 'node:net';
 import type { Origin } from '../../../message/origin.js';
 import { findAddresses, type LookupSettings } from './addresses.js';
+import { objectionTo } from './allow-address.js';
 import { type Dial, socketEvent } from './dial.js';
 import { isOutOfDescriptors } from './faults.js';
 
@@ -48,6 +50,7 @@ export class Race<T extends Socket> {
       this.#reject = reject;
       const { hostname, zone } = this.#origin;
       this.#dial.call.enter(isIP(hostname) ? 'connect' : 'lookup');
+      if (isIP(hostname)) this.#allowed([{ address: hostname, family: isIP(hostname) }]);
       this.#dial.check();
       this.#attempt(zone ? `${hostname}%${zone}` : hostname);
     });
@@ -58,18 +61,31 @@ export class Race<T extends Socket> {
    * from nock and its like, which stand in for both the socket and the lookup.
    */
   readonly #lookup: LookupFunction = (_name, { all, hints }, callback) => {
-    findAddresses(this.#origin, this.#settings, hints, this.#dial.call).then(
-      (addresses) => {
-        // A mock that passes a request on asks only after its own socket has won. Node then tries the addresses.
-        const rest = this.#winner ? [] : addresses.splice(1);
-        this.#untried = rest.map(({ address }) => address);
-        this.#scheduleNext();
-        if (all) callback(null, addresses);
-        else callback(null, addresses[0].address, addresses[0].family);
-      },
-      (error: Error) => callback(error, []),
-    );
+    const found = findAddresses(this.#origin, this.#settings, hints, this.#dial.call);
+    found
+      .then((addresses) => this.#allowed(addresses))
+      .then(
+        (addresses) => {
+          // A mock that passes a request on asks only after its own socket has won. Node then tries the addresses.
+          const rest = this.#winner ? [] : addresses.splice(1);
+          this.#untried = rest.map(({ address }) => address);
+          this.#scheduleNext();
+          if (all) callback(null, addresses);
+          else callback(null, addresses[0].address, addresses[0].family);
+        },
+        (error: Error) => callback(error, []),
+      );
   };
+
+  /** Those of `addresses` that `allowAddress` lets us dial. Throws if that is none. */
+  #allowed(addresses: LookupAddress[]): LookupAddress[] {
+    const { allowAddress } = this.#settings;
+    if (!allowAddress) return addresses;
+    const { request, call } = this.#dial;
+    const objections = addresses.map(({ address }) => objectionTo(address, allowAddress, request, call));
+    if (!objections.includes(null)) throw objections[0];
+    return addresses.filter((_, index) => objections[index] === null);
+  }
 
   #attempt(host: string): void {
     const { call } = this.#dial;
