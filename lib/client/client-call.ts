@@ -14,6 +14,7 @@ import { type PromiseEnds, QHttpError, rejectNamingCaller } from '../message/err
 import type { Credentials, Origin } from '../message/origin.js';
 import { safeUrl } from '../message/redact.js';
 import { urlOf } from '../message/request.js';
+import type { QHttpResponseHeader } from '../message/response-header.js';
 import { type QHttpResult, toResult } from '../message/result.js';
 import type { Address, QueryParts } from '../message/target.js';
 import { ProgressReporter } from '../progress/reporter.js';
@@ -68,7 +69,7 @@ export interface Errand {
   readonly cookies?: CookieBox | undefined;
   /** Counts the silent repeats of all tries, or each retry would bring its own. */
   readonly tally?: { resends: number } | undefined;
-  readonly listener?: Pick<Observer, 'sent' | 'askLogin'>;
+  readonly listener?: Pick<Observer, 'sent' | 'askLogin'> & { redirected?: ((status: number) => void) | undefined };
 }
 
 /** An answer whose body is still to come. */
@@ -177,8 +178,9 @@ export class ClientCall implements Observer, Schedulable {
     this.client.tell((watcher) => watcher.moved?.(this, 'sent', done, total));
   }
 
-  redirected(url: string): void {
+  redirected(url: string, header: QHttpResponseHeader): void {
     this.#wasRedirected = true;
+    this.#spec.errand?.listener?.redirected?.(header.statusCode());
     this.client.tell((watcher) => watcher.redirected?.(this, url));
   }
 

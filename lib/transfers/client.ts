@@ -21,7 +21,7 @@ const MOST_KEPT_LOGINS = 256;
 export interface TransferRequest {
   method: string;
   url: URL;
-  /** The protocol's own. They go to any origin, and replace the item's by name. */
+  /** The protocol's own. They go to any origin, also after a redirect, and replace the item's by name. */
   headers?: HeaderPairs;
   body?: Body;
   /** After these a POST is sent again as it is. After any other redirect it is taken to have arrived. */
@@ -30,6 +30,8 @@ export interface TransferRequest {
   tally?: { resends: number };
   /** The connection has taken this much of the body. It counts from 0 if the body is sent again. */
   onSent?(done: number): void;
+  /** A redirect with this status is being followed. */
+  onRedirect?: (status: number) => void;
 }
 
 /** On whose behalf a request is made. */
@@ -76,7 +78,7 @@ export class TransferClient {
 
   #specOf(request: TransferRequest, { item, carriesFile = false, cookies, signal }: Sender): ClientSpec {
     const { home } = item;
-    const { method, url, headers: own = [], body = null, keepsPostOn, tally, onSent } = request;
+    const { method, url, headers: own = [], body = null, keepsPostOn, tally, onSent, onRedirect } = request;
     const isHome = url.origin === home?.origin;
     const names = new Set(own.map(([name]) => name.toLowerCase()));
     const given = item.spec.headers.filter(
@@ -84,7 +86,11 @@ export class TransferClient {
         !names.has(name.toLowerCase()) && (isHome || fieldsForOtherOrigin([name, ''], carriesFile).length > 0),
     );
     const { call } = this.#core.engine.settings;
-    const settings = keepsPostOn ? { ...call, redirects: { ...call.redirects, keepsPostOn } } : call;
+    const isHarmless = (name: string): boolean => fieldsForOtherOrigin([name, ''], body !== null, true).length > 0;
+    const usual = call.redirects.forwardsField;
+    const forwardsField = own.length === 0 ? usual : (name: string) => names.has(name) || (usual ?? isHarmless)(name);
+    const redirects = { ...call.redirects, keepsPostOn, forwardsField };
+    const settings = keepsPostOn || own.length > 0 ? { ...call, redirects } : call;
     const extras = { ...readExtras({ headers: [...given, ...own], signal }, null, settings), body };
     const address = parseUrl(url);
     const homeAddress = home === url ? address : home && parseUrl(home);
@@ -92,7 +98,8 @@ export class TransferClient {
     const target = isHome
       ? { ...address, credentials: address.credentials ?? homeAddress?.credentials ?? null }
       : address;
-    const listener = { askLogin: this.#askLogin, sent: (done: number, total: number) => total > 0 && onSent?.(done) };
+    const sent = (done: number, total: number): unknown => total > 0 && onSent?.(done);
+    const listener = { askLogin: this.#askLogin, sent, redirected: onRedirect };
     const logins = this.#loginsFor(home, target);
     const errand = {
       logins,

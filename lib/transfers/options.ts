@@ -19,7 +19,10 @@ const CONNECTION_KEYS = [
   ...['allowAddress', 'socketPath'],
 ];
 const SHARED_KEYS = ['concurrency', 'segments', 'rateLimit', 'retry', 'timeout', ...CONNECTION_KEYS];
-export const LIST_KEYS = { download: ['directory', ...SHARED_KEYS], upload: ['expectContinue', ...SHARED_KEYS] };
+export const LIST_KEYS = {
+  download: ['directory', ...SHARED_KEYS],
+  upload: ['expectContinue', 'succeeded', ...SHARED_KEYS],
+};
 /** Only `open()` takes these. */
 export const OPENING_KEYS = { download: ['stateFile', 'staged'], upload: ['stateFile'] };
 

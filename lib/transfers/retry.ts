@@ -1,9 +1,12 @@
 import { backoffMs, RETRY_STATUSES, type RetryPolicy } from '../engine/judge.js';
+import type { QHttpError } from '../message/errors.js';
 import { checkCount, checkKeys, checkMs, refuse } from '../utils/check.js';
 import type { TransferManagerOptions } from './types.js';
 
 /** What storage services say to a signature that has run out. A function may give a fresh one. */
 const EXPIRED_STATUSES = [403, 410];
+/** The same in a 400, as S3 and Google's storage say it. Any other 400 would only come again. */
+const EXPIRED_CODE = /ExpiredToken|TokenRefreshRequired|RequestExpired/;
 
 export function toRetryPolicy(retry: NonNullable<TransferManagerOptions['retry']>): RetryPolicy {
   const options = typeof retry === 'object' ? retry : { limit: checkCount('retry', retry) };
@@ -27,6 +30,7 @@ export function alsoRetrying(policy: RetryPolicy, statuses: readonly number[]): 
 }
 
 /** The statuses that are worth a retry only because `endpoint` is a function, which is then asked anew. */
-export function expiredStatuses(endpoint: URL | (() => unknown)): readonly number[] {
-  return endpoint instanceof URL ? [] : EXPIRED_STATUSES;
+export function expiredStatuses(endpoint: URL | (() => unknown), error: QHttpError): readonly number[] {
+  if (endpoint instanceof URL) return [];
+  return error.status === 400 && EXPIRED_CODE.test(error.response?.text() ?? '') ? [400] : EXPIRED_STATUSES;
 }

@@ -80,7 +80,7 @@ export class Mirrors {
   }
 
   #delayFor({ source, error }: Mirror): number | null {
-    return retryDelay(error!, this.#retries, alsoRetrying(this.#policy, expiredStatuses(source)));
+    return retryDelay(error!, this.#retries, alsoRetrying(this.#policy, expiredStatuses(source, error!)));
   }
 
   #summarise(last: QHttpError): QHttpError {

@@ -121,9 +121,11 @@ export class Job {
     return this.item.url;
   }
 
-  /** Repeats `attempt` after faults that may pass, and after `statuses` besides those of the retry policy. */
-  async persist<T>(attempt: (tries: Tries) => Promise<T>, statuses: readonly number[] = []): Promise<T> {
-    const policy = alsoRetrying(this.run.settings.retry, statuses);
+  /** Repeats `attempt` after faults that may pass, and after the statuses that `statusesFor` adds to those of the retry policy. */
+  async persist<T>(
+    attempt: (tries: Tries) => Promise<T>,
+    statusesFor?: (error: QHttpError) => readonly number[],
+  ): Promise<T> {
     const tries = { failures: 0, resends: 0 };
     for (;;) {
       try {
@@ -131,6 +133,7 @@ export class Job {
       } catch (error) {
         this.signal.throwIfAborted();
         if (!(error instanceof QHttpError) || this.item.sent.mayHaveArrived) throw error;
+        const policy = alsoRetrying(this.run.settings.retry, statusesFor?.(error) ?? []);
         const delayMs = retryDelay(error, tries.failures++, policy);
         if (delayMs === null) throw error;
         await this.run.backOff(tries.failures, delayMs, error, this.signal);

@@ -77,16 +77,19 @@ function sendPart(
 ): Promise<QHttpResult> {
   const { sent } = job.item;
   const uploadId = sent.uploadId as string;
-  return job.persist(async (tally) => {
-    show(0);
-    const url = await job.askForUrl('signPart', () => target.signPart({ uploadId, partNumber }));
-    sent.url = url.origin + url.pathname;
-    const request = { method: 'PUT', url, body: job.body(start, start + size), tally, onSent: job.counter(show) };
-    const response = await job.sendWhole(request).catch(forgottenAt(404));
-    if (response.header.value('etag') !== '') return response;
-    const fault = { outlook: 'hopeless' } as const;
-    throw job.run.error('InvalidResponseHeader', `the server gave part ${partNumber} no ETag`, { response, fault });
-  }, PASSING_STATUSES);
+  return job.persist(
+    async (tally) => {
+      show(0);
+      const url = await job.askForUrl('signPart', () => target.signPart({ uploadId, partNumber }));
+      sent.url = url.origin + url.pathname;
+      const request = { method: 'PUT', url, body: job.body(start, start + size), tally, onSent: job.counter(show) };
+      const response = await job.sendWhole(request).catch(forgottenAt(404));
+      if (response.header.value('etag') !== '') return response;
+      const fault = { outlook: 'hopeless' } as const;
+      throw job.run.error('InvalidResponseHeader', `the server gave part ${partNumber} no ETag`, { response, fault });
+    },
+    () => PASSING_STATUSES,
+  );
 }
 
 async function complete(job: Job, action: () => unknown): Promise<void> {

@@ -41,7 +41,7 @@ export function sendPlain(job: Job, { target, method, form }: PlainWay): Promise
       throw error;
     }
   };
-  return job.persist(attempt, expiredStatuses(target));
+  return job.persist(attempt, (error) => expiredStatuses(target, error));
 }
 
 /** Gives the form, and how many of its bytes come before the file's. */

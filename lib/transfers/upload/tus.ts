@@ -45,7 +45,7 @@ export function sendByTus(job: Job, way: TusWay): Promise<QHttpResult> {
         throw job.run.error('InvalidResponseHeader', `the server kept none of the bytes from ${start} on`);
     }
   };
-  return job.persist(attempt, [...OUT_OF_STEP_STATUSES, ...expiredStatuses(way.target)]);
+  return job.persist(attempt, (error) => [...OUT_OF_STEP_STATUSES, ...expiredStatuses(way.target, error)]);
 }
 
 async function create(job: Job, url: URL, { metadata }: TusWay): Promise<QHttpResult> {
