@@ -192,11 +192,13 @@ export class ClientCall implements Observer, Schedulable {
   async withoutPlace(wait: Promise<void>): Promise<void> {
     const { scheduler } = this.client;
     if (!scheduler?.lend(this)) return wait;
-    await wait;
-    if (this.state === 'over') return;
-    await new Promise<void>((resolve) => {
-      this.#onPlace = resolve;
-      scheduler.enqueue(this);
+    // Also if the wait fails, since a middleware may then send another request.
+    await wait.finally(async () => {
+      if (this.state === 'over' || !this.isInLane) return;
+      await new Promise<void>((resolve) => {
+        this.#onPlace = resolve;
+        scheduler.admit(this);
+      });
     });
   }
 

@@ -5,7 +5,7 @@ import { urlOf } from '../message/request.js';
 import { checkKeys, isPlainObject, refuse } from '../utils/check.js';
 import { gatherOptions } from '../engine/call-options.js';
 import type { QHttpData } from '../message/body.js';
-import { type QHttpResult, UNMEASURED } from '../message/result.js';
+import { printingShort, type QHttpResult, UNMEASURED } from '../message/result.js';
 import type { CallInfo, CallOutcome } from '../engine/tracing.js';
 import type { QHttpError } from '../message/errors.js';
 import { safeUrl } from '../message/redact.js';
@@ -22,6 +22,7 @@ import {
   type MethodCallOptions,
   methodOf,
   readCall,
+  tooManyArguments,
 } from './options.js';
 import { pagesOf, type PagesOptions } from './pages.js';
 
@@ -110,17 +111,19 @@ export class QHttpClient extends Emitter<ClientSignals> {
 
   /** A call with any method. */
   async request(target: string | URL, options: MethodCallOptions = {}): Promise<QHttpResult> {
+    if (arguments.length > 2) throw tooManyArguments('request');
     checkKeys("a call's options", options, REQUEST_KEYS, JSON_HINT);
     return await this.#core.read(readCall(methodOf(options), target, options, this.#core.engine.settings));
   }
 
   /** Resolves at the header, and gives up its place then. A failure after that is an error of the body's stream. */
   async stream(target: string | URL, options: Omit<MethodCallOptions, 'to'> = {}): Promise<StreamedResult> {
+    if (arguments.length > 2) throw tooManyArguments('stream');
     checkKeys("stream()'s options", options, STREAM_KEYS, JSON_HINT);
     const spec = readCall(methodOf(options), target, options, this.#core.engine.settings);
     const { call, request, header, status, body } = await this.#core.open(spec, BodyStream);
     let headers: Headers | undefined;
-    return {
+    const result: StreamedResult = {
       id: call.id,
       url: urlOf(request),
       header,
@@ -134,6 +137,7 @@ export class QHttpClient extends Emitter<ClientSignals> {
       },
       attempts: call.stopwatch.attempts,
     };
+    return printingShort(result);
   }
 
   /** Each page of a listing, fetched when it is asked for. Wrong arguments throw at once. */
@@ -157,11 +161,7 @@ export class QHttpClient extends Emitter<ClientSignals> {
 
   #call(method: string, target: unknown, data: unknown, options: unknown, hasExtra: boolean): Promise<QHttpResult> {
     try {
-      // They would be options that are lost without a word.
-      if (hasExtra)
-        throw new TypeError(
-          `Too many arguments: give all in one object, as in ${method.toLowerCase()}(target, { data, headers })`,
-        );
+      if (hasExtra) throw tooManyArguments(method.toLowerCase());
       return this.#core.read(readCall(method, target, gather(data, options), this.#core.engine.settings));
     } catch (error) {
       return Promise.reject(error as Error);

@@ -98,9 +98,10 @@ export class ClientCore implements Owner {
   }
 
   extend(options: ExtendOptions): ClientCore {
-    const engine = this.engine.with(extendSettings(this.engine.settings, options));
+    const { settings, replacesAuth } = extendSettings(this.engine.settings, options);
+    const engine = this.engine.with(settings);
     // A login in the URL would win over the new one.
-    const base = this.base && options.auth ? { ...this.base, credentials: null } : this.base;
+    const base = this.base && replacesAuth ? { ...this.base, credentials: null } : this.base;
     return new ClientCore(engine, base, null, this.#family, this);
   }
 

@@ -1,9 +1,16 @@
 import { checkCount, checkFunction, checkKeys, reader, refuse } from '../utils/check.js';
 import { COMMAND_KEYS, type QHttpCommandOptions, readExtras } from '../engine/call-options.js';
-import { CLIENT_KEYS, type QHttpOptions, readCallSettings, readOptions, type Settings } from '../engine/options.js';
+import {
+  CLIENT_KEYS,
+  type QHttpOptions,
+  readAuth,
+  readCallSettings,
+  readOptions,
+  type Settings,
+} from '../engine/options.js';
 import { EVERYDAY } from '../engine/profile.js';
 import { checkReroutable } from '../engine/route-options.js';
-import { applyEdits, checkMethod, readHeaders } from '../message/fields.js';
+import { applyEdits, checkMethod, readHeaders, removesAuthorization } from '../message/fields.js';
 import { type QHttpQuery, readQuery, readTarget, withQuery } from '../message/target.js';
 import type { Progress } from '../progress/snapshot.js';
 import type { ClientSpec } from './client-call.js';
@@ -66,6 +73,10 @@ const EXTEND_KEYS = KEYS.filter((key) => !(FIXED_KEYS as readonly string[]).incl
 export const CALL_KEYS = [...COMMAND_KEYS, 'priority', 'onProgress', 'onSendProgress'];
 export const JSON_HINT = 'To send an object as JSON, pass { json: object }. ';
 
+/** They would be options that are lost without a word. */
+export const tooManyArguments = (method: string): TypeError =>
+  new TypeError(`Too many arguments: give all in one object, as in ${method}(target, { data, headers })`);
+
 const checkRate = (name: string, rate: unknown): number =>
   typeof rate === 'number' && rate > 0 ? rate : refuse(name, 'a number above 0', rate);
 
@@ -103,7 +114,7 @@ const SETTINGS_OF: Record<string, readonly (keyof Settings)[]> = {
 };
 
 /** `base`, with what `options` say. `headers`, `query` and `retry` are merged, as a call's are, and `use` is added to. */
-export function extendSettings(base: Settings, options: ExtendOptions): Settings {
+export function extendSettings(base: Settings, options: ExtendOptions): { settings: Settings; replacesAuth: boolean } {
   const fixed = FIXED_KEYS.find((key) => (options as Record<string, unknown> | null)?.[key] !== undefined);
   if (fixed) {
     throw new TypeError(`extend() cannot change ${fixed}, as connections and limits are shared; use createClient()`);
@@ -118,17 +129,20 @@ export function extendSettings(base: Settings, options: ExtendOptions): Settings
     .flatMap(([key, value]) => (value === undefined ? [] : (SETTINGS_OF[key] ?? [key as keyof Settings])))
     .filter((name) => name in given)
     .map((name) => [name, given[name]]);
-  const merged = { ...base, ...(Object.fromEntries(changes) as Partial<Settings>) };
-  return {
+  const edits = headers === undefined ? null : readHeaders(headers);
+  const noAuth = removesAuthorization(edits) && readAuth(null);
+  const merged = { ...base, ...noAuth, ...(Object.fromEntries(changes) as Partial<Settings>) };
+  const settings = {
     ...merged,
     use: [...base.use, ...given.use],
     query: query === undefined ? base.query : new Map([...(base.query ?? []), ...readQuery(query)]),
     call: readCallSettings(options, base.call),
-    fields: headers === undefined ? base.fields : applyEdits(base.fields, readHeaders(headers)),
+    fields: edits ? applyEdits(base.fields, edits) : base.fields,
     // Whoever rules Basic out must never see it sent.
     login:
       merged.login && !merged.authSchemes.includes('basic') ? { ...merged.login, preemptive: false } : merged.login,
   };
+  return { settings, replacesAuth: options.auth !== undefined || Boolean(noAuth) };
 }
 
 export function methodOf({ method, data, json }: MethodCallOptions): string {

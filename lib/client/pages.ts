@@ -5,7 +5,15 @@ import { parseExactUrl, resolveField } from '../message/exact-url.js';
 import { fieldsForOtherOrigin } from '../message/fields.js';
 import { safeUrl } from '../message/redact.js';
 import type { QHttpResult } from '../message/result.js';
-import { type Address, isUrl, parseUrl, type QHttpQuery, type Target, withQuery } from '../message/target.js';
+import {
+  type Address,
+  isUrl,
+  keepPairs,
+  parseUrl,
+  type QHttpQuery,
+  type Target,
+  withQuery,
+} from '../message/target.js';
 import type { ClientSpec } from './client-call.js';
 import type { ClientCore } from './core.js';
 import { parseLinks } from './links.js';
@@ -102,17 +110,8 @@ function readNext(given: NextPage, first: Target, page: QHttpResult, host: Addre
   checkKeys("next's result", given, ['query']);
   const { query } = given;
   const names = new Set(query instanceof URLSearchParams ? query.keys() : Object.keys(Object(query) as object));
-  return withQuery(
-    typeof first === 'string' ? without(names, first) : { ...first, path: without(names, first.path) },
-    query,
-  );
-}
-
-/** Takes the keys in `names` out of `path`'s query, and leaves the rest as it is spelled. */
-function without(names: ReadonlySet<string>, path: string): string {
-  const [, start, query] = /^([^?#]*)\??([^#]*)/.exec(path) as string[];
-  const kept = query.split('&').filter((pair) => [...new URLSearchParams(pair).keys()].some((key) => !names.has(key)));
-  return kept.length > 0 ? `${start}?${kept.join('&')}` : start;
+  const without = (path: string): string => keepPairs(path, (key) => !names.has(key));
+  return withQuery(typeof first === 'string' ? without(first) : { ...first, path: without(first.path) }, query);
 }
 
 function loop(page: QHttpResult, url: string): QHttpError {

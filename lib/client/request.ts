@@ -6,7 +6,7 @@ import type { QHttpResult } from '../message/result.js';
 import { isUrl } from '../message/target.js';
 import type { Progress } from '../progress/snapshot.js';
 import { ClientCore } from './core.js';
-import { JSON_HINT, methodOf, readCall } from './options.js';
+import { JSON_HINT, methodOf, readCall, tooManyArguments } from './options.js';
 
 export interface RequestOptions extends QHttpCommandOptions, Omit<QHttpOptions, 'auth'> {
   /** Default: GET, or POST if there is a body. */
@@ -29,6 +29,7 @@ let plainClient: ClientCore | undefined;
  * their connections. Like `stream.pipeline`, it ends `to`, or destroys it on failure.
  */
 export async function request(url: string | URL, options: RequestOptions = {}): Promise<QHttpResult> {
+  if (arguments.length > 2) throw tooManyArguments('request');
   checkKeys("request()'s options", options, KEYS, JSON_HINT);
   const {
     data,

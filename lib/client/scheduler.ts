@@ -12,7 +12,7 @@ export interface Schedulable extends Prioritized {
   waitsIn: PriorityQueue<Schedulable> | null;
   /** The call whose hook has made it, and whose place it may borrow. */
   host: Schedulable | null;
-  /** Those that want to borrow its place. The first has it, and the others take any place that comes free sooner. */
+  /** Those that want to borrow its place. The first has it, and the others leave for any place that comes free sooner. */
   guests: Set<Schedulable> | null;
   /** It has a place, for the first time or again. */
   start(): void;
@@ -40,12 +40,12 @@ export class Scheduler {
     this.#lanes = perOrigin === null ? null : new Map();
   }
 
-  /** Starts a new call and gives true, or lets it wait. */
+  /** Starts a call that is new or has lent its place, and gives true; or lets it wait. */
   admit(call: Schedulable): boolean {
     const hasRoom = this.#running < this.#concurrency && !this.#waiting.first && !this.#fullLaneOf(call);
-    // Every place may be taken by a call that waits for its hook, so each lends its own to one such call at a time.
-    if (!hasRoom && !(call.host && (call.host.guests ??= new Set()).add(call).size === 1)) {
-      this.enqueue(call);
+    if (!hasRoom && !joinGuests(call)) {
+      move(call, this.#fullLaneOf(call)?.parked ?? this.#waiting);
+      this.#planFill();
       return false;
     }
     this.#run(call);
@@ -65,17 +65,12 @@ export class Scheduler {
     call.start();
   }
 
-  enqueue(call: Schedulable): void {
-    move(call, this.#fullLaneOf(call)?.parked ?? this.#waiting);
-    this.#planFill();
-  }
-
   /**
    * Frees the place of a call that waits for its origin, and gives whether it did. Without lanes it does not, since
    * all the calls to that origin would then start, and use up their `timeout` in its line.
    */
   lend(call: Schedulable): boolean {
-    if (!call.isInLane || !call.hasPlace || call.host) return false;
+    if (!call.isInLane || !call.hasPlace) return false;
     this.#vacate(call);
     return true;
   }
@@ -91,9 +86,19 @@ export class Scheduler {
       if (lane.running === 0 && !lane.parked.first) this.#lanes?.delete(call.origin);
     }
     this.#vacate(call);
-    const guests = call.host?.guests;
+    if (!call.guests) return;
+    // A call further out may be waiting for these, in the very place that they need.
+    for (const guest of call.guests) if (guest.waitsIn && joinGuests(guest)) this.#planSeat(guest.host?.guests);
+    call.guests.clear();
+  }
+
+  #leaveGuests(call: Schedulable): void {
+    if (call.host?.guests?.delete(call)) this.#planSeat(call.host.guests);
+  }
+
+  #planSeat(guests: Schedulable['guests'] | undefined): void {
     // Deferred for the same reason as a fill.
-    if (guests?.delete(call) && guests.size > 0) soon(() => this.#seatFirst(guests));
+    if (guests?.size) soon(() => this.#seatFirst(guests));
   }
 
   #seatFirst([guest]: Set<Schedulable>): void {
@@ -111,6 +116,7 @@ export class Scheduler {
     if (call.hasPlace) this.#running--;
     call.hasPlace = false;
     this.#planFill();
+    this.#leaveGuests(call);
   }
 
   #planFill(): void {
@@ -124,9 +130,20 @@ export class Scheduler {
     this.#isFillPlanned = false;
     for (let call; this.#running < this.#concurrency && (call = this.#waiting.first);) {
       move(call, this.#fullLaneOf(call)?.parked ?? null);
-      if (!call.waitsIn) this.#run(call);
+      if (call.waitsIn) continue;
+      this.#leaveGuests(call);
+      this.#run(call);
     }
   };
+}
+
+/**
+ * Every place may be taken by a call that waits for its hook, so each lends its own to one such call at a time. Puts
+ * `call` in line for the nearest of its hosts that still counts toward a limit, and gives whether it is the first there.
+ */
+function joinGuests(call: Schedulable): boolean {
+  while (call.host && !call.host.hasPlace && !call.host.isInLane) call.host = call.host.host;
+  return call.host !== null && (call.host.guests ??= new Set()).add(call).size === 1;
 }
 
 function move(call: Schedulable, to: PriorityQueue<Schedulable> | null): void {

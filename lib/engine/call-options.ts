@@ -1,7 +1,7 @@
 import { Readable, type Writable } from 'node:stream';
 import { type Body, isAsyncIterable, jsonBody, type QHttpData, toBody } from '../message/body.js';
 import { checkKeys, isPlainObject, refuse } from '../utils/check.js';
-import { type FieldEdits, fieldValue, readHeaders, applyEdits } from '../message/fields.js';
+import { type FieldEdits, readHeaders, applyEdits, removesAuthorization } from '../message/fields.js';
 import type { QHttpRequestHeader } from '../message/request-header.js';
 import type { QHttpParams, QHttpQuery, Target } from '../message/target.js';
 import { unwatchAbort, watchAbort } from '../utils/abort-watch.js';
@@ -122,9 +122,8 @@ export function readExtras(
   }
   if (signal !== null && typeof signal.addEventListener !== 'function') refuse('signal', 'an AbortSignal', signal);
   const edits = readEdits(options, header);
-  const removesLogin = edits?.names.has('authorization') && fieldValue(edits.fields, 'authorization') === null;
   const extras = {
-    auth: auth !== undefined || removesLogin ? readAuth(auth) : null,
+    auth: auth !== undefined || removesAuthorization(edits) ? readAuth(auth) : null,
     context,
     body: readBody(options, edits?.contentLength ?? null),
     source: isAsyncIterable(data) ? Device.of<object>(data) : null,

@@ -1,7 +1,7 @@
 import type { AsyncResource } from 'node:async_hooks';
 import type { Writable } from 'node:stream';
 import type { LoginQuestion } from '../message/authenticator.js';
-import type { BodyReader, Collected } from '../message/body-buffer.js';
+import type { Collected } from '../message/body-buffer.js';
 import { MAX_ERROR_BODY_BYTES, QHttpError, type QHttpErrorCode, type QHttpErrorDetails } from '../message/errors.js';
 import type { Credentials, Origin } from '../message/origin.js';
 import { messageOf, safeUrl } from '../message/redact.js';
@@ -9,6 +9,7 @@ import { failure, prepared, type Request, sourceFailure, urlOf } from '../messag
 import type { QHttpResponseHeader } from '../message/response-header.js';
 import type { CertificateJudge, ConnectionState, Interruptible, Response, Step } from '../transport/seam.js';
 import { Deadline, Silence, Stopwatch, timedOut, watchdog } from './clocks.js';
+import { Delivery, type Recipient } from './delivery.js';
 import type { Device } from './device.js';
 import { Hook } from './hooks.js';
 import type { CookieBox, LayerCall, Secrets, Send } from './layers/layer.js';
@@ -33,7 +34,7 @@ const NEXT_STATES: Record<State, readonly State[]> = {
 };
 
 /** One call, from its first byte out to its last byte in. It sends its request down the layers and tells its observer. */
-export class Call implements LayerCall, BodyReader {
+export class Call implements LayerCall, Recipient {
   readonly id: number;
   readonly settings: CallSettings;
   readonly origin: Origin;
@@ -65,7 +66,6 @@ export class Call implements LayerCall, BodyReader {
   #sink: StreamSink | null = null;
   /** Open for as long as the call runs, if it waits for streams that may make calls of their own. */
   #streamHook: Hook | null = null;
-  #reportedBytes = 0;
   #onClose: (() => void)[] | null = null;
 
   constructor(plan: Plan, client: Settings, send: Send, observer: Observer, context: AsyncResource) {
@@ -113,7 +113,7 @@ export class Call implements LayerCall, BodyReader {
     const isWithheld = status >= 400 && isFatalChallenge(response, statuses);
     this.observer.answered?.(response, isWithheld);
     if (this.#isOver) return;
-    this.expect(this.#expected);
+    this.restartClock();
     if (isWithheld || (status >= 400 && failOnStatus)) {
       const refuse = (start: Collected): void => this.onError(refusal(response, start, this.id, this.stopwatch));
       if (statuses.skipsErrorBody) refuse({ bytes: Buffer.alloc(0), isWhole: false });
@@ -121,7 +121,7 @@ export class Call implements LayerCall, BodyReader {
       return;
     }
     this.observer.accepted?.(response);
-    if (!this.#isOver) body.read(this);
+    if (!this.#isOver) body.read(new Delivery(this, this.#context, body, this.#sink));
   }
 
   /** Stops all that is under way and tells the observer, unless the call is over. */
@@ -245,16 +245,16 @@ export class Call implements LayerCall, BodyReader {
     );
   }
 
-  // ---- The body
+  // ---- For the delivery of its body
 
-  onData(chunk: Buffer): void {
-    this.#context.runInAsyncScope(this.#deliver, this, chunk);
-    // The time that listeners took is not the peer's.
+  restartClock(): void {
     this.expect(this.#expected);
   }
 
-  onEnd(): void {
-    this.#context.runInAsyncScope(this.#flush, this);
+  onDelivered(): void {
+    if (!this.#moveTo('succeeded')) return;
+    this.#close();
+    this.observer.succeeded?.(this.#response as Response);
   }
 
   onError(error: unknown): void {
@@ -309,36 +309,6 @@ export class Call implements LayerCall, BodyReader {
     this.#request = response.request;
     if (this.observer.hold && this.#moveTo('held')) this.observer.hold(response);
     else this.receive();
-  }
-
-  #deliver(chunk: Buffer): void {
-    const { body } = this.#response as Response;
-    if (!this.#sink) {
-      this.#reportedBytes = body.wireBytes;
-      return this.observer.data?.(chunk, body);
-    }
-    if (this.#streamHook) this.#streamHook.run(() => this.#sink?.write(chunk, body));
-    else this.#sink.write(chunk, body);
-    this.#reportReceived();
-  }
-
-  #reportReceived(): void {
-    const { wireBytes, total } = (this.#response as Response).body;
-    this.#reportedBytes = wireBytes;
-    if (!this.#isOver) this.observer.received?.(wireBytes, total);
-  }
-
-  #flush(): void {
-    // A decoder may take its last bytes without giving any.
-    if ((this.#response as Response).body.wireBytes > this.#reportedBytes) this.#reportReceived();
-    if (this.#sink) this.#sink.flush(() => this.#context.runInAsyncScope(this.#succeed, this));
-    else this.#succeed();
-  }
-
-  #succeed(): void {
-    if (!this.#moveTo('succeeded')) return;
-    this.#close();
-    this.observer.succeeded?.(this.#response as Response);
   }
 
   #onDeadline(): void {

@@ -77,7 +77,7 @@ export class Engine {
     const { decompress, use, allowInsecureRedirects, authSchemes, beforeSend, wireLayer } = this.settings;
     return [
       // Once for a call, on the request as it was asked for and the answer as it is given.
-      use.length > 0 && runMiddleware(use),
+      use.length > 0 && runMiddleware(use, this.settings.query),
       // Only the final answer is decoded.
       decompress && decodeBodies,
       // A retry starts from the first URL, since a redirect's target may have expired.

@@ -25,10 +25,13 @@ export interface Body {
   readonly isForm?: boolean;
   /** The whole body, where it is in memory. */
   readonly whole?: Buffer | string;
-  /** The Blob or FormData that it was made from. */
+  /** The Blob that it was made from, or a copy of the FormData. */
   readonly data?: Blob | FormData;
   /** False once a stream that cannot start over has been read from. */
   readonly canSend: boolean;
+  /** For a form: whether `shown`, which was its `data`, has been changed since. */
+  differsFrom?(shown: FormData): boolean;
+  /** A request that is sent twice is prepared twice, perhaps while it is on its way. */
   prepare?(): Promise<void>;
   open(): AsyncIterable<unknown> | Iterable<unknown>;
   /** Lets go of what it has opened. */
@@ -75,13 +78,29 @@ class FormBody implements Body {
   readonly isForm = true;
   readonly #entries: [string, string | File][];
   #isClosed = false;
+  #prepared: Promise<void> | undefined;
   #encode: () => AsyncIterable<Uint8Array> | [] = () => [];
 
-  constructor(readonly data: FormData) {
+  constructor(data: FormData) {
     this.#entries = [...data] as [string, string | File][];
   }
 
-  async prepare(): Promise<void> {
+  get data(): FormData {
+    const form = new FormData();
+    for (const [name, value] of this.#entries) form.append(name, value);
+    return form;
+  }
+
+  differsFrom(shown: FormData): boolean {
+    const [before, now] = [this.#entries.flat(), [...shown].flat()];
+    return now.length !== before.length || now.some((part, index) => part !== before[index]);
+  }
+
+  prepare(): Promise<void> {
+    return (this.#prepared ??= this.#chooseEncoding());
+  }
+
+  async #chooseEncoding(): Promise<void> {
     const { FormDataEncoder } = loadPackage('form-data-encoder');
     const form = new FormData();
     for (const [name, value] of this.#entries)
@@ -134,7 +153,8 @@ export class StreamBody implements Body {
 
   open(): AsyncIterable<unknown> {
     const source = this.#source;
-    if (isSpent(source)) throw new Error('its stream has been read, and a stream cannot be sent twice');
+    if (!this.canSend || isSpent(source))
+      throw new Error('its stream has been read, and a stream cannot be sent twice');
     if ('next' in source) spentIterators.add(source);
     // A web stream's own iterator cannot be cancelled while it waits for a chunk.
     if (isWebStream(source)) this.#source = Readable.fromWeb(source, { objectMode: true, highWaterMark: 1 });
@@ -158,18 +178,21 @@ export function asBuffer(data: unknown): Buffer | null {
   return isAnyArrayBuffer(data) ? Buffer.from(data) : null;
 }
 
-/** A request's body, as a hook or a middleware is shown it. JSON and URLSearchParams are text by then. */
-export type ShownBody = string | Buffer | Blob | FormData | AsyncIterable<Uint8Array | string> | null;
+/** The bytes of a request's body, as they will be sent. JSON and URLSearchParams are text by then. */
+export type SentBody = string | Buffer | Blob | AsyncIterable<Uint8Array | string> | null;
 
-/** A stream is shown as an iterable of ours, so that we know if it has been read. */
-export function showBody(body: Body | null): ShownBody {
+/** A stream is shown as an iterable of ours, so that we know if it has been read. So is a form, once it is encoded. */
+export function showSentBody(body: Body | null): SentBody {
   if (!body) return null;
   async function* read(): AsyncGenerator<Uint8Array | string> {
     if (!body?.canSend) throw new TypeError("The request's body is a stream that has been read");
     yield* body.open() as AsyncIterable<Uint8Array | string>;
   }
-  return body.whole ?? body.data ?? { [Symbol.asyncIterator]: read };
+  return body.whole ?? (body.isForm ? null : (body.data as Blob | undefined)) ?? { [Symbol.asyncIterator]: read };
 }
+
+/** The same, but a form is still one, and can be changed. */
+export const showBody = (body: Body | null): SentBody | FormData => body?.data ?? showSentBody(body);
 
 /** `declaredSize` is the user's Content-Length, which counts only for a stream. */
 export function toBody(data: unknown, declaredSize: number | null): Body {

@@ -78,6 +78,10 @@ export function readHeaders(headers: unknown): FieldEdits {
   return { names, fields, contentLength };
 }
 
+/** `authorization: null` means that no login or token is to be sent. */
+export const removesAuthorization = (edits: FieldEdits | null): boolean =>
+  edits !== null && edits.names.has('authorization') && fieldValue(edits.fields, 'authorization') === null;
+
 export function applyEdits(fields: Fields, edits: FieldEdits): Fields {
   return [...keepFields(fields, (name) => !edits.names.has(name)), ...edits.fields];
 }

@@ -29,6 +29,8 @@ export class FileBody implements Body {
   }
 
   async prepare(): Promise<void> {
+    // By now the stream may have closed its descriptor.
+    if (this.#wasOpened) return;
     const stream = this.#stream;
     if (stream.pending) await once(stream, 'ready');
     const stats = await promisify(fstat)(stream.fd);
@@ -39,6 +41,7 @@ export class FileBody implements Body {
   }
 
   open(): AsyncIterable<unknown> {
+    if (!this.canSend) throw new Error('its stream has been read, and a stream cannot be sent twice');
     const source = this.#wasOpened ? this.#reopen() : this.#stream;
     this.#wasOpened = true;
     return source;

@@ -13,6 +13,14 @@ export const UNMEASURED: Measures = {
   attempts: 0,
 };
 
+const INSPECT = Symbol.for('nodejs.util.inspect.custom');
+
+type Summarised = Pick<QHttpResult, 'id' | 'url' | 'status' | 'header' | 'timings' | 'attempts'>;
+
+function summaryOf({ id, url, status, header, timings, attempts }: Summarised): object {
+  return { id, url: safeUrl(url), status, type: header.contentType(), timings, attempts };
+}
+
 class Result implements QHttpResult {
   readonly status: number;
   readonly timings: QHttpTimings;
@@ -56,22 +64,18 @@ class Result implements QHttpResult {
   };
 
   toJSON(): object {
-    const { id, url, status, header, body, truncated, timings, attempts } = this;
-    return {
-      id,
-      url: safeUrl(url),
-      status,
-      type: header.contentType(),
-      bytes: body.length,
-      truncated,
-      timings,
-      attempts,
-    };
+    return { ...summaryOf(this), bytes: this.body.length, truncated: this.truncated };
   }
 
-  [Symbol.for('nodejs.util.inspect.custom')](): object {
+  [INSPECT](): object {
     return this.toJSON();
   }
+}
+
+/** Makes a result whose body is a stream as safe to print as a whole one is. */
+export function printingShort<Streamed extends Summarised>(result: Streamed): Streamed {
+  const summary = { value: () => summaryOf(result) };
+  return Object.defineProperties(result, { toJSON: summary, [INSPECT]: summary });
 }
 
 export function toResult(

@@ -138,6 +138,18 @@ export function withDefaultQuery(target: Target, defaults: QueryParts, taken?: Q
   return appendQuery(target, kept.map(([, text]) => text).join('&'));
 }
 
+/** Takes the pairs that `keep` refuses out of `path`'s query, and leaves the rest as it is spelled. */
+export function keepPairs(path: string, keep: (key: string, value: string) => boolean): string {
+  const [, start, query] = /^([^?#]*)\??([^#]*)/.exec(path) as string[];
+  const kept = query
+    .split('&')
+    .filter((pair) => [...new URLSearchParams(pair)].some(([key, value]) => keep(key, value)));
+  return kept.length > 0 ? `${start}?${kept.join('&')}` : start;
+}
+
+export const withoutDefaultQuery = (path: string, defaults: QueryParts): string =>
+  keepPairs(path, (key, value) => !new URLSearchParams(defaults.get(key)).getAll(key).includes(value));
+
 export function withQuery(target: Target, query: unknown): Target {
   // Its order is kept, also where one key comes between two of another.
   if (query instanceof URLSearchParams) return appendQuery(target, serialise(query));

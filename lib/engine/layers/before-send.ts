@@ -1,5 +1,5 @@
 import { messageOf } from '../../message/redact.js';
-import { showBody, type ShownBody } from '../../message/body.js';
+import { type SentBody, showSentBody } from '../../message/body.js';
 import { checkMethod, readHeaders } from '../../message/fields.js';
 import type { QHttpRequestHeader } from '../../message/request-header.js';
 import { failure, headerOf, type Request, urlOf } from '../../message/request.js';
@@ -11,7 +11,7 @@ import { withProxyFieldMoved } from './proxy.js';
 export type BeforeSend = (
   header: QHttpRequestHeader,
   url: string,
-  extras: { readonly body: ShownBody; readonly context: Record<string, unknown> },
+  extras: { readonly body: SentBody; readonly context: Record<string, unknown> },
 ) => unknown;
 
 async function edited(request: Request, call: LayerCall, hook: BeforeSend): Promise<Request> {
@@ -19,7 +19,7 @@ async function edited(request: Request, call: LayerCall, hook: BeforeSend): Prom
   const shownPath = header.path();
   try {
     await call.runHook(() =>
-      hook(header, urlOf(request), { body: showBody(request.body), context: (call.userContext ??= {}) }),
+      hook(header, urlOf(request), { body: showSentBody(request.body), context: (call.userContext ??= {}) }),
     );
     const path = header.path() === shownPath ? request.path : appendPath('', encodePath(header.path()));
     return { ...request, method: checkMethod(header.method()), path, fields: readHeaders(header.values()).fields };

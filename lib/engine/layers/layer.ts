@@ -1,6 +1,6 @@
 import type { CookieJar } from 'tough-cookie';
 import type { LoginQuestion } from '../../message/authenticator.js';
-import type { QHttpError } from '../../message/errors.js';
+import type { QHttpError, QHttpErrorCode, QHttpErrorDetails } from '../../message/errors.js';
 import type { Credentials, Origin } from '../../message/origin.js';
 import type { Request } from '../../message/request.js';
 import type { QHttpResponseHeader } from '../../message/response-header.js';
@@ -57,9 +57,16 @@ export interface LayerCall extends TransportCall, Secrets {
   /** Ends the request that is under way, though the call has an answer from elsewhere. It can send no more. */
   stopSending(): void;
   /** A call under the same plan that has yet to start, for a request that needs clocks and an end of its own. */
-  fork(request: Request, send: Send, observer: Observer): { start(): void; cancel(): void };
+  fork(request: Request, send: Send, observer: Observer): Fork;
   /** Runs a function option, so that the calls which it makes do not wait for this one's place. */
   runHook<T>(action: () => T | PromiseLike<T>): T | PromiseLike<T>;
+}
+
+export interface Fork extends Pick<LayerCall, 'userContext' | 'onClose'> {
+  start(): void;
+  cancel(): void;
+  fail(error: QHttpError): void;
+  failWith(code: QHttpErrorCode, what: string, details?: QHttpErrorDetails): void;
 }
 
 /** Resolves at the response's header, so that redirects, logins and retries are plain loops. */

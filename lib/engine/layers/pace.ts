@@ -60,13 +60,14 @@ export class Pacer implements Layer {
       ? next(request, call)
       : this.#wait(request, call).then(() => next(request, call));
 
-  /** If `answer` asks for a rest, that holds for all requests to its origin. */
-  heed({ request, status, header }: Response): void {
+  /** If `answer` asks for a rest, that holds for all requests to its origin. Gives its length, or 0. */
+  heed({ request, status, header }: Response): number {
     const restMs = askedRestMs(header);
-    if (!restMs) return;
+    if (!restMs) return 0;
     const gate = this.#gateOf(request.origin.text);
     const until = performance.now() + Math.min(restMs, LONGEST_REST_MS);
     if (until > gate.rest.until) gate.rest = { until, status };
+    return restMs;
   }
 
   #gateOf(origin: string): Gate {
@@ -89,7 +90,10 @@ export class Pacer implements Layer {
   async #wait(request: Request, call: LayerCall): Promise<void> {
     call.enter('waiting');
     const gate = this.#gateOf(request.origin.text);
+    checkRest(gate, request, call);
     const { line } = gate;
+    // An origin's requests come to the client's line one by one, and those behind a late timer are as late as it is.
+    const slackMs = line.size > 0 ? TIMER_SLACK_MS : 0;
     let onFirst!: () => void;
     const untilFirst = new Promise<void>((resolve) => (onFirst = resolve));
     if (line.add(onFirst).size === 1) onFirst();
@@ -104,7 +108,7 @@ export class Pacer implements Layer {
       // A rest may begin, or grow, during either wait.
       do {
         if (line.size > 1 || gate.closedForMs > 0) await call.withoutPlace(untilOpen());
-        if (this.#intervalMs > 0) await this.#slot(request, call);
+        if (this.#intervalMs > 0) await this.#slot(request, call, slackMs);
       } while (gate.closedForMs > 0);
       gate.nextSlotAt = Math.max(gate.nextSlotAt, performance.now() - TIMER_SLACK_MS) + this.#originIntervalMs;
     } finally {
@@ -114,7 +118,7 @@ export class Pacer implements Layer {
     }
   }
 
-  #slot(request: Request, call: LayerCall): Promise<void> {
+  #slot(request: Request, call: LayerCall, slackMs: number): Promise<void> {
     return new Promise((resolve, reject) => {
       if (call.error) throw call.error;
       const interrupt = (error: QHttpError): void => {
@@ -122,7 +126,7 @@ export class Pacer implements Layer {
         reject(error);
       };
       call.waitOn({ interrupt }, request);
-      if (this.#line.add(resolve).size === 1) this.#release(0);
+      if (this.#line.add(resolve).size === 1) this.#release(slackMs);
     });
   }
 

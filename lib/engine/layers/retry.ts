@@ -19,10 +19,11 @@ export const retryFaults = (pacer: Pacer | null, decodes: boolean): Layer => ({
     const policy = call.settings.retry;
     for (let retries = 0; ; retries++) {
       let outcome: Response | QHttpError;
+      let restMs = 0;
       try {
         outcome = await next(request, call);
         if (outcome.status < 400 && !policy.statusCodes.includes(outcome.status)) return outcome;
-        pacer?.heed(outcome);
+        restMs = pacer?.heed(outcome) ?? 0;
       } catch (error) {
         if (call.error || !(error instanceof QHttpError)) throw error;
         outcome = error;
@@ -32,12 +33,12 @@ export const retryFaults = (pacer: Pacer | null, decodes: boolean): Layer => ({
       const verdict = isAsked ? await consult(policy.when, outcome, request, call, decodes) : undefined;
       const isAllowed = mayGoAgain && (verdict ?? policy.methods.includes(request.method));
       const setback = outcome instanceof QHttpError ? outcome : outcome.header;
-      const usualMs = isAllowed ? retryDelay(setback, retries, policy, verdict) : null;
+      const usualMs = isAllowed && restMs <= policy.maxDelayMs ? retryDelay(setback, retries, policy, verdict) : null;
       if (usualMs === null) return outcome instanceof QHttpError ? Promise.reject(outcome) : outcome;
       const error = outcome instanceof QHttpError ? outcome : await turnDown(outcome, call);
-      const delayMs = chosenDelay(retries + 1, error, request, call) ?? usualMs;
+      const delayMs = chosenDelay(retries + 1, error, request, call) ?? Math.max(usualMs, Math.round(restMs));
       call.retrying(retries + 1, delayMs, error);
-      await pause(delayMs, request, call);
+      await call.withoutPlace(pause(delayMs, request, call));
       call.stopwatch.attempts++;
     }
   },

@@ -1,91 +1,136 @@
-import { QHttpError } from '../../message/errors.js';
 import { checkResendable, prepared, type Request } from '../../message/request.js';
+import type { QueryParts } from '../../message/target.js';
 import type { Response } from '../../transport/seam.js';
 import { refuse } from '../../utils/check.js';
 import { sendApart } from '../layers/apart.js';
-import type { Layer, LayerCall, Send } from '../layers/layer.js';
+import type { Layer, Send } from '../layers/layer.js';
 import { ShownRequest } from './request.js';
-import { middlewareFailure, ShownResponse } from './response.js';
+import { ShownResponse } from './response.js';
+import { Stay } from './stay.js';
 import type { Middleware, MiddlewareRequest } from './types.js';
 
-/** Runs the user's middleware around all the other layers. */
-export const runMiddleware = (use: readonly Middleware[]): Layer => ({
-  wrap: (next) => (request, call) => new Passage(use, next, request, call).run(),
+/** Runs the user's middleware around all the other layers. `query` is the client's, which stays with its home. */
+export const runMiddleware = (use: readonly Middleware[], query: QueryParts | null): Layer => ({
+  wrap: (next) => (request, call) => new Passage(use, next, new Stay(request, call), query).run(),
   foresee: () => null,
 });
 
+const ignore = (): void => {};
+
 /** One call's way through its middleware. */
 class Passage {
+  readonly #use: readonly Middleware[];
+  readonly #next: Send;
+  readonly #stay: Stay;
   readonly #shown: ShownRequest;
   readonly #responses: ShownResponse[] = [];
-  #sends = 0;
-  /** Whether the first request, which runs on the call's own clocks, has yet to get its header. */
-  #isFirstPending = false;
+  /** All that `next` has given to any middleware. */
+  readonly #promises: Promise<unknown>[] = [];
+  /** The first request runs on the call's own clocks, and any other on those of a fork. */
+  #first: 'unsent' | 'pending' | 'settled' = 'unsent';
+  /** The request of the latest answer. */
+  #answered: Request | null = null;
   #isOver = false;
 
-  constructor(
-    readonly use: readonly Middleware[],
-    readonly next: Send,
-    readonly request: Request,
-    readonly call: LayerCall,
-  ) {
-    this.#shown = new ShownRequest(request, call);
+  constructor(use: readonly Middleware[], next: Send, stay: Stay, query: QueryParts | null) {
+    this.#use = use;
+    this.#next = next;
+    this.#stay = stay;
+    this.#shown = new ShownRequest(stay, query);
   }
 
-  async run(): Promise<Response> {
-    const { call, request } = this;
-    let returned: ShownResponse | undefined;
+  run(): Promise<Response> {
+    return this.#stay.run(() => this.#pass(0, this.#shown)).then(this.#onReturned, this.#onThrown);
+  }
+
+  readonly #onReturned = (given: unknown): Response | Promise<Response> => {
     try {
-      const response = await call.runHook(() => this.#pass(0, this.#shown));
+      const response = this.#take(given);
       const answer = response.toWire();
-      returned = response;
+      this.#end(response);
       return answer;
     } catch (thrown) {
-      // An error of another call has that call's id and fault, which must not be taken for this one's.
-      throw thrown instanceof QHttpError && (thrown.id || call.id) === call.id
-        ? thrown
-        : middlewareFailure(request, thrown);
-    } finally {
-      this.#isOver = true;
-      for (const response of this.#responses) if (response !== returned) response.release();
-      if (this.#isFirstPending) call.onClose(() => call.stopSending());
+      return this.#onThrown(thrown);
     }
+  };
+
+  readonly #onThrown = (thrown: unknown): never => {
+    this.#end(null);
+    throw this.#stay.toError(thrown);
+  };
+
+  #end(returned: ShownResponse | null): void {
+    const { call } = this.#stay;
+    this.#isOver = true;
+    this.#stay.end();
+    for (const response of this.#responses) if (response !== returned) response.release();
+    if (this.#first === 'pending') call.onClose(() => call.stopSending());
+    // A request that nobody waits for fails when the call ends, which must not end the process as an unhandled rejection.
+    const isPlain =
+      returned && this.#answered && this.#responses.length === 1 && this.#promises.length === this.#use.length;
+    if (!isPlain) for (const promise of this.#promises) promise.catch(ignore);
   }
 
-  #pass(index: number, request: MiddlewareRequest): Promise<ShownResponse> {
+  /** Gives what the middleware at `index` returns, which may be anything. */
+  #pass(index: number, request: MiddlewareRequest): Promise<unknown> {
     try {
       if (typeof request !== 'object' || !request)
         refuse("next()'s argument", 'the request, as in next(request)', request);
-      if (index === this.use.length) return this.#send(request);
+      if (index === this.#use.length) return this.#send(request);
       let inner: Promise<ShownResponse> | undefined;
-      const given = this.use[index](request, (changed) => (inner = this.#pass(index + 1, changed)));
-      return inner && given === inner ? inner : Promise.resolve(given).then(this.#take);
+      const given = this.#use[index](request, (changed) => {
+        this.#promises.push((inner = this.#pass(index + 1, changed) as Promise<ShownResponse>));
+        if (this.#isOver) inner.catch(ignore);
+        return inner;
+      });
+      // Each promise has its price, so a middleware that only passes on is given none of its own.
+      return index === 0 || (inner && given === inner)
+        ? Promise.resolve(given)
+        : Promise.resolve(given).then(this.#take);
     } catch (thrown) {
       return Promise.reject(thrown as Error);
     }
   }
 
-  readonly #take = (given: unknown): ShownResponse =>
-    given instanceof ShownResponse ? given : this.#note(ShownResponse.from(given, this.request, this.call));
+  readonly #take = (given: unknown): ShownResponse => {
+    // One that is made from an answer has that answer's URL, since links in it are relative to that.
+    const response = ShownResponse.from(given, this.#answered ?? this.#stay.request, this.#stay);
+    return response === given ? response : this.#keep(response);
+  };
 
-  async #send(given: MiddlewareRequest): Promise<ShownResponse> {
-    const { call, next } = this;
+  #send(given: MiddlewareRequest): Promise<ShownResponse> {
+    const { call } = this.#stay;
     if (call.error) throw call.error;
     if (this.#isOver) throw new TypeError('A middleware has called next() after its call was answered');
-    let request = this.#shown.toWire(given);
-    checkResendable(request, 'a middleware', {});
-    call.userContext = given.context;
-    if (this.#sends++ > 0) return this.#note(new ShownResponse(await sendApart('bound', next, request, call), call));
-    this.#isFirstPending = true;
-    try {
-      if (request.body !== this.request.body) request = await prepared(request);
-      return this.#note(new ShownResponse(await next(request, call), call));
-    } finally {
-      this.#isFirstPending = false;
+    const request = this.#shown.toWire(given);
+    const signal = this.#shown.otherSignalOf(given);
+    if (request.body?.canSend === false) this.#stay.attempt(() => checkResendable(request, 'a middleware', {}));
+    if (signal || this.#first !== 'unsent') {
+      const own = { signal, userContext: given.context };
+      return sendApart('bound', this.#next, request, call, own).then(this.#note, this.#stay.rethrowAsOwn);
     }
+    this.#first = 'pending';
+    call.userContext = given.context;
+    const isNewBody = request.body !== this.#stay.request.body;
+    const answer = isNewBody ? prepared(request).then((ready) => this.#next(ready, call)) : this.#next(request, call);
+    return answer.then(
+      (response) => {
+        this.#first = 'settled';
+        return this.#note(response);
+      },
+      (error: unknown) => {
+        this.#first = 'settled';
+        return this.#stay.rethrowAsOwn(error);
+      },
+    );
   }
 
-  #note(response: ShownResponse): ShownResponse {
+  readonly #note = (answer: Response): ShownResponse => {
+    this.#answered = answer.request;
+    return this.#keep(new ShownResponse(answer, this.#stay));
+  };
+
+  #keep(response: ShownResponse): ShownResponse {
     if (this.#isOver) response.release();
     else this.#responses.push(response);
     return response;

@@ -1,18 +1,22 @@
-import { showBody, toBody } from '../../message/body.js';
+import { Readable } from 'node:stream';
+import { type Body, showBody, StreamBody, toBody } from '../../message/body.js';
 import { parseExactUrl } from '../../message/exact-url.js';
 import {
   checkMethod,
   type Fields,
   fieldsForOtherOrigin,
+  fieldValue,
   keepFields,
   readHeaders,
   toPairs,
   withDefaultField,
 } from '../../message/fields.js';
+import { FileBody, isUnreadFile } from '../../message/file-body.js';
 import { type Request, urlOf } from '../../message/request.js';
-import { appendPath, parseUrl } from '../../message/target.js';
+import { appendPath, parseUrl, type QueryParts, withoutDefaultQuery } from '../../message/target.js';
 import { refuse } from '../../utils/check.js';
 import type { LayerCall } from '../layers/layer.js';
+import type { Stay } from './stay.js';
 import type { MiddlewareRequest } from './types.js';
 
 /** A call's request as middleware sees it, and the way back. Most middleware reads little, so each part is made at its first use. */
@@ -48,7 +52,10 @@ export class ShownRequest implements MiddlewareRequest {
       {
         enumerable: true,
         get() {
-          return (this.#signal ??= signalOf(this.#call));
+          return (this.#signal ??= this.#callSignal = signalOf(this.#stay.call));
+        },
+        set(signal: AbortSignal) {
+          this.#signal = signal;
         },
       },
     ],
@@ -59,17 +66,23 @@ export class ShownRequest implements MiddlewareRequest {
   declare headers: Headers;
   body: MiddlewareRequest['body'];
   context: Record<string, unknown>;
-  declare readonly signal: AbortSignal;
+  declare signal: AbortSignal;
   readonly #request: Request;
-  readonly #call: LayerCall;
+  readonly #stay: Stay;
+  readonly #query: QueryParts | null;
   readonly #body: MiddlewareRequest['body'];
   #url: URL | undefined;
   #headers: Headers | undefined;
   #signal: AbortSignal | undefined;
+  #callSignal: AbortSignal | undefined;
+  /** A stream that a middleware gives twice must be known as one that has been read. */
+  #streams: Map<unknown, Body> | undefined;
 
-  constructor(request: Request, call: LayerCall) {
+  constructor(stay: Stay, query: QueryParts | null) {
+    const { request, call } = stay;
     this.#request = request;
-    this.#call = call;
+    this.#stay = stay;
+    this.#query = query;
     this.method = request.method;
     this.body = this.#body = showBody(request.body);
     this.context = call.userContext ??= {};
@@ -81,15 +94,21 @@ export class ShownRequest implements MiddlewareRequest {
     const first = this.#request;
     const [url, headers] = given === this ? [this.#url, this.#headers] : [given.url, given.headers];
     if (given !== this && !(url && headers)) refuse("next()'s argument", 'the request, or a spread copy of it', given);
-    let request = given.method === first.method ? first : { ...first, method: checkMethod(given.method) };
+    let request =
+      given.method === first.method
+        ? first
+        : { ...first, method: checkMethod(checkMethod(given.method).toUpperCase()) };
     if (url && String(url) !== this.#href()) {
       const { origin, path, credentials } = parseUrl(url);
       if (credentials) throw new TypeError("A middleware's URL cannot have a login; set an Authorization header");
-      request = { ...request, origin, path: appendPath('', path), namedOrigin: '' };
+      const staysBehind = first.origin.text === this.#stay.call.home?.text && origin.text !== first.origin.text;
+      const kept = this.#query && staysBehind ? withoutDefaultQuery(path, this.#query) : path;
+      request = { ...request, origin, path: appendPath('', kept), namedOrigin: '' };
     }
     const body = given.body ?? null;
     const isOtherOrigin = request.origin.text !== first.origin.text;
-    if (!headers && !isOtherOrigin && body === this.#body) return request;
+    const isSameBody = body === this.#body && !first.body?.differsFrom?.(body as FormData);
+    if (!headers && !isOtherOrigin && isSameBody) return request;
 
     const before = new Headers(toPairs(first.fields));
     const after = headers ? new Headers(headers) : before;
@@ -97,20 +116,41 @@ export class ShownRequest implements MiddlewareRequest {
     const edits = readHeaders([...after].filter(([name]) => !isSame(name)));
     let kept: Fields = keepFields(first.fields, isSame);
     if (isOtherOrigin) kept = fieldsForOtherOrigin(kept, body !== null, true);
-    if (body === this.#body) return { ...request, fields: [...kept, ...edits.fields] };
+    if (isSameBody) return { ...request, fields: [...kept, ...edits.fields] };
 
-    // A form's type names the boundary of that one body.
-    if (body === null || first.body?.isForm) kept = keepFields(kept, (name) => name !== 'content-type');
     if (Number.isNaN(edits.contentLength)) throw new TypeError('Content-Length must be a whole number of bytes');
-    const own = body === null ? null : toBody(body, edits.contentLength);
+    const own = body === null ? null : this.#toBody(body, edits.contentLength);
+    // A form's type names the boundary of that one body. A type that the old body only implied yields to the new one's.
+    const isImplied = own?.contentType && fieldValue(kept, 'content-type') === first.body?.contentType;
+    if (!own || first.body?.isForm || isImplied) kept = keepFields(kept, (name) => name !== 'content-type');
     const fields = [...kept, ...edits.fields];
-    this.#call.onClose(() => own?.close?.());
     return {
       ...request,
       fields: own?.contentType ? withDefaultField(fields, 'Content-Type', own.contentType) : fields,
       body: own,
-      expectsContinue: own !== null && this.#call.settings.expectContinue,
+      expectsContinue: own !== null && this.#stay.call.settings.expectContinue,
     };
+  }
+
+  /** The signal that a middleware has put in place of the call's, if it has. */
+  otherSignalOf(given: MiddlewareRequest): AbortSignal | null {
+    const signal = given === this ? this.#signal : given.signal;
+    if (!signal || signal === this.#callSignal) return null;
+    return typeof signal.addEventListener === 'function' ? signal : refuse('signal', 'an AbortSignal', signal);
+  }
+
+  #toBody(data: NonNullable<MiddlewareRequest['body']>, declaredSize: number | null): Body {
+    const stay = this.#stay;
+    const known = this.#streams?.get(data);
+    if (known) return known;
+    const body: Body = isUnreadFile(data) ? new FileBody(data, declaredSize) : toBody(data, declaredSize);
+    stay.call.onClose(() => body.close?.());
+    // Its error is reported when it is read, and until then must not end the process.
+    if (data instanceof Readable) data.on('error', () => {});
+    if (!(body instanceof StreamBody || body instanceof FileBody)) return body;
+    const served = body instanceof StreamBody ? stay.serve(body) : body;
+    (this.#streams ??= new Map()).set(data, served);
+    return served;
   }
 
   /** As `URL` spells it, without the zone of an IPv6 address, which that class refuses. */

@@ -1,34 +1,39 @@
 import { Readable } from 'node:stream';
 import { bodyFrom } from '../../message/body-stream.js';
-import { QHttpError } from '../../message/errors.js';
-import { messageOf } from '../../message/redact.js';
 import { failure, type Request, urlOf } from '../../message/request.js';
 import { QHttpResponseHeader, toHeaders } from '../../message/response-header.js';
 import type { QHttpResult, Schema } from '../../message/result-types.js';
 import { toResult } from '../../message/result.js';
 import type { Response as WireResponse } from '../../transport/seam.js';
 import { refuse } from '../../utils/check.js';
-import type { LayerCall } from '../layers/layer.js';
+import type { Stay } from './stay.js';
 import type { MiddlewareResponse } from './types.js';
+
+const PASSED_ON = "A middleware cannot read a response's body after returning it";
 
 /** An answer as middleware sees it, and the way back. */
 export class ShownResponse implements MiddlewareResponse {
   readonly status: number;
   readonly #response: WireResponse;
-  readonly #call: LayerCall;
+  readonly #stay: Stay;
   #headers: Headers | undefined;
   #stream: Readable | undefined;
   #whole: Promise<QHttpResult> | undefined;
+  #hasStreamed = false;
   #isPassedOn = false;
 
-  constructor(response: WireResponse, call: LayerCall) {
+  constructor(response: WireResponse, stay: Stay) {
     this.status = response.status;
     this.#response = response;
-    this.#call = call;
+    this.#stay = stay;
   }
 
-  /** For what a middleware has returned that is not one of these. */
-  static from(given: unknown, request: Request, call: LayerCall): ShownResponse {
+  /** Takes what a middleware at `stay` has returned. A standard `Response` is taken to answer `request`. */
+  static from(given: unknown, request: Request, stay: Stay): ShownResponse {
+    if (given instanceof ShownResponse) {
+      if (given.#stay === stay) return given;
+      throw new TypeError("A middleware has returned another call's response; return a new Response of its bytes()");
+    }
     // By tag, as undici and Electron have classes of their own.
     const isResponse = Object.prototype.toString.call(given) === '[object Response]' && (given as Response).status > 0;
     if (!isResponse) refuse('What a middleware returns', 'the response from next(request), or a new Response', given);
@@ -37,10 +42,8 @@ export class ShownResponse implements MiddlewareResponse {
       throw new TypeError('A middleware has returned a Response whose body has been read; return a clone()');
     const header = new QHttpResponseHeader(status, statusText);
     header.setValues(headers);
-    const body = bodyFrom(stream ? Readable.fromWeb(stream) : Readable.from([]), 0, (thrown) =>
-      thrown instanceof QHttpError ? thrown : middlewareFailure(request, thrown),
-    );
-    return new ShownResponse({ request, status, header, body }, call);
+    const body = bodyFrom(stream ? readableOf(stream, stay) : Readable.from([]), 0, (thrown) => stay.toError(thrown));
+    return new ShownResponse({ request, status, header, body }, stay);
   }
 
   get url(): string {
@@ -52,10 +55,14 @@ export class ShownResponse implements MiddlewareResponse {
   }
 
   get body(): Readable {
-    // A stream that is read only later still throws its error then.
-    return (this.#stream ??= Readable.from(this.#chunks(), { objectMode: false })
-      .on('error', () => {})
-      .on('close', () => this.#stop()));
+    if (this.#stream) return this.#stream;
+    const chunks = this.#chunks();
+    // Not `Readable.from`, which cannot be destroyed while it waits for a chunk.
+    this.#stream = pulling(
+      () => chunks.next(),
+      () => this.#stop(),
+    );
+    return this.#stream;
   }
 
   async bytes(): Promise<Buffer> {
@@ -67,7 +74,8 @@ export class ShownResponse implements MiddlewareResponse {
   }
 
   async json<T>(schema?: Schema<T>): Promise<T> {
-    return (await this.#read()).json(schema as Schema<T>);
+    const result = await this.#read();
+    return this.#stay.attempt(() => result.json(schema as Schema<T>));
   }
 
   /** The answer for the caller, once any read that is under way has ended. */
@@ -85,7 +93,7 @@ export class ShownResponse implements MiddlewareResponse {
 
   /** Frees its connection. One whose `body` was taken may be feeding the answer that was returned, so it ends with the call. */
   release(): void {
-    if (this.#stream || this.#whole) this.#call.onClose(() => this.#stop());
+    if (this.#stream || this.#whole) this.#stay.call.onClose(() => this.#stop());
     else this.#stop();
   }
 
@@ -95,40 +103,64 @@ export class ShownResponse implements MiddlewareResponse {
   }
 
   async *#chunks(): AsyncGenerator<Buffer> {
-    if (this.#isPassedOn) throw new TypeError("A middleware cannot read a response's body after returning it");
+    if (this.#isPassedOn) throw new TypeError(PASSED_ON);
+    this.#hasStreamed = true;
     await this.#whole?.catch(() => {});
-    for await (const chunks of this.#response.body) yield* chunks;
+    try {
+      for await (const chunks of this.#response.body) yield* chunks;
+    } catch (error) {
+      this.#stay.rethrowAsOwn(error);
+    }
   }
 
   #read(): Promise<QHttpResult> {
-    return (this.#whole ??= this.#peek());
+    return (this.#whole ??= this.#peek().catch(this.#stay.rethrowAsOwn));
   }
 
   async #peek(): Promise<QHttpResult> {
-    if (this.#isPassedOn) throw new TypeError("A middleware cannot read a response's body after returning it");
+    if (this.#isPassedOn) throw new TypeError(PASSED_ON);
     this.#checkUnread();
     const { request, header, body } = this.#response;
-    const limit = this.#call.settings.maxBufferSize;
-    const { bytes, isWhole } = await body.peek(limit);
-    if (isWhole) return toResult(this.#call.id, this.url, header, bytes);
+    const { id, settings } = this.#stay.call;
+    const limit = settings.maxBufferSize;
+    const start = body.total <= limit || header.hasKey('content-encoding') ? await body.peek(limit) : null;
+    if (start?.isWhole) return toResult(id, this.url, header, start.bytes);
     const remedy = "read the response's body as a stream, or raise the limit";
     throw body.error ?? failure('TooLarge', request, `the body is over maxBufferSize (${limit} bytes)`, { remedy });
   }
 
   /** The caller must not take what is left of a body for all of it. */
   #checkUnread(): void {
-    if (
-      !this.#stream ||
-      (this.#stream.readableFlowing === null && !this.#stream.destroyed && !this.#stream.readableDidRead)
-    )
-      return;
+    const stream = this.#stream;
+    if (!stream || (!this.#hasStreamed && stream.readableFlowing === null && !stream.destroyed)) return;
     throw new TypeError(
       "A middleware has read a response's body stream; use bytes(), text() or json(), or return a new Response",
     );
   }
 }
 
-export function middlewareFailure(request: Request, thrown: unknown): QHttpError {
-  const fault = { outlook: 'hopeless', detail: 'middleware' } as const;
-  return failure('UnknownError', request, `a middleware failed: ${messageOf(thrown)}`, { thrown, fault });
+/** A stream of what `next` gives. It has a listener for errors, and still throws one to whoever reads it later. */
+function pulling(next: () => Promise<{ done?: boolean; value?: unknown }>, cancel: () => void): Readable {
+  const stream: Readable = new Readable({
+    read() {
+      next()
+        .then(({ done, value }) => stream.push(done ? null : value))
+        .catch((thrown: unknown) => stream.destroy((thrown || new Error('its stream failed')) as Error));
+    },
+    destroy(error, callback) {
+      cancel();
+      callback(error);
+    },
+  });
+  return stream.on('error', () => {});
+}
+
+/** The stream's code may make calls, as one that joins the pages of a listing does. */
+function readableOf(stream: ReadableStream<unknown>, stay: Stay): Readable {
+  const reader = stream.getReader();
+  stay.hasStreams = true;
+  return pulling(
+    () => stay.run(() => reader.read()),
+    () => void reader.cancel().catch(() => {}),
+  );
 }

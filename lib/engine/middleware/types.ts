@@ -12,8 +12,8 @@ export interface MiddlewareRequest {
   body: QHttpData;
   /** The call's `context`, or an empty object. */
   context: Record<string, unknown>;
-  /** Aborts when the call fails, by its own signal, its timeout or otherwise. */
-  readonly signal: AbortSignal;
+  /** Aborts when the call fails, by its own signal, its timeout or otherwise. Another in its place ends this one request. */
+  signal: AbortSignal;
 }
 
 /** An answer at its header, whatever its status. */
