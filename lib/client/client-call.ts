@@ -69,7 +69,9 @@ export interface Errand {
   readonly cookies?: CookieBox | undefined;
   /** Counts the silent repeats of all tries, or each retry would bring its own. */
   readonly tally?: { resends: number } | undefined;
-  readonly listener?: Pick<Observer, 'sent' | 'askLogin'> & { redirected?: ((status: number) => void) | undefined };
+  readonly listener?: Pick<Observer, 'sent' | 'askLogin'> & {
+    redirected?: ((status: number, url: string) => void) | undefined;
+  };
 }
 
 /** An answer whose body is still to come. */
@@ -180,7 +182,7 @@ export class ClientCall implements Observer, Schedulable {
 
   redirected(url: string, header: QHttpResponseHeader): void {
     this.#wasRedirected = true;
-    this.#spec.errand?.listener?.redirected?.(header.statusCode());
+    this.#spec.errand?.listener?.redirected?.(header.statusCode(), url);
     this.client.tell((watcher) => watcher.redirected?.(this, url));
   }
 

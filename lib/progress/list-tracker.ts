@@ -60,6 +60,9 @@ export class ListTracker<Item extends ListItem> {
   readonly #running = new BusyMap<Item, Gauge>();
   #totals = new Totals();
   #removed: number[] = [];
+  /** Left out of the snapshots until it is set. */
+  #offline: { offline: boolean } | null = null;
+  #hasNews = false;
   #meter: RateMeter | null = null;
   #checkMeter: RateMeter | null = null;
 
@@ -135,6 +138,14 @@ export class ListTracker<Item extends ListItem> {
     this.touch(item);
   }
 
+  setOffline(offline: boolean): void {
+    if (this.#offline?.offline === !offline) {
+      this.#hasNews = true;
+      this.#throttle.request();
+    }
+    this.#offline = { offline };
+  }
+
   setProgress(item: Item, done: number, total: number | null): void {
     item.done = done;
     item.total = total;
@@ -178,7 +189,8 @@ export class ListTracker<Item extends ListItem> {
       gauge.published = shown;
     }
     if (this.#running.size > 0) this.#throttle.request();
-    if (this.#changed.size === 0 && this.#removed.length === 0) return;
+    if (this.#changed.size === 0 && this.#removed.length === 0 && !this.#hasNews) return;
+    this.#hasNews = false;
 
     const isWatched = this.#settings.isWatched?.() ?? true;
     const changes = this.#describe(isWatched ? this.#changed : [], this.#removed);
@@ -213,6 +225,7 @@ export class ListTracker<Item extends ListItem> {
       etaSeconds,
       counts: { ...this.#totals.counts },
       controllable: this.#settings.controllable,
+      ...this.#offline,
       items: Array.from(listed, (item) => this.#describeItem(item, now, ceiling)),
       removed,
     };

@@ -46,6 +46,8 @@ export interface Snapshot extends Progress {
   counts: Record<ItemState, number>;
   /** Whether a renderer may act on the items. */
   controllable: boolean;
+  /** Whether items wait for the network. On every snapshot of a `DownloadManager` or an `UploadManager`. */
+  offline?: boolean | undefined;
   /** All items from `snapshot()`; in a `progress` signal, those that changed. */
   items: SnapshotItem[];
   /** The ids that are gone since the last `progress` signal. */

@@ -27,6 +27,7 @@ export class Board<Item extends TransferItem> extends ListTracker<Item> {
         error: null,
       }),
     });
+    this.setOffline(false);
   }
 
   setResumable(item: Item, resumable: boolean): void {

@@ -1,4 +1,4 @@
-import type { ClientSpec, OpenAnswer } from '../client/client-call.js';
+import type { ClientSpec, Errand, OpenAnswer } from '../client/client-call.js';
 import { ClientCore } from '../client/core.js';
 import { readExtras } from '../engine/call-options.js';
 import type { CookieBox } from '../engine/layers/layer.js';
@@ -6,12 +6,14 @@ import type { Logins } from '../engine/layers/logins.js';
 import { type LoginQuestion, QAuthenticator } from '../message/authenticator.js';
 import { RelayedBody } from '../message/body-buffer.js';
 import type { Body } from '../message/body.js';
+import { QHttpError } from '../message/errors.js';
 import { fieldsForOtherOrigin } from '../message/fields.js';
 import { type Credentials, sameCredentials } from '../message/origin.js';
 import type { QHttpResult } from '../message/result.js';
 import { type Address, parseUrl } from '../message/target.js';
 import type { Emitter } from '../utils/emitter.js';
 import type { TransferItem } from './item.js';
+import type { Network } from './network.js';
 import type { HeaderPairs, ListSettings } from './options.js';
 import type { TransferSignals } from './types.js';
 
@@ -43,6 +45,8 @@ export interface Sender {
   signal: AbortSignal;
 }
 
+type Reachability = Pick<Network<TransferItem>, 'barrier' | 'heard'>;
+
 /** A login question that has been put, and the credentials once they are given. */
 interface Asked {
   answer: Promise<Credentials | null>;
@@ -53,32 +57,80 @@ interface Asked {
 export class TransferClient {
   readonly #core: ClientCore;
   readonly #signals: Emitter<TransferSignals>;
+  readonly #network: Reachability;
   /** Kept so that a login which has been asked for goes up front the next time. The one used last comes last. */
   readonly #logins = new Map<string, Logins>();
   readonly #asked = new Map<string, Asked>();
 
-  constructor({ engine, isLone, concurrency, segments }: ListSettings, signals: Emitter<TransferSignals>) {
+  constructor(
+    { engine, isLone, concurrency, segments }: ListSettings,
+    signals: Emitter<TransferSignals>,
+    network: Reachability,
+  ) {
+    this.#network = network;
     this.#core = ClientCore.unlimited(engine, isLone ? null : concurrency * segments);
     this.#signals = signals;
   }
 
   /** Gives the whole answer. A status of 400 or more rejects. */
   read(request: TransferRequest, sender: Sender): Promise<QHttpResult> {
-    return this.#core.read(this.#specOf(request, sender));
+    return this.#send(request, sender, (spec) => this.#core.read(spec));
   }
 
   /** The same, but it resolves at the header. */
   open(request: TransferRequest, sender: Sender): Promise<OpenAnswer<RelayedBody>> {
-    return this.#core.open(this.#specOf(request, sender), RelayedBody);
+    return this.#send(request, sender, (spec) => this.#core.open(spec, RelayedBody));
   }
 
   close(): void {
     this.#core.destroy();
   }
 
-  #specOf(request: TransferRequest, { item, carriesFile = false, cookies, signal }: Sender): ClientSpec {
+  /** Makes the call unless its origin is known to be unreachable, and notes which origins have answered. */
+  async #send<Answer>(
+    request: TransferRequest,
+    sender: Sender,
+    call: (spec: ClientSpec) => Promise<Answer>,
+  ): Promise<Answer> {
+    const { url, onSent, onRedirect } = request;
+    let { origin } = url;
+    const barrier = this.#network.barrier(sender.item, origin, url);
+    if (barrier) throw barrier;
+    let isHeard = false;
+    const hear = (): void => {
+      if (!isHeard) this.#network.heard(sender.item, origin);
+      isHeard = true;
+    };
+    const listener: Errand['listener'] = {
+      askLogin: this.#askLogin,
+      sent(done, total) {
+        // The answer to a large upload may be hours away, and other items must not wait for it to learn of the network.
+        if (done > 0) hear();
+        if (total > 0) onSent?.(done);
+      },
+      redirected(status, to) {
+        hear();
+        [origin, isHeard] = [URL.parse(to)?.origin ?? origin, false];
+        onRedirect?.(status);
+      },
+    };
+    try {
+      const answer = await call(this.#specOf(request, sender, listener));
+      hear();
+      return answer;
+    } catch (error) {
+      if (error instanceof QHttpError && error.status !== undefined && error.fault.phase !== 'tunnel') hear();
+      throw error;
+    }
+  }
+
+  #specOf(
+    request: TransferRequest,
+    { item, carriesFile = false, cookies, signal }: Sender,
+    listener: Errand['listener'],
+  ): ClientSpec {
     const { home } = item;
-    const { method, url, headers: own = [], body = null, keepsPostOn, tally, onSent, onRedirect } = request;
+    const { method, url, headers: own = [], body = null, keepsPostOn, tally } = request;
     const isHome = url.origin === home?.origin;
     const names = new Set(own.map(([name]) => name.toLowerCase()));
     const given = item.spec.headers.filter(
@@ -98,8 +150,6 @@ export class TransferClient {
     const target = isHome
       ? { ...address, credentials: address.credentials ?? homeAddress?.credentials ?? null }
       : address;
-    const sent = (done: number, total: number): unknown => total > 0 && onSent?.(done);
-    const listener = { askLogin: this.#askLogin, sent, redirected: onRedirect };
     const logins = this.#loginsFor(home, target);
     const errand = {
       logins,

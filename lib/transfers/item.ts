@@ -46,6 +46,11 @@ export class TransferItem<Result extends TransferResult = TransferResult> {
   queueIndex = -1;
   result: Result | null = null;
   error: QHttpError | null = null;
+
+  /** Where a run can turn first. Empty if only a function knows. */
+  get sources(): readonly URL[] {
+    return this.home ? [this.home] : [];
+  }
 }
 
 export function isActive({ state }: TransferItem): boolean {

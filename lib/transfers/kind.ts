@@ -3,6 +3,7 @@ import { Batch } from './batch.js';
 import { Board } from './board.js';
 import type { TransferItem } from './item.js';
 import { TransferClient } from './client.js';
+import { Network } from './network.js';
 import type { ListSettings } from './options.js';
 import { RateLimiter } from './rate-limiter.js';
 import type { Run } from './run.js';
@@ -13,6 +14,7 @@ export abstract class Kind<Item extends TransferItem, Settings extends ListSetti
   readonly batch: Batch;
   readonly limiter: RateLimiter;
   readonly board: Board<Item>;
+  readonly network: Network<Item>;
   readonly client: TransferClient;
 
   constructor(
@@ -26,7 +28,8 @@ export abstract class Kind<Item extends TransferItem, Settings extends ListSetti
       rateLimit: () => this.limiter.bytesPerSecond,
       publish: (changes) => this.batch.progress(changes),
     });
-    this.client = new TransferClient(settings, signals);
+    this.network = new Network(settings, this.board);
+    this.client = new TransferClient(settings, signals, this.network);
   }
 
   /** Carries out a run. An item has one at a time, in its own async context. */

@@ -66,6 +66,11 @@ export abstract class TransferManager<Result> extends Emitter<TransferSignals> {
     this.#list.forEach((item) => item.state === 'failed' && this.#list.resume(item));
   }
 
+  /** Probes at once for the items that wait for the network, as when the system says that it is back. */
+  retryNow(): void {
+    this.#list.kind.network.probeNow();
+  }
+
   cancelAll(): void {
     this.#list.forEach((item) => this.#list.cancel(item));
   }

@@ -11,6 +11,7 @@ import { toRetryPolicy } from './retry.js';
 import type { SavedListOptions, TransferItemOptions, TransferManagerOptions } from './types.js';
 
 const MAX_SEGMENTS = 64;
+const NETWORK_WAIT_MS = 5 * 60_000;
 
 export const LISTING_KEYS = ['priority', 'key', 'label', 'paused'];
 const CONNECTION_KEYS = [
@@ -18,7 +19,7 @@ const CONNECTION_KEYS = [
   ...['followRedirects', 'allowInsecureRedirects', 'proxy', 'tls', 'http2', 'dispatcher', 'lookup', 'family', 'use'],
   ...['allowAddress', 'socketPath'],
 ];
-const SHARED_KEYS = ['concurrency', 'segments', 'rateLimit', 'retry', 'timeout', ...CONNECTION_KEYS];
+const SHARED_KEYS = ['concurrency', 'segments', 'rateLimit', 'retry', 'waitForNetwork', 'timeout', ...CONNECTION_KEYS];
 export const LIST_KEYS = {
   download: ['directory', ...SHARED_KEYS],
   upload: ['expectContinue', 'succeeded', ...SHARED_KEYS],
@@ -36,6 +37,8 @@ export interface ListSettings {
   segments: number;
   rateLimit: number;
   retry: RetryPolicy;
+  /** If it `isGiven`, an origin that has never answered is waited for too. */
+  waitForNetwork: { ms: number; isGiven: boolean };
   timeoutMs: number;
   engine: Settings;
   /** Whether it serves one `download()` or `upload()`, and so uses the connections of the whole process. */
@@ -62,7 +65,7 @@ export function toListSettings(
 ): ListSettings {
   const className = `${NOUNS[direction]}Manager`;
   checkKeys(`the options of ${className}`, options, [...LIST_KEYS[direction], ...OPENING_KEYS[direction]]);
-  const { concurrency = 4, segments = 1, rateLimit, retry = {}, timeout = 0, stateFile } = options;
+  const { concurrency = 4, segments = 1, rateLimit, retry = {}, waitForNetwork, timeout = 0, stateFile } = options;
   if (checkCount('segments', segments, 1) > MAX_SEGMENTS) refuse('segments', `${MAX_SEGMENTS} at most`, segments);
   if (stateFile !== undefined) {
     throw new TypeError(`A stateFile has to be read first: use await ${className}.open(options) in place of new`);
@@ -84,6 +87,10 @@ export function toListSettings(
     segments,
     rateLimit: checkRateLimit(rateLimit),
     retry: retryPolicy,
+    waitForNetwork: {
+      ms: waitForNetwork === Infinity ? Infinity : checkMs('waitForNetwork', waitForNetwork ?? NETWORK_WAIT_MS),
+      isGiven: waitForNetwork !== undefined,
+    },
     timeoutMs: checkMs('timeout', timeout),
     engine: readOptions(forEngine, profile),
     isLone,

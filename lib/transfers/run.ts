@@ -6,19 +6,27 @@ import type { Board } from './board.js';
 import type { TransferClient } from './client.js';
 import { transferError } from './errors.js';
 import type { TransferItem } from './item.js';
+import { BEHIND_FUNCTION, type Network } from './network.js';
 import type { ListSettings } from './options.js';
 import type { RateLimiter } from './rate-limiter.js';
 
-/** One run of one item, from its `started` signal until it is done, fails or is stopped. */
+type Tools = 'settings' | 'board' | 'limiter' | 'client' | 'network';
+
+/** One run of one item, until it is done, fails, is stopped or has to wait for the network. */
 export class Run<Item extends TransferItem, Settings extends ListSettings = ListSettings> {
   readonly settings: Settings;
   readonly board: Board<Item>;
   readonly limiter: RateLimiter;
   readonly client: TransferClient;
+  readonly network: Network<Item>;
+  /** Set once the run is ending so that its item can wait for the network: what could not be reached. */
+  waitsFor: readonly QHttpError[] | null = null;
+  /** Whatever the kind wants to find again in the run that follows a wait for the network. */
+  carried: unknown;
   readonly #controller = new AbortController();
 
   constructor(
-    { settings, board, limiter, client }: Pick<Run<Item, Settings>, 'settings' | 'board' | 'limiter' | 'client'>,
+    { settings, board, limiter, client, network }: Pick<Run<Item, Settings>, Tools>,
     readonly item: Item,
     /**
      * Lets the next item start, for a run that needs the network no more. It cannot be taken back, and the list puts
@@ -32,6 +40,7 @@ export class Run<Item extends TransferItem, Settings extends ListSettings = List
     this.board = board;
     this.limiter = limiter;
     this.client = client;
+    this.network = network;
   }
 
   /**
@@ -53,6 +62,8 @@ export class Run<Item extends TransferItem, Settings extends ListSettings = List
   /** Calls a function of the user's. A `QHttpError` that it throws keeps its code and status, to be judged by. */
   async ask<T>(name: string, action: () => T, signal = this.signal): Promise<Awaited<T>> {
     signal.throwIfAborted();
+    const barrier = this.network.barrier(this.item, BEHIND_FUNCTION, this.item.url);
+    if (barrier) throw barrier;
     try {
       return await untilAborted(Promise.resolve(action()), signal);
     } catch (cause) {
@@ -62,6 +73,16 @@ export class Run<Item extends TransferItem, Settings extends ListSettings = List
       const details = { thrown: cause, fault, status: known?.status, response: known?.response };
       throw this.error(known?.code ?? 'UnknownError', `${name} failed: ${messageOf(cause)}`, details);
     }
+  }
+
+  /**
+   * Whether `errors`, one for each source, call for a wait for the network in place of a retry. The run must then end
+   * with any error and keep what it has done, so that a waiting item holds no place and no open file.
+   */
+  mustWait(errors: readonly QHttpError[]): boolean {
+    if (!this.network.isWorthWaiting(this.item, errors)) return false;
+    this.waitsFor = errors;
+    return true;
   }
 
   /** Waits before retry number `attempt`, and shows that in the snapshots. */

@@ -5,6 +5,7 @@ import { clock } from '../utils/clock.js';
 import { nextTurn } from '../utils/defer.js';
 import { PriorityQueue } from '../utils/priority-queue.js';
 import { Cleaner } from './cleaner.js';
+import { transferError } from './errors.js';
 import type { TransferItem } from './item.js';
 import type { Kind } from './kind.js';
 import { Run } from './run.js';
@@ -21,6 +22,12 @@ interface Started<Item extends TransferItem> {
   ended?: Promise<void>;
 }
 
+/** What lasts from an item's `started` signal to its end, through any waits for the network between its runs. */
+interface Stint {
+  cancelTimeout: (() => void) | null;
+  carried?: unknown;
+}
+
 /** Gives each item what its state calls for: a place in the queue, a run, or the removal of what it left. */
 export class Scheduler<Item extends TransferItem> {
   readonly queue = new PriorityQueue<Item>();
@@ -29,6 +36,7 @@ export class Scheduler<Item extends TransferItem> {
   readonly #cleaner: Cleaner<Item>;
   /** By id. A run that is still stopping holds its files, so nothing else is done for that id until it has ended. */
   readonly #runs = new BusyMap<number, Started<Item>>();
+  readonly #stints = new BusyMap<Item, Stint>();
   #placesTaken = 0;
   #isAdvancePlanned = false;
 
@@ -40,19 +48,19 @@ export class Scheduler<Item extends TransferItem> {
       (item) => this.#onClean(item),
       () => this.#advance(),
     );
+    kind.network.onRelease((item) => this.#enqueue(item));
   }
 
   /** To be called after a change of an item's state. Nothing starts before a later turn. */
   attend(item: Item): void {
     const started = this.#runs.get(item.id);
-    if (started) {
-      started.run.stop('Aborted', item.state);
-    } else if (item.isDiscarding || item.formers.length > 0) {
+    if (started) return started.run.stop('Aborted', item.state);
+    this.#endStint(item);
+    if (item.isDiscarding || item.formers.length > 0) {
       this.queue.delete(item);
       this.#cleaner.add(item);
     } else if (item.state === 'queued') {
-      this.queue.put(item);
-      this.#planAdvance();
+      this.#enqueue(item);
     } else {
       this.queue.delete(item);
     }
@@ -62,7 +70,7 @@ export class Scheduler<Item extends TransferItem> {
   replace(former: Item, item: Item, continues: boolean): void {
     this.queue.delete(former);
     const started = this.#runs.get(former.id);
-    if (!started) return;
+    if (!started) return this.#endStint(former);
     started.listed = item;
     if (continues && started.heir === former) started.heir = item;
   }
@@ -74,7 +82,8 @@ export class Scheduler<Item extends TransferItem> {
     }
   }
 
-  #planAdvance(): void {
+  #enqueue(item: Item): void {
+    this.queue.put(item);
     if (this.#isAdvancePlanned) return;
     this.#isAdvancePlanned = true;
     nextTurn(() => {
@@ -85,8 +94,12 @@ export class Scheduler<Item extends TransferItem> {
 
   /** Starts what there is room for, and ends the batch if nothing is left. */
   #advance(): void {
-    const { settings, board, batch } = this.#kind;
-    while (this.queue.first && this.#placesTaken < settings.concurrency) this.#start(this.queue.first);
+    const { settings, board, batch, network } = this.#kind;
+    while (this.queue.first && this.#placesTaken < settings.concurrency) {
+      const item = this.queue.first;
+      this.queue.delete(item);
+      if (!network.holdsBack(item)) this.#start(item);
+    }
     if (this.#runs.size > 0 || this.#cleaner.working) return;
     board.rest();
     if (batch.isComplete) board.flush();
@@ -103,12 +116,34 @@ export class Scheduler<Item extends TransferItem> {
     };
     const run = new Run(this.#kind, item, releasePlace, save);
     const started: Started<Item> = { run, heir: item, listed: item, hasPlace: true };
-    this.queue.delete(item);
+    const earlier = this.#stints.get(item);
+    run.carried = earlier?.carried;
+    if (!earlier) this.#beginStint(item);
     this.#runs.set(item.id, started);
     this.#placesTaken++;
     this.#kind.board.setState(item, 'running');
     started.ended = item.context.runInAsyncScope(() => this.#perform(started)).then(() => this.#advance());
-    this.#kind.batch.started(item);
+    if (!earlier) this.#kind.batch.started(item);
+  }
+
+  #beginStint(item: Item): void {
+    const { timeoutMs, direction } = this.#kind.settings;
+    const timeOut = (): void => {
+      const [what, details] = [`not done in ${timeoutMs} ms`, { remedy: 'raise timeout' }];
+      const started = this.#runs.get(item.id);
+      if (started) return started.run.stop('Timeout', what, details);
+      this.queue.delete(item);
+      this.#endStint(item);
+      this.conclude(item, transferError(direction, 'Timeout', item.url, what, details));
+      this.#advance();
+    };
+    this.#stints.set(item, { cancelTimeout: timeoutMs > 0 ? clock.after(timeoutMs, timeOut) : null });
+  }
+
+  #endStint(item: Item, hasSucceeded = false): void {
+    this.#stints.get(item)?.cancelTimeout?.();
+    this.#stints.delete(item);
+    this.#kind.network.forget(item, hasSucceeded);
   }
 
   #vacate(started: Started<Item>): boolean {
@@ -125,9 +160,6 @@ export class Scheduler<Item extends TransferItem> {
   async #perform(started: Started<Item>): Promise<void> {
     const { run } = started;
     const { item } = run;
-    const { timeoutMs } = run.settings;
-    const timeOut = (): void => run.stop('Timeout', `not done in ${timeoutMs} ms`, { remedy: 'raise timeout' });
-    const cancelTimer = timeoutMs > 0 ? clock.after(timeoutMs, timeOut) : null;
     let outcome: NonNullable<Item['result']> | QHttpError;
     try {
       // The `started` signal goes out first, and its listener may stop the item before any file is touched.
@@ -136,16 +168,28 @@ export class Scheduler<Item extends TransferItem> {
     } catch (cause) {
       outcome = cause instanceof QHttpError ? cause : run.error('UnknownError', messageOf(cause), { cause });
     }
-    cancelTimer?.();
     item.isCommitting = false;
     this.#vacate(started);
     this.#runs.delete(item.id);
 
     this.#handOver(started);
     const { listed } = started;
-    if (listed.state === 'running' || listed.state === 'verifying') return this.conclude(item, outcome);
+    const isUnstopped = listed.state === 'running' || listed.state === 'verifying';
+    if (isUnstopped && run.waitsFor && outcome instanceof QHttpError) {
+      if (!run.signal.aborted) return this.#waitForNetwork(run, run.waitsFor);
+      outcome = run.signal.reason as QHttpError;
+    }
+    this.#endStint(item, !(outcome instanceof QHttpError));
+    if (isUnstopped) return this.conclude(item, outcome);
     this.#saved.put(listed);
     this.attend(listed);
+  }
+
+  #waitForNetwork({ item, carried }: Run<Item>, errors: readonly QHttpError[]): void {
+    this.#stints.get(item)!.carried = carried;
+    this.#kind.board.setState(item, 'queued');
+    this.#saved.put(item);
+    this.#kind.network.wait(item, errors);
   }
 
   conclude(item: Item, outcome: NonNullable<Item['result']> | QHttpError): void {

@@ -48,6 +48,11 @@ export interface TransferManagerOptions extends Pick<
     | number
     | { limit?: number | undefined; statusCodes?: readonly number[] | undefined; maxDelay?: number | undefined }
     | undefined;
+  /**
+   * Milliseconds to wait, with no retry spent, for an origin that has answered and can no longer be reached. Default:
+   * 5 minutes; 0 is off. If it is given, it also covers an origin that has not answered yet.
+   */
+  waitForNetwork?: number | undefined;
   /** Milliseconds that one file may take from its `started` signal, retries included. Default: 0, which is no limit. */
   timeout?: number | undefined;
 }

@@ -79,6 +79,9 @@ export class ProgressFeed {
   /** Asks to try the failed items again. */
   readonly retryFailed = (): void => this.#askOfList('retryFailed');
 
+  /** Asks to probe at once for the items that wait for the network. */
+  readonly retryNow = (): void => this.#askOfList('retryNow');
+
   /** Asks to take the finished and the cancelled items off the list. */
   readonly clearFinished = (): void => this.#askOfList('clearFinished');
 

@@ -16,6 +16,7 @@ export class Header {
   readonly #percent = create('span', { part: 'percent' });
   readonly #state = create('span', { part: 'state' });
   readonly #meter = new Meter(create('div', { class: 'remark', 'aria-live': 'polite' }, this.#state));
+  readonly #retryNow: HTMLButtonElement;
   readonly #toolbar: Toolbar;
   readonly element: HTMLElement;
 
@@ -23,11 +24,12 @@ export class Header {
     const cross = new Icon();
     cross.show('cancel');
     this.#failures = createButton('failures', toggleFilter, this.#failedCount, cross.element);
+    this.#retryNow = createButton('tool retryNow', () => act('retryNow'));
     this.#toolbar = new Toolbar(act);
     this.element = create(
       'div',
       { part: 'header', tabindex: '-1' },
-      create('div', { class: 'headline' }, this.#summary, this.#failures, this.#percent),
+      create('div', { class: 'headline' }, this.#summary, this.#failures, this.#retryNow, this.#percent),
       this.#meter.bar,
       this.#meter.details,
       this.#toolbar.element,
@@ -44,16 +46,21 @@ export class Header {
     const state = overallState(snapshot);
     const fraction = state === 'finished' ? 1 : overallFraction(snapshot);
     const [summary, failures] = summarize(snapshot, wording);
-    const remark = state === 'paused' ? wording.label('paused') : '';
+    const isOffline = connected && snapshot.offline === true;
+    const remark = isOffline ? wording.label('offline') : state === 'paused' ? wording.label('paused') : '';
 
-    setAttribute(this.element, 'data-state', connected ? state : 'stale');
+    setAttribute(this.element, 'data-state', isOffline ? 'offline' : connected ? state : 'stale');
+    setHidden(this.#retryNow, !isOffline || !snapshot.controllable);
+    setText(this.#retryNow, wording.label('retryNow'));
+    setAttribute(this.#retryNow, 'aria-description', remark);
     setText(this.#summary, summary);
     setText(this.#failedCount, failures);
     setHidden(this.#failures, !failures);
     setAttribute(this.#failures, 'aria-pressed', String(isFiltered));
     setText(this.#percent, wording.percent(fraction));
     setText(this.#state, connected ? remark : wording.label('disconnected'));
-    const isMoving = state === 'running' && connected;
+    // Items of another origin may move while some wait for the network.
+    const isMoving = state === 'running' && connected && (!isOffline || Boolean(snapshot.bytesPerSecond));
     // The header never says "stalled": a speed of 0 may also mean that one item is verified and another awaits a retry.
     const progress = { ...snapshot, bytesPerSecond: snapshot.bytesPerSecond || null };
     this.#meter.show({ name: wording.label('overall'), progress, fraction, isMoving, countsZero: true }, wording);

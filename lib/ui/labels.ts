@@ -37,6 +37,8 @@ export interface ProgressLabels extends Record<ItemState, Label> {
   upload?: Label | undefined;
   retrying?: Label<{ time: string; attempt: number }> | undefined;
   retryingNow?: Label<{ attempt: number }> | undefined;
+  offline?: Label | undefined;
+  retryNow?: Label | undefined;
   stalled?: Label | undefined;
   stale?: Label | undefined;
   restartsIfPaused?: Label | undefined;
@@ -85,6 +87,8 @@ export const ENGLISH: AllLabels = Object.freeze({
   upload: 'Upload',
   retrying: 'Retrying in {time}',
   retryingNow: 'Retrying',
+  offline: 'Waiting for the network',
+  retryNow: 'Try now',
   stalled: 'Waiting for the server',
   stale: 'Status unknown',
   restartsIfPaused: 'Restarts if paused',

@@ -26,7 +26,8 @@ export type FromFeed = Partial<Record<'qhttp' | 'id' | 'token' | 'action', unkno
 
 /** All that a page may ask of what is shared. */
 export const ITEM_ACTIONS = ['pause', 'resume', 'cancel', 'moveToFront'] as const;
-export const LIST_ACTIONS = ['pauseAll', 'resumeAll', 'retryFailed', 'clearFinished', 'cancelAll'] as const;
+export const TOOLBAR_ACTIONS = ['pauseAll', 'resumeAll', 'retryFailed', 'clearFinished', 'cancelAll'] as const;
+export const LIST_ACTIONS = [...TOOLBAR_ACTIONS, 'retryNow'] as const;
 
 export type ItemAction = (typeof ITEM_ACTIONS)[number];
 export type ListAction = (typeof LIST_ACTIONS)[number];

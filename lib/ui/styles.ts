@@ -38,7 +38,7 @@ const CSS = `
 
 [data-state] { --_tone: var(--_muted); }
 [data-state='running'], [data-state='verifying'] { --_tone: var(--_accent); }
-[data-state='paused'], [data-state='retrying'] { --_tone: var(--_paused); }
+[data-state='paused'], [data-state='retrying'], [data-state='offline'] { --_tone: var(--_paused); }
 [data-state='finished'] { --_tone: var(--_success); }
 [data-state='failed'] { --_tone: var(--_error); }
 
@@ -91,6 +91,8 @@ const CSS = `
 .covered { visibility: hidden; }
 [part~='tool'], [part~='answer'] { min-block-size: 2.2em; padding-inline: 0.7em; border: 1px solid var(--_border); color: var(--_text); font-size: 0.88em; font-weight: 500; }
 [part~='tool'][aria-disabled] { background: none; color: var(--_muted); opacity: 0.6; cursor: default; }
+[part~='retryNow'] { flex: none; min-block-size: 24px; }
+[part='header'][data-state='offline'] [part='state'] { flex: none; max-inline-size: 100%; color: var(--_text); font-weight: 600; }
 [part~='cancelAll'] { margin-inline-start: auto; }
 [part~='discard'], [part~='discard']:hover { border-color: currentColor; color: var(--_error); }
 [part='question'] { display: flex; align-items: center; gap: 0.4em; min-inline-size: 0; }

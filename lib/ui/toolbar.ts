@@ -1,12 +1,14 @@
 import { createButton } from './button.js';
 import { create, setAttribute, setHidden, setText } from './dom.js';
 import type { FeedSnapshot } from './feed.js';
-import { LIST_ACTIONS, type ListAction } from './port.js';
+import { TOOLBAR_ACTIONS } from './port.js';
 import { Question } from './question.js';
 import type { Wording } from './wording.js';
 
+type Tool = (typeof TOOLBAR_ACTIONS)[number];
+
 /** How many items each action would touch, or `null` if the sharing does not offer it. */
-function reachOf({ counts, pausable }: FeedSnapshot): Record<ListAction, number | null> {
+function reachOf({ counts, pausable }: FeedSnapshot): Record<Tool, number | null> {
   const { queued, running, verifying, paused, finished, failed, cancelled } = counts;
   const active = queued + running + verifying;
   // A failed transfer can be retried, and has partial files to give up. A failed request can only be cleared.
@@ -29,13 +31,13 @@ function reachOf({ counts, pausable }: FeedSnapshot): Record<ListAction, number 
 
 /** The buttons for the whole list. One with nothing to do is dimmed, so that none moves or loses the focus. */
 export class Toolbar {
-  readonly #buttons: Map<ListAction, HTMLButtonElement>;
+  readonly #buttons: Map<Tool, HTMLButtonElement>;
   readonly #question: Question;
   readonly element: HTMLElement;
 
-  constructor(act: (action: ListAction) => void) {
+  constructor(act: (action: Tool) => void) {
     this.#buttons = new Map(
-      LIST_ACTIONS.map((action) => {
+      TOOLBAR_ACTIONS.map((action) => {
         const press = (): void => (action === 'cancelAll' ? this.#question.open(button) : act(action));
         const button = createButton(`tool ${action}`, press);
         return [action, button];

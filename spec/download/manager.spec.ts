@@ -245,7 +245,7 @@ describe('DownloadManager', () => {
         error: null,
       };
       assert.deepEqual(manager.snapshot(), {
-        ...{ done: 0, total: 10, ...unknown, controllable: true, removed: [] },
+        ...{ done: 0, total: 10, ...unknown, controllable: true, offline: false, removed: [] },
         counts: { queued: 1, running: 0, paused: 0, verifying: 0, finished: 0, failed: 0, cancelled: 0 },
         items: [{ ...item, done: 0, total: 10, ...unknown }],
       });

@@ -33,6 +33,36 @@ describe('running a list in <qhttp-progress>', () => {
     );
   const untilEnabled = (page, name) => buttonOf(page, name).and(page.locator(':not([aria-disabled])')).waitFor();
 
+  it('says that it waits for the network, and tries at once by keyboard', async () => {
+    const directory = makeDirectory();
+    let isOnline = false;
+    const lookup = (_host, { all }, done) => {
+      if (!isOnline) return done(Object.assign(new Error('offline'), { code: 'EAI_AGAIN' }));
+      return all ? done(null, [{ address: '127.0.0.1', family: 4 }]) : done(null, '127.0.0.1', 4);
+    };
+    const manager = new DownloadManager({ directory, lookup, proxy: null, waitForNetwork: 600_000 });
+    afterTest(() => manager.destroy());
+    // The network is back only once the page's wish has reached the manager.
+    const retryNow = manager.retryNow.bind(manager);
+    manager.retryNow = () => ((isOnline = true), retryNow());
+    manager.add(origin.file('a', 10).url.replace('127.0.0.1', 'files.test'));
+    const page = await open(await serveShared(manager), { viewport: { width: 390, height: 800 } });
+    await page.locator('[aria-live=polite]').getByText('Waiting for the network').waitFor();
+    await assertAccessible(page);
+
+    const watcher = await open(await serveShared(manager, { controllable: false }));
+    await watcher.getByText('Waiting for the network').waitFor();
+    assert.equal(await buttonOf(watcher, 'Try now').count(), 0);
+
+    await page.keyboard.press('Tab');
+    assert.equal(await focused(page), 'Try now');
+    await page.keyboard.press('Enter');
+    await untilCount(page, 'finished', 1);
+    await buttonOf(page, 'Try now').waitFor({ state: 'hidden' });
+    assert.equal(await page.getByText('Waiting for the network').count(), 0);
+    assert.equal(await page.evaluate(() => document.activeElement.localName), 'qhttp-progress');
+  });
+
   it('pauses, resumes, retries, cancels and clears 40 rows from the header', async () => {
     add('bad', 10, { status: 404 });
     for (let index = 1; index < 40; index++) add(`f${index}`, 10, { allowed: 5 });

@@ -31,7 +31,8 @@ export async function readBatchConnection(invocation: Invocation<TransferFlags>)
   const { flags } = invocation;
   const connection = await readConnection(invocation, EVERYDAY);
   const limits = { concurrency: flags.get('jobs'), rateLimit: flags.get('limit-rate'), retry: flags.get('retry') };
-  return { ...connection, options: { ...connection.options, ...limits } };
+  const waiting = { waitForNetwork: flags.get('wait-for-network') };
+  return { ...connection, options: { ...connection.options, ...limits, ...waiting } };
 }
 
 /**
@@ -86,6 +87,11 @@ export async function runBatch<File extends { url: URL }, Result>(
   const printEvent = (snapshot: Snapshot): void => void printLine(printableJson({ event: 'progress', ...snapshot }));
   const show = flags.has('events') ? printEvent : messages.canDraw && fileBars(messages);
   if (show) manager.on('progress', (snapshot) => show(withWaiting(snapshot, files.length - addedCount)));
+  let wasOffline = false;
+  manager.on('progress', ({ offline = false }) => {
+    if (offline && !wasOffline) messages.warn('Waiting for the network; see --wait-for-network.');
+    wasOffline = offline;
+  });
   const unwatch = onInterrupt((failure) => {
     stop(failure);
     messages.warn(`Stopped. ${howToGoOn}`);

@@ -1,4 +1,4 @@
-import { bytes, choice, count, type FlagTable, kind, path, text } from '../flags/flag-table.js';
+import { bytes, choice, count, type FlagTable, kind, path, seconds, text } from '../flags/flag-table.js';
 import type { Flags } from '../flags/flags.js';
 import { sharedFlags } from '../flags/shared-flags.js';
 
@@ -8,6 +8,7 @@ const transferFlags = {
   jobs:                {             value: count(1),      help: 'Files at a time (4)' },
   'limit-rate':        {             value: bytes('RATE'), help: 'Bytes a second over all files, such as 500K or 2M' },
   retry:               {             value: count(0),      help: 'Retries in a row that gain nothing (5)' },
+  'wait-for-network':  {             value: seconds,       help: 'How long to wait for a lost network (300)' },
   events:              {                                   help: 'Print snapshots as JSON lines on stdout' },
   fail:                { short: 'f', isFinal: true,        help: 'Always on' },
   location:            { short: 'L', isFinal: true,        help: 'Always on' },

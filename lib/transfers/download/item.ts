@@ -19,4 +19,8 @@ export class Item extends TransferItem<DownloadResult> {
     this.wantedFile = this.file = spec.to;
     this.total = spec.size;
   }
+
+  override get sources(): readonly URL[] {
+    return typeof this.spec.source === 'function' ? [] : this.spec.source;
+  }
 }

@@ -54,7 +54,13 @@ async function sourceOfPartialFile({ item, settings }: DownloadRun, { part }: De
 async function fetchFromMirrors(run: DownloadRun, destination: Destination): Promise<DownloadResult> {
   const { item, signal, board, settings } = run;
   const earlier = await sourceOfPartialFile(run, destination);
-  const mirrors = new Mirrors(item.spec, settings.retry, destination.part?.done ?? 0, earlier);
+  // Kept through a wait for the network, or each probe would fetch a wrong file from another mirror again.
+  const mirrors = (run.carried ??= new Mirrors(
+    item.spec,
+    settings.retry,
+    destination.part?.done ?? 0,
+    earlier,
+  )) as Mirrors;
   for (;;) {
     try {
       const attempt = new Attempt(await resourceAt(run, mirrors.current), destination);
@@ -69,7 +75,7 @@ async function fetchFromMirrors(run: DownloadRun, destination: Destination): Pro
       if (part?.isDecoded || (isWrongLength && isOfThisSource)) await destination.discard();
       const done = destination.part?.done ?? 0;
       if (done === 0) board.setProgress(item, 0, item.total);
-      const delayMs = mirrors.failed(error, done);
+      const delayMs = mirrors.failed(error, done, run);
       if (delayMs > 0) await run.backOff(mirrors.retries, delayMs, error);
     }
   }

@@ -4,6 +4,7 @@ import { alsoRetrying, expiredStatuses } from '../retry.js';
 import { sourceHash } from './disk/sidecar.js';
 import { isWrongFile } from './errors.js';
 import type { ItemSpec } from './options.js';
+import type { DownloadRun } from './run.js';
 
 export interface Mirror {
   readonly source: URL | (() => unknown);
@@ -50,8 +51,8 @@ export class Mirrors {
     return this.#retries;
   }
 
-  /** Takes note of a failed attempt that left `done` bytes. Gives the wait before the next, or throws if none is left. */
-  failed(error: QHttpError, done: number): number {
+  /** Takes note of a failed attempt that left `done` bytes. Gives the wait before the next, or throws if none is left or the network is lost. */
+  failed(error: QHttpError, done: number, run: DownloadRun): number {
     const mirror = this.#round.shift()!;
     mirror.error = error;
     // Without a checksum, another mirror would have to start from nothing.
@@ -65,7 +66,14 @@ export class Mirrors {
     if (this.#round.length > 0) return 0;
 
     const delays = this.#tried.map((each) => this.#delayFor(each));
-    this.#round = this.#tried.splice(0).filter((_, index) => delays[index] !== null);
+    const tried = this.#tried.splice(0);
+    this.#round = tried.filter((_, index) => delays[index] !== null);
+    // Mirrors that can be reached use up their retries first.
+    const lost = tried.filter((each) => run.network.isUnreachable(each.error!));
+    if (this.#round.every((each) => lost.includes(each)) && run.mustWait(lost.map((each) => each.error!))) {
+      this.#round = lost;
+      throw error;
+    }
     if (this.#round.length === 0) throw this.#summarise(error);
     this.#retries++;
     return Math.max(...delays.map((delayMs) => delayMs ?? 0));

@@ -57,8 +57,6 @@ export class UploadKind extends Kind<Item> {
     } catch (error) {
       // The server has answered, so it is no longer in doubt whether a POST arrived.
       if (error instanceof QHttpError && error.response) delete item.sent.mayHaveArrived;
-      // Nobody can resume a failed `upload()`, so the server is told to drop what it has.
-      if (this.settings.isLone) await this.discard(item);
       if (signal.aborted) throw signal.reason;
       if (!(error instanceof QHttpError) || error.url !== '' || error.code !== 'DeviceError') throw error;
       throw run.error(error.code, error.message, { thrown: error.cause, fault: error.fault });

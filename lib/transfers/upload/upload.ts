@@ -13,9 +13,12 @@ import type { UploadOptions, UploadResult, UploadTarget } from './types.js';
 export async function upload(file: string, target: UploadTarget, options: UploadOptions = {}): Promise<UploadResult> {
   const [fileOptions, listOptions] = readOneFileOptions('upload', options, FILE_KEYS);
   const item = new Item(toItemSpec(file, target, fileOptions)).measure();
-  return transferOne(
-    new UploadKind(toListSettings('upload', listOptions, { isLone: true }), new Emitter()),
-    item,
-    options,
-  );
+  const kind = new UploadKind(toListSettings('upload', listOptions, { isLone: true }), new Emitter());
+  try {
+    return await transferOne(kind, item, options);
+  } catch (error) {
+    // Nobody can resume a failed `upload()`, so the server is told to drop what it has.
+    await kind.discard(item);
+    throw error;
+  }
 }
