@@ -63,6 +63,16 @@ describe('qhttp upload', () => {
     assert.isEmpty(records());
   });
 
+  it('fails at a login page, unless --allow-html is given', async () => {
+    site.routes['/a'] = (response) => response.writeHead(303, { Location: '/login' }).end();
+    site.routes['/login'] = (response) => response.writeHead(200, { 'Content-Type': 'text/html' }).end('<html>');
+    const run = await upload('a', `${site.url}/`);
+    assert.include(run, { code: 8, stdout: '' });
+    assert.match(run.stderr, /web page http.*\/login.*log in again.*--allow-html/s);
+    assert.notInclude(run.stderr, 'succeeded');
+    assert.equal((await upload('--allow-html', 'a', `${site.url}/`)).code, 0);
+  });
+
   it('does not take what went to one account as sent for another', async () => {
     site.routes['/b'] = reply(403);
     for (const user of ['x:1', 'y:1']) await upload('-u', user, 'a', 'b', `${site.url}/`);

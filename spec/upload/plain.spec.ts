@@ -4,12 +4,23 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { assert } from 'chai';
 import { upload, UploadManager } from '../../lib/index.js';
+import { TestClock } from '../progress/test-clock.js';
 import { afterTest } from '../support/cleanup.js';
 import { failureOf } from '../support/client.js';
 import { refusedPort, serve } from '../support/servers.js';
 import { fileWith, folder, manager, MIB, noise, send } from './fixture.js';
 
 const accept = (_request, response) => response.writeHead(201).end('{"id":7}');
+
+/** A server that leaves its first request unanswered. `arrival` resolves once it has the whole of that. */
+async function silentAtFirst() {
+  let arrived;
+  const arrival = new Promise((resolve) => (arrived = resolve));
+  const server = await serve((request, response) =>
+    server.requests.length > 1 ? accept(request, response) : arrived(),
+  );
+  return { server, arrival };
+}
 
 describe('upload()', () => {
   for (const size of [0, 1, 3 * MIB + 1]) {
@@ -77,6 +88,13 @@ describe('upload()', () => {
     assert.isEmpty(server.requests);
   });
 
+  it('does not retry a POST after whose answer a middleware throws', async () => {
+    const server = await serve(accept);
+    const use = [async (request, next) => (await next(request), Promise.reject(new Error('mine')))];
+    await failureOf(send(fileWith('x'), server.url, { method: 'POST', use }));
+    assert.lengthOf(server.requests, 1);
+  });
+
   it('retries a POST that found no server', async () => {
     const server = await serve(accept);
     const urls = [`http://127.0.0.1:${await refusedPort()}`, server.url];
@@ -96,7 +114,7 @@ describe('upload()', () => {
 
   for (const [status, options] of [
     [302, { field: 'f' }],
-    [303, {}],
+    [303, { succeeded: () => true }],
   ]) {
     it(`takes a ${status} for an acknowledgement only once the whole file has gone`, async () => {
       const server = await serve(
@@ -200,15 +218,16 @@ describe('an UploadManager', () => {
   });
 
   it('brings an interrupted POST back failed, and sends it again only when resumed', async () => {
-    const server = await serve((request, response) => server.requests.length > 1 && accept(request, response), {
-      streaming: true,
-    });
+    const { server, arrival } = await silentAtFirst();
     const [stateFile, file] = [path.join(folder(), 'list'), fileWith('x')];
     const add = (uploads) => uploads.add(file, server.url, { field: 'f', key: 'k', headers: { 'X-Key': 'hunter2' } });
     const first = await manager({ stateFile });
     const id = add(first);
-    await once(server.server, 'request');
-    await first.destroy();
+    await arrival;
+    const clock = new TestClock();
+    const destroyed = first.destroy();
+    clock.advance(2000);
+    await destroyed;
     assert.notInclude(fs.readFileSync(stateFile, 'utf8'), 'hunter2');
 
     const second = await manager({ stateFile });
@@ -219,17 +238,15 @@ describe('an UploadManager', () => {
     assert.equal((await second.wait(id)).response.status, 201);
   });
 
-  it('fails a POST that was paused after its last byte, and sends it again only when resumed', async () => {
-    let arrived;
-    const arrival = new Promise((resolve) => (arrived = resolve));
-    const server = await serve((request, response) =>
-      server.requests.length > 1 ? accept(request, response) : arrived(),
-    );
+  it('fails a POST that was paused after its last byte and gets no answer in 2 s, and sends it again only when resumed', async () => {
+    const { server, arrival } = await silentAtFirst();
     const uploads = await manager();
     const id = uploads.add(fileWith('x'), server.url, { field: 'f' });
     await arrival;
+    const clock = new TestClock();
     uploads.pauseAll();
     uploads.resumeAll();
+    clock.advance(2000);
     assert.include((await failureOf(uploads.wait(id))).message, 'may have arrived');
     assert.lengthOf(server.requests, 1);
     uploads.resume(id);

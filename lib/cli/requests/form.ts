@@ -1,7 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { createReadStream } from 'node:fs';
-import { basename, extname } from 'node:path';
+import { basename } from 'node:path';
 import { blobOf, type Body } from './body.js';
+import { typeOfName } from '../../message/file-types.js';
 import { usageFailure } from '../failure.js';
 import type { GivenFlag } from '../flags/flags.js';
 import { type Inputs, sizeOfFile } from '../files/inputs.js';
@@ -16,20 +17,6 @@ interface Field {
 }
 
 type Piece = Buffer | { path: string; length: number };
-
-/** The extensions that curl knows. */
-const TYPES_BY_EXTENSION: Record<string, string | undefined> = {
-  '.gif': 'image/gif',
-  '.jpg': 'image/jpeg',
-  '.jpeg': 'image/jpeg',
-  '.png': 'image/png',
-  '.svg': 'image/svg+xml',
-  '.txt': 'text/plain',
-  '.htm': 'text/html',
-  '.html': 'text/html',
-  '.pdf': 'application/pdf',
-  '.xml': 'application/xml',
-};
 
 /**
  * The multipart body for `-F`. Not a `FormData`, which would rewrite the line breaks of a value and cannot give a
@@ -86,9 +73,8 @@ function unquote(text: string): string {
 function headerOf({ name, source, content, ...given }: Field, disposition: string): string {
   const isAttached = source === '@';
   const filename = given.filename ?? (isAttached ? basename(content) : undefined);
-  const guess = (file = ''): string | undefined => TYPES_BY_EXTENSION[extname(file).toLowerCase()];
-  const ofFile = isAttached && content !== '-' ? (guess(content) ?? 'application/octet-stream') : '';
-  const type = given.type ?? guess(filename) ?? ofFile;
+  const ofFile = isAttached && content !== '-' ? (typeOfName(content) ?? 'application/octet-stream') : '';
+  const type = given.type ?? typeOfName(filename) ?? ofFile;
   const quote = (text: string): string => `"${text.replace(/["\r\n]/g, encodeURIComponent)}"`;
   const names = `name=${quote(name)}${filename === undefined ? '' : `; filename=${quote(filename)}`}`;
   return `Content-Disposition: ${disposition}; ${names}\r\n${type && `Content-Type: ${type}\r\n`}`;

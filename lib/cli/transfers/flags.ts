@@ -41,6 +41,7 @@ export const downloadFlags = {
 export const uploadFlags = {
   tus:          {                       help: 'Use tus, which goes on within a file' },
   'chunk-size': { value: bytes('SIZE'), help: 'With --tus, the most bytes in one request' },
+  'allow-html': {                       help: 'Take a redirect to a web page for success' },
   ...transferFlags,
 } satisfies FlagTable;
 

@@ -23,7 +23,9 @@ export async function run(invocation: Invocation<UploadFlags>): Promise<number> 
     return undefined;
   });
   const { options, profile, expectContinue } = connection;
-  const open = (): Promise<UploadManager> => UploadManager.open({ ...options, stateFile, expectContinue }, profile);
+  const succeeded = flags.has('allow-html') ? (): boolean => true : undefined;
+  const open = (): Promise<UploadManager> =>
+    UploadManager.open({ ...options, stateFile, expectContinue, succeeded }, profile);
   const manager = await open().catch(async (error: unknown) => {
     if (!(error instanceof QHttpError)) throw error;
     if (error.code !== 'DecodingError') {
@@ -57,7 +59,11 @@ export async function run(invocation: Invocation<UploadFlags>): Promise<number> 
       const { exitCode, message, advice } = asFailure(error);
       // The only file that an upload touches is one that it reads.
       const code = exitCode === Exit.cannotWrite ? Exit.cannotRead : exitCode;
-      return new Failure(code, uploads.length === 1 ? message : `${given}: ${message}`, advice);
+      return new Failure(
+        code,
+        uploads.length === 1 ? message : `${given}: ${message}`,
+        adviceFor(error, isTus) ?? advice,
+      );
     },
   });
 
@@ -66,4 +72,11 @@ export async function run(invocation: Invocation<UploadFlags>): Promise<number> 
   if (stateFile && !canGoOn) await rm(stateFile, { force: true });
   await connection.saveCookies();
   return exitCode;
+}
+
+/** Takes the place of a remedy that names one of the library's options for uploads. */
+function adviceFor(error: unknown, isTus: boolean): string | undefined {
+  if (!(error instanceof QHttpError) || error.fault.problem === undefined) return undefined;
+  if (error.code === 'UnexpectedContent') return 'If that answer means success, give --allow-html.';
+  return isTus && error.status === 413 ? 'To send less at once, give --chunk-size.' : undefined;
 }

@@ -1,4 +1,6 @@
 import { statSync } from 'node:fs';
+import type { QHttpError } from '../../message/errors.js';
+import { transferError } from '../errors.js';
 import { TransferItem } from '../item.js';
 import type { ItemSpec } from './options.js';
 import type { UploadResult } from './types.js';
@@ -15,14 +17,16 @@ export interface Sent {
   partSize?: number;
   /** By part number, less one. */
   etags?: (string | null)[];
+  /** S3's `complete` has been called, and it is not known that it failed. */
+  isCompleting?: true;
 }
 
 /** One upload. */
 export class Item extends TransferItem<UploadResult> {
   sent: Sent = {};
-  /** From the item that it replaced under its key. It stands if the file is still the same. */
+  /** Of an item that it replaced, or of a run that was stopped too late. It stands if the file is still the same. */
   earlierResult: UploadResult | null = null;
-  /** A POST may have arrived. Adding it again, or ending its pause, only fails it; sending it again takes `resume`. */
+  /** It may have arrived. Adding it again, or ending its pause, only fails it; sending it again takes `resume`. */
   needsConsent = false;
 
   constructor(readonly spec: ItemSpec) {
@@ -43,4 +47,9 @@ export class Item extends TransferItem<UploadResult> {
     }
     return this;
   }
+}
+
+export function interrupted({ url, spec }: Item): QHttpError {
+  const what = `${spec.file} was interrupted on its way and may have arrived; resume it to send it again`;
+  return transferError('upload', 'UnexpectedClose', url, what);
 }

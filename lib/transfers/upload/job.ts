@@ -3,6 +3,8 @@ import { QHttpError } from '../../message/errors.js';
 import { messageOf, safeUrl } from '../../message/redact.js';
 import type { QHttpResult } from '../../message/result.js';
 import { retryDelay } from '../../engine/judge.js';
+import { unwatchAbort, watchAbort } from '../../utils/abort-watch.js';
+import { clock } from '../../utils/clock.js';
 import { toUrl } from '../options.js';
 import { alsoRetrying } from '../retry.js';
 import type { Run } from '../run.js';
@@ -10,6 +12,9 @@ import type { Item } from './item.js';
 import type { Endpoint } from './options.js';
 import type { TransferClient, TransferRequest } from '../client.js';
 import type { SourceFile } from './source-file.js';
+
+/** How long a pause or a quit waits for the answer to an upload that has left whole. */
+export const GRACE_MS = 2000;
 
 /** The server no longer knows the upload. The cure is to start from nothing. */
 export class Forgotten extends Error {
@@ -61,28 +66,29 @@ export class Job {
     this.item = run.item;
   }
 
-  send(request: TransferRequest): Promise<QHttpResult> {
-    return sendFor(this.run.client, this.item, request, this.signal);
-  }
-
   /**
-   * For a request whose answer does not say how much the server has. A redirect that comes while the body is on
-   * its way, as to a login page, ends the sending, and that page's 200 is no success. `onEnd` is called as the last
-   * bytes leave.
+   * Runs `action` under a signal that follows a pause, a quit or a second `add` only `graceMs()` later, since the item
+   * goes on after those and needs the outcome. A cancel, an aborted `upload()` and the timeout get through at once.
    */
-  async sendWhole(request: TransferRequest & { body: Body }, onEnd?: () => void): Promise<QHttpResult> {
-    const { body } = request;
-    let hasEnded = body.size === 0;
-    async function* open(): AsyncGenerator<unknown> {
-      hasEnded = false;
-      yield* body.open();
-      hasEnded = true;
-      onEnd?.();
+  async outlastStop<T>(graceMs: () => number, action: (signal: AbortSignal) => Promise<T>): Promise<T> {
+    const { signal, item, run } = this;
+    const controller = new AbortController();
+    const abort = (): void => controller.abort(signal.reason);
+    let cancel = (): void => {};
+    const onStop = (): void => {
+      const isCalledOff = item.state === 'cancelled' || run.settings.isLone;
+      const delayMs = (signal.reason as QHttpError).code === 'Aborted' && !isCalledOff ? graceMs() : 0;
+      if (delayMs === 0) abort();
+      else if (delayMs < Infinity) cancel = clock.after(delayMs, abort);
+    };
+    if (signal.aborted) onStop();
+    else watchAbort(signal, controller, onStop);
+    try {
+      return await action(controller.signal);
+    } finally {
+      cancel();
+      unwatchAbort(signal, controller);
     }
-    const response = await this.send(body.size === 0 ? request : { ...request, body: { ...body, open } });
-    if (hasEnded) return response;
-    const what = `the server did not wait for the whole of ${this.source.path}; its answer is from ${safeUrl(response.url)}`;
-    throw this.run.error('HttpStatus', what, { response });
   }
 
   /** Bytes `start` to `end` of the file, under the rate limit. */

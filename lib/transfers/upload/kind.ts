@@ -2,25 +2,31 @@ import { checkCount, checkKeys, checkString, refuse } from '../../utils/check.js
 import { QHttpError } from '../../message/errors.js';
 import { QHttpResponseHeader } from '../../message/response-header.js';
 import { type QHttpResult, toResult } from '../../message/result.js';
-import { transferError } from '../errors.js';
 import { Kind } from '../kind.js';
-import { hasLogin, toUrl, withoutLogin } from '../options.js';
+import { hasLogin, type ListSettings, toUrl, withoutLogin } from '../options.js';
 import type { Run } from '../run.js';
+import type { TransferSignals } from '../types.js';
+import type { Emitter } from '../../utils/emitter.js';
 import { untilAborted } from '../../utils/abort-watch.js';
-import { Item, type Sent } from './item.js';
+import { interrupted, Item, type Sent } from './item.js';
 import { Forgotten, Job, sendFor } from './job.js';
 import { sendInParts } from './multipart.js';
-import { type ItemSpec, toItemSpec } from './options.js';
+import { type ItemSpec, type Succeeded, toItemSpec } from './options.js';
 import { sendPlain } from './plain.js';
 import { SourceFile } from './source-file.js';
-import { sendByTus, termination } from './tus.js';
+import { LOCKED, sendByTus, termination } from './tus.js';
 import type { UploadFileOptions, UploadResult } from './types.js';
 
 /** For telling a server that an upload is given up. */
 const DISCARD_MS = 5000;
+/** Each sends the whole file again. */
+const MOST_RESTARTS = 2;
 
 /** `target` is `null` for a function, and `'s3'` for S3's four. */
 type SavedRequest = UploadFileOptions & { file: string; target: string | null };
+
+/** `kept` is the result of an upload that has arrived, while its item is not finished. */
+type SavedProgress = Sent & { kept?: Record<string, unknown> };
 
 function missingFunction(): never {
   throw new TypeError('its target was a function; add it again under its key');
@@ -36,32 +42,34 @@ const MISSING_FUNCTIONS = {
 const bareAnswer = (url: string, status: number): QHttpResult =>
   toResult(0, url, new QHttpResponseHeader(status), Buffer.alloc(0));
 
-function interrupted({ url, spec }: Item): QHttpError {
-  const what = `${spec.file} was interrupted on its way and may have arrived; resume it to send it again`;
-  return transferError('upload', 'UnexpectedClose', url, what);
-}
-
 /** What a list needs to know of uploads. */
 export class UploadKind extends Kind<Item> {
+  readonly #succeeded: Succeeded | undefined;
+
+  constructor(settings: ListSettings, signals: Emitter<TransferSignals>, succeeded?: Succeeded) {
+    super(settings, signals);
+    this.#succeeded = succeeded;
+  }
+
   async run(run: Run<Item>): Promise<UploadResult> {
     const { item, signal } = run;
-    if (item.needsConsent) {
-      item.needsConsent = false;
-      throw interrupted(item);
-    }
-    delete item.sent.mayHaveArrived;
     let source: SourceFile | undefined;
     try {
+      if (item.needsConsent) throw interrupted(item);
+      delete item.sent.mayHaveArrived;
       source = await SourceFile.open(item.spec.file);
       return await this.#upload(new Job(run, source));
     } catch (error) {
-      // The server has answered, so it is no longer in doubt whether a POST arrived.
-      if (error instanceof QHttpError && error.response) delete item.sent.mayHaveArrived;
+      // A locked upload may be in use, so a failed `upload()` must not have the server drop it.
+      if (this.settings.isLone && error instanceof QHttpError && error.status === LOCKED) item.sent = {};
       if (signal.aborted) throw signal.reason;
       if (!(error instanceof QHttpError) || error.url !== '' || error.code !== 'DeviceError') throw error;
       throw run.error(error.code, error.message, { thrown: error.cause, fault: error.fault });
     } finally {
       await source?.close();
+      // Only a `resume` after the failure was reported is consent. A stopped run reports nothing, so the next one must.
+      item.needsConsent = item.sent.mayHaveArrived === true && item.state !== 'running';
+      if (item.sent.mayHaveArrived && !item.needsConsent) item.isCommitting = true;
     }
   }
 
@@ -98,6 +106,7 @@ export class UploadKind extends Kind<Item> {
   }
 
   hasSecrets({ spec: { way, headers } }: Item): boolean {
+    if (way.protocol === 'plain' && way.succeeded) return true;
     return headers.length > 0 || !(way.target instanceof URL) || hasLogin(way.target);
   }
 
@@ -109,18 +118,19 @@ export class UploadKind extends Kind<Item> {
     return { file, target, protocol: 'tus', metadata: way.metadata, chunkSize };
   }
 
-  progress({ sent }: Item): Sent {
-    return sent;
+  progress({ sent, result, earlierResult }: Item): SavedProgress {
+    return earlierResult && !result ? { ...sent, kept: this.saveResult(earlierResult) } : sent;
   }
 
-  restore({ file, target, ...options }: SavedRequest, sent: Sent): Item {
+  restore({ file, target, ...options }: SavedRequest, { kept, ...sent }: SavedProgress): Item {
     const item = new Item(toItemSpec(file, target === 's3' ? MISSING_FUNCTIONS : (target ?? missingFunction), options));
     item.sent = checkSent(sent);
+    if (kept) item.earlierResult = this.restoreResult(kept);
     if (sent.mayHaveArrived) item.error = interrupted(item);
     return item;
   }
 
-  saveResult({ file, url, size, response }: UploadResult): object {
+  saveResult({ file, url, size, response }: UploadResult): Record<string, unknown> {
     return { file, url, size, status: response.status };
   }
 
@@ -132,37 +142,42 @@ export class UploadKind extends Kind<Item> {
   async #upload(job: Job): Promise<UploadResult> {
     const { item, source } = job;
     const { earlierResult } = item;
-    item.earlierResult = null;
     if (earlierResult && item.sent.version === source.version) return earlierResult;
+    item.earlierResult = null;
     // Even with `retry: 0` it starts anew once, since a server may well forget an upload during a pause.
-    for (let restarts = Math.max(1, this.settings.retry.limit); ; restarts--) {
+    for (let restarts = Math.min(Math.max(1, this.settings.retry.limit), MOST_RESTARTS); ; restarts--) {
       if (item.sent.version !== source.version) {
         await this.discard(item);
         item.sent = { version: source.version };
         job.show(0);
       }
       try {
-        const response = await send(job, item.spec.way);
+        const response = await this.#send(job, item.spec.way);
         const url = item.sent.url ?? response?.url ?? '';
         // Nothing is left on the server to go on from, or to discard.
         item.sent = { version: source.version };
-        return { file: source.path, url, size: source.size, response: response ?? bareAnswer(url, 200) };
+        const result = { file: source.path, url, size: source.size, response: response ?? bareAnswer(url, 200) };
+        // The list drops what a stopped run gives, and the next run must not send the file again.
+        return (item.earlierResult = result);
       } catch (error) {
         if (!(error instanceof Forgotten)) throw error;
+        // A 404 may come from a wrong route as well, and S3 keeps the parts, at a price, until it is told.
+        if (item.spec.way.protocol === 's3') await this.discard(item);
         item.sent = {};
         if (restarts === 0) throw error.cause;
       }
     }
   }
-}
 
-function send(job: Job, way: ItemSpec['way']): Promise<QHttpResult | null> {
-  if (way.protocol === 'tus') return sendByTus(job, way);
-  return way.protocol === 's3' ? sendInParts(job, way) : sendPlain(job, way);
+  #send(job: Job, way: ItemSpec['way']): Promise<QHttpResult | null> {
+    if (way.protocol === 'tus') return sendByTus(job, way);
+    if (way.protocol === 's3') return sendInParts(job, way);
+    return sendPlain(job, { ...way, succeeded: way.succeeded ?? this.#succeeded });
+  }
 }
 
 function checkSent(sent: Sent): Sent {
-  checkKeys('progress', sent, ['version', 'mayHaveArrived', 'url', 'uploadId', 'partSize', 'etags']);
+  checkKeys('progress', sent, ['version', 'mayHaveArrived', 'url', 'uploadId', 'partSize', 'etags', 'isCompleting']);
   if (sent.url !== undefined) toUrl('url', sent.url);
   if (sent.uploadId === undefined) return sent;
   checkString('uploadId', sent.uploadId);

@@ -4,7 +4,7 @@ import { listOf, TransferManager } from '../manager.js';
 import { OPENING_KEYS, splitOptions, toListing, toListSettings, toStateFile } from '../options.js';
 import { Item } from './item.js';
 import { UploadKind } from './kind.js';
-import { toItemSpec } from './options.js';
+import { toItemSpec, toSucceeded } from './options.js';
 import type {
   UploadItemOptions,
   UploadManagerOptions,
@@ -24,7 +24,7 @@ export class UploadManager extends TransferManager<UploadResult> {
   /** @internal */
   constructor(options: UploadManagerOptions, profile?: Profile);
   constructor(options: UploadManagerOptions = {}, profile?: Profile) {
-    super((signals) => new UploadKind(toListSettings('upload', options, { profile }), signals));
+    super((signals) => new UploadKind(toListSettings('upload', options, { profile }), signals, toSucceeded(options)));
   }
 
   /** Makes a manager whose list is kept in `stateFile`. It behaves, and fails, as `DownloadManager.open` does. */

@@ -1,9 +1,11 @@
 // S3's multipart upload. Its calls that need a key are made by the user's functions.
 import { setMaxListeners } from 'node:events';
-import type { QHttpError } from '../../message/errors.js';
 import type { QHttpResult } from '../../message/result.js';
 import { aFewAtOnce } from '../loops.js';
-import { Forgotten, forgottenAt, Job } from './job.js';
+import { isHtmlDocument } from './bodies.js';
+import { complete, pageFrom } from './completion.js';
+import { Delivery } from './delivery.js';
+import { forgottenAt, Job } from './job.js';
 import { MAX_PART_BYTES, type S3Way } from './options.js';
 
 const MAX_PARTS = 10_000;
@@ -63,6 +65,7 @@ async function create(job: Job, { target, partSize: wanted }: S3Way): Promise<vo
   if (typeof uploadId !== 'string' || uploadId === '') {
     throw job.run.error('UnknownError', "create must give the upload's id, as a string");
   }
+  if (isHtmlDocument(uploadId)) throw pageFrom(job, 'create');
   Object.assign(job.item.sent, { uploadId, partSize, etags: [] });
   await job.run.save();
 }
@@ -83,25 +86,14 @@ function sendPart(
       const url = await job.askForUrl('signPart', () => target.signPart({ uploadId, partNumber }));
       sent.url = url.origin + url.pathname;
       const request = { method: 'PUT', url, body: job.body(start, start + size), tally, onSent: job.counter(show) };
-      const response = await job.sendWhole(request).catch(forgottenAt(404));
+      const delivery = new Delivery(job, request);
+      const response = await delivery.send(false).catch(forgottenAt(404));
+      delivery.checkAnswer(response);
+      delivery.checkWhole(response);
       if (response.header.value('etag') !== '') return response;
       const fault = { outlook: 'hopeless' } as const;
       throw job.run.error('InvalidResponseHeader', `the server gave part ${partNumber} no ETag`, { response, fault });
     },
     () => PASSING_STATUSES,
   );
-}
-
-async function complete(job: Job, action: () => unknown): Promise<void> {
-  // No pause or cancel from here on, or the item would not know whether the object exists.
-  job.item.isCommitting = true;
-  try {
-    await job.run.ask('complete', action);
-  } catch (error) {
-    job.item.isCommitting = false;
-    // Our errors, fetch wrappers and AWS's libraries each have their own way to say that the upload is unknown.
-    const { status, statusCode, name, code } = Object((error as Error).cause) as Record<string, unknown>;
-    const isForgotten = [status, statusCode].includes(404) || [name, code].includes('NoSuchUpload');
-    throw isForgotten ? new Forgotten(error as QHttpError) : error;
-  }
 }

@@ -10,7 +10,7 @@ export const MAX_PART_BYTES = 5 * 1024 * MIB;
 
 /** The options that only one way of uploading takes, and how that way is chosen. */
 const WAYS = {
-  plain: { keys: ['method', 'field', 'fields'], when: 'a plain upload to a URL' },
+  plain: { keys: ['method', 'field', 'fields', 'succeeded'], when: 'a plain upload to a URL' },
   tus: { keys: ['protocol', 'metadata', 'chunkSize'], when: "protocol: 'tus', with a URL" },
   s3: { keys: ['partSize'], when: 'a target of { create, signPart, complete, abort }' },
 } as const;
@@ -20,11 +20,14 @@ const ITEM_KEYS = [...FILE_KEYS, ...LISTING_KEYS];
 
 export type Endpoint = URL | (() => unknown);
 
+export type Succeeded = NonNullable<UploadFileOptions['succeeded']>;
+
 export interface PlainWay {
   protocol: 'plain';
   target: Endpoint;
   method: string;
   form: { field: string; fields: Record<string, string> } | null;
+  succeeded: Succeeded | undefined;
 }
 
 export interface TusWay {
@@ -91,7 +94,12 @@ function toWay(given: UploadTarget, options: UploadFileOptions): ItemSpec['way']
   const method = checkMethod(options.method ?? (form ? 'POST' : 'PUT')).toUpperCase();
   if (method === 'GET' || method === 'HEAD')
     throw new TypeError(`method must be one that carries a body; got ${method}`);
-  return { protocol: 'plain', target, method, form };
+  return { protocol: 'plain', target, method, form, succeeded: toSucceeded(options) };
+}
+
+export function toSucceeded({ succeeded }: Pick<UploadFileOptions, 'succeeded'>): Succeeded | undefined {
+  if (succeeded !== undefined) checkFunction('succeeded', succeeded);
+  return succeeded;
 }
 
 function toTexts(name: string, given: unknown): Record<string, string> {

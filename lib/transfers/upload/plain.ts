@@ -2,52 +2,91 @@ import { basename } from 'node:path';
 import { loadPackage } from '../../utils/packages.js';
 import type { Body } from '../../message/body.js';
 import { QHttpError } from '../../message/errors.js';
+import { typeOfName } from '../../message/file-types.js';
+import { safeUrl } from '../../message/redact.js';
 import { IDEMPOTENT_METHODS } from '../../message/request.js';
 import type { QHttpResult } from '../../message/result.js';
 import { expiredStatuses } from '../retry.js';
-import type { Job } from './job.js';
-import type { PlainWay } from './options.js';
+import { Delivery } from './delivery.js';
+import { GRACE_MS, type Job } from './job.js';
+import type { Endpoint, PlainWay, Succeeded } from './options.js';
 
 /** No byte of the request has left in these. */
-const PHASES_BEFORE_SENDING = ['setup', 'lookup', 'connect', 'tunnel', 'tls'];
+const CONNECTING_PHASES = ['lookup', 'connect', 'tunnel', 'tls'];
+/** A gateway has lost the server, which may have acted all the same. */
+const GATEWAY_STATUSES = [502, 504];
 
 /** Sends the whole file in one request, bare or in a form. */
-export function sendPlain(job: Job, { target, method, form }: PlainWay): Promise<QHttpResult> {
-  const { item, source } = job;
-  const [body, offset] = form ? formBody(job, form) : [job.body(0, source.size, 'application/octet-stream'), 0];
-  const attempt = async (tally: { resends: number }): Promise<QHttpResult> => {
+export async function sendPlain(job: Job, { target, method, form, succeeded }: PlainWay): Promise<QHttpResult> {
+  const { item, source, signal } = job;
+  // A PUT gets no type unasked, since a presigned URL may cover that field, and then demands that it be absent.
+  const type = method === 'PUT' ? undefined : 'application/octet-stream';
+  const [body, offset] = form ? formBody(job, form) : [job.body(0, source.size, type), 0];
+  let last: Delivery | undefined;
+  const attempt = async (tally: { resends: number }): Promise<[Delivery, QHttpResult]> => {
     job.show(0);
     const url = await job.resolve(target);
+    const onSent = job.counter((done) => job.show(Math.min(Math.max(0, done - offset), source.size)));
+    // A 301 says that the form went to the wrong place; a 302 or 303 is how forms are acknowledged.
+    const delivery = (last = new Delivery(job, { method, url, body, tally, onSent, keepsPostOn: [301] }));
     if (!IDEMPOTENT_METHODS.includes(method)) {
       item.sent.mayHaveArrived = true;
       await job.run.save();
     }
-    const onSent = job.counter((done) => job.show(Math.min(Math.max(0, done - offset), source.size)));
-    let hasLeft = body.size === 0;
     try {
-      // A 301 says that the form went to the wrong place; a 302 or 303 is how forms are acknowledged.
-      const response = await job.sendWhole(
-        { method, url, body, tally, onSent, keepsPostOn: [301] },
-        () => (hasLeft = true),
-      );
-      delete item.sent.mayHaveArrived;
-      return response;
+      return [delivery, await delivery.send(true)];
     } catch (error) {
-      const isUnsent = error instanceof QHttpError && PHASES_BEFORE_SENDING.includes(error.fault.phase);
-      if (isUnsent && item.done === 0 && !job.signal.aborted) delete item.sent.mayHaveArrived;
-      // The whole POST had left before the pause, and the server may act on it, so it must not go again unasked.
-      const isStopped = job.signal.aborted && (job.signal.reason as QHttpError).code === 'Aborted';
-      if (isStopped && hasLeft && item.sent.mayHaveArrived) item.needsConsent = true;
+      const mayGoAgain = signal.aborted ? !delivery.hasLeft : isUntaken(error, delivery, target);
+      if (mayGoAgain) delete item.sent.mayHaveArrived;
       throw error;
     }
   };
-  return job.persist(attempt, (error) => expiredStatuses(target, error));
+  try {
+    const [delivery, response] = await job.persist(attempt, (error) => expiredStatuses(target, error));
+    if (!succeeded) delivery.checkAnswer(response);
+    delivery.checkWhole(response);
+    if (succeeded) await askSucceeded(job, succeeded, response);
+    return response;
+  } catch (error) {
+    // The failure of a stopped run is never reported, so the doubt must stay to keep a POST from going again unasked.
+    if (item.sent.mayHaveArrived && !signal.aborted && last && isRefused(error, last)) {
+      delete item.sent.mayHaveArrived;
+      item.isCommitting = true;
+    }
+    throw error;
+  }
+}
+
+/** Whether the request found no server, or was turned away for its signature. */
+function isUntaken(error: unknown, { hasBecomeGet, hasLeft }: Delivery, target: Endpoint): boolean {
+  if (!(error instanceof QHttpError) || hasBecomeGet) return false;
+  const { phase } = error.fault;
+  // The user's own code counts as setup, also where it throws after the answer, as a middleware or a cookie jar may.
+  if (phase === 'setup') return !hasLeft;
+  return CONNECTING_PHASES.includes(phase) || expiredStatuses(target, error).includes(error.status ?? 0);
+}
+
+/** Whether `error` is an answer which shows that the server has not taken the file. */
+function isRefused(error: unknown, { hasBecomeGet }: Delivery): boolean {
+  if (!(error instanceof QHttpError) || !error.response || error.cause !== undefined) return false;
+  const { status } = error.response;
+  if (status < 300) return error.code === 'UnexpectedContent' || error.code === 'HttpStatus';
+  // What fails after a form's acknowledgement says nothing of the form, unless it asks for a login.
+  return hasBecomeGet ? status === 401 || status === 403 : !GATEWAY_STATUSES.includes(status);
+}
+
+async function askSucceeded(job: Job, succeeded: Succeeded, response: QHttpResult): Promise<void> {
+  const ask = (signal: AbortSignal): Promise<boolean> => job.run.ask('succeeded', () => succeeded(response), signal);
+  if (await job.outlastStop(() => GRACE_MS, ask)) return;
+  const what = `succeeded() turned down the answer from ${safeUrl(response.url)}`;
+  throw job.run.error('UnexpectedContent', what, { response });
 }
 
 /** Gives the form, and how many of its bytes come before the file's. */
 function formBody(job: Job, { field, fields }: NonNullable<PlainWay['form']>): [Body, number] {
   const { path, size } = job.source;
-  const type = job.item.spec.headers.findLast(([name]) => name.toLowerCase() === 'content-type')?.[1] ?? '';
+  const given = job.item.spec.headers.findLast(([name]) => name.toLowerCase() === 'content-type')?.[1];
+  const type = given ?? typeOfName(path) ?? '';
   const form = new FormData();
   for (const [name, value] of Object.entries(fields)) form.append(name, value);
   // An empty stand-in, since a Blob of a file cannot be held to the rate limit, and loses its size from 4 GiB on.

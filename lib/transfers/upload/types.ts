@@ -14,6 +14,7 @@ export interface MultipartTarget {
   create(upload: { file: string; size: number }): string | PromiseLike<string>;
   /** Gives a URL to PUT the part to. Asked at each attempt; parts count from 1. */
   signPart(part: { uploadId: string; partNumber: number }): string | URL | PromiseLike<string | URL>;
+  /** It may give the answer that it got, or its body. A failure in that, also inside a 200, fails the upload. */
   complete(upload: { uploadId: string; parts: { partNumber: number; etag: string }[] }): unknown;
   abort(upload: { uploadId: string }): unknown;
 }
@@ -30,11 +31,16 @@ export interface UploadFileOptions {
   field?: string | undefined;
   /** The form's other fields, which go before the file. */
   fields?: Record<string, string | number | boolean | undefined> | undefined;
+  /**
+   * Says whether a 2xx answer to a PUT or a form means that the file was taken. By default it does, unless a redirect
+   * has led to a web page or dropped the body of a PUT.
+   */
+  succeeded?: ((response: QHttpResult) => boolean | PromiseLike<boolean>) | undefined;
   /** `'tus'` creates the upload at the target, and goes on from what the server has after any interruption. */
   protocol?: 'tus' | undefined;
   /** tus's Upload-Metadata. */
   metadata?: Record<string, string | undefined> | undefined;
-  /** The most bytes in one tus request. Default: the whole file. */
+  /** The most bytes in one tus request. Default: the whole file, or less after a 413. */
   chunkSize?: number | undefined;
   /** The bytes in an S3 part, from 5 MiB to 5 GiB. Default: 8 MiB. It is raised to keep within 10,000 parts. */
   partSize?: number | undefined;
@@ -42,7 +48,8 @@ export interface UploadFileOptions {
 
 export interface UploadItemOptions extends UploadFileOptions, TransferItemOptions {}
 
-export interface UploadManagerOptions extends TransferManagerOptions {
+/** Its `succeeded` is for the PUTs and forms that have none of their own. */
+export interface UploadManagerOptions extends TransferManagerOptions, Pick<UploadFileOptions, 'succeeded'> {
   /** Holds each body back until the server agrees, or 1 s passes. */
   expectContinue?: boolean | undefined;
 }
