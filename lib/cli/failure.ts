@@ -68,7 +68,7 @@ export function asFailure(error: unknown, isDownload = false): Failure {
   if (error instanceof QHttpError) {
     const first = firstOf(error);
     const exitCode = exitCodeOf(error.code, first, isDownload);
-    return new Failure(exitCode, problemOf(error) + limitOf(first, isDownload), adviceFor(exitCode, first));
+    return new Failure(exitCode, problemOf(error) + limitOf(first, isDownload), adviceFor(exitCode, first, isDownload));
   }
   // The library throws a TypeError for a value that it refuses, and here every value is the user's.
   if (error instanceof TypeError) return usageFailure(problemOf(error));
@@ -134,11 +134,13 @@ function limitOf({ code, fault, cause }: QHttpError, isDownload: boolean): strin
 }
 
 /** Takes the place of the library's remedy. */
-function adviceFor(exitCode: number, error: QHttpError): string {
+function adviceFor(exitCode: number, error: QHttpError, isDownload: boolean): string {
   const { code, fault } = error;
   const systemCode = systemCodeOf(error);
   if (code === 'ChecksumMismatch' && fault.side === 'machine')
     return 'It was left as it is. To replace it, give --if-exists overwrite.';
+  if (code === 'UnexpectedContent' && isDownload)
+    return 'Log in to the site or the network and try again. To save the page, give --allow-html.';
   if (code === 'TooManyRedirects') return 'To follow more redirects, give --max-redirs.';
   if (exitCode === Exit.cannotSendAgain) return 'Give -T a file, or the URL and the login that need no second request.';
   if (code === 'ProxyAuthenticationRequiredError') return 'Give its login with -U USER:PASSWORD.';

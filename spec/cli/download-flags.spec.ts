@@ -48,6 +48,16 @@ describe('qhttp download', () => {
     assert.deepEqual(filesIn(), { a: 'plain' });
   });
 
+  it('refuses a web page in place of the file, except with --allow-html', async () => {
+    site.routes['/x.zip'] = reply(200, { 'Content-Type': 'text/html' }, '<html>');
+    const run = await download(`${site.url}/x.zip`);
+    assert.equal(run.code, 8);
+    assert.match(run.stderr, /a web page and not x\.zip\n.*--allow-html/);
+    assert.deepEqual(filesIn(), {});
+    assert.equal((await download('--allow-html', `${site.url}/x.zip`)).code, 0);
+    assert.deepEqual(filesIn(), { 'x.zip': '<html>' });
+  });
+
   it('says what is missing or wrong with --check, with no request and no change', async () => {
     const files = { 'right.txt': 'right', 'wrong.txt': 'other', 'any.txt': '' };
     for (const [name, text] of Object.entries(files)) writeFileSync(name, text);

@@ -43,6 +43,7 @@ export async function run(invocation: Invocation<DownloadFlags>): Promise<number
         ifExists,
         keepDate: flags.has('keep-date'),
         decompress: flags.has('compressed'),
+        allowHtml: flags.has('allow-html'),
         headers: withDefaults(headers, [['Accept', '*/*']]),
       });
     },

@@ -15,6 +15,7 @@ import { parseDate } from './representation.js';
 import { chooseFileName } from './file-name.js';
 import { SegmentWriter } from './segment-writer.js';
 import { type FileResponse, type Resource, takeWhole } from './resource.js';
+import { isLabelledHtml, refusePage } from './web-page.js';
 
 /** A small body that takes longer goes to `NAME.part` like any other, so that a crash costs no more of it. */
 const IN_MEMORY_MS = 200;
@@ -85,12 +86,12 @@ export class Attempt {
         return await this.#fetch();
       } catch (error) {
         if (!(error instanceof Mismatch)) throw error;
-        await this.#destination.discard();
         // A resume may fail because the file changed; ranges that disagree within one attempt are the server's fault.
-        if (this.#isResuming) continue;
-        if (this.#resource.segments === 1)
-          throw downloadError('InvalidResponseHeader', this.#resource.url, error.message);
-        this.#resource.mirror.maySplit = false;
+        const isHopeless = !this.#isResuming && this.#resource.segments === 1;
+        // Sound bytes stay until a new start replaces them, since what did not fit may have been a login page.
+        if (isHopeless || error.isWritten) await this.#destination.discard();
+        if (isHopeless) throw downloadError('InvalidResponseHeader', this.#resource.url, error.message);
+        if (!this.#isResuming) this.#resource.mirror.maySplit = false;
       }
     }
   }
@@ -190,6 +191,7 @@ export class Attempt {
     this.#isResuming = false;
     this.finalUrl = response.url;
     try {
+      if (isLabelledHtml(response)) await refusePage(this.#resource, response, destination.part);
       const size = this.#sizeOf(response);
       board.setResumable(item, this.#isResumable(response, wasRangeIgnored));
       const wanted = item.spec.to ?? this.#fileFor(response);

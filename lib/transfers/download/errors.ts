@@ -2,7 +2,15 @@ import { QHttpError } from '../../message/errors.js';
 import { transferError } from '../errors.js';
 
 /** A response does not fit the bytes on disk, or its own header. The cure is to start from nothing. */
-export class Mismatch extends Error {}
+export class Mismatch extends Error {
+  /** `isWritten` if some of that response is in the partial file already. */
+  constructor(
+    message: string,
+    readonly isWritten = false,
+  ) {
+    super(message);
+  }
+}
 
 type WrongFileCode = 'ChecksumMismatch' | 'WrongContentLength';
 

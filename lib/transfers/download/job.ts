@@ -74,7 +74,7 @@ async function fetchFromMirrors(run: DownloadRun, destination: Destination): Pro
       const isOfThisSource = item.url && part?.provenance.source === sourceHash(item.url);
       if (part?.isDecoded || (isWrongLength && isOfThisSource)) await destination.discard();
       const done = destination.part?.done ?? 0;
-      if (done === 0) board.setProgress(item, 0, item.total);
+      board.setProgress(item, done, destination.part?.provenance.size ?? item.total);
       const delayMs = mirrors.failed(error, done, run);
       if (delayMs > 0) await run.backOff(mirrors.retries, delayMs, error);
     }

@@ -128,6 +128,7 @@ export class DownloadKind extends Kind<Item, ManagerSettings> {
       keepDate: spec.keepDate || undefined,
       mode: spec.mode ?? undefined,
       decompress: spec.decompress || undefined,
+      allowHtml: spec.allowHtml || undefined,
     };
   }
 

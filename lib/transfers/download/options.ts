@@ -15,7 +15,17 @@ import { type Checksum, parseChecksum } from './checksum.js';
 import type { DownloadItemOptions, DownloadOpenOptions, DownloadSource } from './types.js';
 import { faultOnWindows } from './windows-names.js';
 
-export const FILE_KEYS = ['to', 'checksum', 'size', 'headers', 'ifExists', 'keepDate', 'mode', 'decompress'];
+export const FILE_KEYS = [
+  'to',
+  'checksum',
+  'size',
+  'headers',
+  'ifExists',
+  'keepDate',
+  'mode',
+  'decompress',
+  'allowHtml',
+];
 const ITEM_KEYS = [...FILE_KEYS, ...LISTING_KEYS];
 const IS_WINDOWS = process.platform === 'win32';
 const IF_EXISTS = ['overwrite', 'rename', 'skip', 'update'];
@@ -42,6 +52,7 @@ export interface ItemSpec {
   keepDate: boolean;
   mode: number | null;
   decompress: boolean;
+  allowHtml: boolean;
 }
 
 export function toSettings(options: DownloadOpenOptions, use?: ListUse): ManagerSettings {
@@ -60,7 +71,7 @@ export function toSettings(options: DownloadOpenOptions, use?: ListUse): Manager
 
 export function toItemSpec(source: DownloadSource, options: DownloadItemOptions, settings: ManagerSettings): ItemSpec {
   checkKeys('the options of add()', options, ITEM_KEYS);
-  const { to, checksum, size, headers, keepDate = false, mode, decompress = false } = options;
+  const { to, checksum, size, headers, keepDate = false, mode, decompress = false, allowHtml = false } = options;
   const { ifExists = to === undefined ? 'rename' : 'overwrite' } = options;
   if (!IF_EXISTS.includes(ifExists)) refuse('ifExists', "'overwrite', 'rename', 'skip' or 'update'", ifExists);
   return {
@@ -73,6 +84,7 @@ export function toItemSpec(source: DownloadSource, options: DownloadItemOptions,
     keepDate: checkBoolean('keepDate', keepDate) || ifExists === 'update',
     mode: mode === undefined ? null : checkMode('mode', mode),
     decompress: checkBoolean('decompress', decompress),
+    allowHtml: checkBoolean('allowHtml', allowHtml),
   };
 }
 

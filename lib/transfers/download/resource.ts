@@ -1,5 +1,5 @@
 import { decoded } from '../../engine/layers/decode.js';
-import type { BodyBuffer } from '../../message/body-buffer.js';
+import type { BodyBuffer, BodyKeeper, Collected } from '../../message/body-buffer.js';
 import { parseExactUrl } from '../../message/exact-url.js';
 import { failure, urlOf } from '../../message/request.js';
 import type { QHttpResponseHeader } from '../../message/response-header.js';
@@ -36,6 +36,8 @@ export interface FileResponse extends Representation {
   body: BodyBuffer;
   /** Whether `body` has had a Content-Encoding undone, so that its length and offsets are not the server's. */
   isDecoded: boolean;
+  /** Waits for the start of the body, and leaves it unread. */
+  peek(maxBytes: number): Promise<Collected>;
   /** Ends the call if it still runs. */
   drop(): void;
 }
@@ -81,10 +83,12 @@ export class Resource {
       if (body.isOpen) body.stop(failure('Aborted', request, 'the request was cancelled'));
     };
     // Batches make few large writes, while the network goes on.
-    body.keep({
+    const keeper: BodyKeeper = {
       onHeld: () => body.length < (limiter.isLimited ? LIMITED_READ_AHEAD_BYTES : READ_AHEAD_BYTES),
       onSettled: () => unwatchAbort(signal, body),
-    });
+    };
+    body.keep(keeper);
+    const peek = (maxBytes: number): Promise<Collected> => body.peek(maxBytes).finally(() => body.keep(keeper));
     const found = readRepresentation(header);
     if (isDecoded) {
       // A decoder may have much left to give when its call is over, and must still hear of an abort.
@@ -94,7 +98,7 @@ export class Resource {
       found.span = isWhole ? { start: 0, end: Infinity, size: null } : null;
       found.validator = null;
     }
-    return Object.assign(found, { status, url, header, body, isDecoded, drop });
+    return Object.assign(found, { status, url, header, body, isDecoded, peek, drop });
   }
 }
 

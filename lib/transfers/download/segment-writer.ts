@@ -179,7 +179,7 @@ export class SegmentWriter {
 
   #wrongLength({ status, url }: FileResponse, span: ContentRange, found: string): Error {
     if (status === 206 && span.end <= (this.#size ?? Infinity))
-      return new Mismatch('a range is not as long as it says');
+      return new Mismatch('a range is not as long as it says', true);
     return wrongFile('WrongContentLength', url, `expected ${this.#size} bytes, but the server sent ${found}`);
   }
 

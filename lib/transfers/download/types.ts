@@ -27,6 +27,8 @@ export interface DownloadItemOptions extends TransferItemOptions {
   mode?: number | undefined;
   /** Undoes a Content-Encoding that came unasked. `size` and `checksum` are then those of the decoded file. */
   decompress?: boolean | undefined;
+  /** Saves a web page that comes in place of a file such as `x.zip`. Default: that fails with `UnexpectedContent`. */
+  allowHtml?: boolean | undefined;
 }
 
 export interface DownloadManagerOptions extends TransferManagerOptions {

@@ -79,3 +79,9 @@ export function raw(text) {
 }
 
 export const named = (name) => ({ headers: { 'content-disposition': `attachment; filename="${name}"` } });
+
+export const PAGE = '<!DOCTYPE html>\n<html><title>Log in</title><form></form></html>';
+
+/** A login page, served as a static file is. */
+export const page = (text = PAGE, options = {}) =>
+  file(text, { etag: '"page"', headers: { 'content-type': 'text/html; charset=utf-8' }, ...options });

@@ -122,6 +122,13 @@ export class PartFile {
     this.#planCheckpoint(CHECKPOINT_MS);
   }
 
+  /** Up to `maxBytes` of the bytes that have been written from 0 on. */
+  async readStart(maxBytes: number): Promise<Buffer> {
+    const length = this.ranges[0]?.start === 0 ? Math.min(this.ranges[0].end, maxBytes) : 0;
+    const { buffer } = await this.#data.handle.read(Buffer.alloc(length), 0, length, 0);
+    return buffer;
+  }
+
   /** Of the complete file, read back: a digest of the bytes as they passed would not show what became of them. */
   async digest(algorithm: string, signal: AbortSignal): Promise<string> {
     const hex = await digestOf(this.#data.handle, this.done, algorithm, signal);
