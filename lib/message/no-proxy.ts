@@ -1,4 +1,5 @@
 import { BlockList, isIP } from 'node:net';
+import type { Origin } from './origin.js';
 
 const withoutEdgeDots = (name: string): string => name.replace(/^\.|\.$/g, '');
 
@@ -6,15 +7,21 @@ const withoutEdgeDots = (name: string): string => name.replace(/^\.|\.$/g, '');
 export const noProxyList = (): string => process.env.no_proxy || process.env.NO_PROXY || '';
 
 /**
- * Whether a NO_PROXY list exempts `hostname`, as curl reads it: a lone `*`, names that cover their subdomains,
- * addresses and CIDR ranges. Like curl it knows no ports and no other wildcards.
+ * Whether a NO_PROXY list exempts an origin. It reads what curl does: a lone `*`, names that cover their subdomains,
+ * addresses and CIDR ranges. It also reads `*.name` and `host:port`, which lists written for other programs have.
  */
-export function isExempt(hostname: string, list: string): boolean {
+export function isExempt({ hostname, port }: Pick<Origin, 'hostname' | 'port'>, list: string): boolean {
   if (list.trim() === '*') return true;
-  const entries = list.toLowerCase().match(/[^\s,]+/g) ?? [];
+  const entries = (list.toLowerCase().match(/[^\s,]+/g) ?? []).flatMap((entry) => {
+    // An IPv6 address has a port only after its brackets.
+    const [, host, ownPort] = /^([^:]+|\[.+\]):(\d+)$/.exec(entry) ?? [];
+    if (!host) return entry;
+    return Number(ownPort) === port ? host : [];
+  });
   if (isIP(hostname)) return entries.some((entry) => coversAddress(entry, hostname));
   const name = withoutEdgeDots(hostname);
-  return entries.map(withoutEdgeDots).some((domain) => name === domain || name.endsWith(`.${domain}`));
+  const domains = entries.map((entry) => withoutEdgeDots(entry.replace(/^\*\./, '')));
+  return domains.some((domain) => name === domain || name.endsWith(`.${domain}`));
 }
 
 function coversAddress(entry: string, address: string): boolean {

@@ -18,10 +18,13 @@ export function proxyServer(scheme: string, host: string, port: number, credenti
   return { socks, origin, credentials, key: JSON.stringify([socks, origin.text, credentials]) };
 }
 
-/** As in curl, a URL without a scheme is an HTTP proxy. The messages leave the text out: it may hold a password. */
+/**
+ * As in curl, a URL without a scheme is an HTTP proxy. `socks://` is how GNOME writes SOCKS5. The messages leave the text
+ * out: it may hold a password.
+ */
 export function parseProxyUrl(text: string): ProxyServer {
   const [, scheme = 'http', rest] = /^(?:([a-z\d+.-]{1,20}):\/\/)?(.*)$/is.exec(text.trim()) as string[];
-  if (!/^(https?|socks5h?)$/i.test(scheme)) {
+  if (!/^(https?|socks|socks5h?)$/i.test(scheme)) {
     throw new TypeError(`A proxy's URL must start with http://, https:// or socks5://; got ${scheme}://`);
   }
   // Read under a scheme with no default port, so that a given `:80` is kept.

@@ -57,15 +57,17 @@ describe('NO_PROXY', () => {
     ['a.test,*', ['a.test'], ['b.test']],
     ['A.Test', ['a.test', 'a.test.', 'x.y.a.test'], ['ba.test', 'a.test.evil']],
     ['.a.test. , b.test\tc.test,,', ['a.test', 'x.a.test', 'b.test', 'c.test'], ['test']],
-    ['*.a.test,b.test:80', [], ['x.a.test', 'b.test']],
+    ['*.a.test,*b.test', ['a.test', 'x.a.test'], ['xa.test', 'b.test', 'xb.test']],
+    ['a.test:80,b.test:81,*.c.test:80', ['a.test', 'x.a.test', 'x.c.test'], ['b.test']],
+    ['10.0.0.1:80,10.0.0.2:81,[::1]:80,[::2]:81,::3:80', ['10.0.0.1', '::1', '::3:80'], ['10.0.0.2', '::2', '::3']],
     ['10.0.0.1,0.2,localhost', ['10.0.0.1', 'localhost'], ['10.0.0.10', '10.0.0.2', '127.0.0.1']],
     ['192.168.4.9/22,10.0.0.0/33', ['192.168.4.0', '192.168.7.255'], ['192.168.8.0', '10.0.0.0']],
     ['0:0::1,[fd00::]/8', ['::1', 'fdff::2'], ['fe00::1', '0.0.0.1']],
     ['', [], ['localhost', '127.0.0.1']],
   ]) {
-    it(`reads ${JSON.stringify(list)} as curl does`, () => {
+    it(`reads ${JSON.stringify(list)} for port 80`, () => {
       assert.deepEqual(
-        [...exempt, ...proxied].filter((host) => isExempt(host, list)),
+        [...exempt, ...proxied].filter((host) => isExempt({ hostname: host, port: 80 }, list)),
         exempt,
       );
     });
@@ -73,7 +75,8 @@ describe('NO_PROXY', () => {
 
   it('gives an answer for any text, in linear time, and no entry spoils another', () => {
     const hosts = ['a.test', '10.0.0.1', '::1'];
-    const check = (list) => hosts.forEach((host) => assert.isTrue(isExempt(host, `${list},${host}`)));
+    const check = (list) =>
+      hosts.forEach((host) => assert.isTrue(isExempt({ hostname: host, port: 80 }, `${list},${host}`)));
     fc.assert(
       fc.property(soup('a', '10.0.0.1', '::', '1', '.', '/', '999', '[', ']', ',', ' ', '*', '%'), check),
       runs,

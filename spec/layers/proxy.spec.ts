@@ -218,6 +218,8 @@ describe("proxy: 'env'", () => {
       [secure, { http_proxy: first.url }, 'direct'],
       [secure, { HTTPS_PROXY: first.url, all_proxy: second.url }, 'first'],
       [secure, { https_proxy: first.url, NO_PROXY: 'a.test, 127.0.0.0/8' }, 'direct'],
+      [plain, { http_proxy: first.url, no_proxy: `127.0.0.1:${plain.port}` }, 'direct'],
+      [plain, { http_proxy: first.url, no_proxy: `127.0.0.1:${secure.port}` }, 'first'],
       [secure, { https_proxy: first.url, no_proxy: 'a.test', NO_PROXY: '*' }, 'first'],
     ]) {
       setProxyEnvironment(variables);
@@ -225,6 +227,13 @@ describe("proxy: 'env'", () => {
       assert.equal(first.requests.splice(0).length ? 'first' : 'direct', expected, JSON.stringify(variables));
     }
     assert.isEmpty(second.requests);
+  });
+
+  it("takes GNOME's socks:// for SOCKS5", async () => {
+    const [server, socks] = await Promise.all([serve(hello), serveSocks()]);
+    setProxyEnvironment({ all_proxy: `socks://127.0.0.1:${socks.port}/` });
+    await get(client(server.url, { proxy: 'env' }));
+    assert.deepEqual(socks.targets, [`127.0.0.1:${server.port}`]);
   });
 
   it('is not the default of a QHttp', async () => {

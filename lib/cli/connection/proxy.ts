@@ -22,7 +22,7 @@ export function readProxy(flags: SharedFlags, login: Credentials | undefined): Q
   const named = text ? parseProxyUrl(text) : null;
   return (url) => {
     const origin = originOf(parseUrl(url));
-    const server = isExempt(origin.hostname, exempt) ? null : (named ?? proxyFromEnvironment(origin, ''));
+    const server = isExempt(origin, exempt) ? null : (named ?? proxyFromEnvironment(origin, ''));
     return server && urlOf(server, login);
   };
 }

@@ -35,7 +35,7 @@ export function proxyFromEnvironment(origin: Origin, exempt?: string): ProxyServ
   // Under CGI, HTTP_PROXY is whatever a visitor put in a Proxy header.
   if (!origin.secure && env.REQUEST_METHOD === undefined) names.push('HTTP_PROXY');
   const name = [...names, 'all_proxy', 'ALL_PROXY'].find((candidate) => env[candidate]?.trim());
-  if (!name || isExempt(origin.hostname, exempt ?? noProxyList())) return null;
+  if (!name || isExempt(origin, exempt ?? noProxyList())) return null;
   try {
     return parseProxyUrl(env[name] as string);
   } catch (error) {
