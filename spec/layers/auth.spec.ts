@@ -149,6 +149,20 @@ describe('Digest', () => {
     }
   });
 
+  it('composes the accents of a name and a password if the challenge names UTF-8, and only then', async () => {
+    const typed = { user: 'Ja\u0308son', password: 'cafe\u0301' };
+    const composed = { user: 'J\u00e4son', password: 'caf\u00e9' };
+    for (const [extra, stored] of [
+      [', charset=UTF-8', composed],
+      [', charset="utf-8", userhash=true', composed],
+      ['', typed],
+    ]) {
+      const server = await serve(guarded(digestGate({ ...stored, extra })));
+      await getAll(client(server.url, { auth: typed }), '/');
+      assert.lengthOf(server.requests, 2, extra);
+    }
+  });
+
   it('is preferred to Basic, and skips an algorithm that it lacks', async () => {
     const gate = digestGate();
     const challenge = () => ['Basic realm="x"', 'Digest nonce="z", algorithm=SHA-3', gate.challenge()];

@@ -92,8 +92,9 @@ export class Digest {
   }
 
   /** `null` unless it can sign the body. */
-  authorize({ user, password }: Credentials, { method, target, body }: Message): string | null {
+  authorize(credentials: Credentials, { method, target, body }: Message): string | null {
     if (!this.canSign(body)) return null;
+    const [user, password] = [credentials.user, credentials.password].map((text) => this.#normalized(text));
     const { realm = '', nonce, opaque, algorithm, userhash } = Object.fromEntries(this.#params);
     const qop = this.#qop;
     const signed = [method, target];
@@ -119,6 +120,11 @@ export class Digest {
     if (qop || isSession) parts.push(`cnonce=${quote(this.#cnonce)}`);
     if (hidesUser) parts.push('userhash=true');
     return `Digest ${parts.join(', ')}`;
+  }
+
+  /** A server that names UTF-8 has hashed the composed form of each accent, however it was typed (RFC 7616, 4). */
+  #normalized(text: string): string {
+    return this.#params.get('charset')?.toLowerCase() === 'utf-8' ? text.normalize('NFC') : text;
   }
 
   /** A server that names no charset may predate `username*`, and gets the name's UTF-8 bytes as curl sends them. */
