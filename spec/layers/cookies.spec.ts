@@ -77,6 +77,30 @@ describe('cookieJar', () => {
     assert.equal(await visit(http, '/', { headers: { cookie: ['a=1', 'b=2'] } }), 'a=1; b=2; jar=1');
   });
 
+  it("replaces a cookie of the user's own that a redirect has renewed", async () => {
+    const server = await serve((request, response) =>
+      request.url === '/renew'
+        ? response.writeHead(302, { location: '/', 'set-cookie': 'id=new' }).end()
+        : cookieShop(request, response),
+    );
+    const http = client(server.url, {
+      cookieJar: true,
+      followRedirects: true,
+      headers: { cookie: 'ID=1;id=old; b=id' },
+    });
+    assert.deepEqual([await visit(http, '/renew'), await visit(http, '/')], Array(2).fill('ID=1; b=id; id=new'));
+  });
+
+  it('skips a cookie over 4,096 bytes, and an attribute over 1,024', async () => {
+    const fits = `a=${'x'.repeat(4095)}`;
+    const cookies = [`${fits} ; Path=/`, `b=${'x'.repeat(4096)}`, `c=1; Path=/${'p'.repeat(1024)}; HttpOnly`];
+    const server = await serve((_request, response) => response.writeHead(200, { 'set-cookie': cookies }).end());
+    const cookieJar = new CookieJar();
+    await visit(client(server.url, { cookieJar }), '/');
+    assert.equal(await cookieJar.getCookieString(server.url), `${fits}; c=1`);
+    assert.equal(await cookieJar.getCookieString(server.url, { http: false }), fits);
+  });
+
   it('gives each host only its own cookies, and Secure ones only to https', async () => {
     const nock = await useNock();
     const cookies = ['host=1', 'wide=2; Domain=shop.test', 'safe=3; Secure', 'all=4; Domain=test'];

@@ -7,8 +7,8 @@ import { refuse } from '../../utils/check.js';
 import { whileBusy } from '../../utils/busy-files.js';
 import { readTextFile } from '../../utils/text-file.js';
 import { importToughCookie } from '../../utils/packages.js';
+import { boundedJar } from './bounded-jar.js';
 import { formatCookies, parseCookies } from './cookie-format.js';
-import { bounded } from './store-cookies.js';
 
 /** The save that was asked for last, by path, while it runs. */
 const lastSaves = new Map<string, Promise<void>>();
@@ -20,8 +20,7 @@ const lastSaves = new Map<string, Promise<void>>();
  */
 export async function loadCookies(file: string | URL): Promise<CookieJar> {
   const path = toPath(file);
-  const { CookieJar } = await importToughCookie();
-  const jar = bounded(new CookieJar());
+  const jar = boundedJar(await importToughCookie());
   const content = await readTextFile(path, createReadStream(path)).catch(ifMissing);
   if (content) await parseCookies(path, content, jar);
   return jar;

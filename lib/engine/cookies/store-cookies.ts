@@ -1,30 +1,31 @@
 import { isIP } from 'node:net';
 import type { Cookie, CookieJar } from 'tough-cookie';
+import { makeRoomFor } from './bounded-jar.js';
 
-/** As in Chromium and Firefox. RFC 6265 (6.1) asks for room for 50, and for 3,000 in all. */
-const MAX_PER_DOMAIN = 180;
-const MAX_IN_ALL = 3000;
+/** As in browsers: for a name and its value together, and for one attribute's value. */
+const MAX_COOKIE_BYTES = 4096;
+const MAX_ATTRIBUTE_BYTES = 1024;
 /** The last moment that a `Date` can hold. */
 const MAX_DATE_MS = 8.64e15;
 
 const DOMAIN_ATTRIBUTE = /;[ \t]*domain[ \t]*=([^;]*)/gi;
 
-const ownJars = new WeakSet<CookieJar>();
+export const nameOf = (pair: string): string => pair.slice(0, Math.max(0, pair.indexOf('='))).trim();
 
-/** Marks a jar that we made, which servers may not fill without end. A user's jar is theirs to bound. */
-export function bounded(jar: CookieJar): CookieJar {
-  ownJars.add(jar);
-  return jar;
-}
+const valueOf = (pair: string): string => pair.slice(pair.indexOf('=') + 1).trim();
 
 /** Stores the Set-Cookie values of one answer from `url`, whose host is `hostname`. */
 export async function storeCookies(jar: CookieJar, values: string[], url: string, hostname: string): Promise<void> {
-  const before = ownJars.has(jar) ? await jar.store.getAllCookies() : null;
   for (const value of values) {
-    const cookie = await setCookie(jar, value, url, hostname);
-    if (cookie) await fixExpiry(jar, cookie);
+    const [pair, ...attributes] = value.split(';');
+    // It would come back with every request, and the server would refuse them all for their size.
+    if (nameOf(pair).length + valueOf(pair).length > MAX_COOKIE_BYTES) continue;
+    const kept = attributes.filter((attribute) => valueOf(attribute).length <= MAX_ATTRIBUTE_BYTES);
+    const cookie = await setCookie(jar, [pair, ...kept].join(';'), url, hostname);
+    if (!cookie) continue;
+    await fixExpiry(jar, cookie);
+    makeRoomFor(cookie, jar);
   }
-  if (before) await evict(jar, before);
 }
 
 /**
@@ -48,38 +49,4 @@ async function fixExpiry({ store }: CookieJar, cookie: Cookie): Promise<void> {
   await new Promise<void>((resolve, reject) => {
     store.updateCookie(cookie, cookie, (error) => (error ? reject(error) : resolve()));
   });
-}
-
-const timeOf = (date: Cookie['creation']): number => (date instanceof Date ? date.getTime() : 0);
-
-function countByDomain(cookies: Cookie[]): Map<string | null, number> {
-  const counts = new Map<string | null, number>();
-  for (const { domain } of cookies) counts.set(domain, (counts.get(domain) ?? 0) + 1);
-  return counts;
-}
-
-/**
- * Drops expired cookies, then those unused for longest (RFC 6265, 5.3). What was over a limit `before`, as a file may be,
- * only stops growing.
- */
-async function evict({ store }: CookieJar, before: Cookie[]): Promise<void> {
-  const cookies = await store.getAllCookies();
-  if (cookies.length <= Math.max(MAX_PER_DOMAIN, before.length)) return;
-  const now = Date.now();
-  const rank = (cookie: Cookie): number =>
-    (cookie.expiryTime() ?? Infinity) <= now ? 0 : timeOf(cookie.lastAccessed ?? cookie.creation);
-  // The store lists them oldest first, which settles ties.
-  cookies.sort((a, b) => rank(a) - rank(b));
-  const [counts, countsBefore] = [countByDomain(cookies), countByDomain(before)];
-  const dropped = new Set<Cookie>();
-  for (const cookie of cookies) {
-    const count = counts.get(cookie.domain) ?? 0;
-    if (count <= Math.max(MAX_PER_DOMAIN, countsBefore.get(cookie.domain) ?? 0)) continue;
-    counts.set(cookie.domain, count - 1);
-    dropped.add(cookie);
-  }
-  for (const cookie of cookies) {
-    if (cookies.length - dropped.size > Math.max(MAX_IN_ALL, before.length)) dropped.add(cookie);
-  }
-  for (const { domain, path, key } of dropped) await store.removeCookie(domain, path, key);
 }

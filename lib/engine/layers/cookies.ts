@@ -1,5 +1,6 @@
 import type { CookieJar } from 'tough-cookie';
-import { bounded, storeCookies } from '../cookies/store-cookies.js';
+import { boundedJar } from '../cookies/bounded-jar.js';
+import { nameOf, storeCookies } from '../cookies/store-cookies.js';
 import { loadPackage } from '../../utils/packages.js';
 import { messageOf } from '../../message/redact.js';
 import { keepFields, toPairs, withField } from '../../message/fields.js';
@@ -15,13 +16,16 @@ function withCookies(request: Request, cookies: string): Request {
   if (cookies === '') return request;
   // Cookies from servers are header text, a character for each byte. Wider text can only have been put in by the user.
   const text = cookies.replace(/[\u0100-\uffff]+/g, (wide) => Buffer.from(wide).toString('latin1'));
-  const given = toPairs(keepFields(request.fields, (name) => name === 'cookie')).map(([, value]) => value);
+  // A server reads the first of two cookies with one name, and so would never see the one that it has renewed.
+  const given = toPairs(keepFields(request.fields, (name) => name === 'cookie'))
+    .flatMap(([, value]) => value.split(/; */))
+    .filter((pair) => !`; ${text}`.includes(`; ${nameOf(pair)}=`));
   return { ...request, fields: withField(request.fields, 'Cookie', [...given, text].filter(Boolean).join('; ')) };
 }
 
 async function useJar<T>(box: CookieBox, request: Request, action: (jar: CookieJar) => Promise<T>): Promise<T> {
   try {
-    return await action((box.jar ??= bounded(new (loadPackage('tough-cookie').CookieJar)())));
+    return await action((box.jar ??= boundedJar(loadPackage('tough-cookie'))));
   } catch (cause) {
     throw failure('UnknownError', request, `the cookie jar failed: ${messageOf(cause)}`, { cause });
   }
