@@ -208,8 +208,8 @@ describe('HTTP/2', () => {
     const server = await serveStreams((stream) => {
       stream.respond({ ':status': 200, 'content-length': 2 });
       stream.write('a');
-      // The client checks on a silent session by sending its settings again.
-      stream.session.on('remoteSettings', () => setTimeout(() => stream.end('b'), 100));
+      // The client checks on a silent session with a PING: servers allow few SETTINGS frames.
+      stream.session.on('ping', () => setTimeout(() => stream.end('b'), 100));
     });
     const http = connect(server.url);
     assert.equal((await http.wait(http.get('/'))).text(), 'ab');

@@ -17,6 +17,10 @@ const { NGHTTP2_HTTP_1_1_REQUIRED, NGHTTP2_NO_ERROR, NGHTTP2_REFUSED_STREAM } = 
 
 const PROBE_AFTER_MS = 1000;
 const PROBE_MS = 50;
+/** Servers end a session that pings too often: Traffic Server at 60 a minute. */
+const PROBE_GAP_MS = 2000;
+/** How long calls may go unheard before one that is cancelled casts doubt on the session. */
+const SILENCE_MS = 1000;
 
 const SESSION_OPTIONS = {
   settings: { enablePush: false, initialWindowSize: USUAL_WINDOW_BYTES, maxHeaderListSize: MAX_HEADER_BYTES },
@@ -49,6 +53,12 @@ export class Http2Connection implements Connection {
   /** The server's latest GOAWAY. */
   #goaway: { readonly code: number; readonly lastStreamId: number } | null = null;
   #openStreams = 0;
+  /** Whether the way to the server may be gone, as when a NAT has forgotten the connection. Nothing reports that. */
+  #isDoubted = false;
+  /** The socket's count of bytes read when the last request was sent, and when a request first found that count. */
+  #heardBytes = -1;
+  #silentSince = 0;
+  #lastProbeAt = -Infinity;
 
   constructor(socket: Duplex, peer: Origin, settings: ConnectionSettings) {
     this.#socket = socket as TLSSocket;
@@ -85,10 +95,10 @@ export class Http2Connection implements Connection {
     return this.#state === 'open';
   }
 
-  /** `retiring` is after a GOAWAY: the streams in hand go on, and no more are taken. */
+  /** `retiring` is after a GOAWAY, or in doubt: the streams in hand go on, and no more are taken. */
   get #state(): 'open' | 'retiring' | 'closed' {
     if (this.#socket.destroyed || this.#session.destroyed) return 'closed';
-    return this.#session.closed ? 'retiring' : 'open';
+    return this.#session.closed || this.#isDoubted ? 'retiring' : 'open';
   }
 
   close(): void {
@@ -111,6 +121,7 @@ export class Http2Connection implements Connection {
     this.#watch(stream, exchange);
     const carrier = new Http2Stream(exchange, stream, {
       onTaken: this.#windows.add(stream),
+      onGivenUp: (error) => this.#onGivenUp(error),
       unprocessed: (cause) => this.#unprocessedFailure(stream, exchange.request, cause),
     });
     exchange.carrier = carrier;
@@ -120,14 +131,27 @@ export class Http2Connection implements Connection {
   /** Only an open stream keeps the process alive. */
   #watch(stream: ClientHttp2Stream, exchange: Exchange): void {
     if (this.#openStreams++ === 0) this.#socket.ref();
+    const { bytesRead } = this.#socket;
+    if (bytesRead !== this.#heardBytes) this.#silentSince = performance.now();
+    this.#heardBytes = bytesRead;
     stream.once('close', () => {
       if (!exchange.error) this.answers++;
       if (--this.#openStreams > 0) return;
+      if (this.#isDoubted) return this.close();
       this.#idleTimer?.refresh();
       this.#socket.unref();
     });
-    stream.once('response', () => stream.setTimeout(PROBE_AFTER_MS));
-    stream.on('timeout', () => stream.writableFinished && this.#probe());
+    stream.once('response', (headers) => 'content-length' in headers && stream.setTimeout(PROBE_AFTER_MS));
+    stream.on('timeout', () => {
+      if (performance.now() - this.#lastProbeAt < PROBE_GAP_MS) stream.setTimeout(PROBE_AFTER_MS);
+      else if (stream.writableFinished) this.#probe();
+    });
+  }
+
+  /** A wrong doubt costs one handshake. Waiting for a PING's answer instead would fail the calls that come meanwhile. */
+  #onGivenUp({ code }: QHttpError): void {
+    const isSilent = this.#socket.bytesRead === this.#heardBytes && performance.now() - this.#silentSince >= SILENCE_MS;
+    if ((code === 'Timeout' || isSilent) && !this.#settings.isIrreplaceable) this.#isDoubted = true;
   }
 
   /** The failure of an unanswered stream, if the server has said that it did not act on it (RFC 9113, 8.7). */
@@ -160,11 +184,13 @@ export class Http2Connection implements Connection {
    */
   #probe(): void {
     const session = this.#session;
-    if (!this.isOpen || session.pendingSettingsAck) return;
+    if (session.destroyed || session.closed) return;
+    this.#lastProbeAt = performance.now();
     const { bytesWritten } = this.#socket;
-    session.settings({});
+    // It sends nothing while ten pings are unanswered.
+    if (!session.ping(() => {})) return;
     const judge = (): void => {
-      if (!this.isOpen || this.#socket.bytesWritten !== bytesWritten) return;
+      if (session.destroyed || session.closed || this.#socket.bytesWritten !== bytesWritten) return;
       session.destroy(lost('the server broke the HTTP/2 protocol'));
     };
     // After a whole turn of the loop, in which a live session writes.

@@ -1,6 +1,8 @@
 import { type ClientHttp2Stream, constants, type IncomingHttpHeaders } from 'node:http2';
 import type { QHttpError } from '../../../message/errors.js';
 import type { Carrier, Exchange, Outgoing } from '../../exchange.js';
+import { MAX_HEADER_BYTES } from '../../raw-header.js';
+import { endlessPrelude } from '../h1/flaw.js';
 
 /** An error that `faults.ts` takes for a lost connection. */
 export const lost = (message: string): Error => Object.assign(new Error(message), { code: 'ECONNRESET' });
@@ -24,6 +26,8 @@ type State = 'open' | 'arrived' | 'owing' | 'over';
 export interface StreamHost {
   /** The reader has taken a chunk. */
   onTaken(bytes: number): void;
+  /** The call has stopped waiting for the stream. */
+  onGivenUp(error: QHttpError): void;
   /** Asked when the stream has closed unanswered. Gives the failure if the server is known not to have acted on it. */
   unprocessed(cause: Error): QHttpError | null;
 }
@@ -48,6 +52,10 @@ export class Http2Stream implements Carrier {
     stream.once('response', (headers: IncomingHttpHeaders, _flags: number, raw: string[]) =>
       this.#onHeader(Number(headers[':status']), raw),
     );
+    let interimBytes = 0;
+    stream.on('headers', (_headers: IncomingHttpHeaders, _flags: number, raw: string[]) => {
+      if ((interimBytes += raw.join(': ').length) > MAX_HEADER_BYTES) this.#fail(endlessPrelude());
+    });
     stream.on('continue', () => exchange.onStatus(100));
     stream.on('error', (error: NodeJS.ErrnoException) =>
       this.#fail(error.errno === TOO_MANY_CONTINUATIONS ? headerTooLong() : error),
@@ -72,6 +80,7 @@ export class Http2Stream implements Carrier {
   onOver(error: QHttpError | null): void {
     if (!error || this.#state === 'over') return;
     this.#state = 'over';
+    this.#host.onGivenUp(error);
     this.#cancel();
   }
 

@@ -8,6 +8,8 @@ const MIN_WINDOW_BYTES = MIB / 4;
 const MAX_WINDOW_BYTES = 64 * MIB;
 /** What a session's streams may hold unread, all together, unless they are at the least window. */
 const BUDGET_BYTES = 64 * MIB;
+/** Traffic Server ends a session at its 15th SETTINGS frame in a minute. The first frame is not among these. */
+const MAX_CHANGES_A_MINUTE = 12;
 
 /**
  * Sizes a session's receive windows: wide for a fast reader far from its server, narrow when many streams share the
@@ -21,6 +23,8 @@ export class Windows {
   readonly #streams = new Set<ClientHttp2Stream>();
   #windowBytes = USUAL_WINDOW_BYTES;
   #roundTripMs = 0;
+  /** When the window was last changed, the latest last. */
+  #changeTimes: number[] = [];
 
   constructor(session: ClientHttp2Session) {
     this.#session = session;
@@ -52,7 +56,11 @@ export class Windows {
   /** Goes straight to the wanted size, since each doubling on the way would cost a round trip. */
   #widen(wantedBytes: number): void {
     if (wantedBytes <= this.#windowBytes || this.#session.destroyed || this.#session.pendingSettingsAck) return;
-    this.#resize(Math.max(this.#windowBytes, this.#widestUpTo(wantedBytes, 0)));
+    const since = performance.now() - 60_000;
+    const changesLeft = MAX_CHANGES_A_MINUTE - this.#changeTimes.filter((time) => time > since).length;
+    // Narrowing cannot wait, so a change is kept in hand for each halving back to the least window.
+    const affordableBytes = MIN_WINDOW_BYTES * 2 ** (changesLeft - 1);
+    this.#resize(Math.max(this.#windowBytes, this.#widestUpTo(Math.min(wantedBytes, affordableBytes), 0)));
   }
 
   /** The widest window under which all streams, and `newcomers` more, could stall and stay within the budget. */
@@ -69,6 +77,7 @@ export class Windows {
   #resize(bytes: number): void {
     if (bytes === this.#windowBytes) return;
     this.#windowBytes = bytes;
+    this.#changeTimes = [...this.#changeTimes, performance.now()].slice(-MAX_CHANGES_A_MINUTE);
     this.#session.settings({ initialWindowSize: bytes });
   }
 }
