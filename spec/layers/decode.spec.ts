@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { Writable } from 'node:stream';
 import zlib from 'node:zlib';
 import { assert } from 'chai';
+import { MockAgent } from 'undici';
 import fc from 'fast-check';
 import { client, failureOf, next, recordSignals } from '../support/client.js';
 import { sent } from '../support/logins.js';
@@ -155,6 +156,16 @@ describe('decompress', () => {
     const error = await failureOf(decode('deflate, gzip', padded(1024 * 1024 + 100)));
     assert.equal(error.code, 'DecodingError');
     assert.include(error.message, 'fixed limit');
+  });
+
+  it('does not take megabytes that come in one piece for filler', async () => {
+    const bytes = randomBytes(3 * 1024 * 1024);
+    const dispatcher = new MockAgent();
+    dispatcher.disableNetConnect();
+    const headers = { 'content-encoding': 'gzip' };
+    dispatcher.get('http://a.test').intercept({ path: '/' }).reply(200, zlib.gzipSync(bytes), { headers });
+    const http = client('http://a.test', { dispatcher, decompress: true });
+    assert.isTrue((await http.wait(http.get('/'))).body.equals(bytes));
   });
 
   it('passes on a body whose encoding it does not know', async () => {

@@ -132,9 +132,9 @@ describe('the filter for answers', () => {
     });
   }
 
-  it('keeps nothing of blank lines and interim answers without end', () => {
+  it('keeps nothing of blank lines and interim answers', () => {
     const [filter, bytes] = [filterFor(1), bytesOf('\r\nHTTP/1.1 102 Wait\r\n\r\n'.repeat(KiB))];
-    for (let size = 0; size < 2 * MiB; size += bytes.length) filter.write(bytes);
+    for (let size = 0; size < 200 * KiB; size += bytes.length) filter.write(bytes);
     filter.write(bytesOf(SOUND_ANSWERS[0]));
 
     assert.equal(Buffer.concat(drain(filter)).toString(), SOUND_ANSWERS[0]);

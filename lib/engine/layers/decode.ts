@@ -40,9 +40,6 @@ export function decoded(response: Response): Response {
   }
   return {
     ...response,
-    body: codings.reduceRight(
-      (body, coding) => new Decoder(body, coding, request, body !== response.body).output,
-      response.body,
-    ),
+    body: codings.reduceRight((body, coding) => new Decoder(body, coding, request).output, response.body),
   };
 }

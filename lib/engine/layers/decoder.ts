@@ -6,9 +6,11 @@ import { type BodyProducer, type BodyReader, BodyBuffer } from '../../message/bo
 import { GzipTail } from './gzip-tail.js';
 import { ZstdFrames } from './zstd-frames.js';
 
-/** A stacked coding may take in this much, and 16 times what it gives out. Past that it only burns time. */
+/** A coding may take in this much, and 16 times what it gives out. Past that it is filler, which no other limit would end. */
 const SLACK_BYTES = 1024 * 1024;
 const MAX_INPUT_RATIO = 16;
+
+const tooMuchFiller = (): Error => new Error('its filler is over the fixed limit of 1 MiB');
 
 /** No larger than what the exchange buffers at once: it can count the wire bytes only of a whole decoded chunk. */
 const options = { chunkSize: 64 * 1024 };
@@ -42,17 +44,15 @@ export class Decoder implements BodyReader, BodyProducer {
   readonly #frames: ZstdFrames | null;
   readonly #tail: GzipTail | null;
   #decodedBytes = 0;
-  /** How many more bytes it may take in. Bytes from the wire cost their sender as much as us, so they have no limit. */
-  #allowance: number;
+  #receivedBytes = 0;
   #start = Buffer.alloc(0);
   #stream: Transform | null = null;
   /** The input and the decoded data must both end, in either order. */
   #endsToCome = 2;
 
-  constructor(input: BodyBuffer, coding: string, request: Request, isStacked: boolean) {
+  constructor(input: BodyBuffer, coding: string, request: Request) {
     this.#frames = coding === 'zstd' ? new ZstdFrames() : null;
     this.#tail = coding === 'gzip' ? new GzipTail() : null;
-    this.#allowance = isStacked ? SLACK_BYTES : Infinity;
     this.#input = input;
     this.#coding = coding;
     this.#request = request;
@@ -61,9 +61,8 @@ export class Decoder implements BodyReader, BodyProducer {
   }
 
   onData(chunk: Buffer): void {
-    if ((this.#allowance -= chunk.length) < 0) {
-      return this.#fail(new Error('its filler is over the fixed limit of 1 MiB'));
-    }
+    if (this.#isFlooded) return this.#fail(tooMuchFiller());
+    this.#receivedBytes += chunk.length;
     if (this.#stream) return this.#write(this.#stream, chunk);
     this.#start = Buffer.concat([this.#start, chunk]);
     if (this.#start.length > 1) this.#open();
@@ -98,6 +97,12 @@ export class Decoder implements BodyReader, BodyProducer {
     this.#input.cancel();
   }
 
+  /** Bytes that wait to be decoded do not count, since a transport may hand over megabytes at once. */
+  get #isFlooded(): boolean {
+    const { writableLength = 0, readableLength = 0 } = this.#stream ?? {};
+    return this.#receivedBytes - writableLength > SLACK_BYTES + MAX_INPUT_RATIO * (this.#decodedBytes + readableLength);
+  }
+
   #open(): Transform | null {
     const stream = (this.#stream = CODINGS.get(this.#coding)?.(this.#start) ?? null);
     if (!stream) {
@@ -108,7 +113,6 @@ export class Decoder implements BodyReader, BodyProducer {
     if (!this.#frames) joinWrites(stream);
     stream.on('data', (chunk: Buffer) => {
       this.#decodedBytes += chunk.length;
-      this.#allowance += MAX_INPUT_RATIO * chunk.length;
       if (!this.output.push(chunk)) stream.pause();
     });
     stream.on('drain', () => this.#input.resume());
@@ -130,7 +134,9 @@ export class Decoder implements BodyReader, BodyProducer {
   }
 
   #countEnd(): void {
-    if (--this.#endsToCome === 0) this.output.end();
+    if (--this.#endsToCome > 0) return;
+    if (this.#isFlooded) this.#fail(tooMuchFiller());
+    else this.output.end();
   }
 
   #fail(cause: Error): void {

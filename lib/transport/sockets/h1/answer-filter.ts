@@ -1,6 +1,6 @@
 import { MAX_HEADER_BYTES } from '../../raw-header.js';
 import { Chunks } from './chunks.js';
-import { FlawedAnswer, oversize } from './flaw.js';
+import { endlessPrelude, FlawedAnswer, oversize } from './flaw.js';
 import { checkStatusStart, type Head, mendHead, readPlainHead } from './head.js';
 import { CR, LF } from './syntax.js';
 
@@ -68,6 +68,8 @@ export class AnswerFilter {
   #lineCount = 0;
   #lastTwo = 0;
   #lastHeadBytes = 0;
+  /** What has been dropped since the last answer's head: 1xx answers, blank lines, and strays during an upload. */
+  #skippedBytes = 0;
   #status = 0;
   #trust: Head['trust'] = 'sound';
   /** Bytes left of a counted body. */
@@ -129,6 +131,7 @@ export class AnswerFilter {
         return;
       case 'awaitingUpload':
         if (bytes[at] !== CR && bytes[at] !== LF) this.#trust = 'last';
+        this.#countSkipped(1);
         return this.#dropTo(at + 1);
       case 'awaitingClose':
         return this.#refuse(this.#trust);
@@ -139,7 +142,10 @@ export class AnswerFilter {
 
   #onStart(bytes: Buffer, at: number): void {
     // Old servers leave a blank line after a body.
-    if (bytes[at] === CR || bytes[at] === LF) return this.#dropTo(at + 1);
+    if (bytes[at] === CR || bytes[at] === LF) {
+      this.#countSkipped(1);
+      return this.#dropTo(at + 1);
+    }
     if (this.#awaited.length === 0) return this.#halt(distrust());
     const answer = this.#awaited[0];
     answer.onHeadBytes();
@@ -171,8 +177,14 @@ export class AnswerFilter {
     // undici calls a `100 Continue` a "bad response".
     this.#replace(end, text, head.status < 200 ? '' : head.text);
     if (head.status >= 200) return this.#startBody(head, answer);
+    this.#countSkipped(text.length);
     this.#state = 'start';
     answer.onHead(head);
+  }
+
+  /** Such bytes keep `idleTimeout` from passing and count toward no other limit, so they could come for ever. */
+  #countSkipped(count: number): void {
+    if ((this.#skippedBytes += count) > MAX_HEADER_BYTES) throw endlessPrelude();
   }
 
   /** Gives the offset after the empty line, or 0. */
@@ -194,6 +206,7 @@ export class AnswerFilter {
 
   #startBody(head: Head, answer: AwaitedAnswer): void {
     const { framing } = head;
+    this.#skippedBytes = 0;
     this.#status = head.status;
     this.#trust = head.trust;
     answer.onHead(head);
