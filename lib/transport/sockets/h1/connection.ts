@@ -221,7 +221,7 @@ class Http1Handler implements Dispatcher.DispatchHandler, Carrier, AwaitedAnswer
 
   onHead(head: Head): void {
     this.#head = head;
-    this.#connection.wire.endsBody = head.framing === 'close' && !this.isUploading;
+    if (head.framing === 'close' && !this.isUploading) this.#connection.wire.watchEnd();
     this.#exchange.onStatus(head.status);
   }
 

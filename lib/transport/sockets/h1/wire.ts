@@ -4,6 +4,7 @@ import type { Duplex } from 'node:stream';
 import { nextTurn, soon } from '../../../utils/defer.js';
 import type { AnswerFilter } from './answer-filter.js';
 import type { RequestEditor } from './request-editor.js';
+import { exposeResets } from './tls-resets.js';
 
 /**
  * A wire only moves down this list, and may skip to `closing` or `closed` from anywhere.
@@ -30,14 +31,14 @@ const isReset = (error: NodeJS.ErrnoException | null): boolean => error?.code ==
 export class Wire extends EventEmitter {
   /** Whether `endWriting` was called. */
   isHalfClosed = false;
-  /** Whether a body ends with the connection, so that all depends on telling the peer's close from a reset. */
-  endsBody = false;
   /** Of the request that is being written. */
   editor: RequestEditor | null = null;
   readonly #socket: Duplex & Partial<Omit<Socket, keyof Duplex>>;
   readonly #filter: AnswerFilter;
   readonly #joinsHeads: boolean;
   #state: State = 'open';
+  /** Whether a body ends with the connection. */
+  #endsBody = false;
   #unsentHeads = '';
 
   constructor(socket: Duplex, filter: AnswerFilter, joinsHeads: boolean) {
@@ -56,6 +57,12 @@ export class Wire extends EventEmitter {
   release(): void {
     // Not at once: the caller may be inside undici's parser, or undici may not have noted yet that its upload is over.
     if (this.#filter.output.length > 0) nextTurn(this.#announce);
+  }
+
+  /** The answer's body ends with the connection, so all depends on telling the peer's close from a reset. */
+  watchEnd(): void {
+    this.#endsBody = true;
+    if ('encrypted' in this.#socket) exposeResets(this.#socket);
   }
 
   // ---- Reading
@@ -84,7 +91,7 @@ export class Wire extends EventEmitter {
 
   /** Told of the end while it is paused before a backlog, undici would report a whole answer as cut. */
   #onSocketEnd(): void {
-    if (this.#state !== 'open' || (this.endsBody && this.#wasReset())) return;
+    if (this.#state !== 'open' || (this.#endsBody && this.#wasReset())) return;
     this.#state = 'draining';
     this.#filter.end();
     this.release();
@@ -93,7 +100,7 @@ export class Wire extends EventEmitter {
 
   /**
    * Node reports a reset that arrives together with the last bytes as an orderly end. The system still holds the error,
-   * and a write of nothing brings it out: the socket then emits it. TLS passes no empty write down to the system.
+   * and a write of nothing brings it out: the socket then emits it. TLS drops the error of an empty write, so it has `exposeResets`.
    */
   #wasReset(): boolean {
     const socket = this.#socket;
@@ -194,7 +201,7 @@ export class Wire extends EventEmitter {
     // undici's listener throws once it has seen `close`.
     if (this.#state === 'closed') return;
     // The write in `#wasReset` has met a peer that closed in order and only then went away.
-    if (this.#state === 'draining' && this.endsBody && !isReset(error)) return;
+    if (this.#state === 'draining' && this.#endsBody && !isReset(error)) return;
     this.#state = 'closing';
     // A TLS alert leaves the socket open, and undici would report the close that follows in its place.
     this.#socket.destroy(error);
