@@ -41,7 +41,7 @@ describe('a flood that yields no body', () => {
   it('is counted for each answer, not for the connection', async () => {
     const hints = HINT.repeat(Math.floor((256 * 1024) / HINT.length));
     const server = await serveRaw(({ socket }) => socket.write(hints + answer('ok')));
-    for (const _ of [1, 2]) assert.equal((await request(server.url, options)).text(), 'ok');
+    for (let turn = 0; turn < 2; turn++) assert.equal((await request(server.url, options)).text(), 'ok');
     assert.lengthOf(server.sockets, 1);
   });
 
