@@ -1,6 +1,6 @@
 import { nextTurn, soon } from '../utils/defer.js';
 import { ByteQueue } from './byte-queue.js';
-import type { QHttpError } from './errors.js';
+import { QHttpError, withoutStacks } from './errors.js';
 
 /** How much is held, unless somebody says otherwise. */
 export const AHEAD_BYTES = 64 * 1024;
@@ -46,9 +46,21 @@ export interface BodySink {
   finish(error?: QHttpError): void;
 }
 
+/** Nearly always unseen, so it is not worth a stack trace. */
+const givenUp = (): QHttpError =>
+  withoutStacks(() => new QHttpError('Aborted', 'the body was given up before its end'));
+
 /**
  * The one buffer between a socket and a body's reader. It holds chunks, and then the end or the error, until they are
  * pushed to the reader that `read` names, or pulled with `take` or the iterator.
+ *
+ * | Ended by      | Who calls it | What is held | `error`                            |
+ * | ------------- | ------------ | ------------ | ---------------------------------- |
+ * | `end(error?)` | Its producer | Is read      | The producer's, if it failed       |
+ * | `stop(error)` | Its holder   | Is read      | The holder's                       |
+ * | `cancel()`    | Its holder   | Is dropped   | `Aborted`, unless no byte was lost |
+ *
+ * So a body that is not open and has no `error` is whole.
  */
 export class BodyBuffer implements AsyncIterable<Buffer[]> {
   /** The Content-Length on the wire, or 0. */
@@ -66,8 +78,6 @@ export class BodyBuffer implements AsyncIterable<Buffer[]> {
   #wakePuller: (() => void) | null = null;
   #deliveredBytes = 0;
   #isPaused = false;
-  /** Its producer has ended it well. */
-  #isWhole = false;
   /** Its reader has heard the end, or wants no more. */
   #isClosed = false;
 
@@ -111,7 +121,6 @@ export class BodyBuffer implements AsyncIterable<Buffer[]> {
     if (!this.isOpen) return;
     this.isOpen = false;
     this.error = error ?? null;
-    this.#isWhole = !error;
     this.#keeper?.onSettled?.(this.error);
     this.#wakePuller?.();
     this.#flush();
@@ -134,18 +143,18 @@ export class BodyBuffer implements AsyncIterable<Buffer[]> {
   }
 
   /** Stops its producer, and ends it with `error`. What is held can still be read. */
-  stop(error?: QHttpError): void {
+  stop(error: QHttpError): void {
     if (!this.isOpen) return;
     this.end(error);
-    this.#isWhole = false;
     this.#producer.cancel();
   }
 
-  /** Stops it and drops what is held. Its reader hears no more. */
+  /** Stops it and drops what is held. A reader that is pushed to hears no more, and one that pulls meets an error. */
   cancel(): void {
     this.#isClosed = true;
+    if (this.#held.length > 0 && !this.isOpen) this.error ??= givenUp();
     this.#held.clear();
-    this.stop();
+    if (this.isOpen) this.stop(givenUp());
     this.#keeper = null;
   }
 
@@ -202,7 +211,7 @@ export class BodyBuffer implements AsyncIterable<Buffer[]> {
   async peek(maxBytes: number): Promise<Collected> {
     this.keep({ onHeld: () => this.length <= maxBytes });
     while (this.isOpen && this.length <= maxBytes) await this.changed();
-    return { bytes: this.#held.copy(maxBytes), isWhole: this.#isWhole && this.length <= maxBytes };
+    return { bytes: this.#held.copy(maxBytes), isWhole: !this.error && this.length <= maxBytes };
   }
 
   /** Gives what arrives before the end or a fault, up to `maxBytes` and until it dribbles; then the body is cancelled. */
@@ -210,7 +219,7 @@ export class BodyBuffer implements AsyncIterable<Buffer[]> {
     let timer: NodeJS.Timeout | undefined;
     const allowTime = (): void => {
       const due = this.length + COLLECT_BYTES;
-      const judge = (): void => (this.length >= due ? allowTime() : this.stop());
+      const judge = (): void => (this.length >= due ? allowTime() : this.stop(givenUp()));
       // If it was this process that stalled, the bytes are there, and the next turn reads them.
       if (this.isOpen) timer = setTimeout(nextTurn, COLLECT_MS, judge);
     };
