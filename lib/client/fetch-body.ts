@@ -1,31 +1,90 @@
 import type { ReadableByteStreamController } from 'node:stream/web';
 import { AHEAD_BYTES, type BodyBuffer } from '../message/body-buffer.js';
+import type { QHttpError } from '../message/errors.js';
+import { unwatchAbort, watchAbort } from '../utils/abort-watch.js';
 import type { FetchRequest } from './fetch-request.js';
 
-/** As in Node's fetch, a body that nobody can read any more gives up its connection. */
-const forgotten = new FinalizationRegistry<BodyBuffer>((body) => body.cancel());
+/** As in Node's fetch, a stream that nobody can read any more gives up its connection, and its watch of the signal. */
+const forgotten = new FinalizationRegistry<Feed>((feed) => feed.cancel());
 
-/**
- * A response's body as a web stream. The body refers to the stream only while a read waits, so a stream that the user
- * has dropped can be collected. The bytes that came before a failure are read first, unless the signal aborted.
- */
+/** SDKs tell a cut body by Node's message, so this is the same. */
+const terminated = (cause: QHttpError): TypeError => new TypeError('terminated', { cause });
+
+/** A response's body as a web stream. The bytes that came before a failure are read first, unless the signal aborted. */
 export function toWebStream(body: BodyBuffer, request: FetchRequest): ReadableStream<Uint8Array> {
-  const stream = new ReadableStream({
+  let feed: Feed;
+  return new ReadableStream({
     type: 'bytes',
+    start: (controller) => void (feed = new Feed(body, controller, request.signal)),
     async pull(controller) {
       while (body.isOpen && body.length === 0) await body.changed();
       if (request.signal?.aborted) throw request.signal.reason;
-      if (body.length > 0) controller.enqueue(takeCopy(body));
-      // SDKs tell a cut body by Node's message, so this is the same.
-      else if (body.error) throw new TypeError('terminated', { cause: body.error });
-      else close(controller);
+      if (body.length > 0) {
+        controller.enqueue(takeCopy(body));
+        return feed.passOnFailure(body);
+      }
+      feed.unwatch();
+      if (body.error) throw terminated(body.error);
+      close(controller);
     },
-    cancel: () => body.cancel(),
+    cancel() {
+      feed.unwatch();
+      body.cancel();
+    },
   });
-  // The registry holds the body, and through it the caller's async context, which may hold the response.
-  forgotten.register(stream, body, body);
-  body.keep({ onHeld: () => body.length <= AHEAD_BYTES, onSettled: () => forgotten.unregister(body) });
-  return stream;
+}
+
+/**
+ * Fails a stream that no read is waiting on, as its reader's `closed` must show. The connection, the signal and the
+ * registry all hold it, so it holds the stream weakly, and a stream that the user has dropped can be collected.
+ */
+class Feed {
+  readonly #controller: WeakRef<ReadableByteStreamController>;
+  readonly #signal: AbortSignal | null;
+  /** Let go at its end, since it holds the caller's async context, which may hold the response. */
+  #openBody: BodyBuffer | null;
+
+  constructor(body: BodyBuffer, controller: ReadableByteStreamController, signal: AbortSignal | null) {
+    this.#controller = new WeakRef(controller);
+    this.#signal = signal;
+    this.#openBody = body;
+    forgotten.register(controller, this);
+    if (signal) this.#watch(signal);
+    body.keep({
+      onHeld: () => body.length <= AHEAD_BYTES,
+      onSettled: () => {
+        this.#openBody = null;
+        this.passOnFailure(body);
+      },
+    });
+  }
+
+  /** Fails the stream if `body` has failed and all its bytes have been read. */
+  passOnFailure({ error, length }: BodyBuffer): void {
+    if (!error || length > 0 || this.#signal?.aborted) return;
+    const controller = this.#controller.deref();
+    // Below 0, the stream holds bytes that did not fit a reader's own buffer.
+    if (controller?.desiredSize === 0) this.#fail(terminated(error));
+  }
+
+  unwatch(): void {
+    if (this.#signal) unwatchAbort(this.#signal, this);
+  }
+
+  cancel(): void {
+    this.unwatch();
+    this.#openBody?.cancel();
+  }
+
+  #watch(signal: AbortSignal): void {
+    if (signal.aborted) this.#fail(signal.reason);
+    else watchAbort(signal, this, () => this.#fail(signal.reason));
+  }
+
+  #fail(reason: unknown): void {
+    this.unwatch();
+    this.#controller.deref()?.error(reason);
+  }
 }
 
 /** A byte stream detaches the memory that it is given, and a chunk shares its own with others. */

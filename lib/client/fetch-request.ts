@@ -1,3 +1,4 @@
+import { Readable } from 'node:stream';
 import { refuse } from '../utils/check.js';
 import { asBuffer, isAsyncIterable, type QHttpData } from '../message/body.js';
 import { checkMethod } from '../message/fields.js';
@@ -12,6 +13,8 @@ export interface FetchRequest {
   /** A promise while a `Request`'s bytes are taken out of it. */
   readonly data: QHttpData | Promise<ArrayBuffer>;
   readonly redirect: 'follow' | 'manual' | 'error';
+  /** `''` is no check. */
+  readonly integrity: string;
   readonly signal: AbortSignal | null;
   /** Held, since a `Request` that is collected no longer passes an abort on to its signal. */
   readonly input: FetchInput;
@@ -45,9 +48,7 @@ export function readUrl(input: FetchInput, hasBase: boolean): URL | string {
 export function readRequest(input: FetchInput, init: Init): FetchRequest {
   if (typeof init !== 'object') refuse("fetch()'s options", 'an object', init);
   const request: (Request & { cache?: string }) | null = isRequest(input) ? input : null;
-  // To ignore either would drop a check, or a proxy, without a word.
-  if (init.integrity ?? request?.integrity)
-    throw new TypeError('fetch() does not check integrity; download() has checksum');
+  // To ignore it would drop a proxy without a word.
   if (init.dispatcher) throw new TypeError('fetch() takes no dispatcher; give it to createClient(), and use its fetch');
 
   const method = readMethod(init.method ?? request?.method ?? 'GET');
@@ -56,10 +57,12 @@ export function readRequest(input: FetchInput, init: Init): FetchRequest {
   const signal = init.signal === undefined ? (request?.signal ?? null) : init.signal;
   if (signal !== null && typeof signal.addEventListener !== 'function') refuse('signal', 'an AbortSignal', signal);
 
-  const headers = readFields(init.headers ?? request?.headers);
+  // A handler that passes on the headers of a request that it got would send its own Host to another server.
+  const headers = readFields(init.headers ?? request?.headers).filter(([name]) => name.toLowerCase() !== 'host');
   const addDefault = (name: string, value: string): void => {
     if (!headers.some(([other]) => other.toLowerCase() === name.toLowerCase())) headers.push([name, value]);
   };
+  if (headers.some(([name]) => name.toLowerCase() === 'range')) addDefault('Accept-Encoding', 'identity');
   const cache = init.cache ?? request?.cache;
   if (cache === 'no-cache') addDefault('Cache-Control', 'max-age=0');
   if (cache === 'no-store' || cache === 'reload')
@@ -72,7 +75,8 @@ export function readRequest(input: FetchInput, init: Init): FetchRequest {
     if (typeof data === 'string') addDefault('Content-Type', 'text/plain;charset=UTF-8');
     if (data instanceof URLSearchParams) addDefault('Content-Type', 'application/x-www-form-urlencoded;charset=UTF-8');
   }
-  return { method, headers, data, redirect, signal, input };
+  const integrity = String(init.integrity ?? request?.integrity ?? '');
+  return { method, headers, data, redirect, integrity, signal, input };
 }
 
 /** The Fetch standard puts these six in capitals, and sends any other as it was written. */
@@ -91,12 +95,15 @@ function readFields(given: RequestInit['headers']): [string, string][] {
 }
 
 function readBody(body: unknown): QHttpData {
+  // A buffer that has been detached counts as empty, and no view can be made of it.
+  if (body instanceof ArrayBuffer && body.byteLength === 0) return Buffer.alloc(0);
   const bytes = asBuffer(body);
   // Copied, since the caller of `fetch` may fill the buffer again at once.
   if (bytes) return Buffer.from(bytes);
   if (body instanceof URLSearchParams || ['Blob', 'File', 'FormData'].includes(tagOf(body))) return body as QHttpData;
   if (!isAsyncIterable(body)) return String(body);
   if ((body as ReadableStream).locked) throw new TypeError('The body is a stream that something else is reading');
+  if (Readable.isDisturbed(body as Readable)) throw new TypeError('The body is a stream that has been read from');
   return body as QHttpData;
 }
 
@@ -111,6 +118,7 @@ function takeBody(request: Request): FetchRequest['data'] {
     const probe: Init = { method: 'POST', mode: 'no-cors', cache: 'default', signal: null };
     return Promise.resolve(new OwnRequest(request, probe).arrayBuffer());
   } catch {
-    return request.body;
+    // By way of a new one, which marks the caller's as used at once.
+    return new OwnRequest(request, { signal: null }).body;
   }
 }

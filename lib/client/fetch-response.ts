@@ -1,17 +1,17 @@
+import type { BodyBuffer } from '../message/body-buffer.js';
 import { isFieldValue } from '../message/fields.js';
-import { type QHttpResponseHeader, toHeaders } from '../message/response-header.js';
+import { urlOf } from '../message/request.js';
+import { toHeaders } from '../message/response-header.js';
+import type { OpenAnswer } from './client-call.js';
+import { limitedReaders } from './fetch-limit.js';
 
 /** Fetch's "null body statuses", but for those below 200, which are never final. */
 const BODILESS = [204, 205, 304];
 
 export const hasBody = (method: string, status: number): boolean => method !== 'HEAD' && !BODILESS.includes(status);
 
-export function toResponse(
-  header: QHttpResponseHeader,
-  body: ReadableStream<Uint8Array> | null,
-  url: string,
-  redirected: boolean,
-): Response {
+export function toResponse(answer: OpenAnswer<BodyBuffer>, body: ReadableStream<Uint8Array> | null): Response {
+  const { header, request, wasRedirected } = answer;
   const status = header.statusCode();
   const reason = header.reasonPhrase();
   // Servers send codes such as 999, which the constructor refuses.
@@ -21,7 +21,8 @@ export function toResponse(
     statusText: isFieldValue(reason) ? reason : '',
   });
   toHeaders(header, response.headers);
-  const facts: PropertyDescriptorMap = { url: fact(url), redirected: fact(redirected), type: BASIC };
+  const facts: PropertyDescriptorMap = { url: fact(urlOf(request)), redirected: fact(wasRedirected), type: BASIC };
+  if (body) Object.assign(facts, limitedReaders(answer));
   if (!isUsual) facts.status = fact(status);
   return withFacts(response, facts);
 }

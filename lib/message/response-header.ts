@@ -67,7 +67,7 @@ export function toHeaders(header: QHttpResponseHeader, headers: Headers = new He
   return headers;
 }
 
-const REDIRECT_STATUSES = [301, 302, 303, 307, 308];
+export const REDIRECT_STATUSES = [301, 302, 303, 307, 308];
 
 export function isRedirect(header: QHttpResponseHeader): boolean {
   return REDIRECT_STATUSES.includes(header.statusCode()) && header.value('location') !== '';

@@ -1,6 +1,5 @@
 // One table of cases, run on Node's fetch and on ours. docs/fetch.md lists the ones that differ.
 import { assert } from 'chai';
-import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import { Readable } from 'node:stream';
 import { fetch as ourFetch } from '../../lib/index.js';
@@ -313,6 +312,46 @@ const CASES = [
     },
   ],
   ['reads a data: URL', 'hi', async (fetch) => (await fetch('data:text/plain;base64,aGk=')).text()],
+  [
+    'fails a reader that is not reading when the signal aborts, and drops what it had left',
+    ['enough', 'enough'],
+    async (fetch, { url }) => {
+      const controller = new AbortController();
+      const reader = (await fetch(`${url}/open`, { signal: controller.signal })).body.getReader({ mode: 'byob' });
+      await reader.read(new Uint8Array(2));
+      controller.abort('enough');
+      return [await rejection(reader.closed), await rejection(reader.read(new Uint8Array(2)))];
+    },
+  ],
+  [
+    'fails a reader that is not reading when the body is cut',
+    'TypeError: terminated',
+    async (fetch, { url, requests }) => {
+      const reader = (await fetch(`${url}/open`)).body.getReader();
+      await reader.read();
+      requests[0].socket.end();
+      return String(await rejection(reader.closed));
+    },
+  ],
+  [
+    "cancels a request's stream with the reason of a signal that has aborted",
+    'enough',
+    (fetch, { url }) =>
+      new Promise((cancel) => {
+        fetch(url, post(new ReadableStream({ cancel }), { signal: AbortSignal.abort('enough') })).catch(() => {});
+      }),
+  ],
+  [
+    "rejects a redirect with no Location under 'error'",
+    'TypeError',
+    (fetch, { url }) => nameOf(fetch(`${url}/status?code=302`, { redirect: 'error' })),
+  ],
+  [
+    'rejects under integrity a body that is cut, or none',
+    ['TypeError', 'TypeError'],
+    (fetch, { url }) =>
+      Promise.all(['cut', 'status?code=204'].map((path) => nameOf(fetch(`${url}/${path}`, { integrity: 'md5-a' })))),
+  ],
 
   // ---- Where they differ
   [
@@ -341,15 +380,6 @@ const CASES = [
     200,
     (fetch, { url }) => outcomeOf(fetch(`${url}/echo`, { method: 'POST', body: streamOf('a') })),
     'TypeError',
-  ],
-  [
-    'refuses integrity',
-    'TypeError',
-    (fetch, { url }) => {
-      const integrity = `sha256-${createHash('sha256').update('text').digest('base64')}`;
-      return outcomeOf(fetch(`${url}/fields`, { integrity }));
-    },
-    200,
   ],
   [
     "lets a response's headers be changed",

@@ -1,19 +1,26 @@
 // What fetch has from its client. fetch-parity.spec.ts has what it shares with Node's.
 import { assert } from 'chai';
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { getEventListeners, once } from 'node:events';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
+import { gzipSync } from 'node:zlib';
 import FakeTimers from '@sinonjs/fake-timers';
 import { createClient, fetch, QHttpError } from '../../lib/index.js';
 import { ca } from '../support/certificates.js';
 import { afterTest } from '../support/cleanup.js';
 import { serveProxy, setProxyEnvironment } from '../support/proxies.js';
-import { serve } from '../support/servers.js';
-import { closed, rejection, serveRoutes } from './fetch-support.js';
+import { answer, refusedPort, serve, serveRaw } from '../support/servers.js';
+import { closed, rejection, serveRoutes, streamOf } from './fetch-support.js';
 
 setFlagsFromString('--expose-gc');
 const collectGarbage = runInNewContext('gc');
+
+async function collectUntil(isDone) {
+  for (let rounds = 0; rounds < 200 && !isDone(); rounds++) await nextTurn(collectGarbage());
+  assert.isTrue(isDone());
+}
 
 describe('fetch', () => {
   beforeEach(() => setProxyEnvironment());
@@ -91,8 +98,47 @@ describe('fetch', () => {
     await fetch(`${server.url}/open`).then(() => {});
     let isClosed = false;
     void closed(server.sockets[0]).then(() => (isClosed = true));
-    for (let rounds = 0; rounds < 200 && !isClosed; rounds++) await nextTurn(collectGarbage());
-    assert.isTrue(isClosed);
+    await collectUntil(() => isClosed);
+  });
+
+  it('takes its listener off a signal when a response is dropped unread', async () => {
+    const { signal } = new AbortController();
+    await fetch(`${(await serveRoutes()).url}/echo`, { signal }).then(() => {});
+    await collectUntil(() => getEventListeners(signal, 'abort').length === 0);
+  });
+
+  it("lets a response that was read be collected, though the caller's async store holds it", async () => {
+    const server = await serveRoutes();
+    // A connection keeps the store of whoever opened it.
+    await (await fetch(`${server.url}/echo`)).text();
+    const storage = new AsyncLocalStorage();
+    afterTest(() => storage.disable());
+    let isCollected = false;
+    const registry = new FinalizationRegistry(() => (isCollected = true));
+    await storage.run({}, async () => {
+      const response = (storage.getStore().response = await fetch(`${server.url}/bytes?count=200000`));
+      registry.register(response, null);
+      await response.text();
+    });
+    await (await fetch(`${server.url}/echo`)).text();
+    await collectUntil(() => isCollected);
+    assert.isFalse(registry.unregister(server));
+  });
+
+  it('gives back a stream that a failure has kept from being read', async () => {
+    const init = { method: 'POST', body: streamOf('a', 'b') };
+    await rejection(fetch(`http://127.0.0.1:${await refusedPort()}`, init));
+    assert.equal((await (await fetch(`${(await serveRoutes()).url}/echo`, init)).json()).body, 'ab');
+  });
+
+  it("cancels a stream in mid-upload with the signal's reason", async () => {
+    const controller = new AbortController();
+    const { url } = await serve(() => controller.abort('enough'), { streaming: true });
+    const reason = await new Promise((cancel) => {
+      const body = new ReadableStream({ start: (stream) => stream.enqueue(Buffer.from('a')), cancel });
+      fetch(url, { method: 'POST', body, signal: controller.signal }).catch(() => {});
+    });
+    assert.equal(reason, 'enough');
   });
 });
 
@@ -145,6 +191,55 @@ describe("a client's fetch", () => {
     await fetch(`${server.url}/bytes?count=${2 * 1024 * 1024}`).then((response) => response.arrayBuffer());
     assert.equal(finished, 1);
     assert.equal((await large.arrayBuffer()).byteLength, 1024 * 1024);
+  });
+
+  it('ends a 205 that has a body as a success, and keeps its connection', async () => {
+    const server = await serveRaw(({ socket }) => socket.write(answer('text', { status: 205 })));
+    const api = createClient(server.url);
+    const [response, [, { status, error }]] = await Promise.all([api.fetch('a'), once(api, 'requestFinished')]);
+    assert.deepEqual([response.body, status, error], [null, 205, null]);
+    await api.fetch('b');
+    assert.lengthOf(server.sockets, 1);
+  });
+
+  describe('with maxBufferSize', () => {
+    const SIZE = 20e6;
+    let bomb;
+    before(() => (bomb = gzipSync(Buffer.alloc(SIZE), { level: 1 })));
+
+    async function fetchBomb(init?) {
+      const { url } = await serve((_request, response) => response.setHeader('Content-Encoding', 'gzip').end(bomb));
+      return createClient(url, { maxBufferSize: 1e6 }).fetch('bomb', init);
+    }
+
+    for (const name of ['text', 'json', 'arrayBuffer', 'blob', 'bytes', 'formData']) {
+      it(`rejects ${name}() of gzip that unpacks to more`, async () => {
+        const error = await rejection((await fetchBomb())[name]());
+        assert.instanceOf(error, TypeError);
+        assert.equal(error.cause.code, 'TooLarge');
+        assert.include(error.message, 'maxBufferSize (1000000 bytes)');
+      });
+    }
+
+    it('limits a clone that is read whole, and not the stream beside it', async () => {
+      const response = await fetchBomb();
+      assert.equal((await rejection(response.clone().text())).cause.code, 'TooLarge');
+      let size = 0;
+      for await (const chunk of response.body) size += chunk.length;
+      assert.equal(size, SIZE);
+    });
+
+    it('limits what is held for integrity', async () => {
+      assert.equal((await rejection(fetchBomb({ integrity: 'sha256-AAAA' }))).cause.code, 'TooLarge');
+    });
+
+    it('takes a body of just that size, and closes the connection of a longer one', async () => {
+      const server = await serveRoutes();
+      const api = createClient(server.url, { maxBufferSize: 4 });
+      assert.equal(await (await api.fetch('gzip')).text(), 'text');
+      assert.equal((await rejection((await api.fetch('open')).text())).cause.code, 'TooLarge');
+      await closed(server.requests[1].socket);
+    });
   });
 
   it('fails when the client is destroyed', async () => {
