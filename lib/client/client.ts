@@ -12,7 +12,10 @@ import { safeUrl } from '../message/redact.js';
 import { type Address, isUrl, parseUrl } from '../message/target.js';
 import { Emitter } from '../utils/emitter.js';
 import { ClientCore } from './core.js';
+import type { ServerSentEvent } from './event-reader.js';
+import { eventsOf, type EventsOptions } from './events.js';
 import { fetchWith } from './fetch.js';
+import { jsonLinesOf, type JsonLinesOptions } from './json-lines.js';
 import {
   CALL_KEYS,
   type CallOptions,
@@ -143,6 +146,16 @@ export class QHttpClient extends Emitter<ClientSignals> {
   /** Each page of a listing, fetched when it is asked for. Wrong arguments throw at once. */
   pages(target: string | URL, options: PagesOptions = {}): AsyncGenerator<QHttpResult, void> {
     return pagesOf(this.#core, target, options);
+  }
+
+  /** Server-sent events. A GET reconnects until a 204 or a failure that is not retried. Wrong arguments throw at once. */
+  events(target: string | URL, options: EventsOptions = {}): AsyncGenerator<ServerSentEvent, void> {
+    return eventsOf(this.#core, target, options);
+  }
+
+  /** The parsed value of each line of the answer, as it comes. Wrong arguments throw at once. */
+  jsonLines<T = unknown>(target: string | URL, options: JsonLinesOptions<T> = {}): AsyncGenerator<T, void> {
+    return jsonLinesOf(this.#core, target, options);
   }
 
   /** A client with other options, on the same connections and under the same limits. This one hears its signals too. */

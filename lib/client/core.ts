@@ -54,6 +54,7 @@ export class ClientCore implements Owner {
   /** Itself, then the clients that it extends. They all hear of its calls. */
   readonly #lineage: readonly ClientCore[];
   readonly #logins: Logins | null;
+  readonly #onDestroy = new Set<() => void>();
   #isDestroyed = false;
 
   private constructor(
@@ -126,8 +127,20 @@ export class ClientCore implements Owner {
     if (call && this.#owns(call)) call.cancel();
   }
 
+  /** Whether it has been destroyed, or a client that it extends. */
+  get isDestroyed(): boolean {
+    return this.#lineage.some((core) => core.#isDestroyed);
+  }
+
+  /** For whoever waits between two calls. Gives the function that ends the watch. */
+  watchDestroy(action: () => void): () => void {
+    for (const core of this.#lineage) core.#onDestroy.add(action);
+    return () => this.#lineage.forEach((core) => core.#onDestroy.delete(action));
+  }
+
   destroy(): void {
     this.#isDestroyed = true;
+    for (const action of this.#onDestroy) action();
     for (const [index, call] of this.calls().entries()) {
       const make = (): QHttpError => call.aborted(DESTROYED);
       // There may be a million, and a stack trace costs many times what the rest of an error does.
@@ -190,7 +203,7 @@ export class ClientCore implements Owner {
       const { scheduler, calls } = family;
       calls.set(id, call);
       this.tell((watcher) => watcher.added?.(call));
-      if (this.#lineage.some((core) => core.#isDestroyed)) return call.cancel(call.aborted(DESTROYED));
+      if (this.isDestroyed) return call.cancel(call.aborted(DESTROYED));
       if (call.isAborted) return call.cancel();
       if (Hook.openCount > 0) call.host = hostAmong(scheduler);
       if (!scheduler.admit(call)) call.askedAt = performance.now();

@@ -1,0 +1,141 @@
+import type { CallSettings } from '../engine/call-settings.js';
+import { backoffMs, retryDelay } from '../engine/judge.js';
+import type { CallRetryPolicy } from '../engine/retry-options.js';
+import { QHttpError } from '../message/errors.js';
+import { fieldsForOtherOrigin, fieldValue, isFieldValue } from '../message/fields.js';
+import { IDEMPOTENT_METHODS } from '../message/request.js';
+import { unwatchAbort, watchAbort } from '../utils/abort-watch.js';
+import { checkKeys, checkMs } from '../utils/check.js';
+import type { ClientCore } from './core.js';
+import { EventReader, type ServerSentEvent } from './event-reader.js';
+import {
+  Lines,
+  LINES_KEYS,
+  type LinesOptions,
+  type LinesSpec,
+  readLinesCall,
+  withDefaultHeader,
+  withHeader,
+} from './lines.js';
+import { JSON_HINT, methodOf } from './options.js';
+
+export type EventsOptions = LinesOptions;
+
+const TYPE = 'text/event-stream';
+/** After a stream that ended well, unless the server has sent `retry:`. */
+const RECONNECT_MS = 1000;
+/** A connection that lasts this long has worked, even with no event. Proxies cut quiet feeds every minute or so. */
+const STEADY_MS = 10_000;
+
+/** Checks its arguments at once, and sends the request when the first event is asked for. */
+export function eventsOf(
+  core: ClientCore,
+  target: unknown,
+  options: EventsOptions,
+): AsyncGenerator<ServerSentEvent, void> {
+  checkKeys("events()'s options", options, LINES_KEYS, JSON_HINT);
+  const method = methodOf(options);
+  if (method !== 'GET' && options.retry) {
+    throw new TypeError(
+      `events() never sends a ${method} again, so it takes no retry; call it again where that is safe`,
+    );
+  }
+  const asked = readLinesCall(core, target, options);
+  const spec = withDefaultHeader(withDefaultHeader(asked, 'Accept', TYPE), 'Cache-Control', 'no-cache');
+  return follow(core, method === 'GET' ? withSettings(spec, { redirects: { forwardsField } }) : sentOnce(core, spec));
+}
+
+async function* follow(core: ClientCore, first: LinesSpec): AsyncGenerator<ServerSentEvent, void> {
+  const { edits, settings, signal } = first.extras;
+  const policy = settings.retry;
+  const reader = new EventReader(
+    Buffer.from(fieldValue(edits?.fields ?? [], 'last-event-id') ?? '', 'latin1').toString(),
+  );
+  let spec = first;
+  /** In a row. Those before a header are retried by the call itself, which is given the retries that are left. */
+  let failures = 0;
+  const delayMs = (attempt: number, askedMs: number | null): number =>
+    askedMs ?? Math.max(reader.reconnectMs ?? 0, backoffMs(attempt, policy.maxDelayMs));
+  for (;;) {
+    const askedAt = performance.now();
+    const retry = { ...policy, limit: policy.limit - failures, delayMs };
+    const lines = await Lines.open(core, withSettings(spec, { retry }), TYPE, (type) => type === TYPE);
+    if (!lines) return;
+    failures += lines.answer.call.stopwatch.attempts - 1;
+    const openedAt = performance.now();
+    let waitMs: number;
+    try {
+      for await (const batch of lines) {
+        for (const line of batch) {
+          const event = reader.read(line, lines);
+          if (!event) continue;
+          lines.checkAborted();
+          failures = 0;
+          yield event;
+        }
+      }
+      if (reader.isInsideEvent(lines.takeRest()))
+        throw lines.failure('UnexpectedClose', 'the stream ended inside an event');
+      if (spec.method !== 'GET') return;
+      failures = 0;
+      waitMs = reader.reconnectMs ?? RECONNECT_MS;
+    } catch (error) {
+      // As in any call, `timeout` is the caller's own limit, and no retry follows it.
+      if (settings.timeoutMs > 0 && performance.now() - askedAt >= settings.timeoutMs) throw error;
+      if (performance.now() - openedAt >= STEADY_MS) failures = 0;
+      waitMs = await delayAfter(error, failures++, { ...policy, delayMs });
+    }
+    reader.reset();
+    if (reader.lastId !== null) spec = withHeader(first, 'Last-Event-ID', encodeId(reader.lastId, lines));
+    await pause(core, waitMs, signal);
+  }
+}
+
+/** The wait before reconnecting to a stream that has failed. Throws `error` if it is the end. */
+async function delayAfter(error: unknown, retries: number, policy: CallRetryPolicy): Promise<number> {
+  if (!(error instanceof QHttpError) || error.code === 'Aborted' || retries >= policy.limit) throw error;
+  const usualMs = retryDelay(error, retries, policy, (await policy.when?.(error)) ?? undefined);
+  if (usualMs === null) throw error;
+  return checkMs('What retry.delay gives', policy.delay?.(retries + 1, error) ?? usualMs);
+}
+
+/** As the field's value: in UTF-8, and none for an empty id. */
+function encodeId(id: string, lines: Lines): string | null {
+  const value = Buffer.from(id).toString('latin1');
+  if (isFieldValue(value)) return value || null;
+  // Without it, the server would start over.
+  throw lines.failure('UnexpectedContent', "the last event's id has a control character, so it cannot be sent back");
+}
+
+/** Ends early if `signal` aborts or the client is destroyed, so that the next call fails at once. */
+function pause(core: ClientCore, ms: number, signal: AbortSignal | null): Promise<void> {
+  return new Promise((resolve) => {
+    if (signal?.aborted || core.isDestroyed) return resolve();
+    const wake = (): void => {
+      clearTimeout(timer);
+      unwatchDestroy();
+      if (signal) unwatchAbort(signal, wake);
+      resolve();
+    };
+    const timer = setTimeout(wake, ms);
+    const unwatchDestroy = core.watchDestroy(wake);
+    if (signal) watchAbort(signal, wake, wake);
+  });
+}
+
+/** A feed that redirects to another origin must resume there too. */
+const forwardsField = (name: string): boolean =>
+  name === 'last-event-id' || name === 'cache-control' || fieldsForOtherOrigin([name, ''], false).length > 0;
+
+const withSettings = (spec: LinesSpec, changes: Partial<CallSettings>): LinesSpec => ({
+  ...spec,
+  extras: { ...spec.extras, settings: { ...spec.extras.settings, ...changes } },
+});
+
+function sentOnce(core: ClientCore, spec: LinesSpec): LinesSpec {
+  const once = withSettings(spec, { retry: { ...spec.extras.settings.retry, limit: 0 } });
+  if (!IDEMPOTENT_METHODS.includes(spec.method)) return once;
+  // A PUT whose connection closes unanswered is repeated even with no retries, unless its repeats count as spent.
+  const home = (core.base ?? (typeof spec.target === 'string' ? null : spec.target))?.origin ?? null;
+  return { ...once, errand: { home, tally: { resends: Infinity } } };
+}
