@@ -20,8 +20,12 @@ export class Batch {
   readonly #context = new AsyncResource('QHTTP');
   /** The ids whose `finished` signal is still to come. */
   readonly #open = new Set<number>();
-  /** The failures of the current batch, or of the last one. */
+  /** The failures of the current or last batch, and those of earlier ones that no wait has told of. */
   readonly #failures = new Map<number, QHttpError>();
+  /** Those of `#failures` that a wait has rejected with. */
+  readonly #told = new Set<number>();
+  /** Those of `#failures` that belong to the current or last batch. */
+  readonly #recent = new Set<number>();
   readonly #waiters = new Map<number, Waiter[]>();
   #isBusy = false;
   #isClosed = false;
@@ -37,16 +41,21 @@ export class Batch {
   }
 
   join({ id }: TransferItem): void {
-    if (!this.#isBusy) this.#failures.clear();
+    if (!this.#isBusy) {
+      for (const told of this.#told) this.#drop(told);
+      this.#recent.clear();
+    }
     this.#isBusy = true;
-    this.#failures.delete(id);
+    this.#drop(id);
     this.#open.add(id);
   }
 
   /** Notes the item's error as a failure of the batch, or drops the one that it had. */
   count({ id, state, error }: TransferItem): void {
-    if (state === 'failed') this.#failures.set(id, error!);
-    else this.#failures.delete(id);
+    this.#drop(id);
+    if (state !== 'failed') return;
+    this.#failures.set(id, error!);
+    this.#recent.add(id);
   }
 
   started({ id, context }: TransferItem): void {
@@ -67,7 +76,7 @@ export class Batch {
   done(): void {
     this.#isBusy = false;
     this.#wake(BATCH, undefined);
-    this.#context.runInAsyncScope(() => this.#signals.emit('done', this.#failures.size > 0));
+    this.#context.runInAsyncScope(() => this.#signals.emit('done', this.#recent.size > 0));
   }
 
   /** For an item's result or, without one, for the batch. */
@@ -76,6 +85,7 @@ export class Batch {
       const settle: Waiter = (ended) => {
         if (ended === null) return reject(this.#aborted(item, `the ${NOUNS[this.#direction]}Manager was destroyed`));
         const error = ended ? this.#errorOf(ended) : this.#errorOfBatch();
+        for (const id of ended ? [ended.id] : this.#failures.keys()) if (this.#failures.has(id)) this.#told.add(id);
         if (error) reject(error);
         else resolve(ended?.result);
       };
@@ -90,6 +100,12 @@ export class Batch {
   close(): void {
     this.#isClosed = true;
     for (const key of this.#waiters.keys()) this.#wake(key, null);
+  }
+
+  #drop(id: number): void {
+    if (!this.#failures.delete(id)) return;
+    this.#told.delete(id);
+    this.#recent.delete(id);
   }
 
   #errorOf(item: TransferItem): QHttpError | null {

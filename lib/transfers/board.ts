@@ -1,9 +1,12 @@
 import { type ListSettings, ListTracker } from '../progress/list-tracker.js';
+import { FileIndex } from './file-index.js';
 import type { Direction, TransferItem } from './item.js';
 import { isPlain } from './options.js';
 
 /** A manager's items and their progress. */
 export class Board<Item extends TransferItem> extends ListTracker<Item> {
+  readonly files = new FileIndex<Item>();
+
   constructor(direction: Direction, settings: Pick<ListSettings<Item>, 'isWatched' | 'rateLimit' | 'publish'>) {
     super({
       ...settings,
@@ -28,6 +31,24 @@ export class Board<Item extends TransferItem> extends ListTracker<Item> {
       }),
     });
     this.setOffline(false);
+  }
+
+  override add(item: Item): void {
+    const former = this.items.get(item.id);
+    if (former) this.#unindex(former);
+    item.fileIndex = this.files;
+    this.files.move(item, null, item.file);
+    super.add(item);
+  }
+
+  override forget(item: Item): void {
+    this.#unindex(item);
+    super.forget(item);
+  }
+
+  #unindex(item: Item): void {
+    this.files.move(item, item.file, null);
+    item.fileIndex = null;
   }
 
   setResumable(item: Item, resumable: boolean): void {

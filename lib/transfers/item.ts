@@ -1,6 +1,7 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { QHttpError } from '../message/errors.js';
 import type { ItemState } from '../progress/snapshot.js';
+import type { FileIndex } from './file-index.js';
 
 export type Direction = 'download' | 'upload';
 
@@ -25,8 +26,8 @@ export class TransferItem<Result extends TransferResult = TransferResult> {
   url: URL | null = null;
   /** The first URL, whose origin alone may see the manager's and the item's secrets. An S3 upload has none. */
   home: URL | null = null;
-  /** The path in use. */
-  file: string | null = null;
+  /** Its list's, while it is listed. */
+  fileIndex: FileIndex<TransferItem> | null = null;
   done = 0;
   total: number | null = null;
   resumable: boolean | null = null;
@@ -46,6 +47,22 @@ export class TransferItem<Result extends TransferResult = TransferResult> {
   queueIndex = -1;
   result: Result | null = null;
   error: QHttpError | null = null;
+  #file: string | null = null;
+
+  /** The path in use. */
+  get file(): string | null {
+    return this.#file;
+  }
+
+  set file(file: string | null) {
+    this.fileIndex?.move(this, this.#file, file);
+    this.#file = file;
+  }
+
+  /** Whether a run that has failed may be followed by another that nobody has asked for. */
+  get mayRunAgain(): boolean {
+    return true;
+  }
 
   /** Where a run can turn first. Empty if only a function knows. */
   get sources(): readonly URL[] {

@@ -5,15 +5,15 @@ import { whileBusy } from '../utils/busy-files.js';
 import { partPath, remove, syncFolder } from './disk/files.js';
 
 const SYNC_DELAY_MS = 1000;
-const CHUNK_LINES = 500;
+const CHUNK_LENGTH = 128 * 1024;
 
 export interface JournalOwner {
   /** The first line, always of one length, given how many lines after it are known to be on the disk. */
   header(synced: number): string;
   /** All the lines of a fresh file. They are read a few at a time. */
   lines(): Iterable<string>;
-  /** Whether a file of so many lines holds enough outdated ones to be worth writing anew. */
-  isBloated(lines: number): boolean;
+  /** Whether a file of so many lines and bytes holds enough that is outdated to be worth writing anew. */
+  isBloated(lines: number, bytes: number): boolean;
   /** Changes have stopped reaching the disk. */
   onFailure(error: unknown): void;
 }
@@ -79,7 +79,7 @@ export class Journal {
 
   async #bringUpToDate(): Promise<void> {
     if (this.#isBehind) await this.#replace();
-    else if (this.#owner.isBloated(this.#lines)) {
+    else if (this.#owner.isBloated(this.#lines, this.#bytes)) {
       // A file that cannot be made shorter still serves.
       await this.#replace().catch((error) => this.#isBehind && Promise.reject(error));
     }
@@ -134,7 +134,8 @@ export class Journal {
     let chunk = this.#owner.header(0);
     for (const line of this.#owner.lines()) {
       chunk += line;
-      if (++count % CHUNK_LINES > 0) continue;
+      count++;
+      if (chunk.length < CHUNK_LENGTH) continue;
       await handle.writeFile(chunk);
       chunk = '';
     }
@@ -151,7 +152,16 @@ export class Journal {
 
 /** Gives the number of bytes. */
 function writeAllSync({ fd }: FileHandle, lines: readonly string[], position: number): number {
-  const bytes = Buffer.from(lines.join(''));
-  for (let at = 0; at < bytes.length;) at += fs.writeSync(fd, bytes, at, bytes.length - at, position + at);
-  return bytes.length;
+  let end = position;
+  let chunk = '';
+  for (const [index, line] of lines.entries()) {
+    chunk += line;
+    // In chunks, since all lines together may be longer than a string can be.
+    if (chunk.length < CHUNK_LENGTH && index < lines.length - 1) continue;
+    const bytes = Buffer.from(chunk);
+    for (let at = 0; at < bytes.length;) at += fs.writeSync(fd, bytes, at, bytes.length - at, end + at);
+    end += bytes.length;
+    chunk = '';
+  }
+  return end - position;
 }

@@ -1,12 +1,13 @@
+import { open } from 'node:fs/promises';
 import { crc32 } from 'node:zlib';
-import { TextFileError, textLines } from '../utils/text-file.js';
-import { inSlices } from './loops.js';
+import { type Line, TextFileError, visitTextLines } from '../utils/text-file.js';
 import type { ItemRecord } from './records.js';
 
 // The format is described in docs/formats.md.
 
 const FORMAT = 'qhttp-ts list';
 const VERSION = 1;
+const CHUNK_BYTES = 128 * 1024;
 
 /** One line after the first. */
 export type Change =
@@ -17,8 +18,8 @@ export type Change =
   | { commit: 'begun' | 'ended' };
 
 export interface ListContent {
-  /** Each item's last line and state. Parsed, all of a long list would take as much memory again as its items. */
-  records: Map<number, { line: string; state: ItemRecord['state'] }>;
+  /** By id, the number of each item's last line, and its last state. Kept whole, the lines would double a list's memory. */
+  records: Map<number, { lineNumber: number; state: ItemRecord['state'] }>;
   lastId: number;
   isCommitting: boolean;
 }
@@ -36,31 +37,59 @@ export function formatChange(change: Change): string {
   return `${text},"seal":${crc32(text)}}\n`;
 }
 
-/** Throws a `ForeignList`, or a `TextFileError` for damage. */
-export async function parseList(name: string, bytes: Buffer, direction: string): Promise<ListContent> {
+/** Checks the whole file, and finds what is still true in it. Throws a `ForeignList`, or a `TextFileError` for damage. */
+export async function surveyList(name: string, direction: string): Promise<ListContent> {
   const content: ListContent = { records: new Map(), lastId: 0, isCommitting: false };
   let synced: number | null = null;
   let count = 0;
   let brokenLine: number | null = null;
   const damage = (line: number): Error => new TextFileError(name, line, 'this line is not as it was written');
   try {
-    await inSlices(textLines(name, bytes), ({ number, text }) => {
+    await visitLines(name, ({ number, text }) => {
       if (synced === null) return void (synced = parseHeader(name, text, direction));
       // A write that was cut short can only be the last.
       if (brokenLine !== null) throw damage(brokenLine);
       const change = parseChange(text);
       if (!change && count < synced) throw damage(number);
       if (!change) return void (brokenLine = number);
-      apply(change, text, content);
+      apply(change, number, content);
       count++;
     });
   } catch (error) {
-    // After a power cut, what had not been synced may read as zeros, which `textLines` refuses.
+    // After a power cut, what had not been synced may read as zeros, which are refused as text.
     const isLostTail = synced !== null && count >= synced && brokenLine === null && error instanceof TextFileError;
     if (!isLostTail) throw error;
   }
   if (count < (synced ?? 0)) throw new TextFileError(name, null, 'lines are missing');
   return content;
+}
+
+/** Reads a surveyed file once more, and gives `visit` each item's record, in the order of their lines. */
+export async function visitRecords(
+  name: string,
+  { records }: ListContent,
+  visit: (record: ItemRecord) => void,
+): Promise<void> {
+  const states = new Map(Array.from(records.values(), ({ lineNumber, state }) => [lineNumber, state]));
+  const take = ({ number, text }: Line): void => {
+    if (!states.has(number)) return;
+    visit(Object.assign((JSON.parse(text) as { item: ItemRecord }).item, { state: states.get(number) }));
+    states.delete(number);
+  };
+  await visitLines(name, take).catch((error: unknown) => {
+    // The survey has accepted what follows the last record, such as the zeros of a power cut.
+    if (states.size > 0) throw error;
+  });
+  if (states.size > 0) throw new TextFileError(name, null, 'lines are missing');
+}
+
+async function visitLines(file: string, visit: (line: Line) => void): Promise<void> {
+  const handle = await open(file);
+  try {
+    await visitTextLines(file, handle.createReadStream({ highWaterMark: CHUNK_BYTES }), visit);
+  } finally {
+    await handle.close();
+  }
 }
 
 /** Gives the number of changes that are known to have reached the disk. */
@@ -95,10 +124,10 @@ function parseJson(text: string): unknown {
   }
 }
 
-function apply(change: Change, line: string, content: ListContent): void {
+function apply(change: Change, lineNumber: number, content: ListContent): void {
   const { records } = content;
   if ('item' in change) {
-    records.set(change.item.id, { line, state: change.item.state });
+    records.set(change.item.id, { lineNumber, state: change.item.state });
     content.lastId = Math.max(content.lastId, change.item.id);
   } else if ('state' in change) {
     const record = records.get(change.id);

@@ -92,7 +92,10 @@ export abstract class TransferManager<Result> extends Emitter<TransferSignals> {
 
   /** Gives an item's result, or rejects with its `QHttpError`. It may be called at any time before `clearFinished`. */
   wait(id: number): Promise<Result>;
-  /** Resolves at `done`, or rejects with an `AggregateError` of the failures. When idle it repeats the last outcome. */
+  /**
+   * Resolves at `done`, or rejects with an `AggregateError` of the failures, earlier ones included if no wait has told
+   * of them. When idle it repeats the last outcome.
+   */
   wait(): Promise<void>;
   wait(...ids: [number] | []): Promise<unknown> {
     if (ids.length === 0) return this.#list.kind.batch.wait();

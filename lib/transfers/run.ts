@@ -4,6 +4,7 @@ import { clock } from '../utils/clock.js';
 import { untilAborted } from '../utils/abort-watch.js';
 import type { Board } from './board.js';
 import type { TransferClient } from './client.js';
+import { isOutOfDescriptors } from './descriptor-gate.js';
 import { transferError } from './errors.js';
 import type { TransferItem } from './item.js';
 import { BEHIND_FUNCTION, type Network } from './network.js';
@@ -23,6 +24,8 @@ export class Run<Item extends TransferItem, Settings extends ListSettings = List
   waitsFor: readonly QHttpError[] | null = null;
   /** Whatever the kind wants to find again in the run that follows a wait for the network. */
   carried: unknown;
+  /** Whether a later run could find the descriptors that this one lacks. */
+  mayGetDescriptors: () => boolean = () => false;
   readonly #controller = new AbortController();
 
   constructor(
@@ -83,6 +86,11 @@ export class Run<Item extends TransferItem, Settings extends ListSettings = List
     if (!this.network.isWorthWaiting(this.item, errors)) return false;
     this.waitsFor = errors;
     return true;
+  }
+
+  /** Whether `error` is a lack of descriptors that calls for the run to end, free its own, and begin again later. */
+  isStarved(error: unknown): boolean {
+    return isOutOfDescriptors(error) && this.item.mayRunAgain && this.mayGetDescriptors();
   }
 
   /** Waits before retry number `attempt`, and shows that in the snapshots. */

@@ -1,4 +1,4 @@
-import { mkdir, readFile, realpath, rename, stat } from 'node:fs/promises';
+import { mkdir, realpath, rename, stat } from 'node:fs/promises';
 import path from 'node:path';
 import { hasCode, nullIfMissing, toDeviceError } from './disk/files.js';
 import { Lock, THIS_PROCESS } from './disk/lock.js';
@@ -8,13 +8,15 @@ import { messageOf } from '../message/redact.js';
 import type { TransferItem } from './item.js';
 import { Journal } from './journal.js';
 import type { Kind } from './kind.js';
-import { type Change, ForeignList, formatChange, formatHeader, parseList } from './list-format.js';
-import { inSlices } from './loops.js';
-import { type ItemRecord, savedState, toItem, toRecord } from './records.js';
+import { ForeignList, formatChange, formatHeader, surveyList, visitRecords } from './list-format.js';
+import { savedState, toItem, toRecord } from './records.js';
 
 /** The file is written anew when it has this many lines for each item, and `SPARE_LINES` more. */
 const LINES_PER_ITEM = 4;
 const SPARE_LINES = 1000;
+/** So it is when it is this many times as long as a new one would be, and `SPARE_BYTES` more, since lines may be long. */
+const MOST_GROWTH = 2;
+const SPARE_BYTES = 2 ** 20;
 
 /** Keeps a list in its `stateFile`. Without one, it only counts the ids. */
 export class SavedList<Item extends TransferItem> {
@@ -23,6 +25,9 @@ export class SavedList<Item extends TransferItem> {
   isCommitting = false;
   readonly #kind: Kind<Item>;
   readonly #items: ReadonlyMap<number, Item>;
+  /** By id, the bytes of each item's last line; and their sum. */
+  readonly #sizes = new Map<number, number>();
+  #liveBytes = 0;
   #file: string | null = null;
   #lock: Lock | null = null;
   #journal: Journal | null = null;
@@ -50,9 +55,8 @@ export class SavedList<Item extends TransferItem> {
         throw this.#cannotOpen(`${lock === THIS_PROCESS ? 'another manager of this process' : lock} has it open`);
       }
       this.#lock = lock;
-      const bytes = await readFile(file).catch(nullIfMissing);
-      this.#wasThere = bytes !== null;
-      return bytes ? await this.#restore(file, bytes) : [];
+      this.#wasThere = (await stat(file).catch(nullIfMissing)) !== null;
+      return this.#wasThere ? await this.#restore(file) : [];
     } catch (error) {
       if (error instanceof TextFileError) throw await this.#setAside(this.#file, error);
       throw error instanceof QHttpError
@@ -68,7 +72,8 @@ export class SavedList<Item extends TransferItem> {
     this.#journal = new Journal(file, {
       header: (synced) => formatHeader(this.#kind.settings.direction, synced),
       lines: () => this.#allLines(),
-      isBloated: (lines) => lines > LINES_PER_ITEM * this.#items.size + SPARE_LINES,
+      isBloated: (lines, bytes) =>
+        lines > LINES_PER_ITEM * this.#items.size + SPARE_LINES || bytes > MOST_GROWTH * this.#liveBytes + SPARE_BYTES,
       onFailure: (error) => this.#isOpen && this.#warn(error),
     });
     try {
@@ -85,20 +90,27 @@ export class SavedList<Item extends TransferItem> {
   }
 
   put(item: Item): void {
-    if (this.#isSaved(item)) this.#append({ item: toRecord(item, this.#kind) });
+    if (this.#isSaved(item)) this.#append(this.#lineOf(item));
   }
 
   putState(item: Item): void {
-    if (this.#isSaved(item)) this.#append({ id: item.id, state: savedState(item) });
+    if (this.#isSaved(item)) this.#append(formatChange({ id: item.id, state: savedState(item) }));
   }
 
   putRemoval({ id }: Item): void {
-    if (this.#journal) this.#append({ removed: id });
+    if (!this.#journal) return;
+    this.#liveBytes -= this.#sizes.get(id) ?? 0;
+    this.#sizes.delete(id);
+    this.#append(formatChange({ removed: id }));
   }
 
   putCommit(commit: 'begun' | 'ended'): void {
     this.isCommitting = commit === 'begun';
-    if (this.#journal) this.#append({ commit });
+    if (commit === 'ended') {
+      this.#sizes.clear();
+      this.#liveBytes = 0;
+    }
+    if (this.#journal) this.#append(formatChange({ commit }));
   }
 
   /** Writes the changes that `action` makes in one go. */
@@ -135,34 +147,38 @@ export class SavedList<Item extends TransferItem> {
     return this.#journal !== null && this.#items.get(item.id) === item;
   }
 
-  #append(change: Change): void {
-    const line = formatChange(change);
+  #lineOf(item: Item): string {
+    const line = formatChange({ item: toRecord(item, this.#kind) });
+    const size = Buffer.byteLength(line);
+    this.#liveBytes += size - (this.#sizes.get(item.id) ?? 0);
+    this.#sizes.set(item.id, size);
+    return line;
+  }
+
+  #append(line: string): void {
     if (this.#gathered) this.#gathered.push(line);
     else this.#journal!.append([line]);
   }
 
   *#allLines(): Generator<string> {
     yield formatChange({ lastId: this.lastId });
-    for (const item of this.#items.values()) yield formatChange({ item: toRecord(item, this.#kind) });
+    for (const item of this.#items.values()) yield this.#lineOf(item);
     if (this.isCommitting) yield formatChange({ commit: 'begun' });
   }
 
-  async #restore(file: string, bytes: Buffer): Promise<Item[]> {
-    const { records, lastId, isCommitting } = await parseList(file, bytes, this.#kind.settings.direction);
-    const items: Item[] = [];
-    await inSlices(records.values(), ({ line, state }) => {
-      const record = (JSON.parse(line) as { item: ItemRecord }).item;
-      record.state = state;
+  async #restore(file: string): Promise<Item[]> {
+    const content = await surveyList(file, this.#kind.settings.direction);
+    const items = new Map<number, Item>();
+    await visitRecords(file, content, (record) => {
       try {
-        items.push(toItem(record, this.#kind));
+        items.set(record.id, toItem(record, this.#kind));
       } catch (error) {
         throw new TextFileError(file, null, `item ${record.id} makes no sense: ${messageOf(error)}`);
       }
-      records.delete(record.id);
     });
-    this.lastId = lastId;
-    this.isCommitting = isCommitting;
-    return items;
+    this.lastId = content.lastId;
+    this.isCommitting = content.isCommitting;
+    return Array.from(content.records.keys(), (id) => items.get(id)!);
   }
 
   /** Gives the error that reports it. */

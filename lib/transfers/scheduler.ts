@@ -5,6 +5,7 @@ import { clock } from '../utils/clock.js';
 import { nextTurn } from '../utils/defer.js';
 import { PriorityQueue } from '../utils/priority-queue.js';
 import { Cleaner } from './cleaner.js';
+import { descriptorGate } from './descriptor-gate.js';
 import { transferError } from './errors.js';
 import type { TransferItem } from './item.js';
 import type { Kind } from './kind.js';
@@ -22,10 +23,18 @@ interface Started<Item extends TransferItem> {
   ended?: Promise<void>;
 }
 
-/** What lasts from an item's `started` signal to its end, through any waits for the network between its runs. */
+/** What lasts from an item's `started` signal to its end, through any waits for the network or for descriptors. */
 interface Stint {
   cancelTimeout: (() => void) | null;
   carried?: unknown;
+  /** A run of it has found no descriptor free. */
+  wasStarved: boolean;
+}
+
+/** An item that is starved again with no other run beside it has nothing to wait for, whatever starts after that. */
+function hopeOfDescriptors({ wasStarved }: Stint, isAlone: () => boolean): () => boolean {
+  let hasHope = true;
+  return () => (hasHope &&= !wasStarved || !isAlone());
 }
 
 /** Gives each item what its state calls for: a place in the queue, a run, or the removal of what it left. */
@@ -93,9 +102,9 @@ export class Scheduler<Item extends TransferItem> {
   }
 
   /** Starts what there is room for, and ends the batch if nothing is left. */
-  #advance(): void {
+  readonly #advance = (): void => {
     const { settings, board, batch, network } = this.#kind;
-    while (this.queue.first && this.#placesTaken < settings.concurrency) {
+    while (this.queue.first && this.#placesTaken < settings.concurrency && descriptorGate.admits(this.#advance)) {
       const item = this.queue.first;
       this.queue.delete(item);
       if (!network.holdsBack(item)) this.#start(item);
@@ -105,7 +114,7 @@ export class Scheduler<Item extends TransferItem> {
     if (batch.isComplete) board.flush();
     // A listener of that last snapshot may have added more.
     if (batch.isComplete) batch.done();
-  }
+  };
 
   #start(item: Item): void {
     const releasePlace = (): void => void (this.#vacate(started) && this.#advance());
@@ -117,16 +126,22 @@ export class Scheduler<Item extends TransferItem> {
     const run = new Run(this.#kind, item, releasePlace, save);
     const started: Started<Item> = { run, heir: item, listed: item, hasPlace: true };
     const earlier = this.#stints.get(item);
-    run.carried = earlier?.carried;
-    if (!earlier) this.#beginStint(item);
+    const stint = earlier ?? this.#beginStint(item);
+    run.carried = stint.carried;
+    run.mayGetDescriptors = hopeOfDescriptors(stint, descriptorGate.enter());
     this.#runs.set(item.id, started);
     this.#placesTaken++;
     this.#kind.board.setState(item, 'running');
-    started.ended = item.context.runInAsyncScope(() => this.#perform(started)).then(() => this.#advance());
+    started.ended = item.context
+      .runInAsyncScope(() => this.#perform(started))
+      .then(() => {
+        descriptorGate.wake();
+        this.#advance();
+      });
     if (!earlier) this.#kind.batch.started(item);
   }
 
-  #beginStint(item: Item): void {
+  #beginStint(item: Item): Stint {
     const { timeoutMs, direction } = this.#kind.settings;
     const timeOut = (): void => {
       const [what, details] = [`not done in ${timeoutMs} ms`, { remedy: 'raise timeout' }];
@@ -137,7 +152,9 @@ export class Scheduler<Item extends TransferItem> {
       this.conclude(item, transferError(direction, 'Timeout', item.url, what, details));
       this.#advance();
     };
-    this.#stints.set(item, { cancelTimeout: timeoutMs > 0 ? clock.after(timeoutMs, timeOut) : null });
+    const stint = { cancelTimeout: timeoutMs > 0 ? clock.after(timeoutMs, timeOut) : null, wasStarved: false };
+    this.#stints.set(item, stint);
+    return stint;
   }
 
   #endStint(item: Item, hasSucceeded = false): void {
@@ -161,22 +178,25 @@ export class Scheduler<Item extends TransferItem> {
     const { run } = started;
     const { item } = run;
     let outcome: NonNullable<Item['result']> | QHttpError;
+    let isStarved = false;
     try {
       // The `started` signal goes out first, and its listener may stop the item before any file is touched.
       await Promise.resolve();
       outcome = await this.#kind.run(run);
     } catch (cause) {
+      isStarved = run.isStarved(cause);
       outcome = cause instanceof QHttpError ? cause : run.error('UnknownError', messageOf(cause), { cause });
     }
     item.isCommitting = false;
+    descriptorGate.leave(isStarved);
     this.#vacate(started);
     this.#runs.delete(item.id);
 
     this.#handOver(started);
     const { listed } = started;
     const isUnstopped = listed.state === 'running' || listed.state === 'verifying';
-    if (isUnstopped && run.waitsFor && outcome instanceof QHttpError) {
-      if (!run.signal.aborted) return this.#waitForNetwork(run, run.waitsFor);
+    if (isUnstopped && (run.waitsFor || isStarved) && outcome instanceof QHttpError) {
+      if (!run.signal.aborted) return this.#postpone(run);
       outcome = run.signal.reason as QHttpError;
     }
     this.#endStint(item, !(outcome instanceof QHttpError));
@@ -185,11 +205,15 @@ export class Scheduler<Item extends TransferItem> {
     this.attend(listed);
   }
 
-  #waitForNetwork({ item, carried }: Run<Item>, errors: readonly QHttpError[]): void {
-    this.#stints.get(item)!.carried = carried;
+  /** Has the item wait for the network, or else for descriptors. */
+  #postpone({ item, carried, waitsFor }: Run<Item>): void {
+    const stint = this.#stints.get(item)!;
+    stint.carried = carried;
     this.#kind.board.setState(item, 'queued');
     this.#saved.put(item);
-    this.#kind.network.wait(item, errors);
+    if (waitsFor) return this.#kind.network.wait(item, waitsFor);
+    stint.wasStarved = true;
+    this.#enqueue(item);
   }
 
   conclude(item: Item, outcome: NonNullable<Item['result']> | QHttpError): void {

@@ -60,9 +60,44 @@ export function* textLines(name: string, file: Buffer): Generator<Line> {
  * UTF-16 is turned into UTF-8 first.
  */
 export function* byteLines(name: string, file: Buffer): Generator<Line> {
-  const content = withoutUtf16(file).toString('latin1');
+  yield* splitLines(name, withoutUtf16(file).toString('latin1'), 1);
+}
+
+/** Gives `visit` the lines of a file of any size, as `textLines` has them, and holds only one chunk at a time. */
+export async function visitTextLines(
+  name: string,
+  source: AsyncIterable<Buffer>,
+  visit: (line: Line) => void,
+): Promise<void> {
+  let firstNumber = 1;
+  const visitAll = (content: string): void => {
+    const lines = splitLines(name, content, firstNumber);
+    let next = lines.next();
+    for (; !next.done; next = lines.next()) visit({ number: next.value.number, text: decodeBytes(next.value.text) });
+    firstNumber = next.value;
+  };
+  let utf16: InstanceType<typeof TextDecoder> | null | undefined;
+  let unfinished = '';
+  for await (const chunk of source) {
+    if (utf16 === undefined) {
+      const order = utf16ByteOrder(chunk);
+      utf16 = order && new TextDecoder(order === 'big' ? 'utf-16be' : 'utf-16le');
+    }
+    const content = (utf16 ? Buffer.from(utf16.decode(chunk, { stream: true })) : chunk).toString('latin1');
+    // A CR at the very end may be half of a CRLF. Zeros need no line end to be refused, and may go on for gigabytes.
+    const end = content.includes('\0')
+      ? content.length
+      : content.lastIndexOf('\n') + 1 || content.slice(0, -1).lastIndexOf('\r') + 1;
+    if (end > 0) visitAll(unfinished + content.slice(0, end));
+    unfinished = (end > 0 ? '' : unfinished) + content.slice(end);
+  }
+  visitAll(unfinished);
+}
+
+/** Ends with the number of the next line. */
+function* splitLines(name: string, content: string, number: number): Generator<Line, number> {
   const lineEnd = /\r\n?|\n|$/g;
-  for (let start = 0, number = 1; start < content.length; start = lineEnd.lastIndex, number++) {
+  for (let start = 0; start < content.length; start = lineEnd.lastIndex, number++) {
     let text = content.slice(start, lineEnd.exec(content)?.index);
     // A byte order mark may start any line: `cat` leaves that of each file that it joins.
     if (text.startsWith('\xef\xbb\xbf')) text = text.slice(3);
@@ -70,6 +105,7 @@ export function* byteLines(name: string, file: Buffer): Generator<Line> {
     // DOS programs, and `copy a+b` to this day, end a file with Ctrl-Z.
     if (/[^ \t]/.test(text) && text !== '\x1a') yield { number, text };
   }
+  return number;
 }
 
 /** Text from a string that has one character for each byte. */

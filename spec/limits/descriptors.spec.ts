@@ -1,6 +1,6 @@
 // These run on dist/, in a process that may open 64 files.
 import { assert } from 'chai';
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { ca } from '../support/certificates.js';
@@ -90,6 +90,33 @@ const requests = {
         assert.deepEqual(await runJob({ ...(await prepare()), spare: 1 }), { starved: 'ok', later: 'ok' });
       });
     }
+  });
+
+  describe('200 transfers at once take turns, and all arrive', () => {
+    const check = async (job) => {
+      const results = await runJob({ ...job, atOnce: 200 });
+      assert.deepEqual(results.filter((result) => result !== 'ok').slice(0, 3), []);
+    };
+
+    for (const [action, more] of [['save'], ['saveInList', { concurrency: 200 }]]) {
+      it(more ? 'in one DownloadManager' : 'download()', async () => {
+        const { url } = await serve((request, response) => response.end(request.url));
+        const directory = makeDirectory();
+        await check({ action, urls: [url], options: { directory, ...more } });
+        const names = Array.from({ length: 200 }, (_, index) => `f${index}`);
+        assert.sameMembers(readdirSync(directory), names);
+        for (const name of names) assert.equal(readFileSync(join(directory, name), 'utf8'), `/${name}`);
+      });
+    }
+
+    it('upload(), each POST once', async () => {
+      const { url, requests } = await serve(ok);
+      const file = join(makeDirectory(), 'a');
+      writeFileSync(file, 'content');
+      await check({ action: 'upload', urls: [url], file, options: { method: 'POST', field: 'file' } });
+      assert.lengthOf(requests, 200);
+      assert.equal(new Set(requests.filter(({ body }) => body.includes('content')).map(({ url }) => url)).size, 200);
+    });
   });
 
   describe('300 calls at once wait for our connections, and all succeed', () => {

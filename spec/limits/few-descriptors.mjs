@@ -1,12 +1,18 @@
 // Makes calls with few file descriptors or none, and prints what came of them. Its one argument is the job, as JSON.
 import { closeSync, openSync } from 'node:fs';
-import { download, loadCookies, request } from 'qhttp-ts';
+import { download, DownloadManager, loadCookies, request, upload } from 'qhttp-ts';
 
-const { action = 'request', urls, options = {}, atOnce, spare = 0 } = JSON.parse(process.argv[2]);
+const { action = 'request', urls, options = {}, atOnce, file, spare = 0 } = JSON.parse(process.argv[2]);
+
+let list;
 
 const actions = {
   request: async (url) => (await request(url, options)).text(),
   download: async (url) => (await download(url, options)).size,
+  save: (url, index) => download(`${url}/f${index}`, options).then(() => 'ok'),
+  saveInList: (url, index) =>
+    (list ??= new DownloadManager(options)).wait(list.add(`${url}/f${index}`)).then(() => 'ok'),
+  upload: (url, index) => upload(file, `${url}/f${index}`, options).then(() => 'ok'),
   form(url) {
     const body = new FormData();
     body.set('name', 'value');
@@ -15,7 +21,8 @@ const actions = {
   loadCookies: async (url) => (await loadCookies(options.file)).getCookieString(url),
 };
 
-const call = (index) => actions[action](urls[index % urls.length]).catch(({ code, message }) => ({ code, message }));
+const call = (index) =>
+  actions[action](urls[index % urls.length], index).catch(({ code, message }) => ({ code, message }));
 
 function takeAllDescriptors() {
   const taken = [];

@@ -112,6 +112,38 @@ describe('a stateFile', () => {
     }
   });
 
+  it('is written anew when long lines have made it twice its size and 1 MiB more', async () => {
+    const manager = await fixture.open();
+    for (const signature of 'abc') {
+      for (let key = 1; key <= 100; key++) {
+        manager.add(`${NOWHERE}?${signature.repeat(19_000)}`, { key: String(key), paused: true });
+      }
+    }
+    await manager.destroy();
+    assert.isBelow(saved().length, 2_100_000);
+    assert.lengthOf(statesOf(await fixture.open()), 100);
+    assert.lengthOf(saved().match(/\?ccc/g), 100);
+  });
+
+  it('is read in chunks, wherever they cut a line, a character or a line end', async () => {
+    const first = await fixture.open();
+    for (let count = 0; count < 300; count++) first.add(NOWHERE, { label: '😀é'.repeat(count), paused: true });
+    first.add(NOWHERE, { label: 'x'.repeat(300_000), paused: true });
+    first.setPriority(1, 1);
+    await first.destroy();
+    const text = saved();
+    const utf16 = Buffer.from(`\ufeff${text}`, 'utf16le');
+    const lineEnds = ['\n', '\r\n', '\r'].map((end) => text.replaceAll('\n', end));
+    for (const form of [...lineEnds, utf16, Buffer.from(utf16).swap16(), text + '\0'.repeat(300_000)]) {
+      fs.writeFileSync(fixture.stateFile, form);
+      const manager = await fixture.open();
+      assert.deepEqual(manager.snapshot(), first.snapshot());
+      await manager.destroy();
+    }
+    fs.writeFileSync(fixture.stateFile, lineEnds[1].replace('xxx', 'xyx'));
+    assert.include((await failureOf(fixture.open())).message, 'line 303:');
+  });
+
   it('loses no change that is made while it is written anew', async () => {
     const first = await fixture.open();
     for (let count = 0; count < 1200; count++) first.add(NOWHERE, { paused: true });

@@ -115,7 +115,7 @@ export class Destination {
     const sidecar = (await lookAt(sidecarPath(file))) && (await readSidecar(file));
     if (!sidecar) return false;
     // A failed item's bytes are free for a second `add` of its URL, which is one way to try again.
-    return !isOwn(sidecar) || otherOwners(item, file, board.items.values()).some(({ state }) => state !== 'failed');
+    return !isOwn(sidecar) || otherOwners(item, file, board.files.at(file)).some(({ state }) => state !== 'failed');
   }
 
   /** Keeps the file that is there, since the server has no newer one. */

@@ -20,7 +20,7 @@ export async function runJob(run: DownloadRun): Promise<DownloadResult> {
   const earlier = item.partialSource && item.file;
   const result = await claimAndFetch(run);
   // The bytes of an earlier run are of no more use if the file was there after all, or now has another name.
-  if (earlier) await removePartialFiles(item, earlier, run.board.items.values()).catch(() => {});
+  if (earlier) await removePartialFiles(item, earlier, run.board.files.at(earlier)).catch(() => {});
   return result;
 }
 
@@ -67,7 +67,7 @@ async function fetchFromMirrors(run: DownloadRun, destination: Destination): Pro
       const saved = await attempt.run();
       if (saved) return toResult(saved, attempt.finalUrl);
     } catch (error) {
-      if (signal.aborted || !isSourceFailure(error) || item.isCommitting) throw error;
+      if (signal.aborted || !isSourceFailure(error) || item.isCommitting || run.isStarved(error)) throw error;
       const { part } = destination;
       // A body that turned out to have the wrong length is not to be continued; another mirror's good start is.
       const isWrongLength = isWrongFile(error) && error.code === 'WrongContentLength';

@@ -39,8 +39,6 @@ function missingFunction(): never {
 export class DownloadKind extends Kind<Item, ManagerSettings> {
   /** Made at the first run, when the items of a saved list are there. */
   #workspace?: Workspace;
-  /** The files of items that go on, whose staged files a cancelled item with the same path must leave alone. */
-  #claimed = new Set<string | null>();
 
   async run(run: Run<Item, ManagerSettings>): Promise<DownloadResult> {
     const { item } = run;
@@ -54,12 +52,6 @@ export class DownloadKind extends Kind<Item, ManagerSettings> {
   }
 
   async sift(items: Item[]): Promise<Item[]> {
-    this.#claimed = new Set();
-    if (this.settings.staged) {
-      for (const { state, formers, file } of this.board.items.values()) {
-        if (state !== 'cancelled' && formers.length === 0) this.#claimed.add(file);
-      }
-    }
     if (items.length <= FEW_ITEMS) return items;
 
     const { directory } = this.settings;
@@ -86,9 +78,9 @@ export class DownloadKind extends Kind<Item, ManagerSettings> {
     // A process may have died between staging a file and saving that it had.
     const mayBeStaged = item.isStaged || this.settings.staged;
     item.isStaged = false;
-    if (file !== null && mayBeStaged && !this.#claimed.has(file)) await remove(stagedPath(file)).catch(() => {});
+    if (file !== null && mayBeStaged && !this.#isClaimed(file)) await remove(stagedPath(file)).catch(() => {});
     const partial = presumedFile(item, this.settings.directory);
-    if (partial) await removePartialFiles(item, partial, this.board.items.values());
+    if (partial) await removePartialFiles(item, partial, this.board.files.at(partial));
   }
 
   continues({ spec }: Item, { spec: before }: Item): boolean {
@@ -163,6 +155,14 @@ export class DownloadKind extends Kind<Item, ManagerSettings> {
 
   restoreResult({ file, url, size, fetched }: DownloadResult): DownloadResult {
     return { file: this.#restoredPath(file), url: checkString('url', url), size: checkCount('size', size), fetched };
+  }
+
+  /** Whether an item that goes on has `file`, whose staged file a cancelled item with that path must then leave alone. */
+  #isClaimed(file: string): boolean {
+    for (const { state, formers } of this.board.files.at(file)) {
+      if (this.settings.staged && state !== 'cancelled' && formers.length === 0) return true;
+    }
+    return false;
   }
 
   /** Relative where it can be, so that the folder may be moved together with its list. */

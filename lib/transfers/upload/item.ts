@@ -37,6 +37,10 @@ export class Item extends TransferItem<UploadResult> {
     this.resumable = protocol !== 'plain';
   }
 
+  override get mayRunAgain(): boolean {
+    return !this.sent.mayHaveArrived;
+  }
+
   /** Reads the file's size, so that the whole has a total at once. What is wrong with the file is for a run to say. */
   measure(): this {
     try {

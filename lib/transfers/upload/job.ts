@@ -139,7 +139,7 @@ export class Job {
       } catch (error) {
         this.signal.throwIfAborted();
         if (!(error instanceof QHttpError) || this.item.sent.mayHaveArrived) throw error;
-        if (this.run.mustWait([error])) throw error;
+        if (this.run.isStarved(error) || this.run.mustWait([error])) throw error;
         const policy = alsoRetrying(this.run.settings.retry, statusesFor?.(error) ?? []);
         const delayMs = retryDelay(error, tries.failures++, policy);
         if (delayMs === null) throw error;
