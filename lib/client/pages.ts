@@ -1,5 +1,5 @@
 import { checkCount, checkFunction, checkKeys, isPlainObject, reader, refuse } from '../utils/check.js';
-import { describeTarget } from '../engine/plan.js';
+import { describeTarget, loginsOf } from '../engine/plan.js';
 import { QHttpError, type QHttpErrorCode } from '../message/errors.js';
 import { parseExactUrl, resolveField } from '../message/exact-url.js';
 import { fieldsForOtherOrigin } from '../message/fields.js';
@@ -37,7 +37,16 @@ export function pagesOf(core: ClientCore, target: unknown, options: PagesOptions
   const read = reader(options);
   const next = read('next', checkFunction<PagesOptions['next']>, undefined);
   const limit = read('limit', (name, count) => (count === Infinity ? count : checkCount(name, count)), Infinity);
-  return walk(core, readCall('GET', target, options, core.engine.settings), next, limit);
+  return walk(core, keepingLogin(readCall('GET', target, options, core.engine.settings), core), next, limit);
+}
+
+/** A call's own `auth` ends with that call, and a listing's must last for all its pages. */
+function keepingLogin(spec: ClientSpec, core: ClientCore): ClientSpec {
+  const { target, extras } = spec;
+  const start = typeof target === 'string' ? core.base : target;
+  if (!extras?.auth || !start) return spec;
+  const logins = loginsOf(extras.auth, target, start.origin, core.engine.settings);
+  return { ...spec, extras: { ...extras, auth: { ...extras.auth, logins } } };
 }
 
 async function* walk(

@@ -7,6 +7,7 @@ import type { QHttpParams, QHttpQuery, Target } from '../message/target.js';
 import { unwatchAbort, watchAbort } from '../utils/abort-watch.js';
 import type { CallSettings } from './call-settings.js';
 import { Device } from './device.js';
+import type { Logins } from './layers/logins.js';
 import { FileBody, isUnreadFile } from '../message/file-body.js';
 import {
   type Auth,
@@ -43,8 +44,8 @@ export interface Extras {
   readonly edits: FieldEdits | null;
   readonly settings: CallSettings;
   readonly signal: AbortSignal | null;
-  /** Set if it is to have this in place of the client's. */
-  readonly auth: Auth | null;
+  /** Set if it is to have this in place of the client's. Calls that share `logins` are challenged once. */
+  readonly auth: (Auth & { readonly logins?: Logins }) | null;
   readonly context: Record<string, unknown> | null;
   /** As given to `request()`. */
   readonly header: QHttpRequestHeader | null;

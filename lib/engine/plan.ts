@@ -45,7 +45,7 @@ export function planCall(
   const own = extras?.auth;
   const [bearer, tokenOrigin] = own ? [own.bearer, origin] : [client.bearer, home];
   const token = bearer && tokenOrigin ? { bearer, origin: tokenOrigin } : null;
-  const logins = own ? loginsOf(own, target, origin, client) : scope.logins;
+  const logins = own ? (own.logins ?? loginsOf(own, target, origin, client)) : scope.logins;
   const body = extras?.body ?? null;
   const settings = extras?.settings ?? client.call;
   let fields = origin.text === home?.text ? client.fields : fieldsForOtherOrigin(client.fields, false);
@@ -87,7 +87,7 @@ export function planCall(
 }
 
 /** For a call with an `auth` of its own, which sees none of the client's logins and leaves none behind. */
-function loginsOf({ login }: Auth, target: Target, origin: Origin, client: Settings): Logins {
+export function loginsOf({ login }: Auth, target: Target, origin: Origin, client: Settings): Logins {
   const logins = new Logins(null);
   const credentials = login?.credentials ?? (typeof target === 'string' ? null : target.credentials);
   logins.keep(

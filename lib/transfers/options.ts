@@ -134,7 +134,7 @@ export function checkRateLimit(value: unknown): number {
 /** A copy without the fragment, which is never sent and so does not tell two URLs apart. */
 export function toUrl(name: string, value: unknown): URL {
   const text = value instanceof URL ? value.href : value;
-  const url = typeof text === 'string' ? parseUrlText(text) : null;
+  const url = typeof text === 'string' ? parseUrlText(text.trim()) : null;
   if (url?.protocol !== 'https:' && url?.protocol !== 'http:') {
     refuse(name, 'a URL that starts with http:// or https://', value);
   }

@@ -8,7 +8,7 @@ import { afterTest } from '../support/cleanup.js';
 import { startNginx } from '../support/nginx.mjs';
 import { node, ROOT, run, typeCheck } from '../support/programs.js';
 import { serve } from '../support/servers.js';
-import { describeReleasedExamples, linksBelow } from './release-checks.js';
+import { describeClientExamples, describeReleasedExamples, linksBelow } from './release-checks.js';
 
 const PROGRAM = `
   const http = new QHttp(process.argv[2]);
@@ -124,6 +124,8 @@ for (const [name, source] of Object.entries(SOURCES)) {
     });
 
     // Mocha runs this after the specs above, which must pass without the optional packages that it adds.
-    if (name === 'the tarball') describeReleasedExamples(() => project);
+    if (name !== 'the tarball') return;
+    describeClientExamples(() => project);
+    describeReleasedExamples(() => project);
   });
 }

@@ -3,7 +3,7 @@ import { assert } from 'chai';
 import { build } from 'esbuild';
 import { fork, spawn } from 'node:child_process';
 import { EventEmitter, once } from 'node:events';
-import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { WebSocket } from 'ws';
 import { ProgressFeed } from '../../lib/ui/index.js';
@@ -14,6 +14,7 @@ import { serve } from '../support/servers.js';
 
 /** Version 0.1.0. */
 const RELEASED = '06c0903';
+const CLIENT_EXAMPLES = ['sdk.ts', 'chat.ts', 'crawler.ts', 'webhooks.ts'];
 const STAND_IN = 'spec/ui/electron-stand-in.mjs';
 const TSC = join(ROOT, 'node_modules/typescript/bin/tsc');
 
@@ -36,6 +37,24 @@ async function unpackExamples(project) {
   }
   // The demo serves the element's files from ../../../dist/.
   symlinkSync(join(project, 'node_modules/qhttp-ts/dist'), join(project, 'dist'));
+}
+
+/** Those that the package ships, copied out as a user would. */
+export function describeClientExamples(projectOf) {
+  describe("and the client's examples", () => {
+    it('compile under --strict, run, and print what they promise', async () => {
+      const examples = join(projectOf(), 'examples');
+      cpSync(join(projectOf(), 'node_modules/qhttp-ts/docs/examples'), examples, { recursive: true });
+      writeFileSync(join(examples, 'package.json'), '{"type":"module"}');
+      symlinkSync(join(ROOT, 'node_modules/zod'), join(projectOf(), 'node_modules/zod'));
+      const options = ['--ignoreConfig', '--strict', '--skipLibCheck', '--module', 'nodenext', '--lib', 'es2023,dom'];
+      await node(examples, TSC, ...options, '--types', 'node', ...CLIENT_EXAMPLES);
+      for (const script of CLIENT_EXAMPLES) {
+        const [, promised] = readFileSync(join(examples, script), 'utf8').split('// Prints:\n');
+        assert.equal(await node(examples, script.replace(/ts$/, 'js')), promised.replace(/^\/\/ /gm, ''), script);
+      }
+    });
+  });
 }
 
 export function describeReleasedExamples(projectOf) {

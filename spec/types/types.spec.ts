@@ -7,9 +7,9 @@ import { findOptionalMembers } from './optional-members.js';
 describe('the published types', function () {
   this.timeout(180_000);
 
-  it('let events.once take an emitter, and a subclass declare its own signals', async () => {
+  it('let events.once take an emitter, a subclass declare its own signals, and a schema give its type', async () => {
     const flags = ['--skipLibCheck', '--exactOptionalPropertyTypes'];
-    assert.equal(await typeCheck(ROOT, ...flags, 'spec/types/signals.check.ts'), '');
+    assert.equal(await typeCheck(ROOT, ...flags, 'spec/types/signals.check.ts', 'spec/types/schemas.check.ts'), '');
   });
 
   it('accept undefined for every option', () => {
