@@ -1,5 +1,6 @@
 /// <reference types="node" preserve="true" />
 /// <reference lib="esnext.disposable" preserve="true" />
+export type { CacheMode, CacheOptions, CacheRequest, CacheStore, QHttpCache } from './engine/cache/options.js';
 export type { QHttpCommandOptions } from './engine/call-options.js';
 export type { QHttpPendingRequest } from './queue/command.js';
 export { loadCookies, saveCookies } from './engine/cookies/cookie-file.js';

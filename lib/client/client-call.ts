@@ -233,11 +233,11 @@ export class ClientCall implements Observer, Schedulable {
     this.client.tell((watcher) => watcher.moved?.(this, 'read', done, total));
   }
 
-  succeeded({ request, header, status }: Response): void {
+  succeeded({ request, header, status, cached }: Response): void {
     this.#close(status, null);
     if (this.#sink) return this.#sink.finish();
     const body = this.#collected?.copy() ?? Buffer.alloc(0);
-    this.#promise?.resolve(toResult(this.id, urlOf(request), header, body, this.call?.stopwatch));
+    this.#promise?.resolve(toResult(this.id, urlOf(request), header, body, this.call?.stopwatch, false, cached));
   }
 
   failed(error: QHttpError): void {

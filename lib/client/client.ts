@@ -3,6 +3,8 @@ import { BodyStream } from '../message/body-stream.js';
 import { toHeaders } from '../message/response-header.js';
 import { urlOf } from '../message/request.js';
 import { checkKeys, isPlainObject, refuse } from '../utils/check.js';
+import { cacheHandle } from '../engine/cache/handle.js';
+import type { QHttpCache } from '../engine/cache/options.js';
 import { gatherOptions } from '../engine/call-options.js';
 import type { QHttpData } from '../message/body.js';
 import { printingShort, type QHttpResult, UNMEASURED } from '../message/result.js';
@@ -45,7 +47,7 @@ export interface ClientSignals {
 /** An answer whose body is still to come. Its `timings` are as they stand when read. */
 export interface StreamedResult extends Pick<
   QHttpResult,
-  'id' | 'url' | 'header' | 'headers' | 'status' | 'timings' | 'attempts'
+  'id' | 'url' | 'header' | 'headers' | 'status' | 'timings' | 'attempts' | 'cached'
 > {
   /** Read it or destroy it: until it has all arrived, the call keeps its connection. */
   readonly body: Readable;
@@ -88,6 +90,11 @@ export class QHttpClient extends Emitter<ClientSignals> {
     return value instanceof QHttpClient ? value.#core : null;
   }
 
+  /** Removes stored answers. Without the option `cache` there are none, and it does nothing. */
+  get cache(): QHttpCache {
+    return cacheHandle(this.#core.engine.settings, this.#core.base);
+  }
+
   get(target: string | URL, options?: CallOptions): Promise<QHttpResult> {
     return this.#call('GET', target, undefined, options, arguments.length > 2);
   }
@@ -124,7 +131,7 @@ export class QHttpClient extends Emitter<ClientSignals> {
     if (arguments.length > 2) throw tooManyArguments('stream');
     checkKeys("stream()'s options", options, STREAM_KEYS, JSON_HINT);
     const spec = readCall(methodOf(options), target, options, this.#core.engine.settings);
-    const { call, request, header, status, body } = await this.#core.open(spec, BodyStream);
+    const { call, request, header, status, body, cached = null } = await this.#core.open(spec, BodyStream);
     let headers: Headers | undefined;
     const result: StreamedResult = {
       id: call.id,
@@ -139,6 +146,7 @@ export class QHttpClient extends Emitter<ClientSignals> {
         return call.stopwatch.timings;
       },
       attempts: call.stopwatch.attempts,
+      cached,
     };
     return printingShort(result);
   }

@@ -16,6 +16,7 @@ export interface FetchRequest {
   /** `''` is no check. */
   readonly integrity: string;
   readonly signal: AbortSignal | null;
+  readonly cache: string | undefined;
   /** Held, since a `Request` that is collected no longer passes an abort on to its signal. */
   readonly input: FetchInput;
 }
@@ -76,7 +77,7 @@ export function readRequest(input: FetchInput, init: Init): FetchRequest {
     if (data instanceof URLSearchParams) addDefault('Content-Type', 'application/x-www-form-urlencoded;charset=UTF-8');
   }
   const integrity = String(init.integrity ?? request?.integrity ?? '');
-  return { method, headers, data, redirect, integrity, signal, input };
+  return { method, headers, data, redirect, integrity, signal, cache, input };
 }
 
 /** The Fetch standard puts these six in capitals, and sends any other as it was written. */

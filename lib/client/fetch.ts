@@ -1,3 +1,4 @@
+import type { CacheMode } from '../engine/cache/options.js';
 import { AHEAD_BYTES, RelayedBody } from '../message/body-buffer.js';
 import { QHttpError } from '../message/errors.js';
 import { failure } from '../message/request.js';
@@ -45,6 +46,7 @@ export async function fetchWith(core: ClientCore, input: FetchInput, init?: Requ
     data: request.data instanceof Promise ? await request.data : (upload?.data ?? request.data),
     headers,
     signal: signal ?? undefined,
+    cache: core.engine.settings.cache ? (request.cache as CacheMode | undefined) : undefined,
     failOnStatus: false,
     followRedirects: redirect === 'follow' ? undefined : false,
   };
@@ -52,6 +54,7 @@ export async function fetchWith(core: ClientCore, input: FetchInput, init?: Requ
   try {
     const spec = readCall(method, url, options, core.engine.settings);
     answer = await core.open(redirect === 'error' ? { ...spec, vet: refuseRedirect } : spec, RelayedBody);
+    if (options.cache === 'only-if-cached') checkCached(answer);
     if (request.integrity) await checkIntegrity(answer, request);
   } catch (cause) {
     upload?.release();
@@ -79,6 +82,12 @@ async function checkIntegrity(answer: OpenAnswer<RelayedBody>, { method, integri
     : (body.error ?? tooLarge(answer, 'raise the limit, or use download() with its checksum'));
   body.cancel();
   throw error;
+}
+
+/** By the standard a miss is a network error, where a call gets a 504. */
+function checkCached({ call, request, status, cached }: OpenAnswer<RelayedBody>): void {
+  if (status !== 504 || cached) return;
+  throw failure('HttpStatus', request, "no answer is stored, and cache is 'only-if-cached'", { id: call.id, status });
 }
 
 /** By the standard the status decides, with a Location or without. */

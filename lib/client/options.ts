@@ -136,7 +136,7 @@ export function extendSettings(base: Settings, options: ExtendOptions): { settin
     ...merged,
     use: [...base.use, ...given.use],
     query: query === undefined ? base.query : new Map([...(base.query ?? []), ...readQuery(query)]),
-    call: readCallSettings(options, base.call),
+    call: { ...readCallSettings(options, base.call), cacheMode: merged.cache ? ('default' as const) : undefined },
     fields: edits ? applyEdits(base.fields, edits) : base.fields,
     // Whoever rules Basic out must never see it sent.
     login:

@@ -8,7 +8,7 @@ import type { Progress } from '../progress/snapshot.js';
 import { ClientCore } from './core.js';
 import { JSON_HINT, methodOf, readCall, tooManyArguments } from './options.js';
 
-export interface RequestOptions extends QHttpCommandOptions, Omit<QHttpOptions, 'auth'> {
+export interface RequestOptions extends Omit<QHttpCommandOptions, 'cache'>, Omit<QHttpOptions, 'auth' | 'cache'> {
   /** Default: GET, or POST if there is a body. */
   method?: string | undefined;
   /** For the answer's body: at most every 100 ms, and always at the end. */
@@ -17,7 +17,9 @@ export interface RequestOptions extends QHttpCommandOptions, Omit<QHttpOptions, 
   onSendProgress?: ((progress: Progress) => void) | undefined;
 }
 
-const KEYS = [...new Set(['method', 'onProgress', 'onSendProgress', ...COMMAND_KEYS, ...CLIENT_KEYS])];
+const KEYS = [...new Set(['method', 'onProgress', 'onSendProgress', ...COMMAND_KEYS, ...CLIENT_KEYS])].filter(
+  (key) => key !== 'cache',
+);
 
 const clientFor = (options: QHttpOptions): ClientCore => ClientCore.unlimited(readOptions(options, EVERYDAY), null);
 

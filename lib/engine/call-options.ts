@@ -5,6 +5,8 @@ import { type FieldEdits, readHeaders, applyEdits, removesAuthorization } from '
 import type { QHttpRequestHeader } from '../message/request-header.js';
 import type { QHttpParams, QHttpQuery, Target } from '../message/target.js';
 import { unwatchAbort, watchAbort } from '../utils/abort-watch.js';
+import { withCacheMode } from './cache/mode.js';
+import type { CacheMode } from './cache/options.js';
 import type { CallSettings } from './call-settings.js';
 import { Device } from './device.js';
 import type { Logins } from './layers/logins.js';
@@ -32,6 +34,8 @@ export interface QHttpCommandOptions extends QHttpSharedOptions {
   auth?: QHttpAuth | null | undefined;
   /** Anything of your own, for middleware and `beforeSend`. */
   context?: Record<string, unknown> | undefined;
+  /** How it uses the client's cache, as in `fetch`. */
+  cache?: CacheMode | undefined;
   /** Cancels this command alone. */
   signal?: AbortSignal | undefined;
 }
@@ -58,7 +62,18 @@ export interface CallSpec {
   readonly extras: Extras | null;
 }
 
-export const COMMAND_KEYS = ['data', 'json', 'to', 'query', 'params', 'auth', 'context', 'signal', ...SHARED_KEYS];
+export const COMMAND_KEYS = [
+  'data',
+  'json',
+  'to',
+  'query',
+  'params',
+  'auth',
+  'context',
+  'cache',
+  'signal',
+  ...SHARED_KEYS,
+];
 
 const isOptions = (value: unknown): value is QHttpCommandOptions => isPlainObject(value) && !isAsyncIterable(value);
 
@@ -123,6 +138,7 @@ export function readExtras(
   }
   if (signal !== null && typeof signal.addEventListener !== 'function') refuse('signal', 'an AbortSignal', signal);
   const edits = readEdits(options, header);
+  const settings = hasSettings(options) ? readCallSettings(options, base) : base;
   const extras = {
     auth: auth !== undefined || removesAuthorization(edits) ? readAuth(auth) : null,
     context,
@@ -130,7 +146,7 @@ export function readExtras(
     source: isAsyncIterable(data) ? Device.of<object>(data) : null,
     to: to && Device.of(to),
     edits,
-    settings: hasSettings(options) ? readCallSettings(options, base) : base,
+    settings: options.cache === undefined ? settings : withCacheMode(settings, options.cache),
     signal,
     header,
   };

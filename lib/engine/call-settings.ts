@@ -1,3 +1,4 @@
+import type { CacheMode } from './cache/options.js';
 import type { LoginPolicy } from './layers/logins.js';
 import type { StatusPolicy } from './refusal.js';
 import type { CallRetryPolicy } from './retry-options.js';
@@ -27,4 +28,6 @@ export interface CallSettings extends Policies {
   readonly retry: CallRetryPolicy;
   readonly expectContinue: boolean;
   readonly maxBufferSize: number;
+  /** Unset if its client has no cache. */
+  readonly cacheMode?: CacheMode;
 }

@@ -1,6 +1,7 @@
 import type { AsyncResource } from 'node:async_hooks';
 import type { Transport } from '../transport/seam.js';
 import type { Request } from '../message/request.js';
+import { CacheLayer } from './cache/layer.js';
 import { Call } from './call.js';
 import { logIn } from './layers/auth.js';
 import { sendBearer } from './layers/bearer.js';
@@ -74,7 +75,7 @@ export class Engine {
 
   /** Outermost first. One that is switched off is not in the call's way. */
   #layers({ settings, token, logins, cookies }: Plan): Layer[] {
-    const { decompress, use, allowInsecureRedirects, authSchemes, beforeSend, wireLayer } = this.settings;
+    const { decompress, use, allowInsecureRedirects, authSchemes, beforeSend, wireLayer, cache } = this.settings;
     return [
       // Once for a call, on the request as it was asked for and the answer as it is given.
       use.length > 0 && runMiddleware(use, this.settings.query),
@@ -90,6 +91,8 @@ export class Engine {
       // Inside the logins, so that a cookie set by a 401 reaches the next request.
       cookies && keepCookies,
       this.#proxy,
+      // Inside all that adds a secret or chooses the way, and outside the rate limits, which a hit does not wait for.
+      cache && new CacheLayer(cache, this.settings),
       // Inside all that sends a request again, and before the signature, which may hold the time.
       this.#pacer,
       // As late as can be, so that a signature covers all that is sent.

@@ -20,6 +20,8 @@ import { applyEdits, type Fields, isBearerToken, type QHttpHeaders, readHeaders 
 import type { QueryParts } from '../message/target.js';
 import type { QNetworkProxy } from '../message/network-proxy.js';
 import type { AllowAddress, QHttpDispatcher, QHttpTlsOptions, TransportSettings } from '../transport/options.js';
+import { type Cache, readCache } from './cache/cache.js';
+import type { CacheOptions } from './cache/options.js';
 import type { CallSettings } from './call-settings.js';
 import { DEFAULT_HOPS, type Profile } from './profile.js';
 import { type QHttpRetryOptions, readRetry } from './retry-options.js';
@@ -67,6 +69,8 @@ export interface QHttpOptions extends QHttpSharedOptions {
   allowInsecureRedirects?: boolean | undefined;
   /** `true` is a new jar for this client. */
   cookieJar?: boolean | CookieJar | undefined;
+  /** A private HTTP cache. `true` keeps it in memory. */
+  cache?: boolean | CacheOptions | undefined;
   /** Asks for gzip, deflate, br and (where Node has it) zstd, and decodes them. */
   decompress?: boolean | undefined;
   /** A proxy's URL, `'env'`, or a function that chooses one for each request. */
@@ -101,6 +105,7 @@ export interface Settings extends TransportSettings {
   readonly bearer: string | BearerFunction | null;
   readonly authSchemes: readonly AuthScheme[];
   readonly cookies: CookieBox | null;
+  readonly cache: Cache | null;
   readonly proxy: ProxyChoice | null;
   readonly beforeSend: BeforeSend | null;
   readonly wireLayer: Layer | null;
@@ -127,7 +132,7 @@ export const CLIENT_KEYS = [
   ...SHARED_KEYS,
   ...['auth', 'authSchemes', 'beforeSend', 'connectTimeout', 'continueOnError', 'allowInsecureRedirects', 'cookieJar'],
   ...['decompress', 'proxy', 'tls', 'http2', 'concurrency', 'pipelining', 'dispatcher'],
-  ...['lookup', 'family', 'allowAddress', 'socketPath', 'use'],
+  ...['lookup', 'family', 'allowAddress', 'socketPath', 'use', 'cache'],
 ];
 
 const DEFAULT_SCHEMES: readonly AuthScheme[] = ['digest', 'basic'];
@@ -220,6 +225,7 @@ export function readOptions(options: QHttpOptions, defaults: Profile): Settings 
     (name, list) => checkList(name, list, (item) => checkFunction(`Each of ${name}`, item as Middleware)),
     [],
   );
+  const cache = read('cache', (_name, given) => readCache(given, pipelining), null);
   if (use.length > 0 && pipelining > 1) {
     throw new TypeError(
       'Middleware cannot be used with pipelining, which sends requests before their calls; use concurrency',
@@ -230,6 +236,7 @@ export function readOptions(options: QHttpOptions, defaults: Profile): Settings 
   return {
     ...route,
     use,
+    cache,
     query: null,
     bearer,
     login,
@@ -237,7 +244,7 @@ export function readOptions(options: QHttpOptions, defaults: Profile): Settings 
     concurrency,
     pipelining,
     fields: read('headers', (_name, headers) => applyEdits(defaults.fields, readHeaders(headers)), defaults.fields),
-    call: readCallSettings(options, defaults.call),
+    call: readCallSettings(options, cache ? { ...defaults.call, cacheMode: 'default' } : defaults.call),
     wireLayer: defaults.wireLayer,
     beforeSend: read('beforeSend', checkFunction<BeforeSend | null>, null),
     connectTimeoutMs: read('connectTimeout', checkMs, 30_000),

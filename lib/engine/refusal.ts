@@ -31,7 +31,7 @@ function explain({ status, request }: Response): [QHttpErrorCode, string] {
 export function refusal(answer: Response, { bytes, isWhole }: Collected, id: number, measures: Measures): QHttpError {
   const { request, status, header, refusesTunnel } = answer;
   const [code, what] = explain(answer);
-  const response = toResult(id, urlOf(request), header, bytes, measures, !isWhole);
+  const response = toResult(id, urlOf(request), header, bytes, measures, !isWhole, answer.cached);
   const fault = { phase: refusesTunnel ? 'tunnel' : 'header' } as const;
   return failure(code, request, `${what} (status ${status})`, { id, response, fault });
 }

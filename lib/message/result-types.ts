@@ -14,6 +14,9 @@ export interface QHttpTimings {
   readonly total: number;
 }
 
+/** How the cache gave an answer: with no request, after the server's 304, or past its lifetime. */
+export type Cached = 'hit' | 'revalidated' | 'stale';
+
 /** A finished call's answer. Printed or stringified, it shows no body, field or query. */
 export interface QHttpResult {
   readonly id: number;
@@ -30,6 +33,8 @@ export interface QHttpResult {
   readonly timings: QHttpTimings;
   /** 1, and one more for each retry. */
   readonly attempts: number;
+  /** `null` unless the cache gave it. */
+  readonly cached: Cached | null;
   /** The body as text, by its byte order mark, else its charset, else UTF-8. */
   text(): string;
   json<T = unknown>(): T;

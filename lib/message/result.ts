@@ -1,6 +1,6 @@
 import { safeUrl } from './redact.js';
 import { type QHttpResponseHeader, toHeaders } from './response-header.js';
-import type { QHttpResult, QHttpTimings, Schema } from './result-types.js';
+import type { Cached, QHttpResult, QHttpTimings, Schema } from './result-types.js';
 import { checkSchema, validate } from './schema.js';
 
 export type { QHttpResult, QHttpTimings };
@@ -34,6 +34,7 @@ class Result implements QHttpResult {
     readonly body: Buffer,
     { timings, attempts }: Measures,
     readonly truncated: boolean,
+    readonly cached: Cached | null,
   ) {
     this.status = header.statusCode();
     this.timings = timings;
@@ -85,8 +86,9 @@ export function toResult(
   body: Buffer,
   measures = UNMEASURED,
   isTruncated = false,
+  cached: Cached | null = null,
 ): QHttpResult {
-  return new Result(id, url, header, body, measures, isTruncated);
+  return new Result(id, url, header, body, measures, isTruncated, cached);
 }
 
 function decoderFor(body: Buffer, contentType: string): { decode(bytes: Buffer): string } {

@@ -117,12 +117,20 @@ export class Presenter implements Observer {
     if (!this.isDismissed) this.#status.signals.emit('dataReadProgress', done, total);
   }
 
-  succeeded({ request, header }: Response): void {
+  succeeded({ request, header, cached }: Response): void {
     this.#showConnection();
     if (this.isDismissed) return;
     const command = this.#command;
     this.#stage.onSuccess(command, () =>
-      toResult(command.id, urlOf(request), header, this.#kept?.copy() ?? Buffer.alloc(0), this.call?.stopwatch),
+      toResult(
+        command.id,
+        urlOf(request),
+        header,
+        this.#kept?.copy() ?? Buffer.alloc(0),
+        this.call?.stopwatch,
+        false,
+        cached,
+      ),
     );
   }
 

@@ -22,6 +22,7 @@ import { readHost, readProxyArguments } from './host-arguments.js';
 import { type QHttpOptions, readOptions, refuseWithDispatcher } from '../engine/options.js';
 import { describeTarget } from '../engine/plan.js';
 import { Profile, QT } from '../engine/profile.js';
+import { checkNoCache } from '../engine/cache/options.js';
 import { checkReroutable } from '../engine/route-options.js';
 import { Runner } from './runner.js';
 import type { QHttpState } from './signals.js';
@@ -92,6 +93,7 @@ export class QHttp<Own extends object = object> extends QHttpBase<Own> {
   setSocket(socket: QHttpSocket | null): number {
     if (this.#runner.engine.settings.dispatcher) refuseWithDispatcher('setSocket()');
     checkReroutable('setSocket()', this.#runner.engine.settings);
+    checkNoCache('setSocket()', this.#runner.engine.settings);
     if (socket !== null && typeof socket !== 'function' && !isDuplex(socket)) {
       refuse('socket', 'a Duplex, a function that gives one, or null', socket);
     }

@@ -3,6 +3,7 @@ import type { Origin } from '../message/origin.js';
 import type { Request } from '../message/request.js';
 import type { QHttpResponseHeader } from '../message/response-header.js';
 import type { BodyBuffer } from '../message/body-buffer.js';
+import type { Cached } from '../message/result-types.js';
 import type { QSslError } from './options.js';
 
 export interface Response {
@@ -14,6 +15,8 @@ export interface Response {
   readonly body: BodyBuffer;
   /** Whether a proxy gave it in place of a tunnel. */
   readonly refusesTunnel?: boolean;
+  /** Set if the cache gave it. */
+  readonly cached?: Cached;
 }
 
 /**

@@ -9,6 +9,7 @@ interface Packages {
   'eventsource-parser': typeof import('eventsource-parser');
   'form-data-encoder': typeof import('form-data-encoder');
   'ipaddr.js': typeof import('ipaddr.js');
+  'lru-cache': typeof import('lru-cache');
   'sanitize-filename': typeof sanitizeFilename;
   socks: typeof import('socks');
   'tough-cookie': typeof import('tough-cookie');

@@ -5,6 +5,7 @@ const requires: Record<string, () => unknown> = {
   'eventsource-parser': () => require('eventsource-parser'),
   'form-data-encoder': () => require('form-data-encoder'),
   'ipaddr.js': () => require('ipaddr.js'),
+  'lru-cache': () => require('lru-cache'),
   'sanitize-filename': () => require('sanitize-filename'),
   socks: () => require('socks'),
   'tough-cookie': () => require('tough-cookie'),

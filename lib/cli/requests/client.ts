@@ -45,6 +45,7 @@ export class RequestClient {
       idleTimeout: 0,
       followRedirects: followsRedirects(flags) && options.followRedirects,
       decompress: flags.has('compressed'),
+      cache: flags.has('cache') && { directory: flags.get('cache') },
     };
     const http = (this.#http = new QHttp(settings, profile.with({ redirects, statuses }, logging)));
     if (socketPath) http.setSocket(() => connect(socketPath));

@@ -34,6 +34,7 @@ export const requestFlags = {
   post302:              {                                        help: 'Keep a POST a POST after a 302' },
   post303:              {                                        help: 'Keep a POST a POST after a 303' },
   'unix-socket':        {             value: path('PATH'),       help: 'Connect to this socket, whatever the host' },
+  cache:                {             value: path('DIR'), rivals: ['unix-socket'], help: 'Keep answers here, and reuse them as HTTP allows' },
 
   output:               { short: 'o', value: path('FILE'),       help: 'Write to a file; one for each URL' },
   'remote-name':        { short: 'O',                            help: 'As -o, with the name in the URL' },

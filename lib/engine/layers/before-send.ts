@@ -28,14 +28,16 @@ async function edited(request: Request, call: LayerCall, hook: BeforeSend): Prom
   }
 }
 
-/** Lets the user edit each request to the client's own origin. */
+/** `request` as `hook` leaves it. Only one to the client's own origin is shown to it. */
+export async function afterBeforeSend(request: Request, call: LayerCall, hook: BeforeSend): Promise<Request> {
+  if (call.error) throw call.error;
+  const isOwn = request.origin.text === call.home?.text && !(request.namedOrigin && request.proxy);
+  if (!isOwn) return request;
+  const changed = await edited(request, call, hook);
+  return changed.proxy ? withProxyFieldMoved(changed) : changed;
+}
+
 export const callBeforeSend = (hook: BeforeSend): Layer => ({
-  wrap: (next) => async (request, call) => {
-    if (call.error) throw call.error;
-    const isOwn = request.origin.text === call.home?.text && !(request.namedOrigin && request.proxy);
-    if (!isOwn) return next(request, call);
-    const changed = await edited(request, call, hook);
-    return next(changed.proxy ? withProxyFieldMoved(changed) : changed, call);
-  },
+  wrap: (next) => async (request, call) => next(await afterBeforeSend(request, call, hook), call),
   foresee: () => null,
 });

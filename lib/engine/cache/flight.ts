@@ -1,0 +1,74 @@
+import type { Request } from '../../message/request.js';
+import { interruptibly } from '../../transport/seam.js';
+import type { LayerCall } from '../layers/layer.js';
+import type { Key } from './key.js';
+
+/** How long others wait for a body. One that trickles without end must not keep them from their own. */
+const BODY_PATIENCE_MS = 5000;
+
+/** `abandoned`: its caller has given up, so one of those that waited should ask for the rest. */
+type Ending = 'settled' | 'abandoned';
+
+/** A request on its way to the server, until its answer is stored or is known not to be. Equal ones may wait for it. */
+export class Flight {
+  /** Its URL was changed or deleted meanwhile, so its answer may be out of date already. */
+  isSpoiled = false;
+  /** Set once its answer is being written. */
+  writing: Promise<void> | null = null;
+  #followers: Set<(ending: Ending) => void> | null = null;
+  #isOpen = true;
+  /** Set while its body comes. */
+  #onFollower: (() => void) | null = null;
+  #timer: NodeJS.Timeout | undefined;
+
+  constructor(readonly key: Key) {}
+
+  /** Whether it is worth waiting for. */
+  get isOpen(): boolean {
+    return this.#isOpen;
+  }
+
+  get hasFollowers(): boolean {
+    return (this.#followers?.size ?? 0) > 0;
+  }
+
+  /** Waits for its end, or for as long as `call` would wait for a silent server. */
+  async follow(request: Request, call: LayerCall): Promise<Ending> {
+    let wake!: (ending: Ending) => void;
+    const ended = new Promise<Ending>((resolve) => (wake = resolve));
+    const { idleTimeoutMs } = call.settings;
+    const timer = idleTimeoutMs > 0 ? setTimeout(wake, idleTimeoutMs, 'settled') : undefined;
+    (this.#followers ??= new Set()).add(wake);
+    this.#hurry();
+    call.enter('waiting');
+    call.expect(null);
+    try {
+      // The request that is waited for may have lent its place, and would never get it back from those that wait.
+      await call.withoutPlace(interruptibly(ended, request, call).then(() => {}));
+      return await ended;
+    } finally {
+      clearTimeout(timer);
+      this.#followers.delete(wake);
+    }
+  }
+
+  /** Its header has come. `onFollower` is told when someone waits for the body. */
+  awaitBody(onFollower: () => void): void {
+    this.#onFollower = onFollower;
+    if (this.hasFollowers) this.#hurry();
+  }
+
+  /** Lets go of those that wait. No more may. */
+  release(ending: Ending): void {
+    this.#isOpen = false;
+    if (!this.#followers) return;
+    clearTimeout(this.#timer);
+    for (const wake of this.#followers) wake(ending);
+  }
+
+  #hurry(): void {
+    if (!this.#onFollower || !this.#isOpen) return;
+    this.#timer ??= setTimeout(() => this.release('settled'), BODY_PATIENCE_MS);
+    this.#onFollower();
+  }
+}

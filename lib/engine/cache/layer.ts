@@ -1,0 +1,150 @@
+import { resolveField } from '../../message/exact-url.js';
+import type { Request } from '../../message/request.js';
+import { encodePath } from '../../message/target.js';
+import type { Response } from '../../transport/seam.js';
+import { nextTurn } from '../../utils/defer.js';
+import { sendApart } from '../layers/apart.js';
+import { afterBeforeSend, type BeforeSend } from '../layers/before-send.js';
+import type { Layer, LayerCall, Send } from '../layers/layer.js';
+import type { Settings } from '../options.js';
+import { answerFrom, hasRange, notCached } from './answer.js';
+import type { Cache } from './cache.js';
+import { Fetching, type Miss } from './fetching.js';
+import { askedUrlOf, identifier, type Identify } from './identity.js';
+import { withModeFields } from './mode.js';
+import { takesAnothersAnswer, useOf, type Wish, wishOf } from './reuse.js';
+import type { Stored } from './stored.js';
+import { parseDirectives } from './syntax.js';
+
+const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PROPFIND', 'REPORT', 'SEARCH', 'QUERY'];
+
+/** A hit needs no I/O, so a loop of them would keep timers and sockets waiting for ever. */
+const HITS_A_TURN = 256;
+
+const isLookedUp = ({ method, body }: Request): boolean => (method === 'GET' || method === 'HEAD') && body === null;
+
+/** Whether `stored` is the kind of answer that the call wants, fresh or not. */
+function suits(stored: Stored, wish: Wish, { settings: { retry } }: LayerCall): boolean {
+  // A retry would only get the same answer again.
+  if (wish.reuse === 'never' || (retry.limit > 0 && retry.statusCodes.includes(stored.head.status))) return false;
+  return wish.range === null || hasRange(stored, wish.range);
+}
+
+/** The URL that an answer's `field` names, if it is of the request's own origin. */
+function urlIn(field: string, { header }: Response, request: Request): string | null {
+  const url = header.hasKey(field) ? resolveField(header.value(field), askedUrlOf(request)) : null;
+  const origin = request.namedOrigin || request.origin.text;
+  return url?.origin === origin ? origin + encodePath(url.pathname + url.search) : null;
+}
+
+/** Whether the answer to a POST says that it is what a GET of the same URL gives (RFC 9110, 9.3.3). */
+function answersGet(response: Response, request: Request): boolean {
+  const { status, header } = response;
+  if (request.method !== 'POST' || status !== 200) return false;
+  const hasLifetime =
+    header.hasKey('expires') || parseDirectives(header.allValues('cache-control').join()).has('max-age');
+  return hasLifetime && urlIn('content-location', response, request) === askedUrlOf(request);
+}
+
+/**
+ * A private cache, by RFC 9111. It stands outside the rate limits, so that a hit waits for none, yet its key needs the
+ * secrets that `beforeSend` adds inside them. So it runs that hook once for the key; a miss goes on as it came, and is
+ * signed anew after its wait.
+ */
+export class CacheLayer implements Layer {
+  readonly #cache: Cache;
+  readonly #identify: Identify;
+  readonly #hook: BeforeSend | null;
+  #hits = 0;
+
+  constructor(cache: Cache, settings: Settings) {
+    this.#cache = cache;
+    this.#identify = identifier(settings, cache.partition);
+    this.#hook = settings.beforeSend;
+  }
+
+  readonly wrap: Layer['wrap'] = (next) => (request, call) => this.#send(request, call, next);
+
+  async #send(asked: Request, call: LayerCall, next: Send): Promise<Response> {
+    const cache = this.#cache;
+    const mode = call.settings.cacheMode ?? 'default';
+    const request = withModeFields(asked, mode);
+    const mayLookUp = mode !== 'no-store' && isLookedUp(request);
+    const shown = mayLookUp && this.#hook ? await afterBeforeSend(request, call, this.#hook) : request;
+    const wish = wishOf(shown.fields, mode);
+    if (!mayLookUp || shown.method !== request.method) {
+      if (!wish.mayAsk) return notCached(request);
+      return this.#writeThrough(request, call, next, mode === 'no-store' ? null : wish);
+    }
+    const key = { url: askedUrlOf(request), id: this.#identify(shown, call) };
+    const hasKey = (sent: Request): boolean =>
+      !this.#hook || (sent.method === request.method && this.#identify(sent, call) === key.id);
+    // A question about a certificate may wait for its command's turn in a queue, behind those that would wait for it.
+    const isPlain =
+      request.method === 'GET' && wish.range === null && !(request.origin.secure && call.certificateJudge);
+
+    for (let awaitedId = ''; ;) {
+      const finding = cache.find(key, shown.fields);
+      const found = finding instanceof Promise ? await finding : finding;
+      const candidate = found.stored && suits(found.stored, wish, call) ? found.stored : null;
+      const use = candidate ? useOf(candidate, wish, request.origin.secure, Date.now()) : 'validate';
+      const miss = { cache, request, shown, wish, found, candidate, hasKey };
+      if (candidate && use !== 'validate' && (use !== 'refresh' || isPlain)) {
+        if (use === 'refresh' && wish.mayAsk) this.#refresh(miss, call, next);
+        if (++this.#hits % HITS_A_TURN === 0) await new Promise<void>((resolve) => nextTurn(resolve));
+        return answerFrom(candidate, shown, wish.range, use === 'hit' ? 'hit' : 'stale');
+      }
+      if (!wish.mayAsk) return notCached(shown);
+      if (call.error) throw call.error;
+      const mayShare =
+        isPlain && takesAnothersAnswer(wish) && found.key.id !== awaitedId && !cache.isUnshared(found.key);
+      const leader = mayShare ? cache.leaderOf(found.key) : null;
+      if (!leader) {
+        const flight = cache.takeOff(found.key, mayShare);
+        // Its `beforeSend` may hang beyond the call's end.
+        if (mayShare) call.onClose(() => flight.writing ?? flight.release('abandoned'));
+        return new Fetching(miss, flight, call).run(next);
+      }
+      if ((await leader.follow(request, call)) === 'settled') awaitedId = found.key.id;
+    }
+  }
+
+  /** Validates a stale answer with no one waiting, unless that is under way. */
+  #refresh(miss: Miss, call: LayerCall, next: Send): void {
+    if (this.#cache.leaderOf(miss.found.key)) return;
+    const send: Send = (_request, fork) =>
+      new Fetching(miss, this.#cache.takeOff(miss.found.key, true), fork).run(next);
+    // If it fails, the stale answer stays, and the next request tries again.
+    sendApart('free', send, miss.request, call)
+      .then(async ({ body, cached }) => {
+        let bytes = 0;
+        if (!cached) {
+          for await (const chunks of body) {
+            for (const chunk of chunks) bytes += chunk.length;
+            if (bytes > this.#cache.room.maxBodyBytes) break;
+          }
+        }
+        body.cancel();
+      })
+      .catch(() => {});
+  }
+
+  /** Sends what the cache cannot answer, and drops the answers that it may have made wrong (RFC 9111, 4.4). */
+  async #writeThrough(request: Request, call: LayerCall, next: Send, wish: Wish | null): Promise<Response> {
+    const cache = this.#cache;
+    const url = askedUrlOf(request);
+    const response = await next(request, call).catch(async (error: unknown) => {
+      // The server may have acted, though its answer was lost.
+      if (!SAFE_METHODS.includes(request.method)) await cache.invalidate(url);
+      throw error;
+    });
+    const { request: sent, status } = response;
+    if (SAFE_METHODS.includes(sent.method) || status >= 400 || response.refusesTunnel) return response;
+    const urls = new Set([url, urlIn('location', response, request), urlIn('content-location', response, request)]);
+    await Promise.all([...urls].filter((each) => each !== null).map((each) => cache.invalidate(each)));
+    if (!wish || !answersGet(response, request)) return response;
+    const found = { key: { url, id: this.#identify(sent, call) }, stored: null };
+    const miss = { cache, request, shown: sent, wish, found, candidate: null, hasKey: () => true };
+    return new Fetching(miss, cache.takeOff(found.key, false), call).take(response);
+  }
+}

@@ -1,0 +1,122 @@
+import { randomUUID } from 'node:crypto';
+import { promises as fs, readFileSync, statSync, utimes } from 'node:fs';
+import { dirname, join, resolve, sep } from 'node:path';
+import type { Key } from '../key.js';
+import type { Stored } from '../stored.js';
+import { FORMAT, nameOf, seal, unseal } from './sealed.js';
+import type { Store } from './store.js';
+
+/** What a file takes of a disk is a multiple of this. */
+const BLOCK_BYTES = 4096;
+/** A smaller file is read at once, which takes less time than one trip to the thread pool. */
+const SMALL_BYTES = 128 * 1024;
+/** A file's time says when it was last used, to within this. */
+const TOUCH_MS = 60_000;
+
+const blocksOf = (bytes: number): number => Math.ceil(bytes / BLOCK_BYTES);
+
+/** Gives `fallback` for what is not there, as another process may remove anything at any time. */
+function unlessGone<T, F>(action: Promise<T>, fallback: F): Promise<T | F> {
+  return action.catch((error: NodeJS.ErrnoException) => {
+    if (error.code !== 'ENOENT' && error.code !== 'ENOTDIR') throw error;
+    return fallback;
+  });
+}
+
+/**
+ * A file for each answer, which appears whole by a rename, so processes need no lock and a kill leaves nothing to mend.
+ *
+ * To know when to make room, each writer adds a byte to the file `written` for each block. When that stands for an eighth
+ * of `maxSize`, the files are measured, and those longest unused go until three quarters are left. So a process that runs
+ * for one request need not measure them.
+ */
+export class DirectoryStore implements Store {
+  readonly #root: string;
+  readonly #tally: string;
+  readonly #maxBlocks: number;
+  #trimming: Promise<void> | null = null;
+
+  constructor(directory: string, maxSize: number) {
+    this.#root = resolve(directory, FORMAT);
+    this.#tally = join(this.#root, 'written');
+    this.#maxBlocks = maxSize / BLOCK_BYTES;
+  }
+
+  get(key: Key): Stored | null | Promise<Stored> {
+    const path = this.#prefixOf(key.url) + nameOf(key.id);
+    const file = statSync(path, { throwIfNoEntry: false });
+    if (!file?.isFile()) return null;
+    const now = Date.now();
+    if (now - file.mtimeMs > TOUCH_MS) utimes(path, now / 1000, now / 1000, () => {});
+    if (file.size <= SMALL_BYTES) return unseal(key, readFileSync(path));
+    return fs.readFile(path).then((record) => unseal(key, record));
+  }
+
+  async set(key: Key, stored: Stored): Promise<void> {
+    const prefix = this.#prefixOf(key.url);
+    const record = seal(key, stored);
+    const draft = `${prefix}${randomUUID()}.tmp`;
+    try {
+      await fs.mkdir(dirname(prefix), { recursive: true, mode: 0o700 });
+      await this.#makeRoom(blocksOf(record.reduce((sum, part) => sum + part.length, 0)));
+      await fs.writeFile(draft, record, { flag: 'wx', mode: 0o600 });
+      await fs.rename(draft, prefix + nameOf(key.id));
+    } catch (error) {
+      // The answer that this one was to replace is out of date.
+      await Promise.all([draft, prefix + nameOf(key.id)].map((path) => fs.rm(path, { force: true })));
+      throw error;
+    }
+  }
+
+  async delete(url: string): Promise<void> {
+    const prefix = this.#prefixOf(url);
+    const paths = (await this.#pathsIn(dirname(prefix))).filter((path) => path.startsWith(prefix));
+    for (const path of paths) await unlessGone(fs.unlink(path), null);
+  }
+
+  clear(): Promise<void> {
+    return fs.rm(this.#root, { recursive: true, force: true, maxRetries: 3 });
+  }
+
+  /** What the paths of all answers for `url` start with. */
+  #prefixOf(url: string): string {
+    const name = nameOf(url);
+    return `${this.#root}${sep}${name.slice(0, 2)}${sep}${name}-`;
+  }
+
+  async #pathsIn(folder: string): Promise<string[]> {
+    return (await unlessGone(fs.readdir(folder), [])).map((name) => folder + sep + name);
+  }
+
+  async #makeRoom(blocks: number): Promise<void> {
+    await fs.appendFile(this.#tally, Buffer.alloc(blocks), { mode: 0o600 });
+    const { size: written } = await fs.stat(this.#tally);
+    if (written <= this.#maxBlocks / 8) return;
+    // A trim that fails is tried again at the next write.
+    this.#trimming ??= this.#trim(written)
+      .catch(() => {})
+      .finally(() => (this.#trimming = null));
+    if (written > this.#maxBlocks / 4) await this.#trimming;
+  }
+
+  async #trim(written: number): Promise<void> {
+    const files: { path: string; blocks: number; usedAt: number }[] = [];
+    for (const folder of await this.#pathsIn(this.#root)) {
+      const measure = async (path: string): Promise<void> => {
+        const file = await unlessGone(fs.lstat(path), null);
+        if (file?.isFile()) files.push({ path, blocks: blocksOf(file.size), usedAt: file.mtimeMs });
+      };
+      await Promise.all((await this.#pathsIn(folder)).map(measure));
+    }
+    let excess = files.reduce((sum, { blocks }) => sum + blocks, 0) - (this.#maxBlocks * 3) / 4;
+    for (const { path, blocks } of files.sort((a, b) => a.usedAt - b.usedAt)) {
+      if (excess <= 0) break;
+      // Windows refuses while another process has the file open.
+      await fs.unlink(path).catch(() => {});
+      excess -= blocks;
+    }
+    // Last, so that a trim which is cut short is done again. What was written meanwhile stays counted.
+    const { size } = await fs.stat(this.#tally);
+    await fs.truncate(this.#tally, Math.max(0, size - written));
+  }
+}

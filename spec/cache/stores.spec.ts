@@ -1,0 +1,228 @@
+import { assert } from 'chai';
+import Keyv from 'keyv';
+import {
+  copyFileSync,
+  cpSync,
+  existsSync,
+  mkdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  utimesSync,
+  writeFileSync,
+} from 'node:fs';
+import { dirname, join } from 'node:path';
+import { failureOf } from '../support/client.js';
+import { ROOT } from '../support/programs.js';
+import { cachingClient, filesBelow, folder, FRESH, origin, recordsIn, tagged, told } from './support.js';
+
+const STORES = {
+  'in memory': () => ({}),
+  'on disk': () => ({ directory: folder() }),
+  'in a Keyv': () => ({ store: new Keyv() }),
+};
+
+for (const [where, make] of Object.entries(STORES)) {
+  describe(`a cache ${where}`, () => {
+    it('gives back every byte of a large body and of its header', async () => {
+      const body = Buffer.from(Array.from({ length: 300_000 }, (_, at) => at % 251));
+      const server = await origin((request) => ({
+        ...tagged({ 'Cache-Control': 'no-cache', 'X-Name': 'Zo\xeb' })(request),
+        body,
+      }));
+      const api = cachingClient(server.url, { cache: make() });
+      await api.get('/');
+      const result = await api.get('/');
+      assert.deepEqual([result.cached, result.header.value('x-name')], ['revalidated', 'Zo\xeb']);
+      assert.isTrue(result.body.equals(body));
+    });
+
+    it('stores no body over an eighth of maxSize, whether or not its length is told', async () => {
+      const server = await origin(({ url }) => {
+        const [, size, isChunked] = url.split('/');
+        const headers = isChunked ? { ...FRESH, 'Transfer-Encoding': 'chunked' } : FRESH;
+        return { headers, body: Buffer.alloc(Number(size)) };
+      });
+      const api = cachingClient(server.url, { cache: { ...make(), maxSize: 800_000 } });
+      const seen = [];
+      for (const path of ['/100000', '/100001', '/100000/chunked', '/100001/chunked']) {
+        await api.get(path);
+        const { cached, body } = await api.get(path);
+        seen.push(`${body.length} ${cached}`);
+      }
+      assert.deepEqual(seen, ['100000 hit', '100001 null', '100000 hit', '100001 null']);
+    });
+
+    it("deletes all users' answers for one URL, or all that it has", async () => {
+      const server = await origin({ ...FRESH, Vary: 'X-Size' });
+      const api = cachingClient(`${server.url}/v1`, { cache: make(), query: { v: 3 } });
+      const target = { params: { id: 7 }, query: { page: 2 } };
+      const calls = [
+        () => api.get('users/{id}', target),
+        () => api.get('users/{id}', { ...target, headers: { 'X-Size': 'large' } }),
+        () => api.get('users/{id}', { ...target, auth: { bearer: 'other' } }),
+        () => api.get('users/7'),
+      ];
+      async function states() {
+        const seen = [];
+        for (const call of calls) seen.push((await call()).cached);
+        return seen;
+      }
+      await states();
+      assert.deepEqual(await states(), ['hit', 'hit', 'hit', 'hit']);
+      await api.cache.delete('users/{id}', target);
+      assert.deepEqual(await states(), [null, null, null, 'hit']);
+      await api.cache.clear();
+      assert.deepEqual(await states(), [null, null, null, null]);
+    });
+  });
+}
+
+describe('a full cache', () => {
+  const BODY = Buffer.alloc(10_000);
+  const MAX_SIZE = 400_000;
+
+  it('drops from memory what was used longest ago', async () => {
+    const api = cachingClient((await origin(() => ({ headers: FRESH, body: BODY }))).url, {
+      cache: { maxSize: MAX_SIZE },
+    });
+    await api.get('/kept');
+    for (let index = 0; index < 50; index++) {
+      await api.get(`/${index}`);
+      assert.equal((await api.get('/kept')).cached, 'hit');
+    }
+    assert.deepEqual([(await api.get('/49')).cached, (await api.get('/0')).cached], ['hit', null]);
+  });
+
+  it('stays within maxSize on disk, though each client stores one answer', async () => {
+    const server = await origin(() => ({ headers: FRESH, body: BODY }));
+    const cache = { directory: folder(), maxSize: MAX_SIZE };
+    const get = (path) => cachingClient(server.url, { cache }).get(path);
+    await get('/old');
+    utimesSync(recordsIn(cache.directory)[0], 1000, 1000);
+    for (let index = 0; index < 60; index++) await get(`/${index}`);
+    const sizes = filesBelow(cache.directory).map((path) => statSync(path, { throwIfNoEntry: false })?.size ?? 0);
+    assert.isAtMost(
+      sizes.reduce((sum, size) => sum + size),
+      MAX_SIZE,
+    );
+    assert.deepEqual([(await get('/59')).cached, (await get('/old')).cached], ['hit', null]);
+  });
+});
+
+describe("a cache's directory", () => {
+  async function setUp() {
+    const server = await origin(({ url }) => ({ headers: FRESH, body: `the body of ${url}` }));
+    const directory = join(folder(), 'made');
+    const api = cachingClient(server.url, { cache: { directory } });
+    await api.get('/');
+    return { api, directory, path: recordsIn(directory)[0] };
+  }
+
+  it('is for its owner alone', async () => {
+    const { directory, path } = await setUp();
+    const paths = [directory, dirname(path), ...filesBelow(directory)];
+    assert.deepEqual(
+      paths.filter((each) => statSync(each).mode & 0o077),
+      [],
+    );
+  });
+
+  it('gives a miss for a record that is cut, garbled or grown, and then mends it', async () => {
+    const { api, path } = await setUp();
+    const record = readFileSync(path);
+    const flipped = (at) => record.map((byte, index) => (index === at ? byte ^ 1 : byte));
+    const damaged = [Buffer.concat([record, record]), Buffer.alloc(record.length)];
+    for (let at = 0; at < record.length; at += 3) damaged.push(record.subarray(0, at), flipped(at));
+    for (const bytes of damaged) {
+      writeFileSync(path, bytes);
+      assert.equal((await api.get('/', { cache: 'only-if-cached' })).status, 504);
+    }
+    assert.deepEqual([await told(api.get('/')), await told(api.get('/'))], ['the body of / null', 'the body of / hit']);
+  });
+
+  it("gives a miss for a record under another's name", async () => {
+    const { api, directory, path } = await setUp();
+    await api.get('/other');
+    copyFileSync(
+      path,
+      recordsIn(directory).find((each) => each !== path),
+    );
+    assert.equal(await told(api.get('/other')), 'the body of /other null');
+  });
+
+  it('may be removed, or be a file, or have a folder for a record', async () => {
+    const { api, directory, path } = await setUp();
+    const twice = async () => [(await api.get('/')).cached, (await api.get('/')).cached];
+    rmSync(directory, { recursive: true });
+    assert.deepEqual(await twice(), [null, 'hit']);
+    rmSync(path);
+    mkdirSync(path);
+    assert.deepEqual(await twice(), [null, null]);
+    rmSync(directory, { recursive: true });
+    writeFileSync(directory, '');
+    assert.deepEqual(await twice(), [null, null]);
+    assert.equal((await api.put('/', 'x')).status, 200);
+  });
+
+  it("keeps the user's other files through clear()", async () => {
+    const { api, directory } = await setUp();
+    writeFileSync(join(directory, 'notes.txt'), '');
+    await api.cache.clear();
+    assert.deepEqual([recordsIn(directory), existsSync(join(directory, 'notes.txt'))], [[], true]);
+  });
+
+  it('opens in format 1', async () => {
+    const directory = folder();
+    cpSync(join(ROOT, 'spec/compat/cache-v1'), directory, { recursive: true });
+    const api = cachingClient('http://127.0.0.1:47231', { cache: { directory }, proxy: null });
+    const stored = (path, options = {}) => api.get(path, { ...options, cache: 'only-if-cached' });
+    const { status, header, text } = await stored('/plain?page=2');
+    assert.deepEqual([status, header.value('etag'), text()], [200, '"a"', 'plain']);
+    assert.equal((await stored('/me', { auth: { bearer: 'token' } })).text(), 'Bearer token');
+    assert.equal((await stored('/me')).status, 504);
+    for (const language of ['de', 'fr']) {
+      assert.equal((await stored('/varied', { headers: { 'Accept-Language': language } })).text(), language);
+    }
+  });
+});
+
+describe('a store that fails', () => {
+  /** A Map whose methods all reject while `isDown`. */
+  function flaky() {
+    const map = new Map();
+    const store = { isDown: false, map };
+    for (const name of ['get', 'set', 'delete', 'clear']) {
+      store[name] = async (...args) => (store.isDown ? Promise.reject(new Error('down')) : map[name](...args));
+    }
+    return store;
+  }
+
+  it('is a miss, but an error for delete() and clear()', async () => {
+    const store = Object.assign(flaky(), { isDown: true });
+    const api = cachingClient((await origin(FRESH)).url, { cache: { store } });
+    assert.deepEqual([await told(api.get('/')), await told(api.get('/'))], ['1 null', '2 null']);
+    for (const call of [api.cache.delete('/'), api.cache.clear()].map(failureOf))
+      assert.equal((await call).message, 'down');
+  });
+
+  it('does not bring back an answer that was changed while it was down', async () => {
+    const store = flaky();
+    const api = cachingClient((await origin(FRESH)).url, { cache: { store } });
+    await api.get('/');
+    store.isDown = true;
+    await api.put('/', 'x');
+    store.isDown = false;
+    assert.deepEqual([await told(api.get('/')), await told(api.get('/'))], ['3 null', '3 hit']);
+  });
+
+  it('is a miss if it gives what we did not store', async () => {
+    const store = flaky();
+    const api = cachingClient((await origin(FRESH)).url, { cache: { store } });
+    await api.get('/');
+    for (const spoil of [(value) => value.slice(0, -8), () => ({}), () => null]) {
+      for (const [key, value] of store.map) store.map.set(key, spoil(value));
+      assert.isNull((await api.get('/')).cached);
+    }
+  });
+});
