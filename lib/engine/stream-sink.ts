@@ -1,5 +1,6 @@
 import type { Writable } from 'node:stream';
 import type { BodyBuffer } from '../message/body-buffer.js';
+import { writeWhole } from '../utils/whole-write.js';
 import type { Device } from './device.js';
 
 /** Why nothing can be written to a `to` stream, or `null` if it can. */
@@ -38,7 +39,7 @@ export class StreamSink {
     if (this.#unacknowledged++ === 0) this.#device.hold();
     try {
       // A stream that has taken the chunk already says false all the same; pausing for it would only cost time.
-      if (!stream.write(chunk, this.#onWritten) && stream.writableLength !== 0) body.pause();
+      if (!writeWhole(stream, chunk, this.#onWritten) && stream.writableLength !== 0) body.pause();
     } catch (thrown) {
       this.#onError(thrown);
     }

@@ -51,7 +51,7 @@ export class Board<Item extends TransferItem> extends ListTracker<Item> {
     item.fileIndex = null;
   }
 
-  setResumable(item: Item, resumable: boolean): void {
+  setResumable(item: Item, resumable: boolean | null): void {
     item.resumable = resumable;
     this.touch(item);
   }

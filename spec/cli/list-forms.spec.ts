@@ -7,6 +7,8 @@ import { chooseFileName } from '../../lib/transfers/download/file-name.js';
 import { savedForms } from './support.js';
 
 const A = 'a'.repeat(64);
+const BASE64 = 'ypeBEsobvcr6wjGzmiPcTaeG7/gUfE5yuYB3ha/uSLs=';
+const MD5 = 'DMF1ucDxtqgxw5niaXcmYQ==';
 const U = 'https://example.org';
 
 /** In the text, `~` stands for the site and `HEX` for a digest. Each entry comes back as its fields between bars. */
@@ -25,6 +27,12 @@ describe('the forms of a list', () => {
     ['f.csv', 'sep=;\n~/a,b;one', '~/a,b|one'],
     ['f.csv', '~/a.zip one\n~/b c.zip', '~/a.zip|one', '~/b%20c.zip'],
     ['f.csv', 'URL,name\n'],
+    ['f', `~/a one ${BASE64}\n~/b ${BASE64}`, `~/a|one|sha256-${BASE64}`, `~/b|sha256-${BASE64}`],
+    ['f', `~/a one ${BASE64.slice(0, -1)}`, `~/a|one|sha256-${BASE64.slice(0, -1)}`],
+    ['f.csv', `~/a,${MD5},one`, `~/a|one|md5-${MD5}`],
+    ['f', `~/a one md5-${MD5} sha256-${BASE64}`, `~/a|one|md5-${MD5} sha256-${BASE64}`],
+    ['f.csv', `~/a,md5-${MD5} sha256-${BASE64}`, `~/a|md5-${MD5} sha256-${BASE64}`],
+    ['f', '~/a Assets/Levels/World2/Forest/Textures/Ground', '~/a|Assets/Levels/World2/Forest/Textures/Ground'],
     ['f', 'Links\nURL;Name\n~/a,b;"say ""hi"";"\nURL;Name\n~/b;', '~/a,b|say "hi";', '~/b'],
     ['f', 'URL\n~/a,b\n~/c d', '~/a,b', '~/c%20d'],
     ['f', '#,File name,Notes,Download URL,SHA-256\n1,one,"x\n\ny",~/a,HEX', '~/a|one|sha256:HEX'],

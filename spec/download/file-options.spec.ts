@@ -116,11 +116,11 @@ describe('what a download does with its file', () => {
       });
     }
 
-    it('knows Brotli, and is off by default', async () => {
+    it('knows Brotli, and can be turned off', async () => {
       const body = brotliCompressSync('text');
       const server = await fixture.serve(file(body, { headers: { 'content-encoding': 'br' } }));
       await fixture.download(server.url(), { to: 'a', decompress: true });
-      await fixture.download(server.url(), { to: 'b' });
+      await fixture.download(server.url(), { to: 'b', decompress: false });
       fixture.assertHolds({ a: 'text', b: body });
     });
 
@@ -214,6 +214,7 @@ describe('what a download does with its file', () => {
   describe('its item', () => {
     for (const [title, serving, checksum, resumable] of [
       ['an ETag', {}, undefined, true],
+      ['an ETag and no word of ranges', { ranges: false }, undefined, null],
       ['no validator', { etag: null }, undefined, false],
       ['no validator but a checksum', { etag: null }, sha256('abcdef'), true],
       ['Accept-Ranges: none', { headers: { 'accept-ranges': 'none' } }, undefined, false],

@@ -10,6 +10,8 @@ interface Word {
 }
 
 const FORM = 'a line is URL [NAME] [CHECKSUM]';
+/** Subresource Integrity lists several of these for one file. */
+const SRI = /^(?:sha\d{1,3}|md5)-[a-z\d+/]{20,}={0,2}$/i;
 const WORD = /(\s*)(?:["“]([^"”]*)["”](?!\S)|(\S+))/y;
 
 const SPACE_DOUBT =
@@ -65,8 +67,11 @@ function takeChecksum(words: Word[], entry: Entry): string | undefined {
   const last = words.at(-1);
   if (!last || (last.isQuoted && words.length === 1)) return undefined;
   const checksum = entry.readChecksum(last.text, '; put it in quotes if it is the name');
-  if (checksum) words.pop();
-  return checksum;
+  if (!checksum) return undefined;
+  words.pop();
+  const digests = [checksum];
+  while (words.length > 0 && SRI.test(words.at(-1)!.text)) digests.push(words.pop()!.text);
+  return digests.reverse().join(' ');
 }
 
 function readName(words: Word[], entry: Entry): string {

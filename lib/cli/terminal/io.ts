@@ -1,4 +1,5 @@
 import type { Readable, Writable } from 'node:stream';
+import { writeWhole } from '../../utils/whole-write.js';
 import { type Failure, writeFailure } from '../failure.js';
 import type { SharedFlags } from '../flags/shared-flags.js';
 import { type Bar, formatBars } from './bars.js';
@@ -16,7 +17,7 @@ export interface Io {
 /** Resolves once `data` is written, and rejects with a `Failure`. */
 export function print(stdout: Screen, data: Uint8Array | string): Promise<void> {
   return new Promise((resolve, reject) =>
-    stdout.write(data, (error) => (error ? reject(writeFailure('stdout', error)) : resolve())),
+    writeWhole(stdout, data, (error) => (error ? reject(writeFailure('stdout', error)) : resolve())),
   );
 }
 

@@ -42,7 +42,7 @@ export async function run(invocation: Invocation<DownloadFlags>): Promise<number
         checksum,
         ifExists,
         keepDate: flags.has('keep-date'),
-        decompress: flags.has('compressed'),
+        decompress: flags.has('compressed') || undefined,
         allowHtml: flags.has('allow-html'),
         headers: withDefaults(headers, [['Accept', '*/*']]),
       });

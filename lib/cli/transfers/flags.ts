@@ -32,7 +32,7 @@ export const downloadFlags = {
   'if-exists':         {             value: ifExists,      help: 'overwrite, rename or skip (skip with --list)' },
   update:              {             rivals: ['if-exists'], help: 'Fetch only what is newer than the file here' },
   'keep-date':         {                                   help: "Give each file the server's date" },
-  compressed:          {                                   help: 'Undo the gzip or the like that a server adds' },
+  compressed:          {                                   help: 'Always undo the gzip or the like a server adds' },
   'allow-html':        {                                   help: 'Save a web page that comes in place of the file' },
   check:               {             rivals: ['events'],   help: 'Fetch nothing; say what is missing or wrong' },
   ...transferFlags,

@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 import path from 'node:path';
 import { QHttpError } from '../../message/errors.js';
-import { formatChecksum } from './checksum.js';
+import { accepts, formatChecksum } from './checksum.js';
 import type { DownloadRun } from './run.js';
 import type { Destination } from './destination.js';
 import { SMALL_FILE_BYTES, sidecarPath } from '../disk/files.js';
@@ -52,14 +52,14 @@ export class Attempt {
     const inMemory = this.#inMemory;
     const { checksum } = item.spec;
     const smallHex = inMemory && checksum && hash(checksum.algorithm, inMemory.bytes);
-    if (smallHex && smallHex !== checksum.hex) throw this.#wrongChecksum(smallHex);
+    if (smallHex && !accepts(checksum, smallHex)) throw this.#wrongChecksum(smallHex);
     const part = this.#destination.part!;
     const size = inMemory?.bytes.length ?? part.done;
     board.setProgress(item, size, size);
     board.setState(item, 'verifying');
     if (inMemory) return this.#destination.commitSmall(inMemory.bytes, inMemory.modified);
     const hex = checksum && (await part.digest(checksum.algorithm, signal));
-    if (!hex || hex === checksum.hex) return this.#destination.commit(part);
+    if (!hex || accepts(checksum, hex)) return this.#destination.commit(part);
 
     await this.#destination.discard();
     signal.throwIfAborted();
@@ -73,7 +73,7 @@ export class Attempt {
   }
 
   #wrongChecksum(hex: string): QHttpError {
-    const found = formatChecksum({ ...this.#run.item.spec.checksum!, hex });
+    const found = formatChecksum({ algorithm: this.#run.item.spec.checksum!.algorithm, hex });
     return wrongFile('ChecksumMismatch', this.finalUrl, `expected ${this.#checksum}, but the file is ${found}`);
   }
 
@@ -239,13 +239,15 @@ export class Attempt {
     return date !== null && date <= old!.mtime && old!.size === (span!.size ?? old!.size);
   }
 
-  #isResumable({ isDecoded, validator, status, header }: FileResponse, wasRangeIgnored: boolean): boolean {
+  /** `null` until the server has sent a range, or has said whether it would. */
+  #isResumable({ isDecoded, validator, status, header }: FileResponse, wasRangeIgnored: boolean): boolean | null {
     if (isDecoded || (validator === null && this.#checksum === null)) return false;
     if (status === 206) return true;
     // A file that has changed is sent whole too, by a server that does know ranges.
     if (wasRangeIgnored && (this.#checksum !== null || validator === this.#destination.part?.provenance.validator))
       return false;
-    return this.#resource.segments === 1 && header.value('accept-ranges').toLowerCase() !== 'none';
+    if (this.#resource.segments > 1) return false;
+    return header.hasKey('accept-ranges') ? /bytes/i.test(header.value('accept-ranges')) : null;
   }
 
   /** The size that the server states for a whole file. Throws if this is not the start of the file that is wanted. */

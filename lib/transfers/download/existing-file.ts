@@ -1,7 +1,7 @@
 // Judges the whole files that a run finds on disk.
 import type { Stats } from 'node:fs';
 import { chmod } from 'node:fs/promises';
-import { formatChecksum } from './checksum.js';
+import { accepts, formatChecksum } from './checksum.js';
 import { SMALL_FILE_BYTES, deviceError, lockPath, partPath, remove, stagedPath } from '../disk/files.js';
 import { fileDigest, isSmallFileRight } from './disk/digest.js';
 import { lookAt } from './disk/final-file.js';
@@ -30,7 +30,7 @@ export async function isRight(run: DownloadRun, file: string, stats: Stats): Pro
       board.setProgress(item, hashed, stats.size);
       board.countChecked(block);
     });
-    return (isRight = hex === checksum.hex);
+    return (isRight = accepts(checksum, hex));
   } finally {
     if (!isRight) board.setProgress(item, done, total);
     if (!isRight && !signal.aborted) board.setState(item, state);

@@ -15,6 +15,8 @@ export const PARTIAL_ENDING = /\.part(?:\.json|\.lock|\.staged)?$/iu;
 const HASH = /^(?:(?:md5|sha\d+)[_-])?[\da-f-]{16,}$/i;
 /** A script's name says how a file is served, and not what it is. */
 const SCRIPT_ENDING = /\.(?:php\d?|aspx?|ashx|jsp|cgi|cfm)$/i;
+/** With the white space before another such word, which is no part of the text. */
+const MAIL_WORD = /=\?([\w-]{1,40})\?([bq])\?([^?]*)\?=(?:\s+(?==\?))?/gi;
 
 /**
  * The name to save under: Content-Disposition's, else that of the `url` that answered, or of the `source` that led
@@ -35,7 +37,26 @@ export function nameInDisposition(value: string): string | null {
   const { parse } = loadPackage('content-disposition');
   const name = parse(isUtf8(bytes) ? bytes.toString() : value).parameters?.filename;
   // No text has these codes; they are what is left of an encoding other than the one that was declared.
-  return name === undefined || /[\x80-\x9f]/.test(name) ? null : decodeUtf8Escapes(name);
+  return name === undefined || /[\x80-\x9f]/.test(name) ? null : decodeMailWords(decodeUtf8Escapes(name));
+}
+
+/** RFC 2047 is for mail, but servers use it here and browsers read it. A character may be split between two words. */
+function decodeMailWords(name: string): string {
+  let decoder: InstanceType<typeof TextDecoder> | undefined;
+  const decode = (_word: string, charset: string, form: string, text: string): string => {
+    const { encoding } = new TextDecoder(charset);
+    if (decoder?.encoding !== encoding) decoder = new TextDecoder(charset);
+    const isBase64 = form.toUpperCase() === 'B';
+    const unquoted = (): string =>
+      text.replaceAll('_', ' ').replace(/=([\da-f]{2})/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)));
+    return decoder.decode(isBase64 ? Buffer.from(text, 'base64') : Buffer.from(unquoted(), 'latin1'), { stream: true });
+  };
+  try {
+    return name.replace(MAIL_WORD, decode);
+  } catch {
+    // The charset is unknown.
+    return name;
+  }
 }
 
 /** Servers escape a plain `filename` as they would a URL. Escapes that are ASCII alone may well be meant as they stand. */

@@ -84,7 +84,7 @@ export class DownloadKind extends Kind<Item, ManagerSettings> {
   }
 
   continues({ spec }: Item, { spec: before }: Item): boolean {
-    if (spec.to !== before.to || spec.decompress !== before.decompress) return false;
+    if (spec.to !== before.to || !spec.decompress !== !before.decompress) return false;
     if (spec.checksum && before.checksum) return formatChecksum(spec.checksum) === formatChecksum(before.checksum);
     if (spec.size !== null && before.size !== null && spec.size !== before.size) return false;
     // Two functions cannot be compared. The sidecar, which knows the URL that its bytes came from, decides.
@@ -119,7 +119,7 @@ export class DownloadKind extends Kind<Item, ManagerSettings> {
       ifExists: spec.ifExists,
       keepDate: spec.keepDate || undefined,
       mode: spec.mode ?? undefined,
-      decompress: spec.decompress || undefined,
+      decompress: spec.decompress ?? undefined,
       allowHtml: spec.allowHtml || undefined,
     };
   }

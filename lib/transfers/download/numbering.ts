@@ -31,7 +31,7 @@ class Series {
   }
 
   /** The whole file that had this checksum when it was hashed. Each is hashed once. */
-  async find({ algorithm, hex }: Checksum, signal: AbortSignal): Promise<string | undefined> {
+  async find({ algorithm, hex, others = [] }: Checksum, signal: AbortSignal): Promise<string | undefined> {
     const index = this.#indexes.get(algorithm) ?? { files: new Map<string, string>(), count: 0 };
     this.#indexes.set(algorithm, index);
     while (index.count < this.whole.length && !index.files.has(hex)) {
@@ -40,7 +40,7 @@ class Series {
       if (digest) index.files.set(digest, this.whole[at]);
       index.count = Math.max(index.count, at + 1);
     }
-    return index.files.get(hex);
+    return [hex, ...others].map((digest) => index.files.get(digest)).find(Boolean);
   }
 }
 

@@ -51,7 +51,8 @@ export interface ItemSpec {
   /** Always true with `ifExists: 'update'`. */
   keepDate: boolean;
   mode: number | null;
-  decompress: boolean;
+  /** `null` leaves it to the file's name. */
+  decompress: boolean | null;
   allowHtml: boolean;
 }
 
@@ -71,7 +72,7 @@ export function toSettings(options: DownloadOpenOptions, use?: ListUse): Manager
 
 export function toItemSpec(source: DownloadSource, options: DownloadItemOptions, settings: ManagerSettings): ItemSpec {
   checkKeys('the options of add()', options, ITEM_KEYS);
-  const { to, checksum, size, headers, keepDate = false, mode, decompress = false, allowHtml = false } = options;
+  const { to, checksum, size, headers, keepDate = false, mode, decompress, allowHtml = false } = options;
   const { ifExists = to === undefined ? 'rename' : 'overwrite' } = options;
   if (!IF_EXISTS.includes(ifExists)) refuse('ifExists', "'overwrite', 'rename', 'skip' or 'update'", ifExists);
   return {
@@ -83,7 +84,7 @@ export function toItemSpec(source: DownloadSource, options: DownloadItemOptions,
     ifExists,
     keepDate: checkBoolean('keepDate', keepDate) || ifExists === 'update',
     mode: mode === undefined ? null : checkMode('mode', mode),
-    decompress: checkBoolean('decompress', decompress),
+    decompress: decompress === undefined ? null : checkBoolean('decompress', decompress),
     allowHtml: checkBoolean('allowHtml', allowHtml),
   };
 }

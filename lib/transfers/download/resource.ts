@@ -6,6 +6,7 @@ import type { QHttpResponseHeader } from '../../message/response-header.js';
 import { unwatchAbort, watchAbort } from '../../utils/abort-watch.js';
 import { toResult } from '../../message/result.js';
 import type { DownloadRun } from './run.js';
+import { isMislabelled, wantsDecoded } from './encoding.js';
 import { downloadError } from './errors.js';
 import type { Mirror } from './mirrors.js';
 import type { HeaderPairs } from '../options.js';
@@ -76,7 +77,9 @@ export class Resource {
       throw downloadError('HttpStatus', url, `the server answered ${status}, which is not a file`, { response });
     }
 
-    const { body } = item.spec.decompress ? decoded(answer) : answer;
+    const isWanted = wantsDecoded(item.spec, answer, url, this.url);
+    const decodes = isWanted && (item.spec.decompress || !(await isMislabelled(answer)));
+    const { body } = decodes ? decoded(answer) : answer;
     const isDecoded = body !== answer.body;
     const drop = (): void => {
       unwatchAbort(signal, body);

@@ -109,6 +109,7 @@ export class SegmentWriter {
     try {
       const range = { start, end: end === this.#size ? Infinity : end };
       const response = await this.#resource.request({ range, ifRange, signal });
+      if (response.status === 206 && !checksum && !response.modified) await this.#learnDate(response, signal);
       if (response.status === 206 || !ifRange || !checksum) return response;
       // The machines behind one name may each have their own validator for the same bytes.
       response.drop();
@@ -116,6 +117,22 @@ export class SegmentWriter {
       return await this.#resource.request({ range, signal });
     } catch (error) {
       throw error instanceof QHttpError && error.status === 416 ? new Mismatch('the server refused a range') : error;
+    }
+  }
+
+  /** Where only a date tells the versions apart, a range without one may come from a server that ignores If-Range. */
+  async #learnDate(response: FileResponse, signal: AbortSignal): Promise<void> {
+    const { validator, modified } = this.#part.provenance;
+    if (validator !== modified) return;
+    try {
+      const head = await this.#resource.request({ method: 'HEAD', signal });
+      head.drop();
+      response.modified = head.modified === modified ? undefined : head.modified;
+    } catch (error) {
+      // Signed URLs often allow only GET.
+      if (error instanceof QHttpError && error.status !== undefined) return;
+      response.drop();
+      throw error;
     }
   }
 

@@ -25,7 +25,10 @@ export interface DownloadItemOptions extends TransferItemOptions {
   keepDate?: boolean | undefined;
   /** The file's permissions, such as `0o755`. Default: those of the file that it replaces, else the usual ones. */
   mode?: number | undefined;
-  /** Undoes a Content-Encoding that came unasked. `size` and `checksum` are then those of the decoded file. */
+  /**
+   * Whether to undo a Content-Encoding that came unasked. With `true`, `size` and `checksum` are those of the decoded
+   * file. Default: it is undone, except with `size` or `checksum`, or under a packed name such as `a.tar.gz`.
+   */
   decompress?: boolean | undefined;
   /** Saves a web page that comes in place of a file such as `x.zip`. Default: that fails with `UnexpectedContent`. */
   allowHtml?: boolean | undefined;

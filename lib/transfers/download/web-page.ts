@@ -2,6 +2,7 @@
 import { hash } from 'node:crypto';
 import path from 'node:path';
 import { safeUrl } from '../../message/redact.js';
+import { accepts } from './checksum.js';
 import type { PartFile } from './disk/part-file.js';
 import { downloadError } from './errors.js';
 import { chooseFileName } from './file-name.js';
@@ -44,7 +45,7 @@ export async function refusePage({ run, url }: Resource, response: FileResponse,
   if (checksum && (size === null || size === (response.span!.size ?? size))) {
     const whole = await response.peek(MAX_PAGE_BYTES);
     if (response.body.error) throw response.body.error;
-    if (!whole.isWhole || hash(checksum.algorithm, whole.bytes) === checksum.hex) return;
+    if (!whole.isWhole || accepts(checksum, hash(checksum.algorithm, whole.bytes))) return;
   }
   const place =
     response.url.href === url.href ? 'the server sent' : `it led to ${safeUrl(response.url.href)}, which is`;

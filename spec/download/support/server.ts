@@ -56,6 +56,7 @@ export function file(content, options = {}) {
     const body = range ? whole.subarray(range.start, Math.min(range.end, range.start + maxRange)) : whole;
     response.writeHead(range ? 206 : 200, {
       ...(etag && { etag }),
+      ...(ranges && { 'accept-ranges': 'bytes' }),
       ...(!chunked && { 'content-length': body.length }),
       ...(range && { 'content-range': `bytes ${range.start}-${range.start + body.length - 1}/${whole.length}` }),
       ...headers,

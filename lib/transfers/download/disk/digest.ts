@@ -1,8 +1,9 @@
 import { createHash, hash } from 'node:crypto';
 import fs from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
-import type { Checksum } from '../checksum.js';
+import { accepts, type Checksum } from '../checksum.js';
 import { viaCallback } from '../../disk/files.js';
+import { asPlainFile } from './asar.js';
 
 const READ_BYTES = 1024 * 1024;
 
@@ -42,7 +43,7 @@ export async function fileDigest(
   signal?: AbortSignal,
   onHashed?: OnHashed,
 ): Promise<string> {
-  const handle = await open(file);
+  const handle = await asPlainFile(() => open(file));
   try {
     return await digestOf(handle, (await handle.stat()).size, algorithm, signal, onHashed);
   } finally {
@@ -51,10 +52,10 @@ export async function fileDigest(
 }
 
 /** Whether a small file has `size` bytes and this checksum, in as few trips to the thread pool as can be. */
-export async function isSmallFileRight(file: string, size: number, { algorithm, hex }: Checksum): Promise<boolean> {
+export async function isSmallFileRight(file: string, size: number, checksum: Checksum): Promise<boolean> {
   // Opening a pipe must not wait for a writer.
   const flags = fs.constants.O_RDONLY | fs.constants.O_NONBLOCK;
-  const descriptor = await viaCallback<number>((done) => fs.open(file, flags, done));
+  const descriptor = await viaCallback<number>((done) => asPlainFile(() => fs.open(file, flags, done)));
   try {
     // A byte more, to see whether the file is longer.
     const buffer = Buffer.allocUnsafe(size + 1);
@@ -64,12 +65,12 @@ export async function isSmallFileRight(file: string, size: number, { algorithm, 
         fs.read(descriptor, buffer, length, size + 1 - length, length, done),
       );
     while (read > 0 && length < size);
-    return length === size && hash(algorithm, buffer.subarray(0, size)) === hex;
+    return length === size && accepts(checksum, hash(checksum.algorithm, buffer.subarray(0, size)));
   } finally {
     await viaCallback((done) => fs.close(descriptor, done));
   }
 }
 
-export async function hasChecksum(file: string, { algorithm, hex }: Checksum): Promise<boolean> {
-  return (await fileDigest(file, algorithm)) === hex;
+export async function hasChecksum(file: string, checksum: Checksum): Promise<boolean> {
+  return accepts(checksum, await fileDigest(file, checksum.algorithm));
 }
