@@ -6,6 +6,7 @@ import { fieldsForOtherOrigin, fieldValue, isFieldValue } from '../message/field
 import { IDEMPOTENT_METHODS } from '../message/request.js';
 import { unwatchAbort, watchAbort } from '../utils/abort-watch.js';
 import { checkKeys, checkMs } from '../utils/check.js';
+import { Flattened } from '../utils/flatten.js';
 import type { ClientCore } from './core.js';
 import { EventReader, type ServerSentEvent } from './event-reader.js';
 import {
@@ -42,10 +43,11 @@ export function eventsOf(
   }
   const asked = readLinesCall(core, target, options);
   const spec = withDefaultHeader(withDefaultHeader(asked, 'Accept', TYPE), 'Cache-Control', 'no-cache');
-  return follow(core, method === 'GET' ? withSettings(spec, { redirects: { forwardsField } }) : sentOnce(core, spec));
+  const first = method === 'GET' ? withSettings(spec, { redirects: { forwardsField } }) : sentOnce(core, spec);
+  return new Flattened(follow(core, first));
 }
 
-async function* follow(core: ClientCore, first: LinesSpec): AsyncGenerator<ServerSentEvent, void> {
+async function* follow(core: ClientCore, first: LinesSpec): AsyncGenerator<Iterator<ServerSentEvent>, void> {
   const { edits, settings, signal } = first.extras;
   const policy = settings.retry;
   const reader = new EventReader(
@@ -65,15 +67,7 @@ async function* follow(core: ClientCore, first: LinesSpec): AsyncGenerator<Serve
     const openedAt = performance.now();
     let waitMs: number;
     try {
-      for await (const batch of lines) {
-        for (const line of batch) {
-          const event = reader.read(line, lines);
-          if (!event) continue;
-          lines.checkAborted();
-          failures = 0;
-          yield event;
-        }
-      }
+      for await (const text of lines) yield reader.eventsIn(text, lines);
       if (reader.isInsideEvent(lines.takeRest()))
         throw lines.failure('UnexpectedClose', 'the stream ended inside an event');
       if (spec.method !== 'GET') return;
@@ -82,7 +76,7 @@ async function* follow(core: ClientCore, first: LinesSpec): AsyncGenerator<Serve
     } catch (error) {
       // As in any call, `timeout` is the caller's own limit, and no retry follows it.
       if (settings.timeoutMs > 0 && performance.now() - askedAt >= settings.timeoutMs) throw error;
-      if (performance.now() - openedAt >= STEADY_MS) failures = 0;
+      if (reader.hasGivenEvent || performance.now() - openedAt >= STEADY_MS) failures = 0;
       waitMs = await delayAfter(error, failures++, { ...policy, delayMs });
     }
     reader.reset();

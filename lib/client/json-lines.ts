@@ -4,6 +4,7 @@ import { urlOf } from '../message/request.js';
 import type { Schema } from '../message/result-types.js';
 import { checkSchema, validate } from '../message/schema.js';
 import { checkKeys } from '../utils/check.js';
+import { Flattened } from '../utils/flatten.js';
 import type { ClientCore } from './core.js';
 import { Lines, LINES_KEYS, type LinesOptions, type LinesSpec, readLinesCall, withDefaultHeader } from './lines.js';
 import { JSON_HINT } from './options.js';
@@ -30,10 +31,14 @@ export function jsonLinesOf<T>(
   if (schema !== undefined) checkSchema('schema', schema);
   const spec = readLinesCall(core, target, rest);
   const hasAccept = fieldValue(core.engine.settings.fields, 'accept') !== null;
-  return readValues(core, hasAccept ? spec : withDefaultHeader(spec, 'Accept', ACCEPT), schema);
+  return new Flattened(readValues(core, hasAccept ? spec : withDefaultHeader(spec, 'Accept', ACCEPT), schema));
 }
 
-async function* readValues<T>(core: ClientCore, spec: LinesSpec, schema?: Schema<T>): AsyncGenerator<T, void> {
+async function* readValues<T>(
+  core: ClientCore,
+  spec: LinesSpec,
+  schema?: Schema<T>,
+): AsyncGenerator<Iterator<T>, void> {
   const lines = await Lines.open(core, spec, 'JSON lines', mayBeJsonLines);
   if (!lines) return;
   const { call, request, status } = lines.answer;
@@ -50,13 +55,12 @@ async function* readValues<T>(core: ClientCore, spec: LinesSpec, schema?: Schema
     }
     return schema ? validate(schema, value, `${request.method} ${details.url}: line ${number}`, details) : (value as T);
   };
-  for await (const batch of lines) {
-    for (const line of batch) {
+  function* valuesIn(text: string, trouble: string): Generator<T> {
+    for (const line of text.split('\n')) {
       number++;
-      if (line.trim() !== '') yield parse(line, 'is not JSON');
+      if (line.trim() !== '') yield parse(line, trouble);
     }
   }
-  number++;
-  const last = lines.takeRest();
-  if (last.trim() !== '') yield parse(last, 'has no line end and is not JSON, so the answer may have been cut');
+  for await (const text of lines) yield valuesIn(text.slice(0, -1), 'is not JSON');
+  yield valuesIn(lines.takeRest(), 'has no line end and is not JSON, so the answer may have been cut');
 }

@@ -43,7 +43,7 @@ export const withDefaultHeader = (spec: LinesSpec, name: string, value: string):
   spec.extras.edits?.names.has(name.toLowerCase()) ? spec : withHeader(spec, name, value);
 
 /** An answer as lines of UTF-8. A line ends with LF, CRLF or CR, and a byte order mark at the start is skipped. */
-export class Lines implements AsyncIterable<string[]> {
+export class Lines implements AsyncIterable<string> {
   readonly answer: OpenAnswer<RelayedBody>;
   readonly #signal: AbortSignal | null;
   /** The line that has begun. It is kept as bytes, so that no character is decoded in halves. */
@@ -78,24 +78,23 @@ export class Lines implements AsyncIterable<string[]> {
     throw lines.failure('UnexpectedContent', what, { response, remedy: "the error's response has its body" });
   }
 
-  /** Each step gives the lines that have ended since the last. It throws only after the last line that did end. */
-  async *[Symbol.asyncIterator](): AsyncGenerator<string[], void> {
+  /** Each step gives lines that have ended, each with an LF. It throws only after the last line that did end. */
+  async *[Symbol.asyncIterator](): AsyncGenerator<string, void> {
     const { body } = this.answer;
     const begun = this.#begun;
     try {
       for await (const chunks of body) {
-        const bytes = this.#withLfEnds(chunks.length === 1 ? chunks[0] : Buffer.concat(chunks));
-        const end = bytes.lastIndexOf(LF);
-        if (end >= 0) {
+        const all = this.#withLfEnds(chunks.length === 1 ? chunks[0] : Buffer.concat(chunks));
+        // In such pieces, only the line that has begun can be too long.
+        for (let at = 0; at < all.length; at += MAX_VALUE_BYTES) {
+          const bytes = all.subarray(at, at + MAX_VALUE_BYTES);
+          const end = bytes.lastIndexOf(LF) + 1;
+          if (begun.length + (end > 0 ? bytes.indexOf(LF) : bytes.length) > MAX_VALUE_BYTES)
+            throw this.tooLarge('a line');
           begun.append(bytes.subarray(0, end));
-          const mayBeTooLong = begun.length > MAX_VALUE_BYTES;
-          const lines = this.takeRest().split('\n');
-          const tooLong = mayBeTooLong ? lines.findIndex((line) => Buffer.byteLength(line) > MAX_VALUE_BYTES) : -1;
-          yield tooLong < 0 ? lines : lines.slice(0, tooLong);
-          if (tooLong >= 0) throw this.tooLarge('a line');
+          if (end > 0) yield this.takeRest();
+          begun.append(bytes.subarray(end));
         }
-        begun.append(bytes.subarray(end + 1));
-        if (begun.length > MAX_VALUE_BYTES) throw this.tooLarge('a line');
       }
     } finally {
       body.cancel();

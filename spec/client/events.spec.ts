@@ -75,6 +75,25 @@ describe("a client's events()", () => {
     assert.include(error.message, 'the answer is application/json, not text/event-stream');
   });
 
+  it('answers reads in order that do not wait for each other, and none after its end', async () => {
+    const events = apiOn((await serveReplies(TYPE, openAfter('data: a\n\ndata: b\n\ndata: c\n\n'))).url).events('feed');
+    const steps = await Promise.all([events.next(), events.next(), events.return(), events.next()]);
+    assert.deepEqual(
+      steps.map(({ done, value }) => done || value.data),
+      ['a', 'b', true, true],
+    );
+  });
+
+  it('gives no more events once its signal has aborted, and does not reconnect', async () => {
+    const controller = new AbortController();
+    const server = await serveReplies(TYPE, 'retry: 0\ndata: a\n\ndata: b\n\n');
+    const events = apiOn(server.url).events('feed', { signal: controller.signal, retry: { when: () => true } });
+    await events.next();
+    controller.abort('enough');
+    const { values, error } = await drain(events);
+    assert.deepEqual([values, error.code, error.cause, server.requests.length], [[], 'Aborted', 'enough', 1]);
+  });
+
   it('throws at once for wrong arguments', () => {
     const api = apiOn('http://127.0.0.1');
     assert.throws(() => api.events('a', { prompt: 'hi' }), TypeError, '{ json: object }');

@@ -3,6 +3,7 @@ import { controlOf, ours } from '../harness/entrants.mjs';
 
 export const title = '200,000 server-sent events on plain HTTP, each in a chunk of its own';
 export const rounds = 4;
+export const isInManual = false;
 
 const COUNT = 200_000;
 
@@ -21,13 +22,18 @@ const work = {
 
 export async function run(stage) {
   const us = ours("A client's `events()`", 'our-events');
-  const callback = { name: '`fetch` and eventsource-parser', file: 'fetch-events', options: { callsBack: true } };
+  const callback = {
+    name: "`fetch` and eventsource-parser's callback",
+    file: 'fetch-events',
+    options: { callsBack: true },
+  };
   const stream = { name: "`fetch` and eventsource-parser's stream", file: 'fetch-events' };
   const standings = await compare(stage, {
     origin: await stage.server('events', COUNT),
-    contenders: [us, callback, stream, controlOf(callback)],
-    base: callback,
+    contenders: [us, stream, callback, controlOf(stream)],
+    base: stream,
     work,
   });
-  return { table: standings.table(), goals: [standings.goal(us, callback, 1), standings.goal(us, stream, 1)] };
+  // The callback awaits no event, so it cannot slow the server. The stream does the same work as ours.
+  return { table: standings.table(), goals: [standings.goal(us, stream, 1)] };
 }
