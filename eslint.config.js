@@ -14,6 +14,7 @@ const mayImport = {
   client: ['engine', 'transport', ...VALUES],
   queue: ['engine', 'transport', ...VALUES],
   engine: ['transport', ...VALUES],
+  testing: ['transport'],
   transport: VALUES,
   progress: ['utils'],
   message: ['utils'],

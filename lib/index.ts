@@ -25,4 +25,14 @@ export type { QHttpParams, QHttpQuery } from './message/target.js';
 export type { ItemState, Progress, Snapshot, SnapshotError, SnapshotItem, SnapshotRetry } from './progress/snapshot.js';
 export * from './share/index.js';
 export * from './transfers/upload/index.js';
-export type { AllowAddress, QHttpDispatcher, QHttpSocket, QHttpTlsOptions, QSslError } from './transport/options.js';
+export type {
+  AllowAddress,
+  QHttpDispatcher,
+  QHttpSocket,
+  QHttpTlsOptions,
+  QHttpTransport,
+  QSslError,
+} from './transport/options.js';
+export { electronTransport } from './transport/electron.js';
+export type { ElectronTransportOptions } from './transport/electron-types.js';
+export { fetchTransport } from './transport/fetch.js';

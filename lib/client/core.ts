@@ -9,7 +9,6 @@ import { QHttpError, withoutStacks } from '../message/errors.js';
 import { safeUrl } from '../message/redact.js';
 import type { QHttpResult } from '../message/result.js';
 import { type Address, withDefaultQuery } from '../message/target.js';
-import { dispatcherTransport } from '../transport/dispatcher.js';
 import { Pool } from '../transport/sockets/pool.js';
 import { sharedTransport } from '../transport/sockets/shared.js';
 import { Sockets } from '../transport/sockets/sockets.js';
@@ -31,7 +30,6 @@ const MOST_KEPT_CONNECTIONS = 64;
 const DESTROYED = 'the client was destroyed';
 
 function engineFor(settings: Settings, pool: Pool | null, pacer: Pacer | null): Engine {
-  if (settings.dispatcher) return new Engine(settings, dispatcherTransport(settings.dispatcher), pacer);
   return new Engine(settings, pool ? new Sockets(settings, pool) : sharedTransport(settings), pacer);
 }
 

@@ -38,6 +38,7 @@ const FIXED_KEYS = [
   'allowAddress',
   'socketPath',
   'dispatcher',
+  'transport',
 ] as const;
 
 export type ExtendOptions = Omit<ClientOptions, (typeof FIXED_KEYS)[number]>;
@@ -123,7 +124,7 @@ export function extendSettings(base: Settings, options: ExtendOptions): { settin
   if (options.proxy) checkReroutable('proxy', base);
   const { query, ...rest } = options;
   const { headers, authSchemes = base.authSchemes } = rest;
-  const inherited = base.dispatcher ? { authSchemes, dispatcher: base.dispatcher } : { authSchemes };
+  const inherited = base.transport ? { authSchemes, transport: base.transport } : { authSchemes };
   const given = readOptions({ ...rest, ...inherited }, EVERYDAY);
   const changes = Object.entries(options)
     .flatMap(([key, value]) => (value === undefined ? [] : (SETTINGS_OF[key] ?? [key as keyof Settings])))

@@ -1,4 +1,6 @@
 import type { AsyncResource } from 'node:async_hooks';
+import { isUnderTest } from '../transport/mock-signs.js';
+import { sendUnderTest } from '../transport/mocked.js';
 import type { Transport } from '../transport/seam.js';
 import type { Request } from '../message/request.js';
 import { CacheLayer } from './cache/layer.js';
@@ -27,12 +29,14 @@ export class Engine {
   readonly #pacer: Pacer | null;
   /** It keeps the proxy's logins, so all chains share it. */
   #proxy: Layer | null = null;
+  #hasOwnProxy = false;
   /** By the layers that a call may switch on for itself. */
   #chains: ({ send: Send; layers: Layer[] } | undefined)[] = [];
 
-  constructor(settings: Settings, transport: Transport, pacer: Pacer | null = null) {
+  /** `sockets` stay unused if the settings have a transport. */
+  constructor(settings: Settings, sockets: Transport, pacer: Pacer | null = null) {
     this.settings = settings;
-    this.#transport = transport;
+    this.#transport = settings.transport ?? sockets;
     this.#pacer = pacer;
     this.setProxy(settings.proxy);
   }
@@ -44,6 +48,7 @@ export class Engine {
 
   setProxy(choice: ProxyChoice | null): void {
     this.#proxy = choice && useProxy(choice, this.settings.authSchemes);
+    this.#hasOwnProxy = choice !== null && choice !== 'env';
     this.#chains = [];
   }
 
@@ -69,7 +74,9 @@ export class Engine {
       (token ? 16 : 0);
     if (this.#chains[key]) return this.#chains[key];
     const layers = this.#layers(plan);
-    const bottom: Send = (request, call) => this.#transport.send(request, call);
+    const usual = { transport: this.#transport, settings: this.settings, hasOwnProxy: this.#hasOwnProxy };
+    const bottom: Send = (request, call) =>
+      isUnderTest() ? sendUnderTest(request, call, usual) : this.#transport.send(request, call);
     return (this.#chains[key] = { layers, send: layers.reduceRight((next, layer) => layer.wrap(next), bottom) });
   }
 

@@ -19,7 +19,14 @@ import {
 import { applyEdits, type Fields, isBearerToken, type QHttpHeaders, readHeaders } from '../message/fields.js';
 import type { QueryParts } from '../message/target.js';
 import type { QNetworkProxy } from '../message/network-proxy.js';
-import type { AllowAddress, QHttpDispatcher, QHttpTlsOptions, TransportSettings } from '../transport/options.js';
+import type { GivenTransport } from '../transport/given.js';
+import type {
+  AllowAddress,
+  QHttpDispatcher,
+  QHttpTlsOptions,
+  QHttpTransport,
+  TransportSettings,
+} from '../transport/options.js';
 import { type Cache, readCache } from './cache/cache.js';
 import type { CacheOptions } from './cache/options.js';
 import type { CallSettings } from './call-settings.js';
@@ -27,6 +34,7 @@ import { DEFAULT_HOPS, type Profile } from './profile.js';
 import { type QHttpRetryOptions, readRetry } from './retry-options.js';
 import { readRoute } from './route-options.js';
 import { readTls } from './tls-options.js';
+import { readTransport } from './transport-options.js';
 
 export type QHttpAuth =
   | { user: string; password?: string | undefined; preemptive?: boolean | undefined }
@@ -92,6 +100,8 @@ export interface QHttpOptions extends QHttpSharedOptions {
   pipelining?: number | undefined;
   /** Sends through this in place of the client's own connections. It is never closed. */
   dispatcher?: QHttpDispatcher | undefined;
+  /** The same for any fetch, or Electron's network: what `fetchTransport` or `electronTransport` gives. */
+  transport?: QHttpTransport | undefined;
 }
 
 /** A client's options, checked and with their defaults. */
@@ -114,7 +124,8 @@ export interface Settings extends TransportSettings {
   readonly call: CallSettings;
   readonly connectTimeoutMs: number;
   readonly continueOnError: boolean;
-  readonly dispatcher: QHttpDispatcher | null;
+  /** From `transport` or `dispatcher`. With one, the connections are not ours. */
+  readonly transport: GivenTransport | null;
 }
 
 export const SHARED_KEYS = [
@@ -131,7 +142,7 @@ export const SHARED_KEYS = [
 export const CLIENT_KEYS = [
   ...SHARED_KEYS,
   ...['auth', 'authSchemes', 'beforeSend', 'connectTimeout', 'continueOnError', 'allowInsecureRedirects', 'cookieJar'],
-  ...['decompress', 'proxy', 'tls', 'http2', 'concurrency', 'pipelining', 'dispatcher'],
+  ...['decompress', 'proxy', 'tls', 'http2', 'concurrency', 'pipelining', 'dispatcher', 'transport'],
   ...['lookup', 'family', 'allowAddress', 'socketPath', 'use', 'cache'],
 ];
 
@@ -192,21 +203,6 @@ function readCookieJar(name: string, jar: boolean | CookieJar): CookieBox | null
   return refuse(name, 'true or a tough-cookie CookieJar (await the one from loadCookies)', jar);
 }
 
-function readDispatcher(options: QHttpOptions): QHttpDispatcher | null {
-  const { dispatcher } = options;
-  if (dispatcher === undefined) return null;
-  if (typeof dispatcher?.dispatch !== 'function') refuse('dispatcher', 'an undici Dispatcher', dispatcher);
-  const clash = (['tls', 'proxy', 'http2', 'lookup', 'family', 'allowAddress', 'socketPath'] as const).find(
-    (key) => options[key],
-  );
-  if (clash) refuseWithDispatcher(clash);
-  return dispatcher;
-}
-
-export function refuseWithDispatcher(what: string): never {
-  throw new TypeError(`${what} cannot be used with a dispatcher, which makes its own connections; set it up there`);
-}
-
 export function readOptions(options: QHttpOptions, defaults: Profile): Settings {
   checkKeys("the client's options", options, CLIENT_KEYS);
   const read = reader(options);
@@ -232,7 +228,8 @@ export function readOptions(options: QHttpOptions, defaults: Profile): Settings 
     );
   }
   const route = readRoute(options);
-  const hasOwnRoute = options.dispatcher || route.allowAddress || route.socketPath;
+  const transport = readTransport(options);
+  const hasOwnRoute = transport || route.allowAddress || route.socketPath;
   return {
     ...route,
     use,
@@ -257,6 +254,6 @@ export function readOptions(options: QHttpOptions, defaults: Profile): Settings 
     lookup: read('lookup', checkFunction<LookupFunction | null>, null),
     family: read<'family', 0 | 4 | 6>('family', checkFamily, 0),
     http2: read('http2', checkBoolean, false),
-    dispatcher: readDispatcher(options),
+    transport,
   };
 }

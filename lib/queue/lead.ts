@@ -94,8 +94,8 @@ export class Lead implements Allowance {
   }
 
   onHeldBack(early: EarlyCall): void {
-    // A dispatcher may have one connection only, and the current command would wait behind this answer for ever.
-    if (this.#engine.settings.dispatcher) soon(() => early.state === 'heldBack' && early.drop());
+    // A given transport may have one connection only, and the current command would wait behind this answer for ever.
+    if (this.#engine.settings.transport) soon(() => early.state === 'heldBack' && early.drop());
     else this.#heldBack.add(early);
   }
 

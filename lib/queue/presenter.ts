@@ -55,7 +55,7 @@ export class Presenter implements Observer {
       if (status.connection?.isOpen === false) this.#showDisconnected();
       if (!this.isDismissed) status.connection = null;
     } else if (step === 'sending') {
-      // A dispatcher, a mock or a pooled connection reports no connecting, and Qt's order has it all the same.
+      // A given transport, a mock or a pooled connection reports no connecting, and Qt's order has it all the same.
       if (status.state < States.Connecting) this.#enter(States.Connecting);
       this.#enter(States.Sending);
     } else if (step === 'reading') this.#enter(States.Reading);

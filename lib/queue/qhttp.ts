@@ -19,11 +19,12 @@ import { isRequest, type QHttpPendingRequest, RequestCommand, SettingCommand, ty
 import { QHttpBase } from './constants.js';
 import { Device } from '../engine/device.js';
 import { readHost, readProxyArguments } from './host-arguments.js';
-import { type QHttpOptions, readOptions, refuseWithDispatcher } from '../engine/options.js';
+import { type QHttpOptions, readOptions } from '../engine/options.js';
 import { describeTarget } from '../engine/plan.js';
 import { Profile, QT } from '../engine/profile.js';
 import { checkNoCache } from '../engine/cache/options.js';
 import { checkReroutable } from '../engine/route-options.js';
+import { checkOwnConnections } from '../engine/transport-options.js';
 import { Runner } from './runner.js';
 import type { QHttpState } from './signals.js';
 import { Status } from './status.js';
@@ -83,7 +84,7 @@ export class QHttp<Own extends object = object> extends QHttpBase<Own> {
   setProxy(proxy: QNetworkProxy | string | URL | ProxyFunction | null): number;
   setProxy(host: string, port: number, user?: string, password?: string): number;
   setProxy(proxy: unknown, port?: number, user = '', password = ''): number {
-    if (this.#runner.engine.settings.dispatcher) refuseWithDispatcher('setProxy()');
+    checkOwnConnections('setProxy()', this.#runner.engine.settings.transport);
     checkReroutable('setProxy()', this.#runner.engine.settings);
     const choice = readProxyArguments(proxy, port, user, password);
     return this.#setting('setProxy', () => this.#runner.engine.setProxy(choice));
@@ -91,7 +92,7 @@ export class QHttp<Own extends object = object> extends QHttpBase<Own> {
 
   /** Uses `socket` in place of a TCP connection; `null` goes back to TCP. One that has closed is spent. */
   setSocket(socket: QHttpSocket | null): number {
-    if (this.#runner.engine.settings.dispatcher) refuseWithDispatcher('setSocket()');
+    checkOwnConnections('setSocket()', this.#runner.engine.settings.transport);
     checkReroutable('setSocket()', this.#runner.engine.settings);
     checkNoCache('setSocket()', this.#runner.engine.settings);
     if (socket !== null && typeof socket !== 'function' && !isDuplex(socket)) {

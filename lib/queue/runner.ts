@@ -2,7 +2,6 @@ import { holdExtras, releaseExtras } from '../engine/call-options.js';
 import { Engine } from '../engine/engine.js';
 import type { Settings } from '../engine/options.js';
 import { describeTarget } from '../engine/plan.js';
-import { dispatcherTransport } from '../transport/dispatcher.js';
 import { Pool } from '../transport/sockets/pool.js';
 import { Planner } from './planner.js';
 import { QueueSockets } from './sockets.js';
@@ -31,7 +30,7 @@ import type { Outcome } from './waiters.js';
 export class Runner implements Stage {
   readonly status: Status;
   readonly engine: Engine;
-  /** They stay unused if the user brings a dispatcher. */
+  /** They stay unused if the user brings a transport. */
   readonly sockets: QueueSockets;
   readonly planner: Planner;
   readonly queue = new Queue<Command>();
@@ -54,7 +53,7 @@ export class Runner implements Stage {
       currentId: () => this.queue.current?.id ?? 0,
       after: (id) => this.#lookahead(id),
     });
-    this.engine = new Engine(settings, settings.dispatcher ? dispatcherTransport(settings.dispatcher) : this.sockets);
+    this.engine = new Engine(settings, this.sockets);
     this.planner = new Planner(settings);
     this.listing = new Listing(status.signals, this.queue, this.planner);
     this.#lead = settings.concurrency > 1 ? new Lead(this.engine, this.planner, this.queue, status) : null;

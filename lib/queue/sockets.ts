@@ -37,6 +37,10 @@ export class QueueSockets extends Sockets {
     return isDuplex(this.connector.socket);
   }
 
+  get hasGivenSocket(): boolean {
+    return this.connector.socket !== null;
+  }
+
   useSocket(socket: QHttpSocket | null): void {
     if (socket === this.connector.socket) return;
     this.closeAll();

@@ -16,7 +16,8 @@ const NETWORK_WAIT_MS = 5 * 60_000;
 export const LISTING_KEYS = ['priority', 'key', 'label', 'paused'];
 const CONNECTION_KEYS = [
   ...['headers', 'auth', 'authSchemes', 'beforeSend', 'cookieJar', 'connectTimeout', 'idleTimeout'],
-  ...['followRedirects', 'allowInsecureRedirects', 'proxy', 'tls', 'http2', 'dispatcher', 'lookup', 'family', 'use'],
+  ...['followRedirects', 'allowInsecureRedirects', 'proxy', 'tls', 'http2', 'lookup', 'family', 'use'],
+  ...['dispatcher', 'transport'],
   ...['allowAddress', 'socketPath'],
 ];
 const SHARED_KEYS = ['concurrency', 'segments', 'rateLimit', 'retry', 'waitForNetwork', 'timeout', ...CONNECTION_KEYS];

@@ -32,6 +32,7 @@ export interface TransferManagerOptions extends Pick<
   | 'tls'
   | 'http2'
   | 'dispatcher'
+  | 'transport'
   | 'lookup'
   | 'family'
   | 'allowAddress'

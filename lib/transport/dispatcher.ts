@@ -3,10 +3,10 @@ import type { Dispatcher } from 'undici';
 import type { QHttpError } from '../message/errors.js';
 import { type Fields, fieldValue, toPairs } from '../message/fields.js';
 import type { Request } from '../message/request.js';
-import { type Carrier, Exchange } from './exchange.js';
+import type { Carrier, Exchange } from './exchange.js';
+import { GivenTransport } from './given.js';
 import type { QHttpDispatcher } from './options.js';
 import type { RawFields } from './raw-header.js';
-import type { Transport } from './seam.js';
 
 type Controller = Pick<Dispatcher.DispatchController, 'pause' | 'resume' | 'abort'> & { rawHeaders?: unknown };
 type ParsedFields = Record<string, string | string[] | undefined>;
@@ -94,16 +94,13 @@ class Handler implements Carrier {
   }
 }
 
-/** Sends requests through a dispatcher of the user's. Its connections are its own: we neither see nor close them. */
-export const dispatcherTransport = (dispatcher: QHttpDispatcher): Transport => ({
-  async send(request, call) {
-    if (call.error) throw call.error;
-    // Taken to be open from its answer on.
-    const connection = { isOpen: false, isMultiplexed: false };
-    call.leased(connection);
-    const exchange = new Exchange(request, null);
+/** Sends requests through a dispatcher of the user's. */
+export function dispatcherTransport(dispatcher: QHttpDispatcher): GivenTransport {
+  // What a MockAgent has, and what its pools and clients have.
+  const isMock = 'disableNetConnect' in dispatcher || 'intercept' in dispatcher;
+  return new GivenTransport('dispatcher', dispatcher, isMock, (exchange) => {
+    const { request } = exchange;
     const handler = new Handler(exchange);
-    const answer = exchange.attach(call, null);
     const { method, path, headers, body } = exchange.outgoing(false);
     const target = { origin: request.origin.text, servername: serverNameFor(request), method, path };
     try {
@@ -113,11 +110,8 @@ export const dispatcherTransport = (dispatcher: QHttpDispatcher): Transport => (
     } catch (error) {
       handler.onError(error as Error);
     }
-    const response = await answer;
-    connection.isOpen = true;
-    return response;
-  },
-});
+  });
+}
 
 /** Left unset, undici takes it from a Host field, and a certificate for that name would pass. An address cannot be one. */
 function serverNameFor({ fields, origin }: Request): string | undefined {

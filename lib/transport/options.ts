@@ -42,6 +42,11 @@ export interface QHttpDispatcher {
   dispatch(options: never, handler: never): boolean;
 }
 
+/** What `fetchTransport` and `electronTransport` give, for the `transport` option. */
+export interface QHttpTransport {
+  readonly [Symbol.toStringTag]: 'QHttpTransport';
+}
+
 /** Which IP addresses may be connected to. A function allows one by giving `true`. */
 export type AllowAddress = 'public' | ((address: string, url: URL) => boolean);
 

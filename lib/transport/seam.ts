@@ -6,7 +6,15 @@ import type { BodyBuffer } from '../message/body-buffer.js';
 import type { Cached } from '../message/result-types.js';
 import type { QSslError } from './options.js';
 
-export interface Response {
+/** What fetch or Chromium may have done to a body, which a download must know. */
+export interface Caveats {
+  /** Its Content-Encoding has been undone. That field and Content-Length are then gone from the header. */
+  isDecoded?: boolean;
+  /** It has no stated length, and would seem whole even if it had stopped early. */
+  mayBeCut?: boolean;
+}
+
+export interface Response extends Readonly<Caveats> {
   /** The request that was answered. */
   readonly request: Request;
   readonly status: number;
@@ -63,6 +71,10 @@ export interface TransportCall {
 
 /** The bottom of the layers. */
 export interface Transport {
+  /** Whether it is the user's own stand-in for the network, which a mock that listens leaves in place. */
+  readonly isStandIn?: boolean;
+  /** Whether it sends on what `setSocket()` was given. */
+  readonly hasGivenSocket?: boolean;
   /** Resolves at the response's header. */
   send(request: Request, call: TransportCall): Promise<Response>;
 }

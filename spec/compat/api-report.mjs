@@ -3,7 +3,7 @@ import { Extractor, ExtractorConfig } from '@microsoft/api-extractor';
 import { fileURLToPath } from 'node:url';
 
 const inRoot = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
-const ENTRIES = { 'qhttp-ts': 'dist/index.d.ts', ui: 'dist/ui/index.d.ts', server: 'dist/server/index.d.ts' };
+const ENTRIES = { 'qhttp-ts': 'dist/index.d.ts', ui: 'dist/ui/index.d.ts', server: 'dist/server/index.d.ts', testing: 'dist/testing/index.d.ts' };
 const localBuild = process.argv.includes('--update');
 
 for (const [reportFileName, entry] of Object.entries(ENTRIES)) {

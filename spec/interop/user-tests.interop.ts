@@ -1,5 +1,6 @@
 // Users' test tools and bundler, on the packed package. The programs are in user-tests/. npm needs its registry.
 import { assert } from 'chai';
+import { createHash } from 'node:crypto';
 import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -8,8 +9,12 @@ import { afterTest } from '../support/cleanup.js';
 import { node, ROOT, run } from '../support/programs.js';
 import { serveSocks } from '../support/proxies.js';
 import { refusedPort, serve } from '../support/servers.js';
+import { answer, FILES } from './user-tests/job-site.mjs';
 
-const TOOLS = ['nock-15.0.2@npm:nock@15.0.2', 'nock@latest', 'msw-2@npm:msw@2', 'msw@3', 'jest@30', 'vitest@4'];
+const TOOLS = [
+  ...['nock-14@npm:nock@14', 'nock-15.0.2@npm:nock@15.0.2', 'nock@latest', 'msw-2@npm:msw@2', 'msw@3'],
+  ...['jest@30', 'vitest@4', 'mocha@12'],
+];
 const POLYFILL = ['--import', './with-resolvers.mjs'];
 const { NEWEST_NODE } = process.env;
 
@@ -72,14 +77,49 @@ describe("users' tools, on the packed package", function () {
     }
   });
 
-  itOnNewestNode("is not seen by msw 3's setupServer, as the manual warns", async () => {
-    const server = await serveEcho();
-    assert.equal(await run(project, NEWEST_NODE, 'msw.mjs', 'msw', server.url), 'DELETE /users/7 \n');
-  });
+  const MOCKED_RUNS = {
+    mocha: 'node_modules/mocha/bin/mocha.js --reporter=json --timeout=60000 mocha-mocks.mjs',
+    vitest: 'node_modules/vitest/vitest.mjs run --reporter=json --testTimeout=60000 vitest-mocks.test.mjs',
+    Jest: '--experimental-vm-modules node_modules/jest/bin/jest.js --json --testTimeout=60000 jest-mocks.test.js',
+  };
+  /** By the name that each is installed under. */
+  const MOCKS = { 'nock-14': 'nock 14', nock: 'nock 15', 'msw-2': 'msw 2', msw: 'msw 3', stub: 'a stubbed fetch' };
+  for (const [mock, title] of Object.entries(MOCKS)) {
+    for (const [runner, args] of Object.entries(MOCKED_RUNS)) {
+      const test = (program) => async () => {
+        const server = await serveEcho();
+        const variables = [`MOCK=${mock}`, `SERVER_URL=${server.url}`];
+        const report = JSON.parse(await run(project, 'env', ...variables, program, ...args.split(' ')));
+        assert.equal(report.numPassedTests ?? report.stats.passes, 5);
+        // nock 15 opens a real connection, and sends nothing on it, while an upload waits for its first byte.
+        assert.isEmpty(server.sockets.filter(({ bytesRead }) => mock !== 'nock' || bytesRead > 0));
+      };
+      const behaviour = `lets nothing past ${title} in ${runner}`;
+      if (mock === 'nock' || mock === 'msw') itOnNewestNode(behaviour, test(NEWEST_NODE));
+      else it(behaviour, test(process.execPath));
+    }
+  }
 
-  it('is not seen by msw 2, as the manual warns: a mocked DELETE reaches the server', async () => {
-    const server = await serveEcho();
-    assert.equal(await node(project, 'msw.mjs', 'msw-2', server.url), 'DELETE /users/7 \n');
+  describe('one download job', () => {
+    const sha256 = (bytes) => createHash('sha256').update(bytes).digest('hex');
+    const RESULT = {
+      items: [...Object.values(FILES).map(({ length }) => `finished ${length}`), 'failed 0 404'],
+      files: Object.fromEntries(Object.entries(FILES).map(([name, bytes]) => [name, sha256(bytes)])),
+    };
+    const test = (way, program) => async () => {
+      const server = await serve(async ({ url, headers }, response) => {
+        const given = answer({ url: server.url + url, headers: new Headers(headers) });
+        response.writeHead(given.status, Object.fromEntries(given.headers)).end(Buffer.from(await given.arrayBuffer()));
+      });
+      const folder = scratchFolder();
+      afterTest(() => rmSync(folder, { recursive: true }));
+      assert.deepEqual(JSON.parse(await run(project, program, 'job.mjs', way, server.url, folder)), RESULT);
+      assert.equal(server.sockets.length === 0, way.startsWith('msw'));
+    };
+    it('has its result over sockets', test('sockets', process.execPath));
+    it('has the same over fetch', test('fetch', process.execPath));
+    it('has the same under msw 2', test('msw-2', process.execPath));
+    itOnNewestNode('has the same under msw 3', test('msw', NEWEST_NODE));
   });
 
   const RUNNERS = {

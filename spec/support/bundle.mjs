@@ -42,7 +42,7 @@ await bundle('lib/index.ts', 'dist', './utils/requires.cjs');
 // package.json, so that a process has one copy of each class. Jest has no `import()` either.
 const commonJs = { format: 'cjs', outExtension: { '.js': '.cjs' }, supported: { 'dynamic-import': false } };
 await bundle('lib/index.ts', 'dist', './utils/requires.cjs', commonJs);
-for (const entry of ['server', 'ui']) await bundle(`lib/${entry}/index.ts`, `dist/${entry}`, '', commonJs);
+for (const entry of ['server', 'testing', 'ui']) await bundle(`lib/${entry}/index.ts`, `dist/${entry}`, '', commonJs);
 
 // In parts, so that --help does not load the client. Their names change with their content.
 for (const file of readdirSync('dist/cli')) if (file.startsWith('part-')) rmSync(`dist/cli/${file}`);

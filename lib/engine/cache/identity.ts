@@ -14,7 +14,7 @@ import { combined } from './syntax.js';
 
 const identities = new WeakMap<object, string>();
 
-/** We cannot look inside a function or a dispatcher, so it equals only itself, and nothing in another process. */
+/** We cannot look inside a function or a transport, so it equals only itself, and nothing in another process. */
 function identityOf(value: object): string {
   if (!identities.has(value)) identities.set(value, randomUUID());
   return identities.get(value) as string;
@@ -25,12 +25,12 @@ function identityOf(value: object): string {
  * have their defaults. One that is not set leaves no trace, so that a new option does not change the ids of what is stored.
  */
 function describeRoute(settings: Settings, isPartitioned: boolean): string {
-  const { allowAddress, socketPath, dispatcher, lookup, tls } = settings;
+  const { allowAddress, socketPath, transport, lookup, tls } = settings;
   const { cert, key, pfx, passphrase, servername, ca, extraCa, systemCa, rejectUnauthorized } = tls;
   const identity = { cert, key, pfx, passphrase };
   const trust = { servername, ca, extraCa, systemCa, rejectUnauthorized, check: tls.checkServerIdentity };
   // These may hold a login or lead anywhere. A `partition` speaks for them, so that their answers outlast the process.
-  const means = isPartitioned ? {} : { lookup, dispatcher: dispatcher && identityOf(dispatcher) };
+  const means = isPartitioned ? {} : { lookup, transport: transport && identityOf(transport.source) };
   const all = { ...identity, ...trust, ...means, allowAddress, socketPath: socketPath && resolve(socketPath) };
   const text = JSON.stringify(all, (_, value: unknown) =>
     typeof value === 'function' ? identityOf(value) : (value ?? undefined),

@@ -5,10 +5,15 @@ import { typeOfName } from './file-types.js';
 import type { ItemSpec } from './options.js';
 
 /** Whether the file is what a Content-Encoding of this answer holds, and not the bytes as they are sent. */
-export function wantsDecoded(spec: ItemSpec, { header }: Pick<Response, 'header'>, url: URL, source: URL): boolean {
+export function wantsDecoded(
+  spec: ItemSpec,
+  { header, isDecoded }: Pick<Response, 'header' | 'isDecoded'>,
+  url: URL,
+  source: URL,
+): boolean {
   if (spec.decompress !== null) return spec.decompress;
   // A manifest describes the stored object.
-  if (spec.checksum || spec.size !== null || !header.hasKey('content-encoding')) return false;
+  if (spec.checksum || spec.size !== null || !(isDecoded || header.hasKey('content-encoding'))) return false;
   // Many servers call `a.tar.gz` a tar file in gzip.
   const type =
     typeOfName(spec.to ?? '') ?? typeOfName(chooseFileName(url.href, header.value('content-disposition'), source.href));

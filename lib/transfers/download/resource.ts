@@ -11,6 +11,7 @@ import { downloadError } from './errors.js';
 import type { Mirror } from './mirrors.js';
 import type { HeaderPairs } from '../options.js';
 import type { Range } from './ranges.js';
+import { distrust } from './relayed.js';
 import { type Representation, readRepresentation } from './representation.js';
 
 const READ_AHEAD_BYTES = 1024 * 1024;
@@ -80,7 +81,7 @@ export class Resource {
     const isWanted = wantsDecoded(item.spec, answer, url, this.url);
     const decodes = isWanted && (item.spec.decompress || !(await isMislabelled(answer)));
     const { body } = decodes ? decoded(answer) : answer;
-    const isDecoded = body !== answer.body;
+    const isDecoded = answer.isDecoded || body !== answer.body;
     const drop = (): void => {
       unwatchAbort(signal, body);
       if (body.isOpen) body.stop(failure('Aborted', request, 'the request was cancelled'));
@@ -100,6 +101,11 @@ export class Resource {
       const isWhole = found.span?.start === 0 && found.span.end === (found.span.size ?? Infinity);
       found.span = isWhole ? { start: 0, end: Infinity, size: null } : null;
       found.validator = null;
+    }
+    const doubt = distrust(answer, isWanted, found.span, item.spec, url);
+    if (doubt) {
+      drop();
+      throw doubt;
     }
     return Object.assign(found, { status, url, header, body, isDecoded, peek, drop });
   }

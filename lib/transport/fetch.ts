@@ -1,0 +1,132 @@
+import { Readable } from 'node:stream';
+import { QHttpError } from '../message/errors.js';
+import { type Fields, fieldValue, toPairs } from '../message/fields.js';
+import { messageOf } from '../message/redact.js';
+import { failure } from '../message/request.js';
+import { checkFunction, describeValue } from '../utils/check.js';
+import type { Exchange, Outgoing } from './exchange.js';
+import { GivenTransport } from './given.js';
+import type { QHttpTransport } from './options.js';
+import { cannotSend, COMMON_CODINGS, isEncodedIn, Relay, type RelayedAnswer } from './relay.js';
+import type { Caveats, TransportCall } from './seam.js';
+import { codeOf } from './sockets/connect/faults.js';
+
+type Fetch = (request: Request) => Response | PromiseLike<Response>;
+
+/** Sends through `fetch`, which is called with one `Request`: a runtime's own, or a handler such as a Hono app's. */
+export function fetchTransport(fetch: (request: Request) => Response | PromiseLike<Response>): QHttpTransport {
+  checkFunction("fetchTransport()'s argument", fetch);
+  // A mock that starts later replaces the global, and the function that was taken here would get round it.
+  const isStandIn = fetch !== globalThis.fetch;
+  return new GivenTransport('transport', fetch, isStandIn, (exchange, call) =>
+    carryByFetch(fetch, false, exchange, call),
+  );
+}
+
+/** `isMock`: whether `fetch` is a test's, whose answers are whole however they are framed. */
+export function carryByFetch(fetch: Fetch, isMock: boolean, exchange: Exchange, call: TransportCall): Caveats {
+  const relay: Relay = new Relay(exchange, 'fetch', (thrown) => translate(thrown, exchange, relay));
+  const send = async (): Promise<void> => {
+    const request = toRequest(exchange, relay, isMock);
+    // A Request that is collected as garbage no longer passes an abort on, so the signal holds it.
+    relay.signal.addEventListener('abort', () => request);
+    exchange.onStart();
+    if (exchange.isOver) return;
+    const response = await call.inContext(() => fetch(request));
+    relay.receive(toAnswer(response, exchange, isMock));
+  };
+  send().catch((thrown: unknown) => relay.fail(thrown));
+  return relay.caveats;
+}
+
+function toRequest(exchange: Exchange, relay: Relay, isMock: boolean): Request {
+  const { method, headers: given, body } = exchange.outgoing(false);
+  const url = relay.url();
+  const fields = relay.fields(given, isMock ? [] : ['host']);
+  try {
+    const options = { redirect: 'manual', credentials: 'omit', cache: 'no-store', duplex: 'half' } as const;
+    return new Request(url, {
+      ...options,
+      method,
+      headers: toHeaders(fields),
+      body: toBody(body),
+      signal: relay.signal,
+    });
+  } catch (refusal) {
+    throw cannotSend(exchange.request, `fetch cannot send this request: ${messageOf(refusal)}`);
+  }
+}
+
+function toHeaders(fields: Fields): Headers {
+  const headers = new Headers(toPairs(fields));
+  // One fetch decodes zstd and the next does not, and neither says which it did.
+  const codings = (headers.get('accept-encoding') ?? '').split(',').filter((coding) => !/^\s*zstd\b/i.test(coding));
+  const accepted = codings.join().trim() || 'identity';
+  // With a range fetch appends this value, even to itself.
+  if (accepted === 'identity' && headers.has('range')) headers.delete('accept-encoding');
+  else headers.set('accept-encoding', accepted);
+  return headers;
+}
+
+function toBody(body: Outgoing['body']): Buffer | ReadableStream<Uint8Array> | null {
+  // To a string, fetch would add a Content-Type.
+  if (typeof body === 'string') return Buffer.from(body);
+  if (body === null || Buffer.isBuffer(body)) return body;
+  const slices = body[Symbol.asyncIterator]();
+  return new ReadableStream(
+    {
+      async pull(controller): Promise<void> {
+        const slice = await slices.next();
+        if (slice.done) controller.close();
+        else controller.enqueue(slice.value);
+      },
+      cancel: async (): Promise<void> => void (await slices.return?.()),
+    },
+    // Read ahead, a slice would count as progress before fetch has asked for it.
+    { highWaterMark: 0 },
+  );
+}
+
+function toAnswer(response: Response, { request }: Exchange, isMock: boolean): RelayedAnswer {
+  // By tag, as undici and Electron have classes of their own.
+  if (Object.prototype.toString.call(response) !== '[object Response]')
+    throw cannotSend(request, `fetch gave ${describeValue(response)}`, 'it must give a Response');
+  if (response.bodyUsed || response.body?.locked)
+    throw cannotSend(request, 'fetch gave a Response that has been read', 'make a new one for each request');
+  const fields = [...response.headers].flat();
+  const has = (name: string, word: RegExp): boolean => word.test(fieldValue(fields, name) ?? '');
+  // Only a Response that fetch has made has a URL. One that a handler made holds the bytes that its header describes.
+  const isFetched = response.url !== '';
+  const isDecoded = isFetched && isEncodedIn(COMMON_CODINGS, fields);
+  const mayBeDecoded = isFetched && isEncodedIn([...COMMON_CODINGS, 'zstd'], fields);
+  return {
+    status: response.status,
+    reason: response.statusText,
+    major: 1,
+    minor: 1,
+    fields,
+    body: response.body && Readable.fromWeb(response.body),
+    isDecoded: isDecoded || (mayBeDecoded ? null : false),
+    // Node's fetch takes any close for the end of a body, even a reset between two chunks, unless it was to keep the connection.
+    hidesLoss: !has('transfer-encoding', /chunked/i) || has('connection', /close/i),
+    isRemote: isFetched && !isMock,
+  };
+}
+
+function translate(thrown: unknown, { request, status }: Exchange, relay: Relay): Error {
+  if (thrown instanceof QHttpError) return thrown;
+  const { cause: inner, name } = Object(thrown) as Error;
+  // Node's fetch wraps the system's error in a TypeError.
+  const cause = Object(codeOf(Object(inner)) ? inner : thrown) as Error;
+  const code = codeOf(cause);
+  // zlib's, brotli's and zstd's.
+  if (/^(Z_|ERR__ERROR_|ZSTD_)/.test(code)) return relay.undecodable(cause);
+  // nock's message quotes the headers and body that it could not match.
+  if (code === 'ERR_NOCK_NO_MATCH') return cannotSend(request, 'no mock of nock matches the request');
+  if (code || status !== null) return cause;
+  // By the standard a TypeError is a failure of the network. Anything else is a fault of a handler or a stub.
+  const isNetwork = name === 'TypeError';
+  const fault = isNetwork ? ({ phase: 'request', side: 'server', outlook: 'passing' } as const) : {};
+  const reason = (Object(inner) as Error).message || thrown;
+  return failure('UnknownError', request, `fetch failed: ${messageOf(reason)}`, { thrown, fault });
+}
