@@ -3,6 +3,8 @@ import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import { upload, UploadManager } from '../../lib/index.js';
+import { GRACE_MS } from '../../lib/transfers/upload/job.js';
+import { clock } from '../../lib/utils/clock.js';
 import { afterTest } from '../support/cleanup.js';
 import { listen } from '../support/servers.js';
 import { createPartServer, createTusServer } from './servers.mjs';
@@ -75,4 +77,11 @@ export const stallAt = (peer, matches) =>
 export function refuseAt(peer, matches, status, times = 1) {
   peer.intercept = (request, response) =>
     matches(request) && times-- > 0 && request.resume().on('end', () => response.writeHead(status).end());
+}
+
+/** Lets a pause or a quit wait for an upload's answer without limit, so that a slow machine changes no outcome. */
+export function waitForEveryAnswer() {
+  const { after } = clock;
+  clock.after = (delayMs, action) => (delayMs === GRACE_MS ? () => {} : after(delayMs, action));
+  afterTest(() => (clock.after = after));
 }

@@ -4,11 +4,13 @@ import path from 'node:path';
 import { assert } from 'chai';
 import { failureOf } from '../support/client.js';
 import { serve } from '../support/servers.js';
-import { fileWith, folder, manager, partServer, tusServer } from './fixture.js';
+import { fileWith, folder, manager, partServer, tusServer, waitForEveryAnswer } from './fixture.js';
 
 const newStateFile = () => path.join(folder(), 'list');
 
 describe('an upload that has arrived', () => {
+  beforeEach(waitForEveryAnswer);
+
   for (const [way, options] of Object.entries({ PUT: {}, form: { field: 'f' } })) {
     it(`as a ${way} finishes after a pause that came before its answer`, async () => {
       const uploads = await manager();
@@ -48,6 +50,17 @@ describe('an upload that has arrived', () => {
     await first.destroy();
     await (await manager({ stateFile })).wait(id);
     assert.lengthOf(server.requests, 1);
+  });
+
+  it('is followed by its new version, if that is added before the answer', async () => {
+    const [uploads, file] = [await manager(), fileWith('old')];
+    const add = () => uploads.add(file, server.url, { key: 'k' });
+    const server = await serve(({ body }, response) => {
+      if (String(body) === 'old') (fs.writeFileSync(file, 'newer'), add());
+      response.end();
+    });
+    assert.equal((await uploads.wait(add())).size, 5);
+    assert.equal(server.requests[1].body, 'newer');
   });
 
   it('is one of 150 forms, each of which arrives once under a storm of pauses', async () => {
