@@ -22,7 +22,8 @@ export async function lyingServer(world) {
   };
 
   function tus({ method, headers }, name, id, body, lie) {
-    if (method === 'POST') return [201, { Location: `/tus/${name}/${begin(name, { size: +headers['upload-length'] })}` }];
+    if (method === 'POST')
+      return [201, { Location: `/tus/${name}/${begin(name, { size: +headers['upload-length'] })}` }];
     const upload = uploads.get(id);
     if (!upload) return [404];
     if (method === 'DELETE' || (lie === 'forget' && upload.bytes.length < upload.size)) {
