@@ -40,6 +40,8 @@ export abstract class Kind<Item extends TransferItem, Settings extends ListSetti
   abstract discard(item: Item): Promise<void>;
   /** Whether `item`, added under the key of `former`, can go on from what that has done. */
   abstract continues(item: Item, former: Item): boolean;
+  /** Whether `item` asks for other content than `former` did, though with the same request. */
+  isNewer?(item: Item, former: Item): boolean;
   /** Hands over what `former` has done. Called once more when a run of `former` that was under way has ended. */
   abstract inherit(item: Item, former: Item): void;
   /** Whether it has headers, a login or a function, none of which the saved list holds. */
@@ -49,10 +51,10 @@ export abstract class Kind<Item extends TransferItem, Settings extends ListSetti
   /** What runs have found out and a later process needs, as JSON. */
   abstract progress(item: Item): object;
   /**
-   * The item that the two describe. Throws if they make no sense, which counts as a damaged list. An `error` that is
+   * The item that these describe, with the `steps` saved since. Throws if they make no sense, which counts as a damaged list. An `error` that is
    * set on the item brings it back failed, where it would have been queued or paused.
    */
-  abstract restore(request: object, progress: object): Item;
+  abstract restore(request: object, progress: object, steps?: object[]): Item;
   /** A result as JSON, and back. */
   abstract saveResult(result: NonNullable<Item['result']>): object;
   abstract restoreResult(saved: object): NonNullable<Item['result']>;

@@ -13,13 +13,17 @@ const CHUNK_BYTES = 128 * 1024;
 export type Change =
   | { item: ItemRecord }
   | { id: number; state: ItemRecord['state'] }
+  | { id: number; done: number; step: object }
   | { removed: number }
   | { lastId: number }
   | { commit: 'begun' | 'ended' };
 
+/** What the lines after an item's last whole one say of it. */
+type Later = Pick<ItemRecord, 'state' | 'done' | 'steps'>;
+
 export interface ListContent {
-  /** By id, the number of each item's last line, and its last state. Kept whole, the lines would double a list's memory. */
-  records: Map<number, { lineNumber: number; state: ItemRecord['state'] }>;
+  /** By id, the number of each item's last whole line, and what has changed since. Kept whole, the lines would double a list's memory. */
+  records: Map<number, { lineNumber: number; later: Later }>;
   lastId: number;
   isCommitting: boolean;
 }
@@ -70,17 +74,17 @@ export async function visitRecords(
   { records }: ListContent,
   visit: (record: ItemRecord) => void,
 ): Promise<void> {
-  const states = new Map(Array.from(records.values(), ({ lineNumber, state }) => [lineNumber, state]));
+  const unread = new Map(Array.from(records.values(), ({ lineNumber, later }) => [lineNumber, later]));
   const take = ({ number, text }: Line): void => {
-    if (!states.has(number)) return;
-    visit(Object.assign((JSON.parse(text) as { item: ItemRecord }).item, { state: states.get(number) }));
-    states.delete(number);
+    if (!unread.has(number)) return;
+    visit(Object.assign((JSON.parse(text) as { item: ItemRecord }).item, unread.get(number)));
+    unread.delete(number);
   };
   await visitLines(name, take).catch((error: unknown) => {
     // The survey has accepted what follows the last record, such as the zeros of a power cut.
-    if (states.size > 0) throw error;
+    if (unread.size > 0) throw error;
   });
-  if (states.size > 0) throw new TextFileError(name, null, 'lines are missing');
+  if (unread.size > 0) throw new TextFileError(name, null, 'lines are missing');
 }
 
 async function visitLines(file: string, visit: (line: Line) => void): Promise<void> {
@@ -127,11 +131,16 @@ function parseJson(text: string): unknown {
 function apply(change: Change, lineNumber: number, content: ListContent): void {
   const { records } = content;
   if ('item' in change) {
-    records.set(change.item.id, { lineNumber, state: change.item.state });
+    records.set(change.item.id, { lineNumber, later: { state: change.item.state } });
     content.lastId = Math.max(content.lastId, change.item.id);
   } else if ('state' in change) {
     const record = records.get(change.id);
-    if (record) record.state = change.state;
+    if (record) record.later.state = change.state;
+  } else if ('step' in change) {
+    const later = records.get(change.id)?.later;
+    if (!later) return;
+    later.done = change.done;
+    (later.steps ??= []).push(change.step);
   } else if ('removed' in change) {
     records.delete(change.removed);
   } else if ('lastId' in change) {

@@ -161,7 +161,7 @@ export class TransferList<Item extends TransferItem> {
   #isUnchanged(former: Item, item: Item): boolean {
     const { kind } = this;
     if (former.lacksSecrets || (!isActive(former) && former.state !== 'paused')) return false;
-    if (kind.hasSecrets(former) || kind.hasSecrets(item)) return false;
+    if (kind.hasSecrets(former) || kind.hasSecrets(item) || kind.isNewer?.(item, former)) return false;
     return JSON.stringify(kind.request(former)) === JSON.stringify(kind.request(item));
   }
 

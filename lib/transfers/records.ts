@@ -26,6 +26,8 @@ export interface ItemRecord extends Description {
   result?: object;
   error?: { code: QHttpErrorCode; status?: number; message: string };
   formers?: Description[];
+  /** What later lines add to `progress`. */
+  steps?: object[];
 }
 
 export function savedState(item: TransferItem): ItemRecord['state'] {
@@ -61,7 +63,7 @@ export function toRecord<Item extends TransferItem>(item: Item, kind: Kind<Item>
 export function toItem<Item extends TransferItem>(record: ItemRecord, kind: Kind<Item>): Item {
   const { state, total, formers } = record;
   if (!SAVED_STATES.includes(state)) throw new TypeError('its state is unknown');
-  const item = kind.restore(record.request, record.progress);
+  const item = kind.restore(record.request, record.progress, record.steps);
   const { key, label, priority } = toListing(record);
   item.id = checkCount('id', record.id, 1);
   item.key = key;

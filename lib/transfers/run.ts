@@ -36,8 +36,11 @@ export class Run<Item extends TransferItem, Settings extends ListSettings = List
      * no bound on such runs, so one that holds memory gives up its place only once there is room for that.
      */
     readonly releasePlace: () => void,
-    /** Puts the item into the saved list, if there is one. Resolves once that would survive a power cut. */
-    readonly save: () => Promise<void>,
+    /**
+     * Puts the item into the saved list, if there is one. Resolves once that would survive a power cut. With a `step`
+     * only that is written, for progress that grows so long that writing it whole each time would cost its square.
+     */
+    readonly save: (step?: object) => Promise<void>,
   ) {
     this.settings = settings;
     this.board = board;

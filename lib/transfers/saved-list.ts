@@ -97,6 +97,10 @@ export class SavedList<Item extends TransferItem> {
     if (this.#isSaved(item)) this.#append(formatChange({ id: item.id, state: savedState(item) }));
   }
 
+  putStep(item: Item, step: object): void {
+    if (this.#isSaved(item)) this.#append(formatChange({ id: item.id, done: item.done, step }));
+  }
+
   putRemoval({ id }: Item): void {
     if (!this.#journal) return;
     this.#liveBytes -= this.#sizes.get(id) ?? 0;

@@ -118,9 +118,10 @@ export class Scheduler<Item extends TransferItem> {
 
   #start(item: Item): void {
     const releasePlace = (): void => void (this.#vacate(started) && this.#advance());
-    const save = (): Promise<void> => {
+    const save = (step?: object): Promise<void> => {
       this.#handOver(started);
-      this.#saved.put(started.listed);
+      if (step && started.heir === started.listed) this.#saved.putStep(started.listed, step);
+      else this.#saved.put(started.listed);
       return this.#saved.settled();
     };
     const run = new Run(this.#kind, item, releasePlace, save);

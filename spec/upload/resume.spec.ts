@@ -198,6 +198,21 @@ describe('an S3 multipart upload', () => {
     assertStored(server);
   });
 
+  it('saves each part in a line of its own, from which it goes on after a kill', async () => {
+    const [server, content] = [await partServer(), noise(25 * MIB + 1)];
+    const [file, stateFile, atKill] = [fileWith(content), path.join(folder(), 'list'), path.join(folder(), 'list')];
+    const add = (uploads) => uploads.add(file, server.target, { ...PARTS, key: 'k' });
+    add(await manager({ stateFile }));
+    await stallAt(server, atPart(6));
+    fs.copyFileSync(stateFile, atKill);
+    assert.lengthOf(fs.readFileSync(atKill, 'utf8').match(/[0-9a-f]{32}/g), 5, 'each ETag is written once');
+    const second = await manager({ stateFile: atKill });
+    assert.equal(second.snapshot().done, 25 * MIB);
+    await second.wait(add(second));
+    assert.deepEqual(server.parts(), [1, 2, 3, 4, 5, 6, 6]);
+    assertStored(server, content);
+  });
+
   it('is aborted by cancel, and when upload() fails', async () => {
     const [server, uploads, file] = [await partServer(), await manager(), fileWith(CONTENT)];
     const id = uploads.add(file, server.target, PARTS);

@@ -3,6 +3,7 @@ import type { QHttpError } from '../../message/errors.js';
 import { transferError } from '../errors.js';
 import { TransferItem } from '../item.js';
 import type { ItemSpec } from './options.js';
+import { versionOf } from './source-file.js';
 import type { UploadResult } from './types.js';
 
 /** What a server has been given of one item. It is saved as it stands; see docs/formats.md. */
@@ -21,9 +22,17 @@ export interface Sent {
   isCompleting?: true;
 }
 
+/** An S3 part that was accepted, as a line of the saved list has it. */
+export interface PartStep {
+  part: number;
+  etag: string;
+}
+
 /** One upload. */
 export class Item extends TransferItem<UploadResult> {
   sent: Sent = {};
+  /** Of the file when it was added. An item from the saved list has none. */
+  addedVersion: string | undefined;
   /** Of an item that it replaced, or of a run that was stopped too late. It stands if the file is still the same. */
   earlierResult: UploadResult | null = null;
   /** It may have arrived. Adding it again, or ending its pause, only fails it; sending it again takes `resume`. */
@@ -44,8 +53,9 @@ export class Item extends TransferItem<UploadResult> {
   /** Reads the file's size, so that the whole has a total at once. What is wrong with the file is for a run to say. */
   measure(): this {
     try {
-      const stats = statSync(this.spec.file);
-      this.total = stats.isFile() ? stats.size : 0;
+      const stats = statSync(this.spec.file, { bigint: true });
+      this.total = stats.isFile() ? Number(stats.size) : 0;
+      this.addedVersion = versionOf(stats);
     } catch {
       this.total = 0;
     }

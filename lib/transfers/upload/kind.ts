@@ -8,9 +8,9 @@ import type { Run } from '../run.js';
 import type { TransferSignals } from '../types.js';
 import type { Emitter } from '../../utils/emitter.js';
 import { untilAborted } from '../../utils/abort-watch.js';
-import { interrupted, Item, type Sent } from './item.js';
+import { interrupted, Item, type PartStep, type Sent } from './item.js';
 import { Forgotten, Job, sendFor } from './job.js';
-import { sendInParts } from './multipart.js';
+import { MAX_PARTS, sendInParts } from './multipart.js';
 import { type ItemSpec, type Succeeded, toItemSpec } from './options.js';
 import { sendPlain } from './plain.js';
 import { SourceFile } from './source-file.js';
@@ -98,6 +98,10 @@ export class UploadKind extends Kind<Item> {
     return JSON.stringify(now) === JSON.stringify(before);
   }
 
+  override isNewer({ addedVersion }: Item, former: Item): boolean {
+    return addedVersion !== (former.addedVersion ?? former.sent.version ?? addedVersion);
+  }
+
   inherit(item: Item, former: Item): void {
     item.sent = former.sent;
     item.earlierResult = former.result ?? former.earlierResult;
@@ -122,9 +126,13 @@ export class UploadKind extends Kind<Item> {
     return earlierResult && !result ? { ...sent, kept: this.saveResult(earlierResult) } : sent;
   }
 
-  restore({ file, target, ...options }: SavedRequest, { kept, ...sent }: SavedProgress): Item {
+  restore({ file, target, ...options }: SavedRequest, { kept, ...sent }: SavedProgress, steps: PartStep[] = []): Item {
     const item = new Item(toItemSpec(file, target === 's3' ? MISSING_FUNCTIONS : (target ?? missingFunction), options));
     item.sent = checkSent(sent);
+    for (const { part, etag } of steps) {
+      if (checkCount('part', part, 1) > MAX_PARTS) refuse('part', `${MAX_PARTS} at most`, part);
+      if (sent.etags) sent.etags[part - 1] = checkString('etag', etag);
+    }
     if (kept) item.earlierResult = this.restoreResult(kept);
     if (sent.mayHaveArrived) item.error = interrupted(item);
     return item;

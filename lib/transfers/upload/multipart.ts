@@ -5,10 +5,11 @@ import { aFewAtOnce } from '../loops.js';
 import { isHtmlDocument } from './bodies.js';
 import { complete, pageFrom } from './completion.js';
 import { Delivery } from './delivery.js';
+import type { PartStep } from './item.js';
 import { forgottenAt, Job } from './job.js';
 import { MAX_PART_BYTES, type S3Way } from './options.js';
 
-const MAX_PARTS = 10_000;
+export const MAX_PARTS = 10_000;
 
 /** A signature has run out; or S3's RequestTimeout or ExpiredToken, which it gives as 400. */
 const PASSING_STATUSES = [400, 403];
@@ -36,9 +37,11 @@ export async function sendInParts(job: Job, way: S3Way): Promise<QHttpResult | n
       job.show((done += bytes - shown));
       shown = bytes;
     };
-    last = await sendPart(partJob, way, index + 1, index * partSize, sizeOf(index), show);
-    etags[index] = last.header.value('etag');
-    void job.run.save();
+    const response = await sendPart(partJob, way, index + 1, index * partSize, sizeOf(index), show);
+    const step: PartStep = { part: index + 1, etag: (etags[index] = response.header.value('etag')) };
+    // The first is saved with the whole item, which has learnt the object's URL from it.
+    void job.run.save(last ? step : undefined);
+    last = response;
   };
   const stopAll = (error: unknown): never => {
     controller.abort(error);

@@ -11,7 +11,8 @@ const CHECK_BYTES = 64 * READ_BYTES;
 const TICK_MS = 20;
 
 /** The change time cannot be set back, as the modification time can. */
-const versionOf = ({ size, mtimeNs, ctimeNs, ino }: BigIntStats): string => `${size}-${mtimeNs}-${ctimeNs}-${ino}`;
+export const versionOf = ({ size, mtimeNs, ctimeNs, ino }: BigIntStats): string =>
+  `${size}-${mtimeNs}-${ctimeNs}-${ino}`;
 
 const unreadable = (path: string, what: string, cause?: unknown): QHttpError =>
   new QHttpError('DeviceError', `${path} ${what}`, { cause, fault: { phase: 'request' } });
