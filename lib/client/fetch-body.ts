@@ -5,30 +5,30 @@ import { unwatchAbort, watchAbort } from '../utils/abort-watch.js';
 import type { FetchRequest } from './fetch-request.js';
 
 /** As in Node's fetch, a stream that nobody can read any more gives up its connection, and its watch of the signal. */
-const forgotten = new FinalizationRegistry<Feed>((feed) => feed.cancel());
+const forgotten = new FinalizationRegistry<StreamLink>((link) => link.cancel());
 
 /** SDKs tell a cut body by Node's message, so this is the same. */
 const terminated = (cause: QHttpError): TypeError => new TypeError('terminated', { cause });
 
 /** A response's body as a web stream. The bytes that came before a failure are read first, unless the signal aborted. */
 export function toWebStream(body: BodyBuffer, request: FetchRequest): ReadableStream<Uint8Array> {
-  let feed: Feed;
+  let link: StreamLink;
   return new ReadableStream({
     type: 'bytes',
-    start: (controller) => void (feed = new Feed(body, controller, request.signal)),
+    start: (controller) => void (link = new StreamLink(body, controller, request.signal)),
     async pull(controller) {
       while (body.isOpen && body.length === 0) await body.changed();
       if (request.signal?.aborted) throw request.signal.reason;
       if (body.length > 0) {
         controller.enqueue(takeCopy(body));
-        return feed.passOnFailure(body);
+        return link.passOnFailure(body);
       }
-      feed.unwatch();
+      link.unwatch();
       if (body.error) throw terminated(body.error);
       close(controller);
     },
     cancel() {
-      feed.unwatch();
+      link.unwatch();
       body.cancel();
     },
   });
@@ -38,15 +38,16 @@ export function toWebStream(body: BodyBuffer, request: FetchRequest): ReadableSt
  * Fails a stream that no read is waiting on, as its reader's `closed` must show. The connection, the signal and the
  * registry all hold it, so it holds the stream weakly, and a stream that the user has dropped can be collected.
  */
-class Feed {
+class StreamLink {
   readonly #controller: WeakRef<ReadableByteStreamController>;
-  readonly #signal: AbortSignal | null;
+  /** The user's own listeners on it may hold the response. */
+  readonly #signal: WeakRef<AbortSignal> | null;
   /** Let go at its end, since it holds the caller's async context, which may hold the response. */
   #openBody: BodyBuffer | null;
 
   constructor(body: BodyBuffer, controller: ReadableByteStreamController, signal: AbortSignal | null) {
     this.#controller = new WeakRef(controller);
-    this.#signal = signal;
+    this.#signal = signal && new WeakRef(signal);
     this.#openBody = body;
     forgotten.register(controller, this);
     if (signal) this.#watch(signal);
@@ -61,14 +62,15 @@ class Feed {
 
   /** Fails the stream if `body` has failed and all its bytes have been read. */
   passOnFailure({ error, length }: BodyBuffer): void {
-    if (!error || length > 0 || this.#signal?.aborted) return;
+    if (!error || length > 0 || this.#signal?.deref()?.aborted) return;
     const controller = this.#controller.deref();
     // Below 0, the stream holds bytes that did not fit a reader's own buffer.
     if (controller?.desiredSize === 0) this.#fail(terminated(error));
   }
 
   unwatch(): void {
-    if (this.#signal) unwatchAbort(this.#signal, this);
+    const signal = this.#signal?.deref();
+    if (signal) unwatchAbort(signal, this);
   }
 
   cancel(): void {

@@ -107,7 +107,7 @@ describe('fetch', () => {
     await collectUntil(() => getEventListeners(signal, 'abort').length === 0);
   });
 
-  it("lets a response that was read be collected, though the caller's async store holds it", async () => {
+  it("lets a response that was read be collected, though the caller's async store and signal hold it", async () => {
     const server = await serveRoutes();
     // A connection keeps the store of whoever opened it.
     await (await fetch(`${server.url}/echo`)).text();
@@ -116,7 +116,10 @@ describe('fetch', () => {
     let isCollected = false;
     const registry = new FinalizationRegistry(() => (isCollected = true));
     await storage.run({}, async () => {
-      const response = (storage.getStore().response = await fetch(`${server.url}/bytes?count=200000`));
+      const { signal } = new AbortController();
+      const response = await fetch(`${server.url}/bytes?count=200000`, { signal });
+      storage.getStore().response = response;
+      signal.addEventListener('abort', () => response.body.cancel());
       registry.register(response, null);
       await response.text();
     });
