@@ -20,8 +20,9 @@ import {
 } from './lines.js';
 import { JSON_HINT, methodOf } from './options.js';
 
-export type EventsOptions = LinesOptions;
+export type EventsOptions = Omit<LinesOptions, 'cache'>;
 
+const KEYS = LINES_KEYS.filter((key) => key !== 'cache');
 const TYPE = 'text/event-stream';
 /** After a stream that ended well, unless the server has sent `retry:`. */
 const RECONNECT_MS = 1000;
@@ -34,14 +35,15 @@ export function eventsOf(
   target: unknown,
   options: EventsOptions,
 ): AsyncGenerator<ServerSentEvent, void> {
-  checkKeys("events()'s options", options, LINES_KEYS, JSON_HINT);
+  checkKeys("events()'s options", options, KEYS, JSON_HINT);
   const method = methodOf(options);
   if (method !== 'GET' && options.retry) {
     throw new TypeError(
       `events() never sends a ${method} again, so it takes no retry; call it again where that is safe`,
     );
   }
-  const asked = readLinesCall(core, target, options);
+  // A stored stream would be replayed at each reconnection.
+  const asked = readLinesCall(core, target, { ...options, cache: 'no-store' });
   const spec = withDefaultHeader(withDefaultHeader(asked, 'Accept', TYPE), 'Cache-Control', 'no-cache');
   const first = method === 'GET' ? withSettings(spec, { redirects: { forwardsField } }) : sentOnce(core, spec);
   return new Flattened(follow(core, first));

@@ -147,6 +147,13 @@ describe("a client's events()", () => {
       );
     });
 
+    it("leaves nothing in the client's cache", async () => {
+      const fresh = (response) => response.setHeader('Cache-Control', 'max-age=60').end('retry: 0\ndata: a\n\n');
+      const api = apiOn((await serveReplies(TYPE, fresh)).url, { cache: true });
+      assert.lengthOf((await drain(api.events('feed'))).values, 1);
+      assert.equal((await api.get('feed')).status, 204);
+    });
+
     it('ends at a status that is not retried', async () => {
       const { data, error, ids } = await read(['retry: 0\ndata: a\n\n', 503, 404]);
       assert.deepEqual([data, error.status, ids.length], [['a'], 404, 3]);
