@@ -43,7 +43,7 @@ export function eventsOf(
     );
   }
   // A stored stream would be replayed at each reconnection.
-  const asked = readLinesCall(core, target, { ...options, cache: 'no-store' });
+  const asked = readLinesCall(core, target, { ...options, cache: core.engine.settings.cache ? 'no-store' : undefined });
   const spec = withDefaultHeader(withDefaultHeader(asked, 'Accept', TYPE), 'Cache-Control', 'no-cache');
   const first = method === 'GET' ? withSettings(spec, { redirects: { forwardsField } }) : sentOnce(core, spec);
   return new Flattened(follow(core, first));
