@@ -2,6 +2,7 @@ import { AsyncResource } from 'node:async_hooks';
 import type { QHttpError } from '../message/errors.js';
 import type { ItemState } from '../progress/snapshot.js';
 import type { FileIndex } from './file-index.js';
+import type { Hold } from './hold.js';
 
 export type Direction = 'download' | 'upload';
 
@@ -43,6 +44,8 @@ export class TransferItem<Result extends TransferResult = TransferResult> {
   isDiscarding = false;
   /** Items that it replaced under its key, and whose leavings must be discarded before it starts. */
   formers: readonly this[] = NO_FORMERS;
+  /** Set by a run while a pause should halt it, since ending it would lose what it has done. */
+  hold: Hold | null = null;
   /** Its place in the queue's heap, or -1. */
   queueIndex = -1;
   result: Result | null = null;

@@ -20,6 +20,7 @@ interface Started<Item extends TransferItem> {
   /** The item that has the id now. */
   listed: Item;
   hasPlace: boolean;
+  isStopped?: true;
   ended?: Promise<void>;
 }
 
@@ -46,6 +47,8 @@ export class Scheduler<Item extends TransferItem> {
   /** By id. A run that is still stopping holds its files, so nothing else is done for that id until it has ended. */
   readonly #runs = new BusyMap<number, Started<Item>>();
   readonly #stints = new BusyMap<Item, Stint>();
+  /** Runs that are stopping, after which there will be something to remove. */
+  readonly #doomed = new Set<Started<Item>>();
   #placesTaken = 0;
   #isAdvancePlanned = false;
 
@@ -63,7 +66,7 @@ export class Scheduler<Item extends TransferItem> {
   /** To be called after a change of an item's state. Nothing starts before a later turn. */
   attend(item: Item): void {
     const started = this.#runs.get(item.id);
-    if (started) return started.run.stop('Aborted', item.state);
+    if (started) return this.#interrupt(started, item);
     this.#endStint(item);
     if (item.isDiscarding || item.formers.length > 0) {
       this.queue.delete(item);
@@ -84,15 +87,38 @@ export class Scheduler<Item extends TransferItem> {
     if (continues && started.heir === former) started.heir = item;
   }
 
-  /** Resolves once nothing runs and nothing is being removed. */
+  /** Resolves once nothing runs and nothing is being removed. A run that a pause has halted is stopped for that. */
   async idle(): Promise<void> {
+    for (const { run } of this.#runs.values()) run.item.hold?.giveUp();
     while (this.#runs.size > 0 || this.#cleaner.working) {
       await Promise.all([this.#cleaner.working, ...Array.from(this.#runs.values(), ({ ended }) => ended)]);
     }
   }
 
+  /** Stops a run whose item has changed, unless it can be halted for a pause, or has been and may go on. */
+  #interrupt(started: Started<Item>, item: Item): void {
+    const hold = started.isStopped || item.isInterrupted ? null : item.hold;
+    if (hold?.isOn && item.state === 'queued') return this.#enqueue(item);
+    this.queue.delete(item);
+    if (item.isDiscarding || item.formers.length > 0) this.#doomed.add(started);
+    if (item.state !== 'paused' || !hold?.begin(() => this.#stop(started))) return this.#stop(started);
+    this.#endStint(item);
+    this.#vacate(started);
+    this.#planAdvance();
+  }
+
+  #stop(started: Started<Item>): void {
+    started.isStopped = true;
+    this.queue.delete(started.listed);
+    started.run.stop('Aborted', started.listed.state);
+  }
+
   #enqueue(item: Item): void {
     this.queue.put(item);
+    this.#planAdvance();
+  }
+
+  #planAdvance(): void {
     if (this.#isAdvancePlanned) return;
     this.#isAdvancePlanned = true;
     nextTurn(() => {
@@ -103,11 +129,12 @@ export class Scheduler<Item extends TransferItem> {
 
   /** Starts what there is room for, and ends the batch if nothing is left. */
   readonly #advance = (): void => {
-    const { settings, board, batch, network } = this.#kind;
-    while (this.queue.first && this.#placesTaken < settings.concurrency && descriptorGate.admits(this.#advance)) {
+    const { board, batch, network } = this.#kind;
+    while (this.queue.first && this.#hasRoom) {
       const item = this.queue.first;
       this.queue.delete(item);
-      if (!network.holdsBack(item)) this.#start(item);
+      if (item.hold?.isOn) this.#goOn(item);
+      else if (!network.holdsBack(item)) this.#start(item);
     }
     if (this.#runs.size > 0 || this.#cleaner.working) return;
     board.rest();
@@ -115,6 +142,23 @@ export class Scheduler<Item extends TransferItem> {
     // A listener of that last snapshot may have added more.
     if (batch.isComplete) batch.done();
   };
+
+  get #hasRoom(): boolean {
+    const { direction, concurrency } = this.#kind.settings;
+    // A new download may want the very name whose partial files are about to be removed.
+    if (direction === 'download' && (this.#doomed.size > 0 || this.#cleaner.working)) return false;
+    return this.#placesTaken < concurrency && descriptorGate.admits(this.#advance);
+  }
+
+  /** Gives a halted run its place back. */
+  #goOn(item: Item): void {
+    this.#runs.get(item.id)!.hasPlace = true;
+    this.#placesTaken++;
+    this.#beginStint(item);
+    this.#kind.board.setState(item, 'running');
+    item.hold!.resume();
+    this.#kind.batch.started(item);
+  }
 
   #start(item: Item): void {
     const releasePlace = (): void => void (this.#vacate(started) && this.#advance());
@@ -192,6 +236,7 @@ export class Scheduler<Item extends TransferItem> {
     descriptorGate.leave(isStarved);
     this.#vacate(started);
     this.#runs.delete(item.id);
+    this.#doomed.delete(started);
 
     this.#handOver(started);
     const { listed } = started;

@@ -8,7 +8,7 @@ import { SMALL_FILE_BYTES, sidecarPath } from '../disk/files.js';
 import { lookAt } from './disk/final-file.js';
 import type { PartFile } from './disk/part-file.js';
 import { type Provenance, finalHash, readSidecar, sourceHash } from './disk/sidecar.js';
-import { Mismatch, downloadError, isSourceFailure, wrongFile } from './errors.js';
+import { HoldLost, Mismatch, downloadError, isSourceFailure, wrongFile } from './errors.js';
 import { findStaged, isRight, reuse, type SavedFile } from './existing-file.js';
 import { likelyFile, ownSources } from './partial-files.js';
 import { parseDate } from './representation.js';
@@ -45,8 +45,13 @@ export class Attempt {
   /** Gives the file, checked and in its place. `null` asks for another attempt at once. */
   async run(): Promise<SavedFile | null> {
     const { item, signal, board } = this.#run;
-    const existing = await this.#complete();
-    if (existing) return existing;
+    try {
+      const existing = await this.#complete();
+      if (existing) return existing;
+    } catch (error) {
+      if (error instanceof HoldLost) return null;
+      throw error;
+    }
 
     signal.throwIfAborted();
     const inMemory = this.#inMemory;

@@ -6,6 +6,7 @@ import { aFewAtOnce } from '../loops.js';
 import { deviceError, nullIfMissing, stagedPath, syncFolder, toDeviceError } from '../disk/files.js';
 import { hasChecksum } from './disk/digest.js';
 import { lookAt, moveOver } from './disk/final-file.js';
+import { outdated } from './editions.js';
 import type { Item } from './item.js';
 import type { ManagerSettings } from './options.js';
 
@@ -25,6 +26,12 @@ export async function commitList(list: TransferList<Item>, settings: ManagerSett
     const others = blockers.length > 1 ? `, and ${blockers.length - 1} more have not finished` : '';
     const remedy = 'Let every item finish, or cancel it and call clearFinished()';
     throw new TypeError(`commit() is refused: item ${id} is ${state}${others}. ${remedy}`);
+  }
+  const [old, ...more] = list.saved.isCommitting ? [] : outdated(items);
+  if (old) {
+    const others = more.length > 0 ? `, like ${more.length} more` : '';
+    const problem = `item ${old.id} (${old.file}) was staged for an older version and not added again${others}`;
+    throw new TypeError(`commit() is refused: ${problem}. Add it again, or cancel it and call clearFinished()`);
   }
 
   const work = carryOut(list, items);

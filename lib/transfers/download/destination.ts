@@ -14,13 +14,14 @@ import {
 import { lookAt, moveIfFree, moveOver } from './disk/final-file.js';
 import { Lock, THIS_PROCESS } from '../disk/lock.js';
 import { PartFile } from './disk/part-file.js';
-import { beginLanding, landingOf, reserve, unreserve } from './disk/reservations.js';
+import { beginLanding, landingOf, reserve, stoppingOf, unreserve } from './disk/reservations.js';
 import { type Provenance, readSidecar } from './disk/sidecar.js';
 import { findStaged, isRight, reuse, skip, type SavedFile } from './existing-file.js';
 import type { DownloadRun } from './run.js';
 import { numberedPath } from './numbering.js';
 import { otherOwners } from './partial-files.js';
 import { parseDate } from './representation.js';
+import { findTwin, noteTwin } from './twin.js';
 
 /** Whether partial files that are found under a name may be continued or replaced by this item. */
 export type IsOwn = (provenance: Provenance) => boolean;
@@ -73,7 +74,7 @@ export class Destination {
 
     item.file = wanted;
     await workspace.takeName(item, wanted);
-    while (landingOf(wanted)) await landingOf(wanted);
+    while (landingOf(wanted) ?? stoppingOf(wanted, true)) await landingOf(wanted);
     const stats = await lookAt(wanted);
     workspace.expectsFiles = stats !== null;
     if (stats && !stats.isFile() && !stats.isSymbolicLink()) throw deviceError(wanted, 'it is not a plain file');
@@ -95,6 +96,7 @@ export class Destination {
       signal.throwIfAborted();
       // A file that is about to take this name may be the very one that this item wants.
       if (item.spec.checksum && file === wanted) await landingOf(file);
+      if (stoppingOf(file, false)) await landingOf(file);
       const stats = await lookAt(file);
       if (stats) {
         if (stats.isFile()) numbering.noteWhole(wanted, file);
@@ -208,7 +210,7 @@ export class Destination {
   async #take(wanted: string, file: string, old: Stats | null, isOwn?: IsOwn): Promise<string | null> {
     const { item, workspace } = this.#run;
     // Reserved first, or another item could leave partial files between our look and our claim.
-    if (!(await reserve(file))) return THIS_PROCESS;
+    if (!(await reserve(file, this.#run))) return THIS_PROCESS;
     try {
       if (isOwn && (await this.#hasOthersBytes(file, isOwn))) return 'another download';
       const mayBeSmall = workspace.isLongList && (item.spec.size ?? 0) <= SMALL_FILE_BYTES;
@@ -260,6 +262,8 @@ export class Destination {
     signal.throwIfAborted();
     item.isCommitting = true;
     if (ifExists === 'rename') {
+      const twin = await findTwin(this.#run, from, size);
+      if (twin) return twin;
       for (let number = 0; !(await this.#moveIfFree(from, file)); number++) file = numberedPath(wanted, number);
       workspace.noteName(item, file);
     } else if (ifExists !== 'skip' || staged) {
@@ -275,8 +279,9 @@ export class Destination {
 
   async #moveIfFree(from: string, file: string): Promise<boolean> {
     const isClaimed = file === this.#claim!.file;
-    if (!isClaimed && !(await reserve(file))) return false;
+    if (!isClaimed && !(await reserve(file, this.#run))) return false;
     try {
+      await noteTwin(this.#run, file);
       if (!this.#run.settings.staged) return await moveIfFree(from, file);
       return !(await lookAt(file)) && (await moveIfFree(from, stagedPath(file)));
     } finally {

@@ -12,6 +12,9 @@ export class Mismatch extends Error {
   }
 }
 
+/** A connection has not outlasted a pause. That is no fault of the source, and costs no retry. */
+export class HoldLost extends Error {}
+
 type WrongFileCode = 'ChecksumMismatch' | 'WrongContentLength';
 
 export const downloadError = transferError.bind(null, 'download');

@@ -83,7 +83,7 @@ async function setMode(file: string, stats: Stats, mode: number | null): Promise
 }
 
 /** A process that was killed just after the final step left its lock and sidecar beside the whole file. */
-async function clearLeftovers(run: DownloadRun, file: string, size: number): Promise<void> {
+export async function clearLeftovers(run: DownloadRun, file: string, size: number): Promise<void> {
   if (!(await lookAt(lockPath(file)))) return;
   const lock = await Lock.acquire(file, run.signal);
   if (typeof lock === 'string') return;

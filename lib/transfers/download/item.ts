@@ -2,6 +2,11 @@ import { TransferItem } from '../item.js';
 import type { ItemSpec } from './options.js';
 import type { DownloadResult } from './types.js';
 
+let moments = 0;
+
+/** Puts events in order. */
+export const moment = (): number => ++moments;
+
 /** One download. Its `file` is `wantedFile`, or a numbered one beside it. */
 export class Item extends TransferItem<DownloadResult> {
   /** The path asked for, by `to` or by the server. */
@@ -12,6 +17,16 @@ export class Item extends TransferItem<DownloadResult> {
   stagedAtMs: number | null = null;
   /** The result of the finished item that this one replaced, where no checksum can tell whether that file is right. */
   kept: DownloadResult | null = null;
+  /** The item that it replaced under its key had got its file. */
+  hadFile = false;
+  /** The name that it took, or was about to take, under `'rename'`. That file may have the bytes that it fetches next. */
+  twin: string | null = null;
+  /** In a staged list, the editions in which it was last added, and in which its key last got other content. */
+  addedIn = 0;
+  changedIn = 0;
+  /** `moment()` when it was added and when its file was done; 0 for what an earlier process did. */
+  addedAt = 0;
+  doneAt = Infinity;
 
   constructor(readonly spec: ItemSpec) {
     super();

@@ -9,8 +9,9 @@ import { isKept } from './check.js';
 import { formatChecksum } from './checksum.js';
 import { presumedFile, removePartialFiles } from './partial-files.js';
 import { hasCode, partPath, remove, stagedPath } from '../disk/files.js';
+import { finalHash } from './disk/sidecar.js';
 import { foldedPath } from './disk/spelling.js';
-import { Item } from './item.js';
+import { Item, moment } from './item.js';
 import { runJob } from './job.js';
 import { type ManagerSettings, pathInside, toItemSpec } from './options.js';
 import type { DownloadItemOptions, DownloadResult } from './types.js';
@@ -29,6 +30,9 @@ interface SavedProgress {
   stagedAtMs?: number;
   staged?: true;
   kept?: object;
+  twin?: string;
+  addedIn?: number;
+  changedIn?: number;
 }
 
 function missingFunction(): never {
@@ -43,11 +47,15 @@ export class DownloadKind extends Kind<Item, ManagerSettings> {
   async run(run: Run<Item, ManagerSettings>): Promise<DownloadResult> {
     const { item } = run;
     const { kept } = item;
-    if (kept && (await isKept(item))) return { ...kept, fetched: false };
-    item.kept = null;
     const workspace = (this.#workspace ??= new Workspace(this.board.items, this.settings.isLone));
+    if (kept && (await isKept(item))) {
+      item.doneAt = moment();
+      return { ...kept, fetched: false };
+    }
+    item.kept = null;
     const result = await runJob(Object.assign(run, { cookies: { jar: null, opensAtRedirect: true }, workspace }));
     if (item.isStaged) item.stagedAtMs = (await lstat(stagedPath(result.file)).catch(() => null))?.mtimeMs ?? null;
+    item.doneAt = moment();
     return result;
   }
 
@@ -83,24 +91,31 @@ export class DownloadKind extends Kind<Item, ManagerSettings> {
     if (partial) await removePartialFiles(item, partial, this.board.files.at(partial));
   }
 
-  continues({ spec }: Item, { spec: before }: Item): boolean {
+  continues({ spec, home }: Item, former: Item): boolean {
+    const before = former.spec;
     if (spec.to !== before.to || !spec.decompress !== !before.decompress) return false;
     if (spec.checksum && before.checksum) return formatChecksum(spec.checksum) === formatChecksum(before.checksum);
     if (spec.size !== null && before.size !== null && spec.size !== before.size) return false;
-    // Two functions cannot be compared. The sidecar, which knows the URL that its bytes came from, decides.
-    return String(savedSource(spec.source)) === String(savedSource(before.source));
+    // A newly signed URL may give the file that is there already.
+    const hasTwin = spec.ifExists === 'rename' && (former.result ?? former.kept ?? former.twin) !== null;
+    const isResigned = (): boolean => !!home && !!former.home && finalHash(home) === finalHash(former.home);
+    return hasSameSource(spec, before) || (hasTwin && !former.isStaged && isResigned());
   }
 
   inherit(item: Item, former: Item): void {
     const { spec } = item;
     item.file = former.file;
+    item.hadFile = former.hadFile || (former.result ?? former.kept) !== null;
     item.wantedFile = former.wantedFile;
     item.partialSource = former.partialSource;
     item.isStaged = former.isStaged && (spec.checksum !== null || typeof spec.source !== 'function');
     item.stagedAtMs = former.stagedAtMs;
     item.resumable = former.resumable;
     const hasOtherProof = spec.checksum !== null || spec.ifExists === 'update';
-    const isSameFile = typeof spec.source !== 'function' && spec.mode === former.spec.mode && !former.isStaged;
+    const isSameSource = typeof spec.source !== 'function' && hasSameSource(spec, former.spec);
+    const isSameFile = isSameSource && spec.mode === former.spec.mode && !former.isStaged;
+    const isNumbered = spec.ifExists === 'rename' && spec.mode === former.spec.mode && !spec.checksum;
+    item.twin = isNumbered ? ((former.result ?? former.kept)?.file ?? former.twin) : null;
     item.kept = isSameFile && !hasOtherProof ? (former.result ?? former.kept) : null;
     const total = spec.size ?? former.total;
     this.board.setProgress(item, former.result ? 0 : Math.min(former.done, total ?? Infinity), total);
@@ -124,7 +139,8 @@ export class DownloadKind extends Kind<Item, ManagerSettings> {
     };
   }
 
-  progress({ spec, file, wantedFile, partialSource, isStaged, stagedAtMs, kept, result }: Item): SavedProgress {
+  progress(item: Item): SavedProgress {
+    const { spec, file, wantedFile, partialSource, isStaged, stagedAtMs, kept, twin, result } = item;
     return {
       file: file === spec.to ? undefined : this.#savedPath(file),
       wantedFile: wantedFile === spec.to ? undefined : this.#savedPath(wantedFile),
@@ -132,6 +148,9 @@ export class DownloadKind extends Kind<Item, ManagerSettings> {
       staged: isStaged || undefined,
       kept: kept && !result ? this.saveResult(kept) : undefined,
       stagedAtMs: (isStaged && stagedAtMs) || undefined,
+      twin: result ? undefined : this.#savedPath(twin),
+      addedIn: item.addedIn || undefined,
+      changedIn: item.changedIn || undefined,
     };
   }
 
@@ -139,13 +158,16 @@ export class DownloadKind extends Kind<Item, ManagerSettings> {
     // A path outside the directory was allowed when it was added, under another directory or none.
     const settings = to !== undefined && path.isAbsolute(to) ? { ...this.settings, isConfined: false } : this.settings;
     const item = new Item(toItemSpec(source ?? missingFunction, { ...options, to }, settings));
-    const { file, wantedFile, partialSource, staged, stagedAtMs, kept } = progress;
+    const { file, wantedFile, partialSource, staged, stagedAtMs, kept, twin, addedIn = 0, changedIn = 0 } = progress;
     if (file !== undefined) item.file = this.#restoredPath(file);
     if (wantedFile !== undefined) item.wantedFile = this.#restoredPath(wantedFile);
     item.partialSource = partialSource ?? null;
     item.isStaged = staged === true;
     item.kept = kept ? this.restoreResult(kept as DownloadResult) : null;
     item.stagedAtMs = stagedAtMs ?? null;
+    if (twin !== undefined) item.twin = this.#restoredPath(twin);
+    item.addedIn = checkCount('addedIn', addedIn);
+    item.changedIn = checkCount('changedIn', changedIn);
     return item;
   }
 
@@ -174,6 +196,11 @@ export class DownloadKind extends Kind<Item, ManagerSettings> {
   #restoredPath(saved: string): string {
     return path.resolve(this.settings.directory, checkPath('file', saved));
   }
+}
+
+/** Two functions cannot be compared. The sidecar, which knows the URL that its bytes came from, decides. */
+function hasSameSource(first: Item['spec'], second: Item['spec']): boolean {
+  return String(savedSource(first.source)) === String(savedSource(second.source));
 }
 
 function savedSource(source: Item['spec']['source']): string[] | null {

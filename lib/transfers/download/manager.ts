@@ -5,7 +5,8 @@ import { listOf, TransferManager } from '../manager.js';
 import { OPENING_KEYS, splitOptions, toListing, toStateFile } from '../options.js';
 import { checkItems } from './check.js';
 import { commitList, moveStaged } from './commit.js';
-import { Item } from './item.js';
+import { Editions } from './editions.js';
+import { Item, moment } from './item.js';
 import { DownloadKind } from './kind.js';
 import { type ManagerSettings, toItemSpec, toSettings } from './options.js';
 import type {
@@ -25,6 +26,7 @@ export class DownloadManager extends TransferManager<DownloadResult> {
   readonly #settings: ManagerSettings;
   readonly #list: TransferList<Item> = listOf(this);
   #commit: Promise<void> | null = null;
+  #editions: Editions | null = null;
 
   constructor(options?: DownloadManagerOptions);
   /** @internal For the `qhttp` command, which follows curl's rules. */
@@ -47,12 +49,24 @@ export class DownloadManager extends TransferManager<DownloadResult> {
     const manager = new this(others);
     Object.assign(manager.#settings, { stateFile: toStateFile(saving), staged: checkBoolean('staged', staged) });
     await manager.#list.open(moveStaged);
+    if (staged) manager.#editions = new Editions(manager.#list.items.values());
     return manager;
   }
 
   /** Queues a file and gives its id: 1, 2, 3… It starts on a later turn. Misuse throws a `TypeError`. */
   add(source: DownloadSource, options: DownloadItemOptions = {}): number {
-    return this.#list.add(new Item(toItemSpec(source, options, this.#settings)), toListing(options));
+    const item = new Item(toItemSpec(source, options, this.#settings));
+    const listing = toListing(options);
+    item.addedAt = moment();
+    this.#editions?.stamp(item, listing.key);
+    const id = this.#list.add(item, listing);
+    const listed = this.#list.items.get(id)!;
+    // The list has kept its own item, which asks for just the same.
+    if (listed.addedIn !== item.addedIn) {
+      listed.addedIn = item.addedIn;
+      this.#list.saved.put(listed);
+    }
+    return id;
   }
 
   /** Looks at the files of the unfinished items, with no request and no change on disk, and says what is left to do. */
@@ -62,9 +76,12 @@ export class DownloadManager extends TransferManager<DownloadResult> {
 
   /**
    * Gives all staged files their final names, and empties the list. If the process dies meanwhile, the next `open`
-   * finishes the work. Rejects with a `TypeError` while an item is unfinished, failed, or cancelled and not cleared.
+   * finishes the work. Rejects with a `TypeError` while an item is unfinished, failed, or cancelled and not cleared,
+   * and while staged files of an older version are listed.
    */
   commit(): Promise<void> {
-    return (this.#commit ??= commitList(this.#list, this.#settings).finally(() => (this.#commit = null)));
+    return (this.#commit ??= commitList(this.#list, this.#settings)
+      .then(() => this.#editions?.forget())
+      .finally(() => (this.#commit = null)));
   }
 }

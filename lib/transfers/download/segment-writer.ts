@@ -1,13 +1,18 @@
 import { setMaxListeners } from 'node:events';
 import { QHttpError } from '../../message/errors.js';
+import { clock } from '../../utils/clock.js';
+import { Hold } from '../hold.js';
 import { type ContentRange, isSameVersion } from './representation.js';
 import type { DownloadRun } from './run.js';
 import { lengthOf, splitChunks } from '../disk/files.js';
 import type { PartFile } from './disk/part-file.js';
 import { finalHash, isJoinable, sourceHash } from './disk/sidecar.js';
-import { Mismatch, downloadError, isSourceFailure, isWrongFile, wrongFile } from './errors.js';
+import { HoldLost, Mismatch, downloadError, isSourceFailure, isWrongFile, wrongFile } from './errors.js';
 import { type Range, missingPieces } from './ranges.js';
 import type { FileResponse, Resource } from './resource.js';
+
+/** People pause and resume to wake a stalled download, which a range may do if the server turns out to have them. */
+const STALLED_MS = 2000;
 
 /** Fetches what a partial file lacks, over one connection or several, and lets in only bytes that belong there. */
 export class SegmentWriter {
@@ -18,6 +23,7 @@ export class SegmentWriter {
   /** The pieces that nobody is fetching. */
   #pieces: Range[] = [];
   #workers = 0;
+  #cancelStallTimer: (() => void) | null = null;
   /** Whether ranges are asked for with If-Range. Under a checksum, that must not cost us the bytes that we have. */
   #isConditional: boolean;
 
@@ -51,7 +57,7 @@ export class SegmentWriter {
 
   /** Completes the file. `first` starts at its first missing byte and is known to belong to it. */
   async fill(first: FileResponse): Promise<void> {
-    const { signal } = this.#run;
+    const { item, signal } = this.#run;
     const isSplittable = first.status === 206 && !first.isDecoded && isJoinable(this.#part.provenance);
     const segments = isSplittable ? this.#resource.segments : 1;
     const [piece = { start: 0, end: 0 }, ...others] = missingPieces(this.#part.ranges, this.#size, segments);
@@ -61,9 +67,29 @@ export class SegmentWriter {
     signal.throwIfAborted();
     signal.addEventListener('abort', stop);
     this.#controller.signal.addEventListener('abort', first.drop);
-    await Promise.all([this.#work(piece, first), ...others.splice(0, segments - 1).map((next) => this.#work(next))]);
-    signal.removeEventListener('abort', stop);
+    const hold = (item.hold = item.resumable ? null : new Hold(() => this.#watchForStall()));
+    try {
+      await Promise.all([this.#work(piece, first), ...others.splice(0, segments - 1).map((next) => this.#work(next))]);
+      while (hold?.isOn) await hold.ended(signal);
+    } finally {
+      item.hold = null;
+      hold?.end();
+      this.#cancelStallTimer?.();
+      signal.removeEventListener('abort', stop);
+    }
+    const reason: unknown = this.#controller.signal.reason;
+    if (hold?.wasOn && !signal.aborted && isSourceFailure(reason) && !isWrongFile(reason)) throw new HoldLost();
     this.#controller.signal.throwIfAborted();
+  }
+
+  #watchForStall(): void {
+    const { item } = this.#run;
+    const { done } = this.#part;
+    this.#cancelStallTimer?.();
+    if (item.resumable === false) return;
+    this.#cancelStallTimer = clock.after(STALLED_MS, () => {
+      if (this.#part.done === done && !item.hold?.isOn) this.#controller.abort(new HoldLost());
+    });
   }
 
   async #work(piece: Range | undefined, response?: FileResponse): Promise<void> {
@@ -203,6 +229,7 @@ export class SegmentWriter {
   async #write(chunks: Buffer[], piece: Range): Promise<void> {
     const { item, limiter, board } = this.#run;
     for await (const granted of limiter.portions(chunks, this.#controller.signal)) {
+      while (item.hold?.isOn) await item.hold.ended(this.#controller.signal);
       const bytes = lengthOf(granted);
       await this.#part.write(granted, piece.start);
       piece.start += bytes;

@@ -1,7 +1,10 @@
 import path from 'node:path';
+import { QHttpError } from '../../message/errors.js';
+import { safeUrl } from '../../message/redact.js';
 import { SMALL_FILE_BYTES, deviceError, lockPath, partPath, sidecarPath, stagedPath } from '../disk/files.js';
 import { isSmallFileRight } from './disk/digest.js';
 import { landingOf } from './disk/reservations.js';
+import { finalHash, sourceHash } from './disk/sidecar.js';
 import { SmallFiles } from './disk/small-files.js';
 import { foldedPath, isOneName } from './disk/spelling.js';
 import { sweepFolder } from './disk/temporary.js';
@@ -15,6 +18,16 @@ const MAX_SWEPT_FOLDERS = 10_000;
 
 /** Each `download()` has a list of its own, and must not list a large folder anew. */
 const sweptByLoneDownloads = new Map<string, boolean>();
+
+/** Whether `item` would pass off the file of `owner`, which is of the same batch, as its own, or would replace it. */
+function wantOtherBytes(item: Item, owner: Item): boolean {
+  const { to, ifExists, checksum } = item.spec;
+  if (item.id === owner.id || item.addedAt > owner.doneAt || !item.home || !owner.home) return false;
+  if (checksum && (ifExists === 'skip' || checksum.hex === owner.spec.checksum?.hex)) return false;
+  if (to === null || owner.spec.to === null) return sourceHash(item.home) !== sourceHash(owner.home);
+  // A caller who gives one name twice may mean the later to win, or may have had one URL signed twice.
+  return ifExists !== 'overwrite' && finalHash(item.home) !== finalHash(owner.home);
+}
 
 /** What the runs of one manager share on disk. */
 export class Workspace {
@@ -32,8 +45,9 @@ export class Workspace {
   constructor(items: ReadonlyMap<number, Item>, isLone: boolean) {
     this.#items = items;
     this.#swept = isLone ? sweptByLoneDownloads : new Map();
-    for (const { id, file, state } of this.#items.values()) {
-      if (file && state === 'finished') this.#names.set(foldedPath(file), id);
+    for (const item of this.#items.values()) {
+      if (item.state === 'finished') item.doneAt = 0;
+      if (item.file && (item.state === 'finished' || item.hadFile)) this.#names.set(foldedPath(item.file), item.id);
     }
   }
 
@@ -62,9 +76,15 @@ export class Workspace {
     return isSmallFileRight(to, size, checksum).catch(() => false);
   }
 
-  /** Throws if another item has this very file under another spelling, so that one would replace the other. */
+  /** Throws if another item has this very file, for other bytes or under another spelling. */
   async takeName(item: Item, file: string): Promise<void> {
     const rival = this.#rivalFor(item, file);
+    const owner = this.#ownerOf(file);
+    if (owner?.file === file && wantOtherBytes(item, owner)) {
+      const remedy = "give each its own to, or set ifExists: 'rename'";
+      const message = `Cannot save ${file}: it is also the name for ${safeUrl(owner.home!.href)}`;
+      throw new QHttpError('DeviceError', message, { remedy });
+    }
     const clash = this.#hasPartialNames && this.#clashFor(file);
     if (clash) throw deviceError(file, `another item has ${clash}, and one is the other's partial file; rename either`);
     if (rival && (await isOneName(file, rival))) {
@@ -91,11 +111,14 @@ export class Workspace {
 
   /** The file of another item that fetching `file` would take for a leftover, or that would take `file` for one. */
   #clashFor(file: string): string | null {
-    const ownerOf = (name: string): Item | undefined => this.#items.get(this.#names.get(foldedPath(name)) ?? 0);
-    const base = PARTIAL_ENDING.test(file) ? ownerOf(file.replace(PARTIAL_ENDING, '')) : undefined;
+    const base = PARTIAL_ENDING.test(file) ? this.#ownerOf(file.replace(PARTIAL_ENDING, '')) : undefined;
     if (base && base.state !== 'cancelled' && (base.state !== 'finished' || base.isStaged)) return base.file;
-    const owners = [partPath, sidecarPath, lockPath, stagedPath].map((pathOf) => ownerOf(pathOf(file)));
+    const owners = [partPath, sidecarPath, lockPath, stagedPath].map((pathOf) => this.#ownerOf(pathOf(file)));
     return owners.find((owner) => owner && owner.state !== 'cancelled' && owner.state !== 'failed')?.file ?? null;
+  }
+
+  #ownerOf(file: string): Item | undefined {
+    return this.#items.get(this.#names.get(foldedPath(file)) ?? 0);
   }
 
   #forgetClearedItems(): void {
