@@ -154,6 +154,8 @@ describe('a lost network', () => {
     assert.isTrue(manager.snapshot().offline);
     manager.add(url('/other'), { key: 'z', paused: true });
     assert.isFalse(manager.snapshot().offline);
+    // No download starts until the disk is clear of the cancelled one.
+    await failureOf(manager.wait(ids[1]));
     manager.resumeAll();
     await untilOffline(manager);
     await manager.destroy();
