@@ -219,6 +219,28 @@ for (const [way, choose] of Object.entries(TRANSPORTS)) {
         assert.equal((await failureOf(part)).code, 'DecodingError');
       });
 
+      it('is cached as it was given, and confirmed by a 304', async () => {
+        const headers = { 'Content-Encoding': 'gzip', 'Cache-Control': 'no-cache', ETag: '"1"' };
+        const server = await serve((request, response) =>
+          response.writeHead(request.headers['if-none-match'] ? 304 : 200, headers).end(gzipSync('kept')),
+        );
+        const http = api(server.url, { ...chosen, cache: true });
+        const results = [await http.get(''), await http.get('')];
+        assert.deepEqual(
+          results.map((result) => `${result.text()} ${result.cached}`),
+          ['kept null', 'kept revalidated'],
+        );
+      });
+
+      it('gives each event as it comes', async () => {
+        const server = await serve((_request, response) =>
+          response.writeHead(200, { 'Content-Type': 'text/event-stream' }).write('data: first\n\n'),
+        );
+        const events = api(server.url, chosen).events('');
+        assert.equal((await events.next()).value.data, 'first');
+        await events.return();
+      });
+
       it('fails if it stops short of its length', async () => {
         const server = await serve(ranged(CONTENT, { cutAfter: 1000 }));
         assert.equal((await failureOf(request(server.url, { ...chosen, retry: 0 }))).code, 'WrongContentLength');

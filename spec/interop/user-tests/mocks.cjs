@@ -57,7 +57,7 @@ const STARTERS = {
   },
 };
 
-module.exports = ({ test, beforeAll, afterAll }, load) => {
+module.exports = ({ test, beforeAll, afterAll, timers }, load) => {
   let qhttp, api, stop, directory;
   beforeAll(async () => {
     qhttp = await load('qhttp-ts');
@@ -78,9 +78,12 @@ module.exports = ({ test, beforeAll, afterAll }, load) => {
   });
 
   test('bodies, redirects and compression work', async () => {
+    // nock waits for timers of its own, and msw 3's sockets for `nextTick`.
+    if (!MOCK.startsWith('nock')) timers?.useFakeTimers({ doNotFake: MOCK === 'msw' ? ['nextTick'] : [] });
     assert.equal((await api.post('echo', { data: 'hello' })).text(), 'hello');
     assert.equal((await api.get('old')).text(), 'content');
     assert.equal((await api.get('packed')).text(), 'unpacked');
+    timers?.useRealTimers();
   });
 
   test('files go both ways', async () => {

@@ -1,4 +1,4 @@
-import { afterAll, beforeAll, test } from 'vitest';
+import { afterAll, beforeAll, test, vi } from 'vitest';
 import cases from './mocks.cjs';
 
-cases({ test, beforeAll, afterAll }, (name) => import(/* @vite-ignore */ name));
+cases({ test, beforeAll, afterAll, timers: vi }, (name) => import(/* @vite-ignore */ name));
