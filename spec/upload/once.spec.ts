@@ -56,7 +56,10 @@ describe('an upload that has arrived', () => {
     const [uploads, file] = [await manager(), fileWith('old')];
     const add = () => uploads.add(file, server.url, { key: 'k' });
     const server = await serve(({ body }, response) => {
-      if (String(body) === 'old') (fs.writeFileSync(file, 'newer'), add());
+      if (String(body) === 'old') {
+        fs.writeFileSync(file, 'newer');
+        add();
+      }
       response.end();
     });
     assert.equal((await uploads.wait(add())).size, 5);
