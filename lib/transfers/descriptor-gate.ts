@@ -34,7 +34,8 @@ class DescriptorGate {
   /** Counts a run out. If it `wasStarved`, no more than the others may run from now on. */
   leave(wasStarved: boolean): void {
     this.#running--;
-    if (!wasStarved) return;
+    // One more for each round of runs that went well, since the first shortage may have starved them all.
+    if (!wasStarved) return void (this.#limit += 1 / this.#limit);
     this.#limit = Math.max(1, this.#running);
     for (const pool of descriptors.holders) while (pool.closeOneIdle());
     if (!this.#isWidening) this.#widenLater();

@@ -45,7 +45,7 @@ describe('running a list in <qhttp-progress>', () => {
     // The network is back only once the page's wish has reached the manager.
     const retryNow = manager.retryNow.bind(manager);
     manager.retryNow = () => ((isOnline = true), retryNow());
-    manager.add(origin.file('a', 10).url.replace('127.0.0.1', 'files.test'));
+    manager.add(origin.file('a', 10, { allowed: 10 }).url.replace('127.0.0.1', 'files.test'));
     const page = await open(await serveShared(manager), { viewport: { width: 390, height: 800 } });
     await page.locator('[aria-live=polite]').getByText('Waiting for the network').waitFor();
     await assertAccessible(page);
@@ -54,7 +54,8 @@ describe('running a list in <qhttp-progress>', () => {
     await watcher.getByText('Waiting for the network').waitFor();
     assert.equal(await buttonOf(watcher, 'Try now').count(), 0);
 
-    await page.keyboard.press('Tab');
+    await buttonOf(page, 'Pause all').focus();
+    await page.keyboard.press('Shift+Tab');
     assert.equal(await focused(page), 'Try now');
     await page.keyboard.press('Enter');
     await untilCount(page, 'finished', 1);
