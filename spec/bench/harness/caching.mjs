@@ -1,0 +1,20 @@
+// What the races of the cache share.
+import { compare, smallGets } from './compare.mjs';
+import { controlOf } from './entrants.mjs';
+
+/** 100 URLs of 1 KiB. */
+export const PATHS = Array.from({ length: 100 }, (_, index) => `/small?${index}`);
+
+/** nginx, with this Cache-Control on every answer. */
+export const startOrigin = (stage, control) => stage.nginx({ locations: `add_header Cache-Control "${control}";` });
+
+/** Races `subject` against `base` over `PATHS`, and wants it `bound` times as fast. */
+export async function raceCaches(stage, origin, subject, base, bound) {
+  const standings = await compare(stage, {
+    origin,
+    contenders: [subject, base, controlOf(base)],
+    base,
+    work: smallGets({ paths: PATHS }),
+  });
+  return { table: standings.table(), goals: [standings.goal(subject, base, bound)] };
+}

@@ -1,0 +1,33 @@
+// Runs the http-cache-tests package as for a browser's cache, and prints each test's kind and outcome as JSON.
+// Its argument is the option `cache`, as JSON. The package keeps its results in a module, so each run is a process.
+import { runTests, getResults } from 'http-cache-tests/client/runner.mjs';
+import handleConfig from 'http-cache-tests/server/handle-config.mjs';
+import handleState from 'http-cache-tests/server/handle-state.mjs';
+import handleTest from 'http-cache-tests/server/handle-test.mjs';
+import suites from 'http-cache-tests/tests/index.mjs';
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { createServer } from 'node:https';
+import { createClient } from 'qhttp-ts';
+
+const pem = (file) => readFileSync(new URL(`../support/certificates/${file}`, import.meta.url));
+
+// The package's own server listens on every interface. This is https, since `immutable` counts only there.
+const handlers = { config: handleConfig, state: handleState, test: handleTest };
+const server = createServer(
+  { cert: pem('server.crt'), key: pem('server.key'), keepAliveTimeout: 60_000 },
+  (request, response) => {
+    const [, name, ...rest] = request.url.split('?')[0].split('/');
+    handlers[name](rest, request, response);
+  },
+);
+await once(server.listen(0, '127.0.0.1'), 'listening');
+
+const api = createClient({ cache: JSON.parse(process.argv[2]), tls: { ca: pem('ca.crt') }, proxy: null, retry: 0 });
+await runTests(suites, api.fetch, true, `https://127.0.0.1:${server.address().port}`, 400);
+
+const results = getResults();
+const tests = suites.flatMap(({ tests }) => tests).filter(({ id }) => id in results);
+console.log(JSON.stringify(tests.map(({ id, kind = 'required' }) => ({ id, kind, outcome: results[id] }))));
+api.destroy();
+server.close();
