@@ -1,4 +1,4 @@
-import type { CacheMode } from './cache/options.js';
+import type { CacheMode, CachePolicy } from './cache/options.js';
 import type { LoginPolicy } from './layers/logins.js';
 import type { StatusPolicy } from './refusal.js';
 import type { CallRetryPolicy } from './retry-options.js';
@@ -17,6 +17,7 @@ export interface Policies {
   readonly redirects: RedirectPolicy;
   readonly logins: LoginPolicy;
   readonly statuses: StatusPolicy;
+  readonly caching?: CachePolicy;
 }
 
 /** What may differ from call to call: its options, checked and with their defaults, and its policies. */

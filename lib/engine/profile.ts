@@ -17,12 +17,13 @@ export class Profile {
   ) {}
 
   /** The same under other policies, each of which is laid over its present one. */
-  with({ redirects, logins, statuses }: Partial<Policies>, wireLayer = this.wireLayer): Profile {
+  with({ redirects, logins, statuses, caching }: Partial<Policies>, wireLayer = this.wireLayer): Profile {
     const { call } = this;
     const policies = {
       redirects: { ...call.redirects, ...redirects },
       logins: { ...call.logins, ...logins },
       statuses: { ...call.statuses, ...statuses },
+      caching: { ...call.caching, ...caching },
     };
     return new Profile({ ...call, ...policies }, this.fields, this.decompress, this.proxy, wireLayer);
   }

@@ -25,6 +25,8 @@ export interface Request {
 
 export interface ProxyHop {
   readonly server: ProxyServer;
+  /** The user's own Proxy-Authorization field, if there was one. */
+  readonly givenLogin?: string;
   /** The Proxy-Authorization for one message. Asked for only when one is sent, since Digest counts them. */
   authorize(method: string, target: string): string | null;
 }

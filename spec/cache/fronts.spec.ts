@@ -1,11 +1,14 @@
 import { assert } from 'chai';
 import { PassThrough, Writable } from 'node:stream';
 import { text } from 'node:stream/consumers';
+import { gzipSync } from 'node:zlib';
 import { Agent } from 'undici';
-import { createClient, DownloadManager, QHttp, request } from '../../lib/index.js';
+import { createClient, DownloadManager, fetchTransport, QHttp, request } from '../../lib/index.js';
+import { useGlobalFetch } from '../../lib/testing/index.js';
+import { qhttp } from '../cli/support.js';
 import { afterTest } from '../support/cleanup.js';
 import { client, failureOf, recordSignals } from '../support/client.js';
-import { cachingClient, FRESH, gate, origin, stopDate, tagged, told } from './support.js';
+import { cachingClient, folder, FRESH, gate, origin, stopDate, tagged, told } from './support.js';
 
 describe('the cache among the other options', () => {
   it('gives a queue the same signals for a hit, with no connection', async () => {
@@ -83,6 +86,62 @@ describe('the cache among the other options', () => {
     const api = cachingClient(server.url, { dispatcher, use: [twice] });
     assert.deepEqual([await told(api.get('/')), await told(api.get('/'))], ['1 hit', '1 hit']);
     assert.deepEqual(seen, ['1', '1']);
+  });
+
+  it("works above a fetch, but stores nothing that may have been cut, and keeps a mock's answers apart", async () => {
+    const server = await origin(({ url }) =>
+      url === '/zipped'
+        ? { headers: { ...FRESH, 'Content-Encoding': 'gzip' }, body: gzipSync('z') }
+        : { headers: FRESH },
+    );
+    const api = cachingClient(server.url, { transport: fetchTransport(fetch) });
+    const twice = async (path) => [await told(api.get(path)), await told(api.get(path))];
+    assert.deepEqual([...(await twice('/')), ...(await twice('/zipped'))], ['1 null', '1 hit', 'z null', 'z null']);
+    const restore = useGlobalFetch();
+    assert.deepEqual(await twice('/').finally(restore), ['4 null', '4 hit']);
+    assert.equal(await told(api.get('/')), '1 hit');
+  });
+
+  it('renews eight stale answers at once with no call waiting, until its client is destroyed', async () => {
+    const pass = stopDate();
+    const [allHeld, allClosed] = [gate(), gate()];
+    let [held, closed] = [0, 0];
+    const server = await origin(({ url, socket }, number) => {
+      if (number <= 9 || url === '/8') return { headers: { 'Cache-Control': 'max-age=10, stale-while-revalidate=60' } };
+      socket.on('close', () => ++closed === 8 && allClosed.open());
+      if (++held === 8) allHeld.open();
+    });
+    const api = cachingClient(server.url);
+    const states = () => Promise.all([...'012345678'].map(async (name) => (await api.get(name)).cached));
+    await states();
+    pass(20);
+    assert.deepEqual(await states(), [...Array(8).fill('stale'), null]);
+    await allHeld;
+    api.destroy();
+    await allClosed;
+  });
+
+  it("is the command's with --cache, whose output is the same for a hit", async () => {
+    const pass = stopDate();
+    const server = await origin((request) =>
+      request.url === '/old'
+        ? { status: 301, headers: { ...FRESH, Location: '/new' } }
+        : tagged({ 'Cache-Control': 'max-age=10, stale-while-revalidate=600', 'Content-Type': 'a/b' })(request),
+    );
+    const format = ' %{http_code} %{content_type} %{num_redirects} %{url_effective}';
+    const args = ['-sL', '--cache', folder(), '-w', format, `${server.url}/old`];
+    const outputs = [await qhttp(args), await qhttp(args)];
+    pass(20);
+    outputs.push(await qhttp(args), await qhttp(args), await qhttp(['-u', 'ann:secret', ...args]));
+    assert.deepEqual(
+      outputs.map(({ stdout }) => stdout),
+      [...'22225'].map((body) => `${body} 200 a/b 1 ${server.url}/new`),
+    );
+    assert.deepEqual(
+      server.requests.map(({ url }) => url),
+      ['/old', '/new', '/new', '/old', '/new'],
+    );
+    assert.include((await qhttp(['-S', '--proto', '=https', ...args])).stderr, '--proto does not allow http');
   });
 
   it('lets a hit pass a rate limit that holds a miss', async () => {

@@ -206,6 +206,14 @@ describe('clients that share a store and reach servers differently', () => {
     assert.equal((await failureOf(get(url))).code, 'SslError');
   });
 
+  it('do not get what came through another proxy, or for another of its users', async () => {
+    const { url } = await origin(FRESH);
+    const { url: proxy } = await origin(({ headers }) => ({ headers: FRESH, body: headers['proxy-authorization'] }));
+    const seen = [await get(url)];
+    for (const user of 'aba') seen.push(await get(url, { proxy, headers: { 'Proxy-Authorization': user } }));
+    assert.deepEqual(seen, ['1 null', 'a null', 'b null', 'a hit']);
+  });
+
   it("do not get another dispatcher's answer, unless a partition says that they may", async () => {
     const { url } = await origin(FRESH);
     const [one, two] = [new Agent(), new Agent()];

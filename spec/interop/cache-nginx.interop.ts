@@ -38,6 +38,7 @@ describe('the packed package, polling nginx', function () {
     for (const name of Object.keys(manifest.dependencies)) {
       symlinkSync(join(ROOT, 'node_modules', name), join(project, 'node_modules', name));
     }
+    writeFileSync(join(project, 'package.json'), '{}');
     writeFileSync(join(project, 'poll.mjs'), POLL);
 
     const nginx = await startNginx(({ port }) => ({

@@ -3,7 +3,7 @@ import type { Layer, LayerCall } from '../../engine/layers/layer.js';
 import type { QHttpOptions } from '../../engine/options.js';
 import type { Profile } from '../../engine/profile.js';
 import { fieldsForOtherOrigin, withField } from '../../message/fields.js';
-import { failure, headerOf, urlOf } from '../../message/request.js';
+import { failure, headerOf, type Request, urlOf } from '../../message/request.js';
 import { isRedirect } from '../../message/response-header.js';
 import { readJar, writeJar } from '../files/cookies.js';
 import { readNetrc } from '../files/netrc.js';
@@ -82,17 +82,20 @@ export function isHarmless(name: string): boolean {
   return /^(referer|if-(un)?modified-since)$/.test(name) || fieldsForOtherOrigin([name, ''], true).length > 0;
 }
 
+/** Throws if `--proto` rules `request` out. */
+export function checkScheme(flags: Pick<Invocation['flags'], 'all'>, request: Request): void {
+  const scheme = request.origin.secure ? 'https' : 'http';
+  if (allowedSchemes(flags.all('proto')).includes(scheme)) return;
+  throw failure('UnknownError', request, `--proto does not allow ${scheme}`, { fault: { outlook: 'hopeless' } });
+}
+
 /** What the flags ask of every request, a redirect's too: `--proto`, `-e ';auto'`, chunks and `-v`. */
 function wireLayerFor({ flags, messages }: Invocation, headers: HeaderPair[], setsReferer: boolean): Layer {
-  const schemes = allowedSchemes(flags.all('proto'));
   const isChunked = /\bchunked\b/i.test(headerValue(headers, 'Transfer-Encoding') ?? '');
   const referers = new WeakMap<LayerCall, string>();
   return {
     wrap: (next) => async (given, call) => {
-      const scheme = given.origin.secure ? 'https' : 'http';
-      if (!schemes.includes(scheme)) {
-        throw failure('UnknownError', given, `--proto does not allow ${scheme}`, { fault: { outlook: 'hopeless' } });
-      }
+      checkScheme(flags, given);
       const referer = referers.get(call);
       const fields = referer ? withField(given.fields, 'Referer', referer) : given.fields;
       const request = { ...given, fields, isChunked: isChunked && given.body !== null };

@@ -1,10 +1,11 @@
 import { connect } from 'node:net';
+import type { CachePolicy } from '../../engine/cache/options.js';
 import type { QHttpCommandOptions } from '../../engine/call-options.js';
 import type { Layer } from '../../engine/layers/layer.js';
 import { QHttpRequestHeader } from '../../message/request-header.js';
 import { QHttp } from '../../queue/qhttp.js';
 import type { QHttpSignals } from '../../queue/signals.js';
-import { type Connection, isHarmless } from '../connection/connection.js';
+import { checkScheme, type Connection, isHarmless } from '../connection/connection.js';
 import type { RequestFlags } from './flags.js';
 import { followsRedirects } from './verdict.js';
 import type { WireLog } from './wire-log.js';
@@ -33,6 +34,13 @@ export class RequestClient {
       forwardsField: profile.call.redirects.forwardsField ?? (flags.has('time-cond') ? isHarmless : undefined),
     };
     const statuses = { failsOnChallenge: false, skipsErrorBody: true };
+    const caching: CachePolicy = {
+      validatesFirst: true,
+      onAnswer: (response, call) => {
+        checkScheme(flags, response.request);
+        this.#listeners.get(call.id)?.log.recordCached(response, call);
+      },
+    };
     const socketPath = flags.get('unix-socket');
     const settings = {
       ...options,
@@ -47,7 +55,7 @@ export class RequestClient {
       decompress: flags.has('compressed'),
       cache: flags.has('cache') && { directory: flags.get('cache') },
     };
-    const http = (this.#http = new QHttp(settings, profile.with({ redirects, statuses }, logging)));
+    const http = (this.#http = new QHttp(settings, profile.with({ redirects, statuses, caching }, logging)));
     if (socketPath) http.setSocket(() => connect(socketPath));
 
     const current = (): Listener | undefined => this.#listeners.get(http.currentId());

@@ -3,6 +3,7 @@ import type { LayerCall, Send } from '../../engine/layers/layer.js';
 import { headerOf, type Request } from '../../message/request.js';
 import { isRedirect, type QHttpResponseHeader } from '../../message/response-header.js';
 import type { QHttpTimings } from '../../message/result.js';
+import type { Response } from '../../transport/seam.js';
 
 /** What one attempt sent and got over all its redirects and logins, for `-w`. Times are in ms from its start. */
 export class WireLog {
@@ -37,10 +38,7 @@ export class WireLog {
     // All attempts share one allowance of resends on a closed connection, or --retry would multiply it.
     call.resends = Math.max(call.resends, this.#earlierResends);
     const before = this.timings as QHttpTimings;
-    if (this.header && isRedirect(this.header)) {
-      this.redirects++;
-      this.redirectedAt = before.total;
-    }
+    this.#countRedirect();
     this.request = given;
 
     const response = await next(given, call);
@@ -56,5 +54,20 @@ export class WireLog {
     this.requestBytes += headerOf(request).toString().length;
     this.headerBytes += header.toString().length;
     return response;
+  }
+
+  /** An answer from the cache counts as the server's, in place of any 304 that it took. */
+  recordCached({ request, header }: Response, call: object): void {
+    this.#call = call as Call;
+    this.#countRedirect();
+    this.request = request;
+    this.header = header;
+    this.answeredAt = (this.timings as QHttpTimings).total;
+  }
+
+  #countRedirect(): void {
+    if (!this.header || !isRedirect(this.header)) return;
+    this.redirects++;
+    this.redirectedAt = (this.timings as QHttpTimings).total;
   }
 }

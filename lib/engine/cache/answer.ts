@@ -14,7 +14,9 @@ function bodyOf(bytes: Buffer): BodyBuffer {
   let at = 0;
   const resume = (): void => {
     for (let hasRoom = true; hasRoom && body.isOpen && at < bytes.length;) {
-      hasRoom = body.push(Buffer.from(bytes.subarray(at, (at += PIECE_BYTES))));
+      const piece = bytes.length > PIECE_BYTES ? bytes.subarray(at, at + PIECE_BYTES) : bytes;
+      at += piece.length;
+      hasRoom = body.push(Buffer.from(piece));
     }
     if (at >= bytes.length) body.end();
   };

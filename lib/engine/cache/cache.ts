@@ -30,6 +30,8 @@ export interface Found {
 export class Cache {
   readonly partition: CacheOptions['partition'];
   readonly room: Room;
+  /** For the validations that no call waits for. */
+  readonly refreshes = new Set<AbortController>();
   readonly #store: Store;
   readonly #flights = new Set<Flight>();
   /** By id, the flights that equal requests may wait for. */
@@ -79,7 +81,7 @@ export class Cache {
 
   noteShared({ id }: Key, isShared: boolean): void {
     if (isShared) this.#unshared.delete(id);
-    else this.#unshared.set(id, true);
+    else if (!this.#unshared.has(id)) this.#unshared.set(id, true);
   }
 
   /** Every flight must `land`. */
@@ -119,6 +121,10 @@ export class Cache {
   /** The same, for a request, which must not fail for it. */
   invalidate(url: string): Promise<void> {
     return this.delete(url).catch(() => {});
+  }
+
+  stopRefreshes(): void {
+    for (const refresh of this.refreshes) refresh.abort();
   }
 
   async clear(): Promise<void> {

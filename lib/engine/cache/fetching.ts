@@ -90,7 +90,9 @@ export class Fetching {
     const isOutdated = found.stored !== null && supersedes(status);
     const directives = parseDirectives(header.allValues('cache-control').join());
     const isAllowed = rules.mayStore(status, directives, (name) => header.allValues(name).length > 0);
-    if (!isAllowed || body.total > cache.room.maxBodyBytes || !this.miss.hasKey(request)) {
+    // What a fetch or Chromium has decoded, or may have cut short, is not known to be the server's whole body.
+    const isDoubtful = response.isDecoded || response.mayBeCut;
+    if (!isAllowed || isDoubtful || body.total > cache.room.maxBodyBytes || !this.miss.hasKey(request)) {
       return this.#pass(response, isOutdated);
     }
     const head = rules.headOf(header, this.#arrival(), (vary) => variantOf(vary, request.fields));

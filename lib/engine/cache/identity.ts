@@ -5,6 +5,7 @@ import { type Fields, toPairs } from '../../message/fields.js';
 import { withoutZone } from '../../message/origin.js';
 import { messageOf } from '../../message/redact.js';
 import { failure, type Request } from '../../message/request.js';
+import { isUnderTest } from '../../transport/mock-signs.js';
 import { checkString } from '../../utils/check.js';
 import type { LayerCall } from '../layers/layer.js';
 import type { Settings } from '../options.js';
@@ -60,12 +61,14 @@ export function identifier(settings: Settings, partition: CacheOptions['partitio
     const { origin, proxy, fields } = request;
     // A client certificate is shown only to the home.
     const isHome = way !== '' && origin.text === call.home?.text;
-    const via = proxy ? proxy.server.key : '';
+    const via = proxy ? proxy.server.key + (proxy.givenLogin ?? '') : '';
     const who = partition ? `=${partitionOf(request, call, partition)}` : linesOf(fields, SECRET_NAME);
     const target = `${origin.text} ${request.namedOrigin}${request.path} ${combined(fields, 'host') ?? ''}`;
     // What a listener for certificate errors has accepted, another client may not.
     const judge = origin.secure && call.certificateJudge ? identityOf(settings) : '';
-    return digest(`${target}\n${way} ${isHome} ${judge} ${via}\n${who}`);
+    // A mock's answer must not be there for the real run.
+    const mock = isUnderTest() ? 'mock' : '';
+    return digest(`${target}\n${mock}${way} ${isHome} ${judge} ${via}\n${who}`);
   };
 }
 

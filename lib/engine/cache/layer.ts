@@ -21,6 +21,9 @@ const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PROPFIND', 'REPORT', '
 /** A hit needs no I/O, so a loop of them would keep timers and sockets waiting for ever. */
 const HITS_A_TURN = 256;
 
+/** They hold no place, so a thousand stale answers would otherwise open a thousand connections. */
+const MOST_REFRESHES = 8;
+
 const isLookedUp = ({ method, body }: Request): boolean => (method === 'GET' || method === 'HEAD') && body === null;
 
 /** Whether `stored` is the kind of answer that the call wants, fresh or not. */
@@ -28,6 +31,16 @@ function suits(stored: Stored, wish: Wish, { settings: { retry } }: LayerCall): 
   // A retry would only get the same answer again.
   if (wish.reuse === 'never' || (retry.limit > 0 && retry.statusCodes.includes(stored.head.status))) return false;
   return wish.range === null || hasRange(stored, wish.range);
+}
+
+/** Reads an answer that no one wants, since it is stored as it is read. */
+async function drain({ body, cached }: Response, maxBytes: number): Promise<void> {
+  let bytes = 0;
+  for await (const chunks of cached ? [] : body) {
+    for (const chunk of chunks) bytes += chunk.length;
+    if (bytes > maxBytes) break;
+  }
+  body.cancel();
 }
 
 /** The URL that an answer's `field` names, if it is of the request's own origin. */
@@ -63,7 +76,15 @@ export class CacheLayer implements Layer {
     this.#hook = settings.beforeSend;
   }
 
-  readonly wrap: Layer['wrap'] = (next) => (request, call) => this.#send(request, call, next);
+  readonly wrap: Layer['wrap'] = (next) => (request, call) => {
+    const answer = this.#send(request, call, next);
+    const onAnswer = call.settings.caching?.onAnswer;
+    if (!onAnswer) return answer;
+    return answer.then((response) => {
+      if (response.cached) onAnswer(response, call);
+      return response;
+    });
+  };
 
   async #send(asked: Request, call: LayerCall, next: Send): Promise<Response> {
     const cache = this.#cache;
@@ -89,8 +110,7 @@ export class CacheLayer implements Layer {
       const candidate = found.stored && suits(found.stored, wish, call) ? found.stored : null;
       const use = candidate ? useOf(candidate, wish, request.origin.secure, Date.now()) : 'validate';
       const miss = { cache, request, shown, wish, found, candidate, hasKey };
-      if (candidate && use !== 'validate' && (use !== 'refresh' || isPlain)) {
-        if (use === 'refresh' && wish.mayAsk) this.#refresh(miss, call, next);
+      if (candidate && (use === 'refresh' ? isPlain && this.#refresh(miss, call, next) : use !== 'validate')) {
         if (++this.#hits % HITS_A_TURN === 0) await new Promise<void>((resolve) => nextTurn(resolve));
         return answerFrom(candidate, shown, wish.range, use === 'hit' ? 'hit' : 'stale');
       }
@@ -103,30 +123,26 @@ export class CacheLayer implements Layer {
         const flight = cache.takeOff(found.key, mayShare);
         // Its `beforeSend` may hang beyond the call's end.
         if (mayShare) call.onClose(() => flight.writing ?? flight.release('abandoned'));
-        return new Fetching(miss, flight, call).run(next);
+        return await new Fetching(miss, flight, call).run(next);
       }
       if ((await leader.follow(request, call)) === 'settled') awaitedId = found.key.id;
     }
   }
 
-  /** Validates a stale answer with no one waiting, unless that is under way. */
-  #refresh(miss: Miss, call: LayerCall, next: Send): void {
-    if (this.#cache.leaderOf(miss.found.key)) return;
-    const send: Send = (_request, fork) =>
-      new Fetching(miss, this.#cache.takeOff(miss.found.key, true), fork).run(next);
-    // If it fails, the stale answer stays, and the next request tries again.
-    sendApart('free', send, miss.request, call)
-      .then(async ({ body, cached }) => {
-        let bytes = 0;
-        if (!cached) {
-          for await (const chunks of body) {
-            for (const chunk of chunks) bytes += chunk.length;
-            if (bytes > this.#cache.room.maxBodyBytes) break;
-          }
-        }
-        body.cancel();
-      })
-      .catch(() => {});
+  /** Has a stale answer validated with no one waiting. Gives false if the call must do that itself. */
+  #refresh(miss: Miss, call: LayerCall, next: Send): boolean {
+    const { cache, found, request, wish } = miss;
+    if (!wish.mayAsk || cache.leaderOf(found.key)) return true;
+    if (call.error || call.settings.caching?.validatesFirst || cache.refreshes.size >= MOST_REFRESHES) return false;
+    const refresh = new AbortController();
+    cache.refreshes.add(refresh);
+    const send: Send = (_request, fork) => new Fetching(miss, cache.takeOff(found.key, true), fork).run(next);
+    sendApart('free', send, request, call, { signal: refresh.signal, userContext: call.userContext })
+      .then((response) => drain(response, cache.room.maxBodyBytes))
+      // The stale answer stays, and the next request tries again.
+      .catch(() => {})
+      .finally(() => cache.refreshes.delete(refresh));
+    return true;
   }
 
   /** Sends what the cache cannot answer, and drops the answers that it may have made wrong (RFC 9111, 4.4). */

@@ -1,3 +1,4 @@
+import type { Response } from '../../transport/seam.js';
 import { checkCount, checkFunction, checkKeys, checkString, isPlainObject, reader, refuse } from '../../utils/check.js';
 import type { QHttpParams, QHttpQuery } from '../../message/target.js';
 
@@ -46,6 +47,13 @@ export interface QHttpCache {
 export function checkNoCache(what: string, { cache }: { cache: object | null }): void {
   if (cache)
     throw new TypeError(`${what} cannot be used with a cache, which must know whose answers it has; use socketPath`);
+}
+
+export interface CachePolicy {
+  /** For a program that ends with its last answer, and would cut short a validation that no call waits for. */
+  readonly validatesFirst?: boolean;
+  /** Hears of each answer that the cache gives, which a profile's `wireLayer` does not see. */
+  readonly onAnswer?: (response: Response, call: { readonly id: number }) => void;
 }
 
 function checkStore(name: string, store: CacheStore): CacheStore {

@@ -25,8 +25,12 @@ export function combined(fields: Fields, key: string): string | null {
 /** The names that a field such as Vary or Connection lists, in lower case. */
 export const namesIn = (list: string | null | undefined): string[] => (list ? membersOf(list.toLowerCase()) : []);
 
+/** A server says the same in most of its answers. */
+let latest = { value: '', directives: NONE };
+
 export function parseDirectives(value: string | null): Directives {
   if (!value) return NONE;
+  if (value === latest.value) return latest.directives;
   const directives = new Map<string, string>();
   for (const member of membersOf(value)) {
     const equals = member.indexOf('=');
@@ -35,6 +39,7 @@ export function parseDirectives(value: string | null): Directives {
     // Of two, the first counts (RFC 9111, 4.2.1), except that a bare no-cache says more than one that names fields.
     if (!directives.has(name) || (name === 'no-cache' && argument === '')) directives.set(name, argument);
   }
+  latest = { value, directives };
   return directives;
 }
 

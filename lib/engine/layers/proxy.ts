@@ -129,6 +129,10 @@ export function withProxyFieldMoved(request: Request): Request {
   return {
     ...request,
     fields: keepFields(request.fields, (name) => name !== 'proxy-authorization'),
-    proxy: proxy && { ...proxy, authorize: (method, target) => proxy.authorize(method, target) ?? given },
+    proxy: proxy && {
+      ...proxy,
+      givenLogin: given,
+      authorize: (method, target) => proxy.authorize(method, target) ?? given,
+    },
   };
 }

@@ -58,9 +58,9 @@ export class DirectoryStore implements Store {
     const draft = `${prefix}${randomUUID()}.tmp`;
     try {
       await fs.mkdir(dirname(prefix), { recursive: true, mode: 0o700 });
-      await this.#makeRoom(blocksOf(record.reduce((sum, part) => sum + part.length, 0)));
       await fs.writeFile(draft, record, { flag: 'wx', mode: 0o600 });
       await fs.rename(draft, prefix + nameOf(key.id));
+      await this.#count(blocksOf(record.reduce((sum, part) => sum + part.length, 0)));
     } catch (error) {
       // The answer that this one was to replace is out of date.
       await Promise.all([draft, prefix + nameOf(key.id)].map((path) => fs.rm(path, { force: true })));
@@ -88,15 +88,20 @@ export class DirectoryStore implements Store {
     return (await unlessGone(fs.readdir(folder), [])).map((name) => folder + sep + name);
   }
 
-  async #makeRoom(blocks: number): Promise<void> {
+  async #count(blocks: number): Promise<void> {
     await fs.appendFile(this.#tally, Buffer.alloc(blocks), { mode: 0o600 });
-    const { size: written } = await fs.stat(this.#tally);
-    if (written <= this.#maxBlocks / 8) return;
-    // A trim that fails is tried again at the next write.
-    this.#trimming ??= this.#trim(written)
-      .catch(() => {})
-      .finally(() => (this.#trimming = null));
-    if (written > this.#maxBlocks / 4) await this.#trimming;
+    // A trim that is under way may have passed this file's folder already, so it may take a second.
+    for (let round = 0; round < 2; round++) {
+      const { size: written } = await fs.stat(this.#tally);
+      if (written <= this.#maxBlocks / 8) return;
+      // One that fails is tried again at the next write.
+      this.#trimming ??= this.#trim(written)
+        .catch(() => {})
+        .finally(() => (this.#trimming = null));
+      // Only writers that outrun it wait for it.
+      if (written <= this.#maxBlocks / 4) return;
+      await this.#trimming;
+    }
   }
 
   async #trim(written: number): Promise<void> {
