@@ -24,6 +24,8 @@ export interface FetchRequest {
 /** Node's types leave `cache` out. */
 type Init = RequestInit & { cache?: string };
 
+const CLIENT_ONLY = ['dispatcher', 'transport', 'allowAddress', 'socketPath'];
+
 /** By tag, as undici and Electron have classes of their own. */
 const tagOf = (value: unknown): string => Object.prototype.toString.call(value).slice(8, -1);
 
@@ -49,8 +51,9 @@ export function readUrl(input: FetchInput, hasBase: boolean): URL | string {
 export function readRequest(input: FetchInput, init: Init): FetchRequest {
   if (typeof init !== 'object') refuse("fetch()'s options", 'an object', init);
   const request: (Request & { cache?: string }) | null = isRequest(input) ? input : null;
-  // To ignore it would drop a proxy without a word.
-  if (init.dispatcher) throw new TypeError('fetch() takes no dispatcher; give it to createClient(), and use its fetch');
+  // To ignore one would drop a proxy or a guard without a word.
+  const misplaced = CLIENT_ONLY.find((key) => (init as Record<string, unknown>)[key]);
+  if (misplaced) throw new TypeError(`fetch() takes no ${misplaced}; give it to createClient(), and use its fetch`);
 
   const method = readMethod(init.method ?? request?.method ?? 'GET');
   const redirect = init.redirect ?? request?.redirect ?? 'follow';

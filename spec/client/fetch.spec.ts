@@ -61,9 +61,11 @@ describe('fetch', () => {
     assert.equal(await (await globalThis.fetch('data:,hi')).text(), 'hi');
   });
 
-  it('refuses a dispatcher, and shows no password', async () => {
+  it("refuses the options of a client's connections, and shows no password", async () => {
     const { url } = await serveRoutes();
-    assert.match((await rejection(fetch(url, { dispatcher: {} }))).message, /no dispatcher/);
+    for (const key of ['dispatcher', 'transport', 'allowAddress', 'socketPath']) {
+      assert.include((await rejection(fetch(url, { [key]: 'given' }))).message, `no ${key}`);
+    }
     for (const target of [url.replace('//', '//ann:secret@'), 'http://ann:secret@[']) {
       assert.notInclude((await rejection(fetch(target))).message, 'secret');
     }

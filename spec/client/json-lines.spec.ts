@@ -1,5 +1,5 @@
 import { assert } from 'chai';
-import { gzipSync } from 'node:zlib';
+import { constants, gzipSync } from 'node:zlib';
 import { z } from 'zod';
 import { closed, rejection } from './fetch-support.js';
 import { byteByByte, cutAfter, drain, flood, MIB, openAfter, serveReplies, untilStalled } from './lines-support.js';
@@ -37,6 +37,15 @@ describe("a client's jsonLines()", () => {
     ['a line that is not JSON', openAfter('1\n2\n{secret\n4\n'), 'UnexpectedContent', 'line 3 is not JSON (7 bytes)'],
     ['an end inside a value', '1\n2\n{"secret":', 'UnexpectedContent', 'line 3 has no line end'],
     ['a cut, though the rest would parse', cutAfter('1\n2\n34'), 'UnexpectedClose', 'connection was lost'],
+    [
+      'a cut in a compressed body',
+      (response) =>
+        cutAfter(gzipSync('1\n2\n3', { finishFlush: constants.Z_SYNC_FLUSH }))(
+          response.setHeader('Content-Encoding', 'gzip'),
+        ),
+      'UnexpectedClose',
+      'connection was lost',
+    ],
     ['a line over 16 MiB', `1\n2\n"${'é'.repeat(8 * MIB - 1)}a"\n4\n`, 'TooLarge', 'a line is over the fixed limit'],
     [
       'a line without end',

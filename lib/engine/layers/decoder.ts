@@ -83,9 +83,15 @@ export class Decoder implements BodyReader, BodyProducer {
     this.#countEnd();
   }
 
+  /** What came before a cut is decoded first, since it may hold whole events or lines. */
   onError(error: QHttpError): void {
-    this.cancel();
-    this.output.end(error);
+    const stream = this.#stream;
+    if (!stream?.writable || error.code === 'Aborted') return this.#abandon(error);
+    stream.write(Buffer.alloc(0), () => {
+      // Each read goes to the `data` listener.
+      while (stream.read() !== null);
+      this.#abandon(error);
+    });
   }
 
   resume(): void {
@@ -141,6 +147,11 @@ export class Decoder implements BodyReader, BodyProducer {
 
   #fail(cause: Error): void {
     const what = `cannot decode the ${this.#coding} body: ${cause.message}`;
-    this.onError(failure('DecodingError', this.#request, what, { cause }));
+    this.#abandon(failure('DecodingError', this.#request, what, { cause }));
+  }
+
+  #abandon(error: QHttpError): void {
+    this.cancel();
+    this.output.end(error);
   }
 }
