@@ -20,7 +20,7 @@ const mayImport = {
   message: ['utils'],
   utils: [],
   ui: [],
-  server: [],
+  server: ['utils'],
 };
 
 function importRule(folder) {

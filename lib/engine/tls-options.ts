@@ -47,6 +47,10 @@ export function readTls(name: string, tls: QHttpTlsOptions): QHttpTlsOptions {
   read('checkServerIdentity', checkFunction<unknown>, null);
   read('ciphers', checkString, '');
   read('secureOptions', checkCount, 0);
+  // Deno takes these and ignores them, which would leave a connection less strict than was asked for.
+  if ((tls.ciphers || tls.secureOptions) && 'deno' in process.versions) {
+    throw new TypeError('tls.ciphers and tls.secureOptions have no effect on Deno; leave them out, or use Node or Bun');
+  }
   if (read('minVersion', checkVersion, 0) > read('maxVersion', checkVersion, Infinity)) {
     throw new TypeError('tls.minVersion must not be above tls.maxVersion');
   }

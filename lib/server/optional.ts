@@ -1,49 +1,46 @@
-import { closeSync, openSync } from 'node:fs';
-import peers from './peers.cjs';
+import { lacksDescriptor, requireSafely } from '../utils/loading.js';
+import requirePeer from './peers.cjs';
 
-function lacksDescriptor(error: unknown): boolean {
-  const { code } = error as NodeJS.ErrnoException;
-  return code === 'EMFILE' || code === 'ENFILE';
+/** The one function that the server takes from each optional package. */
+interface Peers {
+  json5: typeof import('json5').parse;
+  send: typeof import('send');
+  ws: typeof import('ws').WebSocketServer;
 }
 
-/**
- * Even `require` remembers a package.json that it could not open as one that is not there, so it must not be tried in
- * vain. It opens one file at a time and does not yield, so one descriptor is enough.
- */
-function checkDescriptor(name: string): void {
-  try {
-    closeSync(openSync(process.execPath, 'r'));
-  } catch (error) {
-    if (!lacksDescriptor(error)) return;
-    const { code } = error as NodeJS.ErrnoException;
-    const message = `cannot load ${name}: no file descriptor is free (${code}); close some, or raise the limit (ulimit -n)`;
-    throw Object.assign(new Error(message), { code });
-  }
+/** A bundler may answer `require` with a package's ES module, which has its exports under `default`. */
+function functionOf(name: keyof Peers, loaded: unknown): unknown {
+  const exported = Object(loaded);
+  if (name === 'ws') return exported.WebSocketServer;
+  const main = exported.default ?? exported;
+  return name === 'json5' ? main.parse : main;
 }
 
 /**
  * Node keeps a failed `import()` for the life of the process, so one moment without a free descriptor would break a
- * feature for good. `viaImport` is therefore only for where `require` cannot work, as in a bundler's ESM output.
+ * feature for good. This is therefore only for where `require` cannot work: an ESM bundle that leaves the package out.
+ * As in peers.cts, the `try` also tells bundlers that the package may be absent.
  */
-function load<T>(name: string, viaImport: () => Promise<T>): T | Promise<T> {
-  checkDescriptor(name);
+async function importPeer(name: keyof Peers, missing: string): Promise<unknown> {
   try {
-    return peers[name]() as T;
-  } catch (error) {
-    if (lacksDescriptor(error)) throw error;
-    return viaImport();
+    if (name === 'json5') return await import('json5');
+    return name === 'send' ? await import('send') : await import('ws');
+  } catch (cause) {
+    if (!String((cause as NodeJS.ErrnoException).code).endsWith('MODULE_NOT_FOUND')) throw cause;
+    throw new Error(missing, { cause });
   }
 }
 
 /** Makes a loader for an optional package: it is loaded once, and its absence is explained. */
-export function optionalPackage<T>(name: string, purpose: string, viaImport: () => Promise<T>): () => Promise<T> {
-  let loaded: T | undefined;
+export function optionalPackage<Name extends keyof Peers>(name: Name, purpose: string): () => Promise<Peers[Name]> {
+  const missing = `${purpose} needs the package "${name}". Install it with: npm install ${name}`;
+  const onError = (error: unknown): unknown =>
+    lacksDescriptor(error) ? Promise.reject(error) : importPeer(name, missing);
+  let found: unknown;
   return async () => {
-    try {
-      return (loaded ??= await load(name, viaImport));
-    } catch (cause) {
-      if (!String((cause as NodeJS.ErrnoException).code).endsWith('MODULE_NOT_FOUND')) throw cause;
-      throw new Error(`${purpose} needs the package "${name}". Install it with: npm install ${name}`, { cause });
-    }
+    found ??= functionOf(name, await requireSafely(name, () => requirePeer(name, onError)));
+    // Vite puts an empty module in the place of an optional package that is absent.
+    if (typeof found !== 'function') throw new Error(missing);
+    return found as Peers[Name];
   };
 }

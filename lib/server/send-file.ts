@@ -7,7 +7,7 @@ import { sendWhole } from './output.js';
 import type { ReplyChannel } from './responder.js';
 import type { FileBody } from './response.js';
 
-const loadSend = optionalPackage('send', 'Sending files', async () => (await import('send')).default);
+const loadSend = optionalPackage('send', 'Sending files');
 
 const ABSENT = new Set(['ENOENT', 'ENOTDIR', 'ENAMETOOLONG', 'ELOOP', 'EINVAL', 'ERR_INVALID_ARG_VALUE']);
 const DENIED = new Set(['EACCES', 'EPERM']);

@@ -9,12 +9,13 @@ const requires: Record<string, () => unknown> = {
   'sanitize-filename': () => require('sanitize-filename'),
   socks: () => require('socks'),
   'tough-cookie': () => require('tough-cookie'),
+  // `#undici/` is undici's lib/ folder, but for a bundler it is dist/utils/undici.cjs: see `imports` in package.json.
   undici: () => {
     // undici requires its parser at the first connection, whose socket may have taken the last file descriptor.
-    require('undici/lib/llhttp/llhttp-wasm.js');
-    require('undici/lib/llhttp/llhttp_simd-wasm.js');
+    require('#undici/llhttp/llhttp-wasm.js');
+    require('#undici/llhttp/llhttp_simd-wasm.js');
     // Its index takes three times as long to load as this one class, and installs a global dispatcher.
-    return { Client: require('undici/lib/dispatcher/client.js') };
+    return { Client: require('#undici/dispatcher/client.js') };
   },
 };
 

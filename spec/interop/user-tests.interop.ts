@@ -164,9 +164,6 @@ describe("users' tools, on the packed package", function () {
   }
 
   it('is bundled once when it is both required and imported', async () => {
-    assert.equal(
-      await node(bundle('both-ways.cjs', 'out.cjs', { format: 'cjs', external: ['ws', 'send', 'json5'] }), 'out.cjs'),
-      'true,true,true\n',
-    );
+    assert.equal(await node(bundle('both-ways.cjs', 'out.cjs', { format: 'cjs' }), 'out.cjs'), 'true,true,true\n');
   });
 });

@@ -9,7 +9,7 @@ import { folderWith, serve } from './support.js';
 function projectWith(files, packages) {
   const project = folderWith(files);
   const copy = (from, to) => cpSync(join(ROOT, from), join(project, to), { recursive: true, dereference: true });
-  for (const part of ['package.json', 'dist/server']) copy(part, join('node_modules/qhttp-ts', part));
+  for (const part of ['package.json', 'dist/server', 'dist/utils']) copy(part, join('node_modules/qhttp-ts', part));
   for (const name of ['cookie', 'eventemitter3', ...packages]) copy(`node_modules/${name}`, `node_modules/${name}`);
   return project;
 }

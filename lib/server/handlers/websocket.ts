@@ -4,7 +4,7 @@ import { optionalPackage } from '../optional.js';
 import { replyOnSocket } from '../error-reply.js';
 import type { QHttpServerRequest } from '../request.js';
 
-const loadWs = optionalPackage('ws', 'Accepting WebSockets', async () => (await import('ws')).WebSocketServer);
+const loadWs = optionalPackage('ws', 'Accepting WebSockets');
 
 const DEFAULT_MAX_PAYLOAD = 1024 * 1024;
 const MOST_THAT_WS_TAKES = 2 ** 31 - 1;

@@ -2,11 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { createReadStream } from 'node:fs';
 import { optionalPackage } from '../optional.js';
 
-const loadJson5 = optionalPackage(
-  'json5',
-  'Reading a plugin configuration',
-  async () => (await import('json5')).default,
-);
+const loadJson5 = optionalPackage('json5', 'Reading a plugin configuration');
 
 const MAX_CONFIG_BYTES = 1024 * 1024;
 
@@ -34,9 +30,9 @@ export async function readConfigFile(file: string): Promise<unknown> {
     // JSON5 would read "\d+" as "d+", and the RegExp would silently match something else.
     .replace(BACKSLASH, (escape, rest) => (rest ? escape : '\\\\'));
 
-  const json5 = await loadJson5();
+  const parse = await loadJson5();
   try {
-    return json5.parse(text);
+    return parse(text);
   } catch (cause) {
     const { message, lineNumber } = cause as SyntaxError & { lineNumber: number };
     // The column is left out, as doubled backslashes shift it.

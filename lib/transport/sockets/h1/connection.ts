@@ -13,6 +13,7 @@ import { AnswerFilter, type AwaitedAnswer } from './answer-filter.js';
 import { peerClosed } from './flaw.js';
 import type { Head } from './head.js';
 import { RequestEditor } from './request-editor.js';
+import { hidesResets, unknownEnd } from './tls-resets.js';
 import { Wire } from './wire.js';
 import { holdWriteErrors } from './write-errors.js';
 
@@ -200,8 +201,10 @@ class Http1Handler implements Dispatcher.DispatchHandler, Carrier, AwaitedAnswer
     const isWhole = exchange.isUploading
       ? !exchange.isEarlySuccess
       : this.#head?.framing !== 'close' || !this.#connection.wasCut;
-    if (isWhole) exchange.onEnd();
-    else exchange.failBody(undefined, true);
+    if (!isWhole) return exchange.failBody(undefined, true);
+    const isUnknown = this.#head?.framing === 'close' && !exchange.isUploading && hidesResets(this.#connection.socket);
+    if (isUnknown) exchange.interrupt(unknownEnd(exchange.request));
+    else exchange.onEnd();
   }
 
   /** The filter passes no malformed chunk, so a body that undici cannot parse was cut. */

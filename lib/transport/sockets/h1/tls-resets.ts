@@ -1,4 +1,6 @@
 import type { Duplex } from 'node:stream';
+import type { QHttpError } from '../../../message/errors.js';
+import { failure, type Request } from '../../../message/request.js';
 import { nextTurn } from '../../../utils/defer.js';
 
 /** The part of Node's private handle that this file relies on. A mock's socket has none. */
@@ -23,4 +25,13 @@ export function exposeResets(socket: WithHandle): void {
   handle.reading = false;
   handle.readStop();
   socket._read(socket.readableHighWaterMark);
+}
+
+/** Deno's TLS socket gives an orderly end for every reset, so a body that ends with it may be cut or whole. */
+export const hidesResets = (socket: Duplex): boolean => 'encrypted' in socket && 'deno' in process.versions;
+
+export function unknownEnd(request: Request): QHttpError {
+  const what = 'the body has neither a length nor chunks, and over TLS Deno cannot tell its end from a lost connection';
+  const remedy = 'use Node or Bun for this server';
+  return failure('UnexpectedClose', request, what, { remedy, fault: { outlook: 'hopeless' } });
 }
