@@ -6,7 +6,8 @@ import type { ItemRecord } from './records.js';
 // The format is described in docs/formats.md.
 
 const FORMAT = 'qhttp-ts list';
-const VERSION = 1;
+/** Version 1 is this one without some lines and fields, so one reader takes both. */
+const VERSION = 2;
 const CHUNK_BYTES = 128 * 1024;
 
 /** One line after the first. */
@@ -101,10 +102,10 @@ function parseHeader(name: string, text: string, direction: string): number {
   const header = Object(parseJson(text)) as Record<string, unknown>;
   const { format, version, synced } = header;
   if (format === FORMAT && typeof version === 'number' && version > VERSION) {
-    throw new ForeignList(`it has version ${version}, and this qhttp-ts reads version ${VERSION}; update qhttp-ts`);
+    throw new ForeignList(`it has version ${version}, and this qhttp-ts reads up to ${VERSION}; update qhttp-ts`);
   }
   const isKnown = header.direction === 'download' || header.direction === 'upload';
-  if (format !== FORMAT || version !== VERSION || !isKnown || !Number.isSafeInteger(synced)) {
+  if (format !== FORMAT || (version !== 1 && version !== VERSION) || !isKnown || !Number.isSafeInteger(synced)) {
     throw new TextFileError(name, null, 'it does not begin like a saved list');
   }
   if (header.direction === direction) return synced as number;

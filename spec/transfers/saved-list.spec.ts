@@ -217,7 +217,7 @@ describe('a stateFile', () => {
 
   it('leaves a list of a later version, or of uploads, where it is', async () => {
     for (const [from, to, message] of [
-      ['"version":1', '"version":2', /has version 2/],
+      ['"version":1', '"version":3', /has version 3/],
       ['"download"', '"upload"', /a list of uploads/],
     ]) {
       fs.writeFileSync(fixture.stateFile, SAMPLE.replace(from, to));
