@@ -1,4 +1,4 @@
-import { type ClientHttp2Session, type ClientHttp2Stream, connect, constants } from 'node:http2';
+import type { ClientHttp2Session, ClientHttp2Stream } from 'node:http2';
 import type { Duplex } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
 import type { QHttpError } from '../../../message/errors.js';
@@ -10,10 +10,8 @@ import { type Connection, type ConnectionSettings, IDLE_MS } from '../connection
 import type { Exchange } from '../../exchange.js';
 import { MAX_HEADER_BYTES } from '../../raw-header.js';
 import { toHeaders } from './headers.js';
-import { Http2Stream, lost } from './stream.js';
+import { http2, Http2Stream, lost } from './stream.js';
 import { USUAL_WINDOW_BYTES, Windows } from './windows.js';
-
-const { NGHTTP2_HTTP_1_1_REQUIRED, NGHTTP2_NO_ERROR, NGHTTP2_REFUSED_STREAM } = constants;
 
 const PROBE_AFTER_MS = 1000;
 const PROBE_MS = 50;
@@ -64,7 +62,7 @@ export class Http2Connection implements Connection {
     this.#socket = socket as TLSSocket;
     this.#peer = peer;
     this.#settings = settings;
-    const session = (this.#session = connect(withoutZone(peer), {
+    const session = (this.#session = http2().connect(withoutZone(peer), {
       ...SESSION_OPTIONS,
       createConnection: () => socket,
     }));
@@ -74,7 +72,7 @@ export class Http2Connection implements Connection {
     session.on('remoteSettings', ({ maxConcurrentStreams = 1 }) => (this.capacity = maxConcurrentStreams));
     session.on('goaway', (code, lastStreamId) => {
       this.#goaway = { code, lastStreamId };
-      if (code === NGHTTP2_HTTP_1_1_REQUIRED) settings.onHttp1Required();
+      if (code === http2().constants.NGHTTP2_HTTP_1_1_REQUIRED) settings.onHttp1Required();
     });
     this.ready = new Promise((resolve) => {
       session.once('remoteSettings', () => resolve());
@@ -167,11 +165,12 @@ export class Http2Connection implements Connection {
       });
     const goaway = this.#goaway;
     if (goaway && id > goaway.lastStreamId) {
-      const servesOthers = goaway.code === NGHTTP2_NO_ERROR && goaway.lastStreamId > 0;
+      const servesOthers = goaway.code === http2().constants.NGHTTP2_NO_ERROR && goaway.lastStreamId > 0;
       return fail(servesOthers ? 'displaced' : 'unprocessed', 'retired the connection without taking the request');
     }
     // Node copies a GOAWAY's error into every stream, also those that the server has acted on.
     if (rstCode === goaway?.code) return null;
+    const { NGHTTP2_HTTP_1_1_REQUIRED, NGHTTP2_REFUSED_STREAM } = http2().constants;
     if (rstCode === NGHTTP2_REFUSED_STREAM) return fail('unprocessed', 'refused the request (REFUSED_STREAM)');
     if (rstCode !== NGHTTP2_HTTP_1_1_REQUIRED) return null;
     this.#settings.onHttp1Required();

@@ -1,8 +1,11 @@
-import { type ClientHttp2Stream, constants, type IncomingHttpHeaders } from 'node:http2';
+import type { ClientHttp2Stream, IncomingHttpHeaders } from 'node:http2';
 import type { QHttpError } from '../../../message/errors.js';
 import type { Carrier, Exchange, Outgoing } from '../../exchange.js';
 import { MAX_HEADER_BYTES } from '../../raw-header.js';
 import { endlessPrelude } from '../h1/flaw.js';
+
+/** Loaded at its first use, since a program that speaks only HTTP/1 should not wait for it at start. */
+export const http2 = (): typeof import('node:http2') => process.getBuiltinModule('node:http2');
 
 /** An error that `faults.ts` takes for a lost connection. */
 export const lost = (message: string): Error => Object.assign(new Error(message), { code: 'ECONNRESET' });
@@ -114,7 +117,7 @@ export class Http2Stream implements Carrier {
   /** A reset with NO_ERROR is how a server says that it has had enough of the body (RFC 9113, 8.1). */
   #onClosed(): void {
     if (this.#state === 'over') return;
-    if (this.#state === 'owing' && this.#stream.rstCode === constants.NGHTTP2_NO_ERROR) this.#end();
+    if (this.#state === 'owing' && this.#stream.rstCode === http2().constants.NGHTTP2_NO_ERROR) this.#end();
     else this.#fail(lost('the stream closed before the exchange was over'));
   }
 
@@ -136,7 +139,7 @@ export class Http2Stream implements Carrier {
 
   #cancel(): void {
     // `close()` ends an upload in good order first, and the server would take part of a body for all of it.
-    if (this.#stream.writableFinished) this.#stream.close(constants.NGHTTP2_CANCEL);
+    if (this.#stream.writableFinished) this.#stream.close(http2().constants.NGHTTP2_CANCEL);
     this.#stream.destroy(lost('the stream was cancelled'));
   }
 
