@@ -1,4 +1,5 @@
 // `qhttp-ts/ui/vue` is `qhttp-ts/ui`, with the element typed for templates. It is apart so that other users need no Vue.
+// eslint-disable-next-line @typescript-eslint/no-restricted-imports -- No page loads this file.
 import type { HTMLAttributes, PublicProps } from 'vue';
 import type { ProgressFeed, ProgressLabels, QHttpProgressElement } from './index.js';
 

@@ -34,6 +34,8 @@ function requireBuiltin(name: string): object {
  * vain. It opens one file at a time and does not yield, so one descriptor is enough.
  */
 function checkDescriptor(name: string): void {
+  // Deno would ask the user for leave to read the file.
+  if ('deno' in process.versions) return;
   try {
     closeSync(openSync(process.execPath, 'r'));
   } catch (error) {
