@@ -53,3 +53,36 @@ describe('the lists that version 0.2.0 saved', () => {
     assert.equal((await manager.wait(1)).response.status, 201);
   });
 });
+
+describe('a saved list of version 2', () => {
+  /** Opening writes the list anew, from what was understood of it. */
+  async function reopened(Manager, name, options) {
+    const stateFile = path.join(folder(), 'list');
+    fs.copyFileSync(new URL(`../compat/${name}`, import.meta.url), stateFile);
+    await (await Manager.open({ stateFile, ...options })).destroy();
+    const lines = fs.readFileSync(stateFile, 'utf8').trim().split('\n');
+    return lines.flatMap((line) => JSON.parse(line).item ?? []);
+  }
+
+  it('opens whole: downloads', async () => {
+    const items = await reopened(DownloadManager, 'download-list-v2.jsonl', { directory: folder(), staged: true });
+    assert.deepEqual(
+      items.map(({ key, state, request, progress }) => [
+        key,
+        state,
+        request.source,
+        request.allowHtml,
+        progress.changedIn,
+      ]),
+      [
+        ['app', 'paused', ['https://example.org/2/app'], undefined, 2],
+        ['help', 'paused', ['https://example.org/1/help'], true, undefined],
+      ],
+    );
+  });
+
+  it('opens whole: an S3 upload with a line for each part', async () => {
+    const [{ done, progress }] = await reopened(UploadManager, 'upload-list-v2.jsonl');
+    assert.deepEqual([done, progress.etags.filter(Boolean).length], [10 * 1024 * 1024, 2]);
+  });
+});
