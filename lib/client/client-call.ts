@@ -55,6 +55,8 @@ export interface ClientSpec extends CallSpec {
   readonly query?: QueryParts | undefined;
   /** Gives the error for an answer that is not wanted though its status is no failure. */
   readonly vet?: (response: Response) => QHttpError | null;
+  /** Whether what a middleware throws is the `cause` of its error, and not what it rejects with. */
+  readonly keepsCause?: boolean;
   /** Set if the call is a part of something larger. */
   readonly errand?: Errand;
 }
@@ -89,6 +91,7 @@ export class ClientCall implements Observer, Schedulable {
   queueIndex = -1;
   hasPlace = false;
   isInLane = false;
+  hasFailed = false;
   waitsIn: Schedulable['waitsIn'] = null;
   host: Schedulable | null = null;
   guests: Schedulable['guests'] = null;
@@ -245,10 +248,10 @@ export class ClientCall implements Observer, Schedulable {
     if (tally && this.call && !this.#sink) tally.resends = Math.max(tally.resends, this.call.resends);
     const hasStarted = this.state === 'running';
     error.id = this.id;
+    this.hasFailed = true;
     this.#close(error.status ?? null, error);
     if (!this.#promise) this.#sink?.finish(error);
-    // In a manager, as in a queue, what a middleware has thrown is the cause.
-    else if (error.fault.detail === 'middleware' && !this.#spec.errand?.listener)
+    else if (error.fault.detail === 'middleware' && !this.#spec.keepsCause)
       this.#promise.reject(error.cause as QHttpError);
     else if (hasStarted) rejectNamingCaller(error, this.#promise);
     // There may be a million that wait, and a stack trace costs many times what the rest of an error does.

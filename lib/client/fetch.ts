@@ -53,13 +53,17 @@ export async function fetchWith(core: ClientCore, input: FetchInput, init?: Requ
   let answer: OpenAnswer<RelayedBody>;
   try {
     const spec = readCall(method, url, options, core.engine.settings);
-    answer = await core.open(redirect === 'error' ? { ...spec, vet: refuseRedirect } : spec, RelayedBody);
+    answer = await core.open(
+      { ...spec, keepsCause: true, vet: redirect === 'error' ? refuseRedirect : undefined },
+      RelayedBody,
+    );
     if (options.cache === 'only-if-cached') checkCached(answer);
     if (request.integrity) await checkIntegrity(answer, request);
   } catch (cause) {
     upload?.release();
     // Misuse, and what a middleware has thrown, stay as they are.
     if (!(cause instanceof QHttpError)) throw cause;
+    if (cause.fault.detail === 'middleware') throw cause.cause;
     // SDKs tell a network failure by Node's message, so this is the same.
     throw signal?.aborted ? signal.reason : new TypeError('fetch failed', { cause });
   }

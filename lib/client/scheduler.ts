@@ -8,6 +8,8 @@ export interface Schedulable extends Prioritized {
   hasPlace: boolean;
   /** Whether it counts toward its origin's limit, as it does even while it has lent its place. */
   isInLane: boolean;
+  /** A hook may outlive a call that fails, with other calls waiting for it, as for a token that they share. */
+  readonly hasFailed: boolean;
   /** Where it waits, if it does. */
   waitsIn: PriorityQueue<Schedulable> | null;
   /** The call whose hook has made it, and whose place it may borrow. */
@@ -86,7 +88,7 @@ export class Scheduler {
       if (lane.running === 0 && !lane.parked.first) this.#lanes?.delete(call.origin);
     }
     this.#vacate(call);
-    if (!call.guests) return;
+    if (!call.guests || call.hasFailed) return;
     // A call further out may be waiting for these, in the very place that they need.
     for (const guest of call.guests) if (guest.waitsIn && joinGuests(guest)) this.#planSeat(guest.host?.guests);
     call.guests.clear();
@@ -139,10 +141,10 @@ export class Scheduler {
 
 /**
  * Every place may be taken by a call that waits for its hook, so each lends its own to one such call at a time. Puts
- * `call` in line for the nearest of its hosts that still counts toward a limit, and gives whether it is the first there.
+ * `call` in line for the nearest of its hosts that has not ended well or given up its place, and gives whether it is the first there.
  */
 function joinGuests(call: Schedulable): boolean {
-  while (call.host && !call.host.hasPlace && !call.host.isInLane) call.host = call.host.host;
+  while (call.host && !call.host.hasPlace && !call.host.isInLane && !call.host.hasFailed) call.host = call.host.host;
   return call.host !== null && (call.host.guests ??= new Set()).add(call).size === 1;
 }
 

@@ -160,7 +160,7 @@ export class TransferClient {
       tally,
       listener,
     };
-    return { method, target, extras, errand };
+    return { method, target, extras, errand, keepsCause: true };
   }
 
   /** No item may inherit the login in another's URL, or one that was meant for another home. */

@@ -252,3 +252,25 @@ for (const [name, hookWith] of Object.entries(HOOKS)) {
     }
   });
 }
+
+describe('a hook that outlives its call', function () {
+  this.timeout(DEADLOCK_MS);
+
+  it('still gets a place for the token that other calls wait for', async () => {
+    const server = await serveByHand({ automatic: ({ url }, response) => response.end(url) });
+    const controller = new AbortController();
+    let token, onSecondHook;
+    const secondHook = new Promise((resolve) => (onSecondHook = resolve));
+    const api = apiOn(server.url, {
+      concurrency: 1,
+      async beforeSend(header) {
+        if (header.path() === '/token') return;
+        if (token) onSecondHook();
+        else controller.abort();
+        await (token ??= secondHook.then(() => api.get('token')));
+      },
+    });
+    const calls = [api.get('first', { signal: controller.signal }), api.get('second')];
+    assert.deepEqual(await outcomes(calls), ['Aborted', '/second']);
+  });
+});

@@ -156,8 +156,7 @@ for (const { name, get, wraps, isFetch, isTransfer } of FRONTS) {
           throw thrown;
         };
         const error = await failureOf(get(`http://127.0.0.1:${await refusedPort()}/a`, { use: [fail], retry: 2 }));
-        // To an SDK, the failure of any request is a failure of its fetch.
-        assert.strictEqual(isFetch && thrown instanceof QHttpError ? error.cause : thrownOf(error), thrown);
+        assert.strictEqual(thrownOf(error), thrown);
         assert.deepEqual([runs, thrown?.id, thrown?.stack], [1, id, stack]);
         if (wraps) assert.equal(error.code, 'UnknownError');
       });
