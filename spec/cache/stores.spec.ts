@@ -187,6 +187,24 @@ describe("a cache's directory", () => {
   });
 });
 
+describe('a request whose last answer could not be stored', () => {
+  it('is not looked up, until an answer can be', async () => {
+    const store = new Map();
+    let lookups = 0;
+    store.get = (key) => (lookups++, Map.prototype.get.call(store, key));
+    const server = await origin(({ headers }, number) => ({
+      headers: headers.authorization || number > 3 ? FRESH : {},
+    }));
+    const api = cachingClient(server.url, { cache: { store } });
+    const other = () => told(api.get('/', { auth: { bearer: 'other' } }));
+    await other();
+    await api.get('/');
+    lookups = 0;
+    assert.deepEqual([await told(api.get('/')), lookups], ['3 null', 0]);
+    assert.deepEqual([await other(), await told(api.get('/')), await told(api.get('/'))], ['1 hit', '4 null', '4 hit']);
+  });
+});
+
 describe('a store that fails', () => {
   /** A Map whose methods all reject while `isDown`. */
   function flaky() {

@@ -10,6 +10,7 @@ import { DirectoryStore } from './stores/directory.js';
 import { KeyvStore } from './stores/keyv.js';
 import { MemoryStore } from './stores/memory.js';
 import type { Store } from './stores/store.js';
+import { Unstorable } from './unstorable.js';
 
 /** A body is in memory while it is stored or read, so those on their way in may take only so much. */
 const MOST_RECORDED_BYTES = 256 * 2 ** 20;
@@ -32,6 +33,9 @@ export class Cache {
   readonly room: Room;
   /** For the validations that no call waits for. */
   readonly refreshes = new Set<AbortController>();
+  readonly unstorable = new Unstorable();
+  /** How often anything has been deleted. */
+  deletions = 0;
   readonly #store: Store;
   readonly #flights = new Set<Flight>();
   /** By id, the flights that equal requests may wait for. */
@@ -134,6 +138,7 @@ export class Cache {
 
   /** Keeps the flights that pass `test` from storing their answers, and waits for those that have begun to. */
   async #spoil(test: (flight: Flight) => boolean): Promise<void> {
+    this.deletions++;
     const flights = [...this.#flights].filter(test);
     for (const flight of flights) {
       flight.isSpoiled = true;

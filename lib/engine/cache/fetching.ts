@@ -10,7 +10,7 @@ import type { Cache, Found } from './cache.js';
 import type { Flight } from './flight.js';
 import { variantOf } from './key.js';
 import { type Loss, recorded } from './recording.js';
-import { isServerError, mayStandIn, type Wish } from './reuse.js';
+import { isServerError, mayStandIn, PLAIN, type Wish } from './reuse.js';
 import * as rules from './stored.js';
 import type { Arrival, Head, Stored } from './stored.js';
 import { parseDirectives } from './syntax.js';
@@ -22,6 +22,7 @@ export interface Miss {
   readonly request: Request;
   /** As `beforeSend` left it for the lookup. */
   readonly shown: Request;
+  readonly identity: string;
   readonly wish: Wish;
   readonly found: Found;
   /** The stored answer, if the server's word would make it do for this request. */
@@ -38,15 +39,22 @@ const supersedes = (status: number): boolean =>
 const isOutage = (error: unknown): boolean =>
   error instanceof QHttpError && error.fault.side !== 'caller' && isAtLeast(error.fault, 'passing');
 
+export const mayBeStored = ({ status, header }: Response): boolean =>
+  rules.mayStore(
+    status,
+    parseDirectives(header.allValues('cache-control').join()),
+    (name) => header.allValues(name).length > 0,
+  );
+
 /** Asks the server for what the cache lacks, and stores what comes. It lands its flight, whatever happens. */
 export class Fetching {
-  readonly #startedAt = Date.now();
   readonly #waitedBeforeMs: number;
 
   constructor(
     readonly miss: Miss,
     readonly flight: Flight,
     readonly call: LayerCall,
+    readonly startedAt = Date.now(),
   ) {
     this.#waitedBeforeMs = call.stopwatch.timings.waiting;
   }
@@ -83,13 +91,14 @@ export class Fetching {
 
   /** Passes on an answer from the server, and stores it if it may. */
   take(response: Response): Response | Promise<Response> {
-    const { cache, wish, found } = this.miss;
+    const { cache, identity, wish, found } = this.miss;
     const { request, status, header, body } = response;
     if (response.refusesTunnel || !wish.mayStore) return this.#pass(response, false);
     if (request.method === 'HEAD') return this.#takeHead(response);
     const isOutdated = found.stored !== null && supersedes(status);
-    const directives = parseDirectives(header.allValues('cache-control').join());
-    const isAllowed = rules.mayStore(status, directives, (name) => header.allValues(name).length > 0);
+    const isAllowed = mayBeStored(response);
+    if (isAllowed) cache.unstorable.delete(identity);
+    else if (wish === PLAIN && status < 500 && !found.stored && !found.first) cache.unstorable.add(identity);
     // What a fetch or Chromium has decoded, or may have cut short, is not known to be the server's whole body.
     const isDoubtful = response.isDecoded || response.mayBeCut;
     if (!isAllowed || isDoubtful || body.total > cache.room.maxBodyBytes || !this.miss.hasKey(request)) {
@@ -168,6 +177,6 @@ export class Fetching {
   #arrival(): Arrival {
     const at = Date.now();
     const waitedMs = this.call.stopwatch.timings.waiting - this.#waitedBeforeMs;
-    return { at, delayMs: Math.max(0, Math.round(at - this.#startedAt - waitedMs)) };
+    return { at, delayMs: Math.max(0, Math.round(at - this.startedAt - waitedMs)) };
   }
 }

@@ -52,7 +52,7 @@ function linesOf(fields: Fields, pattern: RegExp): string {
 
 export const askedUrlOf = ({ namedOrigin, origin, path }: Request): string => (namedOrigin || origin.text) + path;
 
-/** Gives the `id` of a request as `beforeSend` has left it. */
+/** Gives the identity of a request as `beforeSend` has left it: a text with its secrets, whose hash is its key's `id`. */
 export type Identify = (request: Request, call: LayerCall) => string;
 
 export function identifier(settings: Settings, partition: CacheOptions['partition']): Identify {
@@ -68,7 +68,7 @@ export function identifier(settings: Settings, partition: CacheOptions['partitio
     const judge = origin.secure && call.certificateJudge ? identityOf(settings) : '';
     // A mock's answer must not be there for the real run.
     const mock = isUnderTest() ? 'mock' : '';
-    return digest(`${target}\n${mock}${way} ${isHome} ${judge} ${via}\n${who}`);
+    return `${target}\n${mock}${way} ${isHome} ${judge} ${via}\n${who}`;
   };
 }
 

@@ -9,10 +9,11 @@ import type { Layer, LayerCall, Send } from '../layers/layer.js';
 import type { Settings } from '../options.js';
 import { answerFrom, hasRange, notCached } from './answer.js';
 import type { Cache } from './cache.js';
-import { Fetching, type Miss } from './fetching.js';
+import { Fetching, mayBeStored, type Miss } from './fetching.js';
 import { askedUrlOf, identifier, type Identify } from './identity.js';
+import { digest } from './key.js';
 import { withModeFields } from './mode.js';
-import { takesAnothersAnswer, useOf, type Wish, wishOf } from './reuse.js';
+import { PLAIN, takesAnothersAnswer, useOf, type Wish, wishOf } from './reuse.js';
 import type { Stored } from './stored.js';
 import { parseDirectives } from './syntax.js';
 
@@ -97,9 +98,16 @@ export class CacheLayer implements Layer {
       if (!wish.mayAsk) return notCached(request);
       return this.#writeThrough(request, call, next, mode === 'no-store' ? null : wish);
     }
-    const key = { url: askedUrlOf(request), id: this.#identify(shown, call) };
-    const hasKey = (sent: Request): boolean =>
-      !this.#hook || (sent.method === request.method && this.#identify(sent, call) === key.id);
+    const identity = this.#identify(shown, call);
+    if (wish === PLAIN && request.method === 'GET' && cache.unstorable.has(identity)) {
+      const [startedAt, deletions] = [Date.now(), cache.deletions];
+      const response = await next(request, call);
+      // With no flight to be spoiled, any deletion meanwhile may have been of this URL.
+      if (!mayBeStored(response) || cache.deletions !== deletions) return response;
+      return this.#take(response, { request, shown, identity, wish }, call, startedAt);
+    }
+    const key = { url: askedUrlOf(request), id: digest(identity) };
+    const hasKey = (sent: Request): boolean => this.#hasIdentity(sent, shown, identity, call);
     // A question about a certificate may wait for its command's turn in a queue, behind those that would wait for it.
     const isPlain =
       request.method === 'GET' && wish.range === null && !(request.origin.secure && call.certificateJudge);
@@ -109,7 +117,7 @@ export class CacheLayer implements Layer {
       const found = finding instanceof Promise ? await finding : finding;
       const candidate = found.stored && suits(found.stored, wish, call) ? found.stored : null;
       const use = candidate ? useOf(candidate, wish, request.origin.secure, Date.now()) : 'validate';
-      const miss = { cache, request, shown, wish, found, candidate, hasKey };
+      const miss = { cache, request, shown, identity, wish, found, candidate, hasKey };
       if (candidate && (use === 'refresh' ? isPlain && this.#refresh(miss, call, next) : use !== 'validate')) {
         if (++this.#hits % HITS_A_TURN === 0) await new Promise<void>((resolve) => nextTurn(resolve));
         return answerFrom(candidate, shown, wish.range, use === 'hit' ? 'hit' : 'stale');
@@ -159,8 +167,26 @@ export class CacheLayer implements Layer {
     const urls = new Set([url, urlIn('location', response, request), urlIn('content-location', response, request)]);
     await Promise.all([...urls].filter((each) => each !== null).map((each) => cache.invalidate(each)));
     if (!wish || !answersGet(response, request)) return response;
-    const found = { key: { url, id: this.#identify(sent, call) }, stored: null };
-    const miss = { cache, request, shown: sent, wish, found, candidate: null, hasKey: () => true };
-    return new Fetching(miss, cache.takeOff(found.key, false), call).take(response);
+    return this.#take(response, { request, shown: sent, identity: this.#identify(sent, call), wish }, call);
+  }
+
+  /** Stores the answer to a request that was not looked up. */
+  #take(
+    response: Response,
+    asked: Pick<Miss, 'request' | 'shown' | 'identity' | 'wish'>,
+    call: LayerCall,
+    startedAt?: number,
+  ): Response | Promise<Response> {
+    const cache = this.#cache;
+    const { request, shown, identity } = asked;
+    const isSame = this.#hasIdentity(response.request, shown, identity, call);
+    const found = { key: { url: askedUrlOf(request), id: digest(identity) }, stored: null };
+    const miss = { ...asked, cache, found, candidate: null, hasKey: () => isSame };
+    return new Fetching(miss, cache.takeOff(found.key, false), call, startedAt).take(response);
+  }
+
+  /** Whether `beforeSend` has left the request that was `sent` as it left the one that was `shown`. */
+  #hasIdentity(sent: Request, shown: Request, identity: string, call: LayerCall): boolean {
+    return !this.#hook || (sent.method === shown.method && this.#identify(sent, call) === identity);
   }
 }

@@ -20,7 +20,7 @@ export interface Wish {
 const hasName = (fields: Fields, pattern: RegExp): boolean =>
   fields.some((text, at) => at % 2 === 0 && pattern.test(text));
 
-const PLAIN: Wish = {
+export const PLAIN: Wish = {
   reuse: 'fresh',
   mayStore: true,
   mayAsk: true,

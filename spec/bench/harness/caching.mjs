@@ -9,12 +9,12 @@ export const PATHS = Array.from({ length: 100 }, (_, index) => `/small?${index}`
 export const startOrigin = (stage, control) => stage.nginx({ locations: `add_header Cache-Control "${control}";` });
 
 /** Races `subject` against `base` over `PATHS`, and wants it `bound` times as fast. */
-export async function raceCaches(stage, origin, subject, base, bound) {
+export async function raceCaches(stage, origin, subject, base, bound, warmUps) {
   const standings = await compare(stage, {
     origin,
     contenders: [subject, base, controlOf(base)],
     base,
-    work: smallGets({ paths: PATHS }),
+    work: smallGets({ paths: PATHS, warmUps }),
   });
   return { table: standings.table(), goals: [standings.goal(subject, base, bound)] };
 }
