@@ -219,17 +219,19 @@ for (const [way, choose] of Object.entries(TRANSPORTS)) {
         assert.equal((await failureOf(part)).code, 'DecodingError');
       });
 
-      it('is cached as it was given, and confirmed by a 304', async () => {
-        const headers = { 'Content-Encoding': 'gzip', 'Cache-Control': 'no-cache', ETag: '"1"' };
-        const server = await serve((request, response) =>
-          response.writeHead(request.headers['if-none-match'] ? 304 : 200, headers).end(gzipSync('kept')),
-        );
+      it('is cached and confirmed by a 304, unless the transport has decoded it', async () => {
+        const server = await serve(({ url, headers }, response) => {
+          const fields = { 'Cache-Control': 'no-cache', ETag: '"1"', 'Content-Encoding': url.slice(1) };
+          response.writeHead(headers['if-none-match'] ? 304 : 200, fields);
+          response.end(url === '/gzip' ? gzipSync('kept') : 'kept');
+        });
         const http = api(server.url, { ...chosen, cache: true });
-        const results = [await http.get(''), await http.get('')];
-        assert.deepEqual(
-          results.map((result) => `${result.text()} ${result.cached}`),
-          ['kept null', 'kept revalidated'],
-        );
+        for (const coding of ['identity', 'gzip']) {
+          await http.get(coding);
+          const again = await http.get(coding);
+          const cached = isRelayed && coding === 'gzip' ? null : 'revalidated';
+          assert.deepEqual([again.text(), again.cached], ['kept', cached]);
+        }
       });
 
       it('gives each event as it comes', async () => {
