@@ -29,13 +29,13 @@ describe('download()', () => {
     assert.deepEqual(server.ranges(), [null, null]);
   });
 
-  it('asks for no encoding, and saves an encoded body as it was sent', async () => {
+  it('asks for no encoding, and undoes one that comes all the same', async () => {
     const packed = gzipSync(content);
     const server = await fixture.serve(file(packed, { headers: { 'content-encoding': 'gzip' } }));
     await fixture.download(server.url(), { headers: { 'Accept-Encoding': 'gzip', Range: 'bytes=5-' } });
     assert.include(server.requests[0].headers, { 'accept-encoding': 'identity' });
     assert.deepEqual(server.ranges(), [null]);
-    fixture.assertHolds({ 'file.bin': packed });
+    fixture.assertHolds({ 'file.bin': content });
   });
 
   it('shares connections between calls, but no headers or logins', async () => {
