@@ -10,11 +10,17 @@ export const startOrigin = (stage, control) => stage.nginx({ locations: `add_hea
 
 /** Races `subject` against `base` over `PATHS`, and wants it `bound` times as fast. */
 export async function raceCaches(stage, origin, subject, base, bound, warmUps) {
+  const gets = smallGets({ paths: PATHS });
+  // A URL's first answer takes another way through a cache than its later ones, which must not fall into a round.
+  async function prepare(run, ...rest) {
+    await run('list', PATHS, warmUps);
+    return gets.prepare(run, ...rest);
+  }
   const standings = await compare(stage, {
     origin,
     contenders: [subject, base, controlOf(base)],
     base,
-    work: smallGets({ paths: PATHS, warmUps }),
+    work: { ...gets, prepare },
   });
   return { table: standings.table(), goals: [standings.goal(subject, base, bound)] };
 }

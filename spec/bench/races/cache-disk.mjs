@@ -10,5 +10,5 @@ export async function run(stage) {
   const { http } = await startOrigin(stage, 'max-age=3600');
   const options = { folder: stage.folder() };
   const undici = { name: "undici's SQLite store", file: 'undici-cache', options };
-  return raceCaches(stage, http, ours('`cache: { directory }`', 'caching-client', options), undici, 1, 30_000);
+  return raceCaches(stage, http, ours('`cache: { directory }`', 'caching-client', options), undici, 1, 20_000);
 }

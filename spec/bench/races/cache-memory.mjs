@@ -7,5 +7,5 @@ export const rounds = 8;
 export async function run(stage) {
   const { http } = await startOrigin(stage, 'max-age=3600');
   const undici = { name: "undici's cache interceptor", file: 'undici-cache' };
-  return raceCaches(stage, http, ours('`cache: true`', 'caching-client'), undici, 3, 30_000);
+  return raceCaches(stage, http, ours('`cache: true`', 'caching-client'), undici, 3, 20_000);
 }

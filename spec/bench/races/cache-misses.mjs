@@ -12,6 +12,6 @@ export async function run(stage) {
     ours('`cache: true`', 'caching-client'),
     ours('No cache', 'client', { inFlight: 16 }),
     0.9,
-    20_000,
+    12_000,
   );
 }
