@@ -17,12 +17,15 @@ const globals = globalThis as Globals;
 /** Counts the calls of `useGlobalFetch()` that are in force. On the global, as each entry and format has its own copy of this file. */
 export const testing = (globals[TESTING] ??= { users: 0 });
 
+/** Whether msw 3 or nock 15 listens. Both stand in for every socket, and open a real one if nothing is written at once. */
+export const areSocketsMocked = (): boolean =>
+  globals.__MSW_INTERCEPTORS_REGISTRY?.get(REQUEST_SOURCE)?.readyState === 'ACTIVE';
+
 /** Whether a mock listens that sees the global `fetch`, and not our sockets. */
 function isMockListening(): boolean {
   if (globals[FETCH_INTERCEPTOR]) return true;
-  // msw 3 and nock 15 share this source. nock takes every socket from it; msw only those of fetch and node:http, which it wraps to tell.
-  const isActive = globals.__MSW_INTERCEPTORS_REGISTRY?.get(REQUEST_SOURCE)?.readyState === 'ACTIVE';
-  return isActive && isProxy(process.getBuiltinModule('node:http').ClientRequest);
+  // nock 15 answers on every socket; msw 3 only on those of fetch and node:http, which it wraps to tell.
+  return areSocketsMocked() && isProxy(process.getBuiltinModule('node:http').ClientRequest);
 }
 
 /** Every such mock replaces the global `fetch`, so while that is this one, no sign needs a look. */

@@ -91,8 +91,7 @@ describe("users' tools, on the packed package", function () {
         const variables = [`MOCK=${mock}`, `SERVER_URL=${server.url}`];
         const report = JSON.parse(await run(project, 'env', ...variables, program, ...args.split(' ')));
         assert.equal(report.numPassedTests ?? report.stats.passes, 5);
-        // nock 15 opens a real connection, and sends nothing on it, while an upload waits for its first byte.
-        assert.isEmpty(server.sockets.filter(({ bytesRead }) => mock !== 'nock' || bytesRead > 0));
+        assert.isEmpty(server.sockets);
       };
       const behaviour = `lets nothing past ${title} in ${runner}`;
       if (mock === 'nock' || mock === 'msw') itOnNewestNode(behaviour, test(NEWEST_NODE));

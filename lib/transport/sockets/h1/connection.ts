@@ -6,6 +6,7 @@ import { type Origin, withoutZone } from '../../../message/origin.js';
 import { nextTurn, soon } from '../../../utils/defer.js';
 import { loadPackage } from '../../../utils/packages.js';
 import type { Carrier, Exchange } from '../../exchange.js';
+import { areSocketsMocked } from '../../mock-signs.js';
 import { MAX_HEADER_BYTES } from '../../raw-header.js';
 import { WHOLE_BODY_BYTES } from '../../upload.js';
 import { type Connection, type ConnectionSettings, IDLE_MS } from '../connection.js';
@@ -134,7 +135,8 @@ class Http1Handler implements Dispatcher.DispatchHandler, Carrier, AwaitedAnswer
     exchange.carrier = this;
     const outgoing = exchange.outgoing(true);
     // Left to itself, undici gives a chunked body that turns out empty a Content-Length.
-    const isHeadFirst = outgoing.expectsContinue || (exchange.isUploading && exchange.request.isChunked);
+    const isHeadFirst =
+      outgoing.expectsContinue || (exchange.isUploading && (exchange.request.isChunked || areSocketsMocked()));
     this.editor = new RequestEditor(outgoing, isHeadFirst);
   }
 
