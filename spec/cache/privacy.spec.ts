@@ -124,6 +124,63 @@ describe('users who share one store', () => {
     });
   }
 
+  it('do not get the page of a session that was opened for another', async () => {
+    const visit = fc.record({
+      hasJar: fc.boolean(),
+      headers: fc.constantFrom({}, { Cookie: 'lang=en' }, { 'X-Api-Key': 'for all' }),
+      marks: fc.constantFrom('private', 'varies', 'tagged', 'fresh'),
+      cache: fc.constantFrom('default', 'force-cache'),
+    });
+    const MARKS = {
+      private: { 'Cache-Control': 'private, max-age=3600' },
+      varies: { ...FRESH, Vary: 'Cookie' },
+      tagged: { ETag: '"same"' },
+      fresh: FRESH,
+    };
+    const server = await origin(({ url }, number) => ({
+      headers: { ...MARKS[url.split('/')[1]], 'Set-Cookie': `sid=${number}` },
+    }));
+    const store = new Map();
+    async function take({ hasJar, headers, marks, cache }) {
+      // With no jar, these are the user's own answer or everyone's, as the next test shows.
+      const cookieJar = hasJar || marks === 'fresh' || ('X-Api-Key' in headers && marks !== 'varies');
+      const api = cachingClient(server.url, { cache: { store }, headers, ...(cookieJar && { cookieJar }) });
+      const result = await api.get(marks, { cache });
+      assert.equal(result.headers.get('set-cookie'), `sid=${result.text()}`);
+    }
+    const batches = fc.sample(fc.array(visit, { minLength: 6, maxLength: 6 }), { seed: 9111, numRuns: 12 });
+    for (const batch of batches) await Promise.all(batch.map(take));
+  });
+
+  const PRIVATE = { 'Cache-Control': 'private, max-age=3600' };
+  for (const [name, headers, options] of [
+    ['is for everyone', FRESH, {}],
+    ['is for a token', PRIVATE, { auth: { bearer: 'a' } }],
+    ['is for a partition', PRIVATE, { cookieJar: true, cache: { partition: () => 'a' } }],
+    ['only renews it', { ...PRIVATE, Vary: 'Cookie' }, { cookieJar: true, headers: { Cookie: 'a=1' } }],
+  ]) {
+    it(`reuse an answer that sets a cookie, if it ${name}`, async () => {
+      const api = cachingClient((await origin({ ...headers, 'Set-Cookie': 'a=1; Path=/' })).url, options);
+      assert.deepEqual([await told(api.get('/')), await told(api.get('/'))], ['1 null', '1 hit']);
+    });
+  }
+
+  it("do not get the answer to another's login", async () => {
+    const { url } = await origin({ ...FRESH, 'Content-Location': '/', 'Set-Cookie': 'sid=1' });
+    const api = cachingClient(url, { headers: { 'X-Api-Key': 'for all' } });
+    await api.post('/', 'password');
+    assert.equal(await told(api.get('/')), '2 null');
+  });
+
+  it("do not get the fields of a 304 that opened another's session", async () => {
+    const { url } = await origin(tagged(FRESH, { 'Set-Cookie': 'sid=1', 'X-Csrf': 'for sid 1' }));
+    const cache = { store: new Map() };
+    const [first, second] = [0, 1].map(() => cachingClient(url, { cache, cookieJar: true }));
+    await first.get('/');
+    assert.equal((await first.get('/', { cache: 'no-cache' })).headers.get('x-csrf'), 'for sid 1');
+    assert.isNull((await second.get('/')).headers.get('x-csrf'));
+  });
+
   it('get only their own answers from one client in memory, when they miss together', async () => {
     const server = await origin(({ headers }) => ({ headers: FRESH, body: headers['x-token'] }));
     const beforeSend = (header, _url, { context }) => header.setValue('X-Token', context.user);

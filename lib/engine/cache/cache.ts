@@ -102,8 +102,22 @@ export class Cache {
     if (this.#leaders.get(flight.key.id) === flight) this.#leaders.delete(flight.key.id);
   }
 
+  /** Keeps the equal flights that left before `flight` from storing their answers, and gives them. */
+  overtake(flight: Flight): Flight[] {
+    const earlier: Flight[] = [];
+    for (const other of this.#flights) {
+      if (other === flight) break;
+      if (other.key.id !== flight.key.id) continue;
+      other.isOvertaken = true;
+      earlier.push(other);
+    }
+    return earlier;
+  }
+
   async save(flight: Flight, { key, first }: Found, stored: Stored): Promise<void> {
-    if (flight.isSpoiled) return;
+    // A write that has begun could otherwise end after this one.
+    for (const { writing } of this.overtake(flight)) if (writing) await writing;
+    if (flight.isSpoiled || flight.isOvertaken) return;
     // With another Vary it could not be found where the first answer points, so it takes that one's place.
     const place = first && first.vary.join() !== stored.head.vary.join() ? first.key : key;
     await (flight.writing = this.#store.set(place, stored).catch(() => {}));

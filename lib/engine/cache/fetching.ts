@@ -11,6 +11,7 @@ import type { Flight } from './flight.js';
 import { variantOf } from './key.js';
 import { type Loss, recorded } from './recording.js';
 import { isServerError, mayStandIn, PLAIN, type Wish } from './reuse.js';
+import { mayOpenSession } from './session.js';
 import * as rules from './stored.js';
 import type { Arrival, Head, Stored } from './stored.js';
 import { parseDirectives } from './syntax.js';
@@ -27,6 +28,8 @@ export interface Miss {
   readonly found: Found;
   /** The stored answer, if the server's word would make it do for this request. */
   readonly candidate: Stored | null;
+  /** Set if no call waits for the answer. */
+  readonly isRefresh?: boolean;
   /** Whether the request that went out has the key that was looked up, which `beforeSend` may have changed. */
   hasKey(sent: Request): boolean;
 }
@@ -95,7 +98,9 @@ export class Fetching {
     const { request, status, header, body } = response;
     if (response.refusesTunnel || !wish.mayStore) return this.#pass(response, false);
     if (request.method === 'HEAD') return this.#takeHead(response);
-    const isOutdated = found.stored !== null && supersedes(status);
+    // No caller sees the refusal of a refresh, so the next one must ask for itself, and log in if it can.
+    const isLockedOut = this.miss.isRefresh === true && (status === 401 || status === 403);
+    const isOutdated = found.stored !== null && (supersedes(status) || isLockedOut);
     const isAllowed = mayBeStored(response);
     if (isAllowed) cache.unstorable.delete(identity);
     else if (wish === PLAIN && status < 500 && !found.stored && !found.first) cache.unstorable.add(identity);
@@ -106,7 +111,9 @@ export class Fetching {
     }
     const head = rules.headOf(header, this.#arrival(), (vary) => variantOf(vary, request.fields));
     const terms = rules.termsOf(head);
-    if (!rules.isWorthStoring(head, terms) || !this.#belongs(head)) return this.#pass(response, isOutdated);
+    if (!rules.isWorthStoring(head, terms) || !this.#belongs(head) || this.#mayOpenSession(response, head)) {
+      return this.#pass(response, isOutdated);
+    }
     this.#noteShared(rules.isFreshOnArrival(head, terms));
     const onOutcome = async (outcome: Buffer | Loss): Promise<void> => {
       if (outcome === 'abandoned') this.flight.release('abandoned');
@@ -124,6 +131,7 @@ export class Fetching {
     if (request.method === 'GET' && wish.reuse !== 'never' && wish.range === null && response.status < 500) {
       this.#noteShared(false);
     }
+    if (request.method === 'GET' && supersedes(response.status)) cache.overtake(this.flight);
     cache.land(this.flight);
     return isOutdated ? cache.invalidate(found.key.url).then(() => response) : response;
   }
@@ -144,15 +152,18 @@ export class Fetching {
     return answerFrom(current, response.request, this.miss.wish.range, 'revalidated', ownFields);
   }
 
-  async #freshen(stored: Stored, { request, header }: Response): Promise<Stored> {
+  async #freshen(stored: Stored, response: Response): Promise<Stored> {
+    const { request, header } = response;
     const { cache, found } = this.miss;
     const head = rules.freshened(stored.head, header, this.#arrival(), (vary) => variantOf(vary, request.fields));
     const current = { head, terms: rules.termsOf(head), body: stored.body };
     // The body is known to be right only for the variant that it was stored for.
     const isSameVariant = variantOf(stored.head.vary, request.fields) === stored.head.variant;
     const isKept = isSameVariant && rules.isWorthStoring(head, current.terms);
-    this.#noteShared(isKept && rules.isFreshOnArrival(head, current.terms));
-    if (isKept) await cache.save(this.flight, found, current);
+    // The new fields may be a session's, such as its token against forgery. The old answer then stays as it was.
+    const isSaved = isKept && !this.#mayOpenSession(response, head);
+    this.#noteShared(isSaved && rules.isFreshOnArrival(head, current.terms));
+    if (isSaved) await cache.save(this.flight, found, current);
     cache.land(this.flight);
     if (!isKept) await cache.invalidate(found.key.url);
     return current;
@@ -161,6 +172,11 @@ export class Fetching {
   /** Whether `head` is the variant whose place was looked up, which `beforeSend` may have changed. */
   #belongs({ vary, variant }: Head): boolean {
     return variant === variantOf(vary, this.miss.shown.fields);
+  }
+
+  /** A `partition` says whose request it is before any session does. */
+  #mayOpenSession(response: Response, head: Head): boolean {
+    return !this.miss.cache.partition && mayOpenSession(response, head, this.call);
   }
 
   #noteShared(isShared: boolean): void {

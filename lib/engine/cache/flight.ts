@@ -13,6 +13,8 @@ type Ending = 'settled' | 'abandoned';
 export class Flight {
   /** Its URL was changed or deleted meanwhile, so its answer may be out of date already. */
   isSpoiled = false;
+  /** An equal request that left later has been answered, so this one's answer is the older. */
+  isOvertaken = false;
   /** Set once its answer is being written. */
   writing: Promise<void> | null = null;
   #followers: Set<(ending: Ending) => void> | null = null;

@@ -41,6 +41,10 @@ function describeRoute(settings: Settings, isPartitioned: boolean): string {
 
 const SECRET_NAME = /key|token|secret|auth|session|^cookie$/i;
 
+/** Whether it has a secret field other than Cookie, which may hold no more than a choice of language. */
+export const hasLogin = (fields: Fields): boolean =>
+  fields.some((text, at) => at % 2 === 0 && SECRET_NAME.test(text) && text.toLowerCase() !== 'cookie');
+
 /** Each is a line, since a field's value has no line break. */
 function linesOf(fields: Fields, pattern: RegExp): string {
   const lines: string[] = [];

@@ -14,6 +14,7 @@ import { askedUrlOf, identifier, type Identify } from './identity.js';
 import { digest } from './key.js';
 import { withModeFields } from './mode.js';
 import { PLAIN, takesAnothersAnswer, useOf, type Wish, wishOf } from './reuse.js';
+import { hasJar } from './session.js';
 import type { Stored } from './stored.js';
 import { parseDirectives } from './syntax.js';
 
@@ -54,7 +55,8 @@ function urlIn(field: string, { header }: Response, request: Request): string | 
 /** Whether the answer to a POST says that it is what a GET of the same URL gives (RFC 9110, 9.3.3). */
 function answersGet(response: Response, request: Request): boolean {
   const { status, header } = response;
-  if (request.method !== 'POST' || status !== 200) return false;
+  // One that sets a cookie may answer a login, whose secret is in the body and so in no key.
+  if (request.method !== 'POST' || status !== 200 || header.hasKey('set-cookie')) return false;
   const hasLifetime =
     header.hasKey('expires') || parseDirectives(header.allValues('cache-control').join()).has('max-age');
   return hasLifetime && urlIn('content-location', response, request) === askedUrlOf(request);
@@ -140,11 +142,15 @@ export class CacheLayer implements Layer {
   /** Has a stale answer validated with no one waiting. Gives false if the call must do that itself. */
   #refresh(miss: Miss, call: LayerCall, next: Send): boolean {
     const { cache, found, request, wish } = miss;
-    if (!wish.mayAsk || cache.leaderOf(found.key)) return true;
+    if (!wish.mayAsk) return true;
+    // The answer may replace a cookie, which the jar must have before the caller's next request.
+    if (hasJar(call)) return false;
+    if (cache.leaderOf(found.key)) return true;
     if (call.error || call.settings.caching?.validatesFirst || cache.refreshes.size >= MOST_REFRESHES) return false;
     const refresh = new AbortController();
     cache.refreshes.add(refresh);
-    const send: Send = (_request, fork) => new Fetching(miss, cache.takeOff(found.key, true), fork).run(next);
+    const send: Send = (_request, fork) =>
+      new Fetching({ ...miss, isRefresh: true }, cache.takeOff(found.key, true), fork).run(next);
     sendApart('free', send, request, call, { signal: refresh.signal, userContext: call.userContext })
       .then((response) => drain(response, cache.room.maxBodyBytes))
       // The stale answer stays, and the next request tries again.

@@ -82,6 +82,7 @@ export const isServerError = (status: number): boolean => status === 500 || (sta
 
 /** Whether `stale-if-error` lets it stand in for a server that has failed. */
 export function mayStandIn({ head, terms }: Stored, wish: Wish, now: number): boolean {
-  const allowedMs = Math.max(terms.onErrorMs, wish.onErrorMs);
+  // A caller that wants the server's word gets a stand-in only by asking for one itself.
+  const allowedMs = Math.max(takesAnothersAnswer(wish) ? terms.onErrorMs : 0, wish.onErrorMs);
   return allowedMs > 0 && terms.mayBeStale && ageOf(head, now) - terms.lifetimeMs <= allowedMs;
 }

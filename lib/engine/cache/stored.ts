@@ -188,6 +188,8 @@ export function isWorthStoring(head: Head, terms: Terms): boolean {
   const { status, fields, vary } = head;
   if (vary.includes('*') || !mayStore(status, directivesOf(fields), (name) => fieldValue(fields, name) !== null))
     return false;
+  // Only its decoder could tell that such a body was cut, and each 304 would confirm the damage.
+  if (!head.isFramed && fieldValue(fields, 'content-encoding') !== null) return false;
   const usableMs = terms.lifetimeMs + terms.whileRevalidatingMs + terms.onErrorMs;
   return (usableMs > 0 && !terms.needsValidation) || conditionsOf(head).length > 0;
 }

@@ -11,6 +11,8 @@ const KEPT_MS = 7 * 24 * 3_600_000;
 const PATIENCE_MS = 2000;
 /** For so long after that, the store is not asked. */
 const REST_MS = 5000;
+/** To clear a namespace, Redis's adapter goes through all keys of the server. */
+const CLEARING_PATIENCE_MS = 60_000;
 
 const keyFor = (text: string): string => `${FORMAT}:${nameOf(text)}`;
 
@@ -47,12 +49,14 @@ export class KeyvStore implements Store {
   }
 
   async clear(): Promise<void> {
-    await this.#keyv.clear();
+    // A store that is down shows at this short question, without the long wait.
+    await this.#ask(async (keyv) => keyv.get(keyFor('')));
+    await this.#ask(async (keyv) => keyv.clear(), CLEARING_PATIENCE_MS);
   }
 
-  #ask<T>(question: (keyv: CacheStore) => Promise<T>): Promise<T> {
+  #ask<T>(question: (keyv: CacheStore) => Promise<T>, patienceMs = PATIENCE_MS): Promise<T> {
     return new Promise((resolve, reject) => {
-      const silence = (): Error => new Error(`The cache's store gave no answer in ${PATIENCE_MS} ms`);
+      const silence = (): Error => new Error(`The cache's store gave no answer in ${patienceMs} ms`);
       if (performance.now() < this.#restsUntil) throw silence();
       let isAnswered = false;
       const judge = (): void => {
@@ -62,7 +66,7 @@ export class KeyvStore implements Store {
       };
       const answer = question(this.#keyv);
       // If it was this process that stalled, the answer is there, and the next turn reads it.
-      const timer = setTimeout(nextTurn, PATIENCE_MS, judge);
+      const timer = setTimeout(nextTurn, patienceMs, judge);
       void answer.then(resolve, reject).then(() => {
         isAnswered = true;
         clearTimeout(timer);
