@@ -34,6 +34,8 @@ export class TransferItem<Result extends TransferResult = TransferResult> {
   resumable: boolean | null = null;
   /** Set by a run at its point of no return. It cannot be paused or cancelled from there on. */
   isCommitting = false;
+  /** A pause, cancel or destroy that came past that point. It holds if the commit fails and the item would go on. */
+  lateStop: { isPause: boolean; apply(): void } | null = null;
   /** Whether the whole, checked file lies under a temporary name, and waits for a commit. */
   isStaged = false;
   /** It came from the saved list, which holds no header, login or function, and cannot run without them. */
@@ -65,6 +67,13 @@ export class TransferItem<Result extends TransferResult = TransferResult> {
   /** Whether a run that has failed may be followed by another that nobody has asked for. */
   get mayRunAgain(): boolean {
     return true;
+  }
+
+  /** To be called wherever a failed commit is about to be followed by a wait or another try. */
+  obeyLateStop(): void {
+    const { lateStop } = this;
+    this.lateStop = null;
+    lateStop?.apply();
   }
 
   /** Where a run can turn first. Empty if only a function knows. */

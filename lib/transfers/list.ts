@@ -80,12 +80,18 @@ export class TransferList<Item extends TransferItem> {
 
   pause(item: Item | undefined): boolean {
     if (!this.#isControllable(item) || !isActive(item)) return false;
-    this.#change(item, 'paused');
+    const apply = (): void => this.#change(item, 'paused');
+    if (item.isCommitting) {
+      item.lateStop ??= { isPause: true, apply };
+      return false;
+    }
+    apply();
     return true;
   }
 
   resume(item: Item | undefined): boolean {
     if (!this.#isControllable(item) || item.lacksSecrets) return false;
+    if (item.lateStop?.isPause) item.lateStop = null;
     if (item.state !== 'paused' && item.state !== 'failed') return false;
     item.error = null;
     this.kind.batch.join(item);
@@ -96,15 +102,23 @@ export class TransferList<Item extends TransferItem> {
   cancel(item: Item | undefined): boolean {
     if (!this.#isControllable(item) || item.state === 'cancelled') return false;
     if (item.state === 'finished' && !item.isStaged) return false;
-    item.result = item.error = null;
-    item.isDiscarding = true;
-    this.#change(item, 'cancelled');
-    this.kind.batch.count(item);
+    const apply = (): void => {
+      item.result = item.error = null;
+      item.isDiscarding = true;
+      this.#change(item, 'cancelled');
+      this.kind.batch.count(item);
+    };
+    if (item.isCommitting) {
+      item.lateStop = { isPause: false, apply };
+      return false;
+    }
+    apply();
     return true;
   }
 
   setPriority(item: Item | undefined, priority: number): boolean {
-    if (!this.#isControllable(item) || item.state === 'finished' || item.state === 'cancelled') return false;
+    if (!this.#isControllable(item) || item.isCommitting) return false;
+    if (item.state === 'finished' || item.state === 'cancelled') return false;
     this.#rank(item, priority);
     return true;
   }
@@ -131,10 +145,14 @@ export class TransferList<Item extends TransferItem> {
   destroy(): Promise<void> {
     if (this.#destroyed) return this.#destroyed;
     for (const item of this.items.values()) {
-      if (!isActive(item) || item.isCommitting) continue;
-      item.isInterrupted = true;
-      this.kind.board.setState(item, 'paused');
-      this.scheduler.attend(item);
+      if (!isActive(item)) continue;
+      const apply = (): void => {
+        item.isInterrupted = true;
+        this.kind.board.setState(item, 'paused');
+        this.scheduler.attend(item);
+      };
+      if (item.isCommitting) item.lateStop ??= { isPause: true, apply };
+      else apply();
     }
     return (this.#destroyed = this.#windDown());
   }
@@ -154,7 +172,7 @@ export class TransferList<Item extends TransferItem> {
   }
 
   #isControllable(item: Item | undefined): item is Item {
-    return item !== undefined && !item.isCommitting && !this.#destroyed && !this.#isFrozen;
+    return item !== undefined && !this.#destroyed && !this.#isFrozen;
   }
 
   /** Whether `former` is on its way to just what `item` asks for, so that replacing it would only lose time or bytes. */
@@ -166,6 +184,7 @@ export class TransferList<Item extends TransferItem> {
   }
 
   #replace(former: Item, item: Item): void {
+    former.lateStop = null;
     const isCancelled = former.state === 'cancelled';
     const continues = !isCancelled && this.kind.continues(item, former);
     if (continues) this.kind.inherit(item, former);

@@ -58,7 +58,7 @@ export abstract class TransferManager<Result> extends Emitter<TransferSignals> {
 
   /** Resumes the paused items. */
   resumeAll(): void {
-    this.#list.forEach((item) => item.state === 'paused' && this.#list.resume(item));
+    this.#list.forEach((item) => item.state !== 'failed' && this.#list.resume(item));
   }
 
   /** Queues every failed item again. */

@@ -245,6 +245,7 @@ export class Scheduler<Item extends TransferItem> {
       if (!run.signal.aborted) return this.#postpone(run);
       outcome = run.signal.reason as QHttpError;
     }
+    item.lateStop = null;
     this.#endStint(item, !(outcome instanceof QHttpError));
     if (isUnstopped) return this.conclude(item, outcome);
     this.#saved.put(listed);
@@ -257,9 +258,13 @@ export class Scheduler<Item extends TransferItem> {
     stint.carried = carried;
     this.#kind.board.setState(item, 'queued');
     this.#saved.put(item);
-    if (waitsFor) return this.#kind.network.wait(item, waitsFor);
-    stint.wasStarved = true;
-    this.#enqueue(item);
+    if (waitsFor) {
+      this.#kind.network.wait(item, waitsFor);
+    } else {
+      stint.wasStarved = true;
+      this.#enqueue(item);
+    }
+    item.obeyLateStop();
   }
 
   conclude(item: Item, outcome: NonNullable<Item['result']> | QHttpError): void {

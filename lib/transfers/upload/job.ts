@@ -143,6 +143,7 @@ export class Job {
         const policy = alsoRetrying(this.run.settings.retry, statusesFor?.(error) ?? []);
         const delayMs = retryDelay(error, tries.failures++, policy);
         if (delayMs === null) throw error;
+        this.item.obeyLateStop();
         await this.run.backOff(tries.failures, delayMs, error, this.signal);
         await this.source.checkUnchanged();
       }

@@ -169,6 +169,7 @@ export class UploadKind extends Kind<Item> {
         return (item.earlierResult = result);
       } catch (error) {
         if (!(error instanceof Forgotten)) throw error;
+        if (restarts > 0) item.obeyLateStop();
         // A 404 may come from a wrong route as well, and S3 keeps the parts, at a price, until it is told.
         if (item.spec.way.protocol === 's3') await this.discard(item);
         item.sent = {};
