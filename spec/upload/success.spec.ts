@@ -66,6 +66,24 @@ describe('an upload that is redirected', () => {
     });
   }
 
+  for (const [way, options] of Object.entries({ PUT: {}, form: { field: 'f' } })) {
+    it(`succeeds as a ${way} through a 301 with JSON that is labelled HTML`, async () => {
+      const server = await redirecting(301, (response) => response.writeHead(200, HTML).end('{"link":"<a href=x>"}'));
+      await send(fileWith('content'), server.url, options);
+      assert.include(String(server.requests[1].body), 'content');
+    });
+  }
+
+  for (const [what, status, body] of [
+    ['a page without a head', 301, '<!-- a -->\n<!-- b --><div>Log in</div>'],
+    ['anything labelled HTML that a GET has fetched', 302, 'Log in'],
+  ]) {
+    it(`fails as a form at ${what}`, async () => {
+      const server = await redirecting(status, (response) => response.writeHead(200, HTML).end(body));
+      assert.equal((await failureOf(send(fileWith('x'), server.url, { field: 'f' }))).code, 'UnexpectedContent');
+    });
+  }
+
   it('is sent after a login, by a list that was saved meanwhile', async () => {
     const server = await serve(({ url, headers }, response) => {
       if (url === '/login') response.writeHead(200, HTML).end(PAGE);
@@ -194,6 +212,34 @@ describe("tus's last step", () => {
     const second = await manager({ stateFile });
     second.retryFailed();
     assert.equal((await failureOf(second.wait(id))).status, 422);
+  });
+
+  for (const status of [400, 403, 404, 409]) {
+    it(`is done if its answer is lost, and a whole upload refuses the empty PATCH with ${status}`, async () => {
+      const [server, uploads, file] = [await tusServer(), await manager(), fileWith('x')];
+      server.intercept = (request, response) => {
+        if (!isPatch(request)) return false;
+        if (request.headers['upload-offset'] === '1') return response.writeHead(status).end();
+        response.writeHead = () => (request.socket.destroy(), response);
+        return false;
+      };
+      const add = () => uploads.wait(uploads.add(file, server.endpoint, { ...TUS, key: 'k' }));
+      assert.equal(server.stored((await add()).url), 'x');
+      await add();
+      assert.equal(server.methods(), 'POST PATCH HEAD PATCH');
+    });
+  }
+
+  it('is known to have failed by the next start, where a whole upload takes no request', async () => {
+    const [server, stateFile] = [await failingToFinish(1, 422), path.join(folder(), 'list')];
+    refuseAt(server, ({ headers }) => headers['upload-offset'] === '1', 400, Infinity);
+    const first = await manager({ stateFile });
+    const id = first.add(fileWith('x'), server.endpoint, TUS);
+    await failureOf(first.wait(id));
+    await first.destroy();
+    const second = await manager({ stateFile });
+    second.retryFailed();
+    assert.equal((await failureOf(second.wait(id))).status, 400);
   });
 
   it('fails with its first answer where a whole upload takes no request, and a resume starts anew', async () => {

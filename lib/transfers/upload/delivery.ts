@@ -78,8 +78,9 @@ export class Delivery {
     if (status === 201 || status === 204 || header.hasKey('upload-offset')) return false;
     const type = header.contentType().toLowerCase();
     if (!HTML_TYPES.includes(type)) return type === '' && isHtmlDocument(text());
-    // 307 and 308 are how a file is passed on to storage, where Express labels even a bare "ok" as HTML.
-    return this.#redirects.some((each) => each < 307) || text().includes('<');
+    // PHP and Express label even JSON or a bare "ok" as HTML. The label alone counts only where the file did not go
+    // along, or where the answer has no body to judge by.
+    return this.hasBecomeGet || this.#request.method === 'HEAD' || isHtmlDocument(text());
   }
 
   #misled(what: string, response: QHttpResult): QHttpError {

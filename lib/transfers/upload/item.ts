@@ -14,6 +14,8 @@ export interface Sent {
   mayHaveArrived?: true;
   /** tus: the upload's URL. S3: the object's. */
   url?: string;
+  /** tus: the last bytes were answered with an error, so a full offset does not mean success. */
+  isEndRefused?: true;
   uploadId?: string;
   partSize?: number;
   /** By part number, less one. */

@@ -186,7 +186,16 @@ export class UploadKind extends Kind<Item> {
 }
 
 function checkSent(sent: Sent): Sent {
-  checkKeys('progress', sent, ['version', 'mayHaveArrived', 'url', 'uploadId', 'partSize', 'etags', 'isCompleting']);
+  checkKeys('progress', sent, [
+    'version',
+    'mayHaveArrived',
+    'url',
+    'isEndRefused',
+    'uploadId',
+    'partSize',
+    'etags',
+    'isCompleting',
+  ]);
   if (sent.url !== undefined) toUrl('url', sent.url);
   if (sent.uploadId === undefined) return sent;
   checkString('uploadId', sent.uploadId);

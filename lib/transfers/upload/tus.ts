@@ -22,6 +22,8 @@ const LONGEST_POLL_MS = 4000;
 const MIN_CHUNK_BYTES = 16 * 1024;
 /** The ways in which servers refuse any PATCH of an upload that has all its bytes. */
 const CLOSED_STATUSES = [400, 403, 404, 405, CONFLICT, 410];
+/** These turn a request away before the server's finishing step, and so say nothing of that. */
+const UNTAKEN_STATUSES = [401, 408, CONFLICT, TOO_LARGE, LOCKED, 429];
 
 export const termination = (url: string): TransferRequest => ({
   method: 'DELETE',
@@ -41,7 +43,7 @@ class TusUpload {
   readonly #way: TusWay;
   #chunkBytes: number;
   #furthest = 0;
-  /** The server's answer to the request with the last bytes, if that was an error. */
+  /** The answer that `sent.isEndRefused` stands for, if this run got it. */
   #refusedEnd: QHttpError | undefined;
 
   constructor(job: Job, way: TusWay) {
@@ -71,8 +73,9 @@ class TusUpload {
     const job = this.#job;
     const { size } = job.source;
     const endpoint = await job.resolve(this.#way.target);
-    let offset = await askOffset(job);
-    if (offset === size) return this.#confirmEnd();
+    const head = await askOffset(job);
+    let offset = head && offsetOf(job, head, size);
+    if (head && offset === size) return this.#confirmEnd(head);
     if (offset === null) {
       const response = await create(job, endpoint, this.#way);
       if (size === 0) return response;
@@ -92,9 +95,13 @@ class TusUpload {
   }
 
   #onRefusal(error: unknown, start: number, end: number): never {
-    const { run, source } = this.#job;
+    const { run, source, item } = this.#job;
     const status = statusOf(error);
-    if (end === source.size) this.#refusedEnd = status ? (error as QHttpError) : undefined;
+    if (end === source.size) {
+      // These bytes have gone anew, so an earlier answer to them no longer counts.
+      delete item.sent.isEndRefused;
+      this.#noteEnd(error);
+    }
     if (status !== TOO_LARGE) return forgottenAt(404, 410)(error);
     if (end - start > MIN_CHUNK_BYTES) {
       // The next lower power of two, as limits mostly are.
@@ -106,11 +113,21 @@ class TusUpload {
     throw run.error('HttpStatus', what, { response: (error as QHttpError).response, remedy });
   }
 
+  /** Records `error` if it may be from the server's finishing step, for later runs too. */
+  #noteEnd(error: unknown): void {
+    const status = statusOf(error);
+    if (status === 0 || UNTAKEN_STATUSES.includes(status)) return;
+    this.#refusedEnd = error as QHttpError;
+    this.#job.item.sent.isEndRefused = true;
+    void this.#job.run.save();
+  }
+
   /**
    * That the server has every byte does not say that its finishing step has worked. Only the answer to the last PATCH
-   * does, so an empty one asks for that again.
+   * does, so an empty one asks for that again. Where the server takes no such request and has reported no error, its
+   * `head` with the full offset is all that the protocol offers, and stands for success.
    */
-  async #confirmEnd(): Promise<QHttpResult> {
+  async #confirmEnd(head: QHttpResult): Promise<QHttpResult> {
     const job = this.#job;
     const { size } = job.source;
     job.show(size);
@@ -119,8 +136,12 @@ class TusUpload {
       if (offsetOf(job, response, size) === size) return response;
       throw job.run.error('InvalidResponseHeader', 'the server has taken back bytes that it had', { response });
     } catch (error) {
-      if (!CLOSED_STATUSES.includes(statusOf(error))) throw error;
-      // This upload can never be confirmed. Without a version, the next run removes it and starts anew.
+      if (!CLOSED_STATUSES.includes(statusOf(error))) {
+        this.#noteEnd(error);
+        throw error;
+      }
+      if (!job.item.sent.isEndRefused) return head;
+      // This upload has failed for good. Without a version, the next run removes it and starts anew.
       delete job.item.sent.version;
       throw this.#refusedEnd ?? error;
     }
@@ -160,13 +181,12 @@ async function create(job: Job, url: URL, { metadata }: TusWay): Promise<QHttpRe
   return response;
 }
 
-/** Gives `null` if an upload is to be created. */
-async function askOffset(job: Job): Promise<number | null> {
+/** Gives the answer with the offset, or `null` if an upload is to be created. */
+async function askOffset(job: Job): Promise<QHttpResult | null> {
   const { url } = job.item.sent;
   if (url === undefined) return null;
   try {
-    const response = await send(job, { method: 'HEAD', url: toUrl('url', url), headers: VERSION });
-    return offsetOf(job, response, job.source.size);
+    return await send(job, { method: 'HEAD', url: toUrl('url', url), headers: VERSION });
   } catch (error) {
     // A server may say 403 for an upload that it does not have, but so does one whose session has run out. The URL is
     // therefore kept until a new upload has been created.
