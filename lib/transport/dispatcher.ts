@@ -7,12 +7,15 @@ import type { Carrier, Exchange } from './exchange.js';
 import { GivenTransport } from './given.js';
 import type { QHttpDispatcher } from './options.js';
 import type { RawFields } from './raw-header.js';
+import { hidesLoss } from './relay.js';
+import type { Caveats } from './seam.js';
 
 type Controller = Pick<Dispatcher.DispatchController, 'pause' | 'resume' | 'abort'> & { rawHeaders?: unknown };
 type ParsedFields = Record<string, string | string[] | undefined>;
 
 /** Carries one exchange through a user's dispatcher. */
 class Handler implements Carrier {
+  readonly caveats: Caveats = {};
   /** undici gives none until it has a connection. */
   #controller: Controller | null = null;
   #isPaused = false;
@@ -35,6 +38,11 @@ class Handler implements Carrier {
     if (error) this.#controller?.abort(error);
   }
 
+  #onHeader(status: number, reason: string, fields: RawFields): void {
+    this.exchange.onHeader(status, reason, 1, 1, fields);
+    this.caveats.mayBeCut = this.exchange.length === null && hidesLoss(fields.map(String));
+  }
+
   // ---- The handler API that undici 7 and 8 have in common
 
   onRequestStart(controller: Controller): void {
@@ -48,7 +56,7 @@ class Handler implements Carrier {
   }
 
   onResponseStart({ rawHeaders }: Controller, status: number, parsed: ParsedFields, reason = ''): void {
-    this.exchange.onHeader(status, reason, 1, 1, rawFieldsOf(rawHeaders, parsed));
+    this.#onHeader(status, reason, rawFieldsOf(rawHeaders, parsed));
   }
 
   onResponseData(_controller: Controller, chunk: Buffer): void {
@@ -78,7 +86,7 @@ class Handler implements Carrier {
 
   onHeaders(status: number, raw: Buffer[], resume: () => void, reason = ''): boolean {
     if (this.#controller) this.#controller.resume = resume;
-    this.exchange.onHeader(status, reason, 1, 1, rawFieldsOf(raw, {}));
+    this.#onHeader(status, reason, rawFieldsOf(raw, {}));
     return true;
   }
 
@@ -110,6 +118,8 @@ export function dispatcherTransport(dispatcher: QHttpDispatcher): GivenTransport
     } catch (error) {
       handler.onError(error as Error);
     }
+    // A mock's answers are whole however they are framed.
+    return isMock ? undefined : handler.caveats;
   });
 }
 

@@ -1,13 +1,14 @@
 import { Readable } from 'node:stream';
 import { QHttpError } from '../message/errors.js';
-import { type Fields, fieldValue, toPairs } from '../message/fields.js';
+import { type Fields, toPairs } from '../message/fields.js';
 import { messageOf } from '../message/redact.js';
 import { failure } from '../message/request.js';
 import { checkFunction, describeValue } from '../utils/check.js';
 import type { Exchange, Outgoing } from './exchange.js';
 import { GivenTransport } from './given.js';
+import { isUnderTest } from './mock-signs.js';
 import type { QHttpTransport } from './options.js';
-import { cannotSend, COMMON_CODINGS, isEncodedIn, Relay, type RelayedAnswer } from './relay.js';
+import { cannotSend, COMMON_CODINGS, hidesLoss, isEncodedIn, Relay, type RelayedAnswer } from './relay.js';
 import type { Caveats, TransportCall } from './seam.js';
 import { codeOf } from './sockets/connect/faults.js';
 
@@ -17,13 +18,41 @@ type Fetch = (request: Request) => Response | PromiseLike<Response>;
 export function fetchTransport(fetch: (request: Request) => Response | PromiseLike<Response>): QHttpTransport {
   checkFunction("fetchTransport()'s argument", fetch);
   // A mock that starts later replaces the global, and the function that was taken here would get round it.
-  const isStandIn = fetch !== globalThis.fetch;
-  return new GivenTransport('transport', fetch, isStandIn, (exchange, call) =>
-    carryByFetch(fetch, false, exchange, call),
+  const mayBeStandIn = fetch !== globalThis.fetch;
+  return new GivenTransport('transport', fetch, mayBeStandIn, (exchange, call) =>
+    isUnderTest()
+      ? carryByFetch((request) => fetchOffNetwork(fetch, request), true, exchange, call)
+      : carryByFetch(fetch, false, exchange, call),
   );
 }
 
-/** `isMock`: whether `fetch` is a test's, whose answers are whole however they are framed. */
+/**
+ * Calls `fetch` while a mock listens. A bound, saved or wrapped copy of Node's own looks like an app in memory until it
+ * asks the Request's dispatcher for the network. That is refused, and the mock gets the request instead.
+ */
+async function fetchOffNetwork(fetch: Fetch, request: Request): Promise<Response> {
+  let wantsNetwork = false;
+  const dispatch = (): never => {
+    wantsNetwork = true;
+    throw new Error('a mock is listening on the global fetch');
+  };
+  const init: object = { dispatcher: { dispatch }, signal: request.signal };
+  const copy = new Request(request.clone(), init);
+  // Held for its abort, as in carryByFetch.
+  request.signal.addEventListener('abort', () => copy);
+  try {
+    const response = await fetch(copy);
+    if (!wantsNetwork) return response;
+  } catch (thrown) {
+    if (!wantsNetwork) throw thrown;
+  } finally {
+    // Left open, this twin of the body would keep all that the app reads, and its source from closing.
+    if (!wantsNetwork) request.body?.cancel().catch(() => {});
+  }
+  return globalThis.fetch(request);
+}
+
+/** `isMock`: whether `fetch` may be a test's, which makes up answers that are whole however they are framed. */
 export function carryByFetch(fetch: Fetch, isMock: boolean, exchange: Exchange, call: TransportCall): Caveats {
   const relay: Relay = new Relay(exchange, 'fetch', (thrown) => translate(thrown, exchange, relay));
   const send = async (): Promise<void> => {
@@ -94,7 +123,6 @@ function toAnswer(response: Response, { request }: Exchange, isMock: boolean): R
   if (response.bodyUsed || response.body?.locked)
     throw cannotSend(request, 'fetch gave a Response that has been read', 'make a new one for each request');
   const fields = [...response.headers].flat();
-  const has = (name: string, word: RegExp): boolean => word.test(fieldValue(fields, name) ?? '');
   // Only a Response that fetch has made has a URL. One that a handler made holds the bytes that its header describes.
   const isFetched = response.url !== '';
   const isDecoded = isFetched && isEncodedIn(COMMON_CODINGS, fields);
@@ -107,10 +135,17 @@ function toAnswer(response: Response, { request }: Exchange, isMock: boolean): R
     fields,
     body: response.body && Readable.fromWeb(response.body),
     isDecoded: isDecoded || (mayBeDecoded ? null : false),
-    // Node's fetch takes any close for the end of a body, even a reset between two chunks, unless it was to keep the connection.
-    hidesLoss: !has('transfer-encoding', /chunked/i) || has('connection', /close/i),
-    isRemote: isFetched && !isMock,
+    hidesLoss: hidesLoss(fields),
+    isRemote: isRemote(response, isMock),
   };
+}
+
+function isRemote({ url, type, headers }: Response, isMock: boolean): boolean {
+  const closes = /close/i.test(headers.get('connection') ?? '');
+  // A wrapper's new Response has lost its URL, but not its fields. Chunks are no sign, as apps in memory name them too.
+  if (!isMock) return url !== '' || closes;
+  // A mock gives its own answers a URL, but not a type. One that sits below fetch gives both, but frames no body.
+  return type !== 'default' && (closes || headers.has('transfer-encoding'));
 }
 
 function translate(thrown: unknown, { request, status }: Exchange, relay: Relay): Error {

@@ -33,6 +33,15 @@ export function isEncodedIn(known: readonly string[], fields: Fields): boolean {
   return codings.every((coding) => known.includes(coding.trim()));
 }
 
+/**
+ * Whether undici, and so Node's fetch, may take a lost connection for the end of a body that has no length. It does even
+ * between two chunks, unless it was to keep the connection. It hides the HTTP version, so only a field can promise that.
+ */
+export function hidesLoss(fields: Fields): boolean {
+  const has = (name: string, word: RegExp): boolean => word.test(fieldValue(fields, name) ?? '');
+  return !has('transfer-encoding', /chunked/i) || !has('connection', /keep-alive/i) || has('connection', /close/i);
+}
+
 /** Whether a 206 holds less than the whole body. */
 function isPart({ status, fields }: RelayedAnswer): boolean {
   const [, last, size] = /^bytes 0-(\d+)\/(\d+)$/i.exec(fieldValue(fields, 'content-range') ?? '') ?? [];

@@ -3,6 +3,7 @@ import { buffer } from 'node:stream/consumers';
 import { assert } from 'chai';
 import { Agent, getGlobalDispatcher, interceptors, MockAgent, ProxyAgent } from 'undici';
 import { QHttp, request } from '../../lib/index.js';
+import { useFixture } from '../download/support/fixture.js';
 import { ca, certificates } from '../support/certificates.js';
 import { afterTest } from '../support/cleanup.js';
 import { client, failureOf, next, recordSignals } from '../support/client.js';
@@ -187,5 +188,26 @@ describe('a dispatcher', () => {
     }
     assert.throws(() => new QHttp({ dispatcher }).setProxy('proxy.test', 8080), TypeError, 'dispatcher');
     assert.throws(() => new QHttp({ dispatcher }).setSocket(null), TypeError, 'dispatcher');
+  });
+});
+
+describe('a download with no length through a dispatcher', () => {
+  const fixture = useFixture();
+
+  it('fails where a reset would pass for its end', async () => {
+    const server = await serveRaw(({ socket }) => socket.end('HTTP/1.0 200 OK\r\n\r\nabc'));
+    const dispatcher = new Agent();
+    afterTest(() => dispatcher.destroy());
+    const error = await failureOf(fixture.download(server.url, { to: 'file', dispatcher }));
+    assert.equal(error.code, 'WrongContentLength');
+    assert.include(error.message, 'give its checksum or size');
+  });
+
+  it('is saved from a MockAgent', async () => {
+    const dispatcher = new MockAgent();
+    dispatcher.disableNetConnect();
+    dispatcher.get('http://api.invalid').intercept({ path: '/' }).reply(200, 'mocked');
+    await fixture.download('http://api.invalid/', { to: 'file', dispatcher });
+    assert.equal(fixture.text('file'), 'mocked');
   });
 });

@@ -321,12 +321,13 @@ for (const [way, choose] of Object.entries(TRANSPORTS)) {
 
       it('is saved from whole chunks, and not from chunks that stop', async () => {
         const head = 'HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n';
-        for (const connection of way === 'a dispatcher' ? [''] : ['', 'Connection: close\r\n']) {
-          const server = await serveRaw(({ socket }) => socket.end(`${head}${connection}\r\n3\r\nabc\r\n`));
+        const kept = `${head}Connection: keep-alive\r\n`;
+        for (const start of [head, kept, `${head}Connection: close\r\n`, head.replace('1.1', '1.0')]) {
+          const server = await serveRaw(({ socket }) => socket.end(`${start}\r\n3\r\nabc\r\n`));
           await failureOf(save(server, { retry: 0 }));
           assert.notInclude(fixture.list(), 'file');
         }
-        await save(await serveRaw(({ socket }) => socket.write(`${head}\r\n3\r\nabc\r\n0\r\n\r\n`)));
+        await save(await serveRaw(({ socket }) => socket.write(`${kept}\r\n3\r\nabc\r\n0\r\n\r\n`)));
         assert.equal(fixture.text('file'), 'abc');
       });
 

@@ -221,3 +221,27 @@ describe('electronTransport', () => {
     assert.equal((await failureOf(by(() => Promise.reject(thrown)))).cause, thrown);
   });
 });
+
+describe('a download with no length', () => {
+  const fixture = useFixture();
+  const save = (url, options) => fixture.download(url, { to: 'file', retry: 0, ...options });
+
+  it('fails if it is cut behind a wrapper that makes a new Response', async () => {
+    const cut = 'HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\nConnection: close\r\n\r\n1\r\na\r\n';
+    const server = await serveRaw(({ socket }) => socket.end(cut));
+    const transport = fetchTransport((asked) => fetch(asked).then((got) => new Response(got.body, got)));
+    assert.equal((await failureOf(save(server.url, { transport }))).code, 'WrongContentLength');
+  });
+
+  it('fails in chunks that may be those of HTTP/1.0', async () => {
+    const cut = 'HTTP/1.0 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n1\r\na\r\n';
+    const server = await serveRaw(({ socket }) => socket.end(cut));
+    assert.equal((await failureOf(save(server.url, { transport: fetchTransport(fetch) }))).code, 'WrongContentLength');
+  });
+
+  it("is saved from an app in memory that names chunks, as Hono's streamText does", async () => {
+    const transport = fetchTransport(() => new Response('app', { headers: { 'Transfer-Encoding': 'chunked' } }));
+    await save(URL, { transport });
+    assert.equal(fixture.text('file'), 'app');
+  });
+});

@@ -1,12 +1,13 @@
 // With the mocks' signs set by hand. The real msw and nock are in spec/interop/mocks.interop.ts.
-import { PassThrough } from 'node:stream';
+import { PassThrough, Readable } from 'node:stream';
 import { assert } from 'chai';
 import { Agent, MockAgent } from 'undici';
 import { createClient, electronTransport, fetch as ourFetch, fetchTransport, request } from '../../lib/index.js';
 import { useGlobalFetch } from '../../lib/testing/index.js';
+import { useFixture } from '../download/support/fixture.js';
 import { afterTest } from '../support/cleanup.js';
 import { client, failureOf } from '../support/client.js';
-import { serve } from '../support/servers.js';
+import { serve, serveRaw } from '../support/servers.js';
 import { net } from './electron-net.js';
 
 const SIGN = Symbol.for('fetch-interceptor');
@@ -25,6 +26,7 @@ function startMock() {
 }
 
 describe('a test with a mock', () => {
+  const fixture = useFixture();
   let server;
   /** The options that fetch has not, each of which would lead only to `server`. */
   let unhonoured;
@@ -63,12 +65,42 @@ describe('a test with a mock', () => {
     it('is not passed by a transport or a dispatcher that has a network of its own', async () => {
       const ways = [
         { transport: fetchTransport(fetch) },
+        { transport: fetchTransport(fetch.bind(globalThis)) },
         { transport: electronTransport(net) },
         { dispatcher: new Agent() },
       ];
       startMock();
       for (const options of ways) assert.equal(await textOf(options), 'mocked');
       assert.isEmpty(server.sockets);
+    });
+
+    it('gets the whole request that a fetch from before it would have sent', async () => {
+      const saved = fetch;
+      startMock();
+      globalThis.fetch = async (asked: Request) => new Response(`${asked.method} ${await asked.text()}`);
+      for (const send of [saved, (asked) => saved(asked, { headers: { 'X-Trace': '1' } })]) {
+        for (const data of ['ab', Readable.from(['a', 'b'])])
+          assert.equal(await textOf({ transport: fetchTransport(send), method: 'PUT', data }), 'PUT ab');
+      }
+      assert.isEmpty(server.sockets);
+    });
+
+    it('saves a download that it made up, and not a cut one that it passed on', async () => {
+      const real = fetch;
+      startMock();
+      for (const head of ['HTTP/1.1 200 OK\r\nConnection: close', 'HTTP/1.0 200 OK']) {
+        const cut = await serveRaw(({ socket }) =>
+          socket.end(`${head}\r\nTransfer-Encoding: chunked\r\n\r\n1\r\na\r\n`),
+        );
+        globalThis.fetch = (asked) => real(asked);
+        const error = await failureOf(fixture.download(cut.url, { to: 'file', retry: 0 }));
+        assert.equal(error.code, 'WrongContentLength');
+        assert.notInclude(fixture.list(), 'file');
+      }
+      const recorded = new Response('mocked', { headers: { Connection: 'close', 'Transfer-Encoding': 'chunked' } });
+      globalThis.fetch = async () => Object.defineProperty(recorded, 'url', { value: server.url });
+      await fixture.download(server.url, { to: 'file' });
+      assert.equal(fixture.text('file'), 'mocked');
     });
 
     it("leaves the user's own stand-ins in place", async () => {

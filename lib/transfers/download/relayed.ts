@@ -20,6 +20,6 @@ export function distrust(
   }
   if (!isUnproven) return null;
   const what = 'the file has no stated length, and the transport could not tell its end from a lost connection';
-  const remedy = 'give its checksum or size, or use no transport';
+  const remedy = 'give its checksum or size, or use no transport or dispatcher';
   return downloadError('WrongContentLength', url, what, { remedy, fault: { outlook: 'hopeless' } });
 }
