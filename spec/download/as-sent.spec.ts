@@ -23,6 +23,7 @@ describe('what a server says of a file', () => {
       ['/a.tar.gz', { decompress: true }, 'a.tar.gz', text],
       ['/a.tar.gz', {}, 'a.tar.gz', packed],
       ['/a.tgz', { to: 'download-1' }, 'download-1', packed],
+      ['/b.tar.gz', { to: 'cache.bin' }, 'cache.bin', packed],
       ['/object', { to: 'a.svgz' }, 'a.svgz', packed],
       ['/a.json', { size: packed.length }, 'a.json', packed],
       ['/a.json', { checksum: sha256(packed) }, 'a.json', packed],
@@ -30,6 +31,25 @@ describe('what a server says of a file', () => {
     ]) {
       it(`is ${expected === text ? 'undone' : 'kept'} for ${path} with [${Object.keys(options)}]`, async () => {
         await fixture.download((await fixture.serve(file(packed, { headers }))).url(path), options);
+        fixture.assertHolds({ [name]: expected });
+      });
+    }
+
+    for (const [name, type, coding, body, expected] of [
+      ['a.crate', 'application/gzip', 'gzip', packed, packed],
+      ['a.bin', 'application/x-gzip', 'gzip', packed, packed],
+      ['a.bin', 'application/x-tar', 'gzip', packed, packed],
+      ['a.tar', 'application/x-tar', 'gzip', packed, text],
+      ['a.zip', 'application/zip', 'gzip', packed, text],
+      ['a.crate', 'application/gzip', 'br', brotliCompressSync(packed), packed],
+      ['a.json', 'application/json', 'gzip,aws-chunked', packed, text],
+      ['b.json', 'application/json', 'aws-chunked, gzip', text, text],
+    ]) {
+      it(`leaves ${expected === text ? 'plain' : 'gzip'} bytes for ${name} as ${type} in ${coding}`, async () => {
+        const server = await fixture.serve(
+          file(body, { headers: { 'content-type': type, 'content-encoding': coding } }),
+        );
+        await fixture.download(server.url(`/${name}`));
         fixture.assertHolds({ [name]: expected });
       });
     }

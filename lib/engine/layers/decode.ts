@@ -21,13 +21,17 @@ export const decodeBodies: Layer = {
   foresee: accepting,
 };
 
+/** The codings of a body, in the order they were applied. S3 stores may repeat `aws-chunked`, which only the upload had. */
+export function codingsOf(header: Response['header']): string[] {
+  const named = header.allValues('content-encoding').join().toLowerCase().replaceAll('x-gzip', 'gzip');
+  return (named.match(/[^\s,]+/g) ?? []).filter((coding) => coding !== 'identity' && coding !== 'aws-chunked');
+}
+
 /** The same response, with a body that has its Content-Encoding undone. */
 export function decoded(response: Response): Response {
   const { header, request } = response;
-  const values = header.allValues('content-encoding');
-  if (values.length === 0) return response;
-  const named = values.join().toLowerCase().replaceAll('x-gzip', 'gzip');
-  const codings = (named.match(/[^\s,]+/g) ?? []).filter((coding) => coding !== 'identity');
+  if (!header.hasKey('content-encoding')) return response;
+  const codings = codingsOf(header);
   // Servers put all sorts here ("utf-8", "none"). As in browsers, such a body is passed on as it is.
   if (codings.length === 0 || codings.some((coding) => !CODINGS.has(coding) && coding !== 'zstd')) return response;
   if (codings.length > MAX_CODINGS) {

@@ -24,7 +24,7 @@ const NO_PAGE = endings(`
 const PLAIN_TEXT = endings('txt text log md');
 const PAGE = endings('html htm xhtml shtml');
 
-const endingOf = (name: string): string => /\.([a-z\d]{1,16})$/i.exec(name.slice(-17))?.[1].toLowerCase() ?? '';
+export const endingOf = (name: string): string => /\.([a-z\d]{1,16})$/i.exec(name.slice(-17))?.[1].toLowerCase() ?? '';
 
 /** `null` where the name does not tell. */
 export function typeOfName(name: string): 'packed' | 'page' | 'text' | 'other' | null {

@@ -27,7 +27,7 @@ export interface DownloadItemOptions extends TransferItemOptions {
   mode?: number | undefined;
   /**
    * Whether to undo a Content-Encoding that came unasked. With `true`, `size` and `checksum` are those of the decoded
-   * file. Default: it is undone, except with `size` or `checksum`, or under a packed name such as `a.tar.gz`.
+   * file. Default: it is undone, except with `size` or `checksum`, or for a packed file such as `a.tar.gz`.
    */
   decompress?: boolean | undefined;
   /** Saves a web page that comes in place of a file such as `x.zip`. Default: that fails with `UnexpectedContent`. */

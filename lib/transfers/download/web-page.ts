@@ -1,4 +1,5 @@
 // A login page or a captive portal answers 200, and must not be saved as the file that was asked for.
+import { codingsOf } from '../../engine/layers/decode.js';
 import { hash } from 'node:crypto';
 import path from 'node:path';
 import { safeUrl } from '../../message/redact.js';
@@ -65,7 +66,7 @@ function startsAsHtml(bytes: Buffer): boolean {
 
 /** The start of a page that came compressed, for a file whose bytes are kept as they are sent. */
 function unpacked(bytes: Buffer, { header }: FileResponse): Buffer {
-  const coding = header.value('content-encoding').toLowerCase();
+  const coding = codingsOf(header).join();
   if (!/gzip|deflate|br/.test(coding)) return bytes;
   const { brotliDecompressSync, unzipSync, constants } = process.getBuiltinModule('node:zlib');
   const maxOutputLength = MAX_PAGE_BYTES;
