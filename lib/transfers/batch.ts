@@ -27,6 +27,7 @@ export class Batch {
   /** Those of `#failures` that belong to the current or last batch. */
   readonly #recent = new Set<number>();
   readonly #waiters = new Map<number, Waiter[]>();
+  #number = 0;
   #isBusy = false;
   #isClosed = false;
 
@@ -40,7 +41,16 @@ export class Batch {
     return this.#isBusy && this.#open.size === 0;
   }
 
-  join({ id }: TransferItem): void {
+  /** Of the current or last batch, counted from 1 and on through a saved list. */
+  get number(): number {
+    return this.#number;
+  }
+
+  join(item: TransferItem): void {
+    const { id } = item;
+    // Not by `#isBusy`: a caller who has waited for the last item goes on before `done`.
+    if (this.#open.size === 0) this.#number++;
+    item.batch ??= this.#number;
     if (!this.#isBusy) {
       for (const told of this.#told) this.#drop(told);
       this.#recent.clear();
@@ -50,8 +60,9 @@ export class Batch {
     this.#open.add(id);
   }
 
-  /** Notes the item's error as a failure of the batch, or drops the one that it had. */
-  count({ id, state, error }: TransferItem): void {
+  /** Notes the item's error as a failure of the batch, or drops the one that it had. Every restored item comes here. */
+  count({ id, state, error, batch }: TransferItem): void {
+    this.#number = Math.max(this.#number, batch ?? 0);
     this.#drop(id);
     if (state !== 'failed') return;
     this.#failures.set(id, error!);

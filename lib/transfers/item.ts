@@ -22,6 +22,8 @@ export class TransferItem<Result extends TransferResult = TransferResult> {
   priority = 0;
   key: string | null = null;
   label: string | null = null;
+  /** The number of the batch that it was added in. 0 where its saved list did not say. */
+  batch: number | null = null;
   state: ItemState = 'queued';
   /** The URL in use. */
   url: URL | null = null;

@@ -1,5 +1,6 @@
 import fs from 'node:fs';
 import { assert } from 'chai';
+import { formatChange, formatHeader } from '../../lib/transfers/list-format.js';
 import { failureOf } from '../support/client.js';
 import { statesOf, useSavedList } from '../transfers/support.js';
 import { deferred, itemOf, until, untilDone } from './support/fixture.js';
@@ -39,6 +40,77 @@ describe('two sources for one name', () => {
     server.answer(file('b'));
     await manager.wait(manager.add(server.url('/3/a'), { ifExists: 'overwrite' }));
     fixture.assertHolds({ a: 'b' });
+  });
+
+  for (const restarts of [false, true]) {
+    const after = restarts ? ', across a restart' : '';
+    async function goOn(manager) {
+      if (!restarts) return manager;
+      await manager.destroy();
+      return fixture.open({ concurrency: 1 });
+    }
+
+    it(`fail the second when the first has finished and the batch has not, however often it is tried${after}`, async () => {
+      const server = await fixture.serveNames();
+      let manager = await fixture.open();
+      const other = manager.add(server.url('/other'), { paused: true });
+      await manager.wait(manager.add(server.url('/cats/0.jpg'), { ifExists: 'skip' }));
+      manager = await goOn(manager);
+      const dog = manager.add(server.url('/dogs/0.jpg'), { ifExists: 'skip' });
+      assert.include((await failureOf(manager.wait(dog))).message, 'it is also the name for');
+      manager.cancel(other);
+      await failureOf(manager.wait(other));
+      manager.retryFailed();
+      assert.include((await failureOf(manager.wait(dog))).message, 'it is also the name for');
+    });
+
+    it(`fail the second of a later batch, whose first takes the name over${after}`, async () => {
+      const server = await fixture.serveNames();
+      let manager = await fixture.open({ concurrency: 1 });
+      const add = (path, paused) => manager.add(server.url(path), { ifExists: 'overwrite', paused });
+      await manager.wait(add('/cats/0.jpg'));
+      const [dog, bird] = [add('/dogs/0.jpg'), add('/birds/0.jpg', true)];
+      await manager.wait(dog);
+      manager = await goOn(manager);
+      manager.resume(bird);
+      assert.match((await failureOf(manager.wait(bird))).message, /also the name for .*dogs/);
+      fixture.assertHolds({ '0.jpg': '/dogs/0.jpg' });
+    });
+  }
+
+  it('fail the second when the first is tried again in its batch', async () => {
+    const server = await fixture.serve((_request, response) => response.writeHead(404).end(), file('cat'));
+    const manager = fixture.manager({ concurrency: 1 });
+    await failureOf(manager.wait(manager.add(server.url('/cats/0.jpg'), { ifExists: 'skip' })));
+    manager.retryFailed();
+    const dog = manager.add(server.url('/dogs/0.jpg'), { ifExists: 'skip' });
+    assert.include((await failureOf(manager.wait(dog))).message, 'it is also the name for');
+  });
+
+  for (const options of [{ ifExists: 'overwrite' }, { ifExists: 'update', to: 'x.bin' }]) {
+    it(`are no clash in two batches under ${JSON.stringify(options)}, with a restart before the second runs`, async () => {
+      const server = await fixture.serveNames();
+      const first = await fixture.open();
+      await first.wait(first.add(server.url('/v1/x.bin'), options));
+      first.add(server.url('/v2/x.bin'), options);
+      await first.destroy();
+      await (await fixture.open()).wait();
+      fixture.assertHolds({ 'x.bin': '/v2/x.bin' });
+    });
+  }
+
+  it('are no clash in a list of version 1, which does not tell its batches', async () => {
+    const server = await fixture.serveNames();
+    const lines = [1, 2].map((id) => {
+      const request = { source: [String(server.url(`/v${id}/x.bin`))], ifExists: 'overwrite' };
+      return formatChange({ item: { id, state: 'queued', request, progress: {} } });
+    });
+    fs.writeFileSync(
+      fixture.stateFile,
+      formatHeader('download', 0).replace('"version":2', '"version":1') + lines.join(''),
+    );
+    await (await fixture.open({ concurrency: 1 })).wait();
+    fixture.assertHolds({ 'x.bin': '/v2/x.bin' });
   });
 });
 
@@ -149,6 +221,40 @@ describe('a staged version that a later start overtakes', () => {
       await (await start(files)).destroy();
       await (await start({})).commit();
       fixture.assertHolds({ ...VERSION_2, ...files });
+    });
+  }
+});
+
+describe('a staged item with a source function and no checksum, added again alone', () => {
+  const fixture = useSavedList();
+
+  /** Gives a manager that has fetched `later` for it. `earlier` is what the start before got, if anything. */
+  async function addAgain(earlier, later) {
+    const server = await fixture.serve(file('a'));
+    const add = (manager, paused) => manager.add(() => server.url('/b'), { to: 'b', key: 'b', paused });
+    const first = await fixture.open({ staged: true });
+    await first.wait(first.add(server.url('/a'), { to: 'a', key: 'a' }));
+    server.answer(file(earlier ?? ''));
+    const id = add(first, earlier === null);
+    if (earlier !== null) await first.wait(id);
+    await first.destroy();
+    server.answer(file(later));
+    const second = await fixture.open({ staged: true });
+    await second.wait(add(second));
+    await second.destroy();
+    return fixture.open({ staged: true });
+  }
+
+  for (const earlier of [null, 'one']) {
+    it(`is committed with the rest if ${earlier ? 'its bytes are the same' : 'it had not begun'}`, async () => {
+      await (await addAgain(earlier, 'one')).commit();
+      fixture.assertHolds({ a: 'a', b: 'one' });
+    });
+  }
+
+  for (const later of ['two', 'three']) {
+    it(`is of a new version if "one" has become "${later}"`, async () => {
+      assert.match((await failureOf((await addAgain('one', later)).commit())).message, /item 1 .* not added again/);
     });
   }
 });

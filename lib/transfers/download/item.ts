@@ -2,11 +2,6 @@ import { TransferItem } from '../item.js';
 import type { ItemSpec } from './options.js';
 import type { DownloadResult } from './types.js';
 
-let moments = 0;
-
-/** Puts events in order. */
-export const moment = (): number => ++moments;
-
 /** One download. Its `file` is `wantedFile`, or a numbered one beside it. */
 export class Item extends TransferItem<DownloadResult> {
   /** The path asked for, by `to` or by the server. */
@@ -24,9 +19,6 @@ export class Item extends TransferItem<DownloadResult> {
   /** In a staged list, the editions in which it was last added, and in which its key last got other content. */
   addedIn = 0;
   changedIn = 0;
-  /** `moment()` when it was added and when its file was done; 0 for what an earlier process did. */
-  addedAt = 0;
-  doneAt = Infinity;
 
   constructor(readonly spec: ItemSpec) {
     super();

@@ -7,11 +7,12 @@ import { aFewAtOnce, inSlices } from '../loops.js';
 import type { Run } from '../run.js';
 import { isKept } from './check.js';
 import { formatChecksum } from './checksum.js';
+import { mayChangeUnseen, noteChange } from './editions.js';
 import { presumedFile, removePartialFiles } from './partial-files.js';
 import { hasCode, partPath, remove, stagedPath } from '../disk/files.js';
 import { finalHash } from './disk/sidecar.js';
 import { foldedPath } from './disk/spelling.js';
-import { Item, moment } from './item.js';
+import { Item } from './item.js';
 import { runJob } from './job.js';
 import { type ManagerSettings, pathInside, toItemSpec } from './options.js';
 import type { DownloadItemOptions, DownloadResult } from './types.js';
@@ -31,6 +32,7 @@ interface SavedProgress {
   staged?: true;
   kept?: object;
   twin?: string;
+  batch?: number;
   addedIn?: number;
   changedIn?: number;
 }
@@ -47,15 +49,12 @@ export class DownloadKind extends Kind<Item, ManagerSettings> {
   async run(run: Run<Item, ManagerSettings>): Promise<DownloadResult> {
     const { item } = run;
     const { kept } = item;
-    const workspace = (this.#workspace ??= new Workspace(this.board.items, this.settings.isLone));
-    if (kept && (await isKept(item))) {
-      item.doneAt = moment();
-      return { ...kept, fetched: false };
-    }
+    const workspace = (this.#workspace ??= new Workspace(this.board.items, this.batch, this.settings.isLone));
+    if (kept && (await isKept(item))) return { ...kept, fetched: false };
     item.kept = null;
-    const result = await runJob(Object.assign(run, { cookies: { jar: null, opensAtRedirect: true }, workspace }));
+    const job = Object.assign(run, { cookies: { jar: null, opensAtRedirect: true }, workspace });
+    const result = await (mayChangeUnseen(item) ? noteChange(job, runJob) : runJob(job));
     if (item.isStaged) item.stagedAtMs = (await lstat(stagedPath(result.file)).catch(() => null))?.mtimeMs ?? null;
-    item.doneAt = moment();
     return result;
   }
 
@@ -110,6 +109,7 @@ export class DownloadKind extends Kind<Item, ManagerSettings> {
     item.partialSource = former.partialSource;
     item.isStaged = former.isStaged && (spec.checksum !== null || typeof spec.source !== 'function');
     item.stagedAtMs = former.stagedAtMs;
+    item.changedIn = Math.max(item.changedIn, former.changedIn);
     item.resumable = former.resumable;
     const hasOtherProof = spec.checksum !== null || spec.ifExists === 'update';
     const isSameSource = typeof spec.source !== 'function' && hasSameSource(spec, former.spec);
@@ -149,6 +149,7 @@ export class DownloadKind extends Kind<Item, ManagerSettings> {
       kept: kept && !result ? this.saveResult(kept) : undefined,
       stagedAtMs: (isStaged && stagedAtMs) || undefined,
       twin: result ? undefined : this.#savedPath(twin),
+      batch: item.batch || undefined,
       addedIn: item.addedIn || undefined,
       changedIn: item.changedIn || undefined,
     };
@@ -166,6 +167,7 @@ export class DownloadKind extends Kind<Item, ManagerSettings> {
     item.kept = kept ? this.restoreResult(kept as DownloadResult) : null;
     item.stagedAtMs = stagedAtMs ?? null;
     if (twin !== undefined) item.twin = this.#restoredPath(twin);
+    item.batch = checkCount('batch', progress.batch ?? 0);
     item.addedIn = checkCount('addedIn', addedIn);
     item.changedIn = checkCount('changedIn', changedIn);
     return item;

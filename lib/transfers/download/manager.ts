@@ -6,7 +6,7 @@ import { OPENING_KEYS, splitOptions, toListing, toStateFile } from '../options.j
 import { checkItems } from './check.js';
 import { commitList, moveStaged } from './commit.js';
 import { Editions } from './editions.js';
-import { Item, moment } from './item.js';
+import { Item } from './item.js';
 import { DownloadKind } from './kind.js';
 import { type ManagerSettings, toItemSpec, toSettings } from './options.js';
 import type {
@@ -57,7 +57,6 @@ export class DownloadManager extends TransferManager<DownloadResult> {
   add(source: DownloadSource, options: DownloadItemOptions = {}): number {
     const item = new Item(toItemSpec(source, options, this.#settings));
     const listing = toListing(options);
-    item.addedAt = moment();
     this.#editions?.stamp(item, listing.key);
     const id = this.#list.add(item, listing);
     const listed = this.#list.items.get(id)!;

@@ -1,6 +1,7 @@
 import path from 'node:path';
 import { QHttpError } from '../../message/errors.js';
 import { safeUrl } from '../../message/redact.js';
+import type { Batch } from '../batch.js';
 import { SMALL_FILE_BYTES, deviceError, lockPath, partPath, sidecarPath, stagedPath } from '../disk/files.js';
 import { isSmallFileRight } from './disk/digest.js';
 import { landingOf } from './disk/reservations.js';
@@ -19,10 +20,15 @@ const MAX_SWEPT_FOLDERS = 10_000;
 /** Each `download()` has a list of its own, and must not list a large folder anew. */
 const sweptByLoneDownloads = new Map<string, boolean>();
 
-/** Whether `item` would pass off the file of `owner`, which is of the same batch, as its own, or would replace it. */
+/** Whether `item` is of a later batch than `owner`, and so may have its name. Without both numbers, it may. */
+function supersedes(item: Item, owner: Item): boolean {
+  return !item.batch || item.batch > owner.batch!;
+}
+
+/** Whether `item` would pass off the file of `owner` as its own, or would replace it. */
 function wantOtherBytes(item: Item, owner: Item): boolean {
   const { to, ifExists, checksum } = item.spec;
-  if (item.id === owner.id || item.addedAt > owner.doneAt || !item.home || !owner.home) return false;
+  if (item.id === owner.id || !item.home || !owner.home) return false;
   if (checksum && (ifExists === 'skip' || checksum.hex === owner.spec.checksum?.hex)) return false;
   if (to === null || owner.spec.to === null) return sourceHash(item.home) !== sourceHash(owner.home);
   // A caller who gives one name twice may mean the later to win, or may have had one URL signed twice.
@@ -36,18 +42,20 @@ export class Workspace {
   /** Whether the last file that was looked for was there, so that the next is likely to be. */
   expectsFiles = false;
   readonly #items: ReadonlyMap<number, Item>;
+  readonly #batch: Batch;
   /** By folder, whether it is known to have held no lock. */
   readonly #swept: Map<string, boolean>;
   /** By folded path, the id of the item that has the name. */
   readonly #names = new Map<string, number>();
   #hasPartialNames = false;
 
-  constructor(items: ReadonlyMap<number, Item>, isLone: boolean) {
+  constructor(items: ReadonlyMap<number, Item>, batch: Batch, isLone: boolean) {
+    this.#batch = batch;
     this.#items = items;
     this.#swept = isLone ? sweptByLoneDownloads : new Map();
     for (const item of this.#items.values()) {
-      if (item.state === 'finished') item.doneAt = 0;
-      if (item.file && (item.state === 'finished' || item.hadFile)) this.#names.set(foldedPath(item.file), item.id);
+      if (!item.file || (item.state !== 'finished' && !item.hadFile)) continue;
+      if (item.batch! >= (this.#ownerOf(item.file)?.batch ?? 0)) this.#names.set(foldedPath(item.file), item.id);
     }
   }
 
@@ -97,12 +105,17 @@ export class Workspace {
     this.#rivalFor(item, file);
   }
 
-  /** Another item's spelling of `file`. If no item has the name, it becomes this one's. */
+  /** Another item's spelling of `file`. The name becomes this one's if it is free, or an earlier batch's. */
   #rivalFor(item: Item, file: string): string | null {
     const key = foldedPath(file);
     const other = this.#items.get(this.#names.get(key) ?? 0);
     const isLive = other && other.id !== item.id && other.state !== 'cancelled' && other.state !== 'failed';
-    if (isLive && other.file && foldedPath(other.file) === key) return other.file === file ? null : other.file;
+    if (isLive && other.file && foldedPath(other.file) === key) {
+      if (other.file !== file) return other.file;
+      if (!supersedes(item, other)) return null;
+    }
+    // An item that is tried again in a later batch must hold its name against the items of that batch.
+    item.batch &&= this.#batch.number;
     this.#forgetClearedItems();
     this.#names.set(key, item.id);
     this.#hasPartialNames ||= PARTIAL_ENDING.test(key);
