@@ -270,7 +270,8 @@ describe('the queue', () => {
     const states = 'Unconnected HostLookup Connecting Sending Reading Connected Closing';
     const errors = `NoError UnknownError HostNotFound ConnectionRefused UnexpectedClose InvalidResponseHeader
       WrongContentLength Aborted AuthenticationRequiredError ProxyAuthenticationRequiredError Timeout SslError
-      ProxyError DeviceError TooManyRedirects HttpStatus DecodingError TooLarge ChecksumMismatch`;
+      ProxyError DeviceError TooManyRedirects HttpStatus DecodingError TooLarge ChecksumMismatch
+      UnexpectedContent AddressNotAllowed`;
     const numbered = (names) => Object.fromEntries(names.split(/\s+/).map((name, number) => [name, number]));
 
     assert.deepEqual(QHttp.State, numbered(states));

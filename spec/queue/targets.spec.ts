@@ -70,7 +70,7 @@ describe('targets', () => {
   }
 
   const queries = [
-    ['/a', { q: 'a&b=c d', ü: '#' }, '/a?q=a%26b%3Dc+d&%C3%BC=%23'],
+    ['/a', { q: 'a&b=c d', ü: '#' }, '/a?q=a%26b%3Dc%20d&%C3%BC=%23'],
     ['/a?x=1#top', { y: 2 }, '/a?x=1&y=2'],
     ['/a?', { y: [1, null, 2n], no: null, none: undefined, off: false, empty: '' }, '/a?y=1&y=2&off=false&empty='],
     ['/a', { at: new Date(0) }, '/a?at=1970-01-01T00%3A00%3A00.000Z'],
@@ -109,14 +109,14 @@ describe('targets', () => {
     assert.deepEqual(server.paths(), ['/a']);
   });
 
-  it('sends URL strings anywhere while no host is set, without normalising them', async () => {
+  it('sends URL strings anywhere while no host is set, without their dot segments', async () => {
     const http = client();
     http.get(`${server.url}/a/../b`);
     http.request(new QHttpRequestHeader('GET', other.url));
 
     await http.wait();
 
-    assert.deepEqual([server.paths(), other.paths()], [['/a/../b'], ['/']]);
+    assert.deepEqual([server.paths(), other.paths()], [['/b'], ['/']]);
   });
 
   it('takes a URL string of the set host as it is, not below the base', async () => {
