@@ -21,6 +21,7 @@ export interface CallOutcome {
 }
 
 // Node has had `hasSubscribers` since 20.13, and @types/node 20 lacks it.
+/** @internal Its type is not the same in all versions of @types/node. */
 export const channel = tracingChannel('qhttp:request') as TracingChannel<unknown, CallInfo> & {
   hasSubscribers: boolean;
 };

@@ -29,7 +29,7 @@ describe('the lowest version of each peer', function () {
   before(async () => {
     folder = mkdtempSync(join(tmpdir(), 'qhttp-peers-'));
     project = join(folder, 'project');
-    for (const part of ['lib/server', 'spec/server', 'spec/support', 'dist']) {
+    for (const part of ['lib/server', 'lib/utils', 'spec/server', 'spec/support', 'dist']) {
       cpSync(join(ROOT, part), join(project, part), { recursive: true });
     }
     writeFileSync(join(project, 'package.json'), JSON.stringify({ type: 'module', dependencies: lowest }));
