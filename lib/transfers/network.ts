@@ -242,7 +242,8 @@ export class Network<Item extends TransferItem> {
 }
 
 function hasUnreachableCause(error: unknown, depth = 0): boolean {
-  const { code, cause } = Object(error) as { code?: unknown; cause?: unknown };
-  if (typeof code === 'string' && UNREACHABLE_CODE.test(code)) return true;
+  const { code, syscall, cause } = Object(error) as { code?: unknown; syscall?: unknown; cause?: unknown };
+  // Systems have many more codes for a connection that cannot be made.
+  if (syscall === 'connect' || (typeof code === 'string' && UNREACHABLE_CODE.test(code))) return true;
   return cause !== undefined && depth < MOST_CAUSES && hasUnreachableCause(cause, depth + 1);
 }
