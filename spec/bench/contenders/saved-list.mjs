@@ -17,7 +17,8 @@ export default function (url, { folder, count }) {
     async add() {
       manager = await open();
       for (let id = 1; id <= count; id++) {
-        manager.add(`${url}/${id}`, { key: `key/${id}`, to: String(id % FILES), ifExists: 'skip', paused: true });
+        const to = String(id % FILES);
+        manager.add(`${url}/${to}`, { key: `key/${id}`, to, ifExists: 'skip', paused: true });
       }
       await manager.destroy();
     },
