@@ -1,7 +1,6 @@
 import type { QHttpError } from '../message/errors.js';
 import { type Fields, withDefaultField } from '../message/fields.js';
-import { messageOf } from '../message/redact.js';
-import { failure, isForwarded, type Request } from '../message/request.js';
+import { failure, isForwarded, type Request, sourceFailure } from '../message/request.js';
 import { QHttpResponseHeader } from '../message/response-header.js';
 import { type BodyProducer, BodyBuffer } from '../message/body-buffer.js';
 import { soon } from '../utils/defer.js';
@@ -251,8 +250,7 @@ export class Exchange implements BodyProducer, Interruptible, UploadListener {
   }
 
   onSourceError(thrown: unknown): void {
-    const what = `cannot send the body: ${messageOf(thrown)}`;
-    this.interrupt(failure('DeviceError', this.request, what, { thrown, fault: { phase: 'request' } }));
+    this.interrupt(sourceFailure(this.request, thrown));
   }
 
   // ---- The answer's body

@@ -11,6 +11,10 @@ import { setAside } from './set-aside.js';
 
 const askedUrlOf = ({ namedOrigin, origin, path }: Request): string => (namedOrigin || origin.text) + path;
 
+/** Whether a redirect with `status` is followed by a GET, without the body. */
+export const turnsIntoGet = (method: string, status: number, keepsPostOn?: readonly number[]): boolean =>
+  method === 'POST' ? status <= 303 && !keepsPostOn?.includes(status) : status === 303 && method !== 'HEAD';
+
 /** Follows redirects by Fetch's rules, up to each command's own limit. */
 export const followRedirects = (allowInsecure: boolean): Layer => ({
   wrap: (next) => async (first, call) => {
@@ -55,8 +59,7 @@ function destination(request: Request, response: QHttpResult, allowInsecure: boo
 /** The fields come from the `first` request each time, so that they are back if its origin is. */
 function redirected(first: Request, last: Request, status: number, url: URL, policy: RedirectPolicy): Request {
   const { keepsPostOn, forwardsField } = policy;
-  const becomesGet =
-    last.method === 'POST' ? status <= 303 && !keepsPostOn?.includes(status) : status === 303 && last.method !== 'HEAD';
+  const becomesGet = turnsIntoGet(last.method, status, keepsPostOn);
   const body = becomesGet ? null : last.body;
   const method = becomesGet ? 'GET' : last.method;
   // A set host that passes requests on keeps doing so for the origin that was named, and for no other.

@@ -1,3 +1,4 @@
+import { turnsIntoGet } from '../../engine/layers/redirect.js';
 import type { Body } from '../../message/body.js';
 import type { QHttpError } from '../../message/errors.js';
 import { safeUrl } from '../../message/redact.js';
@@ -26,10 +27,8 @@ export class Delivery {
 
   /** Whether a redirect has turned the request into a GET. */
   get hasBecomeGet(): boolean {
-    const { method, keepsPostOn = [] } = this.#request;
-    const drops = (status: number): boolean =>
-      method === 'POST' ? status <= 303 && !keepsPostOn.includes(status) : status === 303 && method !== 'HEAD';
-    return this.#redirects.some(drops);
+    const { method, keepsPostOn } = this.#request;
+    return this.#redirects.some((status) => turnsIntoGet(method, status, keepsPostOn));
   }
 
   /**
