@@ -108,6 +108,12 @@ function* splitLines(name: string, content: string, number: number): Generator<L
   return number;
 }
 
+/** A whole file as text, in whichever encoding `textLines` would take it to have. */
+export function decodeText(file: Buffer): string {
+  const bytes = withoutUtf16(file);
+  return (isUtf8(bytes) ? bytes.toString() : decodeBytes(bytes.toString('latin1'))).replace(/^\ufeff/, '');
+}
+
 /** Text from a string that has one character for each byte. */
 export function decodeBytes(text: string): string {
   if (!/[\x80-\xff]/.test(text)) return text;

@@ -89,7 +89,7 @@ export function toItemSpec(source: DownloadSource, options: DownloadItemOptions,
   };
 }
 
-function checkMode(name: string, value: unknown): number {
+export function checkMode(name: string, value: unknown): number {
   if (Number.isInteger(value) && (value as number) >= 0 && (value as number) <= 0o777) return value as number;
   return refuse(name, 'permissions from 0 to 0o777, such as 0o755', value);
 }

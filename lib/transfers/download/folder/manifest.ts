@@ -1,0 +1,103 @@
+import { checkCount, isPlainObject, refuse } from '../../../utils/check.js';
+import { decodeText } from '../../../utils/text-file.js';
+import { formatChecksum, parseChecksum } from '../checksum.js';
+import { checkMode } from '../options.js';
+import { faultOfPath, findClash, quotePath } from './portable-paths.js';
+
+export const MAX_MANIFEST_BYTES = 64 * 2 ** 20;
+export const MAX_MANIFEST_ENTRIES = 250_000;
+
+/** One file of a folder. Other fields are ignored. */
+export interface ManifestEntry {
+  /** From the folder, with `/` between names. It must be a path that Linux, macOS and Windows can all hold. */
+  path: string;
+  size: number;
+  /** As for a download, such as `sha256:<hex>`. */
+  checksum: string;
+  /** Where the file is, if not at `path` below `baseUrl`. It may be relative to `baseUrl`. */
+  url?: string;
+  /** Permissions, such as `0o755`. */
+  mode?: number;
+  /** Where the file's block map is, so that only changed blocks are fetched. It may be relative to `baseUrl`. */
+  blockmap?: string;
+}
+
+/** A copy of an entry, with `null` for what was left out. */
+export interface CheckedEntry {
+  path: string;
+  size: number;
+  /** Spelled by `formatChecksum`, so that equal checksums are equal strings. */
+  checksum: string;
+  url: string | null;
+  mode: number | null;
+  blockmap: string | null;
+}
+
+/** What `qhttp manifest` writes. `parseChecksum` would take longer than a `stat` of the file. */
+const PLAIN_CHECKSUM = /^sha256:[\da-f]*$/;
+const PLAIN_CHECKSUM_LENGTH = 'sha256:'.length + 64;
+
+/** Reads and checks a manifest's file. Throws a `TypeError`, as `checkManifest` does. */
+export function parseManifest(bytes: Uint8Array): CheckedEntry[] {
+  if (bytes.length > MAX_MANIFEST_BYTES) {
+    throw new TypeError(`The manifest is larger than the limit of ${MAX_MANIFEST_BYTES / 2 ** 20} MiB; split it`);
+  }
+  const text = decodeText(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length));
+  let value: unknown;
+  try {
+    value = JSON.parse(text);
+  } catch {
+    // The parser's own message quotes the text, which is anything that a server sent.
+    throw new TypeError(`The manifest is ${/^\s*</.test(text) ? 'a web page' : 'cut short or damaged'}, and not JSON`);
+  }
+  return checkManifest(value);
+}
+
+/** Gives all entries, or throws a `TypeError` that names the first bad one. Every system refuses the same manifests. */
+export function checkManifest(value: unknown): CheckedEntry[] {
+  if (isPlainObject(value) && typeof value.version === 'number' && value.version > 1) {
+    throw new TypeError(`The manifest is of version ${value.version}, which needs a later release of qhttp-ts`);
+  }
+  if (!Array.isArray(value)) refuse('The manifest', 'an array of { path, size, checksum }', value);
+  if (value.length > MAX_MANIFEST_ENTRIES) {
+    throw new TypeError(`The manifest has more than the limit of ${MAX_MANIFEST_ENTRIES} entries; split it`);
+  }
+  const entries: CheckedEntry[] = [];
+  try {
+    for (const entry of value) entries.push(checkEntry(entry));
+  } catch (error) {
+    throw badEntry(value, entries.length, (error as Error).message);
+  }
+  const clash = findClash(entries.map(({ path }) => path));
+  if (clash) throw badEntry(value, clash.index, clash.problem);
+  return entries;
+}
+
+function badEntry(manifest: ({ path?: unknown } | null)[], index: number, problem: string): TypeError {
+  const path = manifest[index]?.path;
+  const name = typeof path === 'string' ? `, ${quotePath(path)}` : '';
+  return new TypeError(`The manifest is refused for entry ${index + 1}${name}: ${problem}`);
+}
+
+function checkEntry(entry: unknown): CheckedEntry {
+  if (typeof entry !== 'object' || entry === null) refuse('it', 'an object', entry);
+  const { path, size, checksum, url, mode, blockmap } = entry as Record<keyof ManifestEntry, unknown>;
+  if (typeof path !== 'string') refuse('path', 'a string', path);
+  const fault = faultOfPath(path);
+  if (fault) throw new TypeError(fault);
+  const isPlain =
+    typeof checksum === 'string' && checksum.length === PLAIN_CHECKSUM_LENGTH && PLAIN_CHECKSUM.test(checksum);
+  return {
+    path,
+    size: checkCount('size', size),
+    checksum: isPlain ? checksum : formatChecksum(parseChecksum(checksum)),
+    url: checkLink('url', url),
+    mode: mode === undefined || mode === null ? null : checkMode('mode', mode),
+    blockmap: checkLink('blockmap', blockmap),
+  };
+}
+
+function checkLink(name: string, value: unknown): string | null {
+  if (value === undefined || value === null) return null;
+  return typeof value === 'string' && value !== '' ? value : refuse(name, 'a URL, absolute or relative', value);
+}
