@@ -1,0 +1,63 @@
+// Cuts a file into blocks by their content. Published maps depend on every number here: a change needs a new CUTTER.
+import { hash } from 'node:crypto';
+import type { FileHandle } from 'node:fs/promises';
+
+/** The name under which a map says that it was cut by this file's rules; see docs/formats.md. */
+export const CUTTER = 'qhttp-1';
+
+const MIN_BLOCK_BYTES = 4096;
+const MAX_BLOCK_BYTES = 65_536;
+/** A block ends where this many high bits of the rolling hash are 0, which is once in 8 KiB. */
+const BORDER_BITS = 13;
+/** Each byte shifts the hash by one bit, so only this many bytes have a say in it. */
+const WINDOW_BYTES = 32;
+const CHECKSUM_BYTES = 18;
+const READ_BYTES = 2 * 1024 * 1024;
+
+/** A file's blocks, in order. */
+export interface Blocks {
+  checksums: string[];
+  sizes: number[];
+}
+
+let gears: Int32Array | undefined;
+
+/** Where the block that begins at `start` ends, in `bytes` that hold a largest block or the end of the file. */
+function blockEnd(bytes: Buffer, start: number): number {
+  const gear = (gears ??= Int32Array.from({ length: 256 }, (_, byte) =>
+    hash('sha256', Uint8Array.of(byte), 'buffer').readInt32BE(),
+  ));
+  const earliest = start + MIN_BLOCK_BYTES;
+  const latest = Math.min(start + MAX_BLOCK_BYTES, bytes.length);
+  let rolling = 0;
+  for (let at = earliest - WINDOW_BYTES; at < latest; at++) {
+    rolling = ((rolling << 1) + gear[bytes[at]]) | 0;
+    if (rolling >>> (32 - BORDER_BITS) === 0 && at + 1 >= earliest) return at + 1;
+  }
+  return latest;
+}
+
+function checksumOf(block: Buffer): string {
+  return hash('sha256', block, 'base64').slice(0, (CHECKSUM_BYTES / 3) * 4);
+}
+
+export async function cutFile(handle: FileHandle, signal?: AbortSignal): Promise<Blocks> {
+  const blocks: Blocks = { checksums: [], sizes: [] };
+  const buffer = Buffer.allocUnsafe(READ_BYTES);
+  for (let position = 0, held = 0, isAtEnd = false; !isAtEnd;) {
+    signal?.throwIfAborted();
+    const { bytesRead } = await handle.read(buffer, held, buffer.length - held, position);
+    position += bytesRead;
+    isAtEnd = bytesRead === 0;
+    const bytes = buffer.subarray(0, held + bytesRead);
+    let start = 0;
+    while (bytes.length - start >= (isAtEnd ? 1 : MAX_BLOCK_BYTES)) {
+      const end = blockEnd(bytes, start);
+      blocks.checksums.push(checksumOf(bytes.subarray(start, end)));
+      blocks.sizes.push(end - start);
+      start = end;
+    }
+    held = bytes.copy(buffer, 0, start);
+  }
+  return blocks;
+}
