@@ -7,6 +7,7 @@ import { aFewAtOnce, inSlices } from '../loops.js';
 import type { Run } from '../run.js';
 import { isKept } from './check.js';
 import { formatChecksum } from './checksum.js';
+import { toDeltaOption } from './delta/options.js';
 import { mayChangeUnseen, noteChange } from './editions.js';
 import { presumedFile, removePartialFiles } from './partial-files.js';
 import { hasCode, partPath, remove, stagedPath } from '../disk/files.js';
@@ -121,7 +122,8 @@ export class DownloadKind extends Kind<Item, ManagerSettings> {
     this.board.setProgress(item, former.result ? 0 : Math.min(former.done, total ?? Infinity), total);
   }
 
-  hasSecrets({ spec: { source, headers } }: Item): boolean {
+  hasSecrets({ spec: { source, headers, delta } }: Item): boolean {
+    if (delta && [delta.blockmap, delta.fromBlockmap].some((map) => map instanceof URL && hasLogin(map))) return true;
     return typeof source === 'function' || headers.length > 0 || source.some(hasLogin);
   }
 
@@ -136,6 +138,9 @@ export class DownloadKind extends Kind<Item, ManagerSettings> {
       mode: spec.mode ?? undefined,
       decompress: spec.decompress ?? undefined,
       allowHtml: spec.allowHtml || undefined,
+      delta: spec.delta
+        ? toDeltaOption(spec.delta, (place) => (place instanceof URL ? withoutLogin(place) : this.#savedPath(place)!))
+        : undefined,
     };
   }
 

@@ -12,6 +12,7 @@ import {
   toUrl,
 } from '../options.js';
 import { type Checksum, parseChecksum } from './checksum.js';
+import { type DeltaSpec, toDeltaSpec } from './delta/options.js';
 import type { DownloadItemOptions, DownloadOpenOptions, DownloadSource } from './types.js';
 import { faultOnWindows } from './windows-names.js';
 
@@ -25,6 +26,7 @@ export const FILE_KEYS = [
   'mode',
   'decompress',
   'allowHtml',
+  'delta',
 ];
 const ITEM_KEYS = [...FILE_KEYS, ...LISTING_KEYS];
 const IS_WINDOWS = process.platform === 'win32';
@@ -54,6 +56,7 @@ export interface ItemSpec {
   /** `null` leaves it to the file's name. */
   decompress: boolean | null;
   allowHtml: boolean;
+  delta: DeltaSpec | null;
 }
 
 export function toSettings(options: DownloadOpenOptions, use?: ListUse): ManagerSettings {
@@ -86,6 +89,7 @@ export function toItemSpec(source: DownloadSource, options: DownloadItemOptions,
     mode: mode === undefined ? null : checkMode('mode', mode),
     decompress: decompress === undefined ? null : checkBoolean('decompress', decompress),
     allowHtml: checkBoolean('allowHtml', allowHtml),
+    delta: toDeltaSpec(options, settings.directory),
   };
 }
 

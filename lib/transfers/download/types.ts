@@ -32,6 +32,21 @@ export interface DownloadItemOptions extends TransferItemOptions {
   decompress?: boolean | undefined;
   /** Saves a web page that comes in place of a file such as `x.zip`. Default: that fails with `UnexpectedContent`. */
   allowHtml?: boolean | undefined;
+  /** Copies the blocks that an older version has, and fetches only the rest. Needs `checksum`. */
+  delta?: DownloadDelta | undefined;
+}
+
+/** Relative paths start from `directory`. If a map or the old file is wrong or missing, the file is fetched whole. */
+export interface DownloadDelta {
+  /** The URL or path of the new file's map, in electron-builder's `.blockmap` format. */
+  blockmap: string | URL;
+  /** The path of the old file, which may be the one that this download replaces. */
+  from: string;
+  /**
+   * The URL or path of the old file's map, which electron-builder's maps need. A `blockmap` from `qhttp manifest`
+   * needs none: the old file is then read once more, and whatever has changed in it costs only those blocks.
+   */
+  fromBlockmap?: string | URL | undefined;
 }
 
 export interface DownloadManagerOptions extends TransferManagerOptions {
