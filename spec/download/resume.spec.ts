@@ -160,7 +160,7 @@ describe('resuming a download', () => {
       'the sidecar is zeroed': edit((text) => Buffer.alloc(text.length)),
       'one digit of the sidecar differs': edit((text) => text.replace('[0,400]', '[0,300]')),
       'the sidecar is of a later version': edit((text) => text.replace('"version":1', '"version":2')),
-      'the sidecar is larger than 64 KiB': edit((text) => text.padEnd(64 * 1024 + 1)),
+      'the sidecar is larger than 512 KiB': edit((text) => text.padEnd(512 * 1024 + 1)),
       'the part is missing': () => fs.rmSync(fixture.path('file.bin.part')),
       'the part is shorter than the sidecar says': () => fs.truncateSync(fixture.path('file.bin.part'), 399),
     })) {
@@ -192,7 +192,7 @@ describe('resuming a download', () => {
       'with a BOM and CRLF': (text) => `\ufeff${pretty(text).replaceAll('\n', '\r\n')}\r\n\r\n`,
       'as UTF-16': (text) => Buffer.from(`\ufeff${pretty(text)}`, 'utf16le'),
       'with sorted keys': (text) => JSON.stringify(Object.fromEntries(Object.entries(JSON.parse(text)).sort())),
-      'padded to 64 KiB': (text) => text.padEnd(64 * 1024),
+      'padded to 512 KiB': (text) => text.padEnd(512 * 1024),
     })) {
       it(form, async () => {
         const server = await fixture.leavePartial(content, 400);

@@ -3,6 +3,7 @@ import path from 'node:path';
 import { QHttpError } from '../../message/errors.js';
 import { accepts, formatChecksum } from './checksum.js';
 import type { DownloadRun } from './run.js';
+import { copyOldBlocks, hasOldFile } from './delta/rebuild.js';
 import type { Destination } from './destination.js';
 import { SMALL_FILE_BYTES, sidecarPath } from '../disk/files.js';
 import { lookAt } from './disk/final-file.js';
@@ -31,6 +32,7 @@ export class Attempt {
   readonly #resource: Resource;
   readonly #checksum: string | null;
   #mayResume = true;
+  #mayRebuild: boolean;
   #isResuming = false;
 
   constructor(resource: Resource, destination: Destination) {
@@ -38,7 +40,9 @@ export class Attempt {
     this.#destination = destination;
     this.#resource = resource;
     this.finalUrl = resource.url;
-    const { checksum } = resource.run.item.spec;
+    const { checksum, delta } = resource.run.item.spec;
+    // After a file has failed the checksum, the map or the old file may be to blame.
+    this.#mayRebuild = delta !== null && !resource.mirror.isForgiven;
     this.#checksum = checksum && formatChecksum(checksum);
   }
 
@@ -136,6 +140,9 @@ export class Attempt {
     const { item, board } = this.#run;
     this.#isResuming = part !== null;
     board.setProgress(item, part?.done ?? 0, part?.provenance.size ?? item.spec.size);
+    // Any other partial file has all its copies, or is the whole download that has taken a delta's place.
+    if (this.#mayRebuild && (!part || part.provenance.isCopying)) return this.#rebuild(part);
+    this.#mayRebuild = false;
     if (!part) {
       const response = await this.#requestFromStart();
       if (response.status !== 304) return this.#start(response);
@@ -157,6 +164,36 @@ export class Attempt {
     } finally {
       response.drop();
     }
+  }
+
+  /** Copies what a delta's old file has, once a request for one byte has shown the size and that ranges are served. */
+  async #rebuild(part: PartFile | null): Promise<SavedFile | null> {
+    const { item, board } = this.#run;
+    const destination = this.#destination;
+    this.#mayRebuild = false;
+    if (!(await hasOldFile(this.#run))) return this.#fetch();
+    const response = await this.#requestStart(1);
+    // Some servers send just the range under a 200.
+    if (response.status !== 206 && response.span && response.span.size !== 1) return this.#start(response, true);
+    // Waiting for the answer's end keeps the connection.
+    await response.peek(1).finally(response.drop);
+    const expected = part?.provenance.size ?? item.spec.size;
+    const size = response.status === 206 && response.span?.start === 0 && (response.span.size ?? expected);
+    // The ordinary way tells a login page from a wrong file.
+    if (!size || size !== (expected ?? size)) return this.#fetch();
+
+    const wanted = item.spec.to ?? this.#fileFor(response);
+    if (wanted !== destination.claimed) {
+      const existing = await destination.claim(wanted, (found) => this.#isOwn(found));
+      if (existing) return existing;
+      part = await this.#resumablePart();
+      if (part && !part.provenance.isCopying) return this.#fetch();
+    }
+    board.setResumable(item, true);
+    board.setProgress(item, part?.done ?? 0, size);
+    const provenance = { ...this.#provenanceOf(response), size };
+    await copyOldBlocks(this.#run, size, async () => part ?? destination.restart(provenance));
+    return this.#fetch();
   }
 
   async #resumablePart(): Promise<PartFile | null> {
@@ -182,7 +219,12 @@ export class Attempt {
   async #requestFromStart(): Promise<FileResponse> {
     const ifModifiedSince = this.#destination.updatable?.mtime;
     if (this.#resource.segments === 1) return this.#resource.request({ ifModifiedSince });
-    return this.#resource.request({ range: { start: 0, end: Infinity }, ifModifiedSince }).catch((error: unknown) => {
+    return this.#requestStart(Infinity, ifModifiedSince);
+  }
+
+  /** Asks for the bytes up to `end` as a range. */
+  #requestStart(end: number, ifModifiedSince?: Date): Promise<FileResponse> {
+    return this.#resource.request({ range: { start: 0, end }, ifModifiedSince }).catch((error: unknown) => {
       // An empty file has no byte 0.
       if (error instanceof QHttpError && error.status === 416) return this.#resource.request();
       throw error;

@@ -13,6 +13,8 @@ import type { FileResponse, Resource } from './resource.js';
 
 /** People pause and resume to wake a stalled download, which a range may do if the server turns out to have them. */
 const STALLED_MS = 2000;
+/** A delta's gaps are many and short, so one at a time would spend most of the time on round trips. */
+const DELTA_RANGES_AT_ONCE = 4;
 
 /** Fetches what a partial file lacks, over one connection or several, and lets in only bytes that belong there. */
 export class SegmentWriter {
@@ -62,6 +64,8 @@ export class SegmentWriter {
     const segments = isSplittable ? this.#resource.segments : 1;
     const [piece = { start: 0, end: 0 }, ...others] = missingPieces(this.#part.ranges, this.#size, segments);
     this.#pieces = others;
+    const hasShortGaps = isSplittable && item.spec.delta && this.#resource.mirror.maySplit;
+    const workers = hasShortGaps ? Math.max(segments, DELTA_RANGES_AT_ONCE) : segments;
 
     const stop = (): void => this.#controller.abort(signal.reason);
     signal.throwIfAborted();
@@ -69,7 +73,7 @@ export class SegmentWriter {
     this.#controller.signal.addEventListener('abort', first.drop);
     const hold = (item.hold = item.resumable ? null : new Hold(() => this.#watchForStall()));
     try {
-      await Promise.all([this.#work(piece, first), ...others.splice(0, segments - 1).map((next) => this.#work(next))]);
+      await Promise.all([this.#work(piece, first), ...others.splice(0, workers - 1).map((next) => this.#work(next))]);
       while (hold?.isOn) await hold.ended(signal);
     } finally {
       item.hold = null;

@@ -41,8 +41,30 @@ function checksumOf(block: Buffer): string {
   return hash('sha256', block, 'base64').slice(0, (CHECKSUM_BYTES / 3) * 4);
 }
 
-export async function cutFile(handle: FileHandle, signal?: AbortSignal): Promise<Blocks> {
+/**
+ * Gives the size and checksum of one block after another. A block that `like` has is most often followed by the same
+ * block as there, and trying that one first spares the search for its end, which takes longer than its hash.
+ */
+function blockFinder(like: Blocks): (bytes: Buffer, start: number) => [size: number, checksum: string] {
+  const indexes = new Map(like.checksums.map((checksum, index) => [checksum, index]));
+  let next = 0;
+  return (bytes, start) => {
+    const guess = like.sizes[next] ?? 0;
+    const mayFit = guess >= MIN_BLOCK_BYTES && guess <= Math.min(MAX_BLOCK_BYTES, bytes.length - start);
+    if (mayFit && checksumOf(bytes.subarray(start, start + guess)) === like.checksums[next]) {
+      return [guess, like.checksums[next++]];
+    }
+    const block = bytes.subarray(start, blockEnd(bytes, start));
+    const checksum = checksumOf(block);
+    next = (indexes.get(checksum) ?? Infinity) + 1;
+    return [block.length, checksum];
+  };
+}
+
+/** `like` are the blocks of a similar file, which only make the cutting faster. */
+export async function cutFile(handle: FileHandle, like?: Blocks, signal?: AbortSignal): Promise<Blocks> {
   const blocks: Blocks = { checksums: [], sizes: [] };
+  const findBlock = blockFinder(like ?? { checksums: [], sizes: [] });
   const buffer = Buffer.allocUnsafe(READ_BYTES);
   for (let position = 0, held = 0, isAtEnd = false; !isAtEnd;) {
     signal?.throwIfAborted();
@@ -52,10 +74,10 @@ export async function cutFile(handle: FileHandle, signal?: AbortSignal): Promise
     const bytes = buffer.subarray(0, held + bytesRead);
     let start = 0;
     while (bytes.length - start >= (isAtEnd ? 1 : MAX_BLOCK_BYTES)) {
-      const end = blockEnd(bytes, start);
-      blocks.checksums.push(checksumOf(bytes.subarray(start, end)));
-      blocks.sizes.push(end - start);
-      start = end;
+      const [size, checksum] = findBlock(bytes, start);
+      blocks.checksums.push(checksum);
+      blocks.sizes.push(size);
+      start += size;
     }
     held = bytes.copy(buffer, 0, start);
   }

@@ -5,7 +5,8 @@ import type { Range } from '../ranges.js';
 import { openPlain, sidecarPath } from '../../disk/files.js';
 
 const VERSION = 1;
-const MAX_BYTES = 64 * 1024;
+/** Room for the 10,000 ranges that a delta may leave. */
+const MAX_BYTES = 512 * 1024;
 
 /** Which file the bytes of a partial file belong to. */
 export interface Provenance {
@@ -19,6 +20,8 @@ export interface Provenance {
   /** ETag and Last-Modified as they were sent, fit for If-Range or not. A sidecar need not have them. */
   etag?: string | undefined;
   modified?: string | undefined;
+  /** Set while a delta has blocks left to copy from the old file. */
+  isCopying?: true | undefined;
 }
 
 /** The content of `NAME.part.json`; see docs/formats.md. */
@@ -39,25 +42,27 @@ export function finalHash({ origin, pathname }: URL): string {
   return hash('sha256', origin + pathname);
 }
 
-export function formatSidecar({ source, final, checksum, validator, size, ranges, etag, modified }: Sidecar): string {
+export function formatSidecar(sidecar: Sidecar): string {
+  const { source, final, checksum, validator, size, ranges, etag, modified, isCopying } = sidecar;
   const pairs = ranges.map(({ start, end }) => [start, end]);
   const fields = { version: VERSION, source, final, checksum, validator, size, ranges: pairs };
   // A changed digit still parses, and would pass a hole off as data. The seal shows it.
   const seal = hash('sha256', JSON.stringify(Object.values(fields)));
-  // `etag` and `modified` can only rule a join out, so they need no seal, and an older reader loses nothing.
-  return `${JSON.stringify({ ...fields, seal, etag, modified })}\n`;
+  // The optional fields cannot let a wrong byte in, so they need no seal, and an older reader may pass them over.
+  return `${JSON.stringify({ ...fields, seal, etag, modified, isCopying })}\n`;
 }
 
 /** `null` for anything but an undamaged sidecar of this version. How the text was saved does not matter. */
 export function parseSidecar(bytes: Buffer): Sidecar | null {
   try {
     const text = Array.from(textLines('sidecar', bytes), (line) => line.text).join('\n');
-    const { version, seal, ranges, etag, modified, ...rest } = JSON.parse(text) as Stored;
+    const { version, seal, ranges, etag, modified, isCopying, ...rest } = JSON.parse(text) as Stored;
     if (version !== VERSION) return null;
     const sidecar = {
       ...rest,
       ...(typeof etag === 'string' && { etag }),
       ...(typeof modified === 'string' && { modified }),
+      ...(isCopying === true && { isCopying }),
       ranges: ranges.map(([start, end]) => ({ start, end })),
     };
     return isSound(sidecar) && (JSON.parse(formatSidecar(sidecar)) as Stored).seal === seal ? sidecar : null;
