@@ -22,7 +22,15 @@ export { QHttpResponseHeader } from './message/response-header.js';
 export type { QHttpResult } from './message/result.js';
 export type { Schema, SchemaIssue } from './message/result-types.js';
 export type { QHttpParams, QHttpQuery } from './message/target.js';
-export type { ItemState, Progress, Snapshot, SnapshotError, SnapshotItem, SnapshotRetry } from './progress/snapshot.js';
+export type {
+  ItemState,
+  Progress,
+  Snapshot,
+  SnapshotError,
+  SnapshotGroup,
+  SnapshotItem,
+  SnapshotRetry,
+} from './progress/snapshot.js';
 export * from './share/index.js';
 export * from './transfers/upload/index.js';
 export type {

@@ -1,12 +1,10 @@
 import { clock } from '../utils/clock.js';
 import { Throttle } from '../utils/throttle.js';
 import { BusyMap } from '../utils/busy-map.js';
+import { Aggregate, Group } from './aggregate.js';
 import { RateMeter, secondsLeft } from './rate-meter.js';
-import type { ItemState, Progress, Snapshot, SnapshotError, SnapshotItem } from './snapshot.js';
+import type { ItemState, Progress, Snapshot, SnapshotError, SnapshotGroup, SnapshotItem } from './snapshot.js';
 import { type Standing, Totals } from './totals.js';
-
-/** The time left is told only once one byte has moved for this many that are left. */
-const MAX_EXTRAPOLATION = 1000;
 
 /** From this share of the rate limit on, it is the limit that sets the speed. */
 const SATURATION = 0.8;
@@ -30,6 +28,13 @@ export interface ListItem extends Standing {
   readonly id: number;
   /** Shown only while the item is `failed`. */
   readonly error: Failure | null;
+  /** Changed only by `setGroup`, while the item is listed. */
+  group?: string | null;
+}
+
+/** An item as the totals have it. */
+interface Counted extends Standing {
+  group: Aggregate | undefined;
 }
 
 export interface ListSettings<Item> {
@@ -48,23 +53,21 @@ export interface ListSettings<Item> {
 
 /**
  * Holds a list's items, measures them, and publishes what has changed. That costs in proportion to the items that
- * changed or run, however long the list is.
+ * changed or run, and to the number of groups, however long the list is.
  */
 export class ListTracker<Item extends ListItem> {
   readonly #items = new Map<number, Item>();
   readonly #settings: ListSettings<Item>;
   readonly #throttle: Throttle;
   readonly #changed = new Set<Item>();
-  /** Each item as `#totals` has it. */
-  readonly #counted = new Map<Item, Standing>();
+  readonly #counted = new Map<Item, Counted>();
   readonly #running = new BusyMap<Item, Gauge>();
-  #totals = new Totals();
+  readonly #whole = new Aggregate();
+  readonly #groups = new Map<string, Group<Item>>();
   #removed: number[] = [];
   /** Left out of the snapshots until it is set. */
   #offline: { offline: boolean } | null = null;
   #hasNews = false;
-  #meter: RateMeter | null = null;
-  #checkMeter: RateMeter | null = null;
 
   constructor(settings: ListSettings<Item>) {
     this.#settings = settings;
@@ -76,12 +79,43 @@ export class ListTracker<Item extends ListItem> {
     return this.#items;
   }
 
+  /** Those that have items, by name, in the order of their first appearance. */
+  get groups(): ReadonlyMap<string, { readonly items: ReadonlyMap<number, Item> }> {
+    return this.#groups;
+  }
+
   /** An item with the id of a listed one takes its place. */
   add(item: Item): void {
     const former = this.#items.get(item.id);
     if (former && former !== item) this.#uncount(former);
+    // A group keeps its place in the order when its only item is replaced.
+    if (former && former.group !== item.group) this.#leaveGroup(former);
     this.#items.set(item.id, item);
+    this.#joinGroup(item);
     this.touch(item);
+  }
+
+  setGroup(item: Item, name: string | null): void {
+    if (item.group === name) return;
+    this.#leaveGroup(item);
+    item.group = name;
+    this.#joinGroup(item);
+    if (this.#running.get(item)) this.#groupOf(item)?.start(clock.now());
+    this.touch(item);
+  }
+
+  #groupOf({ group }: Item): Group<Item> | undefined {
+    return group ? this.#groups.get(group) : undefined;
+  }
+
+  #joinGroup(item: Item): void {
+    if (item.group && !this.#groups.has(item.group)) this.#groups.set(item.group, new Group(item.group));
+    this.#groupOf(item)?.items.set(item.id, item);
+  }
+
+  #leaveGroup(item: Item): void {
+    const group = this.#groupOf(item);
+    if (group?.items.delete(item.id) && group.items.size === 0) this.#groups.delete(group.name);
   }
 
   remove(item: Item): void {
@@ -93,12 +127,13 @@ export class ListTracker<Item extends ListItem> {
   /** Removes an item without publishing that, so that its id may be added again. */
   forget(item: Item): void {
     this.#items.delete(item.id);
+    this.#leaveGroup(item);
     this.#uncount(item);
   }
 
   #uncount(item: Item): void {
     const counted = this.#counted.get(item);
-    if (counted) this.#totals.count(counted, -1);
+    if (counted) this.#count(counted, -1);
     this.#counted.delete(item);
     this.#changed.delete(item);
     this.#running.delete(item);
@@ -109,7 +144,8 @@ export class ListTracker<Item extends ListItem> {
     item.state = state;
     if (state === 'running' && this.#items.get(item.id) === item) {
       const now = clock.now();
-      this.#meter ??= new RateMeter(now);
+      this.#whole.start(now);
+      this.#groupOf(item)?.start(now);
       this.#running.set(item, { meter: new RateMeter(now), retry: null, published: '' });
     } else {
       this.#running.delete(item);
@@ -120,13 +156,15 @@ export class ListTracker<Item extends ListItem> {
   /** Counts bytes that crossed the network. Those found on disk add to `done`, but not to the speed. */
   countBytes(item: Item, bytes: number): void {
     this.#running.get(item)?.meter.add(bytes);
-    this.#meter?.add(bytes);
+    this.#whole.countBytes(bytes);
+    this.#groupOf(item)?.countBytes(bytes);
   }
 
   /** Counts bytes of a file that is there as they are hashed. They shorten the time left, but are no speed. */
-  countChecked(bytes: number): void {
-    this.#checkMeter ??= new RateMeter(clock.now());
-    this.#checkMeter.add(bytes);
+  countChecked(bytes: number, item?: Item): void {
+    const now = clock.now();
+    this.#whole.countChecked(bytes, now);
+    if (item) this.#groupOf(item)?.countChecked(bytes, now);
   }
 
   /** Shows that a running item waits to be tried again, until it is called with `null` or the state changes. */
@@ -160,7 +198,8 @@ export class ListTracker<Item extends ListItem> {
 
   /** Nothing runs any more, so the time until something does must not count against the speed. */
   rest(): void {
-    this.#meter = this.#checkMeter = null;
+    this.#whole.rest();
+    for (const group of this.#groups.values()) group.rest();
   }
 
   /** Publishes nothing more until the next change. */
@@ -180,7 +219,7 @@ export class ListTracker<Item extends ListItem> {
   #publishChanges(): void {
     this.#settings.beforePublish?.();
     this.#throttle.cancel();
-    const mayBeCapped = this.#isHeldBack(this.#meter?.bytesPerSecond(clock.now()) ?? null);
+    const mayBeCapped = this.#isHeldBack(clock.now());
     // A stalled item reports nothing, yet its speed falls.
     for (const [item, gauge] of this.#running) {
       const now = clock.now();
@@ -199,57 +238,58 @@ export class ListTracker<Item extends ListItem> {
     this.#settings.publish(changes);
   }
 
+  #count(counted: Counted, sign: 1 | -1): void {
+    this.#whole.totals.count(counted, sign);
+    counted.group?.totals.count(counted, sign);
+  }
+
   #countChanges(): void {
     for (const item of this.#changed) {
       const before = this.#counted.get(item);
-      if (before) this.#totals.count(before, -1);
-      const standing = { state: item.state, done: item.done, total: item.total };
-      this.#counted.set(item, standing);
-      this.#totals.count(standing, 1);
+      if (before) this.#count(before, -1);
+      const counted = { state: item.state, done: item.done, total: item.total, group: this.#groupOf(item) };
+      this.#counted.set(item, counted);
+      this.#count(counted, 1);
     }
-    if (this.#totals.isExact) return;
-    this.#totals = new Totals();
-    for (const standing of this.#counted.values()) this.#totals.count(standing, 1);
+    // No group's sum is larger than the whole's, so none is rounded unless that is.
+    if (this.#whole.totals.isExact) return;
+    for (const aggregate of [this.#whole, ...this.#groups.values()]) aggregate.totals = new Totals();
+    for (const counted of this.#counted.values()) this.#count(counted, 1);
   }
 
   #describe(listed: Iterable<Item>, removed: number[]): Snapshot {
     this.#countChanges();
     const now = clock.now();
-    const bytesPerSecond = this.#meter?.bytesPerSecond(now) ?? null;
-    const etaSeconds = this.#secondsLeft(bytesPerSecond, now);
-    const ceiling = (this.#isHeldBack(bytesPerSecond) ? etaSeconds : null) ?? Infinity;
+    const isHeldBack = this.#isHeldBack(now);
+    const slowest = isHeldBack ? null : this.#slowestItems(now);
+    const whole = this.#whole.describe(now, slowest?.get(this.#whole));
+    const ceiling = (isHeldBack ? whole.etaSeconds : null) ?? Infinity;
     return {
-      done: this.#totals.done,
-      total: this.#totals.total,
-      bytesPerSecond,
-      etaSeconds,
-      counts: { ...this.#totals.counts },
+      ...whole,
       controllable: this.#settings.controllable,
       ...this.#offline,
+      groups: Array.from(this.#groups.values(), (group) => describeGroup(group, now, slowest?.get(group), ceiling)),
       items: Array.from(listed, (item) => this.#describeItem(item, now, ceiling)),
       removed,
     };
   }
 
   /** Whether the rate limit sets the speed. Items then speed up as others end, so none takes longer than the list. */
-  #isHeldBack(bytesPerSecond: number | null): boolean {
+  #isHeldBack(now: number): boolean {
     const limit = this.#settings.rateLimit?.() ?? 0;
-    return limit > 0 && (bytesPerSecond ?? 0) >= limit * SATURATION;
+    return (this.#whole.bytesPerSecond(now) ?? 0) >= limit * SATURATION && limit > 0;
   }
 
-  #secondsLeft(bytesPerSecond: number | null, now: number): number | null {
-    const { left } = this.#totals;
-    if (!left) return left;
-    const checkedPerSecond = this.#checkMeter ? this.#checkMeter.bytesPerSecond(now) : 0;
-    const measured = (this.#meter?.bytes ?? 0) + (this.#checkMeter?.bytes ?? 0);
-    if (checkedPerSecond === null || left > measured * MAX_EXTRAPOLATION) return null;
-    let seconds = secondsLeft(0, left, (bytesPerSecond ?? 0) + checkedPerSecond);
-    if (seconds === null || this.#isHeldBack(bytesPerSecond)) return seconds;
-    // The list takes at least as long as its slowest item, whose server gets no faster when the other items end.
-    for (const [{ done, total }, { meter }] of this.#running) {
-      seconds = Math.max(seconds, secondsLeft(done, total, meter.bytesPerSecond(now)) ?? 0);
+  /** The list, and each group, takes at least as long as its slowest item, whose server gets no faster when others end. */
+  #slowestItems(now: number): Map<Aggregate, number> {
+    const slowest = new Map<Aggregate, number>();
+    for (const [item, { meter }] of this.#running) {
+      const seconds = secondsLeft(item.done, item.total, meter.bytesPerSecond(now)) ?? 0;
+      for (const aggregate of [this.#whole, this.#groupOf(item)]) {
+        if (aggregate) slowest.set(aggregate, Math.max(seconds, slowest.get(aggregate) ?? 0));
+      }
     }
-    return seconds;
+    return slowest;
   }
 
   #describeItem(item: Item, now: number, maxSeconds: number): SnapshotItem {
@@ -272,6 +312,13 @@ export class ListTracker<Item extends ListItem> {
     }
     return described;
   }
+}
+
+function describeGroup(group: Group<unknown>, now: number, least: number | undefined, most: number): SnapshotGroup {
+  const { active, counts } = group.totals;
+  // A group that waits for its turn has no speed, where 0 would say that it has stalled.
+  if (active === 0 || (active === counts.queued && !group.isMoving(now))) group.rest();
+  return { name: group.name, ...group.describe(now, least, most) };
 }
 
 function secondsUntil(at: number, now: number): number {

@@ -30,6 +30,8 @@ export interface SnapshotItem extends Progress {
   file: string | null;
   state: ItemState;
   error: SnapshotError | null;
+  /** The `group` that it was added with. */
+  group: string | null;
   /** This and the fields below are on every item of a `DownloadManager` or an `UploadManager`. */
   direction?: 'download' | 'upload' | undefined;
   /** Shown in place of the file's name. */
@@ -41,6 +43,12 @@ export interface SnapshotItem extends Progress {
   retry?: SnapshotRetry | null | undefined;
 }
 
+/** The totals of the items that share a `group`. */
+export interface SnapshotGroup extends Progress {
+  name: string;
+  counts: Record<ItemState, number>;
+}
+
 /** The state of a batch as plain data, fit for `postMessage` and `JSON.stringify`. */
 export interface Snapshot extends Progress {
   counts: Record<ItemState, number>;
@@ -48,6 +56,8 @@ export interface Snapshot extends Progress {
   controllable: boolean;
   /** Whether items wait for the network. On every snapshot of a `DownloadManager` or an `UploadManager`. */
   offline?: boolean | undefined;
+  /** Every group that has items, in the order of their first appearance; also in a `progress` signal. */
+  groups: SnapshotGroup[];
   /** All items from `snapshot()`; in a `progress` signal, those that changed. */
   items: SnapshotItem[];
   /** The ids that are gone since the last `progress` signal. */

@@ -14,17 +14,24 @@ export class Totals {
   isExact = true;
   done = 0;
   #total = 0;
-  /** What failed items lack: part of the total, but no part of the time left. */
-  #lost = 0;
   #unknownSizes = 0;
+  /** These two count only the items that will run by themselves, which failed and paused ones do not. */
+  #left = 0;
+  #unknownLefts = 0;
 
   get total(): number | null {
     return this.#unknownSizes > 0 ? null : this.#total;
   }
 
-  /** The bytes that are still to move. */
+  /** How many items run or wait to. */
+  get active(): number {
+    return this.counts.queued + this.counts.running + this.counts.verifying;
+  }
+
+  /** The bytes that will move if nobody steps in. With only paused items left it is `null`, since 0 would say "done". */
   get left(): number | null {
-    return this.#unknownSizes > 0 ? null : Math.max(0, this.#total - this.done - this.#lost);
+    if (this.#unknownLefts > 0 || (this.active === 0 && this.counts.paused > 0)) return null;
+    return Math.max(0, this.#left);
   }
 
   /** A `sign` of -1 takes an item out again. */
@@ -36,7 +43,9 @@ export class Totals {
     this.done += sign * done;
     if (size === null) this.#unknownSizes += sign;
     else this.#total += sign * size;
-    if (state === 'failed') this.#lost += sign * ((size ?? 0) - done);
     this.isExact &&= Number.isSafeInteger(this.#total);
+    if (state === 'failed' || state === 'paused') return;
+    if (size === null) this.#unknownLefts += sign;
+    else this.#left += sign * (size - done);
   }
 }

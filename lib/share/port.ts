@@ -20,7 +20,7 @@ export function toMessages(
     const more = index < count - 1;
     return {
       qhttp: 'state',
-      snapshot: { ...snapshot, items, removed: more ? [] : snapshot.removed },
+      snapshot: { ...snapshot, items, ...(more && { groups: [], removed: [] }) },
       pausable,
       replace: replace && index === 0,
       more,

@@ -35,7 +35,7 @@ export class RequestList implements Source {
   readonly #listeners = new Set<Listener>();
   readonly #tracker = new ListTracker<RequestItem>({
     controllable: false,
-    nameOf: ({ url, direction }) => ({ url, file: null, direction }),
+    nameOf: ({ url, direction }) => ({ url, file: null, group: null, direction }),
     beforePublish: () => this.#dropOldest(),
     publish: (changes) => {
       for (const listener of this.#listeners) listener(changes);

@@ -5,7 +5,7 @@ import type { DownloadManager } from '../transfers/download/index.js';
 import type { UploadManager } from '../transfers/upload/index.js';
 import { checkBoolean, checkKeys, refuse } from '../utils/check.js';
 import type { Snapshot } from '../progress/snapshot.js';
-import { type FromFeed, isPort, ITEM_ACTIONS, LIST_ACTIONS, listen, type ToFeed } from '../ui/port.js';
+import { type FromFeed, isPort, ITEM_ACTIONS, LIST_ACTIONS, listen, type ToFeed, TOOLBAR_ACTIONS } from '../ui/port.js';
 import { Throttle } from '../utils/throttle.js';
 import { clientRequests } from './client-requests.js';
 import { isClosed, type SharePort, toMessages } from './port.js';
@@ -136,7 +136,7 @@ class Sharing {
     }
   }
 
-  #receive({ qhttp: kind, id, token, action }: FromFeed): void {
+  #receive({ qhttp: kind, id, token, action, group }: FromFeed): void {
     if (kind === 'join' && typeof token === 'number' && token !== this.#feedToken) {
       this.#feedToken = token;
       this.#phase = 'joining';
@@ -145,5 +145,9 @@ class Sharing {
     if (!this.#controllable) return;
     if (isAmong(ITEM_ACTIONS, kind) && typeof id === 'number') this.#source[kind]?.(id);
     if (kind === 'list' && isAmong(LIST_ACTIONS, action)) this.#source[action]?.();
+    if (kind === 'group' && isAmong(TOOLBAR_ACTIONS, action) && typeof group === 'string') {
+      // A manager throws at a name that it does not know, and a page must not be able to cause that.
+      if (this.#source.hasGroup?.(group)) this.#source[action]?.(group);
+    }
   }
 }

@@ -11,13 +11,14 @@ export class Board<Item extends TransferItem> extends ListTracker<Item> {
     super({
       ...settings,
       controllable: true,
-      nameOf: ({ id, url, file, label, key, priority, resumable }) => ({
+      nameOf: ({ id, url, file, label, key, group, priority, resumable }) => ({
         id,
         url: url && (isPlain(url) ? url.href : url.origin + url.pathname),
         file,
         direction,
         label,
         key,
+        group,
         priority,
         resumable,
         retry: null,

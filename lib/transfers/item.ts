@@ -17,11 +17,12 @@ export const NO_FORMERS: readonly never[] = [];
 export class TransferItem<Result extends TransferResult = TransferResult> {
   /** The async context of the code that added it, in which its callbacks and signals run. */
   context: AsyncResource = new AsyncResource('QHTTP');
-  /** This and the next three are given by the list. */
+  /** This and the next four are given by the list. */
   id = 0;
   priority = 0;
   key: string | null = null;
   label: string | null = null;
+  group: string | null = null;
   /** The number of the batch that it was added in. 0 where its saved list did not say. */
   batch: number | null = null;
   state: ItemState = 'queued';

@@ -1,9 +1,13 @@
+import { describeValue } from '../utils/check.js';
 import { NOUNS } from './errors.js';
 import { isActive, type TransferItem } from './item.js';
 import type { Kind } from './kind.js';
 import type { Listing } from './options.js';
 import { SavedList } from './saved-list.js';
 import { Scheduler } from './scheduler.js';
+
+/** Groups that have items. Every `progress` signal describes them all. */
+const MAX_GROUPS = 1000;
 
 /** The items of a manager, and every change of state that a caller can ask for. */
 export class TransferList<Item extends TransferItem> {
@@ -12,6 +16,8 @@ export class TransferList<Item extends TransferItem> {
   /** Work on the whole list that `destroy` waits for. It never rejects. */
   exclusiveWork: Promise<unknown> | null = null;
   readonly #byKey = new Map<string, Item>();
+  /** Kept when a group's last item goes, so that clearing a list cannot make a right name look misspelt. */
+  readonly #groupNames = new Set<string>();
   #destroyed: Promise<void> | null = null;
 
   constructor(readonly kind: Kind<Item>) {
@@ -21,6 +27,29 @@ export class TransferList<Item extends TransferItem> {
 
   get items(): ReadonlyMap<number, Item> {
     return this.kind.board.items;
+  }
+
+  /** A copy, so the caller may change the list while going through it. */
+  itemsOf(group: string): Item[] {
+    return [...(this.kind.board.groups.get(group)?.items.values() ?? [])];
+  }
+
+  /** Makes a group's name known though it may have no items, so that it can be resumed and waited for. */
+  declareGroup(group: string): void {
+    this.#groupNames.add(group);
+  }
+
+  hasGroup(group: string): boolean {
+    return this.#groupNames.has(group);
+  }
+
+  /** Throws if an item could not be added to `group`, in the place of `former` if there is one. */
+  checkRoomFor(group: string | null, former?: Item): void {
+    const { groups } = this.kind.board;
+    if (group === null || groups.size < MAX_GROUPS || groups.has(group)) return;
+    if (former?.group && groups.get(former.group)!.items.size === 1) return;
+    const problem = `A list holds ${MAX_GROUPS} groups at most, and ${describeValue(group)} is one more`;
+    throw new TypeError(`${problem}; call clearFinished(), or use fewer groups`);
   }
 
   /** Reads the saved list, if there is one. `finishCommit` gets the items of a commit that was cut short. */
@@ -51,13 +80,17 @@ export class TransferList<Item extends TransferItem> {
       throw new TypeError(`This ${NOUNS[this.kind.settings.direction]}Manager is destroyed; make a new one`);
   }
 
-  add(item: Item, { key, label, priority, paused }: Listing): number {
+  add(item: Item, { key, label, group, priority, paused }: Listing): number {
     this.checkNotDestroyed();
     if (this.#isFrozen) throw new TypeError('A commit has begun; wait until commit() has succeeded');
     const former = key === null ? undefined : this.#byKey.get(key);
+    this.checkRoomFor(group, former);
     if (former && this.#isUnchanged(former, item)) {
-      if (former.label !== label || former.priority !== priority) {
+      if (former.label !== label || former.priority !== priority || former.group !== group) {
         former.label = label;
+        if (group !== null) this.declareGroup(group);
+        this.kind.board.setGroup(former, group);
+        this.kind.batch.join(former);
         this.#rank(former, priority);
       }
       former.context = item.context;
@@ -68,6 +101,7 @@ export class TransferList<Item extends TransferItem> {
     item.id = former?.id ?? ++this.saved.lastId;
     item.key = key;
     item.label = label;
+    item.group = group;
     item.priority = priority;
     item.state = paused ? 'paused' : 'queued';
     if (former) this.#replace(former, item);
@@ -123,16 +157,17 @@ export class TransferList<Item extends TransferItem> {
     return true;
   }
 
-  /** Calls `change` for every item, and saves all that in one write. */
-  forEach(change: (item: Item) => unknown): void {
-    this.saved.together(() => this.items.forEach((item) => change(item)));
+  /** Calls `change` for every item, or for those of `group`, and saves all that in one write. */
+  forEach(change: (item: Item) => unknown, group?: string): void {
+    const items = group === undefined ? this.items : this.kind.board.groups.get(group)?.items;
+    this.saved.together(() => items?.forEach((item) => change(item)));
   }
 
-  clearFinished(): void {
+  clearFinished(group?: string): void {
     if (this.#isFrozen) return;
     this.forEach((item) => {
       if (item.state === 'cancelled' || (item.state === 'finished' && !item.isStaged)) this.#remove(item);
-    });
+    }, group);
   }
 
   /** Empties the list, all of whose items have finished. */
@@ -202,6 +237,7 @@ export class TransferList<Item extends TransferItem> {
 
   #list(item: Item): void {
     if (item.key !== null) this.#byKey.set(item.key, item);
+    if (item.group !== null) this.declareGroup(item.group);
     this.kind.board.add(item);
   }
 

@@ -1,3 +1,4 @@
+import { constants } from 'node:os';
 import { describeValue } from '../utils/check.js';
 import type { Snapshot } from '../progress/snapshot.js';
 import { Emitter } from '../utils/emitter.js';
@@ -52,18 +53,27 @@ export abstract class TransferManager<Result> extends Emitter<TransferSignals> {
     return this.#list.setPriority(item, Math.max(item.priority, first.priority + 1));
   }
 
-  pauseAll(): void {
-    this.#list.forEach((item) => this.#list.pause(item));
+  /** Pauses one group's items. Like the other methods that take a group, it throws at a name that none has had. */
+  pauseAll(group: string): void;
+  pauseAll(): void;
+  pauseAll(group?: unknown): void {
+    this.#list.forEach((item) => this.#list.pause(item), this.#group('pauseAll', group));
   }
 
+  /** Resumes one group's paused items. */
+  resumeAll(group: string): void;
   /** Resumes the paused items. */
-  resumeAll(): void {
-    this.#list.forEach((item) => item.state !== 'failed' && this.#list.resume(item));
+  resumeAll(): void;
+  resumeAll(group?: unknown): void {
+    this.#list.forEach((item) => item.state !== 'failed' && this.#list.resume(item), this.#group('resumeAll', group));
   }
 
+  /** Queues one group's failed items again. */
+  retryFailed(group: string): void;
   /** Queues every failed item again. */
-  retryFailed(): void {
-    this.#list.forEach((item) => item.state === 'failed' && this.#list.resume(item));
+  retryFailed(): void;
+  retryFailed(group?: unknown): void {
+    this.#list.forEach((item) => item.state === 'failed' && this.#list.resume(item), this.#group('retryFailed', group));
   }
 
   /** Probes at once for the items that wait for the network, as when the system says that it is back. */
@@ -71,13 +81,24 @@ export abstract class TransferManager<Result> extends Emitter<TransferSignals> {
     this.#list.kind.network.probeNow();
   }
 
-  cancelAll(): void {
-    this.#list.forEach((item) => this.#list.cancel(item));
+  /** Cancels one group's items. */
+  cancelAll(group: string): void;
+  cancelAll(): void;
+  cancelAll(group?: unknown): void {
+    this.#list.forEach((item) => this.#list.cancel(item), this.#group('cancelAll', group));
   }
 
+  /** Forgets one group's finished and cancelled items. */
+  clearFinished(group: string): void;
   /** Forgets the finished and the cancelled items. Failed and staged ones stay. */
-  clearFinished(): void {
-    this.#list.clearFinished();
+  clearFinished(): void;
+  clearFinished(group?: unknown): void {
+    this.#list.clearFinished(this.#group('clearFinished', group));
+  }
+
+  /** @internal */
+  hasGroup(name: string): boolean {
+    return this.#list.hasGroup(name);
   }
 
   /** Sets the limit over all items together, also those that are running. 0 or `null` lifts it. */
@@ -92,17 +113,21 @@ export abstract class TransferManager<Result> extends Emitter<TransferSignals> {
 
   /** Gives an item's result, or rejects with its `QHttpError`. It may be called at any time before `clearFinished`. */
   wait(id: number): Promise<Result>;
+  /** Is to one group what `wait()` is to the list, whatever other groups do. */
+  wait(group: string): Promise<void>;
   /**
    * Resolves at `done`, or rejects with an `AggregateError` of the failures, earlier ones included if no wait has told
    * of them. When idle it repeats the last outcome.
    */
   wait(): Promise<void>;
-  wait(...ids: [number] | []): Promise<unknown> {
-    if (ids.length === 0) return this.#list.kind.batch.wait();
-    const item = this.#item(ids[0]);
-    if (item) return this.#list.kind.batch.wait(item);
-    const got = describeValue(ids[0]);
-    return Promise.reject(new TypeError(`wait() needs an id from add() that is not cleared yet; got ${got}`));
+  wait(...targets: [number | string] | []): Promise<unknown> {
+    const { batch } = this.#list.kind;
+    if (targets.length === 0) return batch.wait();
+    const [target] = targets;
+    const found = typeof target === 'string' ? this.hasGroup(target) && target : this.#item(target);
+    if (found) return batch.wait(found);
+    const wanted = "an id from add() that is not cleared yet, or a group's name";
+    return Promise.reject(new TypeError(`wait() needs ${wanted}; got ${describeValue(target)}`));
   }
 
   /**
@@ -115,6 +140,17 @@ export abstract class TransferManager<Result> extends Emitter<TransferSignals> {
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.destroy();
+  }
+
+  /**
+   * The group that a method was called for, or `undefined` for the whole list. A method that serves as a listener gets
+   * an event, or from `process.on` a signal's name, and those mean the whole list.
+   */
+  #group(method: string, given: unknown): string | undefined {
+    if (typeof given !== 'string') return undefined;
+    if (this.hasGroup(given)) return given;
+    if (Object.hasOwn(constants.signals, given)) return undefined;
+    throw new TypeError(`${method}() needs the name of a group of this list, or nothing; got ${describeValue(given)}`);
   }
 
   #item(id: number): TransferItem | undefined {

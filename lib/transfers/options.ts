@@ -13,7 +13,7 @@ import type { SavedListOptions, TransferItemOptions, TransferManagerOptions } fr
 const MAX_SEGMENTS = 64;
 const NETWORK_WAIT_MS = 5 * 60_000;
 
-export const LISTING_KEYS = ['priority', 'key', 'label', 'paused'];
+export const LISTING_KEYS = ['priority', 'key', 'label', 'group', 'paused'];
 const CONNECTION_KEYS = [
   ...['headers', 'auth', 'authSchemes', 'beforeSend', 'cookieJar', 'connectTimeout', 'idleTimeout'],
   ...['followRedirects', 'allowInsecureRedirects', 'proxy', 'tls', 'http2', 'lookup', 'family', 'use'],
@@ -52,6 +52,7 @@ export interface Listing {
   priority: number;
   key: string | null;
   label: string | null;
+  group: string | null;
   paused: boolean;
 }
 
@@ -111,12 +112,14 @@ export function toStateFile({ stateFile }: SavedListOptions): string | null {
   return stateFile === undefined ? null : path.resolve(checkPath('stateFile', stateFile));
 }
 
-export function toListing({ priority = 0, key, label, paused = false }: TransferItemOptions): Listing {
+export function toListing({ priority = 0, key, label, group, paused = false }: TransferItemOptions): Listing {
   if (key === '') throw new TypeError('key must not be empty');
+  if (group === '') throw new TypeError('group must not be empty');
   return {
     priority: checkPriority(priority),
     key: key === undefined ? null : checkString('key', key),
     label: label === undefined ? null : checkString('label', label),
+    group: group === undefined ? null : checkString('group', group),
     paused: checkBoolean('paused', paused),
   };
 }

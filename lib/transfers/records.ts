@@ -18,6 +18,7 @@ export interface ItemRecord extends Description {
   state: (typeof SAVED_STATES)[number];
   key?: string;
   label?: string;
+  group?: string;
   priority?: number;
   done?: number;
   total?: number;
@@ -42,6 +43,7 @@ export function toRecord<Item extends TransferItem>(item: Item, kind: Kind<Item>
     state: savedState(item),
     key: item.key ?? undefined,
     label: item.label ?? undefined,
+    group: item.group ?? undefined,
     priority: item.priority || undefined,
     done: item.done || undefined,
     total: item.total ?? undefined,
@@ -64,10 +66,11 @@ export function toItem<Item extends TransferItem>(record: ItemRecord, kind: Kind
   const { state, total, formers } = record;
   if (!SAVED_STATES.includes(state)) throw new TypeError('its state is unknown');
   const item = kind.restore(record.request, record.progress, record.steps);
-  const { key, label, priority } = toListing(record);
+  const { key, label, group, priority } = toListing(record);
   item.id = checkCount('id', record.id, 1);
   item.key = key;
   item.label = label;
+  item.group = group;
   item.priority = priority;
   item.done = state === 'cancelled' ? 0 : checkCount('done', record.done ?? 0);
   // Not `checkCount`: a server may have announced a size beyond the safe integers.

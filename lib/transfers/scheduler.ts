@@ -275,7 +275,7 @@ export class Scheduler<Item extends TransferItem> {
       item.result = null;
     } else {
       // Bytes that needed no transfer, as of a file that was there, must still count toward the estimate of time left.
-      if (outcome.size > item.done) board.countChecked(outcome.size - item.done);
+      if (outcome.size > item.done) board.countChecked(outcome.size - item.done, item);
       item.result = outcome;
       item.file = outcome.file;
       item.done = item.total = outcome.size;

@@ -12,6 +12,8 @@ export interface TransferItemOptions {
   key?: string | undefined;
   /** Shown in place of the file's name. */
   label?: string | undefined;
+  /** The name of the items that it is summed, controlled and waited for with. */
+  group?: string | undefined;
   /** Lists the item without starting it. */
   paused?: boolean | undefined;
 }

@@ -15,6 +15,7 @@ export const NOTHING_YET: FeedSnapshot = {
   bytesPerSecond: null,
   etaSeconds: null,
   counts: { queued: 0, running: 0, paused: 0, verifying: 0, finished: 0, failed: 0, cancelled: 0 },
+  groups: [],
   items: [],
   connected: false,
   controllable: false,

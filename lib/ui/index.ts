@@ -1,6 +1,13 @@
 import { QHttpProgressElement } from './element.js';
 
-export type { ItemState, Snapshot, SnapshotError, SnapshotItem, SnapshotRetry } from '../progress/snapshot.js';
+export type {
+  ItemState,
+  Snapshot,
+  SnapshotError,
+  SnapshotGroup,
+  SnapshotItem,
+  SnapshotRetry,
+} from '../progress/snapshot.js';
 export { type FeedSnapshot, ProgressFeed } from './feed.js';
 export type { Label, ProgressLabels } from './labels.js';
 export type { FeedPort } from './port.js';

@@ -19,10 +19,11 @@ export type ToFeed =
   | { qhttp: 'state'; snapshot: Snapshot; pausable: boolean; replace: boolean; more: boolean };
 
 /**
- * What a feed sends: `join` with a `token`, an action on one item with its `id`, or `list` with an `action` on them
- * all. It comes from a page, so nothing in it is trusted.
+ * What a feed sends: `join` with a `token`, an action on one item with its `id`, `list` with an `action` on them
+ * all, or `group` with one of `TOOLBAR_ACTIONS` as its `action` and a name as its `group`. It comes from a page, so
+ * nothing in it is trusted.
  */
-export type FromFeed = Partial<Record<'qhttp' | 'id' | 'token' | 'action', unknown>>;
+export type FromFeed = Partial<Record<'qhttp' | 'id' | 'token' | 'action' | 'group', unknown>>;
 
 /** All that a page may ask of what is shared. */
 export const ITEM_ACTIONS = ['pause', 'resume', 'cancel', 'moveToFront'] as const;

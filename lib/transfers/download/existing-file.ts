@@ -28,7 +28,7 @@ export async function isRight(run: DownloadRun, file: string, stats: Stats): Pro
   try {
     const hex = await fileDigest(file, checksum.algorithm, signal, (hashed, block) => {
       board.setProgress(item, hashed, stats.size);
-      board.countChecked(block);
+      board.countChecked(block, item);
     });
     return (isRight = accepts(checksum, hex));
   } finally {
