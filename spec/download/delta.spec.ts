@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import { deflateRawSync, gunzipSync, gzipSync } from 'node:zlib';
 import { assert } from 'chai';
 import fc from 'fast-check';
-import { DownloadManager, fetchTransport } from '../../lib/index.js';
+import { DownloadManager, fetch as ourFetch, fetchTransport } from '../../lib/index.js';
 import { planCopies } from '../../lib/transfers/download/delta/plan.js';
 import { formatSidecar } from '../../lib/transfers/download/disk/sidecar.js';
 import { afterTest } from '../support/cleanup.js';
@@ -81,7 +81,8 @@ describe('a download with a delta', () => {
 
     it('through a fetch, which unpacks a map that has a Content-Encoding', async () => {
       routes['/new.blockmap'] = file(newMap, { headers: { 'content-encoding': 'gzip' } });
-      await download({ transport: fetchTransport(fetch) });
+      // Node's fetch cannot connect under Wine.
+      await download({ transport: fetchTransport(process.platform === 'win32' ? ourFetch : fetch) });
       assertRebuilt();
     });
 
