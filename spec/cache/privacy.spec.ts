@@ -17,6 +17,8 @@ const CONTROLS = {
   renewed: 'max-age=0, stale-while-revalidate=3600',
 };
 
+const PUBLIC = { 'Cache-Control': CONTROLS.fresh };
+
 /** Tells each caller all that it knows of them. */
 function reply({ url, method, headers, socket }) {
   const [, name, query = ''] = /^\/(\w+)(?:\?(.*))?/.exec(url);
@@ -128,7 +130,7 @@ describe('users who share one store', () => {
     const visit = fc.record({
       hasJar: fc.boolean(),
       headers: fc.constantFrom({}, { Cookie: 'lang=en' }, { 'X-Api-Key': 'for all' }),
-      marks: fc.constantFrom('private', 'varies', 'tagged', 'fresh'),
+      marks: fc.constantFrom('private', 'varies', 'tagged', 'fresh', 'public'),
       cache: fc.constantFrom('default', 'force-cache'),
     });
     const MARKS = {
@@ -136,6 +138,7 @@ describe('users who share one store', () => {
       varies: { ...FRESH, Vary: 'Cookie' },
       tagged: { ETag: '"same"' },
       fresh: FRESH,
+      public: PUBLIC,
     };
     const server = await origin(({ url }, number) => ({
       headers: { ...MARKS[url.split('/')[1]], 'Set-Cookie': `sid=${number}` },
@@ -143,7 +146,7 @@ describe('users who share one store', () => {
     const store = new Map();
     async function take({ hasJar, headers, marks, cache }) {
       // With no jar, these are the user's own answer or everyone's, as the next test shows.
-      const cookieJar = hasJar || marks === 'fresh' || ('X-Api-Key' in headers && marks !== 'varies');
+      const cookieJar = hasJar || marks === 'public' || ('X-Api-Key' in headers && marks !== 'varies');
       const api = cachingClient(server.url, { cache: { store }, headers, ...(cookieJar && { cookieJar }) });
       const result = await api.get(marks, { cache });
       assert.equal(result.headers.get('set-cookie'), `sid=${result.text()}`);
@@ -154,7 +157,7 @@ describe('users who share one store', () => {
 
   const PRIVATE = { 'Cache-Control': 'private, max-age=3600' };
   for (const [name, headers, options] of [
-    ['is for everyone', FRESH, {}],
+    ['is for everyone', PUBLIC, {}],
     ['is for a token', PRIVATE, { auth: { bearer: 'a' } }],
     ['is for a partition', PRIVATE, { cookieJar: true, cache: { partition: () => 'a' } }],
     ['only renews it', { ...PRIVATE, Vary: 'Cookie' }, { cookieJar: true, headers: { Cookie: 'a=1' } }],
@@ -164,6 +167,13 @@ describe('users who share one store', () => {
       assert.deepEqual([await told(api.get('/')), await told(api.get('/'))], ['1 null', '1 hit']);
     });
   }
+
+  it('do not get an anonymous answer that sets a cookie, for its lifetime alone', async () => {
+    for (const lifetime of [FRESH, { Expires: 'Fri, 01 Jan 2100 00:00:00 GMT' }]) {
+      const api = cachingClient((await origin({ ...lifetime, 'Set-Cookie': 'sid=1' })).url);
+      assert.deepEqual([await told(api.get('/')), await told(api.get('/'))], ['1 null', '2 null']);
+    }
+  });
 
   it("do not get the answer to another's login", async () => {
     const { url } = await origin({ ...FRESH, 'Content-Location': '/', 'Set-Cookie': 'sid=1' });

@@ -108,7 +108,7 @@ describe("the cache's rules", () => {
       'X-Kept': ['1', '2'],
       Age: '5',
     };
-    const { api } = await setUp({ ...headers, ...control('max-age=60, no-cache="X-Once"') });
+    const { api } = await setUp({ ...headers, ...control('public, max-age=60, no-cache="X-Once"') });
     await api.get('/');
     pass(10);
     const { header } = await api.get('/');
@@ -120,7 +120,12 @@ describe("the cache's rules", () => {
     it("sends both validators, and takes the 304's fields but for those of the body", async () => {
       const modified = inSeconds(-5);
       const first = { ...control('no-cache'), 'Last-Modified': modified, 'X-Old': '1', 'X-Both': '1' };
-      const later = { ...FRESH, 'X-Both': '2', 'Content-Encoding': 'gzip', 'Set-Cookie': 'a=1' };
+      const later = {
+        ...control('public, max-age=3600'),
+        'X-Both': '2',
+        'Content-Encoding': 'gzip',
+        'Set-Cookie': 'a=1',
+      };
       const { api, server } = await setUp(tagged(first, later));
       await api.get('/');
       const [second, third] = [await api.get('/'), await api.get('/')];

@@ -17,11 +17,13 @@ function setsNewCookie({ request, header }: Response): boolean {
   return cookies.some((cookie) => !sent.includes(cookie.split(';')[0].trim()));
 }
 
-/** Whether the server lets a cache give it to anyone, which a cookie does not forbid (RFC 9111, 7.3). */
+/**
+ * Whether the server says that it is for anyone. A lifetime alone does not: servers add one to every page, also to one
+ * that holds the new session's id or its token against forgery.
+ */
 function isForAnyone({ fields }: Head): boolean {
   const directives = directivesOf(fields);
-  if (directives.has('private')) return false;
-  return directives.has('public') || directives.has('max-age') || combined(fields, 'expires') !== null;
+  return directives.has('public') && !directives.has('private');
 }
 
 /**
