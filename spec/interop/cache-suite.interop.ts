@@ -15,7 +15,7 @@ const OUTDATED = [
   'numeric-parameter',
 ].map((name) => `age-parse-${name}`);
 
-/** These want an answer from a server that hangs up on every request, so no cache passes them. */
+/** These want a field that only the server makes, in answer to a request on which it hangs up. */
 const IMPOSSIBLE = ['must-revalidate', 'proxy-revalidate', 'no-cache', 's-maxage=2'].map(
   (name) => `stale-close-${name}`,
 );
@@ -32,6 +32,7 @@ const FAILED = {
     'partial-store-partial-complete',
     'vary-normalise-lang-select',
     'other-cookie',
+    'other-set-cookie',
   ],
 };
 
@@ -42,7 +43,7 @@ describe('the public HTTP cache tests, as for a private cache', () => {
       const output = await node(ROOT, 'spec/interop/cache-suite.mjs', JSON.stringify(cache));
       const tests = JSON.parse(output.trim().split('\n').at(-1));
       const ofKind = (wanted) => tests.filter(({ kind }) => kind === wanted);
-      const failed = (kind) => ofKind(kind).flatMap(({ id, outcome }) => (outcome === true ? [] : [id]));
+      const failed = (kind) => ofKind(kind).flatMap(({ id, passes }) => (passes ? [] : [id]));
       assert.deepEqual([ofKind('required').length, ofKind('optimal').length], [147, 68]);
       assert.sameMembers(failed('required'), [...OUTDATED, ...IMPOSSIBLE, ...FAILED.required]);
       assert.sameMembers(failed('optimal'), FAILED.optimal);

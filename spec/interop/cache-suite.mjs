@@ -1,6 +1,7 @@
-// Runs the http-cache-tests package as for a browser's cache, and prints each test's kind and outcome as JSON.
+// Runs the http-cache-tests package as for a browser's cache, and prints as JSON each test's kind and whether it passes.
 // Its argument is the option `cache`, as JSON. The package keeps its results in a module, so each run is a process.
 import { runTests, getResults } from 'http-cache-tests/client/runner.mjs';
+import { determineTestResult } from 'http-cache-tests/lib/display.mjs';
 import handleConfig from 'http-cache-tests/server/handle-config.mjs';
 import handleState from 'http-cache-tests/server/handle-state.mjs';
 import handleTest from 'http-cache-tests/server/handle-test.mjs';
@@ -28,6 +29,8 @@ await runTests(suites, api.fetch, true, `https://127.0.0.1:${server.address().po
 
 const results = getResults();
 const tests = suites.flatMap(({ tests }) => tests).filter(({ id }) => id in results);
-console.log(JSON.stringify(tests.map(({ id, kind = 'required' }) => ({ id, kind, outcome: results[id] }))));
+// The package's own verdict, by which a test also fails with its setup or with one that it depends on.
+const passes = (id) => determineTestResult(suites, id, results)[2] === '✅';
+console.log(JSON.stringify(tests.map(({ id, kind = 'required' }) => ({ id, kind, passes: passes(id) }))));
 api.destroy();
 server.close();
