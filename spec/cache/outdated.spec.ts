@@ -85,13 +85,13 @@ describe('a call with a cookie jar', () => {
 
 describe('cache.clear()', () => {
   const never = () => new Promise(() => {});
-  for (const [name, get, limitMs] of [
+  for (const [name, remove, limitMs] of [
     ['is silent', never, 2000],
     ['never ends its clearing', () => undefined, 60_000],
   ]) {
     it(`rejects if the store ${name}`, async () => {
       const api = cachingClient((await origin(FRESH)).url, {
-        cache: { store: { get, set: never, delete: never, clear: never } },
+        cache: { store: { get: never, set: never, delete: remove, clear: never } },
       });
       const clock = FakeTimers.install({ toFake: ['setTimeout', 'clearTimeout'], shouldClearNativeTimers: true });
       afterTest(() => clock.uninstall());

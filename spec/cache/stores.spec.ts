@@ -12,9 +12,10 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { ca } from '../support/certificates.js';
 import { failureOf } from '../support/client.js';
 import { ROOT } from '../support/programs.js';
-import { cachingClient, filesBelow, folder, FRESH, origin, recordsIn, tagged, told } from './support.js';
+import { cachingClient, filesBelow, folder, FRESH, gate, origin, recordsIn, tagged, told } from './support.js';
 
 const STORES = {
   'in memory': () => ({}),
@@ -35,6 +36,16 @@ for (const [where, make] of Object.entries(STORES)) {
       const result = await api.get('/');
       assert.deepEqual([result.cached, result.header.value('x-name')], ['revalidated', 'Zo\xeb']);
       assert.isTrue(result.body.equals(body));
+    });
+
+    it('reuses, validates and drops answers over HTTP/2', async () => {
+      const server = await origin(tagged(FRESH), { h2: true });
+      const api = cachingClient(server.url, { cache: make(), http2: true, tls: { ca } });
+      const get = (cache) => told(api.get('/', { cache }));
+      assert.deepEqual([await get(), await get(), await get('no-cache')], ['1 null', '1 hit', '1 revalidated']);
+      assert.equal((await api.get('/')).header.majorVersion(), 2);
+      await api.put('/', 'x');
+      assert.equal(await get(), '4 null');
     });
 
     it('stores no body over an eighth of maxSize, whether or not its length is told', async () => {
@@ -119,7 +130,9 @@ describe("a cache's directory", () => {
     return { api, directory, path: recordsIn(directory)[0] };
   }
 
-  it('is for its owner alone', async () => {
+  it('is for its owner alone', async function () {
+    // Windows has no such modes.
+    if (process.platform === 'win32') this.skip();
     const { directory, path } = await setUp();
     const paths = [directory, dirname(path), ...filesBelow(directory)];
     assert.deepEqual(
@@ -201,7 +214,8 @@ describe('a request whose last answer could not be stored', () => {
     await api.get('/');
     lookups = 0;
     assert.deepEqual([await told(api.get('/')), lookups], ['3 null', 0]);
-    assert.deepEqual([await other(), await told(api.get('/')), await told(api.get('/'))], ['1 hit', '4 null', '4 hit']);
+    const get = () => told(api.get('/'));
+    assert.deepEqual([await other(), await get(), await get(), await get()], ['1 hit', '4 null', '5 null', '5 hit']);
   });
 });
 
@@ -232,6 +246,29 @@ describe('a store that fails', () => {
     await api.put('/', 'x');
     store.isDown = false;
     assert.deepEqual([await told(api.get('/')), await told(api.get('/'))], ['3 null', '3 hit']);
+  });
+
+  it('is told of a change that it missed at the next lookup of any URL, for its other clients', async () => {
+    const [store, { url }, deleted] = [flaky(), await origin(FRESH), gate()];
+    const [one, two] = [0, 1].map(() => cachingClient(url, { cache: { store } }));
+    await one.get('/');
+    store.isDown = true;
+    await one.put('/', 'x');
+    store.isDown = false;
+    store.delete = (key) => deleted.open(store.map.delete(key));
+    await Promise.all([one.get('/other'), deleted]);
+    assert.equal(await told(two.get('/')), '4 null');
+  });
+
+  it('does not bring back an answer after more failed deletions than are kept', async () => {
+    const store = flaky();
+    const api = cachingClient((await origin(FRESH)).url, { cache: { store } });
+    await api.get('/4096');
+    store.isDown = true;
+    for (let index = 0; index <= 4096; index++) await failureOf(api.cache.delete(`/${index}`));
+    store.isDown = false;
+    store.delete = () => Promise.reject(new Error('read only'));
+    assert.equal(await told(api.get('/4096')), '2 null');
   });
 
   it('is a miss if it gives what we did not store', async () => {

@@ -2,7 +2,7 @@ import { assert } from 'chai';
 import { execFile } from 'node:child_process';
 import { createHash, randomBytes } from 'node:crypto';
 import { existsSync, mkdirSync, statSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { cachingClient, filesBelow, folder, FRESH, origin, recordsIn } from '../cache/support.js';
 import { afterTest } from '../support/cleanup.js';
 import { ROOT, run } from '../support/programs.js';
@@ -77,7 +77,9 @@ describe('a cache on disk', function () {
     await use(setting, ['/200000/old']);
     const paths = ['/200000/a', '/200000/a', 'reload:/200000/old', '/200000/old', '/100/b', '/100/b'];
     assert.deepEqual(await use({ ...setting, shell: 'ulimit -f 100' }, paths), [...Array(5).fill('null'), 'hit']);
-    assert.deepEqual([recordsIn(setting.directory).length, filesBelow(setting.directory).length], [1, 2]);
+    const records = recordsIn(setting.directory);
+    const others = filesBelow(setting.directory).filter((path) => !records.includes(path));
+    assert.deepEqual([records.length, others.map((path) => basename(path)).sort()], [1, ['changes', 'written']]);
   });
 
   it('misses when its volume is full', async function () {

@@ -38,7 +38,7 @@ describe('a cache in Redis, through Keyv', () => {
     const api = machine({ auth: { bearer: 'SECRET' } });
     await api.get('/?key=SECRET');
     const keys = (await command('keys', '*')).split('\n');
-    assert.lengthOf(keys, 2);
+    assert.lengthOf(keys, 3);
     for (const key of keys) {
       const value = await command('get', key);
       assert.notInclude(

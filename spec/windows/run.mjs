@@ -6,7 +6,17 @@ import { join } from 'node:path';
 import { build } from 'esbuild';
 import { createWine } from './wine.mjs';
 
-const FOLDERS = ['windows', 'download', 'transfers', 'upload', 'cli', 'cookies', 'transport/faults.spec.ts'];
+const FOLDERS = [
+  'windows',
+  'download',
+  'transfers',
+  'upload',
+  'cli',
+  'cookies',
+  'transport/faults.spec.ts',
+  'cache/stores.spec.ts',
+  'cache/shared.spec.ts',
+];
 const COPIED = ['lib', 'dist', 'spec', 'docs', 'package.json'];
 const FOLDER_MS = 600_000;
 const MOCHA = ['node_modules/mocha/bin/mocha.js', '--no-config', '--no-color', '--timeout', '60000'];

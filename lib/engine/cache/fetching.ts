@@ -57,16 +57,18 @@ export class Fetching {
     readonly miss: Miss,
     readonly flight: Flight,
     readonly call: LayerCall,
-    readonly startedAt = Date.now(),
   ) {
     this.#waitedBeforeMs = call.stopwatch.timings.waiting;
   }
 
   async run(next: Send): Promise<Response> {
-    const { call } = this;
-    const { cache, request, candidate } = this.miss;
+    const { call, flight } = this;
+    const { cache, request, candidate, found } = this.miss;
     const conditions = candidate && request.method === 'GET' ? rules.conditionsOf(candidate.head) : [];
     try {
+      const watching = cache.watch(flight, found.first?.key ?? found.key);
+      if (watching) await watching;
+      if (call.error) throw call.error;
       const isValidating = candidate && conditions.length > 0;
       let response = await next(
         isValidating ? { ...request, fields: [...request.fields, ...conditions] } : request,
@@ -78,16 +80,17 @@ export class Fetching {
         if (isConfirmed) return await this.#confirm(candidate, response);
         response = await next(request, call);
       }
+      if (flight.kind === 'reload' && supersedes(response.status)) await cache.noteReload(flight, found);
       if (!isServerError(response.status) || !this.#mayStandIn()) return await this.take(response);
       await setAside(response, call);
     } catch (error) {
       if (call.error || !isOutage(error) || !this.#mayStandIn()) {
-        if (call.error) this.flight.release('abandoned');
-        cache.land(this.flight);
+        if (call.error) flight.release('abandoned');
+        cache.land(flight);
         throw error;
       }
     }
-    cache.land(this.flight);
+    cache.land(flight);
     call.expect(null);
     return answerFrom(candidate as Stored, this.miss.shown, this.miss.wish.range, 'stale');
   }
@@ -193,6 +196,6 @@ export class Fetching {
   #arrival(): Arrival {
     const at = Date.now();
     const waitedMs = this.call.stopwatch.timings.waiting - this.#waitedBeforeMs;
-    return { at, delayMs: Math.max(0, Math.round(at - this.startedAt - waitedMs)) };
+    return { at, delayMs: Math.max(0, Math.round(at - this.flight.leftAt - waitedMs)) };
   }
 }

@@ -2,6 +2,7 @@ import type { Request } from '../../message/request.js';
 import { interruptibly } from '../../transport/seam.js';
 import type { LayerCall } from '../layers/layer.js';
 import type { Key } from './key.js';
+import type { Watch } from './stores/store.js';
 
 /** How long others wait for a body. One that trickles without end must not keep them from their own. */
 const BODY_PATIENCE_MS = 5000;
@@ -9,12 +10,17 @@ const BODY_PATIENCE_MS = 5000;
 /** `abandoned`: its caller has given up, so one of those that waited should ask for the rest. */
 type Ending = 'settled' | 'abandoned';
 
+/** A `reload` is a GET that wants the server's word, whatever is stored. */
+export type Kind = 'plain' | 'reload' | 'post';
+
 /** A request on its way to the server, until its answer is stored or is known not to be. Equal ones may wait for it. */
 export class Flight {
   /** Its URL was changed or deleted meanwhile, so its answer may be out of date already. */
   isSpoiled = false;
   /** An equal request that left later has been answered, so this one's answer is the older. */
   isOvertaken = false;
+  /** Tells the same of the other clients of a shared store. */
+  watch: Watch | null = null;
   /** Set once its answer is being written. */
   writing: Promise<void> | null = null;
   #followers: Set<(ending: Ending) => void> | null = null;
@@ -23,7 +29,21 @@ export class Flight {
   #onFollower: (() => void) | null = null;
   #timer: NodeJS.Timeout | undefined;
 
-  constructor(readonly key: Key) {}
+  readonly leftAt = Date.now();
+
+  constructor(
+    readonly key: Key,
+    readonly kind: Kind,
+  ) {}
+
+  /** Whether no other client has outdated its answer. */
+  readonly isCurrent = async (): Promise<boolean> => {
+    const times = (await this.watch?.()) ?? [];
+    // A POST deletes its own URL once.
+    if (this.kind === 'post') return times.length <= 1;
+    // Clocks differ, so they decide only between two reloads that were under way together.
+    return times.every((time) => this.kind === 'reload' && time <= this.leftAt);
+  };
 
   /** Whether it is worth waiting for. */
   get isOpen(): boolean {

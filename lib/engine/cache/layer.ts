@@ -10,6 +10,7 @@ import type { Settings } from '../options.js';
 import { answerFrom, hasRange, notCached } from './answer.js';
 import type { Cache } from './cache.js';
 import { Fetching, mayBeStored, type Miss } from './fetching.js';
+import type { Flight } from './flight.js';
 import { askedUrlOf, identifier, type Identify } from './identity.js';
 import { digest } from './key.js';
 import { withModeFields } from './mode.js';
@@ -102,11 +103,10 @@ export class CacheLayer implements Layer {
     }
     const identity = this.#identify(shown, call);
     if (wish === PLAIN && request.method === 'GET' && cache.unstorable.has(identity)) {
-      const [startedAt, deletions] = [Date.now(), cache.deletions];
       const response = await next(request, call);
-      // With no flight to be spoiled, any deletion meanwhile may have been of this URL.
-      if (!mayBeStored(response) || cache.deletions !== deletions) return response;
-      return this.#take(response, { request, shown, identity, wish }, call, startedAt);
+      // Nothing has watched for a change of this URL meanwhile, so it is the next answer that is stored.
+      if (mayBeStored(response)) cache.unstorable.delete(identity);
+      return response;
     }
     const key = { url: askedUrlOf(request), id: digest(identity) };
     const hasKey = (sent: Request): boolean => this.#hasIdentity(sent, shown, identity, call);
@@ -130,7 +130,8 @@ export class CacheLayer implements Layer {
         isPlain && takesAnothersAnswer(wish) && found.key.id !== awaitedId && !cache.isUnshared(found.key);
       const leader = mayShare ? cache.leaderOf(found.key) : null;
       if (!leader) {
-        const flight = cache.takeOff(found.key, mayShare);
+        const isReload = request.method === 'GET' && wish.mayStore && !takesAnothersAnswer(wish);
+        const flight = cache.takeOff(found.key, isReload ? 'reload' : 'plain', mayShare);
         // Its `beforeSend` may hang beyond the call's end.
         if (mayShare) call.onClose(() => flight.writing ?? flight.release('abandoned'));
         return await new Fetching(miss, flight, call).run(next);
@@ -150,7 +151,7 @@ export class CacheLayer implements Layer {
     const refresh = new AbortController();
     cache.refreshes.add(refresh);
     const send: Send = (_request, fork) =>
-      new Fetching({ ...miss, isRefresh: true }, cache.takeOff(found.key, true), fork).run(next);
+      new Fetching({ ...miss, isRefresh: true }, cache.takeOff(found.key, 'plain', true), fork).run(next);
     sendApart('free', send, request, call, { signal: refresh.signal, userContext: call.userContext })
       .then((response) => drain(response, cache.room.maxBodyBytes))
       // The stale answer stays, and the next request tries again.
@@ -163,32 +164,44 @@ export class CacheLayer implements Layer {
   async #writeThrough(request: Request, call: LayerCall, next: Send, wish: Wish | null): Promise<Response> {
     const cache = this.#cache;
     const url = askedUrlOf(request);
-    const response = await next(request, call).catch(async (error: unknown) => {
-      // The server may have acted, though its answer was lost.
-      if (!SAFE_METHODS.includes(request.method)) await cache.invalidate(url);
-      throw error;
-    });
-    const { request: sent, status } = response;
-    if (SAFE_METHODS.includes(sent.method) || status >= 400 || response.refusesTunnel) return response;
-    const urls = new Set([url, urlIn('location', response, request), urlIn('content-location', response, request)]);
-    await Promise.all([...urls].filter((each) => each !== null).map((each) => cache.invalidate(each)));
-    if (!wish || !answersGet(response, request)) return response;
-    return this.#take(response, { request, shown: sent, identity: this.#identify(sent, call), wish }, call);
+    const mayBeKept = wish && request.method === 'POST' && cache.storesPosts;
+    // Whose request it is will be known only once `beforeSend` has run.
+    const post = mayBeKept ? cache.takeOff({ url, id: '' }, 'post') : null;
+    try {
+      const watching = post && cache.watch(post, post.key);
+      if (watching) await watching;
+      const response = await next(request, call).catch(async (error: unknown) => {
+        // The server may have acted, though its answer was lost.
+        if (!SAFE_METHODS.includes(request.method)) await cache.invalidate(url);
+        throw error;
+      });
+      const { request: sent, status } = response;
+      if (SAFE_METHODS.includes(sent.method) || status >= 400 || response.refusesTunnel) return response;
+      const urls = new Set([url, urlIn('location', response, request), urlIn('content-location', response, request)]);
+      await Promise.all([...urls].filter((each) => each !== null).map((each) => cache.invalidate(each, post)));
+      if (!wish || !post || post.isSpoiled || !answersGet(response, request)) return response;
+      return await this.#takePost(response, request, wish, post, call);
+    } finally {
+      if (post) cache.land(post);
+    }
   }
 
-  /** Stores the answer to a request that was not looked up. */
-  #take(
+  /** Stores the answer to a POST as that to a GET. */
+  #takePost(
     response: Response,
-    asked: Pick<Miss, 'request' | 'shown' | 'identity' | 'wish'>,
+    request: Request,
+    wish: Wish,
+    post: Flight,
     call: LayerCall,
-    startedAt?: number,
   ): Response | Promise<Response> {
     const cache = this.#cache;
-    const { request, shown, identity } = asked;
-    const isSame = this.#hasIdentity(response.request, shown, identity, call);
-    const found = { key: { url: askedUrlOf(request), id: digest(identity) }, stored: null };
-    const miss = { ...asked, cache, found, candidate: null, hasKey: () => isSame };
-    return new Fetching(miss, cache.takeOff(found.key, false), call, startedAt).take(response);
+    const shown = response.request;
+    const identity = this.#identify(shown, call);
+    const found = { key: { url: post.key.url, id: digest(identity) }, stored: null };
+    const flight = cache.takeOff(found.key, 'post');
+    flight.watch = post.watch;
+    const miss = { cache, request, shown, identity, wish, found, candidate: null, hasKey: () => true };
+    return new Fetching(miss, flight, call).take(response);
   }
 
   /** Whether `beforeSend` has left the request that was `sent` as it left the one that was `shown`. */

@@ -3,8 +3,9 @@ import { promises as fs, readFileSync, statSync, utimes } from 'node:fs';
 import { dirname, join, resolve, sep } from 'node:path';
 import type { Key } from '../key.js';
 import type { Stored } from '../stored.js';
+import { ChangeLog } from './change-log.js';
 import { FORMAT, nameOf, seal, unseal } from './sealed.js';
-import type { Store } from './store.js';
+import type { Sharing, Store } from './store.js';
 
 /** What a file takes of a disk is a multiple of this. */
 const BLOCK_BYTES = 4096;
@@ -25,6 +26,8 @@ function unlessGone<T, F>(action: Promise<T>, fallback: F): Promise<T | F> {
 
 /**
  * A file for each answer, which appears whole by a rename, so processes need no lock and a kill leaves nothing to mend.
+ * A change is logged, and then removes drafts as well as answers. So a writer that reads the log between its draft and
+ * the rename either learns of the change or has its file removed by it.
  *
  * To know when to make room, each writer adds a byte to the file `written` for each block. When that stands for an eighth
  * of `maxSize`, the files are measured, and those longest unused go until three quarters are left. So a process that runs
@@ -33,17 +36,28 @@ function unlessGone<T, F>(action: Promise<T>, fallback: F): Promise<T | F> {
 export class DirectoryStore implements Store {
   readonly #root: string;
   readonly #tally: string;
+  readonly #log: ChangeLog;
   readonly #maxBlocks: number;
   #trimming: Promise<void> | null = null;
+
+  readonly sharing: Sharing = {
+    countsDeletions: true,
+    watch: async ({ url, id }) => this.#log.watch([nameOf(url), nameOf(id)]),
+    noteReload: async ({ id }, leftAt, place) => {
+      await this.#log.add(nameOf(id), leftAt);
+      await this.#removeAll(this.#pathOf(place));
+    },
+  };
 
   constructor(directory: string, maxSize: number) {
     this.#root = resolve(directory, FORMAT);
     this.#tally = join(this.#root, 'written');
+    this.#log = new ChangeLog(join(this.#root, 'changes'));
     this.#maxBlocks = maxSize / BLOCK_BYTES;
   }
 
   get(key: Key): Stored | null | Promise<Stored> {
-    const path = this.#prefixOf(key.url) + nameOf(key.id);
+    const path = this.#pathOf(key);
     const file = statSync(path, { throwIfNoEntry: false });
     if (!file?.isFile()) return null;
     const now = Date.now();
@@ -52,30 +66,43 @@ export class DirectoryStore implements Store {
     return fs.readFile(path).then((record) => unseal(key, record));
   }
 
-  async set(key: Key, stored: Stored): Promise<void> {
-    const prefix = this.#prefixOf(key.url);
+  async set(key: Key, stored: Stored, isCurrent: () => Promise<boolean>): Promise<void> {
+    const path = this.#pathOf(key);
     const record = seal(key, stored);
-    const draft = `${prefix}${randomUUID()}.tmp`;
+    const draft = `${path}.${randomUUID()}.tmp`;
     try {
-      await fs.mkdir(dirname(prefix), { recursive: true, mode: 0o700 });
+      await fs.mkdir(dirname(path), { recursive: true, mode: 0o700 });
       await fs.writeFile(draft, record, { flag: 'wx', mode: 0o600 });
-      await fs.rename(draft, prefix + nameOf(key.id));
+      if (!(await isCurrent())) return await fs.rm(draft, { force: true });
+      await fs.rename(draft, path);
       await this.#count(blocksOf(record.reduce((sum, part) => sum + part.length, 0)));
     } catch (error) {
       // The answer that this one was to replace is out of date.
-      await Promise.all([draft, prefix + nameOf(key.id)].map((path) => fs.rm(path, { force: true })));
+      await Promise.all([draft, path].map((each) => fs.rm(each, { force: true })));
       throw error;
     }
   }
 
   async delete(url: string): Promise<void> {
-    const prefix = this.#prefixOf(url);
-    const paths = (await this.#pathsIn(dirname(prefix))).filter((path) => path.startsWith(prefix));
-    for (const path of paths) await unlessGone(fs.unlink(path), null);
+    await this.#log.add(nameOf(url), Infinity);
+    await this.#removeAll(this.#prefixOf(url));
   }
 
-  clear(): Promise<void> {
-    return fs.rm(this.#root, { recursive: true, force: true, maxRetries: 3 });
+  async clear(): Promise<void> {
+    await unlessGone(fs.unlink(this.#log.path), null);
+    await fs.rm(this.#root, { recursive: true, force: true, maxRetries: 3 });
+  }
+
+  async #removeAll(prefix: string): Promise<void> {
+    // A draft may be renamed after the first listing, or as it is made.
+    for (let round = 0; round < 2; round++) {
+      const paths = (await this.#pathsIn(dirname(prefix))).filter((path) => path.startsWith(prefix));
+      for (const path of paths) await unlessGone(fs.unlink(path), null);
+    }
+  }
+
+  #pathOf({ url, id }: Key): string {
+    return this.#prefixOf(url) + nameOf(id);
   }
 
   /** What the paths of all answers for `url` start with. */

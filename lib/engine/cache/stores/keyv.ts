@@ -4,7 +4,7 @@ import type { Key } from '../key.js';
 import type { CacheStore } from '../options.js';
 import type { Stored } from '../stored.js';
 import { FORMAT, nameOf, seal, unseal } from './sealed.js';
-import type { Store } from './store.js';
+import { type Sharing, type Store, UNKNOWN, type Watch } from './store.js';
 
 const KEPT_MS = 7 * 24 * 3_600_000;
 /** Redis's client holds its commands while the server is down, and requests must not wait with them. */
@@ -16,13 +16,38 @@ const CLEARING_PATIENCE_MS = 60_000;
 
 const keyFor = (text: string): string => `${FORMAT}:${nameOf(text)}`;
 
+/** Holds a random text, which goes when the store is cleared. */
+const EPOCH_KEY = `${FORMAT}:epoch`;
+
+/** URLs and ids share 65,536 notes of each kind, which bounds them. To take another's note for one's own costs a miss. */
+const noteKeyFor = (kind: 'deleted' | 'reloaded', text: string): string =>
+  `${FORMAT}:${kind}:${nameOf(text).slice(0, 4)}`;
+
+/** Reads the key back, since a Keyv and its adapter hide an outage unless both have `throwOnErrors`. */
+async function setSurely(keyv: CacheStore, key: string, value: string): Promise<void> {
+  // Another client may clear the store between the two steps.
+  for (let attempt = 0; attempt < 3; attempt++) {
+    await keyv.set(key, value, KEPT_MS);
+    if (typeof (await keyv.get(key)) === 'string') return;
+  }
+  throw new Error("The cache's store does not keep what it is given");
+}
+
 /**
  * A Keyv cannot list the answers for a URL. So each URL has a random mark, and an answer counts only while it starts with
- * the present one: to delete the mark is to delete them all.
+ * the present one: to delete the mark is to delete them all. A deletion first leaves a note, so a writer that takes the
+ * mark and then reads the notes either learns of the deletion or has a mark that is about to go.
  */
 export class KeyvStore implements Store {
   readonly #keyv: CacheStore;
   #restsUntil = 0;
+  #newEpoch: Promise<string> | null = null;
+
+  readonly sharing: Sharing = {
+    countsDeletions: false,
+    watch: (key) => this.#watch(key),
+    noteReload: ({ id }, leftAt, place) => this.#remove(keyFor(place.id), noteKeyFor('reloaded', id), leftAt),
+  };
 
   constructor(keyv: CacheStore) {
     this.#keyv = keyv;
@@ -34,24 +59,56 @@ export class KeyvStore implements Store {
     return unseal(key, Buffer.from(value.slice(mark.length + 1), 'base64'));
   }
 
-  set(key: Key, stored: Stored): Promise<void> {
+  set(key: Key, stored: Stored, isCurrent: () => Promise<boolean>): Promise<void> {
     return this.#ask(async (keyv) => {
       const known = await keyv.get(keyFor(key.url));
       const mark = typeof known === 'string' ? known : randomUUID();
       // A mark is never written again, which could bring back one that another machine has just deleted.
       if (mark !== known) await keyv.set(keyFor(key.url), mark, KEPT_MS);
+      if (!(await isCurrent())) return;
       await keyv.set(keyFor(key.id), `${mark} ${Buffer.concat(seal(key, stored)).toString('base64')}`, KEPT_MS);
+      // A reload leaves the mark as it is, for the sake of other users' answers.
+      if (!(await isCurrent())) await keyv.delete(keyFor(key.id));
     });
   }
 
   delete(url: string): Promise<void> {
-    return this.#ask(async (keyv) => void (await keyv.delete(keyFor(url))));
+    return this.#remove(keyFor(url), noteKeyFor('deleted', url), Infinity);
   }
 
   async clear(): Promise<void> {
     // A store that is down shows at this short question, without the long wait.
-    await this.#ask(async (keyv) => keyv.get(keyFor('')));
+    await this.#ask(async (keyv) => keyv.delete(EPOCH_KEY));
     await this.#ask(async (keyv) => keyv.clear(), CLEARING_PATIENCE_MS);
+    // One that hides its errors shows at this one.
+    const probe = keyFor(randomUUID());
+    await this.#ask((keyv) => setSurely(keyv, probe, 'probe').then(() => keyv.delete(probe)));
+  }
+
+  #remove(key: string, noteKey: string, time: number): Promise<void> {
+    // A store that is full takes no note, but still deletes.
+    return this.#ask((keyv) => setSurely(keyv, noteKey, `${time} ${randomUUID()}`).finally(() => keyv.delete(key)));
+  }
+
+  async #watch({ url, id }: Key): Promise<Watch> {
+    const keys = [EPOCH_KEY, noteKeyFor('deleted', url), noteKeyFor('reloaded', id)];
+    const read = (): Promise<unknown[]> => this.#ask(async (keyv) => Promise.all(keys.map((key) => keyv.get(key))));
+    const [known, ...before] = await read();
+    const epoch = typeof known === 'string' ? known : await this.#beginEpoch();
+    return async () => {
+      const [present, ...notes] = await read();
+      if (present !== epoch) return UNKNOWN;
+      return notes.filter((note, at) => note !== before[at]).map((note) => parseFloat(String(note)) || Infinity);
+    };
+  }
+
+  /** Requests that miss together share it, or each would end the epoch of the one before. */
+  #beginEpoch(): Promise<string> {
+    return (this.#newEpoch ??= this.#ask(async (keyv) => {
+      const epoch = randomUUID();
+      await keyv.set(EPOCH_KEY, epoch, KEPT_MS);
+      return epoch;
+    }).finally(() => (this.#newEpoch = null)));
   }
 
   #ask<T>(question: (keyv: CacheStore) => Promise<T>, patienceMs = PATIENCE_MS): Promise<T> {
