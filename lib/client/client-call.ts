@@ -1,7 +1,7 @@
 import { AsyncResource } from 'node:async_hooks';
 import { type CallSpec, holdExtras, releaseExtras } from '../engine/call-options.js';
 import type { Call } from '../engine/call.js';
-import type { CookieBox } from '../engine/layers/layer.js';
+import type { CookieBox, Holder } from '../engine/layers/layer.js';
 import type { Logins } from '../engine/layers/logins.js';
 import type { Observer } from '../engine/observer.js';
 import type { Engine } from '../engine/engine.js';
@@ -81,10 +81,12 @@ export interface OpenAnswer<Body> extends Omit<Response, 'body'> {
   readonly call: Call;
   readonly body: Body;
   readonly wasRedirected: boolean;
+  /** When its `timeout` began to count, which is after any wait for a place. */
+  readonly startedAt: number;
 }
 
 /** One call of a client, from when it is asked for to its end. */
-export class ClientCall implements Observer, Schedulable {
+export class ClientCall implements Holder, Observer, Schedulable {
   readonly id: number;
   readonly priority: number;
   readonly client: Owner;
@@ -95,6 +97,7 @@ export class ClientCall implements Observer, Schedulable {
   waitsIn: Schedulable['waitsIn'] = null;
   host: Schedulable | null = null;
   guests: Schedulable['guests'] = null;
+  depth = 0;
   /** When it began to wait for a place, if it had to. */
   askedAt: number | null = null;
   state: 'waiting' | 'running' | 'over' = 'waiting';
@@ -108,6 +111,7 @@ export class ClientCall implements Observer, Schedulable {
   #sink: BodySink | null = null;
   #collected: ByteQueue | null = null;
   #wasRedirected = false;
+  #startedAt = 0;
   /** Set while it waits to get back the place that it lent. */
   #onPlace: (() => void) | null = null;
   #reading: ProgressReporter | null = null;
@@ -219,7 +223,13 @@ export class ClientCall implements Observer, Schedulable {
     this.#sink = this.#makeSink(() => this.cancel());
     // Whoever holds the body may make another call before reading it.
     this.client.scheduler?.remove(this);
-    this.#promise?.resolve({ ...response, call, body: this.#sink, wasRedirected: this.#wasRedirected });
+    this.#promise?.resolve({
+      ...response,
+      call,
+      body: this.#sink,
+      wasRedirected: this.#wasRedirected,
+      startedAt: this.#startedAt,
+    });
     this.#promise = null;
   }
 
@@ -264,6 +274,7 @@ export class ClientCall implements Observer, Schedulable {
     const { client } = this;
     const spec = this.#spec;
     this.state = 'running';
+    if (this.#makeSink) this.#startedAt = performance.now();
     if (spec.onProgress) this.#reading = new ProgressReporter(spec.onProgress);
     if (spec.onSendProgress) this.#sending = new ProgressReporter(spec.onSendProgress);
     client.tell((watcher) => watcher.started(this));

@@ -153,16 +153,19 @@ export class QHttpClient extends Emitter<ClientSignals> {
 
   /** Each page of a listing, fetched when it is asked for. Wrong arguments throw at once. */
   pages(target: string | URL, options: PagesOptions = {}): AsyncGenerator<QHttpResult, void> {
+    if (arguments.length > 2) throw tooManyArguments('pages');
     return pagesOf(this.#core, target, options);
   }
 
   /** Server-sent events. A GET reconnects until a 204 or a failure that is not retried. Wrong arguments throw at once. */
   events(target: string | URL, options: EventsOptions = {}): AsyncGenerator<ServerSentEvent, void> {
+    if (arguments.length > 2) throw tooManyArguments('events');
     return eventsOf(this.#core, target, options);
   }
 
   /** The parsed value of each line of the answer, as it comes. Wrong arguments throw at once. */
   jsonLines<T = unknown>(target: string | URL, options: JsonLinesOptions<T> = {}): AsyncGenerator<T, void> {
+    if (arguments.length > 2) throw tooManyArguments('jsonLines');
     return jsonLinesOf(this.#core, target, options);
   }
 

@@ -204,7 +204,8 @@ export class ClientCore implements Owner {
       this.tell((watcher) => watcher.added?.(call));
       if (this.isDestroyed) return call.cancel(call.aborted(DESTROYED));
       if (call.isAborted) return call.cancel();
-      if (Hook.openCount > 0) call.host = hostAmong(scheduler);
+      const host = (call.host = Hook.openCount > 0 ? hostAmong(scheduler) : null);
+      if (host) call.depth = host.depth + 1;
       if (!scheduler.admit(call)) call.askedAt = performance.now();
     });
   }

@@ -3,9 +3,10 @@ import { backoffMs, retryDelay } from '../engine/judge.js';
 import type { CallRetryPolicy } from '../engine/retry-options.js';
 import { QHttpError } from '../message/errors.js';
 import { fieldsForOtherOrigin, fieldValue, isFieldValue } from '../message/fields.js';
+import { messageOf } from '../message/redact.js';
 import { IDEMPOTENT_METHODS } from '../message/request.js';
 import { unwatchAbort, watchAbort } from '../utils/abort-watch.js';
-import { checkKeys, checkMs } from '../utils/check.js';
+import { checkKeys, checkMs, refuse } from '../utils/check.js';
 import { Flattened } from '../utils/flatten.js';
 import type { ClientCore } from './core.js';
 import { EventReader, type ServerSentEvent } from './event-reader.js';
@@ -52,22 +53,21 @@ export function eventsOf(
 async function* follow(core: ClientCore, first: LinesSpec): AsyncGenerator<Iterator<ServerSentEvent>, void> {
   const { edits, settings, signal } = first.extras;
   const policy = settings.retry;
-  const reader = new EventReader(
-    Buffer.from(fieldValue(edits?.fields ?? [], 'last-event-id') ?? '', 'latin1').toString(),
+  const firstId = fieldValue(
+    edits?.names.has('last-event-id') ? edits.fields : core.engine.settings.fields,
+    'last-event-id',
   );
+  const reader = new EventReader(Buffer.from(firstId ?? '', 'latin1').toString());
   let spec = first;
   /** In a row. Those before a header are retried by the call itself, which is given the retries that are left. */
   let failures = 0;
-  const delayMs = (attempt: number, askedMs: number | null): number =>
-    askedMs ?? Math.max(reader.reconnectMs ?? 0, backoffMs(attempt, policy.maxDelayMs));
   for (;;) {
-    const askedAt = performance.now();
-    const retry = { ...policy, limit: policy.limit - failures, delayMs };
+    const retry = policyAfter(failures, policy, reader);
     const lines = await Lines.open(core, withSettings(spec, { retry }), TYPE, (type) => type === TYPE);
     if (!lines) return;
     failures += lines.answer.call.stopwatch.attempts - 1;
     const openedAt = performance.now();
-    let waitMs: number;
+    let waitMs: number | undefined;
     try {
       for await (const text of lines) yield reader.eventsIn(text, lines);
       if (reader.isInsideEvent(lines.takeRest()))
@@ -77,22 +77,46 @@ async function* follow(core: ClientCore, first: LinesSpec): AsyncGenerator<Itera
       waitMs = reader.reconnectMs ?? RECONNECT_MS;
     } catch (error) {
       // As in any call, `timeout` is the caller's own limit, and no retry follows it.
-      if (settings.timeoutMs > 0 && performance.now() - askedAt >= settings.timeoutMs) throw error;
+      if (settings.timeoutMs > 0 && performance.now() - lines.answer.startedAt >= settings.timeoutMs) throw error;
       if (reader.hasGivenEvent || performance.now() - openedAt >= STEADY_MS) failures = 0;
-      waitMs = await delayAfter(error, failures++, { ...policy, delayMs });
+      waitMs = await unlessEnded(core, signal, delayAfter(error, policyAfter(failures++, policy, reader), lines));
     }
     reader.reset();
     if (reader.lastId !== null) spec = withHeader(first, 'Last-Event-ID', encodeId(reader.lastId, lines));
-    await pause(core, waitMs, signal);
+    let timer: NodeJS.Timeout | undefined;
+    await unlessEnded(core, signal, new Promise((resolve) => (timer = setTimeout(resolve, waitMs))));
+    clearTimeout(timer);
   }
 }
 
+/** What is left of `policy` after `failures` in a row, so that the waits go on growing from one call to the next. */
+const policyAfter = (failures: number, policy: CallRetryPolicy, reader: EventReader): CallRetryPolicy => ({
+  ...policy,
+  limit: policy.limit - failures,
+  delayMs: (attempt, askedMs) =>
+    askedMs ?? Math.max(reader.reconnectMs ?? 0, backoffMs(failures + attempt, policy.maxDelayMs)),
+  delay: (attempt, error) => policy.delay?.(failures + attempt, error),
+});
+
 /** The wait before reconnecting to a stream that has failed. Throws `error` if it is the end. */
-async function delayAfter(error: unknown, retries: number, policy: CallRetryPolicy): Promise<number> {
-  if (!(error instanceof QHttpError) || error.code === 'Aborted' || retries >= policy.limit) throw error;
-  const usualMs = retryDelay(error, retries, policy, (await policy.when?.(error)) ?? undefined);
+async function delayAfter(error: unknown, policy: CallRetryPolicy, lines: Lines): Promise<number> {
+  if (!(error instanceof QHttpError) || error.code === 'Aborted' || policy.limit <= 0) throw error;
+  const ask = async <T>(option: string, action: () => T): Promise<Awaited<T>> => {
+    try {
+      return await action();
+    } catch (thrown) {
+      throw lines.failure('UnknownError', `retry.${option} failed: ${messageOf(thrown)}`, { thrown });
+    }
+  };
+  const verdict = (await ask('when', () => policy.when?.(error))) ?? undefined;
+  const usualMs = (verdict ?? policy.methods.includes('GET')) ? retryDelay(error, 0, policy, verdict) : null;
   if (usualMs === null) throw error;
-  return checkMs('What retry.delay gives', policy.delay?.(retries + 1, error) ?? usualMs);
+  return ask('delay', () => {
+    const ms = policy.delay?.(1, error) ?? usualMs;
+    return ms === Infinity
+      ? refuse('what it gives', 'a finite time in milliseconds', ms)
+      : checkMs('what it gives', ms);
+  });
 }
 
 /** As the field's value: in UTF-8, and none for an empty id. */
@@ -103,19 +127,16 @@ function encodeId(id: string, lines: Lines): string | null {
   throw lines.failure('UnexpectedContent', "the last event's id has a control character, so it cannot be sent back");
 }
 
-/** Ends early if `signal` aborts or the client is destroyed, so that the next call fails at once. */
-function pause(core: ClientCore, ms: number, signal: AbortSignal | null): Promise<void> {
-  return new Promise((resolve) => {
-    if (signal?.aborted || core.isDestroyed) return resolve();
-    const wake = (): void => {
-      clearTimeout(timer);
-      unwatchDestroy();
-      if (signal) unwatchAbort(signal, wake);
-      resolve();
-    };
-    const timer = setTimeout(wake, ms);
-    const unwatchDestroy = core.watchDestroy(wake);
-    if (signal) watchAbort(signal, wake, wake);
+/** Gives up on `wait` when `signal` aborts or the client is destroyed. The next call then fails at once. */
+function unlessEnded<T>(core: ClientCore, signal: AbortSignal | null, wait: Promise<T>): Promise<T | undefined> {
+  let end!: () => void;
+  const ended = new Promise<undefined>((resolve) => (end = () => resolve(undefined)));
+  const unwatchDestroy = core.watchDestroy(end);
+  if (signal?.aborted || core.isDestroyed) end();
+  else if (signal) watchAbort(signal, end, end);
+  return Promise.race([wait, ended]).finally(() => {
+    unwatchDestroy();
+    if (signal) unwatchAbort(signal, end);
   });
 }
 

@@ -1,3 +1,4 @@
+import type { Settings } from '../engine/options.js';
 import type { BodyBuffer } from '../message/body-buffer.js';
 import { ByteQueue } from '../message/byte-queue.js';
 import type { QHttpError } from '../message/errors.js';
@@ -15,9 +16,9 @@ export function tooLarge({ call, request, status }: Answer, remedy: string): QHt
 }
 
 /** Methods that keep to `maxBufferSize`, in place of a response's own; none if its body cannot be larger. */
-export function limitedReaders(answer: Answer): PropertyDescriptorMap {
+export function limitedReaders(answer: Answer, client: Settings): PropertyDescriptorMap {
   const readers: PropertyDescriptorMap = {};
-  if (mostBytesOf(answer) <= answer.call.settings.maxBufferSize) return readers;
+  if (mostBytesOf(answer, client) <= answer.call.settings.maxBufferSize) return readers;
   for (const name of WHOLE_READERS) {
     const standard = Reflect.get(Response.prototype, name) as ((this: Response) => Promise<unknown>) | undefined;
     if (!standard) continue;
@@ -32,8 +33,10 @@ export function limitedReaders(answer: Answer): PropertyDescriptorMap {
   return readers;
 }
 
-function mostBytesOf({ header, body }: Answer): number {
+function mostBytesOf({ header, body }: Answer, { use, transport }: Settings): number {
   if (!body.isOpen) return body.length;
+  // The user's code may give a body with the header of another.
+  if (use.length > 0 || transport) return Infinity;
   const length = Number(header.value('content-length'));
   return length > 0 && !header.hasKey('content-encoding') && !header.hasKey('transfer-encoding') ? length : Infinity;
 }

@@ -34,11 +34,12 @@ const isRequest = (input: unknown): input is Request => typeof input === 'object
 /** Gives a string that is no whole URL as it is, if there is a base for it to go below. */
 export function readUrl(input: FetchInput, hasBase: boolean): URL | string {
   const text = isRequest(input) ? input.url : String(input);
+  // `URL` would take the start of a path such as `places:search` for a scheme.
+  if (hasBase && !/^\s*(https?:|data:|blob:|[a-z][a-z\d+.-]*:\/\/)/i.test(text)) return text;
   let url: URL;
   try {
     url = new URL(text);
   } catch {
-    if (hasBase && !/^\s*https?:/i.test(text)) return text;
     const shown = JSON.stringify(safeUrl(text.replace(/^([^/]*\/\/).*@/s, '$1')));
     throw new TypeError(`fetch() needs a whole URL, starting with http:// or https://; got ${shown}`);
   }

@@ -1,3 +1,4 @@
+import type { Settings } from '../engine/options.js';
 import type { BodyBuffer } from '../message/body-buffer.js';
 import { isFieldValue } from '../message/fields.js';
 import { urlOf } from '../message/request.js';
@@ -10,7 +11,11 @@ const BODILESS = [204, 205, 304];
 
 export const hasBody = (method: string, status: number): boolean => method !== 'HEAD' && !BODILESS.includes(status);
 
-export function toResponse(answer: OpenAnswer<BodyBuffer>, body: ReadableStream<Uint8Array> | null): Response {
+export function toResponse(
+  answer: OpenAnswer<BodyBuffer>,
+  body: ReadableStream<Uint8Array> | null,
+  client: Settings,
+): Response {
   const { header, request, wasRedirected } = answer;
   const status = header.statusCode();
   const reason = header.reasonPhrase();
@@ -22,7 +27,7 @@ export function toResponse(answer: OpenAnswer<BodyBuffer>, body: ReadableStream<
   });
   toHeaders(header, response.headers);
   const facts: PropertyDescriptorMap = { url: fact(urlOf(request)), redirected: fact(wasRedirected), type: BASIC };
-  if (body) Object.assign(facts, limitedReaders(answer));
+  if (body) Object.assign(facts, limitedReaders(answer, client));
   if (!isUsual) facts.status = fact(status);
   return withFacts(response, facts);
 }

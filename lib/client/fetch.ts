@@ -70,7 +70,7 @@ export async function fetchWith(core: ClientCore, input: FetchInput, init?: Requ
   const body = hasBody(method, answer.status) ? toWebStream(answer.body, request) : null;
   // A 205 may come with a body all the same, which must not hold its connection.
   if (!body) void answer.body.collect(AHEAD_BYTES);
-  return toResponse(answer, body);
+  return toResponse(answer, body, core.engine.settings);
 }
 
 /** Waits for the whole body, so that no byte is read before it is known to be right. */

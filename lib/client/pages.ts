@@ -11,6 +11,7 @@ import {
   keepPairs,
   parseUrl,
   type QHttpQuery,
+  readQuery,
   type Target,
   withQuery,
 } from '../message/target.js';
@@ -59,18 +60,21 @@ async function* walk(
   const start = typeof first.target === 'string' ? host : first.target;
   const errand = start ? { home: (host ?? start).origin, logins: core.loginsFor(start) } : undefined;
   const seen = new Set<string>();
-  let { target } = first;
+  let { target, query } = first;
   for (let count = 1; count <= limit; count++) {
-    const page = await core.read({ ...first, target, errand, extras: extrasFor(first, target, host) });
+    const page = await core.read({ ...first, target, query, errand, extras: extrasFor(first, target, host) });
     // Twice the same answer by way of a redirect is a loop too, whatever the links were.
     if (seen.has(page.url)) throw loop(page, page.url);
     seen.add(page.url).add(describeTarget(target, host));
     yield page;
     if (count === limit) return;
 
-    const found = next ? readNext(await next(page), first.target, page, host) : linkedFrom(page);
+    const given = await next?.(page);
+    const found = next ? readNext(given, first.target, page, host) : linkedFrom(page);
     if (found === null) return;
     target = found;
+    // As in a call's own query, a key that is `null` removes the client's too.
+    query = isPlainObject(given) ? new Map([...(first.query ?? []), ...readQuery(given.query)]) : first.query;
     const url = describeTarget(target, host);
     if (seen.has(url)) throw loop(page, url);
     if (page.url.startsWith('https:') && url.startsWith('http:') && !core.engine.settings.allowInsecureRedirects) {

@@ -42,7 +42,7 @@ export class Call implements LayerCall, Recipient {
   readonly logins: Logins | null;
   readonly cookies: CookieBox | null;
   readonly token: Secrets['token'];
-  readonly holder: object | null;
+  readonly holder: Plan['holder'];
   /** Its `timeout`, if it has one. A front stops it while the front itself keeps the call waiting. */
   readonly deadline: Deadline | null;
   readonly stopwatch = new Stopwatch();

@@ -5,7 +5,7 @@ import type { Request } from '../message/request.js';
 import { type Address, appendPath, encodePath, type Target } from '../message/target.js';
 import type { CallSpec } from './call-options.js';
 import type { Device } from './device.js';
-import type { Scope, Secrets } from './layers/layer.js';
+import type { Holder, Scope, Secrets } from './layers/layer.js';
 import { Login, Logins } from './layers/logins.js';
 import type { Auth, Settings } from './options.js';
 import type { CallSettings } from './call-settings.js';
@@ -19,7 +19,7 @@ export interface Plan extends Secrets {
   readonly to: Device<Writable> | null;
   readonly userContext: Record<string, unknown> | null;
   /** What holds a place for it, if its front has places. A call that one of its hooks makes may borrow that. */
-  readonly holder: object | null;
+  readonly holder: Holder | null;
 }
 
 /** The path that `target` stands for, where one that is no whole URL goes below `base`. */
@@ -39,7 +39,7 @@ export function planCall(
   origin: Origin,
   scope: Scope,
   client: Settings,
-  holder: object | null = null,
+  holder: Holder | null = null,
 ): Plan {
   const { home, cookies } = scope;
   const own = extras?.auth;

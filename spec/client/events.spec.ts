@@ -97,6 +97,8 @@ describe("a client's events()", () => {
   it('throws at once for wrong arguments', () => {
     const api = apiOn('http://127.0.0.1');
     assert.throws(() => api.events('a', { prompt: 'hi' }), TypeError, '{ json: object }');
+    for (const method of ['events', 'jsonLines', 'pages'])
+      assert.throws(() => api[method]('a', {}, { headers: {} }), TypeError, 'Too many arguments');
     assert.throws(() => api.events('a', { ...POST, retry: 3 }), TypeError, 'never sends a POST again');
     for (const options of [{ to: process.stdout }, { failOnStatus: false }, { retry: -1 }, { signal: {} }, null]) {
       assert.throws(() => api.events('a', options), TypeError);
@@ -171,6 +173,39 @@ describe("a client's events()", () => {
       assert.deepEqual([error.code, ids.length], ['UnexpectedClose', 1]);
     });
 
+    it('numbers the retries in a row across its connections', async () => {
+      const attempts = [];
+      const delay = (attempt) => attempts.push(attempt) * 0;
+      await read([503, cutAfter(': hi\n'), 503, cutAfter(': hi\n')], { retry: { limit: 9, delay } });
+      assert.deepEqual(attempts, [1, 2, 3, 4]);
+    });
+
+    for (const [retry, message] of [
+      [{ when: () => assert.fail('oops') }, 'retry.when failed: oops'],
+      [{ delay: () => assert.fail('oops') }, 'retry.delay failed: oops'],
+      [{ delay: () => Infinity }, 'a finite time'],
+      [{ methods: ['PUT'] }, 'the connection was lost'],
+    ]) {
+      it(`ends at a cut as any call would, with "${message}"`, async () => {
+        const { error, ids } = await read([cutAfter('data: a\n\n')], { retry });
+        assert.deepEqual([error?.name, ids.length], ['QHttpError', 1]);
+        assert.include(error.message, message);
+      });
+    }
+
+    it('stops waiting for retry.when once its signal aborts', async () => {
+      const controller = new AbortController();
+      const when = () => new Promise(() => setImmediate(() => controller.abort()));
+      const { error } = await read([cutAfter('data: a\n\n')], { retry: { when }, signal: controller.signal });
+      assert.equal(error.code, 'Aborted');
+    });
+
+    it("starts from the client's Last-Event-ID", async () => {
+      const { url } = await serveReplies(TYPE, 'retry: 0\ndata: a\n\n');
+      const { values } = await drain(apiOn(url, { headers: { 'Last-Event-ID': '7' } }).events('feed'));
+      assert.equal(values[0].id, '7');
+    });
+
     it('fails rather than start over if the id cannot be sent', async () => {
       const { data, error } = await read(['id: \x01\ndata: a\n\n']);
       assert.deepEqual([data, error.code], [['a'], 'UnexpectedContent']);
@@ -222,6 +257,23 @@ describe("a client's events()", () => {
         const outcome = rejection(events.next());
         await clock.tickAsync(500);
         assert.equal((await outcome).code, 'Timeout');
+      });
+
+      it('does not count the wait for a place toward its timeout', async () => {
+        let onHeld;
+        const held = new Promise((resolve) => (onHeld = resolve));
+        const { url, requests } = await serveReplies(TYPE, onHeld, cutAfter('data: a\n\n'));
+        const api = apiOn(url, { concurrency: 1, ...AT_ONCE });
+        const first = api.get('slow');
+        const outcome = drain(api.events('feed', { timeout: 500 }));
+        const response = await held;
+        await clock.tickAsync(1000);
+        response.end();
+        await first;
+        await once(api, 'requestFinished');
+        await nextTurn();
+        clock.tick(0);
+        assert.deepEqual([(await outcome).error, requests.length], [null, 3]);
       });
 
       it('goes on with a quiet feed that is cut again and again, if each connection lasts', async () => {

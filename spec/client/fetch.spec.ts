@@ -234,6 +234,12 @@ describe("a client's fetch", () => {
       assert.equal(size, SIZE);
     });
 
+    it('is not misled by a Content-Length that a middleware has kept from another body', async () => {
+      const use = [() => new Response('too long', { headers: { 'Content-Length': '2' } })];
+      const response = await createClient('http://127.0.0.1', { use, maxBufferSize: 4 }).fetch('a');
+      assert.equal((await rejection(response.text())).cause.code, 'TooLarge');
+    });
+
     it('limits what is held for integrity', async () => {
       assert.equal((await rejection(fetchBomb({ integrity: 'sha256-AAAA' }))).cause.code, 'TooLarge');
     });
@@ -245,6 +251,14 @@ describe("a client's fetch", () => {
       assert.equal((await rejection((await api.fetch('open')).text())).cause.code, 'TooLarge');
       await closed(server.requests[1].socket);
     });
+  });
+
+  it('takes a path with a colon for a path, as get() does', async () => {
+    const { url } = await serve((request, response) => response.end(request.url));
+    const api = createClient(`${url}/v1`);
+    assert.equal(await (await api.fetch('places:search')).text(), '/v1/places:search');
+    assert.equal(await (await api.fetch('data:,a')).text(), 'a');
+    assert.instanceOf(await rejection(api.fetch('ftp://127.0.0.1/a')), TypeError);
   });
 
   it('fails when the client is destroyed', async () => {

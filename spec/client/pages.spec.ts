@@ -56,6 +56,12 @@ describe("a client's pages()", () => {
     assert.match((await failureOf(textsOf(apiOn(server.url).pages('/', { next: () => 2 })))).message, /next's result/);
   });
 
+  it("lets a `null` from `next` remove a key of the client's query", async () => {
+    const api = apiOn((await serve(echoPath)).url, { query: { since: 1, key: 'k' } });
+    const pages = api.pages('/', { limit: 2, next: () => ({ query: { since: null, at: 'b' } }) });
+    assert.deepEqual(await textsOf(pages), ['/?since=1&key=k', '/?at=b&key=k']);
+  });
+
   it('fetches no page past `limit`, or past a break', async () => {
     const server = await serve(linking({ '/1': '<2>; rel=next', '/2': '<3>; rel=next' }));
     const api = apiOn(server.url);

@@ -25,6 +25,18 @@ describe('perOrigin', function () {
     assert.deepEqual(await held, ['/1', '/2', '/3', '/4']);
   });
 
+  it("never has a hook's call wait for an origin's rate behind one that needs the hook's place", async () => {
+    const [tokens, data] = [await serve(echoPath), await serve(echoPath)];
+    const withToken = async (request, next) => {
+      if (request.url.origin === data.url) await api.get(`${tokens.url}/token`);
+      return next(request);
+    };
+    const api = apiOn(undefined, { concurrency: 1, perOrigin: { requestsPerSecond: 20 }, use: [withToken] });
+    const urls = [`${tokens.url}/1`, `${data.url}/2`];
+    await api.get(tokens.url);
+    assert.deepEqual(await outcomes(urls.map((url) => api.get(url))), ['/1', '/2']);
+  });
+
   for (const [what, first, perOrigin] of [
     ['its rate', [200], { requestsPerSecond: ONE_AN_HOUR }],
     ['a rest', [429, { 'retry-after': 50 }], {}],

@@ -1,4 +1,5 @@
 import { assert } from 'chai';
+import { once } from 'node:events';
 import { CookieJar } from 'tough-cookie';
 import { client, failureOf } from '../support/client.js';
 import { basicGate, guarded, sent } from '../support/logins.js';
@@ -127,6 +128,25 @@ describe('cookieJar', () => {
       visit(http, '/'),
     ]);
     assert.deepEqual(texts, ['', 'a=1', 'a=2']);
+  });
+
+  it('keeps the cookies of a host whose name ends with a dot', async () => {
+    const { port } = await serve(cookieShop);
+    const lookup = (_name, _options, done) => done(null, [{ address: '127.0.0.1', family: 4 }]);
+    const http = client(`http://shop.example.org.:${port}`, { cookieJar: true, lookup });
+    await visit(http, '/', setting('a=1'));
+    assert.equal(await visit(http, '/'), 'a=1');
+  });
+
+  it('frees the connection of an answer whose cookie cannot be stored, though the call goes on', async () => {
+    let closed;
+    const { url } = await serve((_request, response) => {
+      closed = once(response, 'close');
+      response.setHeader('Set-Cookie', 'a=1').write('open');
+    });
+    const cookieJar = { getCookieString: async () => '', setCookie: () => Promise.reject(new Error('store is down')) };
+    const use = [(request, next) => next(request).catch(() => closed.then(() => new Response('freed')))];
+    assert.equal(await visit(client(url, { cookieJar, use }), '/'), 'freed');
   });
 
   it('works with any object that has the two methods, and reports its failure', async () => {

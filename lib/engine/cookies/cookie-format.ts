@@ -3,6 +3,7 @@ import { domainToASCII } from 'node:url';
 import type { Cookie, CookieJar } from 'tough-cookie';
 import { byteLines, decodeBytes, TextFileError } from '../../utils/text-file.js';
 import { importToughCookie } from '../../utils/packages.js';
+import { toHeaderText } from './store-cookies.js';
 
 const HEADING = '# Netscape HTTP Cookie File\n# Written by qhttp-ts. It may hold logins: keep it private.\n\n';
 const HTTP_ONLY = '#HttpOnly_';
@@ -100,7 +101,9 @@ function parseDomain(field: string): string {
   // wget adds the port, but cookies are not kept apart by port (RFC 6265, 8.5).
   const host = isIPv6(domain) ? domain : domain.replace(/:\d{1,5}$/, '');
   if (/[/?#\\]/.test(host)) return '';
-  return domainToASCII(isIPv6(host) ? `[${host}]` : host).replace(/^\[(.*)\]$/, '$1');
+  return domainToASCII(isIPv6(host) ? `[${host}]` : host)
+    .replace(/^\[(.*)\]$/, '$1')
+    .replace(/\.$/, '');
 }
 
 function parseFlag(field: string): boolean | null {
@@ -135,10 +138,5 @@ function formatLine(cookie: Cookie): string {
   ];
   // The format has no escapes: written out, such a cookie would forge fields or lines of its own.
   if (fields.slice(0, -1).join('').includes('\t') || CONTROL.test(fields.join(''))) return '';
-  return `${fields.map(toBytes).join('\t')}\n`;
-}
-
-/** What a server sent is bytes already. What a program put in the jar may be wider text. */
-function toBytes(text: string): string {
-  return /[\u0100-\uffff]/.test(text) ? Buffer.from(text).toString('latin1') : text;
+  return `${fields.map(toHeaderText).join('\t')}\n`;
 }

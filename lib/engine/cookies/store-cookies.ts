@@ -12,10 +12,15 @@ const DOMAIN_ATTRIBUTE = /;[ \t]*domain[ \t]*=([^;]*)/gi;
 
 export const nameOf = (pair: string): string => pair.slice(0, Math.max(0, pair.indexOf('='))).trim();
 
+/** Cookies from servers are header text, a character for each byte. Wider text, which only the user can have put in, becomes UTF-8. */
+export const toHeaderText = (text: string): string =>
+  text.replace(/[\u0100-\uffff]+/g, (wide) => Buffer.from(wide).toString('latin1'));
+
 const valueOf = (pair: string): string => pair.slice(pair.indexOf('=') + 1).trim();
 
-/** Stores the Set-Cookie values of one answer from `url`, whose host is `hostname`. */
-export async function storeCookies(jar: CookieJar, values: string[], url: string, hostname: string): Promise<void> {
+/** Stores the Set-Cookie values of one answer from `url`. */
+export async function storeCookies(jar: CookieJar, values: string[], url: string): Promise<void> {
+  const hostname = new URL(url).hostname.replace(/^\[|\]$/g, '');
   for (const value of values) {
     const [pair, ...attributes] = value.split(';');
     // It would come back with every request, and the server would refuse them all for their size.

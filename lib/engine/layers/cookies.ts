@@ -1,6 +1,6 @@
 import type { CookieJar } from 'tough-cookie';
 import { boundedJar } from '../cookies/bounded-jar.js';
-import { nameOf, storeCookies } from '../cookies/store-cookies.js';
+import { nameOf, storeCookies, toHeaderText } from '../cookies/store-cookies.js';
 import { loadPackage } from '../../utils/packages.js';
 import { messageOf } from '../../message/redact.js';
 import { keepFields, toPairs, withField } from '../../message/fields.js';
@@ -9,13 +9,16 @@ import { isRedirect } from '../../message/response-header.js';
 import { failure, type Request } from '../../message/request.js';
 import type { CookieBox, Layer } from './layer.js';
 
-/** tough-cookie decodes a request's path and not a cookie's, so `Path=/my%20app` would never match. */
-const jarUrlOf = ({ origin, path }: Request): string => publicOriginOf(origin) + path.replaceAll('%', '%25');
+/**
+ * tough-cookie decodes a request's path and not a cookie's, so `Path=/my%20app` would never match. Nor does it find the
+ * cookies of a host whose name ends with a dot.
+ */
+const jarUrlOf = ({ origin, path }: Request): string =>
+  publicOriginOf(origin).replace(/\.(?=(:\d+)?$)/, '') + path.replaceAll('%', '%25');
 
 function withCookies(request: Request, cookies: string): Request {
   if (cookies === '') return request;
-  // Cookies from servers are header text, a character for each byte. Wider text can only have been put in by the user.
-  const text = cookies.replace(/[\u0100-\uffff]+/g, (wide) => Buffer.from(wide).toString('latin1'));
+  const text = toHeaderText(cookies);
   // A server reads the first of two cookies with one name, and so would never see the one that it has renewed.
   const given = toPairs(keepFields(request.fields, (name) => name === 'cookie'))
     .flatMap(([, value]) => value.split(/; */))
@@ -44,8 +47,14 @@ export const keepCookies: Layer = {
     // A proxy's own answer must not set cookies in the origin's name.
     if (status === 407 || refusesTunnel || !(isOpen || isRedirect(header))) return response;
     const values = header.allValues('set-cookie');
-    if (values.length > 0)
-      await useJar(box, request, (jar) => storeCookies(jar, values, jarUrlOf(request), request.origin.hostname));
+    if (values.length === 0) return response;
+    try {
+      await useJar(box, request, (jar) => storeCookies(jar, values, jarUrlOf(request)));
+    } catch (error) {
+      // The call may go on, by a retry or a middleware, and nothing would then free this connection.
+      response.body.cancel();
+      throw error;
+    }
     return response;
   },
   foresee(request, { cookies }) {

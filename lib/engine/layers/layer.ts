@@ -34,12 +34,18 @@ export interface Secrets extends Scope {
   readonly token: { readonly bearer: string | BearerFunction; readonly origin: Origin } | null;
 }
 
+/** What holds a place for a call, in a front that has places. */
+export interface Holder {
+  /** 0, or for a call that a hook has made, one more than that of the hook's call. */
+  readonly depth: number;
+}
+
 /** A call, as the layers see it. */
 export interface LayerCall extends TransportCall, Secrets {
   readonly id: number;
   readonly settings: CallSettings;
   /** As in its plan. */
-  readonly holder: object | null;
+  readonly holder: Holder | null;
   /** Where the call was sent, before any redirect. */
   readonly origin: Origin;
   readonly stopwatch: Stopwatch;

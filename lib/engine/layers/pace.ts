@@ -6,7 +6,7 @@ import { interruptibly, type Response } from '../../transport/seam.js';
 import { askedRestMs } from '../judge.js';
 import type { Layer, LayerCall } from './layer.js';
 
-/** Timers fire about this late. So much is made up for, or a high rate would never be reached. */
+/** Timers fire about this late. The next slot comes that much sooner, or a high rate would never be reached. */
 const TIMER_SLACK_MS = 2;
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 /** One wrong field must not shut a client out of an origin for good. */
@@ -25,14 +25,17 @@ export function pause(delayMs: number, request: Request, call: LayerCall): Promi
   });
 }
 
-/** What is known of one origin. It is forgotten once all of it is past. */
+/** When one origin may be sent its next request. It is forgotten once it is open and no request waits. */
 class Gate {
-  /** By its rate. */
+  /** The earliest moment that the origin's rate allows. */
   nextSlotAt = 0;
-  /** By its own wish, and the status that it asked with. */
+  /** The end of the rest that the origin has asked for, and the status of the answer that asked. */
   rest = { until: 0, status: 0 };
-  /** In order of arrival. Only the first watches the clock. */
-  readonly line = new Set<() => void>();
+  /**
+   * The requests that wait, in order of arrival; only the first of a line watches the clock. Each `depth` of calls has
+   * its own, since the first may wait for a place whose holder waits for a deeper call, which must not stand behind it.
+   */
+  readonly lines = new Map<number, Set<() => void>>();
 
   get closedForMs(): number {
     return Math.max(this.nextSlotAt, this.rest.until) - performance.now();
@@ -84,15 +87,17 @@ export class Pacer implements Layer {
   }
 
   #forgetIfIdle(origin: string, gate: Gate): void {
-    if (gate.line.size === 0 && gate.closedForMs <= 0) this.#gates.delete(origin);
+    if (gate.lines.size === 0 && gate.closedForMs <= 0) this.#gates.delete(origin);
   }
 
   async #wait(request: Request, call: LayerCall): Promise<void> {
     call.enter('waiting');
     const gate = this.#gateOf(request.origin.text);
     checkRest(gate, request, call);
-    const { line } = gate;
-    // An origin's requests come to the client's line one by one, and those behind a late timer are as late as it is.
+    const depth = call.holder?.depth ?? 0;
+    const line = gate.lines.get(depth) ?? new Set();
+    gate.lines.set(depth, line);
+    // A request that has stood behind another is late by as much as that one's timer was, which its slot makes up for.
     const slackMs = line.size > 0 ? TIMER_SLACK_MS : 0;
     let onFirst!: () => void;
     const untilFirst = new Promise<void>((resolve) => (onFirst = resolve));
@@ -114,6 +119,7 @@ export class Pacer implements Layer {
     } finally {
       line.delete(onFirst);
       line.values().next().value?.();
+      if (line.size === 0) gate.lines.delete(depth);
       this.#forgetIfIdle(request.origin.text, gate);
     }
   }
