@@ -170,6 +170,12 @@ export class TransferList<Item extends TransferItem> {
     }, group);
   }
 
+  /** Takes an item off the list, whatever its state. */
+  drop(item: Item): void {
+    this.cancel(item);
+    this.#remove(item);
+  }
+
   /** Empties the list, all of whose items have finished. */
   endCommit(): void {
     for (const item of this.items.values()) this.kind.board.remove(item);

@@ -28,6 +28,15 @@ export function fileWith(content, name = 'a.bin') {
   return file;
 }
 
+/** A folder with these contents, by path. */
+export function tree(files, root = folder()) {
+  for (const [name, content] of Object.entries(files)) {
+    fs.mkdirSync(path.dirname(path.join(root, name)), { recursive: true });
+    fs.writeFileSync(path.join(root, name), content);
+  }
+  return root;
+}
+
 export const send = (file, target, options = {}) => upload(file, target, { ...QUICK, ...options });
 
 export async function manager(options = {}) {

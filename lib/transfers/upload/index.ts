@@ -1,6 +1,8 @@
 export { UploadManager } from './manager.js';
 export type {
+  AddedFolder,
   MultipartTarget,
+  UploadFolderOptions,
   UploadItemOptions,
   UploadManagerOptions,
   UploadManagerSignals,

@@ -8,12 +8,13 @@ import type { Run } from '../run.js';
 import type { TransferSignals } from '../types.js';
 import type { Emitter } from '../../utils/emitter.js';
 import { untilAborted } from '../../utils/abort-watch.js';
+import { Collections } from './collections.js';
 import { interrupted, Item, type PartStep, type Sent } from './item.js';
 import { Forgotten, Job, sendFor } from './job.js';
 import { MAX_PARTS, sendInParts } from './multipart.js';
 import { type ItemSpec, type Succeeded, toItemSpec } from './options.js';
 import { sendPlain } from './plain.js';
-import { SourceFile } from './source-file.js';
+import { folderError, SourceFile } from './source-file.js';
 import { LOCKED, sendByTus, termination } from './tus.js';
 import type { UploadFileOptions, UploadResult } from './types.js';
 
@@ -23,7 +24,7 @@ const DISCARD_MS = 5000;
 const MOST_RESTARTS = 2;
 
 /** `target` is `null` for a function, and `'s3'` for S3's four. */
-type SavedRequest = UploadFileOptions & { file: string; target: string | null };
+type SavedRequest = UploadFileOptions & { file: string; target: string | null; inFolder?: true | undefined };
 
 /** `kept` is the result of an upload that has arrived, while its item is not finished. */
 type SavedProgress = Sent & { kept?: Record<string, unknown> };
@@ -45,6 +46,7 @@ const bareAnswer = (url: string, status: number): QHttpResult =>
 /** What a list needs to know of uploads. */
 export class UploadKind extends Kind<Item> {
   readonly #succeeded: Succeeded | undefined;
+  readonly #collections = new Collections();
 
   constructor(settings: ListSettings, signals: Emitter<TransferSignals>, succeeded?: Succeeded) {
     super(settings, signals);
@@ -57,6 +59,7 @@ export class UploadKind extends Kind<Item> {
     try {
       if (item.needsConsent) throw interrupted(item);
       delete item.sent.mayHaveArrived;
+      if (item.spec.isInFolder && item.home?.pathname.endsWith('/')) throw await folderError(item.spec.file);
       source = await SourceFile.open(item.spec.file);
       return await this.#upload(new Job(run, source));
     } catch (error) {
@@ -114,10 +117,10 @@ export class UploadKind extends Kind<Item> {
     return headers.length > 0 || !(way.target instanceof URL) || hasLogin(way.target);
   }
 
-  request({ spec: { file, way } }: Item): SavedRequest {
+  request({ spec: { file, way, isInFolder } }: Item): SavedRequest {
     if (way.protocol === 's3') return { file, target: 's3', partSize: way.partSize };
     const target = way.target instanceof URL ? withoutLogin(way.target) : null;
-    if (way.protocol === 'plain') return { file, target, method: way.method, ...way.form };
+    if (way.protocol === 'plain') return { file, target, method: way.method, ...way.form, inFolder: isInFolder };
     const chunkSize = way.chunkSize === Infinity ? undefined : way.chunkSize;
     return { file, target, protocol: 'tus', metadata: way.metadata, chunkSize };
   }
@@ -126,8 +129,13 @@ export class UploadKind extends Kind<Item> {
     return earlierResult && !result ? { ...sent, kept: this.saveResult(earlierResult) } : sent;
   }
 
-  restore({ file, target, ...options }: SavedRequest, { kept, ...sent }: SavedProgress, steps: PartStep[] = []): Item {
-    const item = new Item(toItemSpec(file, target === 's3' ? MISSING_FUNCTIONS : (target ?? missingFunction), options));
+  restore(
+    { file, target, inFolder, ...options }: SavedRequest,
+    { kept, ...sent }: SavedProgress,
+    steps: PartStep[] = [],
+  ): Item {
+    const spec = toItemSpec(file, target === 's3' ? MISSING_FUNCTIONS : (target ?? missingFunction), options);
+    const item = new Item(inFolder ? { ...spec, isInFolder: true } : spec);
     item.sent = checkSent(sent);
     for (const { part, etag } of steps) {
       if (checkCount('part', part, 1) > MAX_PARTS) refuse('part', `${MAX_PARTS} at most`, part);
@@ -181,7 +189,8 @@ export class UploadKind extends Kind<Item> {
   #send(job: Job, way: ItemSpec['way']): Promise<QHttpResult | null> {
     if (way.protocol === 'tus') return sendByTus(job, way);
     if (way.protocol === 's3') return sendInParts(job, way);
-    return sendPlain(job, { ...way, succeeded: way.succeeded ?? this.#succeeded });
+    const collections = job.item.spec.isInFolder && this.#collections;
+    return sendPlain(job, { ...way, succeeded: way.succeeded ?? this.#succeeded }, collections);
   }
 }
 

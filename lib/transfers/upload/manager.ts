@@ -2,10 +2,13 @@ import type { Profile } from '../../engine/profile.js';
 import type { TransferList } from '../list.js';
 import { listOf, TransferManager } from '../manager.js';
 import { OPENING_KEYS, splitOptions, toListing, toListSettings, toStateFile } from '../options.js';
+import { addFolder } from './folder.js';
 import { Item } from './item.js';
 import { UploadKind } from './kind.js';
 import { toItemSpec, toSucceeded } from './options.js';
 import type {
+  AddedFolder,
+  UploadFolderOptions,
   UploadItemOptions,
   UploadManagerOptions,
   UploadOpenOptions,
@@ -42,5 +45,14 @@ export class UploadManager extends TransferManager<UploadResult> {
   /** Queues a file and gives its id: 1, 2, 3… It starts on a later turn. Misuse throws a `TypeError`. */
   add(file: string, target: UploadTarget, options: UploadItemOptions = {}): number {
     return this.#list.add(new Item(toItemSpec(file, target, options)).measure(), toListing(options));
+  }
+
+  /**
+   * Queues a PUT to below `url` for each regular file below `folder`, but for those that this list has sent as they are
+   * now. A missing WebDAV collection is made. What cannot be read is a failed item; if that is `folder` itself, this
+   * rejects with `DeviceError`.
+   */
+  addFolder(folder: string, url: string | URL, options: UploadFolderOptions = {}): Promise<AddedFolder> {
+    return addFolder(this.#list, folder, url, options);
   }
 }

@@ -49,6 +49,8 @@ export interface ItemSpec {
   file: string;
   headers: HeaderPairs;
   way: PlainWay | TusWay | S3Way;
+  /** It is from `addFolder`, so its WebDAV collection is made if need be. */
+  isInFolder?: true | undefined;
 }
 
 export function toItemSpec(file: string, target: UploadTarget, options: UploadFileOptions): ItemSpec {

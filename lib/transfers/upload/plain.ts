@@ -7,25 +7,29 @@ import { safeUrl } from '../../message/redact.js';
 import { IDEMPOTENT_METHODS } from '../../message/request.js';
 import type { QHttpResult } from '../../message/result.js';
 import { expiredStatuses } from '../retry.js';
+import type { Collections } from './collections.js';
 import { Delivery } from './delivery.js';
-import { GRACE_MS, type Job } from './job.js';
+import { GRACE_MS, type Job, type Tries } from './job.js';
 import type { Endpoint, PlainWay, Succeeded } from './options.js';
+import { LOCKED } from './tus.js';
 
 /** No byte of the request has left in these. */
 const CONNECTING_PHASES = ['lookup', 'connect', 'tunnel', 'tls'];
 /** A gateway has lost the server, which may have acted all the same. */
 const GATEWAY_STATUSES = [502, 504];
 
-/** Sends the whole file in one request, bare or in a form. */
-export async function sendPlain(job: Job, { target, method, form, succeeded }: PlainWay): Promise<QHttpResult> {
+/** Sends the whole file in one request, bare or in a form. With `collections`, those that it lacks are made. */
+export async function sendPlain(
+  job: Job,
+  { target, method, form, succeeded }: PlainWay,
+  collections?: Collections,
+): Promise<QHttpResult> {
   const { item, source, signal } = job;
   // A PUT gets no type unasked, since a presigned URL may cover that field, and then demands that it be absent.
   const type = method === 'PUT' ? undefined : 'application/octet-stream';
   const [body, offset] = form ? formBody(job, form) : [job.body(0, source.size, type), 0];
   let last: Delivery | undefined;
-  const attempt = async (tally: { resends: number }): Promise<[Delivery, QHttpResult]> => {
-    job.show(0);
-    const url = await job.resolve(target);
+  const deliver = async (url: URL, tally: Tries): Promise<[Delivery, QHttpResult]> => {
     const onSent = job.counter((done) => job.show(Math.min(Math.max(0, done - offset), source.size)));
     // A 301 says that the form went to the wrong place; a 302 or 303 is how forms are acknowledged.
     const delivery = (last = new Delivery(job, { method, url, body, tally, onSent, keepsPostOn: [301] }));
@@ -41,8 +45,16 @@ export async function sendPlain(job: Job, { target, method, form, succeeded }: P
       throw error;
     }
   };
+  const attempt = async (tally: Tries): Promise<[Delivery, QHttpResult]> => {
+    job.show(0);
+    const url = await job.resolve(target);
+    return collections ? collections.around(job, url, () => deliver(url, tally)) : deliver(url, tally);
+  };
   try {
-    const [delivery, response] = await job.persist(attempt, (error) => expiredStatuses(target, error));
+    // A WebDAV server may still have the file locked for a PUT that was cut short.
+    const statusesFor = (error: QHttpError): readonly number[] =>
+      collections ? [LOCKED] : expiredStatuses(target, error);
+    const [delivery, response] = await job.persist(attempt, statusesFor);
     if (!succeeded) delivery.checkAnswer(response);
     delivery.checkWhole(response);
     if (succeeded) await askSucceeded(job, succeeded, response);

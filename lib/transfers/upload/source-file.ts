@@ -1,8 +1,9 @@
 import type { BigIntStats } from 'node:fs';
-import { type FileHandle, open, stat } from 'node:fs/promises';
+import { type FileHandle, open, readdir, stat } from 'node:fs/promises';
 import { scheduler } from 'node:timers/promises';
 import { QHttpError } from '../../message/errors.js';
 import { messageOf } from '../../message/redact.js';
+import { systemPath } from '../disk/raw-names.js';
 
 const READ_BYTES = 256 * 1024;
 /** A change is also looked for this often, so that a long upload does not go on in vain. */
@@ -14,8 +15,19 @@ const TICK_MS = 20;
 export const versionOf = ({ size, mtimeNs, ctimeNs, ino }: BigIntStats): string =>
   `${size}-${mtimeNs}-${ctimeNs}-${ino}`;
 
-const unreadable = (path: string, what: string, cause?: unknown): QHttpError =>
+const fileError = (path: string, what: string, cause?: unknown): QHttpError =>
   new QHttpError('DeviceError', `${path} ${what}`, { cause, fault: { phase: 'request' } });
+
+export const unreadable = (path: string, cause: unknown): QHttpError =>
+  fileError(path, `cannot be read: ${messageOf(cause)}`, cause);
+
+/** The failure of an item that stands for a folder which `addFolder` could not read. */
+export function folderError(path: string): Promise<QHttpError> {
+  return readdir(systemPath(path)).then(
+    () => fileError(path, 'could not be read when its folder was added; add that again'),
+    (cause) => unreadable(path, cause),
+  );
+}
 
 /** One version of a file, open for reading. Every failure is a `DeviceError` that names it. */
 export class SourceFile {
@@ -25,6 +37,7 @@ export class SourceFile {
 
   private constructor(
     readonly path: string,
+    readonly use: string,
     handle: FileHandle,
     stats: BigIntStats,
   ) {
@@ -33,12 +46,13 @@ export class SourceFile {
     this.version = versionOf(stats);
   }
 
-  static async open(path: string): Promise<SourceFile> {
+  /** `use` ends the sentence "… changed while it was being". */
+  static async open(path: string, use = 'sent'): Promise<SourceFile> {
     let handle: FileHandle | undefined;
     try {
       // Asked first, since opening a pipe would wait for its writer.
-      if (!(await stat(path)).isFile()) throw new Error('it is not a regular file');
-      handle = await open(path);
+      if (!(await stat(systemPath(path))).isFile()) throw new Error('it is not a regular file');
+      handle = await open(systemPath(path));
       const stats = await handle.stat({ bigint: true });
       // A second write within the same tick would leave the version as it is, so that tick must be over first.
       if (Math.abs(Date.now() - Number(stats.ctimeMs)) < TICK_MS) await scheduler.wait(TICK_MS);
@@ -46,10 +60,10 @@ export class SourceFile {
       if (stats.size === 0n && (await handle.read(Buffer.alloc(1), 0, 1, 0)).bytesRead > 0) {
         throw new Error('it has content, but gives its size as 0');
       }
-      return new SourceFile(path, handle, stats);
+      return new SourceFile(path, use, handle, stats);
     } catch (cause) {
       await handle?.close();
-      throw unreadable(path, `cannot be read: ${messageOf(cause)}`, cause);
+      throw unreadable(path, cause);
     }
   }
 
@@ -88,10 +102,10 @@ export class SourceFile {
   }
 
   #changed(): QHttpError {
-    return unreadable(this.path, 'changed while it was being sent');
+    return fileError(this.path, `changed while it was being ${this.use}`);
   }
 
   readonly #failRead = (cause: unknown): never => {
-    throw unreadable(this.path, `cannot be read: ${messageOf(cause)}`, cause);
+    throw unreadable(this.path, cause);
   };
 }

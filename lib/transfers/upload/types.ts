@@ -48,6 +48,22 @@ export interface UploadFileOptions {
 
 export interface UploadItemOptions extends UploadFileOptions, TransferItemOptions {}
 
+export interface UploadFolderOptions extends Pick<
+  UploadItemOptions,
+  'group' | 'headers' | 'succeeded' | 'priority' | 'paused'
+> {
+  /** Says whether to send a file, given its path from the folder, such as `2024/a.jpg`. */
+  filter?: ((path: string) => boolean | PromiseLike<boolean>) | undefined;
+}
+
+/** Paths from the folder, with `/` between names. */
+export interface AddedFolder {
+  /** What was queued: all but the files that have arrived, or are on their way, as they are now. */
+  added: string[];
+  /** Symlinks and special files. */
+  skipped: string[];
+}
+
 /** Its `succeeded` is for the PUTs and forms that have none of their own. */
 export interface UploadManagerOptions extends TransferManagerOptions, Pick<UploadFileOptions, 'succeeded'> {
   /** Holds each body back until the server agrees, or 1 s passes. */
