@@ -1,7 +1,7 @@
 import { type Command, titleOf } from './flags/flag-table.js';
 import type { Invocation } from './invocation.js';
 import { requestFlags } from './requests/flags.js';
-import { downloadFlags, uploadFlags } from './transfers/flags.js';
+import { downloadFlags, manifestFlags, uploadFlags } from './transfers/flags.js';
 
 interface RunnableCommand extends Command {
   /** Imports the code that does the work, so that `--help` need not wait for the client. */
@@ -27,11 +27,18 @@ After a break, run the same command again to go on where it stopped.`,
   },
   {
     name: 'upload',
-    usage: ['[FLAGS] FILE... URL'],
+    usage: ['[FLAGS] FILE... URL', '[FLAGS] -r DIR URL'],
     summary: `Sends files with PUT or tus, and prints where each went. For a PUT, a URL that
 ends in / gets each file's name. After a break, run the same command again.`,
     flags: uploadFlags,
     load: () => import('./transfers/upload.js'),
+  },
+  {
+    name: 'manifest',
+    usage: ['[FLAGS] DIR'],
+    summary: 'Prints the path, size and checksum of each file below a folder, for qhttp sync.',
+    flags: manifestFlags,
+    load: () => import('./transfers/manifest.js'),
   },
 ];
 

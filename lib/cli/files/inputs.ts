@@ -59,7 +59,7 @@ export async function sizeOfFile(path: string): Promise<number | null> {
   }
 }
 
-function readFailure(path: string, error: unknown): Failure {
+export function readFailure(path: string, error: unknown): Failure {
   return new Failure(Exit.cannotRead, `cannot read ${nameOf(path)}: ${messageOf(error)}`);
 }
 

@@ -40,12 +40,24 @@ export const downloadFlags = {
 
 // prettier-ignore
 export const uploadFlags = {
-  tus:          {                       help: 'Use tus, which goes on within a file' },
-  'chunk-size': { value: bytes('SIZE'), help: 'With --tus, the most bytes in one request' },
-  'allow-html': {                       help: 'Take a redirect to a web page for success' },
+  recursive:    { short: 'r', rivals: ['tus'], help: 'Send what is new or changed in a folder' },
+  tus:          {                              help: 'Use tus, which goes on within a file' },
+  'chunk-size': { value: bytes('SIZE'),        help: 'With --tus, the most bytes in one request' },
+  'allow-html': {                              help: 'Take a redirect to a web page for success' },
   ...transferFlags,
 } satisfies FlagTable;
 
+// prettier-ignore
+export const manifestFlags = {
+  blockmaps: {                                  help: 'Write NAME.blockmap beside each file from 1 MiB' },
+  output:    { short: 'o', value: path('FILE'), help: 'Write the manifest there, and not to stdout' },
+  silent: sharedFlags.silent,
+  'show-error': sharedFlags['show-error'],
+  help: sharedFlags.help,
+  version: sharedFlags.version,
+} satisfies FlagTable;
+
+export type ManifestFlags = Flags<typeof manifestFlags>;
 export type TransferFlags = Flags<typeof transferFlags>;
 export type DownloadFlags = Flags<typeof downloadFlags>;
 export type UploadFlags = Flags<typeof uploadFlags>;

@@ -1,6 +1,7 @@
+import { stat } from 'node:fs/promises';
 import { basename, resolve } from 'node:path';
 import { usageFailure } from '../failure.js';
-import { sizeOfFile } from '../files/inputs.js';
+import { readFailure, sizeOfFile } from '../files/inputs.js';
 import type { UploadFlags } from './flags.js';
 import { parseUrl, SCHEME } from '../connection/url.js';
 
@@ -10,9 +11,11 @@ export interface PlannedUpload {
   /** Absolute. */
   path: string;
   url: URL;
+  /** If the manager has it already. */
+  id?: number;
 }
 
-/** Gathers the files to upload. All that can be found wrong is found here, before the first is sent. */
+/** Gathers the files to upload, or with `-r` the folder. All that can be found wrong is found here, before the first is sent. */
 export async function planUploads(flags: UploadFlags): Promise<PlannedUpload[]> {
   const last = flags.urls.at(-1) ?? '';
   // With no scheme demanded, `qhttp upload a.zip b.zip` would send a file to the host b.zip.
@@ -23,6 +26,7 @@ export async function planUploads(flags: UploadFlags): Promise<PlannedUpload[]> 
   if (flags.get('chunk-size') === 0) throw usageFailure('--chunk-size must be 1 or more');
   const target = parseUrl(last);
   const isPut = !flags.has('tus');
+  if (flags.has('recursive')) return [await planFolder(flags, target)];
 
   const byKey = new Map<string, PlannedUpload>();
   for (const given of flags.urls.slice(0, -1)) {
@@ -43,6 +47,13 @@ export async function planUploads(flags: UploadFlags): Promise<PlannedUpload[]> 
   return [...byKey.values()];
 }
 
+async function planFolder(flags: UploadFlags, url: URL): Promise<PlannedUpload> {
+  const [given] = flags.urls;
+  const stats = await stat(given).catch((error: unknown) => Promise.reject(readFailure(given, error)));
+  if (flags.urls.length > 2 || !stats.isDirectory()) throw flags.misuse('-r takes one folder, and then one URL');
+  return { given, path: resolve(given), url: withName(url, '') };
+}
+
 function withName(folder: URL, name: string): URL {
-  return parseUrl(folder.href.replace(/^[^?]*/, (start) => start + encodeURIComponent(name)));
+  return parseUrl(folder.href.replace(/^[^?]*/, (start) => start.replace(/\/?$/, '/') + encodeURIComponent(name)));
 }

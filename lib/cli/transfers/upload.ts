@@ -1,22 +1,25 @@
 import { rm } from 'node:fs/promises';
-import { basename } from 'node:path';
+import { basename, join } from 'node:path';
 import { QHttpError } from '../../message/errors.js';
 import { messageOf } from '../../message/redact.js';
 import { toUrl, withoutLogin } from '../../transfers/options.js';
 import { UploadManager } from '../../transfers/upload/index.js';
+import type { Connection } from '../connection/connection.js';
+import { withDefaults } from '../connection/headers.js';
 import { asFailure, Exit, Failure, problemOf } from '../failure.js';
 import type { Invocation } from '../invocation.js';
+import type { Messages } from '../terminal/io.js';
 import { readBatchConnection, runBatch } from './batch.js';
 import type { UploadFlags } from './flags.js';
-import { planUploads } from './upload-plan.js';
+import { type PlannedUpload, planUploads } from './upload-plan.js';
 import { prepareStateFile } from './upload-state.js';
 
-/** `qhttp upload FILE… URL` */
+/** `qhttp upload FILE… URL` and `qhttp upload -r DIR URL` */
 export async function run(invocation: Invocation<UploadFlags>): Promise<number> {
   const { flags, messages } = invocation;
-  const uploads = await planUploads(flags);
+  const planned = await planUploads(flags);
   const connection = await readBatchConnection(invocation);
-  const stateFile = await prepareStateFile(uploads, flags, connection.headers).catch((error: unknown) => {
+  const stateFile = await prepareStateFile(planned, flags, connection.headers).catch((error: unknown) => {
     messages.warn(
       `After a break this will start anew: ${messageOf(error)}. Set XDG_STATE_HOME to a folder that you can write.`,
     );
@@ -37,6 +40,10 @@ export async function run(invocation: Invocation<UploadFlags>): Promise<number> 
     return open();
   });
   const isTus = flags.has('tus');
+  const isFolder = flags.has('recursive');
+  const uploads = isFolder ? await queueFolder(manager, planned[0], connection, messages) : planned;
+  if (uploads.length === 0 && stateFile)
+    messages.warn(`Nothing is new or changed. To send all again, delete ${stateFile}`);
   const exitCode = await runBatch(invocation, connection, {
     manager,
     files: uploads,
@@ -45,7 +52,8 @@ export async function run(invocation: Invocation<UploadFlags>): Promise<number> 
     howToGoOn: stateFile
       ? 'Run the same command again to go on.'
       : 'Nothing was recorded, so the same command will start anew.',
-    add({ path }, url, headers) {
+    add({ path, id }, url, headers) {
+      if (id !== undefined) return id;
       const chunkSize = flags.get('chunk-size');
       const tus = isTus && ({ protocol: 'tus', metadata: { filename: basename(path) }, chunkSize } as const);
       return manager.add(path, url, { key: path, headers, ...tus });
@@ -69,9 +77,32 @@ export async function run(invocation: Invocation<UploadFlags>): Promise<number> 
 
   // A PUT that did not finish starts from 0 anyway, so without tus the record is worth keeping only if a file finished.
   const canGoOn = exitCode !== 0 && (isTus || manager.snapshot().counts.finished > 0);
-  if (stateFile && !canGoOn) await rm(stateFile, { force: true });
+  // That of a folder stays, to tell the next run what has changed.
+  if (stateFile && !canGoOn && !isFolder) await rm(stateFile, { force: true });
   await connection.saveCookies();
   return exitCode;
+}
+
+/** Gives the files that are to be sent. */
+async function queueFolder(
+  manager: UploadManager,
+  folder: PlannedUpload,
+  connection: Connection,
+  messages: Messages,
+): Promise<PlannedUpload[]> {
+  const { url, login } = connection.splitLogin(folder.url);
+  try {
+    const { added, skipped } = await manager.addFolder(folder.path, url, {
+      headers: withDefaults(connection.headers, login),
+    });
+    for (const path of skipped) messages.warn(`Skipped ${join(folder.given, path)}: it is no regular file.`);
+    const paths = new Set(added);
+    const items = manager.snapshot().items.filter(({ label, state }) => state !== 'finished' || paths.has(label!));
+    return items.map(({ id, label, file }) => ({ id, given: join(folder.given, label!), path: file!, url }));
+  } catch (error) {
+    await manager.destroy();
+    throw error;
+  }
 }
 
 /** Takes the place of a remedy that names one of the library's options for uploads. */

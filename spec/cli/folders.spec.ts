@@ -1,0 +1,121 @@
+import fs from 'node:fs';
+import { resolve } from 'node:path';
+import { gunzipSync } from 'node:zlib';
+import { assert } from 'chai';
+import { davServer } from '../upload/dav-server.js';
+import { MIB, noise, tree } from '../upload/fixture.js';
+import { inEmptyFolder, qhttp, screen } from './support.js';
+
+const onLinux = process.platform === 'linux' ? it : () => {};
+
+describe('qhttp upload -r', () => {
+  inEmptyFolder();
+  const { XDG_STATE_HOME } = process.env;
+  // Inside the folder that is sent, as with a home folder.
+  beforeEach(() => void (process.env.XDG_STATE_HOME = resolve('d/state')));
+  afterEach(() => {
+    if (XDG_STATE_HOME === undefined) delete process.env.XDG_STATE_HOME;
+    else process.env.XDG_STATE_HOME = XDG_STATE_HOME;
+  });
+
+  it('sends a folder, and later only what has changed', async () => {
+    const dav = await davServer();
+    tree({ a: 'A', 'x y/b': 'B' }, 'd');
+    const first = await qhttp(['upload', '-r', '-u', 'u:p', 'd', `${dav.url}/to`]);
+    assert.include(first, { code: 0, stderr: '' });
+    assert.sameMembers(first.stdout.split('\n'), [`${dav.url}/to/a`, `${dav.url}/to/x%20y/b`, '']);
+    assert.isTrue(dav.requests.every(({ headers }) => headers.authorization === 'Basic dTpw'));
+    dav.log.length = 0;
+    const again = () => qhttp(['upload', '-r', '-u', 'u:p', 'd/', `${dav.url}/to/`]);
+    const second = await again();
+    assert.deepEqual([second.code, second.stdout, dav.log], [0, '', []]);
+    assert.match(second.stderr, /^Nothing is new or changed\. To send all again, delete .*\.jsonl\n$/);
+    fs.writeFileSync('d/a', 'C');
+    assert.include(await again(), { code: 0, stdout: `${dav.url}/to/a\n` });
+    assert.deepEqual(dav.log, ['PUT /dav/to/a 201']);
+  });
+
+  onLinux('names what it skips and what fails, and tries that again', async () => {
+    const dav = await davServer();
+    tree({ a: 'A', b: 'B' }, 'd');
+    fs.symlinkSync('a', 'd/link');
+    dav.intercept = ({ url }, response) => url === '/dav/b' && response.writeHead(413).end();
+    const { code, stderr } = await qhttp(['upload', '-r', 'd', dav.url]);
+    assert.equal(code, 22);
+    assert.match(stderr, /^Skipped d\/link: .*\nqhttp: \(22\) d\/b: .*413.*\nqhttp: \(22\) 1 of 2 files failed\n$/);
+    dav.intercept = null;
+    assert.include(await qhttp(['upload', '-sr', 'd', dav.url]), { code: 0, stdout: `${dav.url}/b\n` });
+  });
+
+  it('takes one folder', async () => {
+    tree({ a: 'A' }, 'd');
+    const codeOf = async (...args) => (await qhttp(['upload', '-r', ...args, 'http://127.0.0.1:1/'])).code;
+    const codes = [await codeOf('d/a'), await codeOf('d', 'd'), await codeOf('--tus', 'd'), await codeOf('missing')];
+    assert.deepEqual(codes, [2, 2, 2, 26]);
+  });
+});
+
+describe('qhttp manifest', () => {
+  inEmptyFolder();
+  const pathsIn = (text) => JSON.parse(text).map(({ path }) => path);
+
+  onLinux('prints version 1, and the same again once the maps are there', async () => {
+    tree({ 'readme.txt': '', 'maps/café #1.pak': Buffer.alloc(MIB), 'bin/run': '#!/bin/sh\n' }, 'd');
+    fs.chmodSync('d/bin/run', 0o700);
+    const stdout = fs.readFileSync(new URL('../compat/manifest-v1.json', import.meta.url), 'utf8');
+    for (const _ of [1, 2])
+      assert.include(await qhttp(['manifest', '--blockmaps', 'd']), { code: 0, stdout, stderr: '' });
+    const { files } = JSON.parse(gunzipSync(fs.readFileSync('d/maps/café #1.pak.blockmap')));
+    assert.equal(
+      files[0].sizes.reduce((sum, size) => sum + size),
+      MIB,
+    );
+    assert.notInclude((await qhttp(['manifest', 'd'])).stdout, 'blockmap');
+  });
+
+  it('lists, and does not replace, a file that only has the name of a map or a manifest', async () => {
+    tree({ level: noise(MIB), 'level.blockmap': 'mine', 'manifest.json': '{}' }, 'd');
+    const { stdout } = await qhttp(['manifest', '--blockmaps', 'd']);
+    assert.deepEqual(pathsIn(stdout), ['level', 'level.blockmap', 'manifest.json']);
+    assert.equal(fs.readFileSync('d/level.blockmap', 'utf8'), 'mine');
+  });
+
+  it('never lists itself', async () => {
+    tree({ a: 'A' }, 'd');
+    const fd = fs.openSync('d/redirected.json', 'w');
+    const { stdout } = await qhttp(['manifest', 'd'], { stdout: screen({ fd }) }).finally(() => fs.closeSync(fd));
+    assert.deepEqual(pathsIn(stdout), ['a']);
+    fs.rmSync('d/redirected.json');
+    for (const _ of [1, 2]) {
+      assert.include(await qhttp(['manifest', 'd', '-o', 'd/manifest.json']), { code: 0, stdout: '', stderr: '' });
+    }
+    assert.equal(fs.readFileSync('d/manifest.json', 'utf8'), stdout);
+    const later = await qhttp(['manifest', 'd']);
+    assert.equal(later.stdout, stdout);
+    assert.match(later.stderr, /^Skipped d.manifest.json: it is a manifest/);
+  });
+
+  onLinux('says what it skips, and refuses a folder that sync would refuse', async () => {
+    tree({ a: 'A' }, 'd');
+    fs.symlinkSync('a', 'd/link');
+    assert.include(await qhttp(['manifest', 'd']), { code: 0, stderr: 'Skipped d/link: it is a symlink.\n' });
+    for (const [name, shown] of [
+      ['A', '"A"'],
+      ['nul.txt', '"nul.txt"'],
+      ['\x1b[2J', '"\\u001b[2J"'],
+      ['\xff', '"\\udcff"'],
+    ]) {
+      const file = Buffer.from(`d/${name}`, 'latin1');
+      fs.writeFileSync(file, '');
+      const { code, stdout, stderr } = await qhttp(['manifest', '-sS', 'd']);
+      assert.deepEqual([code, stdout], [2, '']);
+      assert.include(stderr, shown);
+      fs.rmSync(file);
+    }
+  });
+
+  it('takes one folder, which may be empty', async () => {
+    assert.include(await qhttp(['manifest', '.']), { code: 0, stdout: '[\n]\n' });
+    assert.deepEqual([(await qhttp(['manifest'])).code, (await qhttp(['manifest', 'missing'])).code], [2, 26]);
+  });
+});
