@@ -1,4 +1,3 @@
-import { describeValue } from '../utils/check.js';
 import { NOUNS } from './errors.js';
 import { isActive, type TransferItem } from './item.js';
 import type { Kind } from './kind.js';
@@ -48,8 +47,7 @@ export class TransferList<Item extends TransferItem> {
     const { groups } = this.kind.board;
     if (group === null || groups.size < MAX_GROUPS || groups.has(group)) return;
     if (former?.group && groups.get(former.group)!.items.size === 1) return;
-    const problem = `A list holds ${MAX_GROUPS} groups at most, and ${describeValue(group)} is one more`;
-    throw new TypeError(`${problem}; call clearFinished(), or use fewer groups`);
+    throw new TypeError(`A list holds ${MAX_GROUPS} groups at most; call clearFinished(), or use fewer groups`);
   }
 
   /** Reads the saved list, if there is one. `finishCommit` gets the items of a commit that was cut short. */

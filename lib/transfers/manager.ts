@@ -15,6 +15,12 @@ export function listOf<Item extends TransferItem>(manager: TransferManager<unkno
   return lists.get(manager) as TransferList<Item>;
 }
 
+function unknownGroup(method: string): TypeError {
+  return new TypeError(
+    `${method}() got a name that no group of this list has had; use the \`group\` that add() was given`,
+  );
+}
+
 /** What a `DownloadManager` and an `UploadManager` have in common. One item's failure leaves the others running. */
 export abstract class TransferManager<Result> extends Emitter<TransferSignals> {
   readonly #list: TransferList<TransferItem>;
@@ -124,10 +130,13 @@ export abstract class TransferManager<Result> extends Emitter<TransferSignals> {
     const { batch } = this.#list.kind;
     if (targets.length === 0) return batch.wait();
     const [target] = targets;
-    const found = typeof target === 'string' ? this.hasGroup(target) && target : this.#item(target);
-    if (found) return batch.wait(found);
-    const wanted = "an id from add() that is not cleared yet, or a group's name";
-    return Promise.reject(new TypeError(`wait() needs ${wanted}; got ${describeValue(target)}`));
+    if (typeof target === 'string') {
+      return this.hasGroup(target) ? batch.wait(target) : Promise.reject(unknownGroup('wait'));
+    }
+    const item = this.#item(target);
+    if (item) return batch.wait(item);
+    const got = describeValue(target);
+    return Promise.reject(new TypeError(`wait() needs an id from add() that is not cleared yet; got ${got}`));
   }
 
   /**
@@ -150,7 +159,7 @@ export abstract class TransferManager<Result> extends Emitter<TransferSignals> {
     if (typeof given !== 'string') return undefined;
     if (this.hasGroup(given)) return given;
     if (Object.hasOwn(constants.signals, given)) return undefined;
-    throw new TypeError(`${method}() needs the name of a group of this list, or nothing; got ${describeValue(given)}`);
+    throw unknownGroup(method);
   }
 
   #item(id: number): TransferItem | undefined {

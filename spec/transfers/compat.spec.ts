@@ -79,6 +79,7 @@ describe('a saved list of version 2', () => {
         ['help', 'paused', ['https://example.org/1/help'], true, undefined],
       ],
     );
+    assert.equal(items[1].group, 'manual');
   });
 
   it('opens whole: an S3 upload with a line for each part', async () => {

@@ -15,7 +15,7 @@ describe('a change to one item', () => {
       const server = await fixture.serve(file('first'), file(content, { stallAfter: 1000 }));
       const manager = await fixture.open({ staged });
       const others = Array.from({ length: 20 }, (_, index) =>
-        manager.add(server.url(), { to: `o${index}`, paused: true }),
+        manager.add(server.url(), { to: `o${index}`, group: 'g', paused: true }),
       );
       await manager.wait(manager.add(server.url('/first')));
       // Publishes what is pending, so that the other items are not among the changes.
@@ -26,20 +26,23 @@ describe('a change to one item', () => {
         Object.defineProperty(other, name, { get: () => (looks++, value) });
       }
 
-      const id = manager.add(server.url('/a'), { key: 'a', to: 'a' });
+      const id = manager.add(server.url('/a'), { key: 'a', to: 'a', group: 'g' });
       await progressTo(manager, id, 1000);
       manager.pause(id);
       manager.setPriority(id, 5);
-      manager.add(server.url('/b'), { key: 'a', to: 'a' });
+      manager.add(server.url('/b'), { key: 'a', to: 'a', group: 'h' });
       await progressTo(manager, id, 1000);
       manager.cancel(id);
       await failureOf(manager.wait(id));
-      const second = manager.add(server.url('/c'));
+      manager.pauseAll('h');
+      await manager.wait('h');
+      const second = manager.add(server.url('/c'), { group: 'g' });
       await progressTo(manager, second, 1000);
       manager.pause(second);
       server.answer(file(content));
       manager.resume(second);
       await manager.wait(second);
+      listOf(manager).kind.board.flush();
       assert.equal(looks, 0);
     });
   }

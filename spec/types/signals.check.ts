@@ -48,3 +48,10 @@ export class Logged extends QHttp {
 export function watch(source: unknown): void {
   if (source instanceof QHttp) source.on('done', (failed) => failed satisfies boolean);
 }
+
+// A method that takes a group still fits where a listener gets something else.
+const downloads = new DownloadManager();
+new EventTarget().addEventListener('click', downloads.pauseAll.bind(downloads));
+process.on('exit', downloads.cancelAll.bind(downloads));
+// @ts-expect-error An item may have no group, and `null` would cancel the whole list.
+downloads.cancelAll(downloads.snapshot().items[0].group);
