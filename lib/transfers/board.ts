@@ -11,10 +11,10 @@ export class Board<Item extends TransferItem> extends ListTracker<Item> {
     super({
       ...settings,
       controllable: true,
-      nameOf: ({ id, url, file, label, key, group, priority, resumable }) => ({
+      nameOf: ({ id, url, file, shownFile, label, key, group, priority, resumable }) => ({
         id,
         url: url && (isPlain(url) ? url.href : url.origin + url.pathname),
-        file,
+        file: shownFile ?? file,
         direction,
         label,
         key,

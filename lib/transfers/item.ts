@@ -55,6 +55,8 @@ export class TransferItem<Result extends TransferResult = TransferResult> {
   queueIndex = -1;
   result: Result | null = null;
   error: QHttpError | null = null;
+  /** The path that snapshots and the result name, where `file` is only the place of the work. */
+  shownFile: string | null = null;
   #file: string | null = null;
 
   /** The path in use. */

@@ -78,9 +78,13 @@ export class TransferList<Item extends TransferItem> {
       throw new TypeError(`This ${NOUNS[this.kind.settings.direction]}Manager is destroyed; make a new one`);
   }
 
-  add(item: Item, { key, label, group, priority, paused }: Listing): number {
+  checkOpenToChange(): void {
     this.checkNotDestroyed();
-    if (this.#isFrozen) throw new TypeError('A commit has begun; wait until commit() has succeeded');
+    if (this.isFrozen) throw new TypeError('A commit has begun; wait until commit() has succeeded');
+  }
+
+  add(item: Item, { key, label, group, priority, paused }: Listing): number {
+    this.checkOpenToChange();
     const former = key === null ? undefined : this.#byKey.get(key);
     this.checkRoomFor(group, former);
     if (former && this.#isUnchanged(former, item)) {
@@ -162,7 +166,7 @@ export class TransferList<Item extends TransferItem> {
   }
 
   clearFinished(group?: string): void {
-    if (this.#isFrozen) return;
+    if (this.isFrozen) return;
     this.forEach((item) => {
       if (item.state === 'cancelled' || (item.state === 'finished' && !item.isStaged)) this.#remove(item);
     }, group);
@@ -206,12 +210,12 @@ export class TransferList<Item extends TransferItem> {
     this.kind.batch.close();
   }
 
-  get #isFrozen(): boolean {
+  get isFrozen(): boolean {
     return this.exclusiveWork !== null || this.saved.isCommitting;
   }
 
   #isControllable(item: Item | undefined): item is Item {
-    return item !== undefined && !this.#destroyed && !this.#isFrozen;
+    return item !== undefined && !this.#destroyed && !this.isFrozen;
   }
 
   /** Whether `former` is on its way to just what `item` asks for, so that replacing it would only lose time or bytes. */

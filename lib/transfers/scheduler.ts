@@ -277,7 +277,7 @@ export class Scheduler<Item extends TransferItem> {
       // Bytes that needed no transfer, as of a file that was there, must still count toward the estimate of time left.
       if (outcome.size > item.done) board.countChecked(outcome.size - item.done, item);
       item.result = outcome;
-      item.file = outcome.file;
+      if (item.shownFile === null) item.file = outcome.file;
       item.done = item.total = outcome.size;
     }
     board.setState(item, item.error ? 'failed' : 'finished');

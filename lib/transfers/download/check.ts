@@ -1,10 +1,11 @@
+import type { Stats } from 'node:fs';
 import { statfs } from 'node:fs/promises';
 import path from 'node:path';
 import { aFewAtOnce } from '../loops.js';
 import { formatChecksum } from './checksum.js';
 import { ownSources, presumedFile } from './partial-files.js';
 import { hasCode, partPath, stagedPath, toDeviceError } from '../disk/files.js';
-import { hasChecksum } from './disk/digest.js';
+import { hasSettledChecksum } from './disk/digest.js';
 import { lookAt } from './disk/final-file.js';
 import { readSidecar } from './disk/sidecar.js';
 import type { Item } from './item.js';
@@ -40,14 +41,26 @@ async function isThere(item: Item, file: string, staged: boolean): Promise<boole
   return staged && isRight(item, stagedPath(file), item.isStaged);
 }
 
-async function isRight({ spec: { checksum, size } }: Item, file: string, isTrusted: boolean): Promise<boolean> {
+async function isRight(item: Item, file: string, isTrusted: boolean): Promise<boolean> {
+  const { checksum, size } = item.spec;
   if (!checksum && !isTrusted) return false;
   const stats = await lookAt(file);
   if (!stats?.isFile() || stats.size !== (size ?? stats.size)) return false;
-  return !checksum || hasChecksum(file, checksum);
+  if (!checksum) return true;
+  const isRight = earlierVerdict(item, stats) ?? (await hasSettledChecksum(file, stats, checksum));
+  (item.verdicts ??= new Map()).set(identityOf(stats), isRight);
+  return isRight;
 }
 
-async function bytesLacking(item: Item, file: string): Promise<number | null> {
+/** What `check()` found when it hashed this very file, if that has not changed since. */
+export function earlierVerdict({ verdicts }: Item, stats: Stats): boolean | undefined {
+  return verdicts?.get(identityOf(stats));
+}
+
+/** No program can put `ctime` back. */
+const identityOf = ({ dev, ino, size, mtimeMs, ctimeMs }: Stats): string => [dev, ino, size, mtimeMs, ctimeMs].join();
+
+export async function bytesLacking(item: Item, file: string): Promise<number | null> {
   const { checksum, decompress } = item.spec;
   const part = decompress ? null : await lookAt(partPath(file));
   const sidecar = part && (await readSidecar(file));
@@ -60,7 +73,7 @@ async function bytesLacking(item: Item, file: string): Promise<number | null> {
 }
 
 /** Of the nearest folder that exists. */
-async function freeSpace(folder: string): Promise<number> {
+export async function freeSpace(folder: string): Promise<number> {
   try {
     const { bavail, bsize } = await statfs(folder);
     return bavail * bsize;

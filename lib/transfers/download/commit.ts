@@ -7,6 +7,7 @@ import { deviceError, nullIfMissing, stagedPath, syncFolder, toDeviceError } fro
 import { hasChecksum } from './disk/digest.js';
 import { lookAt, moveOver } from './disk/final-file.js';
 import { outdated } from './editions.js';
+import type { SyncedFolder } from './folder/synced-folder.js';
 import type { Item } from './item.js';
 import type { ManagerSettings } from './options.js';
 
@@ -14,12 +15,17 @@ import type { ManagerSettings } from './options.js';
  * No file system renames many files at once. So all that could go wrong is looked for first; then the saved list
  * records that the commit has begun, and from there on the only way is forward, in this process or the next.
  */
-export async function commitList(list: TransferList<Item>, settings: ManagerSettings): Promise<void> {
+export async function commitList(
+  list: TransferList<Item>,
+  settings: ManagerSettings,
+  folder: SyncedFolder | null,
+): Promise<void> {
   const items = [...list.items.values()];
-  if (!settings.staged && !items.some((item) => item.isStaged)) {
+  if (!folder || (!settings.staged && !items.some((item) => item.isStaged))) {
     throw new TypeError('commit() needs a manager that was opened with staged: true');
   }
   list.checkNotDestroyed();
+  if (folder.syncing > 0) throw new TypeError('commit() is refused: a sync() is under way. Await it first');
   const blockers = items.filter((item) => item.state !== 'finished');
   if (blockers.length > 0) {
     const [{ id, state }] = blockers;
@@ -34,7 +40,7 @@ export async function commitList(list: TransferList<Item>, settings: ManagerSett
     throw new TypeError(`commit() is refused: ${problem}. Add it again, or cancel it and call clearFinished()`);
   }
 
-  const work = carryOut(list, items);
+  const work = carryOut(list, items, folder);
   list.exclusiveWork = work.catch(() => {});
   try {
     await work;
@@ -43,7 +49,7 @@ export async function commitList(list: TransferList<Item>, settings: ManagerSett
   }
 }
 
-async function carryOut(list: TransferList<Item>, items: Item[]): Promise<void> {
+async function carryOut(list: TransferList<Item>, items: Item[], folder: SyncedFolder): Promise<void> {
   await list.scheduler.idle();
   if (!list.saved.isCommitting) {
     const staged = items.filter((item) => item.isStaged);
@@ -54,21 +60,23 @@ async function carryOut(list: TransferList<Item>, items: Item[]): Promise<void> 
       list.scheduler.conclude(item, error);
     }
     for (const error of faults.values()) throw error;
+    await folder.prepare(items);
     await syncFolders(staged);
     // A list that cannot be saved shows here, while the commit can still be left undone.
     await list.saved.sync();
     list.saved.putCommit('begun');
   }
   await list.saved.sync();
-  await moveStaged(items);
+  await moveStaged(items, folder);
   list.endCommit();
   // A failure to save the commit's end does no harm: the next `open` repeats it, and finds nothing left to move.
   await list.saved.settled();
 }
 
 /** Gives the staged files their final names. One that is gone has been moved by an earlier try. */
-export async function moveStaged(items: Item[]): Promise<void> {
-  const staged = items.filter((item) => item.isStaged);
+export async function moveStaged(items: Item[], folder: SyncedFolder): Promise<void> {
+  await folder.install(items);
+  const staged = items.filter((item) => item.isStaged && !item.spec.placement);
   await aFewAtOnce(new Set(staged.map((item) => item.file!)), (file) =>
     moveOver(stagedPath(file), file)
       .catch(nullIfMissing)
@@ -88,7 +96,7 @@ async function findFaults(staged: Item[]): Promise<Map<Item, QHttpError>> {
   await aFewAtOnce(staged, async (item) => {
     try {
       const problem = await problemOf(item, item.file!);
-      if (problem) faults.set(item, deviceError(item.file!, `${problem}. Nothing was committed`));
+      if (problem) faults.set(item, deviceError(item.shownFile ?? item.file!, `${problem}. Nothing was committed`));
     } catch (error) {
       faults.set(item, toDeviceError(item.file!, error));
     }

@@ -30,6 +30,11 @@ export class Editions {
     if (former) item.changedIn = hasSameContent(item, former) ? former.changedIn : this.#current;
   }
 
+  /** Whether the item is from the saved list, and has not been added again. */
+  isLeftOver({ addedIn }: Item): boolean {
+    return addedIn < this.#current;
+  }
+
   /** After a commit, which empties the list. */
   forget(): void {
     this.#restored.clear();
@@ -70,8 +75,8 @@ export async function noteChange(
   }
 }
 
-/** The staged items that were last added before another item's content changed. */
+/** The staged items that were last added before another item's content changed. Those of `sync` have a manifest to go by. */
 export function outdated(items: Item[]): Item[] {
   const lastChange = items.reduce((last, { changedIn }) => Math.max(last, changedIn), 0);
-  return items.filter(({ isStaged, addedIn }) => isStaged && addedIn < lastChange);
+  return items.filter(({ isStaged, addedIn, spec }) => isStaged && !spec.placement && addedIn < lastChange);
 }

@@ -1,6 +1,7 @@
 // Judges the whole files that a run finds on disk.
 import type { Stats } from 'node:fs';
 import { chmod } from 'node:fs/promises';
+import { earlierVerdict } from './check.js';
 import { accepts, formatChecksum } from './checksum.js';
 import { SMALL_FILE_BYTES, deviceError, lockPath, partPath, remove, stagedPath } from '../disk/files.js';
 import { fileDigest, isSmallFileRight } from './disk/digest.js';
@@ -19,6 +20,8 @@ export async function isRight(run: DownloadRun, file: string, stats: Stats): Pro
   const { item, signal, board } = run;
   const { checksum, size } = item.spec;
   if (!checksum || !stats.isFile() || stats.size !== (size ?? stats.size)) return false;
+  const verdict = earlierVerdict(item, stats);
+  if (verdict !== undefined) return verdict;
   if (run.workspace.isLongList && stats.size <= SMALL_FILE_BYTES) return isSmallFileRight(file, stats.size, checksum);
 
   const { state, done, total } = item;

@@ -1,5 +1,6 @@
+import path from 'node:path';
 import { TransferItem } from '../item.js';
-import type { ItemSpec } from './options.js';
+import type { ItemSpec, Placement } from './options.js';
 import type { DownloadResult } from './types.js';
 
 /** One download. Its `file` is `wantedFile`, or a numbered one beside it. */
@@ -19,12 +20,22 @@ export class Item extends TransferItem<DownloadResult> {
   /** In a staged list, the editions in which it was last added, and in which its key last got other content. */
   addedIn = 0;
   changedIn = 0;
+  /** Whether each file that `check()` has hashed was right, by what tells that it is still the same. */
+  verdicts: Map<string, boolean> | null = null;
 
   constructor(readonly spec: ItemSpec) {
     super();
     this.url = this.home = typeof spec.source === 'function' ? null : spec.source[0];
     this.wantedFile = this.file = spec.to;
     this.total = spec.size;
+  }
+
+  /** Makes it an item of `sync`. */
+  place(placement: Placement, directory: string): this {
+    this.spec.placement = placement;
+    this.shownFile = path.join(directory, placement.path);
+    if (placement.home !== undefined) this.home = new URL(placement.home);
+    return this;
   }
 
   override get sources(): readonly URL[] {

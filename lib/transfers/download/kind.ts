@@ -9,13 +9,14 @@ import { isKept } from './check.js';
 import { formatChecksum } from './checksum.js';
 import { toDeltaOption } from './delta/options.js';
 import { mayChangeUnseen, noteChange } from './editions.js';
+import { prepareRun } from './folder/placement.js';
 import { presumedFile, removePartialFiles } from './partial-files.js';
 import { hasCode, partPath, remove, stagedPath } from '../disk/files.js';
 import { finalHash } from './disk/sidecar.js';
 import { foldedPath } from './disk/spelling.js';
 import { Item } from './item.js';
 import { runJob } from './job.js';
-import { type ManagerSettings, pathInside, toItemSpec } from './options.js';
+import { type ManagerSettings, pathInside, type Placement, toItemSpec } from './options.js';
 import type { DownloadItemOptions, DownloadResult } from './types.js';
 import { Workspace } from './workspace.js';
 
@@ -23,7 +24,7 @@ import { Workspace } from './workspace.js';
 const FEW_ITEMS = 16;
 
 /** `source` is `null` for a function. */
-type SavedRequest = DownloadItemOptions & { source: string[] | null };
+type SavedRequest = DownloadItemOptions & { source: string[] | null; sync?: Placement | undefined };
 
 interface SavedProgress {
   file?: string;
@@ -54,9 +55,11 @@ export class DownloadKind extends Kind<Item, ManagerSettings> {
     if (kept && (await isKept(item))) return { ...kept, fetched: false };
     item.kept = null;
     const job = Object.assign(run, { cookies: { jar: null, opensAtRedirect: true }, workspace });
+    if (item.spec.placement) await prepareRun(job, item.spec.placement);
     const result = await (mayChangeUnseen(item) ? noteChange(job, runJob) : runJob(job));
     if (item.isStaged) item.stagedAtMs = (await lstat(stagedPath(result.file)).catch(() => null))?.mtimeMs ?? null;
-    return result;
+    item.verdicts = null;
+    return item.shownFile === null ? result : { ...result, file: item.shownFile };
   }
 
   async sift(items: Item[]): Promise<Item[]> {
@@ -141,6 +144,7 @@ export class DownloadKind extends Kind<Item, ManagerSettings> {
       delta: spec.delta
         ? toDeltaOption(spec.delta, (place) => (place instanceof URL ? withoutLogin(place) : this.#savedPath(place)!))
         : undefined,
+      sync: spec.placement,
     };
   }
 
@@ -160,10 +164,11 @@ export class DownloadKind extends Kind<Item, ManagerSettings> {
     };
   }
 
-  restore({ source, to, ...options }: SavedRequest, progress: SavedProgress): Item {
+  restore({ source, to, sync, ...options }: SavedRequest, progress: SavedProgress): Item {
     // A path outside the directory was allowed when it was added, under another directory or none.
     const settings = to !== undefined && path.isAbsolute(to) ? { ...this.settings, isConfined: false } : this.settings;
     const item = new Item(toItemSpec(source ?? missingFunction, { ...options, to }, settings));
+    if (sync) item.place(sync, this.settings.directory);
     const { file, wantedFile, partialSource, staged, stagedAtMs, kept, twin, addedIn = 0, changedIn = 0 } = progress;
     if (file !== undefined) item.file = this.#restoredPath(file);
     if (wantedFile !== undefined) item.wantedFile = this.#restoredPath(wantedFile);

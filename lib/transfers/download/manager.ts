@@ -6,6 +6,9 @@ import { OPENING_KEYS, splitOptions, toListing, toStateFile } from '../options.j
 import { checkItems } from './check.js';
 import { commitList, moveStaged } from './commit.js';
 import { Editions } from './editions.js';
+import type { ManifestEntry } from './folder/manifest.js';
+import { toSyncRequest } from './folder/request.js';
+import { SyncedFolder } from './folder/synced-folder.js';
 import { Item } from './item.js';
 import { DownloadKind } from './kind.js';
 import { type ManagerSettings, toItemSpec, toSettings } from './options.js';
@@ -16,6 +19,8 @@ import type {
   DownloadOpenOptions,
   DownloadResult,
   DownloadSource,
+  SyncOptions,
+  SyncPlan,
 } from './types.js';
 
 /**
@@ -25,6 +30,7 @@ import type {
 export class DownloadManager extends TransferManager<DownloadResult> {
   readonly #settings: ManagerSettings;
   readonly #list: TransferList<Item> = listOf(this);
+  #folder: SyncedFolder | null = null;
   #commit: Promise<void> | null = null;
   #editions: Editions | null = null;
 
@@ -48,7 +54,8 @@ export class DownloadManager extends TransferManager<DownloadResult> {
     const { staged = false } = saving;
     const manager = new this(others);
     Object.assign(manager.#settings, { stateFile: toStateFile(saving), staged: checkBoolean('staged', staged) });
-    await manager.#list.open(moveStaged);
+    if (manager.#settings.stateFile !== null) manager.#folder = new SyncedFolder(manager.#list, manager.#settings);
+    await manager.#list.open((items) => moveStaged(items, manager.#folder!));
     if (staged) manager.#editions = new Editions(manager.#list.items.values());
     return manager;
   }
@@ -68,18 +75,46 @@ export class DownloadManager extends TransferManager<DownloadResult> {
     return id;
   }
 
+  /**
+   * Makes a group's items those that the directory lacks of `manifest`, or of the one at that URL, and says what a
+   * `commit()` will then change. Needs `staged`. Calls run one after another. If it rejects, nothing has changed.
+   */
+  async sync(manifest: readonly ManifestEntry[] | string | URL, options: SyncOptions = {}): Promise<SyncPlan> {
+    const editions = this.#editions;
+    if (!editions) throw new TypeError('sync() needs a manager that was opened with a stateFile and staged: true');
+    this.#list.checkOpenToChange();
+    return this.#folder!.sync(toSyncRequest(manifest, options), (item) => editions.isLeftOver(item));
+  }
+
+  /** Cancels one group's items, and gives up what `sync` has planned for it. */
+  override cancelAll(group: string): void;
+  /** Also gives up what `sync` has planned, so that no commit removes a file for it. */
+  override cancelAll(): void;
+  override cancelAll(group?: string): void {
+    super.cancelAll(group!);
+    if (!this.#list.isFrozen) this.#folder?.abandon(this.hasGroup(group!) ? group : undefined);
+  }
+
+  override destroy(): Promise<void> {
+    const folder = this.#folder;
+    if (!folder) return super.destroy();
+    // The lock on the `stateFile` covers the inventory too, and must be held until that is written.
+    this.#list.exclusiveWork = Promise.all([this.#list.exclusiveWork, folder.close()]);
+    return super.destroy().then(() => folder.tidy());
+  }
+
   /** Looks at the files of the unfinished items, with no request and no change on disk, and says what is left to do. */
   check(): Promise<DownloadCheck> {
     return checkItems([...this.#list.items.values()], this.#settings);
   }
 
   /**
-   * Gives all staged files their final names, and empties the list. If the process dies meanwhile, the next `open`
+   * Gives all staged files their final names, removes what `sync` has dropped, and empties the list. If the process dies meanwhile, the next `open`
    * finishes the work. Rejects with a `TypeError` while an item is unfinished, failed, or cancelled and not cleared,
    * and while staged files of an older version are listed.
    */
   commit(): Promise<void> {
-    return (this.#commit ??= commitList(this.#list, this.#settings)
+    return (this.#commit ??= commitList(this.#list, this.#settings, this.#folder)
       .then(() => this.#editions?.forget())
       .finally(() => (this.#commit = null)));
   }

@@ -57,6 +57,22 @@ export interface ItemSpec {
   decompress: boolean | null;
   allowHtml: boolean;
   delta: DeltaSpec | null;
+  /** Only an item of `sync` has one. */
+  placement?: Placement;
+}
+
+/**
+ * The item's `to` is in the staging folder, since the folders of its real path may not exist before the commit, and
+ * an old file may have their name. Paths are as in a manifest.
+ */
+export interface Placement {
+  path: string;
+  /** A file of the folder that should have the same content. */
+  copyFrom?: string | undefined;
+  /** The origin of the `baseUrl`, which alone may see the manager's secrets, where the source has another. */
+  home?: string | undefined;
+  /** The URL of the map that is to be kept as the delta's `blockmap`. */
+  blockmap?: string | undefined;
 }
 
 export function toSettings(options: DownloadOpenOptions, use?: ListUse): ManagerSettings {

@@ -62,6 +62,30 @@ export interface DownloadOpenOptions extends DownloadManagerOptions, SavedListOp
 export interface DownloadOptions
   extends Omit<DownloadItemOptions, keyof TransferItemOptions>, DownloadManagerOptions, OneFileOptions {}
 
+export interface SyncOptions {
+  /** The folder that the entries' paths and relative URLs start from. Default: that of the manifest's URL. */
+  baseUrl?: string | URL | undefined;
+  /** The group that the manifest is for. Several may share a directory. */
+  group?: string | undefined;
+  /** Lists the items without starting them. */
+  paused?: boolean | undefined;
+  /** Hashes every file, also those whose size and time are as they were left. */
+  verify?: boolean | undefined;
+}
+
+/** What a `commit()` will change after a `sync()`. Paths are as in the manifest. */
+export interface SyncPlan {
+  /** The files that come from the server, those that are staged already included. */
+  fetch: string[];
+  /** The files whose content is in the folder or among `fetch`: they are copied, or only get another mode. */
+  reuse: string[];
+  remove: string[];
+  /** The room that is still needed beside the old files. */
+  bytesNeeded: number;
+  /** The space that this user has left in `directory`. */
+  bytesFree: number;
+}
+
 /** What `check()` found. */
 export interface DownloadCheck {
   /** The ids of the unfinished items whose files are missing, wrong, or not shown to be right. */

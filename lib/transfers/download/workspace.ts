@@ -79,7 +79,7 @@ export class Workspace {
   async isPlainlyThere(item: Item): Promise<boolean> {
     const { to, size, checksum, mode } = item.spec;
     if (!this.expectsFiles || !to || !checksum || !size || size > SMALL_FILE_BYTES || mode !== null) return false;
-    if (!this.isLongList || item.isStaged || !this.#swept.get(path.dirname(to))) return false;
+    if (!this.isLongList || item.isStaged || item.verdicts || !this.#swept.get(path.dirname(to))) return false;
     if (this.#rivalFor(item, to) || landingOf(to)) return false;
     return isSmallFileRight(to, size, checksum).catch(() => false);
   }

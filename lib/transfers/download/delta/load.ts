@@ -43,7 +43,7 @@ export async function loadMap(run: DownloadRun, source: MapSource): Promise<Bloc
 }
 
 /** A map has retries of its own: a host of maps that stays down must not use up those of the file. */
-async function fetchMap(run: DownloadRun, url: URL): Promise<Buffer | null> {
+export async function fetchMap(run: DownloadRun, url: URL): Promise<Buffer | null> {
   for (let retries = 0; ; retries++) {
     try {
       return await requestMap(run, url);

@@ -1,11 +1,14 @@
 import { createHash, hash } from 'node:crypto';
-import fs from 'node:fs';
+import fs, { type Stats } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { accepts, type Checksum } from '../checksum.js';
-import { viaCallback } from '../../disk/files.js';
+import { SMALL_FILE_BYTES, viaCallback } from '../../disk/files.js';
 import { asPlainFile } from './asar.js';
 
 const READ_BYTES = 1024 * 1024;
+/** File systems take their times from a clock that moves in steps of up to this. */
+const TICK_MS = 20;
 
 /** Told of each block, with the bytes hashed so far. */
 type OnHashed = (hashed: number, block: number) => void;
@@ -73,4 +76,19 @@ export async function isSmallFileRight(file: string, size: number, checksum: Che
 
 export async function hasChecksum(file: string, checksum: Checksum): Promise<boolean> {
   return accepts(checksum, await fileDigest(file, checksum.algorithm));
+}
+
+/** For a verdict that is to hold for as long as the file's times are those of `stats`. */
+export async function hasSettledChecksum(
+  file: string,
+  stats: Stats,
+  checksum: Checksum,
+  signal?: AbortSignal,
+): Promise<boolean> {
+  // A write within the same tick as the last one would leave the times as they are.
+  const ageMs = Date.now() - stats.ctimeMs;
+  if (Math.abs(ageMs) < TICK_MS) await sleep(TICK_MS - ageMs);
+  signal?.throwIfAborted();
+  if (stats.size <= SMALL_FILE_BYTES) return isSmallFileRight(file, stats.size, checksum);
+  return accepts(checksum, await fileDigest(file, checksum.algorithm, signal));
 }

@@ -1,0 +1,146 @@
+// The second half of a synced folder's commit. After a kill at any point, all of it can be done again.
+import { chmod, lstat, mkdir, readdir, rm, rmdir } from 'node:fs/promises';
+import path from 'node:path';
+import { whileBusy } from '../../../utils/busy-files.js';
+import { hasCode, remove, stagedPath, syncFolder, toDeviceError } from '../../disk/files.js';
+import { aFewAtOnce, inSlices } from '../../loops.js';
+import { moveOver } from '../disk/final-file.js';
+import type { Item } from '../item.js';
+import { numberedPath } from '../numbering.js';
+import type { Inventory, Row, Steps } from './inventory.js';
+import { copyFile } from './placement.js';
+import { OWN_PREFIX } from './portable-paths.js';
+import { relativeTo } from './steps.js';
+import { foldersOf, isAsLeft, parentOf, Tree } from './tree.js';
+
+export interface Installation {
+  inventory: Inventory;
+  directory: string;
+  staging: string;
+  items: Item[];
+  /** Whether the steps were planned a moment ago. Otherwise the user may have been at the folder since. */
+  isFresh: boolean;
+}
+
+export async function install({ inventory, directory, staging, items, isFresh }: Installation): Promise<void> {
+  const steps = inventory.content.steps ?? stepsWithoutInventory(items, new Tree(directory));
+  if (steps.remove.length > 0) {
+    await removeOld(steps, new Tree(directory), isFresh);
+    // Once a new file may have an old one's name, in another case or as a folder, removing must not be repeated.
+    await inventory.save({ steps: { ...steps, remove: [] } });
+  }
+  await moveIn(steps, directory);
+  const tree = new Tree(directory);
+  await aFewAtOnce(steps.chmod, async (row) => {
+    // Not every file system has modes.
+    if (tree.look(row.path)?.isFile()) await chmod(tree.fileOf(row.path), row.mode!).catch(() => {});
+  });
+  await rm(tree.fileOf(staging), { recursive: true, force: true }).catch(() => {});
+  if (inventory.content.steps) await settle(inventory, steps);
+}
+
+/** The commit had ended in the inventory, and the staged files are gone; or the inventory was lost, and they must go in. */
+function stepsWithoutInventory(items: Item[], tree: Tree): Steps {
+  const install = items.flatMap(({ spec: { placement }, file }) =>
+    placement ? { from: relativeTo(tree, stagedPath(file!)), path: placement.path, mtimeMs: 0 } : [],
+  );
+  return { remove: [], install, chmod: [] };
+}
+
+/** Runs `work` on each of `paths`, and names the one that it fails on. */
+function forEach(
+  tree: Tree,
+  paths: Iterable<string>,
+  work: (file: string, relative: string) => Promise<unknown>,
+): Promise<void> {
+  return aFewAtOnce(paths, (relative) => {
+    const file = tree.fileOf(relative);
+    return work(file, relative).catch((error: unknown) => Promise.reject(toDeviceError(file, error)));
+  });
+}
+
+function foldersAbove(steps: { path: string }[]): Set<string> {
+  return new Set(steps.flatMap((step) => [...foldersOf(step.path)]));
+}
+
+async function removeOld(steps: Steps, tree: Tree, isFresh: boolean): Promise<void> {
+  const rows = new Map(steps.remove.map((row) => [row.path, row]));
+  await forEach(tree, rows.keys(), async (file, relative) => {
+    const [row, stats] = [rows.get(relative)!, tree.look(relative)];
+    if (isFresh ? stats?.isFile() && isAsLeft(row, stats) : await tree.holds(row, false)) await remove(file);
+  });
+  const folders = foldersAbove(steps.remove);
+  // A folder that is needed again keeps its permissions.
+  const needed = foldersAbove(steps.install);
+  for (const folder of [...folders].sort().reverse()) {
+    // Only an empty folder can be removed so.
+    if (!needed.has(folder) && tree.wayTo(folder) === true) await rmdir(tree.fileOf(folder)).catch(() => {});
+  }
+  await forEach(tree, ['', ...folders], syncFolder);
+}
+
+async function moveIn(steps: Steps, directory: string): Promise<void> {
+  const tree = new Tree(directory);
+  // One that is gone was moved by an earlier try.
+  const left = new Map<string, string>();
+  const obstacles = new Set<string>();
+  await inSlices(steps.install, ({ from, path: relative }) => {
+    if (!tree.look(from)?.isFile()) return;
+    left.set(relative, from);
+    const stats = tree.look(relative);
+    tree.checkWay(relative, stats);
+    const way = tree.wayTo(parentOf(relative));
+    if (typeof way === 'string') obstacles.add(way);
+    else if (stats && !stats.isFile()) obstacles.add(relative);
+  });
+  await forEach(tree, obstacles, (_file, obstacle) => makeWay(tree, obstacle));
+  const missing = Array.from(left.keys(), parentOf).filter((folder) => tree.wayTo(folder) !== true);
+  await forEach(tree, new Set(missing), (folder) => mkdir(folder, { recursive: true }));
+  await forEach(tree, left.keys(), (file, relative) => move(tree.fileOf(left.get(relative)!), file));
+  await forEach(tree, ['', ...foldersAbove(steps.install)], syncFolder);
+}
+
+/** Removes a tree of empty folders. Anything else has come or changed since the commit began, and gets another name. */
+async function makeWay(tree: Tree, obstacle: string): Promise<void> {
+  const file = tree.fileOf(obstacle);
+  if (tree.filesAt(obstacle).next().done) return removeFolders(file);
+  let number = 1;
+  while (tree.look(relativeTo(tree, numberedPath(file, number)))) number++;
+  const aside = numberedPath(file, number);
+  await moveOver(file, aside);
+  process.emitWarning(`${file} was in the way of an update, and is now ${aside}`, { code: 'QHTTP_SYNC_SET_ASIDE' });
+}
+
+async function removeFolders(folder: string): Promise<void> {
+  for (const entry of await readdir(folder, { withFileTypes: true })) {
+    if (entry.isDirectory()) await removeFolders(path.join(folder, entry.name));
+  }
+  await whileBusy(() => rmdir(folder));
+}
+
+async function move(from: string, to: string): Promise<void> {
+  try {
+    await moveOver(from, to);
+  } catch (error) {
+    // Another disk is mounted below the directory.
+    if (!hasCode(error, 'EXDEV')) throw error;
+    const near = path.join(path.dirname(to), OWN_PREFIX + path.basename(from));
+    const { size, mode } = await lstat(from);
+    await copyFile(from, near, { size, mode: mode & 0o777 });
+    await moveOver(near, to);
+  }
+}
+
+/** Makes the pending listings the installed ones, and lets go of the block maps of files that are no more. */
+async function settle(inventory: Inventory, steps: Steps): Promise<void> {
+  const times = new Map(steps.install.map(({ path, mtimeMs }) => [path, mtimeMs]));
+  const arrive = (row: Row): Row =>
+    times.has(row.path) ? { ...row, mtimeMs: times.get(row.path)!, isOurs: true } : row;
+  const listings = [...new Map([...inventory.content.installed, ...inventory.content.pending])];
+  const installed = new Map(listings.flatMap(([group, rows]) => (rows.length > 0 ? [[group, rows.map(arrive)]] : [])));
+  const maps = new Set((await readdir(inventory.maps).catch(() => [])).map((name) => path.join(inventory.maps, name)));
+  if (maps.size > 0)
+    for (const rows of installed.values()) for (const row of rows) maps.delete(inventory.mapOf(row.checksum));
+  await aFewAtOnce(maps, (map) => remove(map).catch(() => {}));
+  await inventory.save({ installed, pending: new Map(), steps: null });
+}

@@ -1,0 +1,60 @@
+import { execFile } from 'node:child_process';
+import fs from 'node:fs';
+import { fileURLToPath } from 'node:url';
+import { isDeepStrictEqual } from 'node:util';
+import { assert } from 'chai';
+import { useSync } from './support.js';
+
+const UPDATER = fileURLToPath(new URL('dying-updater.mjs', import.meta.url));
+const V1 = { same: 'same', app: 'app 1', data: 'moved', 'pack/a': 'a', 'saves/x': 'x', edited: '1', Name: 'name' };
+const V2 = { same: 'same', app: 'app 2', 'data/inner': 'moved', pack: 'app 2', NAME: 'name' };
+const USERS = { 'saves/game': 'saved', edited: 'mine' };
+const EXTRAS = { same: { mode: 0o444 } };
+
+describe('an updater that is killed at each step of sync() and of its commit', function () {
+  this.timeout(300_000);
+  const fixture = useSync();
+
+  const launch = (task) =>
+    new Promise((resolve, reject) => {
+      execFile(process.execPath, [UPDATER, JSON.stringify(task)], (error, output) =>
+        error && error.signal !== 'SIGKILL' && process.platform !== 'win32' ? reject(error) : resolve(output),
+      );
+    });
+
+  function version() {
+    const isReadOnly = (fs.statSync(fixture.path('same')).mode & 0o200) === 0;
+    const [name, files] = isReadOnly ? ['new', V2] : ['old', V1];
+    return isDeepStrictEqual(fixture.tree(), { ...files, ...USERS }) ? name : 'mixed';
+  }
+
+  it("has wholly the old version or wholly the new after the next open, and all of the user's files", async () => {
+    const { directory, stateFile, server } = fixture;
+    const task = { options: { directory, stateFile, staged: true }, baseUrl: server.origin };
+    const manifest = fixture.publish(V2, EXTRAS);
+    const seen = new Set();
+
+    for (let dieAt = 1, output = ''; output !== 'survived'; dieAt++) {
+      // Going back also shows that the inventory has come through the last kill.
+      await fixture.update(V1, { extras: { same: { mode: 0o644 } } });
+      for (const [name, content] of Object.entries(USERS)) fixture.put(name, content);
+      assert.equal(version(), 'old', `before step ${dieAt}`);
+      await fixture.manager.destroy();
+
+      output = await launch({ ...task, manifest, dieAt });
+      const left = version();
+      const manager = await fixture.restart();
+      seen.add(`${left}, then ${version()}`);
+      assert.notEqual(version(), 'mixed', `at step ${dieAt}`);
+
+      // With no sync(), a commit installs all or nothing.
+      await manager.wait();
+      await manager.commit().catch((error) => assert.match(error.message, /Call sync\(\) again/));
+      assert.notEqual(version(), 'mixed', `after step ${dieAt}`);
+      await fixture.update(V2, { extras: EXTRAS });
+      assert.equal(version(), 'new', `after step ${dieAt}`);
+      assert.deepEqual(fixture.list(), ['NAME', 'app', 'data', 'edited', 'pack', 'same', 'saves']);
+    }
+    assert.sameMembers([...seen], ['old, then old', 'old, then new', 'mixed, then new', 'new, then new']);
+  });
+});

@@ -1,0 +1,188 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import { assert } from 'chai';
+import { systemError } from '../../download/support/fixture.js';
+import { failureOf } from '../../support/client.js';
+import { folder } from '../../upload/fixture.js';
+import { treeOf, useSync, warningsOf } from './support.js';
+
+/** Wine makes no links. */
+function link(context, target, name) {
+  try {
+    fs.symlinkSync(target, name, 'junction');
+  } catch (error) {
+    if (process.platform !== 'win32') throw error;
+  }
+  if (!fs.lstatSync(name, { throwIfNoEntry: false })?.isSymbolicLink()) context.skip();
+}
+
+describe('what sync() may not remove or touch', () => {
+  const fixture = useSync();
+
+  /** Leaves a commit that has begun and has changed nothing yet, as a kill would. */
+  async function interruptCommit() {
+    let isBroken = true;
+    fixture.intercept(fs.promises, 'unlink', (unlink, name) =>
+      isBroken && name.startsWith(fixture.directory) ? Promise.reject(systemError('EIO', 'unlink')) : unlink(name),
+    );
+    assert.include(await failureOf(fixture.manager.commit()), { code: 'DeviceError' });
+    await fixture.manager.destroy();
+    isBroken = false;
+  }
+
+  it("is the user's: a file that they made, changed, or had before", async () => {
+    fixture.put('had', 'had');
+    await fixture.update({ had: 'had', edited: '1', late: '2', disguised: '3', touched: '4', 'saves/readme': '5' });
+    fs.utimesSync(fixture.path('disguised'), 1000, 1000);
+    await fixture.update({ had: 'had', edited: '1', late: '2', disguised: '3', touched: '4', 'saves/readme': '5' });
+    fixture.put('saves/game', 'saved');
+    fixture.write('edited', 'mine');
+    fs.utimesSync(fixture.path('touched'), 1000, 1000);
+
+    assert.deepEqual((await fixture.stage({})).remove, ['late', 'disguised', 'touched', 'saves/readme']);
+    fixture.write('late', 'x');
+    fixture.write('disguised', 'y');
+    fs.utimesSync(fixture.path('disguised'), 1000, 1000);
+    await fixture.manager.commit();
+    assert.deepEqual(fixture.tree(), { had: 'had', edited: 'mine', late: 'x', disguised: 'y', 'saves/game': 'saved' });
+  });
+
+  it('is a file that add() asks for', async () => {
+    await fixture.update({ a: 'a' });
+    const [{ url, checksum }] = fixture.publish({ a: 'a' });
+    fixture.manager.add(fixture.server.url(`/${url}`), { to: 'a', checksum });
+    await fixture.update({});
+    fixture.assertHolds({ a: 'a' });
+  });
+
+  const OBSTACLES = {
+    'a changed file where a folder must be': [{ data: 'old' }, { 'data/x': 'new' }, 'data'],
+    "the user's file where a folder must be": [{}, { 'data/x/y': 'new' }, 'data'],
+    "the user's file in a folder where a file must be": [{ 'data/x': 'old' }, { data: 'new' }, 'data/saves/1'],
+  };
+  for (const [what, [V1, V2, name]] of Object.entries(OBSTACLES)) {
+    it(`is ${what}, whenever that comes`, async () => {
+      await fixture.update({ ...V1, gone: 'gone' });
+      await fixture.stage(V2);
+      fixture.put(name, 'mine');
+      await fixture.refuses(() => fixture.manager.commit(), /^Cannot sync "data.*is in its way/);
+      const error = await fixture.refuses(() => fixture.sync(V2), /^Cannot sync "data.*is in its way/);
+      assert.include(error.message, fixture.path(name));
+      assert.include(error, { code: 'DeviceError' });
+
+      fs.rmSync(fixture.path(name));
+      await fixture.stage(V2);
+      await interruptCommit();
+      fixture.put(name, 'mine');
+      assert.deepEqual(await warningsOf(fixture, () => fixture.restart()), ['QHTTP_SYNC_SET_ASIDE']);
+      assert.deepEqual(fixture.tree(), { ...V2, [name.replace('data', 'data (1)')]: 'mine' });
+    });
+  }
+
+  it('is what a symlink leads to, even one that appears after sync()', async function () {
+    const outside = folder();
+    await fixture.update({ 'old/a': 'a', gone: 'gone' });
+    await fixture.sync({ 'new/b': 'b', c: 'c' }, { paused: true });
+    link(this, outside, fixture.path('new'));
+    fixture.manager.resumeAll();
+    await fixture.manager.wait();
+    await fixture.refuses(() => fixture.manager.commit(), /^Cannot sync "new\/b": .*new is a symlink/);
+    await fixture.refuses(
+      () => fixture.sync({ c: 'c', 'new/x/b': 'b' }),
+      /^Cannot sync "new\/x\/b": .*new is a symlink/,
+    );
+    await fixture.refuses(() => fixture.sync({ new: 'b' }), /^Cannot sync "new": .*is a symlink/);
+    assert.isEmpty(treeOf(outside));
+
+    fs.rmSync(fixture.path('new'));
+    fs.renameSync(fixture.path('old'), path.join(outside, 'old'));
+    link(this, path.join(outside, 'old'), fixture.path('old'));
+    await interruptCommit();
+    link(this, outside, fixture.path('new'));
+    assert.match((await failureOf(fixture.restart())).message, /new is a symlink/);
+    fs.rmSync(fixture.path('new'));
+    await fixture.restart();
+    assert.deepEqual(fixture.tree(), { old: 'a link', 'new/b': 'b', c: 'c' });
+    assert.deepEqual(treeOf(outside), { 'old/a': 'a' });
+  });
+
+  it('is anything at all, for a manifest with one bad path', async () => {
+    await fixture.restart({ stateFile: fixture.path('state/List.json') });
+    await fixture.update({ old: 'old', 'state/List.json.txt': 'no part of it' });
+    const OWN = ['', '.part', '.part.lock', '.damaged', '.installed', '.installed.part', '.installed.maps/x'];
+    const BAD = ['../up', '/root', 'C:/root', 'a\\..\\..\\up', 'GOOD', 'good/x', 'aux.c', 'a.', '.qhttp-sync-0/x'];
+    for (const name of [...BAD, ...OWN.map((ending) => `state/list.json${ending}`)]) {
+      const error = await fixture.refuses(() => fixture.sync({ good: 'good', [name]: 'bad' }), /is refused for/);
+      assert.include(error.message, JSON.stringify(name));
+    }
+    await fixture.refuses(() => fixture.sync({ state: 'bad' }), /is in its way/);
+    assert.isEmpty(fixture.manager.snapshot().items);
+  });
+
+  it('is a file under its short name on Windows', async function () {
+    fixture.put('saved games', 'mine');
+    if (!fs.existsSync(fixture.path('SAVEDG~1'))) this.skip();
+    await fixture.refuses(() => fixture.sync({ 'SAVEDG~1': 'bad' }), /short name/);
+  });
+});
+
+describe('what sync() remembers', () => {
+  const fixture = useSync();
+  const inventory = () => `${fixture.stateFile}.installed`;
+  const V1 = { a: 'a', old: 'old' };
+
+  it('opens in version 1', async () => {
+    fs.copyFileSync(new URL('../../compat/installed-v1.json', import.meta.url), inventory());
+    for (const [name, content] of Object.entries({ 'bin/app': 'app', found: 'found', old: 'old', map: 'map' })) {
+      fixture.put(name, content);
+      fs.utimesSync(fixture.path(name), 1000, 1000);
+    }
+    const reads = fixture.watchReads();
+    await fixture.sync({ map: 'map' }, { group: 'maps' });
+    assert.isEmpty(reads);
+    await fixture.manager.commit();
+    assert.deepEqual(fixture.tree(), { 'bin/app': 'app', found: 'found', map: 'map' });
+  });
+
+  it('outlives a damaged list', async () => {
+    await fixture.update(V1);
+    await fixture.stage({ a: 'a2' });
+    await fixture.manager.destroy();
+    fs.writeFileSync(fixture.stateFile, 'damage');
+    await failureOf(fixture.restart());
+    await fixture.restart();
+    await fixture.refuses(() => fixture.manager.commit(), /Call sync\(\) again/);
+    await fixture.update({ a: 'a2' });
+    fixture.assertHolds({ a: 'a2' });
+  });
+
+  const DAMAGES = {
+    lost: [() => fs.rmSync(inventory()), []],
+    cut: [() => fs.truncateSync(inventory(), 70), ['QHTTP_SYNC_FORGOT']],
+    'edited to leave the folder': [
+      () => fs.writeFileSync(inventory(), fs.readFileSync(inventory(), 'utf8').replace('"old"', '"../old"')),
+      ['QHTTP_SYNC_FORGOT'],
+    ],
+  };
+  for (const [what, [damage, warnings]] of Object.entries(DAMAGES)) {
+    it(`costs no download and removes nothing when it is ${what}`, async () => {
+      await fixture.update(V1);
+      await fixture.stage({ a: 'a', b: 'b' });
+      await fixture.restart();
+      damage();
+      fixture.fetched();
+      const commit = () => fixture.refuses(() => fixture.manager.commit(), /"b"\) is of an earlier sync/);
+      assert.deepEqual(await warningsOf(fixture, commit), warnings);
+      await fixture.update({ a: 'a', b: 'b' });
+      fixture.assertHolds({ ...V1, b: 'b' });
+      assert.isEmpty(fixture.fetched());
+    });
+  }
+
+  it('is left alone in a later version', async () => {
+    const text = '{"format":"qhttp-ts installed","version":2}';
+    fs.writeFileSync(inventory(), text);
+    await fixture.refuses(() => fixture.sync(V1), /it has version 2.*update qhttp-ts/);
+    assert.equal(fs.readFileSync(inventory(), 'utf8'), text);
+  });
+});

@@ -1,0 +1,119 @@
+import fs from 'node:fs';
+import { gzipSync } from 'node:zlib';
+import { assert } from 'chai';
+import { bytesAsked, edited, mapOf, rewritten } from '../../download/support/delta.js';
+import { until } from '../../download/support/fixture.js';
+import { bytes, file, MiB, page, reply } from '../../download/support/server.js';
+import { failureOf } from '../../support/client.js';
+import { pathsOf } from '../support.js';
+import { manifestOf, useSync } from './support.js';
+
+const NO_URL = { url: undefined };
+
+describe('where sync() fetches from', () => {
+  const fixture = useSync();
+  const serveAll = (routes) =>
+    fixture.serve((request, response) => (routes[request.url] ?? reply(404))(request, response));
+  const finish = () => fixture.manager.wait().then(() => fixture.manager.commit());
+
+  it('is beside a manifest that is given by URL, which is retried and may come compressed', async () => {
+    const name = 'a b/50% #1 +é.txt';
+    const manifest = gzipSync(JSON.stringify(manifestOf({ [name]: 'text' }, { [name]: NO_URL })));
+    const packed = { headers: { 'content-encoding': 'gzip' } };
+    const server = await fixture.serve(
+      reply(503),
+      file(manifest, { ...packed, cutAfter: 20 }),
+      file(manifest, packed),
+      file('text'),
+    );
+    await fixture.manager.sync(server.url('/v2/latest?key=1'));
+    await finish();
+    assert.deepEqual(pathsOf(server).slice(2), ['/v2/latest?key=1', '/v2/a%20b/50%25%20%231%20%2B%C3%A9.txt']);
+    assert.deepEqual(fixture.tree(), { [name]: 'text' });
+  });
+
+  for (const base of ['/v2', '/v2/', '/v2/manifest.json']) {
+    it(`is below the baseUrl ${base}`, async () => {
+      const server = await serveAll({ '/v2/a': file('a') });
+      await fixture.manager.sync(manifestOf({ a: 'a' }, { a: NO_URL }), { baseUrl: server.url(base) });
+      await finish();
+      fixture.assertHolds({ a: 'a' });
+    });
+  }
+
+  it("gets secrets only if it is the manifest's origin, also after a restart", async () => {
+    const other = await serveAll({ '/b': file('b'), '/map': reply(404) });
+    const extras = { a: NO_URL, b: { url: other.url('/b'), blockmap: other.url('/map') } };
+    const home = await serveAll({
+      '/m': file(JSON.stringify(manifestOf({ a: 'a', b: 'b' }, extras))),
+      '/a': file('a'),
+    });
+    const secrets = { headers: { 'x-api-key': 'key' }, auth: { bearer: 'token' } };
+    await (await fixture.restart(secrets)).sync(home.url('/m'), { paused: true });
+    (await fixture.restart(secrets)).resumeAll();
+    await finish();
+    const sent = ({ requests }) =>
+      requests.map(({ url, headers }) => [url, headers['x-api-key'], headers.authorization].join());
+    assert.deepEqual(sent(home), ['/m,key,Bearer token', '/a,key,Bearer token']);
+    assert.deepEqual(sent(other), ['/map,,', '/b,,']);
+  });
+
+  it('may answer with something that is no manifest, which changes nothing', async () => {
+    await fixture.update({ a: 'a' });
+    const server = await serveAll({
+      '/expired': reply(302, { location: '/login?token=secret' }),
+      '/login?token=secret': page(),
+      '/empty': file(''),
+      '/bad': file(JSON.stringify(manifestOf({ '../up': 'x' }))),
+      '/bomb': file(Buffer.concat(Array(65).fill(gzipSync(Buffer.alloc(MiB, ' ')))), {
+        headers: { 'content-encoding': 'gzip' },
+      }),
+    });
+    const ANSWERS = {
+      '/expired': ['UnexpectedContent', /it led to http:.*\/login\. The manifest is a web page/],
+      '/empty': ['UnexpectedContent', /not JSON/],
+      '/bad': ['UnexpectedContent', /entry 1, "..\/up"/],
+      '/bomb': ['TooLarge', /limit of 64 MiB/],
+      '/missing': ['HttpStatus', /404/],
+    };
+    for (const [path, [code, message]] of Object.entries(ANSWERS)) {
+      assert.include(await fixture.refuses(() => fixture.manager.sync(server.url(path)), message), { code });
+    }
+    await finish();
+    fixture.assertHolds({ a: 'a' });
+  });
+
+  it('may stall, until the timeout or destroy()', async () => {
+    const server = await fixture.serve(file('[    ]', { stallAfter: 1 }));
+    const stopped = failureOf(fixture.manager.sync(server.url()));
+    await until(() => server.requests.length === 1);
+    const manager = await fixture.restart({ timeout: 20 });
+    assert.include(await stopped, { code: 'Aborted' });
+    assert.include(await failureOf(manager.sync(server.url())), { code: 'Timeout' });
+  });
+
+  // A map that does not say how it was cut is one of electron-builder's, and only the old file's own map is of use.
+  const MAPS = { 'our own': (map) => map, "another tool's": (map) => rewritten(map, (json) => delete json.cutter) };
+  for (const [whose, change] of Object.entries(MAPS)) {
+    it(`is the old file, for the blocks that ${whose} maps show it to have`, async () => {
+      const routes = {};
+      const server = await serveAll(routes);
+      let app = bytes(2 * MiB);
+      const shares = [];
+      for (const at of [1000, MiB, 1.5 * MiB]) {
+        app = edited(app, [{ at, added: 100 }]);
+        Object.assign(routes, { '/app': file(app), '/app.blockmap': file(change(await mapOf(fixture, app))) });
+        const manifest = manifestOf({ app }, { app: { ...NO_URL, blockmap: 'app.blockmap' } });
+        await (await fixture.restart()).sync(manifest, { baseUrl: server.origin });
+        await finish();
+        fixture.assertHolds({ app });
+        const [map, ...requests] = server.requests.splice(0);
+        assert.equal(map.url, '/app.blockmap');
+        shares.push(bytesAsked(requests, app.length) / app.length);
+      }
+      assert.equal(shares[0], 1);
+      assert.isBelow(Math.max(...shares.slice(1)), 0.2);
+      assert.lengthOf(fs.readdirSync(`${fixture.stateFile}.installed.maps`), 1);
+    });
+  }
+});
