@@ -72,7 +72,7 @@ interface Name {
 }
 
 /** Finds a path that cannot be in one folder with the others on some system. Each has passed `faultOfPath`. */
-export function findClash(paths: readonly string[]): Clash | null {
+export function findClash(paths: readonly string[], maxNames = MAX_NAMES): Clash | null {
   const names = new Map<string, Name>();
   const suspects: [key: string, name: Name][] = [];
   let lastFolder = '';
@@ -89,7 +89,7 @@ export function findClash(paths: readonly string[]): Clash | null {
       names.set(key, name);
       if (key.includes('~') || key.includes('.part')) suspects.push([key, name]);
     }
-    if (names.size > MAX_NAMES) return { index, problem: `it passes the limit of ${MAX_NAMES} files and folders` };
+    if (names.size > maxNames) return { index, problem: `it passes the limit of ${maxNames} files and folders` };
   }
   return findSecondName(names, suspects);
 }

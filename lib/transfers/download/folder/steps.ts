@@ -79,7 +79,7 @@ function checkAgreement(listings: Listings): void {
     }
   }
   const paths = [...byPath.keys()];
-  const clash = findClash(paths);
+  const clash = findClash(paths, Infinity);
   if (!clash) return;
   const [group, row] = byPath.get(paths[clash.index])!;
   throw refusal(`${quotePath(row.path)} of ${nameOf(group)} cannot be beside another group's files. ${remedy}`);
