@@ -239,13 +239,13 @@ describe('DownloadManager', () => {
       const item = {
         id: 1,
         url: 'http://127.0.0.1:1/a',
-        ...{ direction: 'download', label: null, key: null, priority: 0, resumable: null, retry: null },
+        ...{ direction: 'download', label: null, key: null, group: null, priority: 0, resumable: null, retry: null },
         file: fixture.path('a'),
         state: 'queued',
         error: null,
       };
       assert.deepEqual(manager.snapshot(), {
-        ...{ done: 0, total: 10, ...unknown, controllable: true, offline: false, removed: [] },
+        ...{ done: 0, total: 10, ...unknown, controllable: true, offline: false, groups: [], removed: [] },
         counts: { queued: 1, running: 0, paused: 0, verifying: 0, finished: 0, failed: 0, cancelled: 0 },
         items: [{ ...item, done: 0, total: 10, ...unknown }],
       });
