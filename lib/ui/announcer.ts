@@ -1,7 +1,7 @@
-import type { ItemState, SnapshotItem } from '../progress/snapshot.js';
+import type { ItemState, SnapshotGroup, SnapshotItem } from '../progress/snapshot.js';
 import { create } from './dom.js';
 import type { FeedSnapshot } from './feed.js';
-import { summarize } from './header.js';
+import { stateOfMany } from './tally.js';
 import type { Wording } from './wording.js';
 
 const NEWSWORTHY: readonly ItemState[] = ['paused', 'finished', 'failed', 'cancelled'];
@@ -9,7 +9,7 @@ const QUIET_MS = 2000;
 /** More changes than this at once are told as a count. */
 const MAX_NAMED = 3;
 
-/** Tells screen readers when an item stops, and never about bytes. */
+/** Tells screen readers when an item or a group stops, and never about bytes. */
 export class Announcer {
   readonly element = create('div', { class: 'unseen', role: 'status' });
   #told: FeedSnapshot | undefined;
@@ -32,14 +32,22 @@ export class Announcer {
     this.#told = snapshot;
     // What had happened before the page opened is not news.
     if (!told?.connected || told === snapshot) return;
-    const news = changesBetween(told.items, snapshot.items);
-    if (news.length === 0) return;
+    const groups = groupNews(told, snapshot);
+    const items = itemNews(told.items, snapshot.items, new Set(groups.map(({ name }) => name)));
+    if (groups.length + items.length === 0) return;
 
-    const describe = (item: SnapshotItem): string[] => [
-      wording.label('announcement', { name: wording.name(item), state: wording.label(item.state) }),
-      wording.error(item),
-    ];
-    const sentences = news.length > MAX_NAMED ? summarize(snapshot, wording) : news.flatMap(describe);
+    const say = (name: string, state: ItemState): string =>
+      wording.label('announcement', { name, state: wording.label(state) });
+    const sentences =
+      groups.length + items.length > MAX_NAMED
+        ? wording.summary(snapshot.counts)
+        : [
+            ...items.flatMap((item) => [say(wording.name(item), item.state), wording.error(item)]),
+            ...groups.flatMap((group) => [
+              say(wording.groupName(group), stateOfMany(group.counts)),
+              wording.summary(group.counts)[1],
+            ]),
+          ];
     this.element.textContent = sentences.filter(Boolean).join('. ');
     this.#quiet = setTimeout(() => {
       this.#quiet = undefined;
@@ -48,10 +56,32 @@ export class Announcer {
   }
 }
 
-function changesBetween(before: readonly SnapshotItem[], after: readonly SnapshotItem[]): SnapshotItem[] {
-  // Nearly all items are the same object in the same place, so only the others are looked up.
-  const states = new Map(before.filter((item, index) => item !== after[index]).map((item) => [item.id, item.state]));
-  return after.filter(
-    (item, index) => item !== before[index] && item.state !== states.get(item.id) && NEWSWORTHY.includes(item.state),
-  );
+/** The groups that have stopped. */
+function groupNews(before: FeedSnapshot, after: FeedSnapshot): SnapshotGroup[] {
+  const states = new Map(before.groups.map(({ name, counts }) => [name, stateOfMany(counts)]));
+  return after.groups.filter(({ name, counts }) => {
+    const state = stateOfMany(counts);
+    return state !== states.get(name) && NEWSWORTHY.includes(state);
+  });
+}
+
+/**
+ * The items that have stopped, up to one more than can be named. A group speaks for its items when it stops too, and
+ * for those that finish: it may have thousands.
+ */
+function itemNews(
+  before: readonly SnapshotItem[],
+  after: readonly SnapshotItem[],
+  stoppedGroups: ReadonlySet<string>,
+): SnapshotItem[] {
+  const news: SnapshotItem[] = [];
+  let index = 0;
+  for (const item of after) {
+    // A feed keeps its items in order and adds new ones at the end, so one walk through both lists pairs them.
+    while (index < before.length && before[index].id !== item.id) index++;
+    if (item.state === before[index]?.state || !NEWSWORTHY.includes(item.state)) continue;
+    if (item.group && (item.state === 'finished' || stoppedGroups.has(item.group))) continue;
+    if (news.push(item) > MAX_NAMED) break;
+  }
+  return news;
 }

@@ -17,6 +17,7 @@ const ICONS = {
   cancel: 'M5.5 5.5l9 9M14.5 5.5l-9 9',
   moveToFront: 'M5.5 9.5L10 5l4.5 4.5M5.5 15L10 10.5l4.5 4.5',
   explain: 'M10 3a7 7 0 1 0 0 14 7 7 0 0 0 0-14M10 9.5v4M10 6.5v.25',
+  expand: 'M8 5l5 5-5 5',
   download: 'M10 4v12M5.5 11.5L10 16l4.5-4.5',
   upload: 'M10 16V4M5.5 8.5L10 4l4.5 4.5',
 };

@@ -1,19 +1,23 @@
 /// <reference lib="dom" preserve="true" />
-import type { SnapshotItem } from '../progress/snapshot.js';
 import { Announcer } from './announcer.js';
 import { create, focusWithin, setHidden, setText } from './dom.js';
-import { type FeedSnapshot, NOTHING_YET, type ProgressFeed } from './feed.js';
+import { NOTHING_YET, type ProgressFeed } from './feed.js';
 import { Header } from './header.js';
+import { steerByKeys } from './keys.js';
 import { completeLabels, ENGLISH, type ProgressLabels } from './labels.js';
 import { List } from './list.js';
-import type { RowContext } from './row.js';
+import { type Line, Outline, type View } from './outline.js';
+import type { Action, RowContext } from './row-content.js';
 import { styleSheet } from './styles.js';
 import { Wording } from './wording.js';
 
 // The class has to exist where there is no DOM too, or the module could not be imported there.
 const Base: typeof HTMLElement = globalThis.HTMLElement ?? class {};
 
-/** `<qhttp-progress>`: an overall bar and a row for each item of a `ProgressFeed`. */
+const ALL_CLOSED: View = { isFiltered: false, toggled: new Set() };
+const GROUP_ACTIONS = { pause: 'pauseAll', resume: 'resumeAll', retry: 'retryFailed', cancel: 'cancelAll' } as const;
+
+/** `<qhttp-progress>`: an overall bar and a row for each item or group of a `ProgressFeed`. */
 export class QHttpProgressElement extends Base {
   /** @internal */
   static readonly observedAttributes = ['lang'];
@@ -21,18 +25,27 @@ export class QHttpProgressElement extends Base {
   readonly #requestFrame = (): void => {
     if (this.isConnected) this.#frame ??= requestAnimationFrame(() => this.#render());
   };
+  readonly #toggle = (name: string): void => {
+    const toggled = new Set((this.#filtered ?? this.#whole).toggled);
+    if (!toggled.delete(name)) toggled.add(name);
+    if (this.#filtered) this.#filtered = { isFiltered: true, toggled };
+    else this.#whole = { isFiltered: false, toggled };
+    // At once, so that a key that follows finds the rows.
+    this.#render();
+  };
   readonly #header = new Header(
     (action) => this.#feed?.[action](),
     () => {
-      this.#isFiltered = !this.#isFiltered;
+      this.#filtered = this.#filtered ? undefined : { isFiltered: true, toggled: new Set() };
       this.#list.scrollToTop();
       this.#requestFrame();
     },
   );
-  readonly #list = new List(
-    (action, id) => this.#feed?.[action === 'retry' ? 'resume' : action](id),
-    this.#requestFrame,
-  );
+  readonly #list = new List(new Outline(NOTHING_YET, ALL_CLOSED), {
+    act: (action, id) => this.#act(action, id),
+    toggle: this.#toggle,
+    requestFrame: this.#requestFrame,
+  });
   readonly #empty = create('div', { part: 'empty', tabindex: '-1', hidden: '' });
   readonly #announcer = new Announcer();
   #feed: ProgressFeed | null = null;
@@ -40,8 +53,9 @@ export class QHttpProgressElement extends Base {
   /** The language of `#context`; unset when its wording has to be made again. */
   #language: string | undefined;
   #context: RowContext | undefined;
-  /** Whether only the failed rows are shown. */
-  #isFiltered = false;
+  #whole = ALL_CLOSED;
+  /** Set while only the failed rows are shown. The groups of `#whole` are then left as they were. */
+  #filtered: View | undefined;
   #frame: number | undefined;
   #detach: (() => void) | undefined;
 
@@ -50,6 +64,7 @@ export class QHttpProgressElement extends Base {
     const root = this.attachShadow({ mode: 'open' });
     root.adoptedStyleSheets = [styleSheet()];
     root.append(this.#header.element, this.#list.element, this.#empty, this.#announcer.element);
+    steerByKeys(this.#list, this.#toggle);
 
     // What a page set before this module loaded would otherwise hide the accessors.
     for (const key of ['feed', 'labels']) {
@@ -71,7 +86,8 @@ export class QHttpProgressElement extends Base {
     }
     if (feed === this.#feed) return;
     this.#feed = feed ?? null;
-    this.#isFiltered = false;
+    this.#whole = ALL_CLOSED;
+    this.#filtered = undefined;
     if (this.isConnected) this.connectedCallback();
   }
 
@@ -115,7 +131,13 @@ export class QHttpProgressElement extends Base {
     this.#requestFrame();
   }
 
+  #act(action: Action, id: Line['id']): void {
+    if (typeof id === 'number') this.#feed?.[action === 'retry' ? 'resume' : action](id);
+    else if (action !== 'moveToFront') this.#feed?.[GROUP_ACTIONS[action]](id);
+  }
+
   #render(): void {
+    if (this.#frame !== undefined) cancelAnimationFrame(this.#frame);
     this.#frame = undefined;
     const snapshot = this.#feed?.getSnapshot() ?? NOTHING_YET;
     const isFirst = !this.#context;
@@ -128,10 +150,14 @@ export class QHttpProgressElement extends Base {
     const { wording } = context;
     const isEmpty = snapshot.items.length === 0;
     const focused = this.shadowRoot?.activeElement;
-    this.#isFiltered &&= snapshot.counts.failed > 0;
-    // The list first: it measures, which is cheap only before anything has been written.
-    this.#list.show(arrange(snapshot, this.#isFiltered), context);
-    this.#header.show(snapshot, this.#isFiltered, wording);
+    if (snapshot.counts.failed === 0) this.#filtered = undefined;
+    const view = this.#filtered ?? this.#whole;
+    const { outline } = this.#list;
+    const isCurrent = outline.snapshot === snapshot && outline.view === view;
+    // The list before the header: it measures too, which is cheap only before anything has been written.
+    this.#header.measure();
+    this.#list.show(isCurrent ? outline : new Outline(snapshot, view), context);
+    this.#header.show(snapshot, view.isFiltered, wording);
     this.#announcer.show(snapshot, wording);
     setHidden(this.#empty, !isEmpty);
     const hasEnded = !snapshot.connected && snapshot !== NOTHING_YET;
@@ -151,14 +177,6 @@ export class QHttpProgressElement extends Base {
     const wording = old?.wording ?? new Wording(this.#labels, language);
     return (this.#context = { wording, connected, controllable, pausable });
   }
-}
-
-/** The rows to show, in the order in which items start: by priority, then as they were added. */
-function arrange({ items }: FeedSnapshot, isFiltered: boolean): readonly SnapshotItem[] {
-  const shown = isFiltered ? items.filter(({ state }) => state === 'failed') : items;
-  return shown.some(({ priority }) => priority)
-    ? shown.toSorted((a, b) => (b.priority ?? 0) - (a.priority ?? 0))
-    : shown;
 }
 
 function languageOf(element: Element): string {

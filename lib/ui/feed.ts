@@ -9,6 +9,9 @@ export interface FeedSnapshot extends Omit<Snapshot, 'removed'> {
   pausable: boolean;
 }
 
+/** Acts on the group of that name, or else on the whole list. */
+type ListMethod = ((group: string) => void) & (() => void);
+
 export const NOTHING_YET: FeedSnapshot = {
   done: 0,
   total: null,
@@ -72,22 +75,22 @@ export class ProgressFeed {
   readonly moveToFront = (id: number): void => this.#ask('moveToFront', id);
 
   /** Asks to pause all that runs or waits. */
-  readonly pauseAll = (): void => this.#askOfList('pauseAll');
+  readonly pauseAll: ListMethod = (group?: unknown) => this.#askOfList('pauseAll', group);
 
   /** Asks to go on with the paused items. */
-  readonly resumeAll = (): void => this.#askOfList('resumeAll');
+  readonly resumeAll: ListMethod = (group?: unknown) => this.#askOfList('resumeAll', group);
 
   /** Asks to try the failed items again. */
-  readonly retryFailed = (): void => this.#askOfList('retryFailed');
+  readonly retryFailed: ListMethod = (group?: unknown) => this.#askOfList('retryFailed', group);
 
   /** Asks to probe at once for the items that wait for the network. */
   readonly retryNow = (): void => this.#askOfList('retryNow');
 
   /** Asks to take the finished and the cancelled items off the list. */
-  readonly clearFinished = (): void => this.#askOfList('clearFinished');
+  readonly clearFinished: ListMethod = (group?: unknown) => this.#askOfList('clearFinished', group);
 
   /** Asks to cancel all that is unfinished. */
-  readonly cancelAll = (): void => this.#askOfList('cancelAll');
+  readonly cancelAll: ListMethod = (group?: unknown) => this.#askOfList('cancelAll', group);
 
   /** Stops listening for good. The last state stays, and the port stays open. */
   readonly close = (): void => {
@@ -101,8 +104,9 @@ export class ProgressFeed {
     this.#post({ qhttp: action, id });
   }
 
-  #askOfList(action: ListAction): void {
-    this.#post({ qhttp: 'list', action });
+  #askOfList(action: ListAction, group?: unknown): void {
+    // A method that serves as a listener gets an event, which means the whole list.
+    this.#post(typeof group === 'string' ? { qhttp: 'group', action, group } : { qhttp: 'list', action });
   }
 
   #join(): void {

@@ -1,10 +1,9 @@
-import type { ItemState } from '../progress/snapshot.js';
 import { createButton } from './button.js';
 import { create, Icon, setAttribute, setHidden, setText } from './dom.js';
 import type { FeedSnapshot } from './feed.js';
-import { fractionOf, Meter } from './meter.js';
+import { Meter, readingOfMany } from './meter.js';
 import type { ListAction } from './port.js';
-import { Tally } from './tally.js';
+import { stateOfMany } from './tally.js';
 import { Toolbar } from './toolbar.js';
 import type { Wording } from './wording.js';
 
@@ -19,6 +18,7 @@ export class Header {
   readonly #retryNow: HTMLButtonElement;
   readonly #toolbar: Toolbar;
   readonly element: HTMLElement;
+  #shown: [FeedSnapshot, boolean, Wording] | undefined;
 
   constructor(act: (action: ListAction) => void, toggleFilter: () => void) {
     const cross = new Icon();
@@ -36,16 +36,22 @@ export class Header {
     );
   }
 
+  measure(): void {
+    this.#meter.measure();
+  }
+
   /** `isFiltered` says that the list shows only the failed rows. */
   show(snapshot: FeedSnapshot, isFiltered: boolean, wording: Wording): void {
+    if (this.#shown?.[0] === snapshot && this.#shown[1] === isFiltered && this.#shown[2] === wording) return;
+    this.#shown = [snapshot, isFiltered, wording];
     setHidden(this.element, snapshot.items.length === 0);
     this.#toolbar.show(snapshot, wording);
     if (snapshot.items.length === 0) return;
 
     const { connected } = snapshot;
-    const state = overallState(snapshot);
-    const fraction = state === 'finished' ? 1 : overallFraction(snapshot);
-    const [summary, failures] = summarize(snapshot, wording);
+    const state = snapshot.counts.queued > 0 ? 'running' : stateOfMany(snapshot.counts);
+    const reading = readingOfMany(snapshot, snapshot.items);
+    const [summary, failures] = wording.summary(snapshot.counts);
     const isOffline = connected && snapshot.offline === true;
     const remark = isOffline ? wording.label('offline') : state === 'paused' ? wording.label('paused') : '';
 
@@ -57,34 +63,10 @@ export class Header {
     setText(this.#failedCount, failures);
     setHidden(this.#failures, !failures);
     setAttribute(this.#failures, 'aria-pressed', String(isFiltered));
-    setText(this.#percent, wording.percent(fraction));
+    setText(this.#percent, wording.percent(reading.fraction));
     setText(this.#state, connected ? remark : wording.label('disconnected'));
     // Items of another origin may move while some wait for the network.
     const isMoving = state === 'running' && connected && (!isOffline || Boolean(snapshot.bytesPerSecond));
-    // The header never says "stalled": a speed of 0 may also mean that one item is verified and another awaits a retry.
-    const progress = { ...snapshot, bytesPerSecond: snapshot.bytesPerSecond || null };
-    this.#meter.show({ name: wording.label('overall'), progress, fraction, isMoving, countsZero: true }, wording);
+    this.#meter.show({ ...reading, name: wording.label('overall'), isMoving, countsZero: true }, wording);
   }
-}
-
-/** "2 of 5 finished" and "1 failed", the latter empty if none did. */
-export function summarize({ items, counts }: FeedSnapshot, wording: Wording): [string, string] {
-  const { finished, failed, cancelled } = counts;
-  const count = items.length - cancelled;
-  return [
-    count ? wording.label('summary', { finished, count }) : wording.label('cancelled'),
-    failed ? wording.label('failures', { failed }) : '',
-  ];
-}
-
-function overallState({ counts }: FeedSnapshot): ItemState {
-  if (counts.running + counts.verifying + counts.queued > 0) return 'running';
-  return (['paused', 'failed', 'finished'] as const).find((state) => counts[state] > 0) ?? 'cancelled';
-}
-
-function overallFraction(snapshot: FeedSnapshot): number | null {
-  if (snapshot.total) return fractionOf(snapshot);
-  const tally = new Tally();
-  for (const item of snapshot.items) tally.count(item);
-  return tally.fraction;
 }

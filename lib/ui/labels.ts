@@ -31,6 +31,10 @@ export interface ProgressLabels extends Record<ItemState, Label> {
   cancelAll?: Label | undefined;
   confirmCancel?: Label<{ name: string; done: string }> | undefined;
   confirmCancelAll?: Label<{ count: number }> | undefined;
+  confirmCancelGroup?: Label<{ name: string; count: number }> | undefined;
+  expand?: Label<{ name: string }> | undefined;
+  unnamedGroup?: Label | undefined;
+  sizeAtLeast?: Label<{ done: string; total: string }> | undefined;
   keep?: Label | undefined;
   discard?: Label | undefined;
   download?: Label | undefined;
@@ -81,6 +85,10 @@ export const ENGLISH: AllLabels = Object.freeze({
   cancelAll: 'Cancel all',
   confirmCancel: 'Discard {done} of {name}?',
   confirmCancelAll: 'Discard {count} unfinished?',
+  confirmCancelGroup: 'Discard {count} unfinished of {name}?',
+  expand: 'Items of {name}',
+  unnamedGroup: 'Unnamed group',
+  sizeAtLeast: '{done} of at least {total}',
   keep: 'Keep',
   discard: 'Discard',
   download: 'Download',

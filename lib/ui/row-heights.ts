@@ -1,4 +1,4 @@
-import type { SnapshotItem } from '../progress/snapshot.js';
+import type { Line } from './outline.js';
 
 const FIRST_GUESS_PX = 72;
 
@@ -7,17 +7,23 @@ export class RowHeights {
   #usualPx = FIRST_GUESS_PX;
   #isGuess = true;
   /** Only rows with an error or wrapped text differ, so this stays small. */
-  readonly #unusualPx = new Map<number, number>();
+  readonly #unusualPx = new Map<Line['id'], number>();
+  /** Kept until the lines or a height change, so that scrolling costs the same in a list of any length. */
+  #known: { lines: readonly Line[]; offsets: Float64Array } | undefined;
 
   /** Takes the height of each drawn row, by id. */
-  record(measured: Map<number, number>): void {
+  record(measured: Map<Line['id'], number>): void {
     const shortestPx = Math.min(...measured.values());
     // A hidden element measures 0.
     if (!(shortestPx > 0 && shortestPx < Infinity)) return;
     // The usual height only falls, or a screenful of tall rows would shift the whole list. A new width calls `forget`.
-    if (this.#isGuess || shortestPx < this.#usualPx) this.#usualPx = shortestPx;
+    if (this.#isGuess || shortestPx < this.#usualPx) {
+      this.#usualPx = shortestPx;
+      this.#known = undefined;
+    }
     this.#isGuess = false;
     for (const [id, heightPx] of measured) {
+      if (heightPx !== this.#heightOf(id)) this.#known = undefined;
       if (heightPx === this.#usualPx) this.#unusualPx.delete(id);
       else this.#unusualPx.set(id, heightPx);
     }
@@ -26,20 +32,21 @@ export class RowHeights {
   forget(): void {
     this.#isGuess = true;
     this.#unusualPx.clear();
+    this.#known = undefined;
   }
 
   /** The top of each row, then the bottom of the last. */
-  offsets(items: readonly SnapshotItem[]): Float64Array {
-    const offsets = new Float64Array(items.length + 1);
-    for (let index = 0; index < items.length; index++) {
-      offsets[index + 1] = offsets[index] + (this.#unusualPx.get(items[index].id) ?? this.#usualPx);
+  offsets(lines: readonly Line[]): Float64Array {
+    if (this.#known?.lines === lines) return this.#known.offsets;
+    const offsets = new Float64Array(lines.length + 1);
+    for (let index = 0; index < lines.length; index++) {
+      offsets[index + 1] = offsets[index] + this.#heightOf(lines[index].id);
     }
+    this.#known = { lines, offsets };
     return offsets;
   }
-}
 
-/** The index of the row that lies at `px`. */
-export function rowAt(offsets: Float64Array, px: number): number {
-  const next = offsets.findIndex((top) => top > px);
-  return Math.max(0, (next < 0 ? offsets.length - 1 : next) - 1);
+  #heightOf(id: Line['id']): number {
+    return this.#unusualPx.get(id) ?? this.#usualPx;
+  }
 }

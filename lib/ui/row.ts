@@ -1,41 +1,32 @@
-import type { ItemState, SnapshotItem } from '../progress/snapshot.js';
-import { IconButton } from './button.js';
+import { createButton, IconButton } from './button.js';
 import { create, Icon, setAttribute, setHidden, setText } from './dom.js';
-import { fractionOf, Meter } from './meter.js';
-import type { ItemAction } from './port.js';
+import { Meter } from './meter.js';
+import { isGroup, type Line } from './outline.js';
 import { Question } from './question.js';
+import { type Action, contentOfGroup, contentOfItem, type RowContent, type RowContext } from './row-content.js';
 import { hasEnded } from './tally.js';
 import { Title } from './title.js';
-import type { Wording } from './wording.js';
 
-export type Action = ItemAction | 'retry';
-
-/** What all rows have in common. */
-export interface RowContext {
-  wording: Wording;
-  connected: boolean;
-  controllable: boolean;
-  pausable: boolean;
+/** What a row stands for, and whether it is an item of the group above it or the next item to start. */
+interface Subject {
+  line: Line;
+  context: RowContext;
+  isMember: boolean;
+  isNext: boolean;
 }
 
-const TOGGLES: Partial<Record<ItemState, Action>> = {
-  queued: 'pause',
-  running: 'pause',
-  verifying: 'pause',
-  paused: 'resume',
-  failed: 'retry',
-};
-
-/** One item of the list. It has the same height in every state, unless its technical details are opened. */
+/** An item or a group in the list. It has the same height in every state, unless its text needs more lines. */
 export class Row {
   readonly element: HTMLElement;
   readonly #icon = new Icon();
+  /** A group's row has this button in place of the icon. */
+  readonly #expander: HTMLElement | undefined;
   readonly #title = new Title();
   readonly #state = create('span', { part: 'state' });
   readonly #error = create('div', { part: 'error', dir: 'auto' });
   readonly #technical = create('div', { part: 'technical', dir: 'auto' });
-  readonly #meter = new Meter(this.#state);
-  readonly #extra = new IconButton<'moveToFront' | 'explain'>((action) => this.#press(action));
+  readonly meter = new Meter(this.#state);
+  readonly #extra = new IconButton<Action | 'explain'>((action) => this.#press(action));
   readonly #toggle = new IconButton<Action>((action) => this.#press(action));
   readonly #cancel = new IconButton<Action>((action) => this.#press(action));
   readonly #covered: HTMLElement[];
@@ -43,80 +34,92 @@ export class Row {
   /** Made when it is first needed, which for most rows is never. */
   #question: Question | undefined;
   #isExplained = false;
-  #shown: [SnapshotItem, RowContext] | undefined;
+  #shown: [Subject, RowContent] | undefined;
 
-  constructor(act: (action: Action) => void) {
+  /** `expand` opens or closes a group, and is given for a group's row only. */
+  constructor(act: (action: Action) => void, expand?: () => void) {
     this.#act = act;
-    const { bar, details } = this.#meter;
-    this.#covered = [
-      create('div', { class: 'body' }, this.#title.element, bar, details, this.#error, this.#technical),
-      create('div', { part: 'actions' }, this.#extra.element, this.#toggle.element, this.#cancel.element),
-    ];
-    const icon = create('div', { part: 'icon' }, this.#icon.element);
-    this.element = create('div', { role: 'listitem', tabindex: '-1' }, icon, ...this.#covered);
+    const { bar, details } = this.meter;
+    const body = create('div', { class: 'body' }, this.#title.element, bar, details, this.#error, this.#technical);
+    const actions = create('div', { part: 'actions' }, this.#extra.element, this.#toggle.element, this.#cancel.element);
+    this.#covered = [body, actions];
+    this.element = create('div', { role: 'listitem', tabindex: '-1' }, body, actions);
+    if (!expand) {
+      this.element.prepend(create('div', { part: 'icon' }, this.#icon.element));
+      return;
+    }
+    const expander = (this.#expander = createButton('expand', expand, this.#icon.element));
+    this.element.prepend(expander);
+    this.#covered.push(expander);
+    // To a pointer, the name and the figures are part of the button.
+    body.addEventListener('click', ({ detail }) => {
+      expander.focus({ preventScroll: true });
+      if (detail <= 1) expand();
+    });
   }
 
-  /** The place in a column that can take the focus: 0 is the row, which also stands in for a button that is not shown. */
+  /** The place in a column that can take the focus. That of column 0 also stands in for a button that is not shown. */
   stopAt(column: number): HTMLElement {
-    const stop = this.#stops[column];
-    return stop.hidden || this.#question?.isOpen ? this.element : stop;
+    if (this.#question?.isOpen) return this.element;
+    const stops = this.#stops;
+    return stops[column].hidden ? stops[0] : stops[column];
   }
 
   /** The column of an element in this row. The answers to the question are in that of Cancel. */
   columnOf(element: Element): number {
+    if (element === this.element) return 0;
     const column = this.#stops.indexOf(element as HTMLElement);
     return column < 0 ? this.#stops.length - 1 : column;
   }
 
   get #stops(): HTMLElement[] {
-    return [this.element, this.#extra.element, this.#toggle.element, this.#cancel.element];
+    return [this.#expander ?? this.element, this.#extra.element, this.#toggle.element, this.#cancel.element];
   }
 
-  show(item: SnapshotItem, context: RowContext): void {
-    if (item === this.#shown?.[0] && context === this.#shown[1]) return;
-    this.#shown = [item, context];
-    this.#draw(item, context);
+  show(subject: Subject): void {
+    const { line, context, isMember, isNext } = subject;
+    const old = this.#shown?.[0];
+    if (old?.line === line && old.context === context && old.isMember === isMember && old.isNext === isNext) return;
+    this.#shown = [subject, isGroup(line) ? contentOfGroup(line, context) : contentOfItem(line, context, isNext)];
+    this.#draw(...this.#shown);
   }
 
-  #draw(item: SnapshotItem, context: RowContext): void {
-    const { wording, connected } = context;
-    const { state } = item;
-    const name = wording.name(item);
-    // What was under way when the updates stopped may have come to anything since.
-    const isStale = !connected && TOGGLES[state] === 'pause';
-    const retry = state === 'running' && connected ? item.retry : null;
-    const hasError = Boolean(retry ?? (state === 'failed' && item.error));
-    this.#isExplained &&= hasError;
-
-    setAttribute(this.element, 'part', ['item', state, item.direction, isStale && 'stale'].filter(Boolean).join(' '));
-    setAttribute(this.element, 'data-state', isStale ? 'stale' : retry ? 'retrying' : state);
+  #draw({ line, context: { wording }, isMember }: Subject, content: RowContent): void {
+    const { name, state, isStale, error } = content;
+    this.#isExplained &&= Boolean(error);
+    const parts = [
+      'item',
+      state,
+      content.direction,
+      isGroup(line) && 'group',
+      isMember && 'member',
+      isStale && 'stale',
+    ];
+    setAttribute(this.element, 'part', parts.filter(Boolean).join(' '));
+    setAttribute(this.element, 'data-state', isStale ? 'stale' : content.isRetrying ? 'retrying' : state);
     this.element.classList.toggle('explained', this.#isExplained);
-    this.#icon.show(retry ? 'retry' : state === 'running' ? (item.direction ?? state) : state);
-    const note = connected ? noteOn(item, context) : '';
-    this.#title.show(name, item.direction, note, wording);
-    setText(this.#state, retry ? wording.retry(retry) : wording.label(isStale ? 'stale' : state));
-    setText(this.#error, hasError ? wording.error(item) : '');
-    setText(this.#technical, this.#isExplained ? wording.technical(item) : '');
-    // An error's text is shown in place of the bar, so that the row keeps its height.
-    setHidden(this.#meter.bar, hasEnded(state) || hasError);
-    const isMoving = state === 'running' && connected && !retry;
-    const countsZero = state !== 'queued' && state !== 'cancelled';
-    this.#meter.show({ name, progress: item, fraction: fractionOf(item), isMoving, countsZero }, wording);
-    this.#drawButtons(item, context, name, hasError);
-    setAttribute(this.#toggle.element, 'aria-description', note || null);
-  }
+    this.#icon.show(content.icon);
+    this.#title.show(content, wording);
+    setText(this.#state, content.status);
+    setText(this.#error, error?.reason ?? '');
+    setText(this.#technical, error && this.#isExplained ? error.technical : '');
+    setHidden(this.meter.bar, hasEnded(state) || Boolean(error));
+    this.meter.show(content.reading, wording);
 
-  #drawButtons({ state, done }: SnapshotItem, context: RowContext, name: string, hasError: boolean): void {
-    const { wording, controllable, pausable } = context;
-    // A failed transfer still has partial files to give up; a failed request has nothing.
-    const cancellable = controllable && (!hasEnded(state) || (state === 'failed' && pausable));
+    if (this.#expander && isGroup(line)) {
+      setAttribute(this.#expander, 'aria-label', wording.label('expand', { name }));
+      setAttribute(this.#expander, 'aria-expanded', String(line.isOpen));
+      const description = [content.status, content.count, content.failures].filter(Boolean).join('. ');
+      setAttribute(this.#expander, 'aria-description', description);
+    }
     const labelOf = (action: Action | 'explain'): string => wording.label(action, { name });
-    if (!cancellable) this.#question?.close();
-    this.#question?.show(wording.label('confirmCancel', { name, done: wording.bytes(done) }), wording);
-    this.#extra.show(hasError ? 'explain' : pausable && state === 'queued' ? 'moveToFront' : undefined, labelOf);
-    setAttribute(this.#extra.element, 'aria-expanded', hasError ? String(this.#isExplained) : null);
-    this.#toggle.show(pausable ? TOGGLES[state] : undefined, labelOf);
-    this.#cancel.show(cancellable ? 'cancel' : undefined, labelOf);
+    if (!content.isCancellable) this.#question?.close();
+    this.#question?.show(content.question, wording);
+    this.#extra.show(error ? 'explain' : content.extra, labelOf);
+    setAttribute(this.#extra.element, 'aria-expanded', error ? String(this.#isExplained) : null);
+    this.#toggle.show(content.toggle, labelOf);
+    setAttribute(this.#toggle.element, 'aria-description', content.note || null);
+    this.#cancel.show(content.isCancellable ? 'cancel' : undefined, labelOf);
   }
 
   #press(action: Action | 'explain'): void {
@@ -124,7 +127,7 @@ export class Row {
     if (action === 'explain') {
       this.#isExplained = !this.#isExplained;
       this.#draw(...this.#shown);
-    } else if (action === 'cancel' && this.#shown[0].done > 0) {
+    } else if (action === 'cancel' && this.#shown[1].hasWorkToLose) {
       if (!this.#question) {
         this.#question = new Question(this.#covered, () => this.#act('cancel'));
         this.element.append(this.#question.element);
@@ -135,11 +138,4 @@ export class Row {
       this.#act(action);
     }
   }
-}
-
-/** The warning that a pause loses the bytes so far. */
-function noteOn({ state, resumable, done }: SnapshotItem, { wording, pausable }: RowContext): string {
-  if (resumable !== false || !pausable) return '';
-  if (state === 'running') return wording.label('restartsIfPaused');
-  return state === 'paused' && done > 0 ? wording.label('willRestart') : '';
 }

@@ -11,6 +11,7 @@ const CSS = `
   --_paused: var(--qhttp-paused, light-dark(#a15c07, #eab654));
   --_error: var(--qhttp-error, light-dark(#c52a2a, #ff8f8a));
   --_bar-height: var(--qhttp-bar-height, 0.3em);
+  --_row-height: calc(4.75em + var(--_bar-height));
 
   color-scheme: light dark;
   container-type: inline-size;
@@ -43,10 +44,11 @@ const CSS = `
 [data-state='failed'] { --_tone: var(--_error); }
 
 [part='header'] { display: grid; gap: 0.55em; flex: none; padding: 1em 1.15em; }
-/* Lines are cut and never wrap: figures change all the time, and what is below them would jump. */
-.headline, .title, [part='details'], [part='error'] { min-inline-size: 0; white-space: nowrap; }
-[part='summary'], [part='details'] span, [part='error'], [part='note'] { overflow: hidden; text-overflow: ellipsis; }
-.headline { display: flex; align-items: center; gap: 0.5em; block-size: 1.75em; }
+/* Figures and notes wrap, each as a whole. Only a name or an error is cut, and the row has a way to the rest. */
+.headline, .title, .notes, [part='details'] { display: flex; flex-wrap: wrap; min-inline-size: 0; overflow-wrap: anywhere; }
+[part='name'], [part='error'] { white-space: nowrap; }
+[part='error'] { overflow: hidden; text-overflow: ellipsis; }
+.headline { align-items: center; gap: 0.2em 0.5em; min-block-size: 1.75em; }
 [part='summary'], [part='percent'] { font-size: 1.07em; font-weight: 600; }
 [part='percent'] { margin-inline-start: auto; }
 [part='failures'] { display: flex; align-items: center; gap: 0.2em; min-block-size: 24px; padding: 0.15em 0.55em; border-radius: 1em; font-size: 0.93em; font-weight: 500; }
@@ -56,7 +58,7 @@ const CSS = `
 [part='failures'][aria-pressed='false'] svg { display: none; }
 [part='failures'][aria-pressed='true'] { background: var(--_error); color: var(--_background); }
 .remark { display: contents; }
-[part='header'][data-state='stale'] [part='state'] { flex: none; max-inline-size: 100%; color: var(--_error); font-weight: 600; }
+[part='header'][data-state='stale'] [part='state'] { color: var(--_error); font-weight: 600; }
 [part='header'] [part='bar'] { block-size: calc(var(--_bar-height) * 1.75); }
 
 [part='bar'] { block-size: var(--_bar-height); overflow: hidden; border-radius: 1em; background: var(--_track); }
@@ -74,14 +76,13 @@ const CSS = `
 }
 
 [part='details'] {
-  display: flex;
+  align-content: start;
   column-gap: 1em;
   min-block-size: 1.4em;
   color: var(--_muted);
   font-size: 0.88em;
 }
 [part='state'] { color: var(--_tone); font-weight: 500; }
-[part='speed'] { flex-shrink: 1000; }
 [part='eta'] { margin-inline-start: auto; }
 
 /* The buttons and the question share one cell. */
@@ -92,7 +93,7 @@ const CSS = `
 [part~='tool'], [part~='answer'] { min-block-size: 2.2em; padding-inline: 0.7em; border: 1px solid var(--_border); color: var(--_text); font-size: 0.88em; font-weight: 500; }
 [part~='tool'][aria-disabled] { background: none; color: var(--_muted); opacity: 0.6; cursor: default; }
 [part~='retryNow'] { flex: none; min-block-size: 24px; }
-[part='header'][data-state='offline'] [part='state'] { flex: none; max-inline-size: 100%; color: var(--_text); font-weight: 600; }
+[part='header'][data-state='offline'] [part='state'] { color: var(--_text); font-weight: 600; }
 [part~='cancelAll'] { margin-inline-start: auto; }
 [part~='discard'], [part~='discard']:hover { border-color: currentColor; color: var(--_error); }
 [part='question'] { display: flex; align-items: center; gap: 0.4em; min-inline-size: 0; }
@@ -123,18 +124,27 @@ const CSS = `
   display: flex;
   align-items: center;
   gap: 0.85em;
-  min-block-size: calc(4.75em + var(--_bar-height));
+  min-block-size: var(--_row-height);
   padding-block: 0.35em;
   padding-inline: 1.15em 0.75em;
   contain: content;
 }
-[part~='item']:not([aria-posinset='1']) { box-shadow: inset 0 1px color-mix(in srgb, var(--_border) 65%, transparent); }
+[part~='item']:not([aria-level='1'][aria-posinset='1']) { box-shadow: inset 0 1px color-mix(in srgb, var(--_border) 65%, transparent); }
+[part~='group'] .body { cursor: pointer; user-select: none; }
+[part~='group'] [part='name'] { font-weight: 600; }
+[part~='member'] { padding-inline-start: 2.6em; background: color-mix(in srgb, var(--_muted) 4%, transparent); }
+/* A row that is scrolled to must not end up behind the pinned row of its group. */
+[part~='member'] { scroll-margin-block-start: calc(var(--_row-height) + 1.25em); }
+[part~='member'] button { scroll-margin-block-start: calc(var(--_row-height) + 3em); }
+[part~='item'].pinned { position: sticky; inset-block-start: 0; z-index: 1; background: var(--_background); box-shadow: 0 1px var(--_border), 0 2px 6px #0002; overflow-anchor: none; }
 .body { display: flex; flex: 1; flex-direction: column; gap: 0.15em; min-inline-size: 0; }
 .body [part='bar'] { margin-block: 0.2em; }
-.title { display: flex; align-items: center; gap: 0.25em; }
+.title { align-items: center; align-content: center; column-gap: 0.25em; }
 [part='direction'] { display: flex; flex: none; margin-inline-start: -0.2em; color: var(--_muted); font-size: 0.85em; }
 [part='name'] { display: flex; flex: 1 1 0; min-inline-size: 35%; font-weight: 500; }
-[part='note'] { padding-inline-start: 0.4em; color: var(--_paused); font-size: 0.88em; }
+.notes { column-gap: 0.75em; color: var(--_muted); font-size: 0.88em; }
+[part='note'] { color: var(--_paused); }
+[part='failedCount'] { color: var(--_error); font-weight: 600; }
 bdi { display: flex; min-inline-size: 0; }
 .stem { overflow: hidden; text-overflow: ellipsis; }
 [data-state='cancelled'] [part='name'] { color: var(--_muted); }
@@ -156,9 +166,14 @@ svg {
   stroke-linecap: round;
   stroke-linejoin: round;
 }
-[part='icon'], [part='actions'] { --_size: 2.3em; }
-[part='icon'], [part~='button'] { display: grid; flex: none; place-items: center; inline-size: var(--_size); block-size: var(--_size); }
-[part='icon'] { border-radius: 50%; background: color-mix(in srgb, var(--_tone) 13%, transparent); color: var(--_tone); }
+[part='icon'], [part='expand'], [part='actions'] { --_size: 2.3em; }
+[part='icon'], [part='expand'], [part~='button'] { display: grid; flex: none; place-items: center; inline-size: var(--_size); block-size: var(--_size); }
+[part='icon'], [part='expand'] { background: color-mix(in srgb, var(--_tone) 13%, transparent); color: var(--_tone); }
+[part='icon'] { border-radius: 50%; }
+[part='expand']:hover { background: color-mix(in srgb, var(--_tone) 24%, transparent); }
+[part='expand'] svg { transition: rotate 0.15s; }
+[part='expand']:dir(rtl) svg { rotate: 180deg; }
+[part='expand'][aria-expanded='true'] svg { rotate: 90deg; }
 
 [part='actions'] { display: flex; flex: none; justify-content: end; gap: 0.1em; }
 [part='actions']:not(:has(button:not([hidden]))) { margin-inline-start: -0.45em; }
@@ -175,7 +190,7 @@ svg {
 }
 :where(button):hover { background: color-mix(in srgb, currentColor 10%, transparent); color: var(--_text); }
 :where(button):active { background: color-mix(in srgb, currentColor 18%, transparent); }
-[aria-expanded='true'] { color: var(--_accent); }
+[part~='explain'][aria-expanded='true'] { color: var(--_accent); }
 [part~='cancel']:hover { color: var(--_error); }
 :focus { outline: none; }
 :focus-visible { outline: 2px solid var(--_accent); outline-offset: -2px; }
@@ -193,10 +208,25 @@ svg {
   [part='header'] { padding-inline: 0.9em; }
   [part~='cancelAll'] { margin-inline-start: 0; }
   [part~='item'] [part='question'] { inset-inline: 0.9em; }
-  [part~='item'] { gap: 0.5em; padding-inline: 0.9em 0.4em; }
-}
-@container (inline-size < 26em) {
-  .body [part='speed']:has(+ :not(:empty)) { display: none; }
+  /* The buttons stand beside the name, which leaves the whole width to the bar and the figures. */
+  [part~='item'] {
+    --_row-height: 6.4em;
+    display: grid;
+    grid-template: minmax(3.15em, auto) auto auto auto / auto minmax(0, 1fr) auto;
+    align-content: start;
+    gap: 0 0.25em;
+    padding-block: 0.2em 0.5em;
+    padding-inline: 0.9em;
+  }
+  [part~='member'] { padding-inline-start: 1.9em; }
+  .body { display: contents; }
+  .body > * { grid-column: 1 / -1; }
+  .body > .title { grid-area: 1 / 1 / 2 / 3; align-self: center; }
+  .body [part='bar'] { margin-block: 0.3em 0.45em; }
+  [part~='group'] .title { grid-column-start: 2; }
+  [part~='group'] .notes { flex-basis: 100%; }
+  [part='expand'] { grid-area: 1 / 1; margin-inline-end: 0.35em; }
+  [part~='item'] > [part='actions'] { grid-area: 1 / 3; align-self: center; margin-block: 0; margin-inline-end: -0.5em; }
 }
 @media (pointer: coarse) {
   [part='actions'] { --_size: 3.15em; }

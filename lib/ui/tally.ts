@@ -1,4 +1,4 @@
-import type { ItemState, SnapshotItem } from '../progress/snapshot.js';
+import type { ItemState, Snapshot, SnapshotItem } from '../progress/snapshot.js';
 
 /** An estimate never claims that all is done. */
 const MOST_ESTIMATED = 0.99;
@@ -6,7 +6,21 @@ const MOST_ESTIMATED = 0.99;
 export const hasEnded = (state: ItemState): boolean =>
   state === 'finished' || state === 'cancelled' || state === 'failed';
 
-/** How far a list has come, for the element's overall bar and the taskbar. */
+type Counts = Snapshot['counts'];
+
+/** The state of a group or of the whole list. */
+export function stateOfMany(counts: Counts): ItemState {
+  // A group's items are verified one after another, and its row must not flicker between the two states.
+  if (counts.running + counts.verifying > 0) return 'running';
+  return (['queued', 'paused', 'failed', 'finished'] as const).find((state) => counts[state] > 0) ?? 'cancelled';
+}
+
+/** How many of a manager's items are neither finished nor cancelled. */
+export function unfinished({ queued, running, verifying, paused, failed }: Counts): number {
+  return queued + running + verifying + paused + failed;
+}
+
+/** How far a list has come, for the element's bars and the taskbar. */
 export class Tally {
   readonly counts = { queued: 0, running: 0, paused: 0, verifying: 0, finished: 0, failed: 0, cancelled: 0 };
   #sized = 0;
@@ -27,6 +41,11 @@ export class Tally {
       this.#unsized += sign;
       this.#unsizedDone += sign * done;
     }
+  }
+
+  /** The bytes that the items of known size still lack. */
+  get knownLeft(): number {
+    return Math.max(0, this.#sizedTotal - this.#sizedDone);
   }
 
   /**

@@ -2,7 +2,18 @@ import type { SnapshotItem } from '../progress/snapshot.js';
 import { create, Icon, setAttribute, setHidden, setText } from './dom.js';
 import type { Wording } from './wording.js';
 
-/** A row's first line: the direction, the name and a note. */
+export interface Heading {
+  name: string;
+  direction?: SnapshotItem['direction'];
+  /** An item's warning. */
+  note?: string;
+  /** A group's "2 of 5 finished". */
+  count?: string;
+  /** A group's "1 failed". */
+  failures?: string;
+}
+
+/** A row's first line: the direction, the name, and what there is to say about it. */
 export class Title {
   readonly #arrow = new Icon();
   readonly #direction = create('span', { part: 'direction', role: 'img' }, this.#arrow.element);
@@ -10,15 +21,17 @@ export class Title {
   readonly #extension = create('span', { class: 'extension' });
   readonly #name = create('bdi', {}, this.#stem, this.#extension);
   readonly #note = create('span', { part: 'note', dir: 'auto' });
+  readonly #count = create('span', { part: 'count', dir: 'auto' });
+  readonly #failures = create('span', { part: 'failedCount', dir: 'auto' });
   readonly element = create(
     'div',
     { class: 'title' },
     this.#direction,
     create('div', { part: 'name' }, this.#name),
-    this.#note,
+    create('div', { class: 'notes' }, this.#note, this.#count, this.#failures),
   );
 
-  show(name: string, direction: SnapshotItem['direction'], note: string, wording: Wording): void {
+  show({ name, direction, note = '', count = '', failures = '' }: Heading, wording: Wording): void {
     setHidden(this.#direction, !direction);
     if (direction) {
       this.#arrow.show(direction);
@@ -30,5 +43,7 @@ export class Title {
     setText(this.#extension, name.slice(cut));
     setAttribute(this.#name, 'title', name);
     setText(this.#note, note);
+    setText(this.#count, count);
+    setText(this.#failures, failures);
   }
 }

@@ -3,6 +3,7 @@ import { create, setAttribute, setHidden, setText } from './dom.js';
 import type { FeedSnapshot } from './feed.js';
 import { TOOLBAR_ACTIONS } from './port.js';
 import { Question } from './question.js';
+import { unfinished } from './tally.js';
 import type { Wording } from './wording.js';
 
 type Tool = (typeof TOOLBAR_ACTIONS)[number];
@@ -18,7 +19,7 @@ function reachOf({ counts, pausable }: FeedSnapshot): Record<Tool, number | null
         resumeAll: paused,
         retryFailed: failed,
         clearFinished: finished + cancelled,
-        cancelAll: active + paused + failed,
+        cancelAll: unfinished(counts),
       }
     : {
         pauseAll: null,

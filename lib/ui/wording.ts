@@ -1,6 +1,14 @@
-import type { Progress, SnapshotError, SnapshotItem, SnapshotRetry } from '../progress/snapshot.js';
+import type {
+  Progress,
+  Snapshot,
+  SnapshotError,
+  SnapshotGroup,
+  SnapshotItem,
+  SnapshotRetry,
+} from '../progress/snapshot.js';
 import type { AllLabels, Label } from './labels.js';
 import { reasonKeys } from './reasons.js';
+import { unfinished } from './tally.js';
 
 const SIZE_UNITS = ['kilobyte', 'megabyte', 'gigabyte', 'terabyte', 'petabyte'];
 /** A server chooses names and part of an error's text, and laying out a megabyte of it would stall the page. */
@@ -40,6 +48,20 @@ export class Wording {
     return tame(name).trim() || this.label('unnamed', { id });
   }
 
+  groupName({ name }: SnapshotGroup): string {
+    return tame(name).trim() || this.label('unnamedGroup');
+  }
+
+  /** "2 of 5 finished" and "1 failed", the latter empty if none did. */
+  summary(counts: Snapshot['counts']): [string, string] {
+    const { finished, failed } = counts;
+    const count = finished + unfinished(counts);
+    return [
+      count ? this.label('summary', { finished, count }) : this.label('cancelled'),
+      failed ? this.label('failures', { failed }) : '',
+    ];
+  }
+
   /** Why the item failed, or waits to be tried again. */
   error(item: SnapshotItem): string {
     const error = errorOf(item);
@@ -64,10 +86,11 @@ export class Wording {
   size({ done, total }: Progress, countsZero = false): string {
     if (total === null) return done ? this.bytes(done) : '';
     if (done >= total || (done === 0 && !countsZero)) return this.bytes(total);
-    return this.label('size', {
-      done: done ? this.bytes(done) : this.#format('count', {}, 0),
-      total: this.bytes(total),
-    });
+    return this.label('size', this.#share(done, total));
+  }
+
+  sizeAtLeast(done: number, total: number): string {
+    return this.label('sizeAtLeast', this.#share(done, total));
   }
 
   speed({ bytesPerSecond }: Progress): string {
@@ -85,6 +108,10 @@ export class Wording {
   bytes(count: number): string {
     if (count >= 1000) return this.#scaled(count, '');
     return this.#format('byte', { style: 'unit', unit: 'byte', unitDisplay: 'long' }, count);
+  }
+
+  #share(done: number, total: number): { done: string; total: string } {
+    return { done: done ? this.bytes(done) : this.#format('count', {}, 0), total: this.bytes(total) };
   }
 
   #fill(label: Label, values: unknown): string {

@@ -3,7 +3,17 @@ import { DownloadManager, shareProgress } from 'qhttp-ts';
 import { servePage } from '../../docs/examples/ui-demo/page-server.js';
 import { makeDirectory, startOrigin, statesOf } from '../share/helpers.js';
 import { afterTest } from '../support/cleanup.js';
-import { assertAccessible, buttonOf, focused, rowOf, serveShared, untilPercent, useBrowser } from './page.js';
+import {
+  assertAccessible,
+  buttonOf,
+  cutOffText,
+  focused,
+  rowOf,
+  serveShared,
+  settle,
+  untilPercent,
+  useBrowser,
+} from './page.js';
 
 describe('running a list in <qhttp-progress>', () => {
   const open = useBrowser();
@@ -110,12 +120,16 @@ describe('running a list in <qhttp-progress>', () => {
     assert.equal(await focused(page), 'a.bin');
   });
 
-  it('moves a waiting row to the front, where it is shown and starts next', async () => {
+  it('moves a waiting row to the front, where it starts next, and does not offer that to the first', async () => {
     const [first] = ['a', 'b', 'c', 'd'].map((name) => add(name, 10));
     const page = await open(url);
+    await buttonOf(page, 'Move d to the front').waitFor();
+    assert.equal(await buttonOf(page, 'Move c to the front').count(), 0);
     await buttonOf(page, 'Move d to the front').click();
     await rowOf(page, 'd').and(page.locator('[aria-posinset="1"]')).waitFor();
-    assert.equal(await focused(page), 'Move d to the front');
+    assert.equal(await focused(page), 'd');
+    assert.equal(await buttonOf(page, 'Move d to the front').count(), 0);
+    await buttonOf(page, 'Move c to the front').waitFor();
     first.allow();
     await rowOf(page, 'd').getByText('In progress').waitFor();
     assert.equal(statesOf(downloads.snapshot()), 'finished running queued running');
@@ -129,6 +143,37 @@ describe('running a list in <qhttp-progress>', () => {
     await untilPercent(page, 'ranged.bin', 40);
     assert.isFalse(await rowOf(page, 'ranged.bin').locator('[part=note]').isVisible());
     assert.equal(await buttonOf(page, 'Pause once.bin').getAttribute('aria-description'), 'Restarts if paused');
+  });
+
+  it('keeps the warning while a row that must start over waits for its turn', async () => {
+    add('once.bin', 1000, { sized: false, allowed: 400 });
+    for (const name of ['b', 'c']) add(name, 10);
+    const page = await open(url);
+    const row = rowOf(page, 'once.bin');
+    await row.getByText('400 bytes').waitFor();
+    await buttonOf(page, 'Pause once.bin').click();
+    await rowOf(page, 'c').getByText('In progress').waitFor();
+    await row.getByText('Will start over').waitFor();
+    await buttonOf(page, 'Resume once.bin').click();
+    await row.getByText('Waiting', { exact: true }).waitFor();
+    assert.equal(await row.locator('[part=note]').textContent(), 'Will start over');
+  });
+
+  it("leaves paused rows out of the header's time left", async () => {
+    downloads.pause(add('huge', 1, {}, { size: 4e7 }).id);
+    const file = add('a.bin', 1e6, { allowed: 5e5 });
+    const trickle = setInterval(() => file.allow(file.allowed + 500), 50);
+    afterTest(() => clearInterval(trickle));
+    const page = await open(url);
+    const times = await page.waitForFunction(() => {
+      const [header, , row] = document.querySelector('qhttp-progress').shadowRoot.querySelectorAll('[part=eta]');
+      const { etaSeconds, items } = document.querySelector('qhttp-progress').feed.getSnapshot();
+      return (
+        header.textContent && row?.textContent && etaSeconds && items[1].etaSeconds && etaSeconds / items[1].etaSeconds
+      );
+    });
+    // With the paused row it would be 80 times as long.
+    assert.isBelow(await times.jsonValue(), 10);
   });
 
   it('says when it will retry and why, and that a silent server is waited for', async () => {
@@ -159,11 +204,13 @@ describe('running a list in <qhttp-progress>', () => {
     await assertAccessible(page);
   });
 
-  it('has an overall percent that follows bytes, though one size is unknown', async () => {
+  it('has an overall percent and a least total, though one size is unknown', async () => {
     add('small', 2000, { allowed: 2000 });
     add('large', 198_000, { allowed: 12_000 });
     add('unsized', 5000, { sized: false, allowed: 1000 });
-    await untilPercent(await open(url), 'Overall progress', 5);
+    const page = await open(url);
+    await untilPercent(page, 'Overall progress', 5);
+    await page.locator('[part=header]').getByText('15.0 kB of at least 201 kB').waitFor();
   });
 
   it('makes plain that nothing is live, also with only ended rows or none', async () => {
@@ -229,14 +276,36 @@ describe('running a list in <qhttp-progress>', () => {
     await page.getByText('Restarts if paused').waitFor();
     await page.getByText(/^Retrying in/).waitFor();
     assert.equal(await rowOf(page, 'paused').locator('[part=details]').textContent(), 'Paused0 of 27.0 MB');
-    await page.locator('qhttp-progress').evaluate((element) => (element.labels = { size: '{done} '.repeat(60) }));
-    await page.getByText('0 0 0').waitFor();
     await page.getByRole('button', { name: /^Cancel long/ }).click();
 
     const heights = await page.getByRole('listitem').evaluateAll((rows) => rows.map((row) => row.offsetHeight));
     assert.deepEqual(heights, Array(6).fill(heights[0]));
     await assertAccessible(page);
   });
+
+  for (const width of [320, 390]) {
+    it(`wraps what does not fit in ${width} px, and does not unwrap it while it counts`, async () => {
+      add('bad', 1, { status: 451 });
+      addBusy('busy');
+      add('a.bin', 5e6, { allowed: 123_456 }, { group: 'Maps' });
+      add('unsized', 10, { sized: false });
+      const page = await open(url, { viewport: { width, height: 900 } });
+      const setSize = (size) =>
+        page.locator('qhttp-progress').evaluate((element, size) => (element.labels = { size }), size);
+      await page.getByText(/^Retrying in/).waitFor();
+      await rowOf(page, 'Maps').getByText('123 kB of 5.0 MB').waitFor();
+      assert.deepEqual(await cutOffText(page), []);
+
+      await setSize(`${'{done} '.repeat(12)}in all`);
+      await page.getByText('in all').waitFor();
+      await settle(page);
+      assert.deepEqual(await cutOffText(page), []);
+      const { height } = await rowOf(page, 'Maps').boundingBox();
+      await setSize('short');
+      await page.getByText('short').waitFor();
+      assert.isAtLeast((await rowOf(page, 'Maps').boundingBox()).height, height - 0.5);
+    });
+  }
 
   it('keeps the column as the arrows pass a row without buttons', async () => {
     add('a', 10);

@@ -61,12 +61,19 @@ describe('the examples in Chromium', () => {
     await page.goto(url.replace('127.0.0.1', 'localhost'));
     await untilConnected(page);
     assert.isEmpty(await downloads.locator('qhttp-progress').evaluate(({ feed }) => feed.getSnapshot().items));
-    await buttonOf(page, 'Add downloads').click();
-    await rowOf(page, 'templates.zip').waitFor();
+    await buttonOf(page, 'Add downloads').dblclick();
+    await buttonOf(page, 'Items of City maps').click();
+    await rowOf(page, 'tile-1.map').waitFor();
+    // The port keeps its order, so a second batch would have been added before this is answered.
+    await buttonOf(downloads, 'Pause all').click();
+    await buttonOf(downloads, 'Pause all').and(page.locator('[aria-disabled]')).waitFor();
+    assert.match(await downloads.locator('[part=summary]').textContent(), / of 32 finished$/);
 
     demo.kill('SIGINT');
     assert.deepEqual(await exited, [0, null]);
     await downloads.getByText('No longer updating').waitFor();
+    for (const name of ['Add downloads', 'Add uploads'])
+      await buttonOf(page, name).and(page.locator(':disabled')).waitFor();
     assert.isFalse(existsSync(directory));
   });
 

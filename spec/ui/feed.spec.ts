@@ -101,6 +101,16 @@ describe('ProgressFeed', () => {
     });
   }
 
+  it('asks for one group by its name, and for the whole list when it is given an event', () => {
+    const { feed, sent } = makeFeed();
+    feed.pauseAll('Maps');
+    feed.cancelAll(new Event('click'));
+    assert.deepEqual(sent.slice(1), [
+      { qhttp: 'group', action: 'pauseAll', group: 'Maps' },
+      { qhttp: 'list', action: 'cancelAll' },
+    ]);
+  });
+
   it('refuses misuse', () => {
     assert.throws(() => new ProgressFeed({}), TypeError, 'contextBridge');
     assert.throws(() => new ProgressFeed(), TypeError, 'needs a message port');

@@ -2,16 +2,16 @@ import { assert } from 'chai';
 import { DownloadManager } from 'qhttp-ts';
 import { makeDirectory, startOrigin } from '../share/helpers.js';
 import { afterTest } from '../support/cleanup.js';
-import { assertAccessible, buttonOf, focused, rowOf, serveShared, useBrowser } from './page.js';
+import { assertAccessible, buttonOf, focused, isFocusInView, rowOf, serveShared, settle, useBrowser } from './page.js';
 
 describe('<qhttp-progress> with a long list', () => {
   const open = useBrowser();
-  let downloads;
+  let origin, downloads;
 
   /** Shows paused items named f1, f2… Those that `fails` picks have failed, and a style makes their rows taller. */
   async function show(count, fails = () => false) {
-    const origin = await startOrigin();
-    downloads = new DownloadManager({ directory: makeDirectory(), retry: 0 });
+    origin = await startOrigin();
+    downloads = new DownloadManager({ directory: makeDirectory(), retry: 0, concurrency: 4 });
     afterTest(() => downloads.destroy());
     const failures = [];
     for (let id = 1; id <= count; id++) {
@@ -30,11 +30,6 @@ describe('<qhttp-progress> with a long list', () => {
     await settle(page);
     return page;
   }
-
-  const settle = (page) =>
-    page.evaluate(async () => {
-      for (let frame = 0; frame < 8; frame++) await new Promise(requestAnimationFrame);
-    });
 
   /** The positions of the rows in view, and whether they fill it without a gap. */
   async function view(page) {
@@ -140,6 +135,41 @@ describe('<qhttp-progress> with a long list', () => {
     await buttonOf(page, '1 failed').waitFor();
     await buttonOf(page, 'Cancel f61').click();
     await rowOf(page, 'f1').waitFor();
+  });
+
+  /** Makes the items that have been paused wait behind four that never end. */
+  async function queueAll(page) {
+    origin.handle('/hangs', () => {});
+    for (let index = 0; index < 4; index++) downloads.add(`${origin.url}/hangs?${index}`, { priority: 1 });
+    downloads.resumeAll();
+    await buttonOf(page, 'Move f2 to the front').waitFor();
+  }
+
+  it('follows a row that is moved by keyboard, but not one that is moved by a click', async () => {
+    const page = await show(200);
+    await queueAll(page);
+    await scrollTo(page, 1);
+    await buttonOf(page, 'Move f199 to the front').click();
+    await buttonOf(page, 'Move f199 to the front').waitFor({ state: 'hidden' });
+    assert.include((await view(page)).positions, 204);
+
+    await buttonOf(page, 'Move f200 to the front').focus();
+    await page.keyboard.press('Enter');
+    await buttonOf(page, 'Move f200 to the front').waitFor({ state: 'hidden' });
+    assert.equal(await focused(page), 'f200');
+    assert.isTrue(await isFocusInView(page));
+    assert.isTrue((await view(page)).filled);
+  });
+
+  it('follows the last failed row back into the whole list when it is retried by keyboard', async () => {
+    const page = await show(200, (id) => id === 150);
+    origin.handle(`/${'folder/'.repeat(30)}f150`, () => {});
+    await buttonOf(page, '1 failed').click();
+    await buttonOf(page, 'Retry f150').focus();
+    await page.keyboard.press('Enter');
+    await buttonOf(page, 'Pause f150').waitFor();
+    assert.equal(await focused(page), 'Pause f150');
+    assert.isTrue(await isFocusInView(page));
   });
 
   it('draws only what the window shows when it has no height limit', async () => {

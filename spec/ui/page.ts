@@ -54,6 +54,32 @@ export function focused(page) {
   });
 }
 
+export const settle = (page) =>
+  page.evaluate(async () => {
+    for (let frame = 0; frame < 8; frame++) await new Promise(requestAnimationFrame);
+  });
+
+/** Whether the top and the bottom of what has the focus can be seen: neither scrolled away nor behind another row. */
+export async function isFocusInView(page) {
+  await settle(page);
+  return page.locator('qhttp-progress').evaluate(({ shadowRoot }) => {
+    const { activeElement } = shadowRoot;
+    const { top, bottom, left, width } = activeElement.getBoundingClientRect();
+    return [top + 2, bottom - 2].every((y) => activeElement.contains(shadowRoot.elementFromPoint(left + width / 2, y)));
+  });
+}
+
+/** The text that is cut short or sticks out of the element, names aside. */
+export function cutOffText(page) {
+  return page.locator('qhttp-progress').evaluate((host) => {
+    const spans = host.shadowRoot.querySelectorAll('.headline span, .notes span, [part=details] span, [part=error]');
+    const { right } = host.getBoundingClientRect();
+    return [...spans]
+      .filter((span) => span.scrollWidth > span.clientWidth || span.getBoundingClientRect().right > right)
+      .map((span) => span.textContent);
+  });
+}
+
 export async function assertAccessible(page) {
   await page.evaluate(AXE);
   const { violations, passes } = await page.evaluate(

@@ -13,7 +13,11 @@ function connect(section, path) {
   socket.onmessage = ({ data }) => port2.postMessage(JSON.parse(data));
   socket.onclose = () => element.feed.close();
 
-  section.querySelector('button').onclick = () => port1.postMessage('add');
+  const add = section.querySelector('button');
+  element.feed.subscribe(({ connected }) => (add.disabled = !connected));
+  // A double click, or a key that is held, is one press.
+  add.onclick = ({ detail }) => detail <= 1 && port1.postMessage('add');
+  add.onkeydown = (event) => void (event.repeat && event.key === 'Enter' && event.preventDefault());
   return port1;
 }
 

@@ -34,14 +34,13 @@ async function* trickle({ size, bytesPerSecond }: SlowFile, start: number): Asyn
   }
 }
 
-/** Serves made-up files on this machine, slowly, and from any offset. `files` is read at each request. */
-export async function serveSlowly(files: Record<string, SlowFile>) {
+/** Serves made-up files on this machine, slowly, and from any offset. */
+export async function serveSlowly(fileAt: (path: string) => SlowFile | undefined) {
   const refused = new Set<SlowFile>();
 
   function answer(request: IncomingMessage, response: ServerResponse): void {
-    const name = Object.keys(files).find((name) => request.url === `/${encodeURIComponent(name)}`);
-    if (name === undefined) return void response.writeHead(404).end();
-    const file = files[name];
+    const file = fileAt(request.url ?? '');
+    if (!file) return void response.writeHead(404).end();
     if ((file.failsOnce || file.isBusyOnce) && !refused.has(file)) {
       refused.add(file);
       return void (file.failsOnce ? response.writeHead(403) : response.writeHead(503, { 'Retry-After': 12 })).end();

@@ -3,10 +3,17 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { atMost, figure } from '../harness/stats.mjs';
 import { traceTasks } from '../harness/trace.mjs';
 
-export const title = "The longest task that <qhttp-progress> gives Chromium's main thread, with 10,000 real downloads";
+export const title =
+  "The longest task that <qhttp-progress> gives Chromium's main thread, with up to 100,000 real downloads";
 export const rounds = 1;
 
-const ITEMS = 10_000;
+/** `groupOf` gives the group of the item with a number. */
+const LISTS = [
+  { name: '10,000 items', count: 10_000 },
+  { name: '100,000 in one group', count: 100_000, groupOf: () => 'all' },
+  { name: '100,000 in 1,000 groups', count: 100_000, groupOf: (number) => `group ${Math.ceil(number / 100)}` },
+];
+const FILE = { size: 100_000, bytesPerSecond: 200_000 };
 const LIMIT_MS = 50;
 
 /** Waits for the element itself to show the text. A locator would put Playwright's own script in the trace. */
@@ -20,15 +27,21 @@ async function waitForText(devtools, text) {
   await sleep(300);
 }
 
-const phasesOf = ({ page, url, downloads, untilShown }) => ({
-  async 'open the page on 10,000 items'() {
+const phasesOf = ({ page, url, downloads, untilShown }, { count, groupOf }) => ({
+  async 'open the page'() {
     await page.goto(url);
-    await untilShown('of 10,000 finished');
+    await untilShown(`of ${figure(count)} finished`);
   },
-  async 'resume all, then download for 3 s'() {
+  ...(groupOf && {
+    async 'open a group'() {
+      await page.evaluate(`document.querySelector('qhttp-progress').shadowRoot.querySelector('[part=expand]').click()`);
+      await untilShown('file-1.bin');
+    },
+  }),
+  async 'resume all, then download for 2 s'() {
     downloads.resumeAll();
     await untilShown('In progress');
-    await sleep(3000);
+    await sleep(2000);
   },
   async 'scroll and jump while downloading'() {
     await page.mouse.move(400, 400);
@@ -62,36 +75,43 @@ async function setUp(stage) {
   const { serveSlowly } = await import('../../../docs/examples/ui-demo/slow-server.ts');
   const { launchChromium } = await import('../../ui/chromium.ts');
 
-  const files = {};
-  for (let index = 1; index <= ITEMS; index++) files[`file-${index}.bin`] = { size: 100_000, bytesPerSecond: 200_000 };
-  const origin = await serveSlowly(files);
-  stage.defer(() => origin.close());
-  const downloads = new DownloadManager({ directory: stage.folder(), concurrency: 8, proxy: () => null });
-  stage.defer(() => downloads.destroy());
-  const server = await servePage((port) => shareProgress(downloads, port));
-  stage.defer(() => server.close());
   const browser = await launchChromium();
   stage.defer(() => browser.close());
   const page = await browser.newPage({ viewport: { width: 800, height: 800 } });
   const devtools = await page.context().newCDPSession(page);
-
-  for (const [name, { size }] of Object.entries(files)) downloads.add(origin.urlOf(name), { size });
-  downloads.pauseAll();
   // Chromium's own start-up would otherwise take the cores during the first phase.
   await sleep(3000);
-  return { browser, page, url: server.url, downloads, untilShown: (text) => waitForText(devtools, text) };
+
+  const origin = await serveSlowly(() => FILE);
+  stage.defer(() => origin.close());
+  /** Fills a new manager, and gives the address of a page that shows it. */
+  async function serve({ count, groupOf }) {
+    const downloads = new DownloadManager({ directory: stage.folder(), concurrency: 8, proxy: () => null });
+    stage.defer(() => downloads.destroy());
+    const server = await servePage((port) => shareProgress(downloads, port));
+    stage.defer(() => server.close());
+    for (let number = 1; number <= count; number++) {
+      downloads.add(origin.urlOf(`file-${number}.bin`), { size: FILE.size, group: groupOf?.(number) });
+    }
+    downloads.pauseAll();
+    return { url: server.url, downloads };
+  }
+  return { browser, page, serve, untilShown: (text) => waitForText(devtools, text) };
 }
 
 export async function run(stage) {
-  const scene = await setUp(stage);
-  const { browser, page } = scene;
+  const { browser, page, serve, untilShown } = await setUp(stage);
   const rows = [];
-  let longestMs = 0;
-  for (const [name, phase] of Object.entries(phasesOf(scene))) {
-    const tasks = await traceTasks(browser, page, phase);
-    const most = (key) => tasks.reduce((ms, task) => Math.max(ms, task[key]), 0);
-    rows.push([name, figure(tasks.length), figure(most('wallMs'), 1), figure(most('cpuMs'), 1)]);
-    longestMs = Math.max(longestMs, most('wallMs'));
+  const goals = [];
+  for (const list of LISTS) {
+    let longestMs = 0;
+    for (const [name, phase] of Object.entries(phasesOf({ page, untilShown, ...(await serve(list)) }, list))) {
+      const tasks = await traceTasks(browser, page, phase);
+      const most = (key) => tasks.reduce((ms, task) => Math.max(ms, task[key]), 0);
+      rows.push([`${list.name}: ${name}`, figure(tasks.length), figure(most('wallMs'), 1), figure(most('cpuMs'), 1)]);
+      longestMs = Math.max(longestMs, most('wallMs'));
+    }
+    goals.push(atMost(`ms of the longest task, ${list.name}`, longestMs, LIMIT_MS));
   }
 
   // A measurement that cannot see a long task proves nothing.
@@ -101,6 +121,6 @@ export async function run(stage) {
 
   return {
     table: [[`In Chromium ${parseInt(browser.version())}`, 'Tasks', 'Longest, ms', 'Most CPU, ms'], ...rows],
-    goals: [atMost('ms of the longest task', longestMs, LIMIT_MS)],
+    goals,
   };
 }
