@@ -1,7 +1,7 @@
 import { type Command, titleOf } from './flags/flag-table.js';
 import type { Invocation } from './invocation.js';
 import { requestFlags } from './requests/flags.js';
-import { downloadFlags, manifestFlags, uploadFlags } from './transfers/flags.js';
+import { downloadFlags, manifestFlags, syncFlags, uploadFlags } from './transfers/flags.js';
 
 interface RunnableCommand extends Command {
   /** Imports the code that does the work, so that `--help` need not wait for the client. */
@@ -32,6 +32,14 @@ After a break, run the same command again to go on where it stopped.`,
 ends in / gets each file's name. After a break, run the same command again.`,
     flags: uploadFlags,
     load: () => import('./transfers/upload.js'),
+  },
+  {
+    name: 'sync',
+    usage: ['[FLAGS] URL --dir DIR'],
+    summary: `Makes a folder what the manifest at URL lists, and prints what changed. No file
+changes until all have come. It removes only what it installed, if unchanged.`,
+    flags: syncFlags,
+    load: () => import('./transfers/sync.js'),
   },
   {
     name: 'manifest',

@@ -1,10 +1,12 @@
 import fs from 'node:fs';
+import { hash } from 'node:crypto';
 import { resolve } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { assert } from 'chai';
+import { serve } from '../support/servers.js';
 import { davServer } from '../upload/dav-server.js';
 import { MIB, noise, tree } from '../upload/fixture.js';
-import { inEmptyFolder, qhttp, screen } from './support.js';
+import { BIN, filesIn, inEmptyFolder, qhttp, reply, screen, start, useServer } from './support.js';
 
 const onLinux = process.platform === 'linux' ? it : () => {};
 
@@ -117,5 +119,104 @@ describe('qhttp manifest', () => {
   it('takes one folder, which may be empty', async () => {
     assert.include(await qhttp(['manifest', '.']), { code: 0, stdout: '[\n]\n' });
     assert.deepEqual([(await qhttp(['manifest'])).code, (await qhttp(['manifest', 'missing'])).code], [2, 26]);
+  });
+});
+
+describe('qhttp sync', () => {
+  inEmptyFolder();
+  const site = useServer();
+  const args = () => ['sync', `${site.url}/v/manifest.json`, '--dir', 'd'];
+  const sync = (...more) => qhttp([...args(), ...more]);
+  const installed = () =>
+    Object.fromEntries(Object.entries(filesIn('d')).filter(([name]) => !name.startsWith('.qhttp-')));
+
+  function publish(files, more = {}) {
+    const entries = Object.entries(files).map(([path, text]) => {
+      site.routes[`/v/${path}`] = text;
+      return { path, size: text.length, checksum: `sha256:${hash('sha256', text)}`, ...more[path] };
+    });
+    site.routes['/v/manifest.json'] = JSON.stringify(entries);
+  }
+
+  it('prints what it changes, and the same on a dry run that changes nothing', async () => {
+    publish({ a: 'A', b: 'B' });
+    assert.include(await sync(), { code: 0, stdout: 'fetch a\nfetch b\n', stderr: '' });
+    assert.include(await sync(), { code: 0, stdout: '', stderr: '' });
+    publish({ a: 'new', 'x/b': 'B' });
+    const outcome = { code: 0, stdout: 'fetch a\nreuse x/b\nremove b\n', stderr: '' };
+    site.requests.length = 0;
+    assert.include(await sync('--dry-run'), outcome);
+    assert.deepEqual([installed(), site.requests.length], [{ a: 'A', b: 'B' }, 1]);
+    assert.include(await sync(), outcome);
+    assert.deepEqual(installed(), { a: 'new', 'x/b': 'B' });
+  });
+
+  it('changes nothing if a file fails, and then fetches only that', async () => {
+    publish({ a: 'A', b: 'B' });
+    for (const [route, code] of [
+      [reply(404), 22],
+      ['X', 120],
+    ]) {
+      site.routes['/v/b'] = route;
+      const run = await sync();
+      assert.deepEqual([run.code, run.stdout, installed()], [code, '', {}]);
+      assert.match(run.stderr, /^qhttp: \(\d+\) b: .*\nqhttp: \(\d+\) 1 of 2 files failed\n$/);
+    }
+    site.routes['/v/b'] = 'B';
+    assert.equal((await sync()).code, 0);
+    assert.deepEqual(installed(), { a: 'A', b: 'B' });
+    assert.lengthOf(
+      site.requests.filter(({ url }) => url === '/v/a'),
+      1,
+    );
+  });
+
+  it('mends a file that looks unchanged with --verify', async () => {
+    publish({ a: 'A' });
+    const write = (text) => {
+      tree({ a: text }, 'd');
+      fs.utimesSync('d/a', 1e9, 1e9);
+    };
+    write('A');
+    await sync();
+    write('X');
+    assert.include(await sync(), { code: 0, stdout: '' });
+    assert.include(await sync('--verify'), { code: 0, stdout: 'fetch a\n' });
+    assert.deepEqual(installed(), { a: 'A' });
+  });
+
+  it("gives its login and headers to the manifest's origin alone", async () => {
+    const other = await serve(({ headers }, response) =>
+      response.end(headers.authorization ?? headers['x-key'] ?? 'B'),
+    );
+    publish({ a: 'A', b: 'B' }, { b: { url: `${other.url}/b` } });
+    const run = await qhttp(['sync', `http://u:p@${site.host}/v/manifest.json`, '--dir', 'd', '-H', 'X-Key: 1']);
+    assert.include(run, { code: 0, stderr: '' });
+    for (const { headers } of site.requests) assert.include(headers, { authorization: 'Basic dTpw', 'x-key': '1' });
+  });
+
+  it('refuses a bad manifest, an update that cannot fit, and misuse', async () => {
+    publish({ a: 'A', '../b': 'B' });
+    const { code, stderr } = await sync();
+    assert.equal(code, 8);
+    assert.include(stderr, 'entry 2, "../b"');
+    publish({ a: 'A' }, { a: { size: 2 ** 52 } });
+    assert.equal((await sync()).code, 23);
+    assert.isEmpty(installed());
+    assert.deepEqual([(await qhttp(['sync', site.url])).code, (await qhttp(['sync', '--dir', 'd'])).code], [2, 2]);
+  });
+
+  onLinux('stops at Ctrl-C, and goes on the next time', async () => {
+    for (const stalled of ['/v/manifest.json', '/v/b']) {
+      publish({ a: 'A', b: 'B' });
+      const { child, ended } = start(process.execPath, [BIN, ...args()]);
+      site.routes[stalled] = () => child.kill('SIGINT');
+      const { code, stderr } = await ended;
+      assert.deepEqual([code, installed()], [130, {}]);
+      assert.match(stderr, /^Stopped\. .*\n$/);
+    }
+    publish({ a: 'A', b: 'B' });
+    assert.equal((await sync()).code, 0);
+    assert.deepEqual(installed(), { a: 'A', b: 'B' });
   });
 });

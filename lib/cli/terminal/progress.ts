@@ -31,7 +31,7 @@ export function fileBars(messages: Messages): (snapshot: Snapshot) => void {
     for (const item of snapshot.items) {
       const note = item.state === 'verifying' ? item.state : undefined;
       if (item.state !== 'running' && !note) running.delete(item.id);
-      else running.set(item.id, { ...item, note, label: basename(item.file ?? item.url ?? '') });
+      else running.set(item.id, { ...item, note, label: basename(item.label ?? item.file ?? item.url ?? '') });
     }
     const { counts } = snapshot;
     const fileCount = Object.values(counts).reduce((sum, count) => sum + count);

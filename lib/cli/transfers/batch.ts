@@ -14,7 +14,8 @@ import type { TransferFlags } from './flags.js';
 /** What a command wants done with its files. */
 interface Batch<File, Result> {
   manager: TransferManager<Result>;
-  files: readonly File[];
+  /** Called once Ctrl-C is watched for, since it may take long. */
+  gather(): readonly File[] | Promise<readonly File[]>;
   /** How many unfinished files the manager has at most. The rest join as those end. */
   window: number;
   /** Said after Ctrl-C. */
@@ -22,8 +23,10 @@ interface Batch<File, Result> {
   /** Hands one to the manager, and gives its id. */
   add(file: File, url: URL, headers: HeaderPair[]): number;
   /** The line for stdout. It may throw, which fails the file. */
-  describe(file: File, result: Result): string;
+  describe?(file: File, result: Result): string;
   explain(file: File, error: unknown): Failure;
+  /** Called if every file has succeeded. Gives more lines for stdout. */
+  conclude?(): Promise<string[]>;
 }
 
 /** With the options that both kinds of manager take. */
@@ -42,8 +45,9 @@ export async function readBatchConnection(invocation: Invocation<TransferFlags>)
 export async function runBatch<File extends { url: URL }, Result>(
   { flags, io, messages }: Invocation<TransferFlags>,
   connection: Connection,
-  { manager, files, window, howToGoOn, add, describe, explain }: Batch<File, Result>,
+  { manager, gather, window, howToGoOn, add, describe, explain, conclude }: Batch<File, Result>,
 ): Promise<number> {
+  let files: readonly File[] = [];
   let exitCode = 0;
   let addedCount = 0;
   let failedCount = 0;
@@ -67,14 +71,18 @@ export async function runBatch<File extends { url: URL }, Result>(
     return io.stdout.isTTY ? messages.aboveBars(write) : write();
   }
 
+  async function report(lines: string[]): Promise<void> {
+    if (lines.length > 0 && !flags.has('events')) await printLine(lines.map(printableLine).join('\n'));
+  }
+
   async function keepAdding(): Promise<void> {
     while (addedCount < files.length && !isStopped) {
       const file = files[addedCount++];
       const { url, login } = connection.splitLogin(file.url);
       const id = add(file, url, withDefaults(connection.headers, login));
       try {
-        const line = describe(file, await manager.wait(id));
-        if (!flags.has('events')) await printLine(printableLine(line));
+        const result = await manager.wait(id);
+        if (describe) await report([describe(file, result)]);
       } catch (error) {
         if (isStopped) return;
         const code = messages.fail(explain(file, error));
@@ -97,12 +105,17 @@ export async function runBatch<File extends { url: URL }, Result>(
     messages.warn(`Stopped. ${howToGoOn}`);
   });
   try {
+    files = await gather();
     await Promise.all(Array.from({ length: Math.min(window, files.length) }, keepAdding));
     // The last snapshot comes with the end of the batch. Its failures have been reported one by one.
-    await manager.wait().catch(() => {});
+    // With no files, as on a dry run, the manager may hold paused items, which would never end.
+    if (files.length > 0) await manager.wait().catch(() => {});
     if (failedCount > 0 && files.length > 1 && !isStopped) {
       messages.fail(new Failure(exitCode, `${failedCount} of ${files.length} files failed`));
     }
+    if (conclude && exitCode === 0) await report(await conclude());
+  } catch (error) {
+    if (!isStopped) throw error;
   } finally {
     await end();
     unwatch();

@@ -33,7 +33,7 @@ export async function run(invocation: Invocation<DownloadFlags>): Promise<number
   const entriesByFile = new Map<string, Entry>();
   const exitCode = await runBatch(invocation, connection, {
     manager,
-    files: entries,
+    gather: () => entries,
     window: QUEUED_FILES + (flags.get('jobs') ?? 0),
     howToGoOn: 'The partial files are kept: run the same command again to go on.',
     add({ mirrors = [], name, checksum }, url, headers) {

@@ -2,7 +2,7 @@ import { bytes, choice, count, type FlagTable, kind, path, seconds, text } from 
 import type { Flags } from '../flags/flags.js';
 import { sharedFlags } from '../flags/shared-flags.js';
 
-/** The flags that `qhttp download` and `qhttp upload` both have. */
+/** The flags that all commands that transfer files have. */
 // prettier-ignore
 const transferFlags = {
   jobs:                {             value: count(1),      help: 'Files at a time (4)' },
@@ -48,6 +48,15 @@ export const uploadFlags = {
 } satisfies FlagTable;
 
 // prettier-ignore
+export const syncFlags = {
+  dir:       { value: path('DIR'), help: 'The folder to keep in step; made if need be' },
+  verify:    {                     help: 'Hash every file, also those that look unchanged' },
+  'dry-run': { rivals: ['events'], help: 'Only print what would change' },
+  segments: downloadFlags.segments,
+  ...transferFlags,
+} satisfies FlagTable;
+
+// prettier-ignore
 export const manifestFlags = {
   blockmaps: {                                  help: 'Write NAME.blockmap beside each file from 1 MiB' },
   output:    { short: 'o', value: path('FILE'), help: 'Write the manifest there, and not to stdout' },
@@ -57,6 +66,7 @@ export const manifestFlags = {
   version: sharedFlags.version,
 } satisfies FlagTable;
 
+export type SyncFlags = Flags<typeof syncFlags>;
 export type ManifestFlags = Flags<typeof manifestFlags>;
 export type TransferFlags = Flags<typeof transferFlags>;
 export type DownloadFlags = Flags<typeof downloadFlags>;

@@ -41,12 +41,14 @@ export async function run(invocation: Invocation<UploadFlags>): Promise<number> 
   });
   const isTus = flags.has('tus');
   const isFolder = flags.has('recursive');
-  const uploads = isFolder ? await queueFolder(manager, planned[0], connection, messages) : planned;
-  if (uploads.length === 0 && stateFile)
-    messages.warn(`Nothing is new or changed. To send all again, delete ${stateFile}`);
   const exitCode = await runBatch(invocation, connection, {
     manager,
-    files: uploads,
+    async gather() {
+      const files = isFolder ? await queueFolder(manager, planned[0], connection, messages) : planned;
+      if (files.length === 0 && stateFile)
+        messages.warn(`Nothing is new or changed. To send all again, delete ${stateFile}`);
+      return files;
+    },
     // What a break left unfinished is in the manager already, and must be given its login before it starts.
     window: Infinity,
     howToGoOn: stateFile
@@ -69,7 +71,7 @@ export async function run(invocation: Invocation<UploadFlags>): Promise<number> 
       const code = exitCode === Exit.cannotWrite ? Exit.cannotRead : exitCode;
       return new Failure(
         code,
-        uploads.length === 1 ? message : `${given}: ${message}`,
+        planned.length === 1 && !isFolder ? message : `${given}: ${message}`,
         adviceFor(error, isTus) ?? advice,
       );
     },
@@ -91,18 +93,12 @@ async function queueFolder(
   messages: Messages,
 ): Promise<PlannedUpload[]> {
   const { url, login } = connection.splitLogin(folder.url);
-  try {
-    const { added, skipped } = await manager.addFolder(folder.path, url, {
-      headers: withDefaults(connection.headers, login),
-    });
-    for (const path of skipped) messages.warn(`Skipped ${join(folder.given, path)}: it is no regular file.`);
-    const paths = new Set(added);
-    const items = manager.snapshot().items.filter(({ label, state }) => state !== 'finished' || paths.has(label!));
-    return items.map(({ id, label, file }) => ({ id, given: join(folder.given, label!), path: file!, url }));
-  } catch (error) {
-    await manager.destroy();
-    throw error;
-  }
+  const headers = withDefaults(connection.headers, login);
+  const { added, skipped } = await manager.addFolder(folder.path, url, { headers });
+  for (const path of skipped) messages.warn(`Skipped ${join(folder.given, path)}: it is no regular file.`);
+  const paths = new Set(added);
+  const items = manager.snapshot().items.filter(({ label, state }) => state !== 'finished' || paths.has(label!));
+  return items.map(({ id, label, file }) => ({ id, given: join(folder.given, label!), path: file!, url }));
 }
 
 /** Takes the place of a remedy that names one of the library's options for uploads. */

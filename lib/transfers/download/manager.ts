@@ -36,7 +36,7 @@ export class DownloadManager extends TransferManager<DownloadResult> {
 
   constructor(options?: DownloadManagerOptions);
   /** @internal For the `qhttp` command, which follows curl's rules. */
-  constructor(options: DownloadManagerOptions, profile: Profile);
+  constructor(options: DownloadManagerOptions, profile?: Profile);
   constructor(options: DownloadManagerOptions = {}, profile?: Profile) {
     const settings = toSettings(options, { profile });
     super((signals) => new DownloadKind(settings, signals));
@@ -48,11 +48,14 @@ export class DownloadManager extends TransferManager<DownloadResult> {
    * that was cut short is finished first. Rejects with `DeviceError` if another manager has the file, and with
    * `DecodingError` if it was damaged: it is then set aside, so the next `open` starts with an empty list.
    */
-  static async open(options: DownloadOpenOptions = {}): Promise<DownloadManager> {
+  static open(options?: DownloadOpenOptions): Promise<DownloadManager>;
+  /** @internal For the `qhttp` command, which follows curl's rules. */
+  static open(options: DownloadOpenOptions, profile: Profile): Promise<DownloadManager>;
+  static async open(options: DownloadOpenOptions = {}, profile?: Profile): Promise<DownloadManager> {
     // Without a `stateFile`, `staged` is left to the constructor, which refuses it.
     const [saving, others] = splitOptions(options, options?.stateFile === undefined ? [] : OPENING_KEYS.download);
     const { staged = false } = saving;
-    const manager = new this(others);
+    const manager = new this(others, profile);
     Object.assign(manager.#settings, { stateFile: toStateFile(saving), staged: checkBoolean('staged', staged) });
     if (manager.#settings.stateFile !== null) manager.#folder = new SyncedFolder(manager.#list, manager.#settings);
     await manager.#list.open((items) => moveStaged(items, manager.#folder!));
