@@ -2,7 +2,7 @@ import type { CallSettings } from '../engine/call-settings.js';
 import { backoffMs, retryDelay } from '../engine/judge.js';
 import type { CallRetryPolicy } from '../engine/retry-options.js';
 import { QHttpError } from '../message/errors.js';
-import { fieldsForOtherOrigin, fieldValue, isFieldValue } from '../message/fields.js';
+import { fieldValue, isFieldValue } from '../message/fields.js';
 import { messageOf } from '../message/redact.js';
 import { IDEMPOTENT_METHODS } from '../message/request.js';
 import { unwatchAbort, watchAbort } from '../utils/abort-watch.js';
@@ -46,7 +46,7 @@ export function eventsOf(
   // A stored stream would be replayed at each reconnection.
   const asked = readLinesCall(core, target, { ...options, cache: core.engine.settings.cache ? 'no-store' : undefined });
   const spec = withDefaultHeader(withDefaultHeader(asked, 'Accept', TYPE), 'Cache-Control', 'no-cache');
-  const first = method === 'GET' ? withSettings(spec, { redirects: { forwardsField } }) : sentOnce(core, spec);
+  const first = method === 'GET' ? spec : sentOnce(core, spec);
   return new Flattened(follow(core, first));
 }
 
@@ -139,10 +139,6 @@ function unlessEnded<T>(core: ClientCore, signal: AbortSignal | null, wait: Prom
     if (signal) unwatchAbort(signal, end);
   });
 }
-
-/** A feed that redirects to another origin must resume there too. */
-const forwardsField = (name: string): boolean =>
-  name === 'last-event-id' || name === 'cache-control' || fieldsForOtherOrigin([name, ''], false).length > 0;
 
 const withSettings = (spec: LinesSpec, changes: Partial<CallSettings>): LinesSpec => ({
   ...spec,

@@ -133,6 +133,8 @@ export function fieldsForOtherOrigin(fields: Fields, hasBody: boolean, keepsCond
       /^(user-agent|accept(-.*)?|range|if-range)$/.test(name) ||
       (hasBody && name.startsWith('content-')) ||
       // Without its conditions, a request would overwrite or delete what it was meant to spare.
-      (keepsConditions && isPrecondition(name)),
+      (keepsConditions && isPrecondition(name)) ||
+      // Without these, it would be given a stale answer, or a feed from its start.
+      (keepsConditions && /^(cache-control|pragma|last-event-id)$/.test(name)),
   );
 }

@@ -149,6 +149,14 @@ describe("a client's events()", () => {
       );
     });
 
+    it('resumes at another origin that a middleware has chosen', async () => {
+      const mirror = await serveReplies(TYPE, 'retry: 0\nid: 1\ndata: a\n\n');
+      const use = [(request, next) => next({ ...request, url: new URL(mirror.url) })];
+      await drain(apiOn('http://127.0.0.1:1', { use }).events('feed'));
+      const { headers } = mirror.requests[1];
+      assert.deepEqual([headers['last-event-id'], headers['cache-control']], ['1', 'no-cache']);
+    });
+
     it("leaves nothing in the client's cache", async () => {
       const fresh = (response) => response.setHeader('Cache-Control', 'max-age=60').end('retry: 0\ndata: a\n\n');
       const api = apiOn((await serveReplies(TYPE, fresh)).url, { cache: true });
