@@ -99,6 +99,28 @@ describe('decompress', () => {
     assert.equal(await decode('deflate', [zlib.deflateSync('ab'), Buffer.alloc(300_000)]), 'ab');
   });
 
+  it('fails on a gzip member that follows padding, however the bytes are split', async () => {
+    for (const zeros of [1, 100_000]) {
+      const parts = [zlib.gzipSync('a'), Buffer.alloc(zeros), zlib.gzipSync('b')];
+      for (const body of [parts, Buffer.concat(parts)])
+        assert.equal(await codeOf(decode('gzip', body)), 'DecodingError', `${zeros} zeros`);
+    }
+  });
+
+  it('takes any number of encodings in an answer that has no body', async () => {
+    const server = await serve(({ url }, response) =>
+      response.writeHead(Number(url.slice(1)), { 'content-encoding': Array(6).fill('gzip').join() }).end(),
+    );
+    const http = client(server.url, { decompress: true });
+    const results = await Promise.all(
+      [http.head('/200'), http.get('/204'), http.get('/304')].map((id) => http.wait(id)),
+    );
+    assert.deepEqual(
+      results.map(({ status }) => status),
+      [200, 204, 304],
+    );
+  });
+
   if (hasZstd) {
     it('reads every zstd frame, however the bytes are split', async () => {
       const summed = {

@@ -29,8 +29,10 @@ export function codingsOf(header: Response['header']): string[] {
 
 /** The same response, with a body that has its Content-Encoding undone. */
 export function decoded(response: Response): Response {
-  const { header, request } = response;
+  const { header, request, status } = response;
   if (!header.hasKey('content-encoding')) return response;
+  // These name the codings of a body that they do not have.
+  if (request.method === 'HEAD' || status === 204 || status === 304) return response;
   const codings = codingsOf(header);
   // Servers put all sorts here ("utf-8", "none"). As in browsers, such a body is passed on as it is.
   if (codings.length === 0 || codings.some((coding) => !CODINGS.has(coding) && coding !== 'zstd')) return response;

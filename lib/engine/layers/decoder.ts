@@ -3,7 +3,7 @@ import zlib from 'node:zlib';
 import type { QHttpError } from '../../message/errors.js';
 import { failure, type Request } from '../../message/request.js';
 import { type BodyProducer, type BodyReader, BodyBuffer } from '../../message/body-buffer.js';
-import { GzipTail } from './gzip-tail.js';
+import { GzipTail, paddingAt } from './gzip-tail.js';
 import { ZstdFrames } from './zstd-frames.js';
 
 /** A coding may take in this much, and 16 times what it gives out. Past that it is filler, which no other limit would end. */
@@ -45,6 +45,8 @@ export class Decoder implements BodyReader, BodyProducer {
   readonly #tail: GzipTail | null;
   #decodedBytes = 0;
   #receivedBytes = 0;
+  /** For gzip: how many of those came before any padding at their end. */
+  #unpaddedBytes = 0;
   #start = Buffer.alloc(0);
   #stream: Transform | null = null;
   /** The input and the decoded data must both end, in either order. */
@@ -62,6 +64,8 @@ export class Decoder implements BodyReader, BodyProducer {
 
   onData(chunk: Buffer): void {
     if (this.#isFlooded) return this.#fail(tooMuchFiller());
+    const unpadded = this.#tail ? paddingAt(chunk) : 0;
+    if (unpadded > 0) this.#unpaddedBytes = this.#receivedBytes + unpadded;
     this.#receivedBytes += chunk.length;
     if (this.#stream) return this.#write(this.#stream, chunk);
     this.#start = Buffer.concat([this.#start, chunk]);
@@ -141,7 +145,10 @@ export class Decoder implements BodyReader, BodyProducer {
 
   #countEnd(): void {
     if (--this.#endsToCome > 0) return;
+    // Node stops at a zero that follows a gzip member, and drops any further member without a word.
+    const hasUnread = this.#unpaddedBytes > (this.#stream as zlib.Gunzip).bytesWritten;
     if (this.#isFlooded) this.#fail(tooMuchFiller());
+    else if (hasUnread) this.#fail(new Error('more data follows its padding'));
     else this.output.end();
   }
 

@@ -8,6 +8,9 @@ const EMPTY = Buffer.alloc(0);
 
 const isSpace = (byte: number): boolean => byte === 0x20 || (byte >= 0x09 && byte <= 0x0d);
 
+/** Where the zeros and white space at the end of `chunk` begin. */
+export const paddingAt = (chunk: Buffer): number => chunk.findLastIndex((byte) => byte !== 0 && !isSpace(byte)) + 1;
+
 /**
  * Keeps white space that follows a gzip body, such as the line break after a PHP script's last tag, away from Node,
  * which takes it for a broken next member. A trailer may itself end in such bytes, so the length in it decides. zlib
@@ -25,11 +28,9 @@ export class GzipTail {
 
   /** Gives the bytes that are known to be gzip's. */
   pass(chunk: Buffer): Buffer {
-    let blank = chunk.length;
+    const blank = paddingAt(chunk);
     let cut = blank;
-    for (; blank > 0 && (chunk[blank - 1] === 0 || isSpace(chunk[blank - 1])); blank--) {
-      if (chunk[blank - 1] !== 0) cut = blank - 1;
-    }
+    while (chunk[cut] === 0) cut++;
     if (blank === 0 && this.isHolding) cut = 0;
     const isOver = chunk.length - cut + (cut === 0 ? this.#heldBytes : 0) > MAX_HELD_BYTES;
     if (isOver) cut = chunk.length;
