@@ -71,6 +71,14 @@ describe('HTTP/2', () => {
     assert.include(seen, { ':authority': 'other.test', 'x-a': '1, 2' });
   });
 
+  it('sends of TE only the one word that HTTP/2 allows', async () => {
+    const http = connect((await serveStreams(echo)).url);
+    const sent = async (TE) => (await http.wait(http.get('/', { headers: { TE } }))).json().headers.te;
+    assert.equal(await sent(['trailers', 'trailers']), 'trailers');
+    assert.equal(await sent('gzip, Trailers'), 'trailers');
+    assert.isUndefined(await sent('gzip'));
+  });
+
   it('sends a body with any method, with its length', async () => {
     const server = await serveStreams(echo);
     const http = connect(server.url);

@@ -3,7 +3,7 @@ import { toPairs } from '../../../message/fields.js';
 import type { Origin } from '../../../message/origin.js';
 import type { Outgoing } from '../../exchange.js';
 
-/** HTTP/2 forbids the fields that steer an HTTP/1 connection (RFC 9113, 8.2.2). */
+/** HTTP/2 forbids the fields that steer an HTTP/1 connection, but for exactly `TE: trailers` (RFC 9113, 8.2.2). */
 const CONNECTION_FIELDS = new Set(['connection', 'proxy-connection', 'te', 'http2-settings']);
 
 /** A request's header as HTTP/2 wants it. Repeated fields are joined, since Node refuses some names twice. */
@@ -20,7 +20,8 @@ export function toHeaders(
     const name = given.toLowerCase();
     const earlier = merged.get(name);
     if (name === 'host') merged.set(':authority', value);
-    else if (CONNECTION_FIELDS.has(name) && !(name === 'te' && value === 'trailers')) continue;
+    else if (name === 'te' && /(^|,)\s*trailers\s*(,|$)/i.test(value)) merged.set(name, 'trailers');
+    else if (CONNECTION_FIELDS.has(name)) continue;
     else
       merged.set(
         name,
