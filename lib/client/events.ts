@@ -1,12 +1,12 @@
-import type { CallSettings } from '../engine/call-settings.js';
 import { backoffMs, retryDelay } from '../engine/judge.js';
+import { chosenDelay } from '../engine/layers/retry.js';
 import type { CallRetryPolicy } from '../engine/retry-options.js';
 import { QHttpError } from '../message/errors.js';
 import { fieldValue, isFieldValue } from '../message/fields.js';
 import { messageOf } from '../message/redact.js';
 import { IDEMPOTENT_METHODS } from '../message/request.js';
 import { unwatchAbort, watchAbort } from '../utils/abort-watch.js';
-import { checkKeys, checkMs, refuse } from '../utils/check.js';
+import { checkKeys } from '../utils/check.js';
 import { Flattened } from '../utils/flatten.js';
 import type { ClientCore } from './core.js';
 import { EventReader, type ServerSentEvent } from './event-reader.js';
@@ -18,6 +18,7 @@ import {
   readLinesCall,
   withDefaultHeader,
   withHeader,
+  withSettings,
 } from './lines.js';
 import { JSON_HINT, methodOf } from './options.js';
 
@@ -101,22 +102,16 @@ const policyAfter = (failures: number, policy: CallRetryPolicy, reader: EventRea
 /** The wait before reconnecting to a stream that has failed. Throws `error` if it is the end. */
 async function delayAfter(error: unknown, policy: CallRetryPolicy, lines: Lines): Promise<number> {
   if (!(error instanceof QHttpError) || error.code === 'Aborted' || policy.limit <= 0) throw error;
-  const ask = async <T>(option: string, action: () => T): Promise<Awaited<T>> => {
-    try {
-      return await action();
-    } catch (thrown) {
-      throw lines.failure('UnknownError', `retry.${option} failed: ${messageOf(thrown)}`, { thrown });
-    }
-  };
-  const verdict = (await ask('when', () => policy.when?.(error))) ?? undefined;
+  let verdict: boolean | undefined;
+  try {
+    verdict = (await policy.when?.(error)) ?? undefined;
+  } catch (thrown) {
+    throw lines.failure('UnknownError', `retry.when failed: ${messageOf(thrown)}`, { thrown });
+  }
   const usualMs = (verdict ?? policy.methods.includes('GET')) ? retryDelay(error, 0, policy, verdict) : null;
   if (usualMs === null) throw error;
-  return ask('delay', () => {
-    const ms = policy.delay?.(1, error) ?? usualMs;
-    return ms === Infinity
-      ? refuse('what it gives', 'a finite time in milliseconds', ms)
-      : checkMs('what it gives', ms);
-  });
+  const { call, request, status } = lines.answer;
+  return chosenDelay(policy, 1, error, request, { id: call.id, status }) ?? usualMs;
 }
 
 /** As the field's value: in UTF-8, and none for an empty id. */
@@ -139,11 +134,6 @@ function unlessEnded<T>(core: ClientCore, signal: AbortSignal | null, wait: Prom
     if (signal) unwatchAbort(signal, end);
   });
 }
-
-const withSettings = (spec: LinesSpec, changes: Partial<CallSettings>): LinesSpec => ({
-  ...spec,
-  extras: { ...spec.extras, settings: { ...spec.extras.settings, ...changes } },
-});
 
 function sentOnce(core: ClientCore, spec: LinesSpec): LinesSpec {
   const once = withSettings(spec, { retry: { ...spec.extras.settings.retry, limit: 0 } });

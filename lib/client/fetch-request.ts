@@ -1,4 +1,6 @@
 import { Readable } from 'node:stream';
+import { checkCacheMode, MODE_FIELDS } from '../engine/cache/mode.js';
+import type { CacheMode } from '../engine/cache/options.js';
 import { refuse } from '../utils/check.js';
 import { asBuffer, isAsyncIterable, type QHttpData } from '../message/body.js';
 import { checkMethod } from '../message/fields.js';
@@ -16,7 +18,7 @@ export interface FetchRequest {
   /** `''` is no check. */
   readonly integrity: string;
   readonly signal: AbortSignal | null;
-  readonly cache: string | undefined;
+  readonly cache: CacheMode;
   /** Held, since a `Request` that is collected no longer passes an abort on to its signal. */
   readonly input: FetchInput;
 }
@@ -68,10 +70,8 @@ export function readRequest(input: FetchInput, init: Init): FetchRequest {
     if (!headers.some(([other]) => other.toLowerCase() === name.toLowerCase())) headers.push([name, value]);
   };
   if (headers.some(([name]) => name.toLowerCase() === 'range')) addDefault('Accept-Encoding', 'identity');
-  const cache = init.cache ?? request?.cache;
-  if (cache === 'no-cache') addDefault('Cache-Control', 'max-age=0');
-  if (cache === 'no-store' || cache === 'reload')
-    for (const name of ['Pragma', 'Cache-Control']) addDefault(name, 'no-cache');
+  const cache = checkCacheMode('cache', init.cache ?? request?.cache ?? 'default');
+  for (const [name, value] of Object.entries(MODE_FIELDS[cache] ?? {})) addDefault(name, value);
 
   let data: FetchRequest['data'] = null;
   if ((init.body ?? request?.body ?? null) !== null) {

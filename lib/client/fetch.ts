@@ -1,4 +1,3 @@
-import type { CacheMode } from '../engine/cache/options.js';
 import { AHEAD_BYTES, RelayedBody } from '../message/body-buffer.js';
 import { QHttpError } from '../message/errors.js';
 import { failure } from '../message/request.js';
@@ -46,7 +45,7 @@ export async function fetchWith(core: ClientCore, input: FetchInput, init?: Requ
     data: request.data instanceof Promise ? await request.data : (upload?.data ?? request.data),
     headers,
     signal: signal ?? undefined,
-    cache: core.engine.settings.cache ? (request.cache as CacheMode | undefined) : undefined,
+    cache: core.engine.settings.cache ? request.cache : undefined,
     failOnStatus: false,
     followRedirects: redirect === 'follow' ? undefined : false,
   };

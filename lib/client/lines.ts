@@ -1,5 +1,6 @@
 // What `events()` and `jsonLines()` share: a call whose answer is read line by line.
 import type { Extras } from '../engine/call-options.js';
+import type { CallSettings } from '../engine/call-settings.js';
 import { RelayedBody } from '../message/body-buffer.js';
 import { ByteQueue } from '../message/byte-queue.js';
 import {
@@ -28,8 +29,19 @@ export type LinesSpec = ClientSpec & { readonly extras: Extras };
 
 /** Checks and copies options whose keys are known to be right. */
 export function readLinesCall(core: ClientCore, target: unknown, options: LinesOptions): LinesSpec {
-  return readCall(methodOf(options), target, { ...options, failOnStatus: true }, core.engine.settings) as LinesSpec;
+  const spec = readCall(
+    methodOf(options),
+    target,
+    { ...options, failOnStatus: true },
+    core.engine.settings,
+  ) as LinesSpec;
+  return withSettings(spec, { caching: { ...spec.extras.settings.caching, mayBeEndless: true } });
 }
+
+export const withSettings = (spec: LinesSpec, changes: Partial<CallSettings>): LinesSpec => ({
+  ...spec,
+  extras: { ...spec.extras, settings: { ...spec.extras.settings, ...changes } },
+});
 
 /** The same call with a field in place of the client's, and of its own. `null` is none. */
 export function withHeader(spec: LinesSpec, name: string, value: string | null): LinesSpec {

@@ -133,6 +133,11 @@ const CASES = [
     },
   ],
   [
+    'refuses an unknown cache mode',
+    'TypeError',
+    (fetch, { url }) => fetch(`${url}/echo`, { cache: 'bogus' }).catch(({ name }) => name),
+  ],
+  [
     'normalises the URL, and drops its fragment',
     ['/echo?q=%C3%A9%20x', '/echo?q=%C3%A9%20x'],
     async (fetch, { url }) => {

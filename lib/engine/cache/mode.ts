@@ -6,9 +6,12 @@ import type { CacheMode } from './options.js';
 
 const MODES: readonly CacheMode[] = ['default', 'no-store', 'reload', 'no-cache', 'force-cache', 'only-if-cached'];
 
+export const checkCacheMode = (name: string, mode: unknown): CacheMode =>
+  MODES.find((known) => known === mode) ?? refuse(name, `one of '${MODES.join("', '")}'`, mode);
+
 /** `settings` for a call that has the option `cache`. */
 export function withCacheMode(settings: CallSettings, mode: CacheMode): CallSettings {
-  if (!MODES.includes(mode)) refuse("A call's cache", `one of '${MODES.join("', '")}'`, mode);
+  checkCacheMode("A call's cache", mode);
   if (!settings.cacheMode)
     throw new TypeError("A call's cache needs a client that has one; give the client { cache: true }");
   // The 504 that stands for a miss is no server's, and would only come again.
@@ -16,11 +19,17 @@ export function withCacheMode(settings: CallSettings, mode: CacheMode): CallSett
   return { ...settings, cacheMode: mode, retry };
 }
 
-/** Adds the fields by which the Fetch standard tells the caches on the way about a mode. */
+/** The fields by which the Fetch standard tells the caches on the way about a mode. */
+export const MODE_FIELDS: Partial<Record<CacheMode, Readonly<Record<string, string>>>> = {
+  'no-cache': { 'Cache-Control': 'max-age=0' },
+  'no-store': { Pragma: 'no-cache', 'Cache-Control': 'no-cache' },
+  reload: { Pragma: 'no-cache', 'Cache-Control': 'no-cache' },
+};
+
 export function withModeFields(request: Request, mode: CacheMode): Request {
-  if (mode === 'no-cache')
-    return { ...request, fields: withDefaultField(request.fields, 'Cache-Control', 'max-age=0') };
-  if (mode !== 'no-store' && mode !== 'reload') return request;
-  const fields = withDefaultField(withDefaultField(request.fields, 'Pragma', 'no-cache'), 'Cache-Control', 'no-cache');
+  const added = MODE_FIELDS[mode];
+  if (!added) return request;
+  let { fields } = request;
+  for (const [name, value] of Object.entries(added)) fields = withDefaultField(fields, name, value);
   return { ...request, fields };
 }

@@ -52,6 +52,8 @@ export function checkNoCache(what: string, { cache }: { cache: object | null }):
 export interface CachePolicy {
   /** For a program that ends with its last answer, and would cut short a validation that no call waits for. */
   readonly validatesFirst?: boolean;
+  /** For a feed. It neither waits for an equal request's whole body, nor has another wait for its own. */
+  readonly mayBeEndless?: boolean;
   /** Hears of each answer that the cache gives, which a profile's `wireLayer` does not see. */
   readonly onAnswer?: (response: Response, call: { readonly id: number }) => void;
 }

@@ -1,10 +1,11 @@
-import { QHttpError } from '../../message/errors.js';
+import { QHttpError, type QHttpErrorDetails } from '../../message/errors.js';
 import { isAtLeast } from '../../message/fault.js';
 import { messageOf } from '../../message/redact.js';
 import { checkMs, refuse } from '../../utils/check.js';
 import { failure, IDEMPOTENT_METHODS, type Request } from '../../message/request.js';
 import type { Response } from '../../transport/seam.js';
 import { retryDelay } from '../judge.js';
+import type { CallRetryPolicy } from '../retry-options.js';
 import type { Layer, LayerCall } from './layer.js';
 import { type Pacer, pause } from './pace.js';
 import { consult } from './retry-when.js';
@@ -36,7 +37,7 @@ export const retryFaults = (pacer: Pacer | null, decodes: boolean): Layer => ({
       const usualMs = isAllowed && restMs <= policy.maxDelayMs ? retryDelay(setback, retries, policy, verdict) : null;
       if (usualMs === null) return outcome instanceof QHttpError ? Promise.reject(outcome) : outcome;
       const error = outcome instanceof QHttpError ? outcome : await turnDown(outcome, call);
-      const delayMs = chosenDelay(retries + 1, error, request, call) ?? Math.max(usualMs, Math.round(restMs));
+      const delayMs = chosenDelay(policy, retries + 1, error, request) ?? Math.max(usualMs, Math.round(restMs));
       call.retrying(retries + 1, delayMs, error);
       await call.withoutPlace(pause(delayMs, request, call));
       call.stopwatch.attempts++;
@@ -50,13 +51,20 @@ async function turnDown(answer: Response, call: LayerCall): Promise<QHttpError> 
   return failure('HttpStatus', answer.request, `the server answered ${answer.status}`, { response });
 }
 
-function chosenDelay(attempt: number, error: QHttpError, request: Request, call: LayerCall): number | undefined {
+/** What the user's `retry.delay` gives, checked. `details` are for the error if that function fails. */
+export function chosenDelay(
+  policy: CallRetryPolicy,
+  attempt: number,
+  error: QHttpError,
+  request: Request,
+  details?: QHttpErrorDetails,
+): number | undefined {
   try {
-    const ms = call.settings.retry.delay?.(attempt, error);
+    const ms = policy.delay?.(attempt, error);
     if (ms === Infinity) refuse('what it gives', 'a finite time in milliseconds', ms);
     return ms === undefined ? ms : checkMs('what it gives', ms);
   } catch (thrown) {
-    throw failure('UnknownError', request, `retry.delay failed: ${messageOf(thrown)}`, { thrown });
+    throw failure('UnknownError', request, `retry.delay failed: ${messageOf(thrown)}`, { ...details, thrown });
   }
 }
 
