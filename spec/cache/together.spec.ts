@@ -109,6 +109,32 @@ describe('equal GETs that miss together', () => {
     assert.sameMembers(await times(4, () => told(api.get('/'))), ['2 null', '2 hit', '2 hit', '2 hit']);
   });
 
+  it("do not keep a hook's call waiting for one that needs the hook's place", async () => {
+    const [tokens, other] = [await origin({}), await origin({})];
+    const withToken = async (request, next) => {
+      if (request.url.origin === other.url) await api.get('/token');
+      return next(request);
+    };
+    const api = cachingClient(tokens.url, { concurrency: 1, perOrigin: { requestsPerSecond: 10 }, use: [withToken] });
+    await api.get('/');
+    const results = await Promise.all([api.get('/token'), api.get(other.url)]);
+    assert.deepEqual(
+      results.map(({ status }) => status),
+      [200, 200],
+    );
+  });
+
+  it('go side by side if they are read as lines, which may never end', async () => {
+    const both = gate();
+    const server = await origin(async (_, number, response) => {
+      if (number === 2) both.open();
+      await both;
+      response.writeHead(200, FRESH).write(`${number}\n`);
+    });
+    const api = cachingClient(server.url);
+    assert.sameMembers(await times(2, async () => (await api.jsonLines('/').next()).value), [1, 2]);
+  });
+
   it("cause one request under a queue's concurrency, however large the body", async () => {
     const server = await origin(() => ({ headers: FRESH, body: Buffer.alloc(3_000_000) }));
     const http = client(server.url, { cache: true, concurrency: 4 });

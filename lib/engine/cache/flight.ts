@@ -23,6 +23,8 @@ export class Flight {
   watch: Watch | null = null;
   /** Set once its answer is being written. */
   writing: Promise<void> | null = null;
+  /** That of its call's holder. A deeper call must not wait for it, since it may need the place that that one has borrowed. */
+  depth = Infinity;
   #followers: Set<(ending: Ending) => void> | null = null;
   #isOpen = true;
   /** Set while its body comes. */

@@ -127,11 +127,17 @@ export class CacheLayer implements Layer {
       if (!wish.mayAsk) return notCached(shown);
       if (call.error) throw call.error;
       const mayShare =
-        isPlain && takesAnothersAnswer(wish) && found.key.id !== awaitedId && !cache.isUnshared(found.key);
+        isPlain &&
+        !call.settings.caching?.mayBeEndless &&
+        takesAnothersAnswer(wish) &&
+        found.key.id !== awaitedId &&
+        !cache.isUnshared(found.key);
       const leader = mayShare ? cache.leaderOf(found.key) : null;
-      if (!leader) {
+      const depth = call.holder?.depth ?? 0;
+      if (!leader || leader.depth < depth) {
         const isReload = request.method === 'GET' && wish.mayStore && !takesAnothersAnswer(wish);
         const flight = cache.takeOff(found.key, isReload ? 'reload' : 'plain', mayShare);
+        flight.depth = depth;
         // Its `beforeSend` may hang beyond the call's end.
         if (mayShare) call.onClose(() => flight.writing ?? flight.release('abandoned'));
         return await new Fetching(miss, flight, call).run(next);
