@@ -15,8 +15,8 @@ const devices = new WeakMap<object, Device<object>>();
  */
 export class Device<Stream extends object> {
   readonly stream: Stream & StreamState;
-  /** Told when the stream fails or closes. */
-  onTrouble: (() => void) | null = null;
+  /** Told when the stream fails or closes. Several calls may write to one stream at once. */
+  readonly watchers = new Set<() => void>();
   #error: unknown = null;
   #holders = 0;
 
@@ -66,8 +66,10 @@ export class Device<Stream extends object> {
 
   readonly #onError = (error: unknown): void => {
     this.#error ??= error;
-    this.onTrouble?.();
+    this.#onClose();
   };
 
-  readonly #onClose = (): void => this.onTrouble?.();
+  readonly #onClose = (): void => {
+    for (const watcher of [...this.watchers]) watcher();
+  };
 }

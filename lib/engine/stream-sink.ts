@@ -23,13 +23,12 @@ export class StreamSink {
 
   /** From now on, trouble with the stream is reported, and so is any that it has already. */
   watch(): void {
-    this.#device.onTrouble = this.#onTrouble;
+    this.#device.watchers.add(this.#onTrouble);
     if (problemOf(this.#device)) this.#onTrouble();
   }
 
   unwatch(): void {
-    // Several calls may share one stream.
-    if (this.#device.onTrouble === this.#onTrouble) this.#device.onTrouble = null;
+    this.#device.watchers.delete(this.#onTrouble);
   }
 
   write(chunk: Buffer, body: BodyBuffer): void {

@@ -1,5 +1,5 @@
 import { createReadStream } from 'node:fs';
-import { Readable } from 'node:stream';
+import { Readable, Writable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { assert } from 'chai';
 import PackageForm from 'form-data';
@@ -281,5 +281,24 @@ describe('the body that beforeSend is shown', () => {
   it('fails the call if it is a one-shot stream and is read', async () => {
     const api = apiOn((await serve(echoPath)).url, { beforeSend: (_header, _url, { body }) => buffer(body) });
     assert.equal((await failureOf(api.post('a', Readable.from(['content'])))).code, 'DeviceError');
+  });
+});
+
+describe('a `to` stream that calls share', () => {
+  it('fails them all when it is destroyed with their writes unanswered', async () => {
+    const api = apiOn((await serve(echoPath)).url);
+    const to = new Writable({ write() {} });
+    // Each body is its path, of two bytes.
+    const write = to.write.bind(to);
+    to.write = (...args) => {
+      const hasRoom = write(...args);
+      if (to.writableLength === 4) to.destroy();
+      return hasRoom;
+    };
+    const errors = await Promise.all(['/a', '/b'].map((path) => failureOf(api.get(path, { to }))));
+    assert.deepEqual(
+      errors.map(({ code }) => code),
+      ['DeviceError', 'DeviceError'],
+    );
   });
 });
