@@ -71,3 +71,7 @@ export function reader<Options extends object>(options: Options, prefix = '') {
     fallback: Value,
   ): Value => (options[key] === undefined ? fallback : check(prefix + key, options[key] as NonNullable<Options[Key]>));
 }
+
+/** By its method, as a signal may come from another realm or a polyfill. */
+export const checkSignal = (signal: AbortSignal): AbortSignal =>
+  typeof signal?.addEventListener === 'function' ? signal : refuse('signal', 'an AbortSignal', signal);

@@ -238,3 +238,29 @@ describe('misuse of middleware', () => {
     assert.match((await failureOf(api.get('a'))).message, /another call's response/);
   });
 });
+
+describe("a middleware's stream that has nothing to give", () => {
+  const afterClose = (stream) =>
+    new Promise((resolve) => stream.on('error', () => {}).on('close', () => resolve(stream)));
+  const STREAMS = {
+    'one that has been read': async () => Readable.from(['content']).resume(),
+    'a file that was closed': async () => (await fileStream()).destroy(),
+    'a file that is missing': async () => createReadStream(`${await scratchFile('')}.missing`),
+  };
+  for (const [name, make] of Object.entries(STREAMS)) {
+    it(`fails the call unsent: ${name}`, async () => {
+      const server = await serve(echoPath);
+      const body = await afterClose(await make());
+      const api = apiOn(server.url, { use: [(request, next) => next({ ...request, body })] });
+      assert.equal((await failureOf(api.post('/', 'a'))).code, 'DeviceError');
+      assert.isEmpty(server.requests);
+    });
+  }
+
+  it('does not end an answer at a chunk that is null', async () => {
+    const api = apiOn('http://127.0.0.1:1', {
+      use: [() => new Response(ReadableStream.from([Buffer.from('a'), null]))],
+    });
+    assert.include(await api.get('/').catch(String), 'Each chunk of a body must be bytes');
+  });
+});

@@ -83,7 +83,7 @@ class Passage {
         if (this.#isOver) inner.catch(ignore);
         return inner;
       });
-      // Each promise has its price, so a middleware that only passes on is given none of its own.
+      // What `next` gave is checked already, and `run` checks the outermost. Another promise would only slow the call.
       return index === 0 || (inner && given === inner)
         ? Promise.resolve(given)
         : Promise.resolve(given).then(this.#take);

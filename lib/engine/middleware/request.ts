@@ -12,9 +12,10 @@ import {
   withDefaultField,
 } from '../../message/fields.js';
 import { FileBody, isUnreadFile } from '../../message/file-body.js';
-import { type Request, urlOf } from '../../message/request.js';
+import { type Request, sourceFailure, urlOf } from '../../message/request.js';
 import { appendPath, parseUrl, type QueryParts, withoutDefaultQuery } from '../../message/target.js';
-import { refuse } from '../../utils/check.js';
+import { checkSignal, refuse } from '../../utils/check.js';
+import { Device } from '../device.js';
 import type { LayerCall } from '../layers/layer.js';
 import type { Stay } from './stay.js';
 import type { MiddlewareRequest } from './types.js';
@@ -136,7 +137,7 @@ export class ShownRequest implements MiddlewareRequest {
   otherSignalOf(given: MiddlewareRequest): AbortSignal | null {
     const signal = given === this ? this.#signal : given.signal;
     if (!signal || signal === this.#callSignal) return null;
-    return typeof signal.addEventListener === 'function' ? signal : refuse('signal', 'an AbortSignal', signal);
+    return checkSignal(signal);
   }
 
   #toBody(data: NonNullable<MiddlewareRequest['body']>, declaredSize: number | null): Body {
@@ -147,6 +148,9 @@ export class ShownRequest implements MiddlewareRequest {
     stay.call.onClose(() => body.close?.());
     // Its error is reported when it is read, and until then must not end the process.
     if (data instanceof Readable) data.on('error', () => {});
+    // A stream that has ended would go out as an empty body, and a file that has closed would be waited for without end.
+    const problem = data instanceof Readable && Device.of(data).sendingProblem;
+    if (problem) stay.rethrowAsOwn(sourceFailure(this.#request, problem));
     if (!(body instanceof StreamBody || body instanceof FileBody)) return body;
     const served = body instanceof StreamBody ? stay.serve(body) : body;
     (this.#streams ??= new Map()).set(data, served);

@@ -91,7 +91,7 @@ export class ShownResponse implements MiddlewareResponse {
     return this.#whole ? this.#whole.then(give, give) : response;
   }
 
-  /** Frees its connection. One whose `body` was taken may be feeding the answer that was returned, so it ends with the call. */
+  /** Frees its connection. If a middleware has read from it, the answer that was returned may still need it, so that waits for the call's end. */
   release(): void {
     if (this.#stream || this.#whole) this.#stay.call.onClose(() => this.#stop());
     else this.#stop();
@@ -144,7 +144,7 @@ function pulling(next: () => Promise<{ done?: boolean; value?: unknown }>, cance
   const stream: Readable = new Readable({
     read() {
       next()
-        .then(({ done, value }) => stream.push(done ? null : value))
+        .then(({ done, value }) => stream.push(done ? null : (value ?? refuse('Each chunk of a body', 'bytes', value))))
         .catch((thrown: unknown) => stream.destroy((thrown || new Error('its stream failed')) as Error));
     },
     destroy(error, callback) {
