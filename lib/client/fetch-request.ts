@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
 import { checkCacheMode, MODE_FIELDS } from '../engine/cache/mode.js';
 import type { CacheMode } from '../engine/cache/options.js';
-import { refuse } from '../utils/check.js';
+import { checkSignal, refuse } from '../utils/check.js';
 import { asBuffer, isAsyncIterable, type QHttpData } from '../message/body.js';
 import { checkMethod } from '../message/fields.js';
 import { safeUrl } from '../message/redact.js';
@@ -62,7 +62,7 @@ export function readRequest(input: FetchInput, init: Init): FetchRequest {
   const redirect = init.redirect ?? request?.redirect ?? 'follow';
   if (!['follow', 'manual', 'error'].includes(redirect)) refuse('redirect', "'follow', 'manual' or 'error'", redirect);
   const signal = init.signal === undefined ? (request?.signal ?? null) : init.signal;
-  if (signal !== null && typeof signal.addEventListener !== 'function') refuse('signal', 'an AbortSignal', signal);
+  if (signal !== null) checkSignal(signal);
 
   // A handler that passes on the headers of a request that it got would send its own Host to another server.
   const headers = readFields(init.headers ?? request?.headers).filter(([name]) => name.toLowerCase() !== 'host');

@@ -38,7 +38,7 @@ export interface Body {
   close?(): void;
 }
 
-export function wholeBody(whole: Buffer | string, contentType?: string): Body {
+function wholeBody(whole: Buffer | string, contentType?: string): Body {
   return { size: Buffer.byteLength(whole), contentType, whole, canSend: true, open: () => [whole] };
 }
 

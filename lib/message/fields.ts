@@ -134,7 +134,7 @@ export function fieldsForOtherOrigin(fields: Fields, hasBody: boolean, keepsCond
       (hasBody && name.startsWith('content-')) ||
       // Without its conditions, a request would overwrite or delete what it was meant to spare.
       (keepsConditions && isPrecondition(name)) ||
-      // Without these, it would be given a stale answer, or a feed from its start.
+      // Without these, a request would be given a stale answer, or a feed from its start.
       (keepsConditions && /^(cache-control|pragma|last-event-id)$/.test(name)),
   );
 }

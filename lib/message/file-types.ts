@@ -15,4 +15,4 @@ const TYPES_BY_EXTENSION: Record<string, string | undefined> = {
 };
 
 /** The media type that a form gives to a file of this name, if it knows one. */
-export const typeOfName = (name = ''): string | undefined => TYPES_BY_EXTENSION[extname(name).toLowerCase()];
+export const mediaTypeOf = (name = ''): string | undefined => TYPES_BY_EXTENSION[extname(name).toLowerCase()];

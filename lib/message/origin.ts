@@ -51,9 +51,6 @@ export function originFromHost(host: string, mode: ConnectionMode, port: number)
   return originOf(url);
 }
 
-/** The origin as others are told of it: without a zone. */
-export const publicOriginOf = ({ secure, host }: Origin): string => `${secure ? 'https' : 'http'}://${host}`;
-
 /** An IPv6 zone means nothing beyond this machine, and `URL` refuses it. */
 export const withoutZone = ({ secure, host }: Origin): string => `${secure ? 'https' : 'http'}://${host}`;
 

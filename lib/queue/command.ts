@@ -15,7 +15,7 @@ export interface QHttpPendingRequest {
   url: string | null;
 }
 
-/** A command is the async context of the code that scheduled it: as two objects, a long queue takes half as much again. */
+/** A command is itself the async context that it was scheduled in. With a second object for that, a long queue takes half as much memory again. */
 abstract class Scheduled extends AsyncResource {
   waiters: Waiters | null = null;
 

@@ -36,12 +36,12 @@ export class Planner {
     const { host } = this;
     const { target } = spec;
     const asked = typeof target === 'string' ? host : target;
-    if (!asked) return refuse(spec, 'no host is set; call setHost(), or pass a whole URL');
+    if (!asked) return unroutable(spec, 'no host is set; call setHost(), or pass a whole URL');
     // As in Qt, a URL that is given as a string goes to the set host whole, as if that were a proxy.
     const isNamed = host !== null && !asked.mayLeaveHost && asked.origin.text !== host.origin.text;
     if (isNamed && (asked.origin.secure || host.origin.secure)) {
       const remedy = 'pass a URL object, new URL(…), to go elsewhere';
-      return refuse(spec, `a string never leaves the set host, ${host.origin.text}; ${remedy}`);
+      return unroutable(spec, `a string never leaves the set host, ${host.origin.text}; ${remedy}`);
     }
     const { origin } = isNamed ? host : asked;
     const scope = { home: this.#home ?? origin, logins: this.#logins, cookies: this.#settings.cookies };
@@ -68,7 +68,7 @@ export class Planner {
   }
 }
 
-function refuse({ method, target }: CallSpec, what: string): QHttpError {
+function unroutable({ method, target }: CallSpec, what: string): QHttpError {
   const url = safeUrl(describeTarget(target, null));
   return new QHttpError('UnknownError', `${method} ${url}: ${what}`, { url });
 }

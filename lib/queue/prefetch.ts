@@ -71,7 +71,8 @@ export class Prefetch {
       this.#ahead.shift();
       return next;
     } else {
-      // A follow-up would wait for ever behind the held answers. Each drop wastes requests, so they are made rarer.
+      // An unforeseen request, such as a redirect's, would wait for ever behind the answers that nobody reads yet.
+      // Dropping those wastes their requests, so pipelining pauses for twice as long each time.
       this.drop();
       this.#mayFill = false;
       this.#pausedCommands = Math.min(2 ** ++this.#drops, MAX_PAUSE_COMMANDS);

@@ -168,7 +168,7 @@ export class Runner implements Stage {
     }
     const presenter = (this.#presenter = new Presenter(this, command));
     const early = this.#lead?.claim(command);
-    // At its own turn it would fail before sending anything, and it must show no more than that.
+    // Without `concurrency`, a broken `to` fails a command before it sends, so what ran ahead must not be shown.
     if (early && command.extras?.to && problemOf(command.extras.to)) early.drop();
     if (early) early.present(presenter, () => this.#run(command, presenter));
     else this.#run(command, presenter);

@@ -9,7 +9,7 @@ import type { Lease, Pool } from '../transport/sockets/pool.js';
 import { Sockets } from '../transport/sockets/sockets.js';
 import { type Lookahead, Prefetch } from './prefetch.js';
 
-/** Gives up a handshake whose certificate cannot be judged before the call's turn, since the calls before it may need that. */
+/** Ends a handshake whose certificate cannot be judged before the call's turn. Earlier commands may be waiting for that handshake. */
 export class NotYet extends QHttpError {
   constructor(readonly untilTurn: () => Promise<unknown>) {
     super('SslError', 'the certificate cannot be judged yet', { fault: { outlook: 'unprocessed' } });

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { basename } from 'node:path';
 import { blobOf, type Body } from './body.js';
-import { typeOfName } from '../../message/file-types.js';
+import { mediaTypeOf } from '../../message/file-types.js';
 import { usageFailure } from '../failure.js';
 import type { GivenFlag } from '../flags/flags.js';
 import { type Inputs, sizeOfFile } from '../files/inputs.js';
@@ -73,8 +73,8 @@ function unquote(text: string): string {
 function headerOf({ name, source, content, ...given }: Field, disposition: string): string {
   const isAttached = source === '@';
   const filename = given.filename ?? (isAttached ? basename(content) : undefined);
-  const ofFile = isAttached && content !== '-' ? (typeOfName(content) ?? 'application/octet-stream') : '';
-  const type = given.type ?? typeOfName(filename) ?? ofFile;
+  const ofFile = isAttached && content !== '-' ? (mediaTypeOf(content) ?? 'application/octet-stream') : '';
+  const type = given.type ?? mediaTypeOf(filename) ?? ofFile;
   const quote = (text: string): string => `"${text.replace(/["\r\n]/g, encodeURIComponent)}"`;
   const names = `name=${quote(name)}${filename === undefined ? '' : `; filename=${quote(filename)}`}`;
   return `Content-Disposition: ${disposition}; ${names}\r\n${type && `Content-Type: ${type}\r\n`}`;

@@ -4,7 +4,7 @@ import { nameOf, storeCookies, toHeaderText } from '../cookies/store-cookies.js'
 import { loadPackage } from '../../utils/packages.js';
 import { messageOf } from '../../message/redact.js';
 import { keepFields, toPairs, withField } from '../../message/fields.js';
-import { publicOriginOf } from '../../message/origin.js';
+import { withoutZone } from '../../message/origin.js';
 import { isRedirect } from '../../message/response-header.js';
 import { failure, type Request } from '../../message/request.js';
 import type { CookieBox, Layer } from './layer.js';
@@ -14,7 +14,7 @@ import type { CookieBox, Layer } from './layer.js';
  * cookies of a host whose name ends with a dot.
  */
 const jarUrlOf = ({ origin, path }: Request): string =>
-  publicOriginOf(origin).replace(/\.(?=(:\d+)?$)/, '') + path.replaceAll('%', '%25');
+  withoutZone(origin).replace(/\.(?=(:\d+)?$)/, '') + path.replaceAll('%', '%25');
 
 function withCookies(request: Request, cookies: string): Request {
   if (cookies === '') return request;

@@ -2,7 +2,7 @@ import { basename } from 'node:path';
 import { loadPackage } from '../../utils/packages.js';
 import type { Body } from '../../message/body.js';
 import { QHttpError } from '../../message/errors.js';
-import { typeOfName } from '../../message/file-types.js';
+import { mediaTypeOf } from '../../message/file-types.js';
 import { safeUrl } from '../../message/redact.js';
 import { IDEMPOTENT_METHODS } from '../../message/request.js';
 import type { QHttpResult } from '../../message/result.js';
@@ -98,7 +98,7 @@ async function askSucceeded(job: Job, succeeded: Succeeded, response: QHttpResul
 function formBody(job: Job, { field, fields }: NonNullable<PlainWay['form']>): [Body, number] {
   const { path, size } = job.source;
   const given = job.item.spec.headers.findLast(([name]) => name.toLowerCase() === 'content-type')?.[1];
-  const type = given ?? typeOfName(path) ?? '';
+  const type = given ?? mediaTypeOf(path) ?? '';
   const form = new FormData();
   for (const [name, value] of Object.entries(fields)) form.append(name, value);
   // An empty stand-in, since a Blob of a file cannot be held to the rate limit, and loses its size from 4 GiB on.
