@@ -1,6 +1,6 @@
 import { Readable, type Writable } from 'node:stream';
 import { type Body, isAsyncIterable, jsonBody, type QHttpData, toBody } from '../message/body.js';
-import { checkKeys, isPlainObject, refuse } from '../utils/check.js';
+import { checkKeys, checkSignal, isPlainObject, refuse } from '../utils/check.js';
 import { type FieldEdits, readHeaders, applyEdits, removesAuthorization } from '../message/fields.js';
 import type { QHttpRequestHeader } from '../message/request-header.js';
 import type { QHttpParams, QHttpQuery, Target } from '../message/target.js';
@@ -136,7 +136,7 @@ export function readExtras(
   if (to !== null && (typeof to.write !== 'function' || typeof to.on !== 'function')) {
     refuse('to', 'a Writable stream, such as fs.createWriteStream(path)', to);
   }
-  if (signal !== null && typeof signal.addEventListener !== 'function') refuse('signal', 'an AbortSignal', signal);
+  if (signal !== null) checkSignal(signal);
   const edits = readEdits(options, header);
   const settings = hasSettings(options) ? readCallSettings(options, base) : base;
   const extras = {

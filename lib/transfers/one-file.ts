@@ -1,4 +1,4 @@
-import { checkFunction, checkKeys, refuse } from '../utils/check.js';
+import { checkFunction, checkSignal, checkKeys } from '../utils/check.js';
 import { QHttpError } from '../message/errors.js';
 import { transferError } from './errors.js';
 import type { Direction, TransferItem } from './item.js';
@@ -20,9 +20,7 @@ export function readOneFileOptions<Options extends OneFileOptions>(
   ]);
   const [{ onProgress, signal }, others] = splitOptions(options, ONE_FILE_KEYS);
   if (onProgress !== undefined) checkFunction('onProgress', onProgress);
-  if (signal !== undefined && typeof signal?.addEventListener !== 'function') {
-    refuse('signal', 'an AbortSignal', signal);
-  }
+  if (signal !== undefined) checkSignal(signal);
   return splitOptions(others, fileKeys);
 }
 
