@@ -117,7 +117,8 @@ describe('qhttp manifest', () => {
   });
 
   it('takes one folder, which may be empty', async () => {
-    assert.include(await qhttp(['manifest', '.']), { code: 0, stdout: '[\n]\n' });
+    assert.equal((await qhttp(['manifest', '.', '-o', '.'])).code, 23);
+    assert.include(await qhttp(['manifest', '.', '-o', '-']), { code: 0, stdout: '[\n]\n' });
     assert.deepEqual([(await qhttp(['manifest'])).code, (await qhttp(['manifest', 'missing'])).code], [2, 26]);
   });
 });

@@ -87,8 +87,10 @@ describe('addFolder', () => {
   });
 
   it('serves a server that knows only PUT', async () => {
-    dav.intercept = ({ method }, response) => response.writeHead(method === 'PUT' ? 200 : 501).end();
-    assert.isEmpty((await backUp(tree({ 'd/large': Buffer.alloc(MIB), 'd/small': '' }))).errors);
+    for (const status of [401, 501, 502]) {
+      dav.intercept = ({ method }, response) => response.writeHead(method === 'PUT' ? 200 : status).end();
+      assert.isEmpty((await backUp(tree({ 'd/large': Buffer.alloc(MIB), 'd/small': '' }))).errors);
+    }
   });
 
   it('makes a collection again that was removed, and one for an item of the saved list', async () => {
@@ -216,6 +218,16 @@ describe('addFolder', () => {
     await uploads.addFolder(root, dav.url);
     await uploads.wait();
     assert.isEmpty(uploads.snapshot().items);
+  });
+
+  it('stops walking when the manager is destroyed', async () => {
+    const [uploads, seen] = [await manager(), []];
+    const filter = (name) => seen.push(name) && uploads.destroy().then(() => true);
+    assert.match(
+      (await failureOf(uploads.addFolder(tree({ a: '', 'd/b': '' }), dav.url, { filter }))).message,
+      /destroyed/,
+    );
+    assert.deepEqual(seen, ['a']);
   });
 
   it('rejects for a missing folder and for misuse, and adds nothing', async () => {

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { type BigIntStats, fstatSync } from 'node:fs';
-import { open, readFile, rename, rm, stat, writeFile } from 'node:fs/promises';
+import { lstat, open, readFile, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { escapePath } from '../../transfers/disk/raw-names.js';
 import { type Found, walk } from '../../transfers/disk/walk.js';
@@ -42,17 +42,17 @@ export async function run(invocation: Invocation<ManifestFlags>): Promise<number
   const text = Buffer.from(`[${entries.map((entry) => `\n${JSON.stringify(entry)}`).join()}\n]\n`);
   // Only now is its size known, which has a limit too.
   parseManifest(text);
-  const output = flags.get('output');
-  await (output === undefined ? print(io.stdout, text) : replaceFile(output, text));
+  const output = flags.get('output') ?? '-';
+  await (output === '-' ? print(io.stdout, text) : replaceFile(output, text));
   return 0;
 }
 
 async function listFiles({ flags, io, messages }: Invocation<ManifestFlags>): Promise<File[]> {
   const [folder] = flags.urls;
-  const name = flags.get('output');
+  const name = flags.get('output') ?? '-';
   const { fd } = io.stdout as { fd?: number };
   const look = async (): Promise<BigIntStats> =>
-    name ? stat(name, { bigint: true }) : fstatSync(fd!, { bigint: true });
+    name === '-' ? fstatSync(fd!, { bigint: true }) : stat(name, { bigint: true });
   const output = await look().catch(() => null);
   const files: File[] = [];
   for await (const slice of walk(resolve(folder), (error) => readFailure(folder, error))) {
@@ -118,7 +118,7 @@ async function describe({ path, file, stats }: File, mayMap: boolean): Promise<M
 async function replaceFile(file: string, content: Buffer): Promise<void> {
   const temporary = temporaryPath(dirname(resolve(file)));
   try {
-    const old = await stat(file).catch(() => null);
+    const old = await lstat(file).catch(() => null);
     if (old && !old.isFile()) throw new Failure(Exit.cannotWrite, `cannot write ${file}: it is no regular file`);
     await writeFile(temporary, content, { flag: 'wx' });
     await rename(temporary, file);

@@ -51,7 +51,8 @@ export async function run(invocation: Invocation<SyncFlags>): Promise<number> {
     },
     explain({ label }, error) {
       const { exitCode, message, advice } = asFailure(error, true);
-      return new Failure(exitCode, `${label}: ${message}`, advice);
+      // The advice for a page names a flag that this command lacks.
+      return new Failure(exitCode, `${label}: ${message}`, exitCode === Exit.badReply ? '' : advice);
     },
     async conclude() {
       if (!isDry) await manager.commit();

@@ -51,8 +51,13 @@ export async function* walk(
     files.reverse();
     for (let at = 0; at < files.length; at += SLICE) {
       const slice = files.slice(at, at + SLICE);
-      const found = await Promise.all(slice.map(({ path, file }) => look(path, file, filter)));
-      yield found.filter((each) => each !== null);
+      const found: Found[] = [];
+      for (const each of await Promise.all(slice.map(({ path, file }) => look(path, file, filter)))) {
+        // Windows lists any reparse point as a link, such as a folder of OneDrive.
+        if (each?.stats?.isDirectory()) folders.push({ path: `${each.path}/`, file: each.file });
+        else if (each) found.push(each);
+      }
+      yield found;
     }
   }
 }

@@ -31,7 +31,10 @@ export class Collections {
 
   /** Calls `put`, and once more if the collection of `url` was missing. */
   async around<T>(job: Job, url: URL, put: () => Promise<T>): Promise<T> {
-    if (job.source.size >= LARGE_BYTES || this.#makers.has(url.origin)) await this.#make(job, parentOf(url), 0);
+    if (job.source.size >= LARGE_BYTES || this.#makers.has(url.origin)) {
+      // A server that knows only PUT may do anything with this. Any real trouble shows again in the PUT.
+      await this.#make(job, parentOf(url), 0).catch(() => {});
+    }
     const startedAt = this.#time;
     try {
       return await put();

@@ -33,7 +33,7 @@ export async function addFolder(
   const listing = toListing(options);
   list.checkNotDestroyed();
 
-  const { found, skipped } = await survey(root, list.kind.settings.stateFile, filter);
+  const { found, skipped } = await survey(list, root, filter);
   const [start, query] = [base.href.replace(/\/?(?:\?.*)?$/s, '/'), base.search];
   const keyStart = keyStartOf(base);
   const unseen = new Map<string, Item>();
@@ -73,15 +73,16 @@ interface Source extends Pick<Found, 'path' | 'file'> {
 }
 
 async function survey(
+  list: TransferList<Item>,
   root: string,
-  stateFile: string | null,
   filter: UploadFolderOptions['filter'],
 ): Promise<{ found: Source[]; skipped: string[] }> {
-  const ownFiles = await pathsOfList(root, stateFile);
+  const ownFiles = await pathsOfList(root, list.kind.settings.stateFile);
   const found: Source[] = [];
   const skipped: string[] = [];
   const onRootError = (error: unknown): Error => unreadable(root, error);
   for await (const slice of walk(root, onRootError, filter)) {
+    list.checkNotDestroyed();
     for (const { path, file, stats } of slice) {
       if (ownFiles.includes(path)) continue;
       // A filter such as `*.jpg` turns down a folder without meaning to, so one that cannot be read is still named.
