@@ -65,7 +65,7 @@ describe('qhttp manifest', () => {
     tree({ 'readme.txt': '', 'maps/café #1.pak': Buffer.alloc(MIB), 'bin/run': '#!/bin/sh\n' }, 'd');
     fs.chmodSync('d/bin/run', 0o700);
     const stdout = fs.readFileSync(new URL('../compat/manifest-v1.json', import.meta.url), 'utf8');
-    for (const _ of [1, 2])
+    for (let run = 0; run < 2; run++)
       assert.include(await qhttp(['manifest', '--blockmaps', 'd']), { code: 0, stdout, stderr: '' });
     const { files } = JSON.parse(gunzipSync(fs.readFileSync('d/maps/café #1.pak.blockmap')));
     assert.equal(
@@ -88,7 +88,7 @@ describe('qhttp manifest', () => {
     const { stdout } = await qhttp(['manifest', 'd'], { stdout: screen({ fd }) }).finally(() => fs.closeSync(fd));
     assert.deepEqual(pathsIn(stdout), ['a']);
     fs.rmSync('d/redirected.json');
-    for (const _ of [1, 2]) {
+    for (let run = 0; run < 2; run++) {
       assert.include(await qhttp(['manifest', 'd', '-o', 'd/manifest.json']), { code: 0, stdout: '', stderr: '' });
     }
     assert.equal(fs.readFileSync('d/manifest.json', 'utf8'), stdout);
