@@ -172,6 +172,15 @@ describe('qhttp sync', () => {
     );
   });
 
+  it('installs files that are named as partial ones', async () => {
+    const files = { a: '1', 'a.part': '2', 'a.part.staged': '3', 'a.part.json': '4', 'a.part.lock': '5' };
+    publish(files);
+    await sync();
+    publish({ ...files, a: 'new' });
+    await sync();
+    assert.deepEqual(installed(), { ...files, a: 'new' });
+  });
+
   it('mends a file that looks unchanged with --verify', async () => {
     publish({ a: 'A' });
     const write = (text) => {

@@ -46,8 +46,6 @@ describe('a manifest', () => {
     ['ab', 'a\u200cb', /one name/],
     ['a', 'A/b', /one name/],
     ['a/b', 'a/b/c/d', /both a file and a folder/],
-    ['a', 'a.part', /needed for the download/],
-    ['a', 'A.part.staged/b', /needed for the download/],
     ['Program Files/a', 'PROGRA~1/b', /short name/],
     ['x/long name.html', 'x/longna~2.htm', /short name/],
     ['long name.txt', 'LO1F3A~1.TXT', /short name/],
@@ -60,7 +58,7 @@ describe('a manifest', () => {
   }
 
   it('takes names that only look odd', () => {
-    const paths = ['.hidden', '..a', 'a..b', ' a', 'x/a', 'y/a', 'x/b', 'console', 'com10', 'fire.part', 'x.part'];
+    const paths = ['.hidden', '..a', 'a..b', ' a', 'x/a', 'y/a', 'x/b', 'console', 'com10', 'fire', 'fire.part'];
     paths.push('vendor~1.js', 'another long name.js', '50% #1 & more', '日本/語', '👩‍🚀', 'a'.repeat(243));
     assert.deepEqual(
       checkManifest(entriesOf(...paths)).map(({ path }) => path),

@@ -1,7 +1,6 @@
 import { foldedPath } from '../disk/spelling.js';
-import { PARTIAL_ENDING } from '../file-name.js';
 
-/** File systems take 255 bytes, and a staged file's name ends in `.part.staged`. */
+/** File systems take 255 bytes, and the rest is room for an ending such as `.blockmap` or ` (1)`. */
 const MAX_NAME_BYTES = 243;
 /** macOS takes no longer path. */
 const MAX_PATH_BYTES = 1024;
@@ -87,11 +86,11 @@ export function findClash(paths: readonly string[], maxNames = MAX_NAMES): Clash
       if (other?.isFolder && isFolder && other.path === path) break;
       if (other) return { index, problem: describeClash(name, other) };
       names.set(key, name);
-      if (key.includes('~') || key.includes('.part')) suspects.push([key, name]);
+      if (key.includes('~')) suspects.push([key, name]);
     }
     if (names.size > maxNames) return { index, problem: `it passes the limit of ${maxNames} files and folders` };
   }
-  return findSecondName(names, suspects);
+  return findShortName(names, suspects);
 }
 
 const folderOf = (path: string): string => path.slice(0, Math.max(path.lastIndexOf('/'), 0));
@@ -105,14 +104,10 @@ function describeClash(name: Name, other: Name): string {
   return `${quotePath(name.path)} cannot be both a file and a folder, as it is with ${entry}`;
 }
 
-/** A file has more names than its own: those of its partial files, and on Windows a short one. */
-function findSecondName(names: Map<string, Name>, suspects: [string, Name][]): Clash | null {
+/** On Windows, writing to a short name would replace the file that has the long one. */
+function findShortName(names: Map<string, Name>, suspects: [string, Name][]): Clash | null {
   let byShortName: Map<string, Name> | undefined;
   for (const [key, { path, index }] of suspects) {
-    const whole = PARTIAL_ENDING.test(key) ? names.get(key.replace(PARTIAL_ENDING, '')) : undefined;
-    if (whole && !whole.isFolder) {
-      return { index, problem: `${quotePath(path)} is needed for the download of ${quotePath(whole.path)}` };
-    }
     const [, folder, stem, extension] = SHORT_NAME.exec(key) ?? [];
     if (stem === undefined) continue;
     byShortName ??= indexShortNames(names);
