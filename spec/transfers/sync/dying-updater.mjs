@@ -2,37 +2,41 @@
 import fs from 'node:fs';
 import { syncBuiltinESMExports } from 'node:module';
 
-const { options, manifest, baseUrl, dieAt } = JSON.parse(process.argv[2]);
+const { options, manifest, baseUrl, copied, dieAt } = JSON.parse(process.argv[2]);
 const write = fs.writeSync;
 let steps = 0;
-/** While files are fetched, a kill is as for any staged list. */
-let isWatching = false;
+/** A kill while files are fetched is as for any staged list, so then only the copies count. */
+let phase = 'opening';
 
 function watch(object, name, isStep) {
   const original = object[name];
-  object[name] = (...args) => {
+  object[name] = function (...args) {
+    const isWatching = phase === 'changing' || (phase === 'fetching' && name === 'write');
     if (isWatching && isStep(...args) && ++steps === dieAt) {
       // Half of a change to the list is written.
       if (name === 'writeSync') write(args[0], args[1], args[2], args[3] >> 1, args[4]);
       process.kill(process.pid, 'SIGKILL');
     }
-    return original(...args);
+    return original.apply(this, args);
   };
 }
 
 for (const name of ['rename', 'unlink', 'rmdir', 'rm', 'chmod']) watch(fs.promises, name, fs.existsSync);
 watch(fs.promises, 'mkdir', () => true);
 watch(fs, 'writeSync', (_fd, bytes) => String(bytes).includes('"seal"'));
+const probe = await fs.promises.open(process.argv[1]);
+watch(Object.getPrototypeOf(probe), 'write', (bytes) => copied.includes(String(bytes)));
+await probe.close();
 syncBuiltinESMExports();
 
 const { DownloadManager } = await import('../../../dist/index.js');
 const update = await DownloadManager.open(options);
-isWatching = true;
+phase = 'changing';
 await update.sync(manifest, { baseUrl });
-isWatching = false;
+phase = 'fetching';
 await update.wait();
-isWatching = true;
+phase = 'changing';
 await update.commit();
-isWatching = false;
+phase = 'closing';
 await update.destroy();
 write(1, 'survived');

@@ -30,7 +30,11 @@ describe('an updater that is killed at each step of sync() and of its commit', f
 
   it("has wholly the old version or wholly the new after the next open, and all of the user's files", async () => {
     const { directory, stateFile, server } = fixture;
-    const task = { options: { directory, stateFile, staged: true }, baseUrl: server.origin };
+    const task = {
+      options: { directory, stateFile, staged: true },
+      baseUrl: server.origin,
+      copied: ['moved', 'app 2'],
+    };
     const manifest = fixture.publish(V2, EXTRAS);
     const seen = new Set();
 

@@ -106,6 +106,22 @@ describe('what sync() may not remove or touch', () => {
     assert.deepEqual(treeOf(outside), { 'old/a': 'a' });
   });
 
+  it('is the old version, if the new one could not take its place', async function () {
+    await fixture.update({ 'bin/app': 'old', gone: 'gone' });
+    await fixture.stage({ 'bin/app': 'new' });
+    let isLocked = true;
+    fixture.intercept(fs.promises, 'access', (access, name, mode) =>
+      isLocked && name === fixture.path('bin') ? Promise.reject(systemError('EACCES', 'access')) : access(name, mode),
+    );
+    await fixture.refuses(() => fixture.manager.commit(), /^Cannot sync "bin\/app": EACCES/);
+    isLocked = false;
+
+    const [staging, moved] = [fixture.path(fixture.list()[0]), path.join(folder(), 'moved')];
+    fs.renameSync(staging, moved);
+    link(this, moved, staging);
+    await fixture.refuses(() => fixture.manager.commit(), /\.qhttp-sync-\w+ is a symlink/);
+  });
+
   it('is anything at all, for a manifest with one bad path', async () => {
     await fixture.restart({ stateFile: fixture.path('state/List.json') });
     await fixture.update({ old: 'old', 'state/List.json.txt': 'no part of it' });

@@ -29,7 +29,7 @@ export async function install({ inventory, directory, staging, items, isFresh }:
     // Once a new file may have an old one's name, in another case or as a folder, removing must not be repeated.
     await inventory.save({ steps: { ...steps, remove: [] } });
   }
-  await moveIn(steps, directory);
+  if (steps.install.length > 0) await moveIn(steps, directory);
   const tree = new Tree(directory);
   await aFewAtOnce(steps.chmod, async (row) => {
     // Not every file system has modes.

@@ -4,6 +4,7 @@ import { constants } from 'node:fs';
 import { open, writeFile } from 'node:fs/promises';
 import path from 'node:path';
 import { creationMode, inFolder, partPath, remove, stagedPath } from '../../disk/files.js';
+import { parseBlockmap } from '../delta/blockmap.js';
 import { fetchMap, orNull } from '../delta/load.js';
 import { asPlainFile } from '../disk/asar.js';
 import { lookAt, moveOver } from '../disk/final-file.js';
@@ -39,7 +40,8 @@ export async function prepareRun(run: DownloadRun, { copyFrom, blockmap }: Place
 /** The next version's delta needs this one's map, which the server may have replaced by then. */
 async function keepMap(run: DownloadRun, url: URL, file: string): Promise<void> {
   const bytes = !(await lookAt(file)) && (await fetchMap(run, url));
-  if (!bytes) return;
+  // A login page must not be kept for good.
+  if (!bytes || (await parseBlockmap(bytes))?.size !== run.item.spec.size) return;
   await inFolder(file, () => writeFile(partPath(file), bytes));
   await moveOver(partPath(file), file);
 }

@@ -128,9 +128,11 @@ async function checkWritable(paths: string[], tree: Tree): Promise<void> {
 async function stage({ group, row, item }: Arrival, tree: Tree, staging: string): Promise<Steps['install'][number]> {
   const isOwn = item.spec.placement!.path === row.path;
   const file = stagedPath(isOwn ? item.file! : tree.fileOf(`${staging}/${stagingName(group, row.path)}`));
+  const from = relativeTo(tree, file);
+  tree.checkWay(from, tree.look(from));
   try {
     if (!isOwn) await copyFile(stagedPath(item.file!), file, row);
-    return { from: relativeTo(tree, file), path: row.path, mtimeMs: (await lstat(file)).mtimeMs };
+    return { from, path: row.path, mtimeMs: (await lstat(file)).mtimeMs };
   } catch (error) {
     throw toDeviceError(tree.fileOf(row.path), error);
   }

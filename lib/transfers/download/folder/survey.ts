@@ -124,8 +124,9 @@ async function findCopies(
   await aFewAtOnce(
     indexOf(needs, ({ row }) => row.checksum),
     async ([checksum, alike]) => {
+      const wrong = new Set(alike.map(({ row }) => row.path));
       for (const source of sources.get(checksum) ?? []) {
-        if (!(await isIntact(source))) continue;
+        if (wrong.has(source.path) || !(await isIntact(source))) continue;
         for (const need of alike) need.copyFrom = source.path;
         return;
       }

@@ -36,6 +36,8 @@ export function hasMode({ mode }: Row, stats: Stats): boolean {
 export class Tree {
   readonly #prefix: string;
   readonly #ways = new Map<string, Way>([['', true]]);
+  /** By folder, the `portableKey`s of the names that it lists. */
+  readonly #names = new Map<string, Set<string>>();
 
   constructor(readonly directory: string) {
     this.#prefix = path.join(directory, path.sep);
@@ -137,6 +139,8 @@ export class Tree {
   #isAlias(relative: string): boolean {
     const name = portableKey(path.posix.basename(relative));
     if (!/^[^.]{1,6}~\d+(?:\.[^.]{1,3})?$/.test(name) || !this.look(relative)) return false;
-    return !this.namesIn(parentOf(relative)).some((listed) => portableKey(listed) === name);
+    const folder = parentOf(relative);
+    if (!this.#names.has(folder)) this.#names.set(folder, new Set(this.namesIn(folder).map(portableKey)));
+    return !this.#names.get(folder)!.has(name);
   }
 }
