@@ -1,5 +1,6 @@
 // Runs the http-cache-tests package as for a browser's cache, and prints as JSON each test's kind and whether it passes.
 // Its argument is the option `cache`, as JSON. The package keeps its results in a module, so each run is a process.
+import FakeTimers from '@sinonjs/fake-timers';
 import { runTests, getResults } from 'http-cache-tests/client/runner.mjs';
 import { determineTestResult } from 'http-cache-tests/lib/display.mjs';
 import handleConfig from 'http-cache-tests/server/handle-config.mjs';
@@ -19,13 +20,30 @@ const server = createServer(
   { cert: pem('server.crt'), key: pem('server.key'), keepAliveTimeout: 60_000 },
   (request, response) => {
     const [, name, ...rest] = request.url.split('?')[0].split('/');
+    // Node's own Date is renewed by a timer, and would lag behind the clock below.
+    const writeHead = response.writeHead.bind(response);
+    response.writeHead = (...args) => {
+      if (!response.hasHeader('date')) response.setHeader('Date', new Date().toUTCString());
+      return writeHead(...args);
+    };
     handlers[name](rest, request, response);
   },
 );
 await once(server.listen(0, '127.0.0.1'), 'listening');
 
+// Some tests need an answer to stay fresh for its two seconds, which a busy machine may spend on one request. So the
+// tests run one by one, and the date moves only by the package's pauses.
+const PAUSE_MS = 3000;
+const clock = FakeTimers.install({ now: Date.now(), toFake: ['Date'] });
+const { setTimeout: realTimeout } = globalThis;
+globalThis.setTimeout = (action, ms, ...args) => {
+  const isPause = ms === PAUSE_MS && new Error().stack.includes('http-cache-tests/client/utils.mjs');
+  if (isPause) clock.setSystemTime(Date.now() + ms);
+  return realTimeout(action, isPause ? 0 : ms, ...args);
+};
+
 const api = createClient({ cache: JSON.parse(process.argv[2]), tls: { ca: pem('ca.crt') }, proxy: null, retry: 0 });
-await runTests(suites, api.fetch, true, `https://127.0.0.1:${server.address().port}`, 400);
+await runTests(suites, api.fetch, true, `https://127.0.0.1:${server.address().port}`, 1);
 
 const results = getResults();
 const tests = suites.flatMap(({ tests }) => tests).filter(({ id }) => id in results);
