@@ -2,12 +2,13 @@
 import fs from 'node:fs';
 import { syncBuiltinESMExports } from 'node:module';
 
-function dieAfter(from, to) {
-  if (String(from).endsWith('.staged') && !String(to).includes('.qhttp-')) process.kill(process.pid, 'SIGKILL');
+for (const owner of [fs, fs.promises]) {
+  const { rename } = owner;
+  owner.rename = (from, to, done) => {
+    if (!String(from).endsWith('.staged') || String(to).includes('.qhttp-')) return rename(from, to, done);
+    // Synchronous, since a commit renames several files at once, and all might be done before the kill.
+    fs.renameSync(from, to);
+    process.kill(process.pid, 'SIGKILL');
+  };
 }
-
-const { rename } = fs;
-fs.rename = (from, to, done) => rename(from, to, (error) => (dieAfter(from, to), done(error)));
-const promised = fs.promises.rename;
-fs.promises.rename = (from, to) => promised(from, to).then(() => dieAfter(from, to));
 syncBuiltinESMExports();
