@@ -112,9 +112,9 @@ export class DownloadManager extends TransferManager<DownloadResult> {
   }
 
   /**
-   * Gives all staged files their final names, removes what `sync` has dropped, and empties the list. If the process dies meanwhile, the next `open`
-   * finishes the work. Rejects with a `TypeError` while an item is unfinished, failed, or cancelled and not cleared,
-   * and while staged files of an older version are listed.
+   * Gives all staged files their final names, removes what `sync` has dropped, and empties the list. If the process
+   * dies meanwhile, the next `open` finishes the work. Rejects with a `TypeError` while an item is unfinished, failed,
+   * or cancelled and not cleared, and while staged files of an older version are listed.
    */
   commit(): Promise<void> {
     return (this.#commit ??= commitList(this.#list, this.#settings, this.#folder)

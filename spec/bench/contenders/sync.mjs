@@ -6,7 +6,6 @@ import { dirname, join } from 'node:path';
 import { DownloadManager } from 'qhttp-ts';
 
 const FILES_PER_FOLDER = 200;
-const AT_ONCE = 16;
 
 export default function (url, { folder, count }) {
   const directory = join(folder, 'game');
@@ -43,15 +42,9 @@ export default function (url, { folder, count }) {
       return sync();
     },
     sync,
-    statSync() {
+    // The fastest way; through the thread pool it takes several times as long.
+    stat() {
       for (const file of files) fs.statSync(file);
-    },
-    async stat() {
-      const left = files.values();
-      const drain = async () => {
-        for (const file of left) await fs.promises.stat(file);
-      };
-      await Promise.all(Array.from({ length: AT_ONCE }, drain));
     },
   };
 }

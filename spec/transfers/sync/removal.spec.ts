@@ -53,6 +53,10 @@ describe('what sync() may not remove or touch', () => {
     fixture.manager.add(fixture.server.url(`/${url}`), { to: 'a', checksum });
     await fixture.update({});
     fixture.assertHolds({ a: 'a' });
+
+    fixture.manager.add(fixture.server.url(`/${url}`), { to: 'b' });
+    await fixture.stage({ 'b/c': 'c' });
+    await fixture.refuses(() => fixture.manager.commit(), /"b\/c" needs a folder where add\(\) puts a file/);
   });
 
   const OBSTACLES = {

@@ -45,6 +45,10 @@ export async function planSteps(content: Content, items: Item[], tree: Tree, sta
     }
   });
 
+  for (const relative of added.size > 0 ? arrivals.keys() : []) {
+    const taken = [...foldersOf(relative)].find((folder) => added.has(portableKey(tree.fileOf(folder))));
+    if (taken) throw refusal(`${quotePath(relative)} needs a folder where add() puts a file. Cancel that item`);
+  }
   const leaving = indexOf(remove, (row) => portableKey(row.path));
   await tree.checkRoom(
     [...arrivals.keys()],

@@ -46,7 +46,7 @@ export class SyncedFolder {
     if (this.#stop.signal.aborted) return;
     const isMeant = (name: string | null): boolean => group === undefined || name === group;
     const followsSync = this.syncing > 0;
-    // If this cannot be saved, a commit finds the files missing and refuses.
+    // If this cannot be saved, a commit refuses unless it has all of that version.
     void this.#inTurn(async (inventory) => {
       if (followsSync)
         this.#list.forEach((item) => item.spec.placement && isMeant(item.group) && this.#list.cancel(item));
