@@ -77,9 +77,14 @@ function itemNews(
   const news: SnapshotItem[] = [];
   let index = 0;
   for (const item of after) {
+    // Nearly all items are the same object as before, and reading 100,000 of them would take a large part of a frame.
+    if (item === before[index]) {
+      index++;
+      continue;
+    }
     // A feed keeps its items in order and adds new ones at the end, so one walk through both lists pairs them.
     while (index < before.length && before[index].id !== item.id) index++;
-    if (item.state === before[index]?.state || !NEWSWORTHY.includes(item.state)) continue;
+    if (item.state === before[index++]?.state || !NEWSWORTHY.includes(item.state)) continue;
     if (item.group && (item.state === 'finished' || stoppedGroups.has(item.group))) continue;
     if (news.push(item) > MAX_NAMED) break;
   }

@@ -5,8 +5,9 @@ import { NOTHING_YET, type ProgressFeed } from './feed.js';
 import { Header } from './header.js';
 import { steerByKeys } from './keys.js';
 import { completeLabels, ENGLISH, type ProgressLabels } from './labels.js';
+import { Layout, type LineId, type View } from './layout.js';
 import { List } from './list.js';
-import { type Line, Outline, type View } from './outline.js';
+import { Outline } from './outline.js';
 import type { Action, RowContext } from './row-content.js';
 import { styleSheet } from './styles.js';
 import { Wording } from './wording.js';
@@ -41,7 +42,7 @@ export class QHttpProgressElement extends Base {
       this.#requestFrame();
     },
   );
-  readonly #list = new List(new Outline(NOTHING_YET, ALL_CLOSED), {
+  readonly #list = new List(new Outline(NOTHING_YET, new Layout(NOTHING_YET, ALL_CLOSED)), {
     act: (action, id) => this.#act(action, id),
     toggle: this.#toggle,
     requestFrame: this.#requestFrame,
@@ -131,7 +132,7 @@ export class QHttpProgressElement extends Base {
     this.#requestFrame();
   }
 
-  #act(action: Action, id: Line['id']): void {
+  #act(action: Action, id: LineId): void {
     if (typeof id === 'number') this.#feed?.[action === 'retry' ? 'resume' : action](id);
     else if (action !== 'moveToFront') this.#feed?.[GROUP_ACTIONS[action]](id);
   }
@@ -152,11 +153,9 @@ export class QHttpProgressElement extends Base {
     const focused = this.shadowRoot?.activeElement;
     if (snapshot.counts.failed === 0) this.#filtered = undefined;
     const view = this.#filtered ?? this.#whole;
-    const { outline } = this.#list;
-    const isCurrent = outline.snapshot === snapshot && outline.view === view;
     // The list before the header: it measures too, which is cheap only before anything has been written.
     this.#header.measure();
-    this.#list.show(isCurrent ? outline : new Outline(snapshot, view), context);
+    this.#list.show(this.#list.outline.update(snapshot, view), context);
     this.#header.show(snapshot, view.isFiltered, wording);
     this.#announcer.show(snapshot, wording);
     setHidden(this.#empty, !isEmpty);

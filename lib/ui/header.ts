@@ -50,7 +50,7 @@ export class Header {
 
     const { connected } = snapshot;
     const state = snapshot.counts.queued > 0 ? 'running' : stateOfMany(snapshot.counts);
-    const reading = readingOfMany(snapshot, snapshot.items);
+    const reading = readingOfMany(snapshot, () => snapshot.items);
     const [summary, failures] = wording.summary(snapshot.counts);
     const isOffline = connected && snapshot.offline === true;
     const remark = isOffline ? wording.label('offline') : state === 'paused' ? wording.label('paused') : '';

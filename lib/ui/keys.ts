@@ -31,7 +31,7 @@ function move(list: List, step: number | undefined): boolean {
   const { focus } = list;
   // On the list itself, the arrows scroll as usual.
   if (!focus && Number.isFinite(step)) return false;
-  list.moveTo(Math.max(0, Math.min(list.outline.lines.length - 1, (focus?.index ?? 0) + step)));
+  list.moveTo(Math.max(0, Math.min(list.outline.ids.length - 1, (focus?.index ?? 0) + step)));
   return true;
 }
 
@@ -39,9 +39,9 @@ function move(list: List, step: number | undefined): boolean {
 function changeLevel(list: List, isInwards: boolean, toggle: (name: string) => void): boolean {
   const { focus, outline } = list;
   if (!focus) return false;
-  const line = outline.lines[focus.index];
+  const line = outline.lineAt(focus.index);
   const { parent } = outline.placeOf(focus.index);
-  if (isGroup(line) && line.isOpen !== isInwards) toggle(line.id);
+  if (isGroup(line) && line.isOpen !== isInwards) toggle(line.totals.name);
   else if (isGroup(line) && isInwards) return move(list, 1);
   // Column 0, since the same button in the group's row would pause or cancel all of the group.
   else if (parent >= 0 && !isInwards) list.moveTo(parent, 0);

@@ -1,5 +1,6 @@
 import { create, setAttribute, setHidden } from './dom.js';
-import { isGroup, lastAtMost, type Line, type Outline } from './outline.js';
+import type { LineId } from './layout.js';
+import { isGroup, lastAtMost, type Outline } from './outline.js';
 import type { Action, RowContext } from './row-content.js';
 import { RowHeights } from './row-heights.js';
 import { Row } from './row.js';
@@ -14,7 +15,7 @@ const NEW_ROWS_PER_FRAME = 8;
 const ROWS_TO_PIN = 3;
 
 export interface ListHost {
-  act(action: Action, id: Line['id']): void;
+  act(action: Action, id: LineId): void;
   /** Opens a group, or closes it. */
   toggle(name: string): void;
   requestFrame(): void;
@@ -22,7 +23,7 @@ export interface ListHost {
 
 /** Which row has the focus, and where in it. */
 export interface Focus {
-  id: Line['id'];
+  id: LineId;
   index: number;
   column: number;
   element: Element;
@@ -37,7 +38,7 @@ export class List {
   /** Stands in for the rows below. A changing padding would switch off the browser's scroll anchoring. */
   readonly #rest = create('div', {});
   readonly element = create('div', { part: 'list', role: 'group' }, this.#content, this.#rest);
-  readonly #rows = new Map<Line['id'], Row>();
+  readonly #rows = new Map<LineId, Row>();
   readonly #heights = new RowHeights();
   readonly #host: ListHost;
   #widthPx = 0;
@@ -67,35 +68,35 @@ export class List {
     const element = this.#activeElement();
     for (const [id, row] of this.#rows) {
       if (!element || !row.element.contains(element)) continue;
-      return { id, element, column: row.columnOf(element), index: this.#outline.indexOf(id) };
+      return { id, element, column: row.columnOf(element), index: this.#outline.ids.indexOf(id) };
     }
     return undefined;
   }
 
   show(outline: Outline, context: RowContext): void {
     const { focus } = this;
-    const former = focus && this.#outline.lines[focus.index];
+    const former = focus && this.#outline.lineAt(focus.index);
     // After a click the view stays where it is, since the next click may be meant for the row below.
     const topPx = focus?.element.matches(':focus-visible') ? this.#topInView(focus.id) : undefined;
-    const { lines } = (this.#outline = outline);
+    const { ids } = (this.#outline = outline);
     this.#context = context;
-    setHidden(this.element, lines.length === 0);
+    setHidden(this.element, ids.length === 0);
     setAttribute(this.element, 'aria-label', context.wording.label('list'));
 
     // The row with the focus stays drawn wherever the list is scrolled. If it is gone, the one in its place is.
-    let index = focus ? outline.indexOf(focus.id) : -1;
+    let index = focus ? ids.indexOf(focus.id) : -1;
     const isGone = index < 0;
-    if (focus && isGone) index = Math.min(focus.index, lines.length - 1);
+    if (focus && isGone) index = Math.min(focus.index, ids.length - 1);
     this.#draw(context, index);
     if (!former || index < 0) return;
     const active = this.#activeElement();
     // Never a button of another item, where a second press of Enter would cancel what was not meant.
     if (active !== focus.element || !active.checkVisibility()) this.#focusOn(index, isGone ? 0 : focus.column);
 
-    const line = lines[index];
+    const line = outline.lineAt(index);
     // A pinned row that is closed falls back to its own place, which may be far above.
     const wasClosed = isGroup(former) && former.isOpen && isGroup(line) && !line.isOpen;
-    const hasMoved = topPx !== undefined && Math.abs((this.#topInView(line.id) ?? Infinity) - topPx) > 1;
+    const hasMoved = topPx !== undefined && Math.abs((this.#topInView(ids[index]) ?? Infinity) - topPx) > 1;
     if (wasClosed || hasMoved) this.#reveal(context, index);
   }
 
@@ -112,12 +113,12 @@ export class List {
   }
 
   #focusOn(index: number, column: number): void {
-    this.#rowFor(this.#outline.lines[index].id).stopAt(column).focus({ preventScroll: true });
+    this.#rowFor(this.#outline.ids[index]).stopAt(column).focus({ preventScroll: true });
     this.#column = column;
   }
 
   #reveal(context: RowContext, index: number): void {
-    const { element } = this.#rowFor(this.#outline.lines[index].id);
+    const { element } = this.#rowFor(this.#outline.ids[index]);
     element.classList.remove('pinned');
     element.scrollIntoView({ block: 'nearest' });
     // At once, so that a Tab that follows finds the neighbours.
@@ -125,7 +126,7 @@ export class List {
   }
 
   /** Where a row begins in the window, if any of it can be seen. */
-  #topInView(id: Line['id']): number | undefined {
+  #topInView(id: LineId): number | undefined {
     const row = this.#rowFor(id).element.getBoundingClientRect();
     const { top, bottom } = this.element.getBoundingClientRect();
     return row.bottom > Math.max(top, 0) && row.top < Math.min(bottom, innerHeight) ? row.top : undefined;
@@ -133,20 +134,20 @@ export class List {
 
   #draw(context: RowContext, keptIndex: number): void {
     const outline = this.#outline;
-    const { lines } = outline;
+    const { ids } = outline;
     this.#measure();
-    const offsets = this.#heights.offsets(lines);
+    const offsets = this.#heights.offsets(ids);
     const { scrollTop, scrollHeight, clientHeight } = this.element;
     const pinnedIndex = this.#indexToPin(offsets);
     const indices = this.#indicesToDraw(offsets, [keptIndex, pinnedIndex]);
     const isAtEnd = scrollTop > 0 && scrollTop + clientHeight >= scrollHeight - 1;
-    const isAnyNew = indices.some((index) => !this.#rows.has(lines[index].id));
+    const isAnyNew = indices.some((index) => !this.#rows.has(ids[index]));
     // Only a list that scrolls is worth a stop of the Tab key.
     setAttribute(this.element, 'tabindex', scrollHeight > clientHeight ? '0' : '-1');
 
-    const ids = new Set(indices.map((index) => lines[index].id));
+    const drawn = new Set(indices.map((index) => ids[index]));
     for (const [id, row] of this.#rows) {
-      if (ids.has(id)) continue;
+      if (drawn.has(id)) continue;
       row.element.remove();
       this.#rows.delete(id);
     }
@@ -154,10 +155,10 @@ export class List {
     let next = this.#content.firstElementChild;
     let bottomPx = 0;
     for (const index of indices) {
-      const line = lines[index];
+      const id = ids[index];
       const { position, count, parent } = outline.placeOf(index);
-      const row = this.#rowFor(line.id);
-      row.show({ line, context, isMember: parent >= 0, isNext: line.id === outline.nextId });
+      const row = this.#rowFor(id);
+      row.show({ line: outline.lineAt(index), context, isMember: parent >= 0, isNext: id === outline.nextId });
       setAttribute(row.element, 'aria-level', parent >= 0 ? '2' : '1');
       setAttribute(row.element, 'aria-posinset', String(position));
       setAttribute(row.element, 'aria-setsize', String(count));
@@ -167,16 +168,16 @@ export class List {
       if (row.element === next) next = next.nextElementSibling;
       else this.#content.insertBefore(row.element, next);
     }
-    this.#rest.style.height = `${offsets[lines.length] - bottomPx}px`;
+    this.#rest.style.height = `${offsets[ids.length] - bottomPx}px`;
     // New rows may be taller than was guessed, and whoever dragged to the end wants the end.
-    if (isAtEnd && isAnyNew && this.#drawnCount === lines.length) this.element.scrollTop = this.element.scrollHeight;
-    this.#drawnCount = lines.length;
+    if (isAtEnd && isAnyNew && this.#drawnCount === ids.length) this.element.scrollTop = this.element.scrollHeight;
+    this.#drawnCount = ids.length;
   }
 
   #measure(): void {
     if (this.#widthPx !== this.element.offsetWidth) this.#heights.forget();
     this.#widthPx = this.element.offsetWidth;
-    const measured = new Map<Line['id'], number>();
+    const measured = new Map<LineId, number>();
     for (const [id, row] of this.#rows) {
       row.meter.measure();
       // The computed height, unlike a client rectangle, is not scaled by a dialog's opening animation.
@@ -197,27 +198,27 @@ export class List {
 
   /** Those near the view, and those of `kept` that are not -1. */
   #indicesToDraw(offsets: Float64Array, kept: number[]): number[] {
-    const { lines } = this.#outline;
+    const { ids } = this.#outline;
     // The list may be taller than the window, so the view is what both of them show.
     const { top } = this.element.getBoundingClientRect();
     const { scrollTop, clientHeight } = this.element;
     const fromPx = Math.min(clientHeight, Math.max(0, -top));
     const first = rowAt(offsets, scrollTop + fromPx);
     const last = rowAt(offsets, scrollTop + Math.min(clientHeight, fromPx + innerHeight));
-    const spare = lines.length <= WHOLE_LIST_ROWS ? WHOLE_LIST_ROWS : SPARE_ROWS;
+    const spare = ids.length <= WHOLE_LIST_ROWS ? WHOLE_LIST_ROWS : SPARE_ROWS;
 
     // Those in view come first, in case not all can be made in this frame.
     const wanted = [
-      ...range(first, Math.min(lines.length, last + 1 + spare)),
+      ...range(first, Math.min(ids.length, last + 1 + spare)),
       ...range(Math.max(0, first - spare), first),
     ];
     let newRows = 0;
-    const indices = wanted.filter((index) => this.#rows.has(lines[index].id) || ++newRows <= NEW_ROWS_PER_FRAME);
+    const indices = wanted.filter((index) => this.#rows.has(ids[index]) || ++newRows <= NEW_ROWS_PER_FRAME);
     if (newRows > 0) this.#host.requestFrame();
     return [...new Set([...indices, ...kept.filter((index) => index >= 0)])].sort((a, b) => a - b);
   }
 
-  #rowFor(id: Line['id']): Row {
+  #rowFor(id: LineId): Row {
     let row = this.#rows.get(id);
     if (row) return row;
     const expand = typeof id === 'string' ? () => this.#host.toggle(id) : undefined;

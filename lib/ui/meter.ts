@@ -63,17 +63,17 @@ export function fractionOf({ done, total }: Progress): number | null {
   return total ? Math.min(1, done / total) : null;
 }
 
-/** How far a group or the whole list has come. */
+/** How far a group or the whole list has come. `items` is asked only if a size is unknown. */
 export function readingOfMany(
   totals: Progress & Pick<Snapshot, 'counts'>,
-  items: readonly SnapshotItem[],
+  items: () => readonly SnapshotItem[],
 ): Pick<Reading, 'progress' | 'leastTotal' | 'fraction'> {
   // Many never say "stalled": a speed of 0 may also mean that one item is verified and another awaits a retry.
   const progress = { ...totals, bytesPerSecond: totals.bytesPerSecond || null };
   if (stateOfMany(totals.counts) === 'finished') return { progress, fraction: 1 };
   if (totals.total !== null) return { progress, fraction: fractionOf(totals) };
   const tally = new Tally();
-  for (const item of items) tally.count(item);
+  for (const item of items()) tally.count(item);
   const { fraction, knownLeft } = tally;
   return fraction === null ? { progress, fraction } : { progress, fraction, leastTotal: totals.done + knownLeft };
 }

@@ -1,18 +1,18 @@
 import type { SnapshotGroup, SnapshotItem } from '../progress/snapshot.js';
 import type { FeedSnapshot } from './feed.js';
+import { type GroupSource, Layout, type LineId, type View } from './layout.js';
 
-/** What a group's row shows. Its `id` is its name, so no item has the same. */
+/** What a group's row shows. */
 export interface GroupLine {
-  readonly id: string;
   readonly totals: SnapshotGroup;
-  readonly items: SnapshotItem[];
   readonly isOpen: boolean;
+  readonly items: () => SnapshotItem[];
 }
 
 /** What one row shows. */
 export type Line = SnapshotItem | GroupLine;
 
-export const isGroup = (line: Line): line is GroupLine => typeof line.id === 'string';
+export const isGroup = (line: Line): line is GroupLine => 'totals' in line;
 
 /** Where a line stands: among the items of its group, or else among the groups and the items that have none. */
 export interface Place {
@@ -23,76 +23,56 @@ export interface Place {
   parent: number;
 }
 
-/** What the person has chosen to see. A change makes a new object. */
-export interface View {
-  /** Whether only the failed items are shown. Groups then start open. */
-  readonly isFiltered: boolean;
-  /** The groups that have been opened or, while filtered, closed. */
-  readonly toggled: ReadonlySet<string>;
-}
-
-/**
- * The lines of the list, in the order in which items start: by priority, then as they were added. A group stands where
- * its first item would, and while it is open its items follow it.
- */
+/** The lines of the list for one snapshot. */
 export class Outline {
-  readonly lines: Line[] = [];
   /** The id of the waiting item that starts next, which cannot be moved further to the front. */
   readonly nextId: number | undefined;
-  /** The index of each line that is in no group. */
-  readonly #tops: number[] = [];
+  readonly #snapshot: FeedSnapshot;
+  readonly #layout: Layout;
+  /** Kept, so that a group's row sees the same object and skips its work while the list only scrolls. */
+  readonly #groupLines = new Map<GroupSource, GroupLine>();
 
-  constructor(
-    readonly snapshot: FeedSnapshot,
-    readonly view: View,
-  ) {
-    const { items } = snapshot;
-    const ordered = items.some(({ priority }) => priority)
-      ? items.toSorted((a, b) => (b.priority ?? 0) - (a.priority ?? 0))
-      : items;
-    this.nextId = snapshot.counts.queued > 0 ? ordered.find(({ state }) => state === 'queued')?.id : undefined;
+  constructor(snapshot: FeedSnapshot, layout: Layout) {
+    this.#snapshot = snapshot;
+    this.#layout = layout;
+    const { items, counts } = snapshot;
+    const next = counts.queued > 0 ? layout.order.find((index) => items[index].state === 'queued') : undefined;
+    this.nextId = next === undefined ? undefined : items[next].id;
+  }
 
-    for (const line of gather(ordered, snapshot.groups, view)) {
-      if (view.isFiltered && !hasFailed(line)) continue;
-      this.#tops.push(this.lines.push(line) - 1);
-      if (!isGroup(line) || !line.isOpen) continue;
-      for (const item of line.items) if (!view.isFiltered || hasFailed(item)) this.lines.push(item);
-    }
+  /** The outline of a later state, which keeps what it can of this one. */
+  update(snapshot: FeedSnapshot, view: View): Outline {
+    const isSameView = view === this.#layout.view;
+    if (isSameView && snapshot === this.#snapshot) return this;
+    const holds = isSameView && this.#layout.holdsFor(this.#snapshot, snapshot);
+    return new Outline(snapshot, holds ? this.#layout : new Layout(snapshot, view));
+  }
+
+  /** Those of the lines, in order. The same array until a line comes, goes or moves. */
+  get ids(): readonly LineId[] {
+    return this.#layout.ids;
+  }
+
+  lineAt(index: number): Line {
+    const { items, groups } = this.#snapshot;
+    const source = this.#layout.sources[index];
+    if (typeof source === 'number') return items[source];
+    const line = this.#groupLines.get(source) ?? {
+      totals: groups[source.index],
+      isOpen: source.isOpen,
+      items: () => source.members.map((member) => items[member]),
+    };
+    this.#groupLines.set(source, line);
+    return line;
   }
 
   placeOf(index: number): Place {
-    const tops = this.#tops;
+    const { tops, ids } = this.#layout;
     const nth = lastAtMost(tops, index);
     const top = tops[nth];
     if (top === index) return { position: nth + 1, count: tops.length, parent: -1 };
-    return { position: index - top, count: (tops[nth + 1] ?? this.lines.length) - top - 1, parent: top };
+    return { position: index - top, count: (tops[nth + 1] ?? ids.length) - top - 1, parent: top };
   }
-
-  /** -1 if no line has the id. */
-  indexOf(id: Line['id']): number {
-    return this.lines.findIndex((line) => line.id === id);
-  }
-}
-
-function hasFailed(line: Line): boolean {
-  return isGroup(line) ? line.totals.counts.failed > 0 : line.state === 'failed';
-}
-
-/** The groups, each with its items, and the items that are in none. */
-function gather(items: readonly SnapshotItem[], groups: FeedSnapshot['groups'], view: View): readonly Line[] {
-  if (groups.length === 0) return items;
-  const byName = new Map<SnapshotItem['group'], GroupLine>();
-  for (const totals of groups) {
-    const id = totals.name;
-    byName.set(id, { id, totals, items: [], isOpen: view.toggled.has(id) !== view.isFiltered });
-  }
-  const lines: Line[] = [];
-  for (const item of items) {
-    const group = byName.get(item.group);
-    if (!group?.items.length) lines.push(group ?? item);
-    group?.items.push(item);
-  }
-  return lines;
 }
 
 /** The index of the last of the ascending numbers that is at most `limit`, or else 0. */

@@ -46,7 +46,10 @@ const TOGGLES: Partial<Record<ItemState, Action>> = {
 };
 
 /** What follows from the state alone, for an item and a group alike. */
-function contentOfState(state: ItemState, { wording, connected, controllable, pausable }: RowContext) {
+function contentOfState(
+  state: ItemState,
+  { wording, connected, controllable, pausable }: RowContext,
+): Pick<RowContent, 'state' | 'isStale' | 'status' | 'toggle' | 'isCancellable'> {
   const isStale = !connected && TOGGLES[state] === 'pause';
   return {
     state,

@@ -1,4 +1,4 @@
-import type { Line } from './outline.js';
+import type { LineId } from './layout.js';
 
 const FIRST_GUESS_PX = 72;
 
@@ -7,12 +7,12 @@ export class RowHeights {
   #usualPx = FIRST_GUESS_PX;
   #isGuess = true;
   /** Only rows with an error or wrapped text differ, so this stays small. */
-  readonly #unusualPx = new Map<Line['id'], number>();
+  readonly #unusualPx = new Map<LineId, number>();
   /** Kept until the lines or a height change, so that scrolling costs the same in a list of any length. */
-  #known: { lines: readonly Line[]; offsets: Float64Array } | undefined;
+  #known: { ids: readonly LineId[]; offsets: Float64Array } | undefined;
 
   /** Takes the height of each drawn row, by id. */
-  record(measured: Map<Line['id'], number>): void {
+  record(measured: Map<LineId, number>): void {
     const shortestPx = Math.min(...measured.values());
     // A hidden element measures 0.
     if (!(shortestPx > 0 && shortestPx < Infinity)) return;
@@ -36,17 +36,17 @@ export class RowHeights {
   }
 
   /** The top of each row, then the bottom of the last. */
-  offsets(lines: readonly Line[]): Float64Array {
-    if (this.#known?.lines === lines) return this.#known.offsets;
-    const offsets = new Float64Array(lines.length + 1);
-    for (let index = 0; index < lines.length; index++) {
-      offsets[index + 1] = offsets[index] + this.#heightOf(lines[index].id);
+  offsets(ids: readonly LineId[]): Float64Array {
+    if (this.#known?.ids === ids) return this.#known.offsets;
+    const offsets = new Float64Array(ids.length + 1);
+    for (let index = 0; index < ids.length; index++) {
+      offsets[index + 1] = offsets[index] + this.#heightOf(ids[index]);
     }
-    this.#known = { lines, offsets };
+    this.#known = { ids, offsets };
     return offsets;
   }
 
-  #heightOf(id: Line['id']): number {
+  #heightOf(id: LineId): number {
     return this.#unusualPx.get(id) ?? this.#usualPx;
   }
 }

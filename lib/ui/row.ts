@@ -48,14 +48,16 @@ export class Row {
       this.element.prepend(create('div', { part: 'icon' }, this.#icon.element));
       return;
     }
-    const expander = (this.#expander = createButton('expand', expand, this.#icon.element));
+    const press = (): void => {
+      // Not every click moves the focus, which may be on an item that is about to be hidden.
+      expander.focus({ preventScroll: true });
+      expand();
+    };
+    const expander = (this.#expander = createButton('expand', press, this.#icon.element));
     this.element.prepend(expander);
     this.#covered.push(expander);
     // To a pointer, the name and the figures are part of the button.
-    body.addEventListener('click', ({ detail }) => {
-      expander.focus({ preventScroll: true });
-      if (detail <= 1) expand();
-    });
+    body.addEventListener('click', ({ detail }) => detail <= 1 && press());
   }
 
   /** The place in a column that can take the focus. That of column 0 also stands in for a button that is not shown. */
