@@ -224,7 +224,7 @@ svg {
   .body > .title { grid-area: 1 / 1 / 2 / 3; align-self: center; }
   .body [part='bar'] { margin-block: 0.3em 0.45em; }
   [part~='group'] .title { grid-column-start: 2; }
-  [part~='group'] .notes { flex-basis: 100%; }
+  .notes { flex-basis: 100%; }
   [part='expand'] { grid-area: 1 / 1; margin-inline-end: 0.35em; }
   [part~='item'] > [part='actions'] { grid-area: 1 / 3; align-self: center; margin-block: 0; margin-inline-end: -0.5em; }
 }
