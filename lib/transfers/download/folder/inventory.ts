@@ -81,6 +81,11 @@ export class Inventory {
     return this.#content;
   }
 
+  /** The group's rows as of its last `sync`. */
+  lastOf(group: string): readonly Row[] {
+    return this.#content.pending.get(group) ?? this.#content.installed.get(group) ?? [];
+  }
+
   /** Where the block map of the file with this checksum is kept. */
   mapOf(checksum: string): string {
     return path.join(this.maps, checksum.split(' ')[0].replace(':', '-'));

@@ -33,12 +33,15 @@ export interface CheckedEntry {
   blockmap: string | null;
 }
 
+/** The entries of a manifest that was accepted before. The same paths again need no search for a clash. */
+type KnownPaths = readonly { path: string }[];
+
 /** What `qhttp manifest` writes. `parseChecksum` would take longer than a `stat` of the file. */
 const PLAIN_CHECKSUM = /^sha256:[\da-f]*$/;
 const PLAIN_CHECKSUM_LENGTH = 'sha256:'.length + 64;
 
 /** Reads and checks a manifest's file. Throws a `TypeError`, as `checkManifest` does. */
-export function parseManifest(bytes: Uint8Array): CheckedEntry[] {
+export function parseManifest(bytes: Uint8Array, known?: KnownPaths): CheckedEntry[] {
   if (bytes.length > MAX_MANIFEST_BYTES) {
     throw new TypeError(`The manifest is larger than the limit of ${MAX_MANIFEST_BYTES / 2 ** 20} MiB; split it`);
   }
@@ -50,11 +53,11 @@ export function parseManifest(bytes: Uint8Array): CheckedEntry[] {
     // The parser's own message quotes the text, which is anything that a server sent.
     throw new TypeError(`The manifest is ${/^\s*</.test(text) ? 'a web page' : 'cut short or damaged'}, and not JSON`);
   }
-  return checkManifest(value);
+  return checkManifest(value, known);
 }
 
 /** Gives all entries, or throws a `TypeError` that names the first bad one. Every system refuses the same manifests. */
-export function checkManifest(value: unknown): CheckedEntry[] {
+export function checkManifest(value: unknown, known: KnownPaths = []): CheckedEntry[] {
   if (isPlainObject(value) && typeof value.version === 'number' && value.version > 1) {
     throw new TypeError(`The manifest is of version ${value.version}, which needs a later release of qhttp-ts`);
   }
@@ -68,6 +71,7 @@ export function checkManifest(value: unknown): CheckedEntry[] {
   } catch (error) {
     throw badEntry(value, entries.length, (error as Error).message);
   }
+  if (entries.every(({ path }, index) => path === known[index]?.path)) return entries;
   const clash = findClash(entries.map(({ path }) => path));
   if (clash) throw badEntry(value, clash.index, clash.problem);
   return entries;

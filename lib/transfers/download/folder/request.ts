@@ -15,6 +15,7 @@ import { downloadError } from '../errors.js';
 import { Item } from '../item.js';
 import { type ManagerSettings, pathInside, toItemSpec } from '../options.js';
 import type { SyncOptions } from '../types.js';
+import type { Row } from './inventory.js';
 import { type CheckedEntry, checkManifest, MAX_MANIFEST_BYTES, parseManifest } from './manifest.js';
 import { portableKey, quotePath } from './portable-paths.js';
 
@@ -22,7 +23,8 @@ import { portableKey, quotePath } from './portable-paths.js';
 const STATE_ENDING = /^(?:\.installed)?(?:\.part(?:\.lock)?|\.maps|\.damaged(?:-\d+)?)?(?:\/|$)/;
 
 export interface SyncRequest {
-  manifest: CheckedEntry[] | URL;
+  /** A URL, or what is still to be checked. */
+  manifest: unknown;
   base: URL | null;
   /** `''` stands for no group. */
   group: string;
@@ -39,7 +41,7 @@ export function toSyncRequest(manifest: unknown, options: SyncOptions): SyncRequ
   // Without its slash, a folder's name would be dropped as a manifest's is.
   if (base && baseUrl !== undefined && !/(?:\/|\.json)$/i.test(base.pathname)) base.pathname += '/';
   return {
-    manifest: url ?? checkManifest(manifest),
+    manifest: url ?? manifest,
     base,
     group: group ?? '',
     paused,
@@ -64,6 +66,7 @@ export function urlsOf(entry: CheckedEntry, base: URL | null): { url: URL; block
 /** Gives the entries, all of which may be installed. A fetched manifest that is refused is the server's fault. */
 export async function readEntries(
   { manifest, base }: SyncRequest,
+  known: readonly Row[],
   kind: Kind<Item>,
   settings: ManagerSettings,
   signal: AbortSignal,
@@ -79,11 +82,11 @@ export async function readEntries(
     }
     return entries;
   };
-  if (!(manifest instanceof URL)) return check(manifest);
+  if (!(manifest instanceof URL)) return check(checkManifest(manifest, known));
 
   const { bytes, from } = await fetchManifest(manifest, kind, settings, signal);
   try {
-    return check(parseManifest(bytes));
+    return check(parseManifest(bytes, known));
   } catch (error) {
     const code = bytes.length > MAX_MANIFEST_BYTES ? 'TooLarge' : 'UnexpectedContent';
     const place = from === safeUrl(manifest.href) ? '' : `it led to ${from}. `;

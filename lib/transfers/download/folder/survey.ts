@@ -35,7 +35,7 @@ export interface Survey {
 export async function survey(entries: CheckedEntry[], scope: Scope): Promise<Survey> {
   const { inventory, tree, group, verify, signal } = scope;
   const { installed, pending } = inventory.content;
-  const before = pending.get(group) ?? installed.get(group) ?? [];
+  const before = inventory.lastOf(group);
   const rows = new Array<Row>(entries.length);
   const chmod: string[] = [];
   const doubtful: [number, Stats | null][] = [];

@@ -100,7 +100,7 @@ export class SyncedFolder {
     const { signal } = this.#stop;
     const [list, settings, staging] = [this.#list, this.#settings, this.#staging];
     signal.throwIfAborted();
-    const entries = await readEntries(request, list.kind, settings, signal);
+    const entries = await readEntries(request, inventory.lastOf(group), list.kind, settings, signal);
     const tree = new Tree(settings.directory);
     tree.checkWay(staging, tree.look(staging));
     const { rows, needs, chmod, remove } = await survey(entries, { inventory, tree, group, verify, signal });
