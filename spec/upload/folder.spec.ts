@@ -169,6 +169,53 @@ describe('addFolder', () => {
     assert.notInclude(JSON.stringify(uploads.snapshot()), 'SECRET');
   });
 
+  it('takes a URL with a new token for the same place, and sends with the new one', async () => {
+    const root = tree({ a: 'A' });
+    await backUp(root, `${dav.url}?box=1&access_token=1&se=1&sig=1`);
+    assert.isEmpty((await backUp(root, `${dav.url}?box=1&access_token=2&se=2&sig=2`)).added);
+    assert.deepEqual((await backUp(root, `${dav.url}?box=2&access_token=2&se=2&sig=2`)).added, ['a']);
+
+    const first = await manager({ stateFile });
+    await first.addFolder(root, `${dav.url}?token=old`);
+    await first.destroy();
+    const isStalled = stallAt(dav, ({ url }) => url.endsWith('old'));
+    const second = await manager({ stateFile });
+    await isStalled;
+    assert.deepEqual((await second.addFolder(root, `${dav.url}?token=new`)).added, ['a']);
+    await second.wait();
+    assert.equal(dav.requests.at(-1).url, '/dav/a?token=new');
+  });
+
+  it('does not take a login page for a file that has arrived', async () => {
+    const root = tree({ a: 'A' });
+    dav.intercept = (_, response) => response.writeHead(200, { 'content-type': 'text/html' }).end('<html>Log in');
+    assert.equal((await backUp(root)).errors[0].code, 'UnexpectedContent');
+    dav.intercept = (_, response) => response.writeHead(201, { 'content-type': 'text/html' }).end('<html>Created');
+    assert.deepInclude(await backUp(root), { added: ['a'], errors: [] });
+  });
+
+  it("refuses a folder whose file would replace another's before that is sent", async () => {
+    const uploads = await manager();
+    await uploads.addFolder(tree({ b: '1' }), dav.url, { paused: true });
+    assert.match((await failureOf(uploads.addFolder(tree({ a: '2', b: '2' }), dav.url))).message, /would replace/);
+    uploads.resumeAll();
+    await uploads.wait();
+    assert.deepEqual(dav.files, { '/dav/b': '1' });
+  });
+
+  onUnix('follows no symlink that comes before its turn, though the folder itself may be one', async () => {
+    const [root, outside, uploads] = [path.join(folder(), 'link'), tree({ a: 'secret' }), await manager()];
+    fs.symlinkSync(tree({ a: 'A', b: 'B', 'd/a': 'A' }), root);
+    await uploads.addFolder(root, dav.url, { paused: true });
+    for (const [name, target] of Object.entries({ a: path.join(outside, 'a'), d: outside })) {
+      fs.rmSync(path.join(root, name), { recursive: true });
+      fs.symlinkSync(target, path.join(root, name));
+    }
+    uploads.resumeAll();
+    const codes = (await failureOf(uploads.wait())).errors.map(({ code }) => code);
+    assert.deepEqual([codes, dav.files], [['DeviceError', 'DeviceError'], { '/dav/b': 'B' }]);
+  });
+
   it('takes what the filter passes, and keeps the files of another filter', async () => {
     const root = tree({ 'd/a.jpg': 'A', 'd/b.png': 'B' });
     const only = (ending) => backUp(root, dav.url, { filter: async (name) => name.endsWith(ending) });

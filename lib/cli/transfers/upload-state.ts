@@ -3,6 +3,7 @@ import { access, constants, mkdir } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { isAbsolute, join } from 'node:path';
 import { withoutLogin } from '../../transfers/options.js';
+import { keyStartOf } from '../../transfers/upload/folder.js';
 import type { HeaderPair } from '../connection/headers.js';
 import type { UploadFlags } from './flags.js';
 import type { PlannedUpload } from './upload-plan.js';
@@ -29,11 +30,12 @@ export async function prepareStateFile(
   flags: UploadFlags,
   headers: HeaderPair[],
 ): Promise<string> {
+  const placeOf = flags.has('recursive') ? keyStartOf : withoutLogin;
   const identity = [
     flags.has('tus'),
     flags.get('user')?.split(':')[0],
     headers.filter(([name]) => !/auth|cookie|token|key|secret|^(expect|user-agent)$/i.test(name)),
-    uploads.map(({ path, url }) => JSON.stringify([path, url.username, withoutLogin(url)])).sort(),
+    uploads.map(({ path, url }) => JSON.stringify([path, url.username, placeOf(url)])).sort(),
   ];
   const folder = stateFolder();
   await mkdir(folder, { recursive: true, mode: 0o700 });

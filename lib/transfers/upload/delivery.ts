@@ -54,6 +54,8 @@ export class Delivery {
     if (this.#redirects.length > 0 && this.#isPage(response)) {
       throw this.#misled(`it was redirected to the web page ${place}`, response);
     }
+    // A backup would take the file for sent, and never send it again.
+    if (this.#job.item.spec.isInFolder && this.#isPage(response)) throw this.#misled('it got a web page', response);
     // A GET after a POST is how forms are acknowledged.
     if (this.hasBecomeGet && method !== 'POST') {
       throw this.#misled(`it was redirected to ${place} without the file`, response);

@@ -6,6 +6,7 @@ import { checkFunction, checkKeys } from '../../utils/check.js';
 import { hasCode, lockPath, partPath } from '../disk/files.js';
 import { escapePath, systemPath } from '../disk/raw-names.js';
 import { type Found, walk } from '../disk/walk.js';
+import { isActive } from '../item.js';
 import type { TransferList } from '../list.js';
 import { checkPath, type Listing, toListing, toUrl } from '../options.js';
 import { Item } from './item.js';
@@ -16,6 +17,8 @@ import type { AddedFolder, UploadFolderOptions } from './types.js';
 const FOLDER_KEYS = ['filter', 'group', 'headers', 'succeeded', 'priority', 'paused'];
 /** So many items are added in one turn of the event loop. */
 const SLICE = 1000;
+/** The parameters of a query that only let a request in, and that change: a token, a signature and its times. */
+const PASS_PARAMETER = /^(?:[^=]*(?:token|signature|secret|api[-_]?key)|auth|sig|expires|se|st)=/i;
 
 /** Brings the items that `list` has for `folder` and `target` in step with the files that are there now. */
 export async function addFolder(
@@ -38,6 +41,8 @@ export async function addFolder(
   const keyStart = keyStartOf(base);
   const unseen = new Map<string, Item>();
   for (const item of list.items.values()) if (item.key?.startsWith(keyStart)) unseen.set(item.key, item);
+
+  for (const { path, file } of found) checkNoRival(unseen.get(keyStart + path), file);
 
   // With nothing to send, the group must still be one that can be waited for.
   if (listing.group !== null) list.declareGroup(listing.group);
@@ -102,15 +107,25 @@ async function pathsOfList(root: string, stateFile: string | null): Promise<stri
   return [relative, partPath(relative), lockPath(relative)];
 }
 
-/** A user or a query makes it another place. They are hashed, since every snapshot shows the key. */
-function keyStartOf({ origin, pathname, username, search }: URL): string {
-  const tag = username || search ? `${hash('sha256', `${username} ${search}`).slice(0, 16)} ` : '';
+/** Equal for two URLs of one backup. The user and the query are hashed, since every snapshot shows the key. */
+export function keyStartOf({ origin, pathname, username, search }: URL): string {
+  const parameters = search.slice(1).split('&');
+  const query = parameters.filter((each) => !PASS_PARAMETER.test(each)).join('&');
+  const tag = username || query ? `${hash('sha256', `${username} ${query}`).slice(0, 16)} ` : '';
   return `${tag}${origin}${pathname.replace(/\/?$/, '/')} `;
+}
+
+/** Throws if `item` is another folder's file, which would be replaced unsent. One of the saved list may have moved. */
+function checkNoRival(item: Item | undefined, file: string): void {
+  if (!item || item.spec.file === file || item.addedVersion === undefined) return;
+  if (!isActive(item) && item.state !== 'paused') return;
+  throw new TypeError(`${file} would replace ${item.spec.file} on the server; give each folder its own URL`);
 }
 
 /** Whether `item` has sent this version of the file, or is sending it now. */
 function isInStep(item: Item, { file, version }: Source, { paused, group }: Listing): boolean {
-  const isUnderWay = item.state === 'running' && !paused;
+  // An item of the saved list has the query of an earlier run, whose token may have expired.
+  const isUnderWay = item.state === 'running' && !paused && item.addedVersion !== undefined;
   const isSame = item.spec.file === file && item.sent.version === version && item.group === group;
   return isSame && (isUnderWay || item.state === 'finished');
 }

@@ -14,7 +14,7 @@ import { Forgotten, Job, sendFor } from './job.js';
 import { MAX_PARTS, sendInParts } from './multipart.js';
 import { type ItemSpec, type Succeeded, toItemSpec } from './options.js';
 import { sendPlain } from './plain.js';
-import { folderError, SourceFile } from './source-file.js';
+import { checkNoSymlink, folderError, SourceFile } from './source-file.js';
 import { LOCKED, sendByTus, termination } from './tus.js';
 import type { UploadFileOptions, UploadResult } from './types.js';
 
@@ -61,6 +61,7 @@ export class UploadKind extends Kind<Item> {
       delete item.sent.mayHaveArrived;
       if (item.spec.isInFolder && item.home?.pathname.endsWith('/')) throw await folderError(item.spec.file);
       source = await SourceFile.open(item.spec.file);
+      if (item.spec.isInFolder) await checkNoSymlink(item.spec.file, item.label?.split('/').length ?? 1);
       return await this.#upload(new Job(run, source));
     } catch (error) {
       // A locked upload may be in use, so a failed `upload()` must not have the server drop it.

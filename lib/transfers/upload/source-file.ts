@@ -1,5 +1,6 @@
 import type { BigIntStats } from 'node:fs';
-import { type FileHandle, open, readdir, stat } from 'node:fs/promises';
+import { type FileHandle, lstat, open, readdir, stat } from 'node:fs/promises';
+import { dirname } from 'node:path';
 import { scheduler } from 'node:timers/promises';
 import { QHttpError } from '../../message/errors.js';
 import { messageOf } from '../../message/redact.js';
@@ -27,6 +28,14 @@ export function folderError(path: string): Promise<QHttpError> {
     () => fileError(path, 'could not be read when its folder was added; add that again'),
     (cause) => unreadable(path, cause),
   );
+}
+
+/** Throws if one of the last `count` names of `file` has become a symlink, which could lead out of its folder. */
+export async function checkNoSymlink(file: string, count: number): Promise<void> {
+  for (let path = file; count > 0; count--, path = dirname(path)) {
+    const stats = await lstat(systemPath(path)).catch((cause: unknown) => Promise.reject(unreadable(file, cause)));
+    if (stats.isSymbolicLink()) throw fileError(path, 'has become a symlink since its folder was added');
+  }
 }
 
 /** One version of a file, open for reading. Every failure is a `DeviceError` that names it. */
