@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { hash } from 'node:crypto';
 import { resolve } from 'node:path';
-import { gunzipSync } from 'node:zlib';
+import { gunzipSync, gzipSync } from 'node:zlib';
 import { assert } from 'chai';
 import { serve } from '../support/servers.js';
 import { davServer } from '../upload/dav-server.js';
@@ -35,6 +35,13 @@ describe('qhttp upload -r', () => {
     fs.writeFileSync('d/a', 'C');
     assert.include(await again(), { code: 0, stdout: `${dav.url}/to/a\n` });
     assert.deepEqual(dav.log, ['PUT /dav/to/a 201']);
+  });
+
+  it('knows a backup again under a new token', async () => {
+    const dav = await davServer();
+    tree({ a: 'A' }, 'd');
+    for (const token of [1, 2]) await qhttp(['upload', '-r', 'd', `${dav.url}?token=${token}`]);
+    assert.deepEqual(dav.log, ['PUT /dav/a 201']);
   });
 
   onLinux('names what it skips and what fails, and tries that again', async () => {
@@ -116,6 +123,13 @@ describe('qhttp manifest', () => {
     }
   });
 
+  onLinux('names every path that it cannot list, and a map that has no file', async () => {
+    tree({ 'aux.js': '', 'a:b': '', 'gone.blockmap': gzipSync('') }, 'd');
+    const { code, stderr } = await qhttp(['manifest', 'd']);
+    assert.equal(code, 2);
+    assert.match(stderr, /^Skipped d.gone.blockmap: .*\n.*cannot list "a:b": .*\n.*cannot list "aux.js": .*\n$/);
+  });
+
   it('takes one folder, which may be empty', async () => {
     assert.equal((await qhttp(['manifest', '.', '-o', '.'])).code, 23);
     assert.include(await qhttp(['manifest', '.', '-o', '-']), { code: 0, stdout: '[\n]\n' });
@@ -170,6 +184,40 @@ describe('qhttp sync', () => {
       site.requests.filter(({ url }) => url === '/v/a'),
       1,
     );
+  });
+
+  it('makes no folder on a dry run, and keeps what an earlier run has fetched', async () => {
+    publish({ a: 'A', b: 'B' });
+    assert.include(await sync('--dry-run'), { code: 0, stdout: 'fetch a\nfetch b\n' });
+    assert.isFalse(fs.existsSync('d'));
+    site.routes['/v/b'] = reply(404);
+    await sync();
+    const before = filesIn('d');
+    publish({ c: 'C' });
+    assert.include(await sync('--dry-run'), { code: 0, stdout: 'fetch c\n' });
+    assert.deepEqual(filesIn('d'), before);
+  });
+
+  it("keeps groups apart, and is not held up by another's failure", async () => {
+    publish({ a: 'A' });
+    await sync();
+    publish({ b: 'B' });
+    assert.include(await sync('--group', 'maps'), { code: 0, stdout: 'fetch b\n', stderr: '' });
+    publish({ b: 'new', c: 'C' });
+    site.routes['/v/c'] = reply(404);
+    assert.equal((await sync('--group', 'maps')).code, 22);
+    publish({ a: 'A2' });
+    const { code, stderr } = await sync();
+    assert.deepEqual([code, installed()], [0, { a: 'A2', b: 'B' }]);
+    assert.include(stderr, 'group maps is given up');
+  });
+
+  it('changes a file of two groups once both agree', async () => {
+    publish({ a: 'A' });
+    for (const group of ['x', 'y']) await sync('--group', group);
+    publish({ a: 'new' });
+    assert.deepEqual([(await sync('--group', 'x')).code, installed()], [8, { a: 'A' }]);
+    assert.deepEqual([(await sync('--group', 'y')).code, installed()], [0, { a: 'new' }]);
   });
 
   it('installs files that are named as partial ones', async () => {

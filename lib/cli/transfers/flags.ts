@@ -43,15 +43,16 @@ export const uploadFlags = {
   recursive:    { short: 'r', rivals: ['tus'], help: 'Send what is new or changed in a folder' },
   tus:          {                              help: 'Use tus, which goes on within a file' },
   'chunk-size': { value: bytes('SIZE'),        help: 'With --tus, the most bytes in one request' },
-  'allow-html': {                              help: 'Take a redirect to a web page for success' },
+  'allow-html': {                              help: 'Take a web page in answer for success' },
   ...transferFlags,
 } satisfies FlagTable;
 
 // prettier-ignore
 export const syncFlags = {
-  dir:       { value: path('DIR'), help: 'The folder to keep in step; made if need be' },
-  verify:    {                     help: 'Hash every file, also those that look unchanged' },
-  'dry-run': { rivals: ['events'], help: 'Only print what would change' },
+  dir:       { value: path('DIR'),  help: 'The folder to keep in step; made if need be' },
+  group:     { value: path('NAME'), help: 'Keep this manifest apart from others in the folder' },
+  verify:    {                      help: 'Hash every file, also those that look unchanged' },
+  'dry-run': { rivals: ['events'],  help: 'Only print what would change' },
   segments: downloadFlags.segments,
   ...transferFlags,
 } satisfies FlagTable;

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { type BigIntStats, fstatSync } from 'node:fs';
+import { type BigIntStats, existsSync, fstatSync } from 'node:fs';
 import { lstat, open, readFile, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { escapePath } from '../../transfers/disk/raw-names.js';
@@ -7,10 +7,10 @@ import { type Found, walk } from '../../transfers/disk/walk.js';
 import { makeBlockmap } from '../../transfers/download/delta/make-blockmap.js';
 import { temporaryPath } from '../../transfers/download/disk/temporary.js';
 import { checkManifest, type ManifestEntry, parseManifest } from '../../transfers/download/folder/manifest.js';
-import { OWN_PREFIX } from '../../transfers/download/folder/portable-paths.js';
+import { faultOfPath, OWN_PREFIX, quotePath } from '../../transfers/download/folder/portable-paths.js';
 import { aFewAtOnce } from '../../transfers/loops.js';
 import { SourceFile } from '../../transfers/upload/source-file.js';
-import { Exit, Failure, writeFailure } from '../failure.js';
+import { Exit, Failure, usageFailure, writeFailure } from '../failure.js';
 import { readFailure } from '../files/inputs.js';
 import type { Invocation } from '../invocation.js';
 import { print } from '../terminal/io.js';
@@ -26,11 +26,14 @@ type File = Found & { stats: BigIntStats };
 
 /** `qhttp manifest DIR` */
 export async function run(invocation: Invocation<ManifestFlags>): Promise<number> {
-  const { flags, io } = invocation;
+  const { flags, io, messages } = invocation;
   if (flags.urls.length !== 1 || flags.urls[0] === '') throw flags.misuse('give one folder');
   const files = await listFiles(invocation);
   const entries = files.map(({ path }): ManifestEntry => ({ path, size: 0, checksum: NO_CHECKSUM }));
-  // Before the hashing, which may take minutes.
+  // Before the hashing, which may take minutes, and all at once, so that one round of renaming is enough.
+  const faulty = files.filter(({ path }) => faultOfPath(path));
+  for (const { path } of faulty) messages.fail(usageFailure(`cannot list ${quotePath(path)}: ${faultOfPath(path)}`));
+  if (faulty.length > 0) return Exit.usage;
   checkManifest(entries);
   const paths = new Set(files.map(({ path }) => path));
   await aFewAtOnce(files.entries(), async ([index, file]) => {
@@ -70,11 +73,13 @@ async function listFiles({ flags, io, messages }: Invocation<ManifestFlags>): Pr
   return files;
 }
 
-/** `''` for a block map, of which there may be too many to name. */
+/** `''` for a file's block map, of which there may be too many to name. */
 async function reasonToSkip({ path, file, stats }: File): Promise<string | null> {
   if (!stats.isFile()) return stats.isSymbolicLink() ? 'it is a symlink' : 'it is no regular file';
   if (`/${path}`.includes(`/${OWN_PREFIX}`)) return "it is one of qhttp's own";
-  if (path.endsWith(MAP_ENDING) && (await isGzip(file))) return '';
+  if (path.endsWith(MAP_ENDING) && (await isGzip(file))) {
+    return existsSync(file.slice(0, -MAP_ENDING.length)) ? '' : 'it looks like the block map of a file that is gone';
+  }
   // An empty one is being written through a pipe, as by `tee`. A web app's file of that name is no array, and is listed.
   const isManifest = path === USUAL_NAME && (stats.size === 0n || isValid(await readFile(file)));
   return isManifest ? 'it is a manifest' : null;
