@@ -1,4 +1,4 @@
-import { type Command, titleOf } from './flags/flag-table.js';
+import { type Command, type FlagSpec, titleOf } from './flags/flag-table.js';
 import type { Invocation } from './invocation.js';
 import { requestFlags } from './requests/flags.js';
 import { downloadFlags, manifestFlags, syncFlags, uploadFlags } from './transfers/flags.js';
@@ -15,6 +15,22 @@ export const commands: readonly RunnableCommand[] = [
     usage: ['[FLAGS] URL...'],
     summary: 'Runs the requests in order and writes their bodies to stdout.',
     flags: requestFlags,
+    common: [
+      'output',
+      'remote-name',
+      'location',
+      'fail',
+      'header',
+      'data',
+      'json',
+      'request',
+      'user',
+      'include',
+      'head',
+      'silent',
+      'verbose',
+    ],
+    topic: 'Requests',
     load: () => import('./requests/requests.js'),
   },
   {
@@ -23,6 +39,8 @@ export const commands: readonly RunnableCommand[] = [
     summary: `Saves files and prints their paths. A file is whole and right, or is not there.
 After a break, run the same command again to go on where it stopped.`,
     flags: downloadFlags,
+    common: ['output', 'dir', 'list', 'checksum', 'jobs', 'header', 'user', 'silent'],
+    topic: 'Downloading',
     load: () => import('./transfers/download.js'),
   },
   {
@@ -31,6 +49,8 @@ After a break, run the same command again to go on where it stopped.`,
     summary: `Sends files with PUT or tus, and prints where each went. For a PUT, a URL that
 ends in / gets each file's name. After a break, run the same command again.`,
     flags: uploadFlags,
+    common: ['recursive', 'tus', 'jobs', 'header', 'user', 'silent'],
+    topic: 'Uploading',
     load: () => import('./transfers/upload.js'),
   },
   {
@@ -39,6 +59,8 @@ ends in / gets each file's name. After a break, run the same command again.`,
     summary: `Makes a folder what the manifest at URL lists, and prints what changed. No file
 changes until all have come. It removes only what it installed, if unchanged.`,
     flags: syncFlags,
+    common: ['dir', 'dry-run', 'jobs', 'header', 'user', 'silent'],
+    topic: 'Syncing',
     load: () => import('./transfers/sync.js'),
   },
   {
@@ -46,6 +68,8 @@ changes until all have come. It removes only what it installed, if unchanged.`,
     usage: ['[FLAGS] DIR'],
     summary: 'Prints the path, size and checksum of each file below a folder, for qhttp sync.',
     flags: manifestFlags,
+    common: ['output', 'blockmaps'],
+    topic: 'Listing',
     load: () => import('./transfers/manifest.js'),
   },
 ];
@@ -62,9 +86,17 @@ export function helpText(command: Command): string {
     ...command.usage.map((way) => `${titleOf(command)} ${way}`),
     ...others.map((other) => `${titleOf(other)} ${other.usage[0]}    (see ${titleOf(other)} --help)`),
   ];
-  const rows = Object.entries(command.flags).map(
-    ([name, { short, value, help }]) =>
-      ` ${short ? `-${short},` : '   '} ${`--${name} ${value?.label ?? ''}`.padEnd(NAME_COLUMNS)} ${help}`,
+  const { flags, common, topic } = command;
+  const sections = new Map([['Common', [...common]]]);
+  for (const [name, { topic: heading = topic }] of Object.entries(flags)) {
+    if (!common.includes(name)) sections.set(heading, [...(sections.get(heading) ?? []), name]);
+  }
+  const lists = [...sections].map(([heading, names]) =>
+    [`${heading}:`, ...names.map((name) => rowOf(name, flags[name]))].join('\n'),
   );
-  return `Usage: ${usage.join('\n       ')}\n\n${command.summary}\n\n${rows.join('\n')}\n\n${EXIT_CODES}\n`;
+  return `${[`Usage: ${usage.join('\n       ')}`, command.summary, ...lists, EXIT_CODES].join('\n\n')}\n`;
+}
+
+function rowOf(name: string, { short, value, help }: FlagSpec): string {
+  return ` ${short ? `-${short},` : '   '} ${`--${name} ${value?.label ?? ''}`.padEnd(NAME_COLUMNS)} ${help}`;
 }

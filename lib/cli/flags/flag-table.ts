@@ -7,12 +7,21 @@ export interface FlagSpec<Value = unknown> {
   readonly isFinal?: boolean | undefined;
   /** The flags that it cannot be used with. */
   readonly rivals?: readonly string[] | undefined;
+  /** The help's heading for it; see `under`. Default: the command's `topic`. */
+  readonly topic?: string | undefined;
   /** At most 49 characters. */
   readonly help: string;
 }
 
 /** In the order of the help. Flags that curl has are spelled as curl spells them. */
 export type FlagTable = Readonly<Record<string, FlagSpec>>;
+
+/** Puts flags under a heading of the help, which several tables may share. */
+export function under<Table extends FlagTable>(topic: string, table: Table): Table {
+  return Object.fromEntries(
+    Object.entries(table).map(([name, spec]) => [name, { ...spec, topic }]),
+  ) as FlagTable as Table;
+}
 
 export type ValueOf<Spec> = Spec extends { value: ValueKind<infer Value> } ? Value : true;
 
@@ -24,6 +33,10 @@ export interface Command {
   readonly usage: readonly string[];
   readonly summary: string;
   readonly flags: FlagTable;
+  /** The flags that the help shows first. */
+  readonly common: readonly string[];
+  /** The heading for its flags that have none. */
+  readonly topic: string;
 }
 
 export const titleOf = ({ name }: Command): string => `qhttp ${name}`.trim();

@@ -1,55 +1,67 @@
-import { type FlagTable, count, path, seconds, text } from './flag-table.js';
+import { type FlagTable, count, path, seconds, text, under } from './flag-table.js';
 import type { Flags } from './flags.js';
 import { protocolRules } from '../connection/url.js';
 
 /** The flags of every command: those that `readConnection` and `main` act on. */
 // prettier-ignore
 export const sharedFlags = {
-  header:              { short: 'H', value: text('LINE'),         help: "Add 'Name: value'; 'Name:' removes; takes @FILE" },
-  'user-agent':        { short: 'A', value: text('NAME'),         help: 'Send this User-Agent' },
-  referer:             { short: 'e', value: text('URL'),          help: 'Send this Referer; URL;auto follows redirects' },
-  cookie:              { short: 'b', value: text('DATA|FILE'),    help: "Send 'name=value', or read a cookies.txt" },
-  'cookie-jar':        { short: 'c', value: text('FILE'),         help: 'Save the cookies at the end' },
-  'max-redirs':        {             value: count(-1),            help: 'Redirects to follow at most (50)' },
-
-  user:                { short: 'u', value: text('USER:PASS'),    help: 'Log in; without a password, ask for it' },
-  basic:               {                                          help: 'Log in with Basic, unasked (the default)' },
-  digest:              {                                          help: 'Log in with Digest, not Basic' },
-  anyauth:             {                                          help: 'Log in as the server asks, Digest before Basic' },
-  'oauth2-bearer':     {             value: text('TOKEN'),        help: 'Log in with this token' },
-  netrc:               { short: 'n',                              help: 'Take logins from ~/.netrc' },
-  'netrc-file':        {             value: path('FILE'),         help: 'Take logins from this file' },
-  'netrc-optional':    {                                          help: 'As -n, but the file need not be there' },
-  'location-trusted':  {                                          help: 'As -L, and send logins and -H to any host' },
-
-  proxy:               { short: 'x', value: text('URL'),          help: "Use an http, https or socks5 proxy; '' for none" },
-  'proxy-user':        { short: 'U', value: text('USER:PASS'),    help: 'Log in to the proxy' },
-  noproxy:             {             value: text('HOSTS'),        help: 'Use no proxy for these, in place of no_proxy' },
-  resolve:             {             value: text('HOST:PORT:IP'), help: 'Connect to this address for that host and port' },
-  ipv4:                { short: '4', isFinal: true,               help: 'Look up IPv4 addresses only' },
-  ipv6:                { short: '6', isFinal: true,               help: 'Look up IPv6 addresses only' },
-  'http1.1':           {             isFinal: true,               help: 'Speak HTTP/1.1 (the default)' },
-  http2:               {             isFinal: true,               help: 'Offer HTTP/2 to https servers' },
-  proto:               {             value: protocolRules,        help: 'Allow only some schemes, as in =https' },
-  'proto-redir':       {             value: protocolRules,        help: 'The same, for where a redirect leads' },
-  'max-time':          { short: 'm', value: seconds,              help: 'Time limit for each attempt, or each file' },
-  'connect-timeout':   {             value: seconds,              help: 'Time limit for connecting (30)' },
-
-  insecure:            { short: 'k',                              help: 'Accept any certificate' },
-  cacert:              {             value: text('FILE'),         help: 'Trust only the authorities in this PEM file' },
-  cert:                { short: 'E', value: text('FILE[:PASS]'),  help: 'Show this client certificate, PEM or PKCS#12' },
-  key:                 {             value: path('FILE'),         help: 'Its private key, if that is in another file' },
-  'tlsv1.2':           {             isFinal: true,               help: 'Use TLS 1.2 or later (the default)' },
-  'tlsv1.3':           {             isFinal: true,               help: 'Use TLS 1.3 or later' },
-
-  silent:              { short: 's',                              help: 'No progress and no error messages' },
-  'show-error':        { short: 'S',                              help: 'With -s, still show errors' },
-  'no-progress-meter': {                                          help: 'No progress' },
-  'progress-bar':      { short: '#',                              help: 'Show progress as bars (the default)' },
-  verbose:             { short: 'v',                              help: 'Show the headers on stderr' },
-  disable:             { short: 'q',                              help: 'Read no .curlrc (none is ever read)' },
-  help:                { short: 'h',                              help: 'Show this help' },
-  version:             { short: 'V',                              help: 'Show the version' },
+  ...under('Headers and cookies', {
+    header:              { short: 'H', value: text('LINE'),         help: "Add 'Name: value'; 'Name:' removes; takes @FILE" },
+    'user-agent':        { short: 'A', value: text('NAME'),         help: 'Send this User-Agent' },
+    referer:             { short: 'e', value: text('URL'),          help: 'Send this Referer; URL;auto follows redirects' },
+    cookie:              { short: 'b', value: text('DATA|FILE'),    help: "Send 'name=value', or read a cookies.txt" },
+    'cookie-jar':        { short: 'c', value: text('FILE'),         help: 'Save the cookies at the end' },
+  }),
+  ...under('Logins', {
+    user:                { short: 'u', value: text('USER:PASS'),    help: 'Log in; without a password, ask for it' },
+    basic:               {                                          help: 'Log in with Basic, unasked (the default)' },
+    digest:              {                                          help: 'Log in with Digest, not Basic' },
+    anyauth:             {                                          help: 'Log in as the server asks, Digest before Basic' },
+    'oauth2-bearer':     {             value: text('TOKEN'),        help: 'Log in with this token' },
+    netrc:               { short: 'n',                              help: 'Take logins from ~/.netrc' },
+    'netrc-file':        {             value: path('FILE'),         help: 'Take logins from this file' },
+    'netrc-optional':    {                                          help: 'As -n, but the file need not be there' },
+  }),
+  ...under('Redirects', {
+    'max-redirs':        {             value: count(-1),            help: 'Redirects to follow at most (50)' },
+    'location-trusted':  {                                          help: 'As -L, and send logins and -H to any host' },
+    'proto-redir':       {             value: protocolRules,        help: 'As --proto, for where a redirect leads' },
+  }),
+  ...under('Limits', {
+    'max-time':          { short: 'm', value: seconds,              help: 'Time limit for each attempt, or each file' },
+    'connect-timeout':   {             value: seconds,              help: 'Time limit for connecting (30)' },
+  }),
+  ...under('Connecting', {
+    proxy:               { short: 'x', value: text('URL'),          help: "Use an http, https or socks5 proxy; '' for none" },
+    'proxy-user':        { short: 'U', value: text('USER:PASS'),    help: 'Log in to the proxy' },
+    noproxy:             {             value: text('HOSTS'),        help: 'Use no proxy for these, in place of no_proxy' },
+    resolve:             {             value: text('HOST:PORT:IP'), help: 'Connect to this address for that host and port' },
+    ipv4:                { short: '4', isFinal: true,               help: 'Look up IPv4 addresses only' },
+    ipv6:                { short: '6', isFinal: true,               help: 'Look up IPv6 addresses only' },
+    'http1.1':           {             isFinal: true,               help: 'Speak HTTP/1.1 (the default)' },
+    http2:               {             isFinal: true,               help: 'Offer HTTP/2 to https servers' },
+    proto:               {             value: protocolRules,        help: 'Allow only some schemes, as in =https' },
+  }),
+  ...under('TLS', {
+    insecure:            { short: 'k',                              help: 'Accept any certificate' },
+    cacert:              {             value: text('FILE'),         help: 'Trust only the authorities in this PEM file' },
+    cert:                { short: 'E', value: text('FILE[:PASS]'),  help: 'Show this client certificate, PEM or PKCS#12' },
+    key:                 {             value: path('FILE'),         help: 'Its private key, if that is in another file' },
+    'tlsv1.2':           {             isFinal: true,               help: 'Use TLS 1.2 or later (the default)' },
+    'tlsv1.3':           {             isFinal: true,               help: 'Use TLS 1.3 or later' },
+  }),
+  ...under('Reporting', {
+    silent:              { short: 's',                              help: 'No progress and no error messages' },
+    'show-error':        { short: 'S',                              help: 'With -s, still show errors' },
+    'no-progress-meter': {                                          help: 'No progress' },
+    'progress-bar':      { short: '#',                              help: 'Show progress as bars (the default)' },
+    verbose:             { short: 'v',                              help: 'Show the headers on stderr' },
+  }),
+  ...under('The command itself', {
+    disable:             { short: 'q',                              help: 'Read no .curlrc (none is ever read)' },
+    help:                { short: 'h',                              help: 'Show this help' },
+    version:             { short: 'V',                              help: 'Show the version' },
+  }),
 } satisfies FlagTable;
 
 export type SharedFlags = Flags<typeof sharedFlags>;
