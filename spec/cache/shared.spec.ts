@@ -143,6 +143,19 @@ describe("a directory's log of changes", () => {
     assert.equal(await told(api.get('/')), '1 hit');
   });
 
+  it('does not fail clear() by coming back before its folder is removed', async () => {
+    const [{ url }, directory] = [await origin(FRESH), folder()];
+    const api = cachingClient(url, { cache: { directory } });
+    await api.get('/');
+    const { rm } = fs;
+    afterTest(() => void (fs.rm = rm));
+    // What the system says when another client's request has written there meanwhile.
+    const refilled = Object.assign(new Error('ENOTEMPTY: directory not empty'), { code: 'ENOTEMPTY' });
+    fs.rm = (path, options) => (path.endsWith('qhttp-cache-v1') ? Promise.reject(refilled) : rm(path, options));
+    await api.cache.clear();
+    assert.equal(await told(api.get('/')), '2 null');
+  });
+
   it('starts anew when it is full, and loses no change by that', async () => {
     const [{ url, hold }, directory] = [await holdingOrigin(), folder()];
     const [one, two] = [0, 1].map(() => cachingClient(url, { cache: { directory } }));

@@ -90,14 +90,17 @@ export class DirectoryStore implements Store {
 
   async clear(): Promise<void> {
     await unlessGone(fs.unlink(this.#log.path), null);
-    await fs.rm(this.#root, { recursive: true, force: true, maxRetries: 3 });
+    for (const folder of await this.#pathsIn(this.#root)) await this.#removeAll(folder, folder);
+    // Requests that have left since write here again, so the folders may never be empty.
+    await fs.rm(this.#root, { recursive: true, force: true }).catch(() => {});
   }
 
-  async #removeAll(prefix: string): Promise<void> {
+  async #removeAll(prefix: string, folder = dirname(prefix)): Promise<void> {
     // A draft may be renamed after the first listing, or as it is made.
     for (let round = 0; round < 2; round++) {
-      const paths = (await this.#pathsIn(dirname(prefix))).filter((path) => path.startsWith(prefix));
-      for (const path of paths) await unlessGone(fs.unlink(path), null);
+      const paths = (await this.#pathsIn(folder)).filter((path) => path.startsWith(prefix));
+      // Windows may refuse for a moment, while another process reads the file.
+      await Promise.all(paths.map((path) => fs.rm(path, { recursive: true, force: true, maxRetries: 3 })));
     }
   }
 
