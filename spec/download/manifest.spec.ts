@@ -125,5 +125,7 @@ describe('a manifest', () => {
   it('that is no JSON is refused without being quoted', () => {
     assert.throws(() => parseManifest(Buffer.from('<html>secret')), { message: /is a web page, and not JSON$/ });
     assert.throws(() => parseManifest(Buffer.from('[{"path":')), /cut short or damaged/);
+    assert.throws(() => parseManifest(Buffer.from('[{"a":1,}]')), /damaged at character 9, and not JSON$/);
+    assert.throws(() => parseManifest(Buffer.from('\n')), /is empty/);
   });
 });

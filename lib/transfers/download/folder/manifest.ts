@@ -49,11 +49,18 @@ export function parseManifest(bytes: Uint8Array, known?: KnownPaths): CheckedEnt
   let value: unknown;
   try {
     value = JSON.parse(text);
-  } catch {
-    // The parser's own message quotes the text, which is anything that a server sent.
-    throw new TypeError(`The manifest is ${/^\s*</.test(text) ? 'a web page' : 'cut short or damaged'}, and not JSON`);
+  } catch (error) {
+    throw new TypeError(`The manifest is ${describeNonJson(text, error as Error)}, and not JSON`);
   }
   return checkManifest(value, known);
+}
+
+/** The parser's own message may quote the text, which is anything that a server sent, so only its position is used. */
+function describeNonJson(text: string, { message }: Error): string {
+  if (text.trim() === '') return 'empty';
+  if (/^\s*</.test(text)) return 'a web page';
+  const position = / at position (\d+)(?: \(.*\))?$/.exec(message)?.[1];
+  return `cut short or damaged${position ? ` at character ${Number(position) + 1}` : ''}`;
 }
 
 /** Gives all entries, or throws a `TypeError` that names the first bad one. Every system refuses the same manifests. */
