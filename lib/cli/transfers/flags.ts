@@ -50,7 +50,7 @@ export const uploadFlags = {
 // prettier-ignore
 export const syncFlags = {
   dir:       { value: path('DIR'),  help: 'The folder to keep in step; made if need be' },
-  group:     { value: path('NAME'), help: 'Keep this manifest apart from others in the folder' },
+  group:     { value: path('NAME'), help: 'Keep this manifest apart from others in DIR' },
   verify:    {                      help: 'Hash every file, also those that look unchanged' },
   'dry-run': { rivals: ['events'],  help: 'Only print what would change' },
   segments: downloadFlags.segments,
