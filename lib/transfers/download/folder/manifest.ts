@@ -50,17 +50,18 @@ export function parseManifest(bytes: Uint8Array, known?: KnownPaths): CheckedEnt
   try {
     value = JSON.parse(text);
   } catch (error) {
-    throw new TypeError(`The manifest is ${describeNonJson(text, error as Error)}, and not JSON`);
+    throw notJson(text, error as Error);
   }
   return checkManifest(value, known);
 }
 
 /** The parser's own message may quote the text, which is anything that a server sent, so only its position is used. */
-function describeNonJson(text: string, { message }: Error): string {
-  if (text.trim() === '') return 'empty';
-  if (/^\s*</.test(text)) return 'a web page';
+function notJson(text: string, { message }: Error): TypeError {
+  const failure = (what: string): TypeError => new TypeError(`The manifest is ${what}, and not JSON`);
+  if (text.trim() === '') return failure('empty');
+  if (/^\s*</.test(text)) return failure('a web page');
   const position = / at position (\d+)(?: \(.*\))?$/.exec(message)?.[1];
-  return `cut short or damaged${position ? ` at character ${Number(position) + 1}` : ''}`;
+  return failure(`cut short or damaged${position ? ` at character ${Number(position) + 1}` : ''}`);
 }
 
 /** Gives all entries, or throws a `TypeError` that names the first bad one. Every system refuses the same manifests. */
