@@ -3,6 +3,7 @@ import { deflateRawSync, gunzipSync, gzipSync } from 'node:zlib';
 import { assert } from 'chai';
 import fc from 'fast-check';
 import { DownloadManager, fetch as ourFetch, fetchTransport } from '../../lib/index.js';
+import { makeBlockmap } from '../../lib/transfers/download/delta/make-blockmap.js';
 import { planCopies } from '../../lib/transfers/download/delta/plan.js';
 import { formatSidecar } from '../../lib/transfers/download/disk/sidecar.js';
 import { afterTest } from '../support/cleanup.js';
@@ -98,6 +99,29 @@ describe('a download with a delta', () => {
       });
     }
 
+    it('and shows the cutting as verifying', async () => {
+      const manager = fixture.manager();
+      const seen = [];
+      fixture.intercept(await fileHandlePrototype(), 'read', (read, ...rest) => {
+        const [{ state, done, total }] = manager.snapshot().items;
+        seen.push([state, done, total]);
+        return read(...rest);
+      });
+      const delta = { ...options.delta, fromBlockmap: undefined };
+      await manager.wait(manager.add(server.url(), { ...options, size: NEW.length, delta }));
+      assert.deepEqual(seen.slice(0, 3), [
+        ['verifying', 0, OLD.length],
+        ['verifying', OLD.length, OLD.length],
+        ['running', 0, NEW.length],
+      ]);
+    });
+
+    it('from the next mirror, under a rate limit and with segments', async () => {
+      const mirror = await fixture.serve(reply(404));
+      await fixture.download([mirror.url(), server.url()], { ...options, segments: 8, rateLimit: 64 * MiB });
+      assertRebuilt();
+    });
+
     it('with near changes as one range', async () => {
       const near = edited(
         OLD,
@@ -129,6 +153,11 @@ describe('a download with a delta', () => {
       await fc.assert(property, { seed: 25, numRuns: 25 });
     });
 
+    it('but not in crumbs, each of which would cost a read and a write', () => {
+      const crumbs = (checksums) => ({ checksums, sizes: checksums.map(() => 1) });
+      assert.isEmpty(planCopies(crumbs(Array(40 * KiB).fill('a')), crumbs(['a'])));
+    });
+
     it('within 10,000 ranges, which a sidecar can hold', () => {
       const blocks = (name) => ({
         checksums: Array.from({ length: 30_000 }, (_, at) => (at % 2 ? name : String(at))),
@@ -158,6 +187,9 @@ describe('a download with a delta', () => {
       }),
       "is another cutter's than the old one": () => file(foreign(newMap)),
       'unpacks to over 64 MiB': () => file(Buffer.concat([newMap, ...Array(64).fill(gzipSync(' '.repeat(MiB)))])),
+      'has more values than the largest map': () =>
+        file(rewritten(newMap, (json) => (json.more = Array(4.1e6).fill(0)))),
+      'is larger than the file': () => file(JSON.stringify(unpacked(newMap)).padEnd(NEW.length + 1)),
       'never ends': () => (_request, response) => {
         const more = () => response.write(OLD, (error) => error || more());
         more();
@@ -196,6 +228,39 @@ describe('a download with a delta', () => {
       answer(reply(200, {}, 'x'), file(NEW));
       await download();
       assertFetchedWholeOnce();
+    });
+
+    for (const status of [400, 501]) {
+      it(`if the server answers a range with ${status}`, async () => {
+        routes['/file.bin'] = (request, response) =>
+          (request.headers.range ? reply(status) : file(NEW))(request, response);
+        await download();
+        assertFetchedWholeOnce();
+      });
+    }
+
+    for (const [name, serveRange] of Object.entries({
+      416: reply(416),
+      multipart: reply(206, { 'content-type': 'multipart/byteranges; boundary=b' }, '--b--'),
+    })) {
+      it(`if the server answers the later ranges with ${name}`, async () => {
+        answer(file(NEW), (request, response) => (request.headers.range ? serveRange : file(NEW))(request, response));
+        await download();
+        assertFetchedWholeOnce();
+      });
+    }
+
+    it('if the map is missing and each URL of a source function serves one request', async () => {
+      routes['/new.blockmap'] = reply(404);
+      let urls = 0;
+      const source = () => {
+        const path = `/once-${++urls}`;
+        routes[path] = (...call) => ((routes[path] = reply(403)), file(NEW)(...call));
+        return server.url(path);
+      };
+      await fixture.download(source, options);
+      fixture.assertHolds({ app: NEW });
+      assert.lengthOf(mapRequests(), 1);
     });
 
     it('if the server stops serving ranges', async () => {
@@ -352,6 +417,12 @@ describe('a download with a delta', () => {
     ]) {
       assert.throws(() => fixture.manager().add(server.url(), { ...options, ...more }), TypeError, message);
     }
+  });
+
+  it('makes no map that has too many blocks to be read', async () => {
+    const error = await failureOf(makeBlockmap(fixture.path('app'), 100));
+    assert.equal(error.code, 'TooLarge');
+    assert.include(error.message, fixture.path('app'));
   });
 
   // Publishers keep maps for years, so this one is never written anew.

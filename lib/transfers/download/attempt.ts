@@ -14,12 +14,15 @@ import { findStaged, isRight, reuse, type SavedFile } from './existing-file.js';
 import { likelyFile, ownSources } from './partial-files.js';
 import { parseDate } from './representation.js';
 import { chooseFileName } from './file-name.js';
+import type { Mirror } from './mirrors.js';
 import { SegmentWriter } from './segment-writer.js';
 import { type FileResponse, type Resource, takeWhole } from './resource.js';
 import { isLabelledHtml, refusePage } from './web-page.js';
 
 /** A small body that takes longer goes to `NAME.part` like any other, so that a crash costs no more of it. */
 const IN_MEMORY_MS = 200;
+/** What some servers without ranges answer to one, in place of the whole file. */
+const NO_RANGE_STATUSES = [400, 501];
 
 /** One try at one URL: finds the name, then goes on from the partial file or starts from nothing. */
 export class Attempt {
@@ -31,18 +34,21 @@ export class Attempt {
   readonly #destination: Destination;
   readonly #resource: Resource;
   readonly #checksum: string | null;
+  /** The mirrors at which this run has found its delta useless. Retries must not pay to find that out again. */
+  readonly #withoutDelta: Set<Mirror>;
   #mayResume = true;
   #mayRebuild: boolean;
   #isResuming = false;
 
-  constructor(resource: Resource, destination: Destination) {
+  constructor(resource: Resource, destination: Destination, withoutDelta: Set<Mirror>) {
     this.#run = resource.run;
     this.#destination = destination;
     this.#resource = resource;
+    this.#withoutDelta = withoutDelta;
     this.finalUrl = resource.url;
     const { checksum, delta } = resource.run.item.spec;
     // After a file has failed the checksum, the map or the old file may be to blame.
-    this.#mayRebuild = delta !== null && !resource.mirror.isForgiven;
+    this.#mayRebuild = delta !== null && !resource.mirror.isForgiven && !withoutDelta.has(resource.mirror);
     this.#checksum = checksum && formatChecksum(checksum);
   }
 
@@ -172,7 +178,11 @@ export class Attempt {
     const destination = this.#destination;
     this.#mayRebuild = false;
     if (!(await hasOldFile(this.#run))) return this.#fetch();
-    const response = await this.#requestStart(1);
+    const response = await this.#requestStart(1).catch((error: unknown) => {
+      if (error instanceof QHttpError && NO_RANGE_STATUSES.includes(error.status ?? 0)) return null;
+      throw error;
+    });
+    if (!response) return this.#giveUpDelta();
     // Some servers send just the range under a 200.
     if (response.status !== 206 && response.span && response.span.size !== 1) return this.#start(response, true);
     // Waiting for the answer's end keeps the connection.
@@ -180,7 +190,7 @@ export class Attempt {
     const expected = part?.provenance.size ?? item.spec.size;
     const size = response.status === 206 && response.span?.start === 0 && (response.span.size ?? expected);
     // The ordinary way tells a login page from a wrong file.
-    if (!size || size !== (expected ?? size)) return this.#fetch();
+    if (!size || size !== (expected ?? size)) return this.#giveUpDelta();
 
     const wanted = item.spec.to ?? this.#fileFor(response);
     if (wanted !== destination.claimed) {
@@ -192,7 +202,12 @@ export class Attempt {
     board.setResumable(item, true);
     board.setProgress(item, part?.done ?? 0, size);
     const provenance = { ...this.#provenanceOf(response), size };
-    await copyOldBlocks(this.#run, size, async () => part ?? destination.restart(provenance));
+    const hasCopied = await copyOldBlocks(this.#run, size, async () => part ?? destination.restart(provenance));
+    return hasCopied ? this.#fetch() : this.#giveUpDelta();
+  }
+
+  #giveUpDelta(): Promise<SavedFile | null> {
+    this.#withoutDelta.add(this.#resource.mirror);
     return this.#fetch();
   }
 

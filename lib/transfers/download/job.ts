@@ -61,9 +61,11 @@ async function fetchFromMirrors(run: DownloadRun, destination: Destination): Pro
     destination.part?.done ?? 0,
     earlier,
   )) as Mirrors;
+  // Not kept through such a wait, since it may be the lost network that has made a map seem missing.
+  const withoutDelta = new Set<Mirror>();
   for (;;) {
     try {
-      const attempt = new Attempt(await resourceAt(run, mirrors.current), destination);
+      const attempt = new Attempt(await resourceAt(run, mirrors.current), destination, withoutDelta);
       const saved = await attempt.run();
       if (saved) return toResult(saved, attempt.finalUrl);
     } catch (error) {

@@ -1,9 +1,12 @@
 // Reads electron-builder's `.blockmap` files; see docs/formats.md.
 import { promisify } from 'node:util';
-import type { Blocks } from './cut.js';
+import { type Blocks, MAX_BLOCKS } from './cut.js';
 
-/** Of a map, both as it comes and unpacked. That is about two million blocks. */
+/** Of a map, both as it comes and unpacked. */
 export const MAX_MAP_BYTES = 64 * 1024 * 1024;
+/** A checksum and a size for each block, and the few fields around them. */
+const MAX_VALUES = 2 * MAX_BLOCKS + 100;
+const [COMMA, BRACKET, BRACE] = Buffer.from(',[{');
 
 export interface Blockmap extends Blocks {
   /** Whose rules the blocks were cut by. electron-builder's maps do not say. */
@@ -20,7 +23,9 @@ interface Stored {
 /** `null` for anything but a map of one whole file, within the limit. */
 export async function parseBlockmap(bytes: Buffer): Promise<Blockmap | null> {
   try {
-    const { cutter, files } = JSON.parse((await unpack(bytes)).toString()) as Stored;
+    const json = await unpack(bytes);
+    if (hasTooManyValues(json)) return null;
+    const { cutter, files } = JSON.parse(json.toString()) as Stored;
     const [{ checksums, sizes, offset = 0 }] = files;
     const isSound =
       files.length === 1 &&
@@ -32,6 +37,17 @@ export async function parseBlockmap(bytes: Buffer): Promise<Blockmap | null> {
   } catch {
     return null;
   }
+}
+
+/** Parsing 64 MiB of `{},` takes over a gigabyte, and they pack into 64 KiB. */
+function hasTooManyValues(json: Buffer): boolean {
+  if (json.length <= MAX_VALUES) return false;
+  let values = 0;
+  for (let at = 0; at < json.length; at++) {
+    const byte = json[at];
+    if (byte === COMMA || byte === BRACKET || byte === BRACE) values++;
+  }
+  return values > MAX_VALUES;
 }
 
 async function unpack(bytes: Buffer): Promise<Buffer> {

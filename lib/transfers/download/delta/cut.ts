@@ -5,6 +5,9 @@ import type { FileHandle } from 'node:fs/promises';
 /** The name under which a map says that it was cut by this file's rules; see docs/formats.md. */
 export const CUTTER = 'qhttp-1';
 
+/** The most blocks of a map. Each takes up to 33 bytes of its JSON, so these fit into what is read of one. */
+export const MAX_BLOCKS = 2_000_000;
+
 const MIN_BLOCK_BYTES = 4096;
 const MAX_BLOCK_BYTES = 65_536;
 /** A block ends where this many high bits of the rolling hash are 0, which is once in 8 KiB. */
@@ -61,15 +64,24 @@ function blockFinder(like: Blocks): (bytes: Buffer, start: number) => [size: num
   };
 }
 
-/** `like` are the blocks of a similar file, which only make the cutting faster. */
-export async function cutFile(handle: FileHandle, like?: Blocks, signal?: AbortSignal): Promise<Blocks> {
+interface CutOptions {
+  /** The blocks of a similar file, which only make the cutting faster. */
+  like?: Blocks;
+  maxBlocks?: number | undefined;
+  /** Told the bytes read so far, and how many of them are new. Throwing ends the cutting. */
+  onRead?: (done: number, bytes: number) => void;
+}
+
+/** `null` if the file has too many blocks. */
+export async function cutFile(handle: FileHandle, options: CutOptions): Promise<Blocks | null> {
+  const { like = { checksums: [], sizes: [] }, maxBlocks = MAX_BLOCKS, onRead } = options;
   const blocks: Blocks = { checksums: [], sizes: [] };
-  const findBlock = blockFinder(like ?? { checksums: [], sizes: [] });
+  const findBlock = blockFinder(like);
   const buffer = Buffer.allocUnsafe(READ_BYTES);
   for (let position = 0, held = 0, isAtEnd = false; !isAtEnd;) {
-    signal?.throwIfAborted();
     const { bytesRead } = await handle.read(buffer, held, buffer.length - held, position);
     position += bytesRead;
+    onRead?.(position, bytesRead);
     isAtEnd = bytesRead === 0;
     const bytes = buffer.subarray(0, held + bytesRead);
     let start = 0;
@@ -79,6 +91,7 @@ export async function cutFile(handle: FileHandle, like?: Blocks, signal?: AbortS
       blocks.sizes.push(size);
       start += size;
     }
+    if (blocks.sizes.length > maxBlocks) return null;
     held = bytes.copy(buffer, 0, start);
   }
   return blocks;

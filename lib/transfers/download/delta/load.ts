@@ -35,18 +35,23 @@ export async function withFile<T>(
   }
 }
 
-export async function loadMap(run: DownloadRun, source: MapSource): Promise<Blockmap | null> {
+/** The map of a file of `fileBytes`. One that is larger than its file could spare nothing, and is not read out. */
+export async function loadMap(run: DownloadRun, source: MapSource, fileBytes: number): Promise<Blockmap | null> {
+  const maxBytes = Math.min(fileBytes, MAX_MAP_BYTES);
   const read = async (handle: FileHandle, size: number): Promise<Buffer | null> =>
-    size > MAX_MAP_BYTES ? null : orNull(run, handle.readFile());
-  const bytes = await (source instanceof URL ? orNull(run, fetchMap(run, source)) : withFile(run, source, read));
-  return bytes && parseBlockmap(bytes);
+    size > maxBytes ? null : orNull(run, handle.readFile());
+  const bytes = await (source instanceof URL
+    ? orNull(run, fetchMap(run, source, maxBytes))
+    : withFile(run, source, read));
+  const map = bytes && (await parseBlockmap(bytes));
+  return map?.size === fileBytes ? map : null;
 }
 
 /** A map has retries of its own: a host of maps that stays down must not use up those of the file. */
-export async function fetchMap(run: DownloadRun, url: URL): Promise<Buffer | null> {
+export async function fetchMap(run: DownloadRun, url: URL, maxBytes = MAX_MAP_BYTES): Promise<Buffer | null> {
   for (let retries = 0; ; retries++) {
     try {
-      return await requestMap(run, url);
+      return await requestMap(run, url, maxBytes);
     } catch (error) {
       if (!(error instanceof QHttpError) || run.signal.aborted || run.isStarved(error)) throw error;
       const delayMs = retryDelay(error, retries, run.settings.retry);
@@ -56,7 +61,8 @@ export async function fetchMap(run: DownloadRun, url: URL): Promise<Buffer | nul
   }
 }
 
-async function requestMap({ item, client, cookies, limiter, signal }: DownloadRun, url: URL): Promise<Buffer | null> {
+async function requestMap(run: DownloadRun, url: URL, maxBytes: number): Promise<Buffer | null> {
+  const { item, client, cookies, limiter, signal } = run;
   const headers: HeaderPairs = [
     ['Accept-Encoding', 'identity'],
     ['Range', null],
@@ -67,7 +73,7 @@ async function requestMap({ item, client, cookies, limiter, signal }: DownloadRu
   let length = 0;
   try {
     for await (const chunks of body) {
-      if ((length += lengthOf(chunks)) > MAX_MAP_BYTES) return null;
+      if ((length += lengthOf(chunks)) > maxBytes) return null;
       for await (const granted of limiter.portions(chunks, signal)) parts.push(Buffer.concat(granted));
     }
     return Buffer.concat(parts);

@@ -4,6 +4,8 @@ import type { Blocks } from './cut.js';
 
 /** Changes that are nearer than this are fetched as one range, since a request costs more than the bytes between. */
 const NEAR_BYTES = 32 * 1024;
+/** A stretch whose copies are on average shorter than this is fetched, since each costs a read and a write. */
+const MIN_COPY_BYTES = 1024;
 /** The most stretches that are copied. It bounds the requests, and the ranges that a sidecar must list. */
 const MAX_STRETCHES = 10_000;
 
@@ -19,7 +21,9 @@ interface Stretch extends Range {
 
 /** The copies that are worth making, in the order of the new file. */
 export function planCopies(wanted: Blocks, old: Blocks): Copy[] {
-  const stretches = findStretches(wanted, old).filter(({ start, end }) => end - start >= NEAR_BYTES);
+  const stretches = findStretches(wanted, old).filter(
+    ({ start, end, copies }) => end - start >= Math.max(NEAR_BYTES, copies.length * MIN_COPY_BYTES),
+  );
   const longest = stretches.sort((a, b) => b.end - b.start - (a.end - a.start)).slice(0, MAX_STRETCHES);
   return longest.sort((a, b) => a.start - b.start).flatMap(({ copies }) => copies);
 }

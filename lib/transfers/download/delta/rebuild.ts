@@ -2,7 +2,7 @@
 import type { FileHandle } from 'node:fs/promises';
 import type { PartFile } from '../disk/part-file.js';
 import type { DownloadRun } from '../run.js';
-import { CUTTER, cutFile } from './cut.js';
+import { type Blocks, CUTTER, cutFile } from './cut.js';
 import { loadMap, orNull, withFile } from './load.js';
 import { type Copy, planCopies } from './plan.js';
 
@@ -12,27 +12,53 @@ export async function hasOldFile(run: DownloadRun): Promise<boolean> {
   return (await withFile(run, run.item.spec.delta!.from, async (_handle, size) => size > 0)) ?? false;
 }
 
-/** For a new file of `size` bytes. `openPart` is called only if there is something to copy. */
-export async function copyOldBlocks(run: DownloadRun, size: number, openPart: () => Promise<PartFile>): Promise<void> {
-  await withFile(run, run.item.spec.delta!.from, async (old, oldSize) => {
+/** For a new file of `size` bytes. Says whether there was something to copy; only then is `openPart` called. */
+export async function copyOldBlocks(
+  run: DownloadRun,
+  size: number,
+  openPart: () => Promise<PartFile>,
+): Promise<boolean> {
+  const hasCopied = await withFile(run, run.item.spec.delta!.from, async (old, oldSize) => {
     const copies = await findCopies(run, size, old, oldSize);
-    if (copies.length === 0) return;
+    if (copies.length === 0) return false;
     const part = await openPart();
     part.provenance = { ...part.provenance, isCopying: true };
     await copyInto(run, part, old, copies);
     part.provenance = { ...part.provenance, isCopying: undefined };
+    return true;
   });
+  return hasCopied ?? false;
 }
 
 async function findCopies(run: DownloadRun, size: number, old: FileHandle, oldSize: number): Promise<Copy[]> {
   const { blockmap, fromBlockmap } = run.item.spec.delta!;
-  const wanted = await loadMap(run, blockmap);
-  if (wanted?.size !== size) return [];
-  const known = fromBlockmap && (await loadMap(run, fromBlockmap));
+  const wanted = await loadMap(run, blockmap, size);
+  if (!wanted) return [];
+  const known = fromBlockmap && (await loadMap(run, fromBlockmap, oldSize));
   // Maps that were cut by different rules have no block in common.
-  if (known && known.size === oldSize && known.cutter === wanted.cutter) return planCopies(wanted, known);
-  const found = wanted.cutter === CUTTER && (await orNull(run, cutFile(old, wanted, run.signal)));
+  if (known && known.cutter === wanted.cutter) return planCopies(wanted, known);
+  const found = wanted.cutter === CUTTER && (await orNull(run, cutOldFile(run, old, oldSize, wanted)));
   return found ? planCopies(wanted, found) : [];
+}
+
+/** It takes as long as hashing the file, and shows as that does. */
+async function cutOldFile(run: DownloadRun, old: FileHandle, size: number, like: Blocks): Promise<Blocks | null> {
+  const { item, board, signal } = run;
+  const { done, total } = item;
+  const onRead = (read: number, bytes: number): void => {
+    signal.throwIfAborted();
+    board.setProgress(item, read, Math.max(read, size));
+    board.countChecked(bytes, item);
+  };
+  try {
+    onRead(0, 0);
+    board.setState(item, 'verifying');
+    return await cutFile(old, { like, onRead });
+  } finally {
+    board.setProgress(item, done, total);
+    // Whoever has stopped the run has given the item its state.
+    if (!signal.aborted) board.setState(item, 'running');
+  }
 }
 
 /** Stops where the old file can no longer be read. */
