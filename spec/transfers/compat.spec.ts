@@ -77,9 +77,15 @@ describe('a saved list of version 2', () => {
       [
         ['app', 'paused', ['https://example.org/2/app'], undefined, 2],
         ['help', 'paused', ['https://example.org/1/help'], true, undefined],
+        ['data', 'paused', ['https://example.org/2/data'], undefined, undefined],
       ],
     );
     assert.equal(items[1].group, 'manual');
+    assert.deepEqual(items[2].request.delta, {
+      blockmap: 'https://example.org/2/data.blockmap',
+      from: 'data.pak',
+      fromBlockmap: 'maps/data.blockmap',
+    });
   });
 
   it('opens whole: an S3 upload with a line for each part', async () => {
