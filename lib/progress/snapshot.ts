@@ -31,7 +31,7 @@ export interface SnapshotItem extends Progress {
   state: ItemState;
   error: SnapshotError | null;
   /** The `group` that it was added with. */
-  group: string | null;
+  group?: string | null | undefined;
   /** This and the fields below are on every item of a `DownloadManager` or an `UploadManager`. */
   direction?: 'download' | 'upload' | undefined;
   /** Shown in place of the file's name. */
@@ -57,7 +57,7 @@ export interface Snapshot extends Progress {
   /** Whether items wait for the network. On every snapshot of a `DownloadManager` or an `UploadManager`. */
   offline?: boolean | undefined;
   /** Every group that has items, in the order of their first appearance; also in a `progress` signal. */
-  groups: SnapshotGroup[];
+  groups?: SnapshotGroup[] | undefined;
   /** All items from `snapshot()`; in a `progress` signal, those that changed. */
   items: SnapshotItem[];
   /** The ids that are gone since the last `progress` signal. */

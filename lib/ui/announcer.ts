@@ -58,8 +58,8 @@ export class Announcer {
 
 /** The groups that have stopped. */
 function groupNews(before: FeedSnapshot, after: FeedSnapshot): SnapshotGroup[] {
-  const states = new Map(before.groups.map(({ name, counts }) => [name, stateOfMany(counts)]));
-  return after.groups.filter(({ name, counts }) => {
+  const states = new Map(before.groups?.map(({ name, counts }) => [name, stateOfMany(counts)]));
+  return (after.groups ?? []).filter(({ name, counts }) => {
     const state = stateOfMany(counts);
     return state !== states.get(name) && NEWSWORTHY.includes(state);
   });

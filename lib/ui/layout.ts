@@ -37,7 +37,7 @@ export class Layout {
   readonly tops: number[] = [];
 
   constructor(
-    { items, groups }: Listed,
+    { items, groups = [] }: Listed,
     readonly view: View,
   ) {
     this.order = items.map((_item, index) => index);
@@ -67,15 +67,15 @@ export class Layout {
       a.priority === b.priority &&
       (!this.view.isFiltered || (a.state === 'failed') === (b.state === 'failed'));
     return (
-      areAlike(before.groups, after.groups, (a, b) => a.name === b.name) &&
+      areAlike(before.groups ?? [], after.groups ?? [], (a, b) => a.name === b.name) &&
       areAlike(before.items, after.items, staysPut)
     );
   }
 
   /** The groups, each with its items, and the items that are in none. */
-  #gather({ items, groups }: Listed): (GroupSource | number)[] {
+  #gather({ items, groups = [] }: Listed): (GroupSource | number)[] {
     const { toggled, isFiltered } = this.view;
-    const byName = new Map<string | null, GroupSource>(
+    const byName = new Map<unknown, GroupSource>(
       groups.map(({ name }, index) => [name, { index, members: [], isOpen: toggled.has(name) !== isFiltered }]),
     );
     const sources: (GroupSource | number)[] = [];

@@ -54,7 +54,7 @@ export class Outline {
   }
 
   lineAt(index: number): Line {
-    const { items, groups } = this.#snapshot;
+    const { items, groups = [] } = this.#snapshot;
     const source = this.#layout.sources[index];
     if (typeof source === 'number') return items[source];
     const line = this.#groupLines.get(source) ?? {

@@ -37,6 +37,29 @@ describe('groups in <qhttp-progress>', () => {
     downloads.pauseAll();
   }
 
+  it('shows a feed whose snapshots do not mention groups', async () => {
+    addMany(2, () => undefined);
+    const page = await open(url);
+    await rowOf(page, 'f1').waitFor();
+    await page.locator('qhttp-progress').evaluate((element) => {
+      const { feed } = element;
+      element.feed = {
+        getSnapshot() {
+          const snapshot = structuredClone(feed.getSnapshot());
+          delete snapshot.groups;
+          for (const item of snapshot.items) delete item.group;
+          return snapshot;
+        },
+        subscribe(listener) {
+          return feed.subscribe(() => listener(this.getSnapshot()));
+        },
+      };
+    });
+    downloads.cancel(1);
+    await page.getByRole('status').filter({ hasText: 'f1' }).waitFor({ state: 'attached' });
+    assert.lengthOf(await places(page), 2);
+  });
+
   /** Each row as a screen reader places it. */
   async function places(page) {
     await settle(page);
