@@ -49,6 +49,8 @@ export class Call implements LayerCall, Recipient {
   observer: Observer;
   error: QHttpError | null = null;
   resends = 0;
+  sentBytes = 0;
+  expected: LayerCall['expected'] = null;
   userContext: Record<string, unknown> | null;
   readonly #plan: Plan;
   readonly #client: Settings;
@@ -61,7 +63,6 @@ export class Call implements LayerCall, Recipient {
   /** The latest one, for messages. */
   #request: Request;
   #wait: Interruptible | null = null;
-  #expected: 'connection' | 'bytes' | null = null;
   #response: Response | null = null;
   #sink: StreamSink | null = null;
   /** Open for as long as the call runs, if it waits for streams that may make calls of their own. */
@@ -202,6 +203,7 @@ export class Call implements LayerCall, Recipient {
   }
 
   sent(done: number, total: number): void {
+    this.sentBytes = done;
     const observer = this.observer;
     if (observer.sent && !this.#isOver) this.#context.runInAsyncScope(observer.sent, observer, done, total);
   }
@@ -231,24 +233,25 @@ export class Call implements LayerCall, Recipient {
 
   expect(what: 'connection' | 'bytes' | null): void {
     if (this.#isOver) return;
-    this.#expected = what;
+    this.expected = what;
     if (what === 'bytes') watchdog.allow(this.#silence, this.settings.idleTimeoutMs);
     else watchdog.allow(this.#silence, what ? this.#client.connectTimeoutMs : 0);
   }
 
-  /** Fails only the wait, not the call, since a retry may follow. */
+  failWait(error: QHttpError): void {
+    this.#wait?.interrupt(error);
+  }
+
   onSilence(): void {
-    const isConnecting = this.#expected === 'connection';
+    const isConnecting = this.expected === 'connection';
     const limitMs = isConnecting ? this.#client.connectTimeoutMs : this.settings.idleTimeoutMs;
-    this.#wait?.interrupt(
-      timedOut(isConnecting ? 'connectTimeout' : 'idleTimeout', limitMs, this.#request, this.#response),
-    );
+    this.failWait(timedOut(isConnecting ? 'connectTimeout' : 'idleTimeout', limitMs, this.#request, this.#response));
   }
 
   // ---- For the delivery of its body
 
   restartClock(): void {
-    this.expect(this.#expected);
+    this.expect(this.expected);
   }
 
   onDelivered(): void {

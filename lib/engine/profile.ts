@@ -17,9 +17,10 @@ export class Profile {
   ) {}
 
   /** The same under other policies, each of which is laid over its present one. */
-  with({ redirects, logins, statuses, caching }: Partial<Policies>, wireLayer = this.wireLayer): Profile {
+  with({ redirects, logins, statuses, caching, ...others }: Partial<Policies>, wireLayer = this.wireLayer): Profile {
     const { call } = this;
     const policies = {
+      ...others,
       redirects: { ...call.redirects, ...redirects },
       logins: { ...call.logins, ...logins },
       statuses: { ...call.statuses, ...statuses },

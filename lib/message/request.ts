@@ -21,6 +21,8 @@ export interface Request {
   /** Whether a body goes in chunks over HTTP/1.1, with no Content-Length, even if its size is known. */
   readonly isChunked: boolean;
   readonly proxy: ProxyHop | null;
+  /** The host and port that take the connection in the origin's place. Host, SNI and the certificate stay the origin's. */
+  readonly connectTo?: Origin | undefined;
 }
 
 export interface ProxyHop {
@@ -36,9 +38,12 @@ export const IDEMPOTENT_METHODS: readonly string[] = ['GET', 'HEAD', 'PUT', 'DEL
 
 export const urlOf = (request: Request): string => request.origin.text + request.path;
 
+/** Where the connection for a request ends, beyond any proxy. */
+export const endpointOf = ({ connectTo, origin }: Request): Origin => connectTo ?? origin;
+
 /** Whether a proxy reads the request itself, and does not just carry its bytes in a tunnel. */
-export const isForwarded = ({ proxy, origin }: Request): boolean =>
-  proxy !== null && !proxy.server.socks && !origin.secure;
+export const isForwarded = ({ proxy, origin, connectTo }: Request): boolean =>
+  proxy !== null && !proxy.server.socks && !origin.secure && !connectTo;
 
 export function headerOf(request: Request): QHttpRequestHeader {
   const header = new QHttpRequestHeader(request.method, request.namedOrigin + request.path);

@@ -53,7 +53,7 @@ function withoutDotSegments(target: string): string {
 /** Calls come in runs to one origin. They share its `Origin`, which spares each a `URL` and a waiting one its memory. */
 let lastParsed: { start: string; origin: Origin } | null = null;
 
-export function parseUrl(given: string | URL): Address {
+export function parseUrl(given: string | URL, keepsDotSegments = false): Address {
   const url = typeof given === 'string' ? given.trim() : given;
   if (url instanceof URL) {
     if (!isUrl(url.href)) throw new TypeError(`Only http: and https: URLs can be requested; got ${url.protocol}`);
@@ -62,7 +62,8 @@ export function parseUrl(given: string | URL): Address {
   }
   // Only the authority goes through `URL`, which would respell the path.
   const start = /^https?:\/\/[^/?#]*/i.exec(url)?.[0] ?? '';
-  const path = withoutDotSegments(encodePath(url.slice(start.length)));
+  const spelled = encodePath(url.slice(start.length));
+  const path = keepsDotSegments ? spelled : withoutDotSegments(spelled);
   if (start === lastParsed?.start) return { origin: lastParsed.origin, path, credentials: null, mayLeaveHost: false };
   const parsed = start.includes('\\') ? null : parseExactUrl(start);
   if (!parsed) {
@@ -74,9 +75,9 @@ export function parseUrl(given: string | URL): Address {
   return { origin, path, credentials, mayLeaveHost: false };
 }
 
-export function readTarget(given: unknown, params?: unknown): Target {
+export function readTarget(given: unknown, params?: unknown, keepsDotSegments = false): Target {
   const target = params === undefined ? given : withParams(given, params);
-  if (typeof target === 'string') return isUrl(target) ? parseUrl(target) : target;
+  if (typeof target === 'string') return isUrl(target) ? parseUrl(target, keepsDotSegments) : target;
   return target instanceof URL ? parseUrl(target) : refuse('The target', 'a path or a URL', target);
 }
 

@@ -298,11 +298,12 @@ export class QHttp<Own extends object = object> extends QHttpBase<Own> {
     header: QHttpRequestHeader | null = null,
   ): number {
     const options = data !== undefined || to !== undefined || header ? gatherOptions(data, to) : null;
-    let target = readTarget(given, options?.params);
+    const { call } = this.#runner.engine.settings;
+    let target = readTarget(given, options?.params, call.paths?.keepsDotSegments);
     let extras = null;
     if (options) {
       if (options.query !== undefined) target = withQuery(target, options.query);
-      extras = readExtras(options, header, this.#runner.engine.settings.call);
+      extras = readExtras(options, header, call);
     }
     return this.#runner.schedule(new RequestCommand(this.#nextId(), method, target, extras));
   }

@@ -98,6 +98,7 @@ export class Run<Item extends TransferItem, Settings extends ListSettings = List
 
   /** Waits before retry number `attempt`, and shows that in the snapshots. */
   async backOff(attempt: number, delayMs: number, error: QHttpError, signal = this.signal): Promise<void> {
+    this.settings.engine.call.transfers?.onRetry?.(attempt, delayMs, error);
     this.board.setRetry(this.item, { attempt, delayMs, error });
     let cancel = (): void => {};
     try {

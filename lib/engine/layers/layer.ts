@@ -51,6 +51,12 @@ export interface LayerCall extends TransportCall, Secrets {
   readonly stopwatch: Stopwatch;
   /** The silent repeats that its failed tries have used up. */
   resends: number;
+  /** How much of its latest request body has gone out. */
+  readonly sentBytes: number;
+  /** What the peer owes it just now; `null` while the next move is ours. */
+  readonly expected: 'connection' | 'bytes' | null;
+  /** Fails only what it waits for, not the call, since a retry may follow. */
+  failWait(error: QHttpError): void;
   /** The user's own values, for their middleware and hooks. */
   userContext: Record<string, unknown> | null;
   redirected(url: string, header: QHttpResponseHeader): void | Promise<void>;

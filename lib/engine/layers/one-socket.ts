@@ -12,7 +12,7 @@ export const stayOnSocket: Layer = {
   wrap: (next) => async (request, call) => {
     const answer = await next(request, call);
     const url = isRedirect(answer.header) ? resolveField(answer.header.value('location'), urlOf(request)) : null;
-    if (!url || url.origin === request.origin.text) return answer;
+    if (!url || url.origin === request.origin.text || call.settings.redirects.followsOnSocket) return answer;
     const what = `the server redirects to ${url.protocol}//${url.host}, and with socketPath no other origin is followed`;
     const remedy = 'set followRedirects: false to get the redirect itself';
     throw failure('AddressNotAllowed', request, what, { response: await setAside(answer, call), remedy });

@@ -71,15 +71,16 @@ export class Sockets implements Transport {
 
   /** Requests with equal keys can share a connection. */
   protected keyOf(request: Request, call: TransportCall): string {
-    const { origin, proxy } = request;
+    const { origin, proxy, connectTo } = request;
     if (proxy && isForwarded(request)) return this.#keyPrefix + proxy.server.key;
+    const way = (proxy?.server.key ?? '') + (connectTo ? ` at ${connectTo.text}` : '');
     const last = this.#lastRoute;
-    if (!proxy && last?.origin === origin && last.home === call.home) return last.key;
+    if (!way && last?.origin === origin && last.home === call.home) return last.key;
     // Only a connection to the client's own origin has shown its certificate.
     const identity = origin.secure && origin.text === call.home?.text ? ' home' : '';
     const protocol = this.#offersHttp2(request) ? ' h2' : '';
-    const key = this.#keyPrefix + origin.text + identity + protocol + (proxy?.server.key ?? '');
-    if (!proxy) this.#lastRoute = { origin, home: call.home, key };
+    const key = this.#keyPrefix + origin.text + identity + protocol + way;
+    if (!way) this.#lastRoute = { origin, home: call.home, key };
     return key;
   }
 

@@ -2,7 +2,8 @@ import net, { type Socket, type TcpNetConnectOpts } from 'node:net';
 import type { Duplex } from 'node:stream';
 import tls from 'node:tls';
 import { refuse } from '../../../utils/check.js';
-import { failure, isForwarded, type Request } from '../../../message/request.js';
+import { authorityOf } from '../../../message/origin.js';
+import { endpointOf, failure, isForwarded, type Request } from '../../../message/request.js';
 import { Dial, socketEvent } from './dial.js';
 import { connectFault, type Peer, peerOf, proxyPeerOf } from './faults.js';
 import type { QHttpSocket, TransportSettings } from '../../options.js';
@@ -34,7 +35,8 @@ export class Connector {
     const dial = new Dial(request, call);
     const { origin, proxy } = request;
     const { socketPath } = this.#settings;
-    const target = socketPath ? { ...peerOf(origin), name: `the socket ${socketPath}` } : peerOf(origin);
+    const name = socketPath ? `the socket ${socketPath}` : authorityOf(endpointOf(request));
+    const target = { ...peerOf(origin), name };
     return dial.run(async () => {
       if (!proxy) return this.#reach(dial, target, null, offersHttp2);
       if (proxy.server.socks) loadSocks(request, proxy);
@@ -80,12 +82,13 @@ export class Connector {
 
   #open<T extends Socket>(dial: Dial, peer: Peer, opener: Opener<T>): Promise<T> {
     const { family } = this.#settings;
-    const version = net.isIP(peer.origin.hostname);
+    const endpoint = peer.isProxy ? peer.origin : endpointOf(dial.request);
+    const version = net.isIP(endpoint.hostname);
     if (family && version && version !== family) {
       const what = `cannot connect to ${peer.name} over IPv${family}: it is an IPv${version} address`;
       throw failure('ConnectionRefused', dial.request, what, { fault: { side: 'caller', outlook: 'hopeless' } });
     }
-    return new Race(dial, peer.origin, this.#settings, opener).run();
+    return new Race(dial, endpoint, this.#settings, opener).run();
   }
 
   async #takeSocket(dial: Dial, source: QHttpSocket): Promise<Duplex> {

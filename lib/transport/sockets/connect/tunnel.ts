@@ -5,7 +5,7 @@ import type { QHttpError } from '../../../message/errors.js';
 import { messageOf } from '../../../message/redact.js';
 import { authorityOf } from '../../../message/origin.js';
 import { describeProxy, type ProxyServer } from '../../../message/proxy-server.js';
-import { failure, type ProxyHop, type Request } from '../../../message/request.js';
+import { endpointOf, failure, type ProxyHop, type Request } from '../../../message/request.js';
 import type { QHttpResponseHeader } from '../../../message/response-header.js';
 import { BodyBuffer } from '../../../message/body-buffer.js';
 import { nextTurn } from '../../../utils/defer.js';
@@ -32,8 +32,8 @@ const SOCKS_METHODS = { login: 2, noneAcceptable: 255 };
 /** The statuses with which proxies ask for a login. */
 const LOGIN_STATUSES = [401, 403, 407];
 
-const noTunnel = ({ origin }: Request, server: ProxyServer): string =>
-  `${describeProxy(server)} gave no tunnel to ${authorityOf(origin)}`;
+const noTunnel = (request: Request, server: ProxyServer): string =>
+  `${describeProxy(server)} gave no tunnel to ${authorityOf(endpointOf(request))}`;
 
 export const tunnelDenial = (request: Request, server: ProxyServer, status: number): QHttpError =>
   failure('ProxyError', request, `${noTunnel(request, server)}: it answered ${status}`, { status });
@@ -69,7 +69,8 @@ export function loadSocks(request: Request, { server }: ProxyHop): void {
   }
 }
 
-async function connectBySocks(socket: Duplex, { origin }: Request, { server }: ProxyHop): Promise<null> {
+async function connectBySocks(socket: Duplex, request: Request, { server }: ProxyHop): Promise<null> {
+  const origin = endpointOf(request);
   const { SocksClient } = loadPackage('socks');
   if (socket.destroyed) throw socksClosed();
   const { hostname: host, port } = server.origin;

@@ -1,7 +1,7 @@
 import type { Duplex } from 'node:stream';
 import { keepFields } from '../../../message/fields.js';
 import { authorityOf } from '../../../message/origin.js';
-import type { ProxyHop, Request } from '../../../message/request.js';
+import { endpointOf, type ProxyHop, type Request } from '../../../message/request.js';
 import { QHttpResponseHeader } from '../../../message/response-header.js';
 import { AnswerFilter } from './answer-filter.js';
 import { peerClosed } from './flaw.js';
@@ -9,7 +9,7 @@ import { toLines } from './syntax.js';
 
 /** Sends a CONNECT for the request's origin, and gives the proxy's answer. What follows that stays in the socket. */
 export function connectByHttp(socket: Duplex, request: Request, hop: ProxyHop): Promise<QHttpResponseHeader> {
-  const target = authorityOf(request.origin);
+  const target = authorityOf(endpointOf(request));
   const login = hop.authorize('CONNECT', target);
   const agent = keepFields(request.fields, (name) => name === 'user-agent');
   const fields = ['Host', target, 'Connection', 'keep-alive', ...agent];
