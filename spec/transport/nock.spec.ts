@@ -43,6 +43,12 @@ for (const origin of ['http://api.test', 'https://api.test']) {
       scope.done();
     });
 
+    it("answers in spite of the environment's proxy", async () => {
+      setProxyEnvironment({ all_proxy: 'http://127.0.0.1:9' });
+      nock(origin).get('/').reply(200, 'mocked');
+      assert.equal((await request(origin)).text(), 'mocked');
+    });
+
     it('works below all that request() does', async () => {
       const scope = nock(origin)
         .get('/')
