@@ -1,10 +1,8 @@
 import { METHODS } from 'node:http';
 import { inspect } from 'node:util';
+import { checkString, MAX_MS } from '../utils/check.js';
 
-/** The longest delay that Node's timers take. */
-export const MAX_DELAY_MS = 2 ** 31 - 1;
-
-/** Throws the `TypeError` for misuse. */
+/** Throws the `TypeError` for misuse. Unlike the client's `refuse` it quotes text, which here is a rule and no secret. */
 export function misuse(name: string, expected: string, value: unknown): never {
   const got = inspect(value, { depth: -1, maxStringLength: 60, breakLength: Infinity });
   throw new TypeError(`${name} must be ${expected}; got ${got}`);
@@ -51,25 +49,17 @@ export function checkWhole(name: string, value: unknown, least: number, most = I
 
 /** A time limit in milliseconds. Both 0 and `Infinity` mean none, and give 0. */
 export function checkTimeLimit(name: string, value: unknown): number {
-  return value === Infinity ? 0 : checkWhole(name, value, 0, MAX_DELAY_MS);
+  return value === Infinity ? 0 : checkWhole(name, value, 0, MAX_MS);
 }
 
-export function checkText(name: string, value: unknown): string {
-  return typeof value === 'string' ? value : misuse(name, 'a string', value);
-}
-
-export function checkTexts(name: string, value: unknown): string[] {
+export function checkStrings(name: string, value: unknown): string[] {
   if (!Array.isArray(value)) misuse(name, 'an array of strings', value);
-  return value.map((item, index) => checkText(`${name}[${index}]`, item));
-}
-
-export function checkCallable<T>(name: string, value: T): T {
-  return typeof value === 'function' ? value : misuse(name, 'a function', value);
+  return value.map((item, index) => checkString(`${name}[${index}]`, item));
 }
 
 /** Gives the method in capitals. Node's parser refuses any that it does not list, so a rule for one is a typo. */
 export function checkMethod(name: string, value: unknown): string {
-  const method = checkText(name, value).trim().toUpperCase();
+  const method = checkString(name, value).trim().toUpperCase();
   return METHODS.includes(method) ? method : misuse(name, 'one HTTP method, such as GET', value);
 }
 

@@ -3,7 +3,7 @@ import type { Socket } from 'node:net';
 import { Readable } from 'node:stream';
 import { EventEmitter } from 'eventemitter3';
 import { collectBody, hasBody, streamBody, type BodySource } from './body.js';
-import { checkText } from './check.js';
+import { checkString } from '../utils/check.js';
 import { answeredWith } from './error-reply.js';
 import { escapeUnprintable, isPlainPath, pathOf, queryOf } from './target.js';
 
@@ -70,7 +70,7 @@ export class QHttpServerRequest extends EventEmitter<{
 
   /** Rewrites the target for the rules that follow. Throws if its path cannot be decoded. */
   setUrl(target: string): void {
-    this.#path = pathOf(checkText('The target', target));
+    this.#path = pathOf(checkString('The target', target));
     this.#url = target;
     this.#query = undefined;
   }

@@ -1,7 +1,8 @@
 import { validateHeaderName, validateHeaderValue, type ServerResponse } from 'node:http';
 import { isUint8Array } from 'node:util/types';
 import { EventEmitter } from 'eventemitter3';
-import { checkStatus, checkText, misuse } from './check.js';
+import { checkString } from '../utils/check.js';
+import { checkStatus, misuse } from './check.js';
 import { mergeFields } from './fields.js';
 import { sendWhole, StreamedOutput, type Head } from './output.js';
 
@@ -70,7 +71,7 @@ export class QHttpServerResponder extends EventEmitter<{
   /** Sets the status, and adds to the headers. `false` if the head has already left. */
   writeHead(status: number, reason?: string, headers?: ConstructorParameters<typeof Headers>[0]): boolean {
     checkStatus(status);
-    if (reason !== undefined) validateHeaderValue('reason', checkText('The reason', reason));
+    if (reason !== undefined) validateHeaderValue('reason', checkString('The reason', reason));
     if (!this.#isHeadOpen()) return false;
     for (const [name, value] of headers ? new Headers(headers) : []) {
       if (name === 'set-cookie') this.headers().append(name, value);

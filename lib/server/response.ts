@@ -2,7 +2,8 @@ import { STATUS_CODES, validateHeaderValue } from 'node:http';
 import { resolve } from 'node:path';
 import { Stream } from 'node:stream';
 import { isUint8Array } from 'node:util/types';
-import { checkOptions, checkStatus, checkText, misuse } from './check.js';
+import { checkString } from '../utils/check.js';
+import { checkOptions, checkStatus, misuse } from './check.js';
 import { PLAIN_TEXT } from './error-reply.js';
 import { escapeUnprintable } from './target.js';
 
@@ -48,7 +49,7 @@ export class QHttpServerResponse {
     checkOptions('init', init, ['status', 'contentType']);
     this.#status = checkStatus(init.status ?? 200);
     if (init.contentType === undefined) return;
-    this.contentType = checkText('contentType', init.contentType);
+    this.contentType = checkString('contentType', init.contentType);
     validateHeaderValue('content-type', this.contentType);
   }
 
@@ -58,20 +59,20 @@ export class QHttpServerResponse {
    */
   static fromFile(path: string): QHttpServerResponse {
     const response = new QHttpServerResponse();
-    response.file = { path: resolve(checkText('The path', path)), maxAgeMs: 0 };
+    response.file = { path: resolve(checkString('The path', path)), maxAgeMs: 0 };
     return response;
   }
 
   /** A 302, or a 301 if `permanent`. Spaces, line breaks and non-ASCII in `location` are percent-encoded. */
   static redirect(location: string, permanent = false): QHttpServerResponse {
     const response = new QHttpServerResponse('', { status: permanent ? 301 : 302 });
-    response.headers().set('location', escapeUnprintable(checkText('The location', location), 'utf8'));
+    response.headers().set('location', escapeUnprintable(checkString('The location', location), 'utf8'));
     return response;
   }
 
   /** A failure in plain text. The message defaults to the status's name, such as `Not Found`. */
   static error(status: number, message: string = STATUS_CODES[status] ?? ''): QHttpServerResponse {
-    return new QHttpServerResponse(checkText('The message', message), { status });
+    return new QHttpServerResponse(checkString('The message', message), { status });
   }
 
   /** The status. A file's is 200 until it is sent, when it may become 206, 304, 412 or 416. */

@@ -1,6 +1,7 @@
 import type * as http from 'node:http';
 import type * as https from 'node:https';
-import { andThen, checkCallable, checkTimeLimit, isRecord, misuse } from './check.js';
+import { checkFunction } from '../utils/check.js';
+import { andThen, checkTimeLimit, isRecord, misuse } from './check.js';
 import { Endpoint } from './endpoint.js';
 import type { Service } from './exchange.js';
 import type { AfterRequestHandler, Handler, Reply } from './handler.js';
@@ -37,12 +38,12 @@ export class QHttpServer extends QHttpServerRouter {
 
   /** Adds a hook for every returned reply and the default 404. Hooks are awaited in the order added. */
   addAfterRequestHandler(hook: AfterRequestHandler): void {
-    this.#hooks.push(checkCallable('The hook', hook));
+    this.#hooks.push(checkFunction('The hook', hook));
   }
 
   /** Sets the handler for requests that no rule takes. */
   setMissingHandler(handler: Handler): void {
-    this.#missingHandler = checkCallable('The missing handler', handler);
+    this.#missingHandler = checkFunction('The missing handler', handler);
   }
 
   /** Goes back to the default for requests that no rule takes: an empty 404. */

@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
 
 /** The longest delay that Node's timers take. */
-const MAX_MS = 2 ** 31 - 1;
+export const MAX_MS = 2 ** 31 - 1;
 
 /** Names a wrong value in a message. Text and objects are named by their type alone, as they may be secret. */
 export function describeValue(value: unknown): string {

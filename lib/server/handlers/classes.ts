@@ -1,4 +1,5 @@
-import { checkCallable, isRecord, misuse } from '../check.js';
+import { checkFunction } from '../../utils/check.js';
+import { isRecord, misuse } from '../check.js';
 import { leaveBodyTo, type Reply, type RequestHandler } from '../handler.js';
 import type { QHttpServerRequest } from '../request.js';
 import type { QHttpServerResponder } from '../responder.js';
@@ -19,7 +20,7 @@ function checkSegment(what: string, name: unknown): void {
 function compileSlot(target: object, slot: string, types: Record<string, ArgType>): Slot {
   const methods = target as Record<string, (...args: unknown[]) => Reply>;
   checkSegment('A slot name', slot);
-  checkCallable(`The slot ${slot}`, methods[slot]);
+  checkFunction(`The slot ${slot}`, methods[slot]);
   if (!isRecord(types)) misuse(`The parameters of ${slot}`, "an object such as { id: 'int' }", types);
   const parameters = new Map<string, Pattern>();
   for (const [name, type] of Object.entries(types)) {

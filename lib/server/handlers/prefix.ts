@@ -1,8 +1,8 @@
-import { checkText } from '../check.js';
+import { checkString } from '../../utils/check.js';
 
 /** Spells a prefix with one leading slash and no trailing one, so that `static/` and `/static` are the same. */
 export function normalizePrefix(prefix: string): string {
-  const segments = checkText('The prefix', prefix).split('/').filter(Boolean);
+  const segments = checkString('The prefix', prefix).split('/').filter(Boolean);
   return segments.map((segment) => `/${segment}`).join('');
 }
 

@@ -1,5 +1,5 @@
 import type { EventEmitter } from 'node:events';
-import { checkOptions, checkTexts, checkWhole } from '../check.js';
+import { checkOptions, checkStrings, checkWhole } from '../check.js';
 import { optionalPackage } from '../optional.js';
 import { replyOnSocket } from '../error-reply.js';
 import type { QHttpServerRequest } from '../request.js';
@@ -70,8 +70,8 @@ export async function acceptWebSocket(
   options: WebSocketOptions = {},
 ): Promise<WebSocket | null> {
   checkOptions('options', options, ['protocols', 'origins', 'maxPayload']);
-  const protocols = checkTexts('protocols', options.protocols ?? []);
-  const origins = checkTexts('origins', options.origins ?? []);
+  const protocols = checkStrings('protocols', options.protocols ?? []);
+  const origins = checkStrings('origins', options.origins ?? []);
   const maxPayload = checkWhole('maxPayload', options.maxPayload ?? DEFAULT_MAX_PAYLOAD, 1, MOST_THAT_WS_TAKES);
   if (!Buffer.isBuffer(head)) throw new TypeError('Call acceptWebSocket(request, head) in an HttpUpgradeRouter rule');
   const WebSocketServer = await loadWs();

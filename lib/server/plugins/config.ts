@@ -1,5 +1,6 @@
 import { dirname, resolve } from 'node:path';
-import { checkMethod, checkText, isRecord, misuse } from '../check.js';
+import { checkString } from '../../utils/check.js';
+import { checkMethod, isRecord, misuse } from '../check.js';
 import { readConfigFile } from './config-file.js';
 
 export interface PluginListing {
@@ -35,7 +36,7 @@ function readList<T>(where: string, value: unknown, readItem: (where: string, it
 }
 
 function readWord(where: string, value: unknown): string {
-  return checkText(where, value).trim() || misuse(where, 'a string that is not empty', value);
+  return checkString(where, value).trim() || misuse(where, 'a string that is not empty', value);
 }
 
 function readName(where: string, value: unknown): string {
@@ -58,7 +59,7 @@ function readPlugin(where: string, value: unknown, folder: string): PluginListin
 
 function readPattern(where: string, value: unknown): RegExp {
   // "\b" was read as a backspace, where a word boundary was meant.
-  const source = checkText(where, value).replaceAll('\b', '\\b');
+  const source = checkString(where, value).replaceAll('\b', '\\b');
   try {
     return new RegExp(source);
   } catch (cause) {

@@ -1,7 +1,8 @@
 import { statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { EventEmitter } from 'eventemitter3';
-import { checkText, toError } from '../check.js';
+import { checkString } from '../../utils/check.js';
+import { toError } from '../check.js';
 import { leaveBodyTo, type Reply, type RequestHandler } from '../handler.js';
 import type { QHttpServerRequest } from '../request.js';
 import type { QHttpServerResponder } from '../responder.js';
@@ -41,7 +42,7 @@ export class HttpPluginServer
   constructor(file = '') {
     super();
     leaveBodyTo(this);
-    if (checkText('The file', file) === '') return;
+    if (checkString('The file', file) === '') return;
     void this.setConfig(file).then((exists) => exists || this.#warn(file, 'there is no such file'));
   }
 
@@ -55,7 +56,7 @@ export class HttpPluginServer
    * `true` and a `warning`, and the old rules stay. `''` clears the rules and stops watching.
    */
   async setConfig(file: string): Promise<boolean> {
-    const path = resolve(checkText('The file', file));
+    const path = resolve(checkString('The file', file));
     if (file !== '' && !isFile(path)) return false;
     this.#unwatch();
     if (file === '') {

@@ -1,5 +1,6 @@
 import { EventEmitter } from 'eventemitter3';
-import { andThen, checkCallable, checkMethod, checkOptions, misuse } from '../check.js';
+import { checkFunction } from '../../utils/check.js';
+import { andThen, checkMethod, checkOptions, misuse } from '../check.js';
 import { isRequestHandler, leaveBodyTo, readsOwnBody } from '../handler.js';
 import type { Handler, Reply, RequestHandler } from '../handler.js';
 import type { QHttpServerRequest } from '../request.js';
@@ -83,7 +84,7 @@ export class QHttpServerRouter extends EventEmitter<QHttpServerSignals> implemen
     return this.#rules.add(pattern, {
       pattern: compilePattern(pattern, options.args),
       methods: methodSet(options.methods),
-      when: options.when === undefined ? undefined : checkCallable('when', options.when).bind(options),
+      when: options.when === undefined ? undefined : checkFunction('when', options.when).bind(options),
       invoke: toInvoke(handler, Boolean(options.stream)),
     });
   }

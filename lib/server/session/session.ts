@@ -1,4 +1,4 @@
-import { checkText } from '../check.js';
+import { checkString } from '../../utils/check.js';
 import type { QHttpServerResponder } from '../responder.js';
 import { newSessionId, type SessionCookie } from './cookie.js';
 import type { RecentMap } from './recent-map.js';
@@ -83,7 +83,7 @@ export class RequestSession implements Session {
   }
 
   async setProperty(key: string, json: unknown): Promise<void> {
-    checkText('The key', key);
+    checkString('The key', key);
     const text: string | undefined = JSON.stringify(json);
     if (text === undefined) throw new TypeError(`The property ${key} must be a JSON value; got ${typeof json}`);
     const set = (properties: Properties): void => this.#checkSize(properties.set(key, JSON.parse(text)));

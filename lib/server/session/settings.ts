@@ -1,4 +1,5 @@
-import { checkText, checkTimeLimit, checkWhole, type Given, misuse, withDefaults } from '../check.js';
+import { checkBoolean, checkString } from '../../utils/check.js';
+import { checkTimeLimit, checkWhole, type Given, misuse, withDefaults } from '../check.js';
 
 /** How a store keeps its sessions and sets its cookie. Times are in milliseconds. */
 export interface SessionSettings {
@@ -40,14 +41,13 @@ export function defaultSessionSettings(): SessionSettings {
 
 export function resolveSessionSettings(given: Given<SessionSettings>): SessionSettings {
   const settings = withDefaults('settings', given, { ...defaultSessionSettings(), domain: undefined });
-  checkText('name', settings.name);
-  checkText('path', settings.path);
+  checkString('name', settings.name);
+  checkString('path', settings.path);
   checkWhole('timeout', settings.timeout, 1, Number.MAX_SAFE_INTEGER);
   checkWhole('maxSessions', settings.maxSessions, 1);
   checkWhole('maxSize', settings.maxSize, 1);
-  for (const key of ['httpOnly', 'secure'] as const) {
-    if (typeof settings[key] !== 'boolean') misuse(key, 'true or false', settings[key]);
-  }
+  checkBoolean('httpOnly', settings.httpOnly);
+  checkBoolean('secure', settings.secure);
   if (!['strict', 'lax', 'none'].includes(settings.sameSite)) {
     misuse('sameSite', "'strict', 'lax' or 'none'", settings.sameSite);
   }

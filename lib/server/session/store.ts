@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { checkCallable } from '../check.js';
+import { checkFunction } from '../../utils/check.js';
 import type { QHttpServerRequest } from '../request.js';
 import type { QHttpServerResponder } from '../responder.js';
 import { SessionCookie } from './cookie.js';
@@ -23,7 +23,7 @@ export class SessionStore {
   ) {
     const resolved = resolveSessionSettings(settings);
     if (backend !== undefined) {
-      for (const method of ['get', 'set', 'delete'] as const) checkCallable(`backend.${method}`, backend?.[method]);
+      for (const method of ['get', 'set', 'delete'] as const) checkFunction(`backend.${method}`, backend?.[method]);
     }
     this.#context = {
       // Every use of a session writes it, so in memory it is the least recently used that goes.
