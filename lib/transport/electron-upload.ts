@@ -8,7 +8,7 @@ const MAX_HELD_BYTES = 256 * 1024 * 1024;
 const PROGRESS_MS = 100;
 
 /** Sends `request` with the body of `exchange`, and reports the progress of that. */
-export async function upload(request: ElectronRequest, exchange: Exchange, signal: AbortSignal): Promise<void> {
+export async function sendWithBody(request: ElectronRequest, exchange: Exchange, signal: AbortSignal): Promise<void> {
   const { body } = exchange.outgoing(false);
   exchange.onStart();
   if (signal.aborted) return;

@@ -5,7 +5,7 @@ import { messageOf } from '../message/redact.js';
 import { failure } from '../message/request.js';
 import { checkFunction, checkKeys, refuse } from '../utils/check.js';
 import type { ElectronNet, ElectronRequest, ElectronResponse, ElectronTransportOptions } from './electron-types.js';
-import { upload } from './electron-upload.js';
+import { sendWithBody } from './electron-upload.js';
 import type { Exchange } from './exchange.js';
 import { GivenTransport } from './given.js';
 import type { QHttpTransport } from './options.js';
@@ -43,7 +43,7 @@ export function electronTransport<Session>(
       const request = net.request({ ...fixed, ...(session && { session }), method, url: relay.url(), headers });
       listen(request, relay);
       if (onLogin) askForLogins(request, onLogin, relay, call);
-      await upload(request, exchange, relay.signal);
+      await sendWithBody(request, exchange, relay.signal);
     };
     send().catch((thrown: unknown) => relay.fail(thrown));
     return relay.caveats;

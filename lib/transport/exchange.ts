@@ -132,7 +132,7 @@ export class Exchange implements BodyProducer, Interruptible, UploadListener {
     return promise;
   }
 
-  /** Fails it. */
+  /** Fails the exchange. Before its header, `recover` may give another try in its place. */
   interrupt(error: QHttpError): void {
     if (this.isOver) return;
     this.error = error;
@@ -266,7 +266,7 @@ export class Exchange implements BodyProducer, Interruptible, UploadListener {
     if (!this.isOver) this.interrupt(failure('Aborted', this.request, 'the rest of the body was not wanted'));
   }
 
-  /** Gives false if it is there, or past it, already. */
+  /** Moves on to `state`. Gives false if the exchange has reached it already. */
   #advance(state: typeof States.sent | typeof States.answering | typeof States.receiving): boolean {
     if (this.#state >= state) return false;
     this.#reached = this.#state = state;
@@ -281,7 +281,7 @@ export class Exchange implements BodyProducer, Interruptible, UploadListener {
   }
 
   #expectBytes(): void {
-    // Unless the server has refused the upload, it may be silent because we are.
+    // While we hold the body back, the server's silence is no fault, unless it has already refused the upload.
     const isHolding = this.#upload === 'awaitingSource' || this.#expectation?.isWaiting;
     const isOurMove = this.#isPaused || (isHolding && (this.status ?? 0) < 300);
     if (!this.isOver) this.#call?.expect(isOurMove ? null : 'bytes');

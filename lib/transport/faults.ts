@@ -12,7 +12,7 @@ function flawedHeader(request: Request, peer: string, cause: FlawedAnswer): QHtt
     const what = `${peer} sent a body that cannot be read: ${message}`;
     return failure('InvalidResponseHeader', request, what, { fault: { outlook: 'hopeless' } });
   }
-  // What is not HTTP is no byte of an answer.
+  // Bytes of another protocol do not count as the start of an answer, so that fault is in the request's phase.
   const fault = { phase: flaw === 'protocol' ? 'request' : 'header' } as const;
   return failure('InvalidResponseHeader', request, `${peer} sent no valid HTTP header: ${message}`, { fault });
 }

@@ -38,7 +38,7 @@ async function fetchOffNetwork(fetch: Fetch, request: Request): Promise<Response
   };
   const init: object = { dispatcher: { dispatch }, signal: request.signal };
   const copy = new Request(request.clone(), init);
-  // Held for its abort, as in carryByFetch.
+  // The listener keeps the copy from being collected as garbage, after which it would not pass an abort on.
   request.signal.addEventListener('abort', () => copy);
   try {
     const response = await fetch(copy);
@@ -81,8 +81,8 @@ function toRequest(exchange: Exchange, relay: Relay, isMock: boolean): Request {
       body: toBody(body),
       signal: relay.signal,
     });
-  } catch (refusal) {
-    throw cannotSend(exchange.request, `fetch cannot send this request: ${messageOf(refusal)}`);
+  } catch (thrown) {
+    throw cannotSend(exchange.request, `fetch cannot send this request: ${messageOf(thrown)}`);
   }
 }
 
@@ -91,7 +91,7 @@ function toHeaders(fields: Fields): Headers {
   // One fetch decodes zstd and the next does not, and neither says which it did.
   const codings = (headers.get('accept-encoding') ?? '').split(',').filter((coding) => !/^\s*zstd\b/i.test(coding));
   const accepted = codings.join().trim() || 'identity';
-  // With a range fetch appends this value, even to itself.
+  // To a request with a Range, fetch adds `identity` by itself, and the server would get it twice.
   if (accepted === 'identity' && headers.has('range')) headers.delete('accept-encoding');
   else headers.set('accept-encoding', accepted);
   return headers;

@@ -22,7 +22,7 @@ export class GivenTransport implements Transport, QHttpTransport {
   }
 
   async send(request: Request, call: TransportCall): Promise<Response> {
-    // Taken to be open from its answer on.
+    // We cannot see the real connection, so it counts as open once an answer has come.
     const connection = { isOpen: false, isMultiplexed: false };
     if (!call.error) call.leased(connection);
     if (call.error) throw call.error;

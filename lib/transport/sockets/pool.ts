@@ -83,15 +83,16 @@ export class Pool {
   }
 
   /**
-   * Leases the connection that `dial` opens, or gives what it got instead. If that `mayMultiplex`, others can wait for
-   * it with `handshakeFor`; `isAbandoned` tells whether an error says nothing of the server.
+   * Leases the connection that `dial` opens, or gives the answer with which a proxy denied the tunnel. If the connection
+   * `mayMultiplex`, other calls can wait for it with `handshakeFor`. `isAbandoned` tells whether an error is the dialling
+   * call's own, such as its abort, so that those calls need not expect to meet it too.
    */
-  async open<Refusal extends { status: number }>(
+  async open<Denial extends { status: number }>(
     key: string,
-    dial: () => Promise<Connection | Refusal>,
+    dial: () => Promise<Connection | Denial>,
     mayMultiplex: boolean,
     isAbandoned: (error: unknown) => boolean,
-  ): Promise<Lease | Refusal> {
+  ): Promise<Lease | Denial> {
     const route = this.#routes.get(key) ?? new Route(key);
     this.#routes.set(key, route);
     let settle: ((isSound: boolean) => void) | undefined;
@@ -228,7 +229,7 @@ class Descriptors {
       });
       if (!call.error) return true;
     }
-    // Nothing else may be left to wake the next one.
+    // This call gives up, and no connection may be left whose close would wake the next in line.
     this.wakeOne();
     return false;
   }

@@ -23,12 +23,12 @@ export function sharedTransport(given: TransportSettings): Transport {
   const index = transports.findLastIndex(({ settings }) => isEqual(settings, wanted));
   if (index >= 0 && index === transports.length - 1) return transports[index].transport;
   const settings = index < 0 ? copyOf(wanted) : wanted;
-  const entry =
+  const shared =
     index < 0
       ? { settings, transport: new Sockets(settings, pool, `${++lastNumber} `) }
       : transports.splice(index, 1)[0];
-  if (transports.push(entry) > MAX_TRANSPORTS) transports.shift();
-  return entry.transport;
+  if (transports.push(shared) > MAX_TRANSPORTS) transports.shift();
+  return shared.transport;
 }
 
 /** Bytes by their content, functions by identity. A list of certificates is too long to make a key of at each call. */

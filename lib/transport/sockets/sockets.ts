@@ -88,7 +88,7 @@ export class Sockets implements Transport {
     return this.#settings.http2 && origin.secure && !this.#http1Origins.has(origin.text);
   }
 
-  /** Opens a connection, or waits for one. Gives a proxy's refusal in place of a tunnel. */
+  /** Opens a connection, or waits for one. Gives a proxy's denial in place of a tunnel. */
   async #obtain(key: string, request: Request, call: TransportCall): Promise<Lease | Response> {
     const { pool } = this;
     const isAbandoned = (error: unknown): boolean =>
@@ -96,7 +96,7 @@ export class Sockets implements Transport {
     if (call.error) throw call.error;
     const offersHttp2 = this.#offersHttp2(request);
     const dial = (): Promise<Connection | Response> => this.#dial(request, call, offersHttp2);
-    // After another's handshake has failed, each tries for itself: in turn, n calls would wait for n timeouts.
+    // Once another call's handshake has failed, this one dials for itself. Taking turns, n calls would wait for n timeouts.
     let trustsOthers = true;
     for (;;) {
       const handshake: Promise<boolean> | null = trustsOthers ? pool.handshakeFor(key) : null;
@@ -117,14 +117,14 @@ export class Sockets implements Transport {
   protected async outwait(error: unknown, request: Request, call: TransportCall): Promise<boolean> {
     const fault = error instanceof QHttpError ? error.fault : null;
     if (fault?.phase === 'connect' && fault.side === 'machine') return descriptors.wait(request, call);
-    // Its descriptor is free again.
+    // The failed dial has given its file descriptor back, and another call may be waiting for one.
     descriptors.wakeOne();
     return false;
   }
 
   async #dial(request: Request, call: TransportCall, offersHttp2: boolean): Promise<Connection | Response> {
     const opened = await this.connector.connect(request, call, offersHttp2);
-    // If this one found a descriptor, the next may too.
+    // This dial found a free file descriptor, so a call that is waiting for one may find another.
     descriptors.wakeOne();
     if (!isDuplex(opened)) return opened;
     try {

@@ -18,7 +18,7 @@ import { hidesResets, unknownEnd } from './tls-resets.js';
 import { Wire } from './wire.js';
 import { holdWriteErrors } from './write-errors.js';
 
-// Now, since the first connection's socket may take the last file descriptor.
+// Loaded at import: loading needs a file descriptor, and the first connection's socket may take the last one.
 const undici = loadPackage('undici');
 
 const FOR_EVER_MS = 2 ** 31 - 1;
