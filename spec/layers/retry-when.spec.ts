@@ -16,6 +16,17 @@ describe('retry.when', () => {
     assert.deepEqual([result.text(), result.attempts, `${server.requests[1].body}`], ['ok', 2, 'order']);
   });
 
+  it('sees the same decoded body as retry.delay and the retrying signal', async () => {
+    const server = await serve(scripted([429, { 'content-encoding': 'gzip' }, gzipSync('{"waitMs":1}')]));
+    const seen = [];
+    const note = ({ response }) => void seen.push(response.json());
+    const delay = (_attempt, { response }) => response.json().waitMs;
+    const http = client(server.url, { decompress: true, retry: { limit: 1, when: note, delay } });
+    http.on('retrying', (_attempt, delayMs, error) => seen.push(delayMs, error.response.json()));
+    await http.wait(http.get('/'));
+    assert.deepEqual(seen, [{ waitMs: 1 }, 1, { waitMs: 1 }]);
+  });
+
   it('may forbid a retry or leave it to the rules, on a QHttp too', async () => {
     const server = await serve(scripted([503, NOW], [500, NOW, 'kept']));
     const http = client(server.url, {

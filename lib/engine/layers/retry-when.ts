@@ -1,12 +1,12 @@
-import { BodyBuffer, type Collected } from '../../message/body-buffer.js';
+import type { Collected } from '../../message/body-buffer.js';
 import { QHttpError } from '../../message/errors.js';
 import { messageOf } from '../../message/redact.js';
 import { failure, type Request } from '../../message/request.js';
 import type { Response } from '../../transport/seam.js';
 import { refusal } from '../refusal.js';
 import type { RetryWhen } from '../retry-options.js';
-import { decoded } from './decode.js';
 import type { LayerCall } from './layer.js';
+import { decodedStart } from './set-aside.js';
 
 /** How much of an answer's body `when` is shown. */
 const MAX_SHOWN_BYTES = 64 * 1024;
@@ -38,14 +38,5 @@ export async function consult(
 /** As much as can be decoded of the start of a body, which stays whole. */
 async function startOf(response: Response, decodes: boolean): Promise<Collected> {
   const start = await response.body.peek(MAX_SHOWN_BYTES);
-  if (!decodes) return start;
-  const body = new BodyBuffer({ resume() {}, cancel() {} }, start.bytes.length);
-  body.push(start.bytes);
-  body.end();
-  try {
-    const { bytes, isWhole } = await decoded({ ...response, body }).body.collect(MAX_SHOWN_BYTES);
-    return { bytes, isWhole: isWhole && start.isWhole };
-  } catch {
-    return start;
-  }
+  return decodes ? decodedStart(response, start, MAX_SHOWN_BYTES) : start;
 }

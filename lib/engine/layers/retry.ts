@@ -36,7 +36,7 @@ export const retryFaults = (pacer: Pacer | null, decodes: boolean): Layer => ({
       const setback = outcome instanceof QHttpError ? outcome : outcome.header;
       const usualMs = isAllowed && restMs <= policy.maxDelayMs ? retryDelay(setback, retries, policy, verdict) : null;
       if (usualMs === null) return outcome instanceof QHttpError ? Promise.reject(outcome) : outcome;
-      const error = outcome instanceof QHttpError ? outcome : await turnDown(outcome, call);
+      const error = outcome instanceof QHttpError ? outcome : await turnDown(outcome, call, decodes);
       const delayMs = chosenDelay(policy, retries + 1, error, request) ?? Math.max(usualMs, Math.round(restMs));
       call.retrying(retries + 1, delayMs, error);
       await call.withoutPlace(pause(delayMs, request, call));
@@ -46,8 +46,8 @@ export const retryFaults = (pacer: Pacer | null, decodes: boolean): Layer => ({
 });
 
 /** Gives up an answer for a retry. */
-async function turnDown(answer: Response, call: LayerCall): Promise<QHttpError> {
-  const response = await setAside(answer, call);
+async function turnDown(answer: Response, call: LayerCall, decodes: boolean): Promise<QHttpError> {
+  const response = await setAside(answer, call, decodes);
   return failure('HttpStatus', answer.request, `the server answered ${answer.status}`, { response });
 }
 
