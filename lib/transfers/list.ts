@@ -50,8 +50,11 @@ export class TransferList<Item extends TransferItem> {
     throw new TypeError(`A list holds ${MAX_GROUPS} groups at most; call clearFinished(), or use fewer groups`);
   }
 
-  /** Reads the saved list, if there is one. `finishCommit` gets the items of a commit that was cut short. */
-  async open(finishCommit?: (items: Item[]) => Promise<void>): Promise<void> {
+  /**
+   * Reads the saved list, if there is one. `finishCommit` gets the items of a commit that was cut short. `readMore`
+   * runs under the list's lock, before any item can start.
+   */
+  async open(finishCommit?: (items: Item[]) => Promise<void>, readMore?: () => unknown): Promise<void> {
     let items: Item[];
     try {
       items = await this.saved.read();
@@ -59,6 +62,7 @@ export class TransferList<Item extends TransferItem> {
         await finishCommit?.(items.splice(0));
         this.saved.isCommitting = false;
       }
+      await readMore?.();
       for (const item of items) this.#list(item);
       await this.saved.begin();
     } catch (error) {

@@ -47,6 +47,7 @@ export class Network<Item extends TransferItem> {
   readonly #answered = new Set<string>();
   readonly #outages = new Map<string, Outage<Item>>();
   readonly #waits = new Map<TransferItem, Wait<Item>>();
+  readonly #unlisted = new WeakMap<Item, () => void>();
   #queue?: { release(item: Item): void };
 
   constructor(settings: ListSettings, board: Board<Item>) {
@@ -86,6 +87,14 @@ export class Network<Item extends TransferItem> {
       if (hasProbed && outage.probedAt >= outage.endsAt) this.#giveUp(outage);
       else if (hasProbed || !outage.cancelTimer) this.#planProbe(outage);
     }
+  }
+
+  /** The same for an item that is in no list, as a manifest's. Resolves when it is to try again. */
+  waitUnlisted(item: Item, errors: readonly QHttpError[]): Promise<void> {
+    return new Promise((resolve) => {
+      this.#unlisted.set(item, resolve);
+      this.wait(item, errors);
+    });
   }
 
   /** Has a queued item wait, if all its sources are known to be unreachable. Says whether it does. */
@@ -143,6 +152,12 @@ export class Network<Item extends TransferItem> {
       outage.probes = 0;
       if (![...outage.items].some((item) => this.#waits.get(item)!.isProbing)) this.#probe(outage);
     }
+  }
+
+  #release(item: Item): void {
+    const wake = this.#unlisted.get(item);
+    if (wake) wake();
+    else this.#queue?.release(item);
   }
 
   #originLostBy(error: QHttpError): string | null {
@@ -208,7 +223,7 @@ export class Network<Item extends TransferItem> {
       const wait = this.#waits.get(item)!;
       if (wait.isProbing) continue;
       wait.isProbing = true;
-      return this.#queue?.release(item);
+      return this.#release(item);
     }
   }
 
@@ -217,7 +232,7 @@ export class Network<Item extends TransferItem> {
     for (const item of [...outage.items]) {
       const { isProbing } = this.#waits.get(item)!;
       this.#join(item, []);
-      if (!isProbing) this.#queue?.release(item);
+      if (!isProbing) this.#release(item);
     }
   }
 
@@ -228,7 +243,7 @@ export class Network<Item extends TransferItem> {
     this.#close(outage);
     for (const item of outage.items) {
       const wait = this.#waits.get(item)!;
-      if (!wait.isProbing) this.#queue?.release(item);
+      if (!wait.isProbing) this.#release(item);
       // Its run counts as a probe of its other mirrors, which must not release it a second time.
       wait.isProbing = true;
     }
