@@ -1,4 +1,5 @@
 // Syncs a folder, and kills itself just before its nth change of the folder, the inventory or the saved list.
+import { once } from 'node:events';
 import fs from 'node:fs';
 import { syncBuiltinESMExports } from 'node:module';
 
@@ -26,10 +27,14 @@ watch(fs.promises, 'mkdir', () => true);
 watch(fs, 'writeSync', (_fd, bytes) => String(bytes).includes('"seal"'));
 const probe = await fs.promises.open(process.argv[1]);
 watch(Object.getPrototypeOf(probe), 'write', (bytes) => copied.includes(String(bytes)));
+// What a kill leaves does not depend on what has reached the disk.
+Object.getPrototypeOf(probe).sync = Object.getPrototypeOf(probe).datasync = async () => {};
 await probe.close();
 syncBuiltinESMExports();
 
 const { DownloadManager } = await import('../../../dist/index.js');
+// It is started early, so that it loads while the step before is checked.
+await once(process.stdin.resume(), 'end');
 const update = await DownloadManager.open(options);
 phase = 'changing';
 await update.sync(manifest, { baseUrl });

@@ -3,6 +3,7 @@ import fs from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { isDeepStrictEqual } from 'node:util';
 import { assert } from 'chai';
+import { afterTest } from '../../support/cleanup.js';
 import { useSync } from './support.js';
 
 const UPDATER = fileURLToPath(new URL('dying-updater.mjs', import.meta.url));
@@ -15,12 +16,22 @@ describe('an updater that is killed at each step of sync() and of its commit', f
   this.timeout(300_000);
   const fixture = useSync();
 
-  const launch = (task) =>
-    new Promise((resolve, reject) => {
-      execFile(process.execPath, [UPDATER, JSON.stringify(task)], (error, output) =>
-        error && error.signal !== 'SIGKILL' && process.platform !== 'win32' ? reject(error) : resolve(output),
+  /** Starts an updater, which waits for the function that this gives to be called. */
+  function prepare(task) {
+    let child;
+    const outcome = new Promise((resolve) => {
+      child = execFile(process.execPath, [UPDATER, JSON.stringify(task)], (error, output) =>
+        resolve({ error, output }),
       );
     });
+    afterTest(() => (child.kill('SIGKILL'), outcome));
+    return async () => {
+      child.stdin.end();
+      const { error, output } = await outcome;
+      if (error && error.signal !== 'SIGKILL' && process.platform !== 'win32') throw error;
+      return output;
+    };
+  }
 
   function version() {
     const isReadOnly = (fs.statSync(fixture.path('same')).mode & 0o200) === 0;
@@ -37,6 +48,7 @@ describe('an updater that is killed at each step of sync() and of its commit', f
     };
     const manifest = fixture.publish(V2, EXTRAS);
     const seen = new Set();
+    let next = prepare({ ...task, manifest, dieAt: 1 });
 
     for (let dieAt = 1, output = ''; output !== 'survived'; dieAt++) {
       // Going back also shows that the inventory has come through the last kill.
@@ -45,7 +57,9 @@ describe('an updater that is killed at each step of sync() and of its commit', f
       assert.equal(version(), 'old', `before step ${dieAt}`);
       await fixture.manager.destroy();
 
-      output = await launch({ ...task, manifest, dieAt });
+      const launch = next;
+      next = prepare({ ...task, manifest, dieAt: dieAt + 1 });
+      output = await launch();
       const left = version();
       const manager = await fixture.restart();
       seen.add(`${left}, then ${version()}`);

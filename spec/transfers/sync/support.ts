@@ -94,6 +94,10 @@ export function useSync() {
     },
   });
   beforeEach(async () => {
+    // Most of these specs' time would go to waiting for the disk.
+    const handle = await fs.promises.open(process.execPath);
+    await handle.close();
+    for (const name of ['sync', 'datasync']) fixture.intercept(Object.getPrototypeOf(handle), name, async () => {});
     fixture.server = await fixture.serve((request, response) =>
       (contents.has(request.url) ? file(contents.get(request.url)) : reply(404))(request, response),
     );
