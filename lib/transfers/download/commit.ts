@@ -25,7 +25,7 @@ export async function commitList(
     throw new TypeError('commit() needs a manager that was opened with staged: true');
   }
   list.checkNotDestroyed();
-  if (folder.syncing > 0) throw new TypeError('commit() is refused: a sync() is under way. Await it first');
+  if (folder.isSyncing) throw new TypeError('commit() is refused: a sync() is under way. Await it first');
   const blockers = items.filter((item) => item.state !== 'finished');
   if (blockers.length > 0) {
     const [{ id, state }] = blockers;
@@ -67,15 +67,22 @@ async function carryOut(list: TransferList<Item>, items: Item[], folder: SyncedF
     list.saved.putCommit('begun');
   }
   await list.saved.sync();
-  await moveStaged(items, folder);
+  const shortfall = await moveStaged(items, folder);
   list.endCommit();
   // A failure to save the commit's end does no harm: the next `open` repeats it, and finds nothing left to move.
   await list.saved.settled();
+  if (shortfall) throw shortfall;
+}
+
+/** Finishes a commit that was cut short. `open` must not fail for what only a `sync` can mend. */
+export async function finishCommit(items: Item[], folder: SyncedFolder): Promise<void> {
+  const shortfall = await moveStaged(items, folder);
+  if (shortfall) process.emitWarning(shortfall.message, { code: 'QHTTP_SYNC_INCOMPLETE' });
 }
 
 /** Gives the staged files their final names. One that is gone has been moved by an earlier try. */
-export async function moveStaged(items: Item[], folder: SyncedFolder): Promise<void> {
-  await folder.install(items);
+async function moveStaged(items: Item[], folder: SyncedFolder): Promise<QHttpError | null> {
+  const shortfall = await folder.install(items);
   const staged = items.filter((item) => item.isStaged && !item.spec.placement);
   await aFewAtOnce(new Set(staged.map((item) => item.file!)), (file) =>
     moveOver(stagedPath(file), file)
@@ -83,6 +90,7 @@ export async function moveStaged(items: Item[], folder: SyncedFolder): Promise<v
       .catch((error: unknown) => Promise.reject(toDeviceError(file, error))),
   );
   await syncFolders(staged);
+  return shortfall;
 }
 
 function syncFolders(items: Item[]): Promise<void> {

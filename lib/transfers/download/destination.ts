@@ -16,7 +16,7 @@ import { Lock, THIS_PROCESS } from '../disk/lock.js';
 import { PartFile } from './disk/part-file.js';
 import { beginLanding, landingOf, reserve, stoppingOf, unreserve } from './disk/reservations.js';
 import { type Provenance, readSidecar } from './disk/sidecar.js';
-import { findStaged, isRight, reuse, skip, type SavedFile } from './existing-file.js';
+import { findStaged, isRight, lookForRoom, reuse, skip, type SavedFile } from './existing-file.js';
 import type { DownloadRun } from './run.js';
 import { numberedPath } from './numbering.js';
 import { otherOwners } from './partial-files.js';
@@ -75,7 +75,7 @@ export class Destination {
     item.file = wanted;
     await workspace.takeName(item, wanted);
     while (landingOf(wanted) ?? stoppingOf(wanted, true)) await landingOf(wanted);
-    const stats = await lookAt(wanted);
+    const stats = await (settings.staged ? lookForRoom(wanted) : lookAt(wanted));
     workspace.expectsFiles = stats !== null;
     if (stats && !stats.isFile() && !stats.isSymbolicLink()) throw deviceError(wanted, 'it is not a plain file');
     if (stats && item.spec.ifExists === 'skip') return skip(this.#run, wanted, stats);

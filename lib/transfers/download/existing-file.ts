@@ -1,9 +1,10 @@
 // Judges the whole files that a run finds on disk.
 import type { Stats } from 'node:fs';
 import { chmod } from 'node:fs/promises';
+import path from 'node:path';
 import { earlierVerdict } from './check.js';
 import { accepts, formatChecksum } from './checksum.js';
-import { SMALL_FILE_BYTES, deviceError, lockPath, partPath, remove, stagedPath } from '../disk/files.js';
+import { SMALL_FILE_BYTES, deviceError, hasCode, lockPath, partPath, remove, stagedPath } from '../disk/files.js';
 import { fileDigest, isSmallFileRight } from './disk/digest.js';
 import { lookAt } from './disk/final-file.js';
 import { Lock } from '../disk/lock.js';
@@ -38,6 +39,32 @@ export async function isRight(run: DownloadRun, file: string, stats: Stats): Pro
     if (!isRight) board.setProgress(item, done, total);
     if (!isRight && !signal.aborted) board.setState(item, state);
   }
+}
+
+/** As `lookAt`, for a staged file. Only `sync` knows which old files are not the user's, and may make way for it. */
+export async function lookForRoom(file: string): Promise<Stats | null> {
+  const inTheWay = (obstacle: string): Error =>
+    deviceError(
+      file,
+      `${obstacle} is in its way. Move it away, or update with sync(), which removes what it installed`,
+    );
+  const stats = await lookAt(file).catch((error: unknown) =>
+    hasCode(error, 'ENOTDIR') ? undefined : Promise.reject(error),
+  );
+  if (stats?.isDirectory()) throw inTheWay(file);
+  // Below a file, Windows says only that the name is missing.
+  const mayBeBelowFile = stats === undefined || (stats === null && process.platform === 'win32');
+  const above = mayBeBelowFile && (await fileAbove(file));
+  if (above) throw inTheWay(above);
+  return stats ?? null;
+}
+
+/** The file that has the name of one of the folders above `file`. */
+async function fileAbove(file: string): Promise<string | null> {
+  const folder = path.dirname(file);
+  const stats = await lookAt(folder).catch(() => null);
+  if (stats) return stats.isFile() ? folder : null;
+  return folder === file ? null : fileAbove(folder);
 }
 
 /** The staged file for `file`, if it is this item's or has its checksum. */

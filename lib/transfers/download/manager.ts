@@ -4,7 +4,7 @@ import type { TransferList } from '../list.js';
 import { listOf, TransferManager } from '../manager.js';
 import { OPENING_KEYS, splitOptions, toListing, toStateFile } from '../options.js';
 import { checkItems } from './check.js';
-import { commitList, moveStaged } from './commit.js';
+import { commitList, finishCommit } from './commit.js';
 import { Editions } from './editions.js';
 import type { ManifestEntry } from './folder/manifest.js';
 import { toSyncRequest } from './folder/request.js';
@@ -58,7 +58,10 @@ export class DownloadManager extends TransferManager<DownloadResult> {
     const manager = new this(others, profile);
     Object.assign(manager.#settings, { stateFile: toStateFile(saving), staged: checkBoolean('staged', staged) });
     if (manager.#settings.stateFile !== null) manager.#folder = new SyncedFolder(manager.#list, manager.#settings);
-    await manager.#list.open((items) => moveStaged(items, manager.#folder!));
+    await manager.#list.open(
+      (items) => finishCommit(items, manager.#folder!),
+      () => staged && manager.#folder!.declareGroups(),
+    );
     if (staged) manager.#editions = new Editions(manager.#list.items.values());
     return manager;
   }
@@ -89,13 +92,25 @@ export class DownloadManager extends TransferManager<DownloadResult> {
     return this.#folder!.sync(toSyncRequest(manifest, options), (item) => editions.isLeftOver(item));
   }
 
-  /** Cancels one group's items, and gives up what `sync` has planned for it. */
+  /** @internal Also for the items that a `sync` under way is about to add. */
+  override pauseAll(group?: string): void {
+    super.pauseAll(group!);
+    this.#folder?.setPaused(this.#groupOrAll(group), true);
+  }
+
+  /** @internal */
+  override resumeAll(group?: string): void {
+    super.resumeAll(group!);
+    this.#folder?.setPaused(this.#groupOrAll(group), false);
+  }
+
+  /** Cancels one group's items, stops its `sync`, and gives up what that has planned. */
   override cancelAll(group: string): void;
-  /** Also gives up what `sync` has planned, so that no commit removes a file for it. */
+  /** Also stops any `sync` and gives up what it has planned, so that no commit removes a file for it. */
   override cancelAll(): void;
   override cancelAll(group?: string): void {
     super.cancelAll(group!);
-    if (!this.#list.isFrozen) this.#folder?.abandon(this.hasGroup(group!) ? group : undefined);
+    if (!this.#list.isFrozen) this.#folder?.abandon(this.#groupOrAll(group));
   }
 
   override destroy(): Promise<void> {
@@ -120,5 +135,10 @@ export class DownloadManager extends TransferManager<DownloadResult> {
     return (this.#commit ??= commitList(this.#list, this.#settings, this.#folder)
       .then(() => this.#editions?.forget())
       .finally(() => (this.#commit = null)));
+  }
+
+  /** A method that serves as a listener gets an event or a signal's name, which stand for the whole list. */
+  #groupOrAll(given: string | undefined): string | undefined {
+    return this.hasGroup(given!) ? given : undefined;
   }
 }

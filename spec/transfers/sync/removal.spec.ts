@@ -139,10 +139,18 @@ describe('what sync() may not remove or touch', () => {
     assert.isEmpty(fixture.manager.snapshot().items);
   });
 
-  it('is a file under its short name on Windows', async function () {
-    fixture.put('saved games', 'mine');
-    if (!fs.existsSync(fixture.path('SAVEDG~1'))) this.skip();
-    await fixture.refuses(() => fixture.sync({ 'SAVEDG~1': 'bad' }), /short name/);
+  it('is a file or a folder under its short name on Windows', async () => {
+    fixture.put('saved games/level one', 'mine');
+    // As on Windows, or a Samba share, these names lead somewhere and are in no listing.
+    fixture.intercept(fs, 'lstatSync', (lstat, name, options) =>
+      lstat(name.replace('SAVEDG~1', 'saved games').replace('LGT6PX~H', 'level one'), options),
+    );
+    for (const name of ['SAVEDG~1/new', 'saved games/LGT6PX~H']) {
+      await fixture.refuses(() => fixture.sync({ [name]: 'bad' }), /short name/);
+    }
+    await fixture.update({ 'OTHER~1': '1' });
+    await fixture.update({ 'OTHER~1': '2' });
+    assert.deepEqual(fixture.tree(), { 'saved games/level one': 'mine', 'OTHER~1': '2' });
   });
 });
 
@@ -157,6 +165,7 @@ describe('what sync() remembers', () => {
       fixture.put(name, content);
       fs.utimesSync(fixture.path(name), 1000, 1000);
     }
+    await fixture.restart();
     const reads = fixture.watchReads();
     await fixture.sync({ map: 'map' }, { group: 'maps' });
     assert.isEmpty(reads);
@@ -188,11 +197,11 @@ describe('what sync() remembers', () => {
     it(`costs no download and removes nothing when it is ${what}`, async () => {
       await fixture.update(V1);
       await fixture.stage({ a: 'a', b: 'b' });
-      await fixture.restart();
+      await fixture.manager.destroy();
       damage();
       fixture.fetched();
-      const commit = () => fixture.refuses(() => fixture.manager.commit(), /"b"\) is of an earlier sync/);
-      assert.deepEqual(await warningsOf(fixture, commit), warnings);
+      assert.deepEqual(await warningsOf(fixture, () => fixture.restart()), warnings);
+      await fixture.refuses(() => fixture.manager.commit(), /"b"\) is of an earlier sync/);
       await fixture.update({ a: 'a', b: 'b' });
       fixture.assertHolds({ ...V1, b: 'b' });
       assert.isEmpty(fixture.fetched());
@@ -202,6 +211,7 @@ describe('what sync() remembers', () => {
   it('is left alone in a later version', async () => {
     const text = '{"format":"qhttp-ts installed","version":2}';
     fs.writeFileSync(inventory(), text);
+    await fixture.restart();
     await fixture.refuses(() => fixture.sync(V1), /it has version 2.*update qhttp-ts/);
     assert.equal(fs.readFileSync(inventory(), 'utf8'), text);
   });

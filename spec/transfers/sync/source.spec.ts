@@ -1,4 +1,6 @@
+import { once } from 'node:events';
 import fs from 'node:fs';
+import { createServer } from 'node:http';
 import { gzipSync } from 'node:zlib';
 import { assert } from 'chai';
 import { bytesAsked, edited, mapOf, rewritten } from '../../download/support/delta.js';
@@ -90,6 +92,41 @@ describe('where sync() fetches from', () => {
     const manager = await fixture.restart({ timeout: 20 });
     assert.include(await stopped, { code: 'Aborted' });
     assert.include(await failureOf(manager.sync(server.url())), { code: 'Timeout' });
+  });
+
+  describe('may be out of reach, and with waitForNetwork', () => {
+    /** Starts a `sync` of a manifest on a port that nobody listens on, and resolves once it waits. */
+    async function startOffline(waitForNetwork) {
+      const server = createServer((_request, response) => response.end('[]'));
+      await once(server.listen(0, '127.0.0.1'), 'listening');
+      const { port } = server.address();
+      await once(server.close(), 'close');
+      const manager = await fixture.restart({ waitForNetwork });
+      const outcome = manager.sync(`http://127.0.0.1:${port}/m`).catch((error) => error);
+      if (waitForNetwork === Infinity) await until(() => manager.snapshot().offline);
+      return { manager, outcome, server, port };
+    }
+
+    it('is waited for', async () => {
+      const { manager, outcome, server, port } = await startOffline(Infinity);
+      try {
+        await once(server.listen(port, '127.0.0.1'), 'listening');
+        manager.retryNow();
+        assert.deepInclude(await outcome, { fetch: [] });
+        assert.isNotOk(manager.snapshot().offline);
+      } finally {
+        server.close();
+        server.closeAllConnections();
+      }
+    });
+
+    it('is given up when that time is over, or at cancelAll()', async () => {
+      assert.match((await (await startOffline(20)).outcome).message, /could not be reached for 20 ms/);
+      const { manager, outcome } = await startOffline(Infinity);
+      manager.cancelAll();
+      assert.include(await outcome, { code: 'Aborted' });
+      assert.isNotOk(manager.snapshot().offline);
+    });
   });
 
   // A map that does not say how it was cut is one of electron-builder's, and only the old file's own map is of use.

@@ -208,8 +208,35 @@ describe('sync()', () => {
     });
   });
 
+  it('obeys a pauseAll() or a cancelAll() that comes while it is under way', async () => {
+    const { manager } = fixture;
+    const states = () => manager.snapshot().items.map(({ label, state }) => `${label} ${state}`);
+    const [a, b, c] = ['a', 'b', 'c'].map((group) => fixture.sync({ [group]: group }, { group }));
+    manager.pauseAll();
+    manager.resumeAll('b');
+    manager.cancelAll('c');
+    assert.include(await failureOf(c), { code: 'Aborted' });
+    await Promise.all([a, b]);
+    await manager.wait('b');
+    assert.deepEqual(states(), ['a paused', 'b finished']);
+  });
+
   describe('of two groups', () => {
     const [base, extra] = [{ group: 'base' }, { group: 'extra' }];
+
+    it('knows each by name after a restart, though it has no items', async () => {
+      await fixture.update({ app: 'app' }, base);
+      await fixture.update({ map: 'map' }, extra);
+      await fixture.sync({}, extra);
+      const manager = await fixture.restart();
+      for (const group of ['base', 'extra']) {
+        manager.resumeAll(group);
+        await manager.wait(group);
+      }
+      manager.cancelAll('extra');
+      await manager.commit();
+      fixture.assertHolds({ app: 'app', map: 'map' });
+    });
 
     it('keeps a file until neither lists it', async () => {
       await fixture.stage({ app: 'app', shared: 'shared' }, base);

@@ -1,16 +1,16 @@
 // The second half of a synced folder's commit. After a kill at any point, all of it can be done again.
 import { chmod, lstat, mkdir, readdir, rm, rmdir } from 'node:fs/promises';
 import path from 'node:path';
+import type { QHttpError } from '../../../message/errors.js';
 import { whileBusy } from '../../../utils/busy-files.js';
 import { hasCode, remove, stagedPath, syncFolder, toDeviceError } from '../../disk/files.js';
 import { aFewAtOnce, inSlices } from '../../loops.js';
 import { moveOver } from '../disk/final-file.js';
 import type { Item } from '../item.js';
 import { numberedPath } from '../numbering.js';
-import type { Inventory, Row, Steps } from './inventory.js';
+import type { Inventory, Listings, Row, Steps } from './inventory.js';
 import { copyFile } from './placement.js';
-import { OWN_PREFIX } from './portable-paths.js';
-import { relativeTo } from './steps.js';
+import { OWN_PREFIX, portableKey } from './portable-paths.js';
 import { foldersOf, isAsLeft, parentOf, Tree } from './tree.js';
 
 export interface Installation {
@@ -22,27 +22,38 @@ export interface Installation {
   isFresh: boolean;
 }
 
-export async function install({ inventory, directory, staging, items, isFresh }: Installation): Promise<void> {
+/** Throws if it must be tried again. Gives an error if no try can make the folder whole, and only a `sync` can. */
+export async function install({
+  inventory,
+  directory,
+  staging,
+  items,
+  isFresh,
+}: Installation): Promise<QHttpError | null> {
   const steps = inventory.content.steps ?? stepsWithoutInventory(items, new Tree(directory));
   if (steps.remove.length > 0) {
     await removeOld(steps, new Tree(directory), isFresh);
     // Once a new file may have an old one's name, in another case or as a folder, removing must not be repeated.
     await inventory.save({ steps: { ...steps, remove: [] } });
   }
-  if (steps.install.length > 0) await moveIn(steps, directory);
+  const gone = steps.install.length > 0 ? await moveIn(steps, directory) : new Set<string>();
   const tree = new Tree(directory);
   await aFewAtOnce(steps.chmod, async (row) => {
     // Not every file system has modes.
     if (tree.look(row.path)?.isFile()) await chmod(tree.fileOf(row.path), row.mode!).catch(() => {});
   });
   await rm(tree.fileOf(staging), { recursive: true, force: true }).catch(() => {});
-  if (inventory.content.steps) await settle(inventory, steps);
+  // The staging folder had another name if the directory or the `stateFile` has been moved without the other.
+  for (const former of new Set(steps.install.map(({ from }) => parentOf(from)))) {
+    if (former.startsWith(OWN_PREFIX)) await rmdir(tree.fileOf(former)).catch(() => {});
+  }
+  return inventory.content.steps && settle(inventory, steps, gone, tree);
 }
 
 /** The commit had ended in the inventory, and the staged files are gone; or the inventory was lost, and they must go in. */
 function stepsWithoutInventory(items: Item[], tree: Tree): Steps {
   const install = items.flatMap(({ spec: { placement }, file }) =>
-    placement ? { from: relativeTo(tree, stagedPath(file!)), path: placement.path, mtimeMs: 0 } : [],
+    placement ? { from: tree.pathOf(stagedPath(file!)), path: placement.path, mtimeMs: 0 } : [],
   );
   return { remove: [], install, chmod: [] };
 }
@@ -79,13 +90,14 @@ async function removeOld(steps: Steps, tree: Tree, isFresh: boolean): Promise<vo
   await forEach(tree, ['', ...folders], syncFolder);
 }
 
-async function moveIn(steps: Steps, directory: string): Promise<void> {
+/** Gives the paths whose staged files were gone: moved by an earlier try, or lost. */
+async function moveIn(steps: Steps, directory: string): Promise<Set<string>> {
   const tree = new Tree(directory);
-  // One that is gone was moved by an earlier try.
+  const gone = new Set<string>();
   const left = new Map<string, string>();
   const obstacles = new Set<string>();
   await inSlices(steps.install, ({ from, path: relative }) => {
-    if (!tree.look(from)?.isFile()) return;
+    if (!tree.look(from)?.isFile()) return void gone.add(relative);
     left.set(relative, from);
     const stats = tree.look(relative);
     tree.checkWay(relative, stats);
@@ -93,29 +105,33 @@ async function moveIn(steps: Steps, directory: string): Promise<void> {
     if (typeof way === 'string') obstacles.add(way);
     else if (stats && !stats.isFile()) obstacles.add(relative);
   });
-  await forEach(tree, obstacles, (_file, obstacle) => makeWay(tree, obstacle));
+  await forEach(tree, obstacles, (_file, obstacle) => makeWay(tree, obstacle, steps));
   const missing = Array.from(left.keys(), parentOf).filter((folder) => tree.wayTo(folder) !== true);
   await forEach(tree, new Set(missing), (folder) => mkdir(folder, { recursive: true }));
   await forEach(tree, left.keys(), (file, relative) => move(tree.fileOf(left.get(relative)!), file));
   await forEach(tree, ['', ...foldersAbove(steps.install)], syncFolder);
+  return gone;
 }
 
-/** Removes a tree of empty folders. Anything else has come or changed since the commit began, and gets another name. */
-async function makeWay(tree: Tree, obstacle: string): Promise<void> {
+/** Removes a tree of empty folders. What will not go, or has come or changed since the commit began, gets another name. */
+async function makeWay(tree: Tree, obstacle: string, { install }: Steps): Promise<void> {
   const file = tree.fileOf(obstacle);
-  if (tree.filesAt(obstacle).next().done) return removeFolders(file);
+  if (tree.filesAt(obstacle).next().done && (await removeFolders(file).catch(() => false))) return;
+  const needed = new Set([...install.map((step) => step.path), ...foldersAbove(install)].map(portableKey));
+  const isTaken = (relative: string): boolean => needed.has(portableKey(relative)) || tree.look(relative) !== null;
   let number = 1;
-  while (tree.look(relativeTo(tree, numberedPath(file, number)))) number++;
+  while (isTaken(tree.pathOf(numberedPath(file, number)))) number++;
   const aside = numberedPath(file, number);
   await moveOver(file, aside);
   process.emitWarning(`${file} was in the way of an update, and is now ${aside}`, { code: 'QHTTP_SYNC_SET_ASIDE' });
 }
 
-async function removeFolders(folder: string): Promise<void> {
+async function removeFolders(folder: string): Promise<true> {
   for (const entry of await readdir(folder, { withFileTypes: true })) {
     if (entry.isDirectory()) await removeFolders(path.join(folder, entry.name));
   }
   await whileBusy(() => rmdir(folder));
+  return true;
 }
 
 async function move(from: string, to: string): Promise<void> {
@@ -131,16 +147,34 @@ async function move(from: string, to: string): Promise<void> {
   }
 }
 
-/** Makes the pending listings the installed ones, and lets go of the block maps of files that are no more. */
-async function settle(inventory: Inventory, steps: Steps): Promise<void> {
+/** Makes the pending listings the installed ones. If a file is lost they stay, so that no commit passes without it. */
+async function settle(inventory: Inventory, steps: Steps, gone: Set<string>, tree: Tree): Promise<QHttpError | null> {
+  const { installed, pending } = inventory.content;
   const times = new Map(steps.install.map(({ path, mtimeMs }) => [path, mtimeMs]));
   const arrive = (row: Row): Row =>
     times.has(row.path) ? { ...row, mtimeMs: times.get(row.path)!, isOurs: true } : row;
-  const listings = [...new Map([...inventory.content.installed, ...inventory.content.pending])];
-  const installed = new Map(listings.flatMap(([group, rows]) => (rows.length > 0 ? [[group, rows.map(arrive)]] : [])));
+  const afterArrival = (listings: Listings): [string, Row[]][] =>
+    Array.from(listings, ([group, rows]) => [group, rows.map(arrive)]);
+
+  const lost: string[] = [];
+  const doubtful = [...pending.values()].flatMap((rows) => rows.filter((row) => gone.has(row.path)));
+  await aFewAtOnce(doubtful, async (row) => (await tree.holds(arrive(row), true)) || lost.push(row.path));
+  if (lost.length > 0) {
+    for (const relative of lost) times.delete(relative);
+    await inventory.save({ pending: new Map(afterArrival(pending)), steps: null });
+    const problem = 'it was lost or changed while the commit was cut short, so the folder is not whole';
+    return tree.refusal(lost[0], `${problem}. Call sync() again`);
+  }
+
+  const listings = new Map(afterArrival(new Map([...installed, ...pending])).filter(([, rows]) => rows.length > 0));
+  await removeOldMaps(inventory, listings);
+  await inventory.save({ installed: listings, pending: new Map(), steps: null });
+  return null;
+}
+
+async function removeOldMaps(inventory: Inventory, installed: Listings): Promise<void> {
   const maps = new Set((await readdir(inventory.maps).catch(() => [])).map((name) => path.join(inventory.maps, name)));
-  if (maps.size > 0)
-    for (const rows of installed.values()) for (const row of rows) maps.delete(inventory.mapOf(row.checksum));
+  if (maps.size === 0) return;
+  for (const rows of installed.values()) for (const row of rows) maps.delete(inventory.mapOf(row.checksum));
   await aFewAtOnce(maps, (map) => remove(map).catch(() => {}));
-  await inventory.save({ installed, pending: new Map(), steps: null });
 }

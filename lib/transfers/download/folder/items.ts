@@ -1,17 +1,14 @@
 // Makes a group's items those that a survey has found a need for.
-import { setTimeout as sleep } from 'node:timers/promises';
 import { stagedPath } from '../../disk/files.js';
 import type { TransferList } from '../../list.js';
 import { aFewAtOnce, inSlices } from '../../loops.js';
 import { toListing, withoutLogin } from '../../options.js';
 import { bytesLacking } from '../check.js';
-import { formatChecksum } from '../checksum.js';
 import { Item } from '../item.js';
 import { type ManagerSettings, toItemSpec } from '../options.js';
 import type { Inventory } from './inventory.js';
-import { stagingName } from './placement.js';
+import { contentOf, contentOfItem, stagingName } from './placement.js';
 import { type SyncRequest, urlsOf } from './request.js';
-import { relativeTo } from './steps.js';
 import type { Need } from './survey.js';
 import type { Tree } from './tree.js';
 
@@ -37,23 +34,24 @@ export async function makeItems(
   const own = new Map<string, Item>();
   const stagedByOthers = new Map<string, string>();
   await inSlices([...list.items.values()], (item) => {
-    const { placement, checksum } = item.spec;
+    const { placement } = item.spec;
     if (!placement || item.state !== 'finished' || request.verify) return;
-    const staged = relativeTo(tree, stagedPath(item.file!));
+    const staged = tree.pathOf(stagedPath(item.file!));
     if (tree.look(staged)?.mtimeMs !== item.stagedAtMs) return;
     if ((item.group ?? '') === request.group) own.set(placement.path, item);
-    else stagedByOthers.set(formatChecksum(checksum!), staged);
+    else stagedByOthers.set(contentOfItem(item), staged);
   });
 
   const fetched = new Set<string>();
   await inSlices(needs, (need) => {
-    const { path, checksum, mode } = need.row;
-    const copyFrom = need.copyFrom ?? stagedByOthers.get(checksum);
-    if (copyFrom === undefined && fetched.has(checksum)) return void reuse.push(path);
-    if (copyFrom === undefined) fetched.add(checksum);
+    const { path, mode } = need.row;
+    const content = contentOf(need.row);
+    const copyFrom = need.copyFrom ?? stagedByOthers.get(content);
+    if (copyFrom === undefined && fetched.has(content)) return void reuse.push(path);
+    if (copyFrom === undefined) fetched.add(content);
     (copyFrom === undefined ? fetch : reuse).push(path);
     const staged = own.get(path);
-    const isRight = staged && formatChecksum(staged.spec.checksum!) === checksum && staged.spec.mode === mode;
+    const isRight = staged && contentOfItem(staged) === content && staged.spec.mode === mode;
     items.set(path, isRight ? staged : makeItem(need, copyFrom, context));
   });
   return { items, fetch, reuse };
@@ -91,24 +89,27 @@ export async function bytesToStage(needs: Need[], items: Items, list: TransferLi
   return bytes;
 }
 
-/** Drops the group's other items and adds the new ones, in one turn, so that nobody sees the list half changed. */
-export async function listItems(
+/** The group's items that are not among `items`. */
+export function staleItems(
   items: Items,
-  { group, paused }: SyncRequest,
+  group: string,
   list: TransferList<Item>,
   isLeftOver: (item: Item) => boolean,
-  signal: AbortSignal,
-): Promise<void> {
-  const isStale = (item: Item): boolean => {
+): Item[] {
+  return (group === '' ? [...list.items.values()] : list.itemsOf(group)).filter((item) => {
     const { placement } = item.spec;
     if ((item.group ?? '') !== group) return false;
     return placement ? !items.has(placement.path) : group !== '' || isLeftOver(item);
-  };
-  const findStale = (): Item[] => (group === '' ? [...list.items.values()] : list.itemsOf(group)).filter(isStale);
-  let stale = findStale();
-  // An item cannot be cancelled while its file is being renamed.
-  for (; stale.some((item) => item.isCommitting); stale = findStale()) await sleep(1);
-  signal.throwIfAborted();
+  });
+}
+
+/** Drops the `stale` items and adds the new ones, in one turn, so that nobody sees the list half changed. */
+export function listItems(
+  items: Items,
+  stale: Item[],
+  { group, paused }: Pick<SyncRequest, 'group' | 'paused'>,
+  list: TransferList<Item>,
+): void {
   list.saved.together(() => {
     for (const item of stale) list.drop(item);
     for (const [path, item] of items) {

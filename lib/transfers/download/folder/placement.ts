@@ -4,12 +4,15 @@ import { constants } from 'node:fs';
 import { open, writeFile } from 'node:fs/promises';
 import path from 'node:path';
 import { creationMode, inFolder, partPath, remove, stagedPath } from '../../disk/files.js';
+import { formatChecksum } from '../checksum.js';
 import { parseBlockmap } from '../delta/blockmap.js';
 import { fetchMap, orNull } from '../delta/load.js';
 import { asPlainFile } from '../disk/asar.js';
 import { lookAt, moveOver } from '../disk/final-file.js';
+import type { Item } from '../item.js';
 import type { ManagerSettings, Placement } from '../options.js';
 import type { DownloadRun } from '../run.js';
+import type { Row } from './inventory.js';
 import { OWN_PREFIX } from './portable-paths.js';
 
 const COPY_BYTES = 1024 * 1024;
@@ -27,12 +30,20 @@ export function stagingName(group: string, relative: string): string {
   return `${tagOf(`${group}\0${relative}`, 24)}-${ending.slice(-40)}`;
 }
 
+/** With the size, or a manifest that gives one checksum two sizes would get a cut copy that nothing has checked. */
+export const contentOf = ({ size, checksum }: Pick<Row, 'size' | 'checksum'>): string => `${size} ${checksum}`;
+
+export const contentOfItem = ({ spec }: Item): string =>
+  contentOf({ size: spec.size!, checksum: formatChecksum(spec.checksum!) });
+
 /** Stages a copy where there is one to make, and fetches the block map. The run then checks the one and uses the other. */
 export async function prepareRun(run: DownloadRun, { copyFrom, blockmap }: Placement): Promise<void> {
   const { item, settings, signal } = run;
   const { to, size, mode, delta } = item.spec;
   const map = delta?.blockmap;
   if (blockmap && typeof map === 'string') await orNull(run, keepMap(run, new URL(blockmap), map));
+  // A manager without `staged` leaves the file there, where it would pass for installed and never be staged.
+  if (await lookAt(to!).catch(() => null)) await orNull(run, moveOver(to!, stagedPath(to!)));
   if (copyFrom === undefined || item.isStaged) return;
   await orNull(run, copyFile(path.join(settings.directory, copyFrom), stagedPath(to!), { size: size!, mode }, signal));
 }

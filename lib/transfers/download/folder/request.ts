@@ -106,7 +106,7 @@ async function statePaths({ directory, stateFile }: ManagerSettings): Promise<st
 
 async function fetchManifest(
   url: URL,
-  { client }: Kind<Item>,
+  { client, network }: Kind<Item>,
   settings: ManagerSettings,
   stop: AbortSignal,
 ): Promise<{ bytes: Buffer; from: string }> {
@@ -125,7 +125,7 @@ async function fetchManifest(
   ];
   let cancelWait = (): void => {};
   try {
-    for (let retries = 0; ; retries++) {
+    for (let retries = 0; ;) {
       try {
         const { body, request } = decoded(await client.open({ method: 'GET', url, headers }, sender));
         const reading = untilAborted(body.peek(MAX_MANIFEST_BYTES + 1), signal);
@@ -136,12 +136,18 @@ async function fetchManifest(
         return { bytes, from: safeUrl(urlOf(request)) };
       } catch (error) {
         signal.throwIfAborted();
-        const delayMs = error instanceof QHttpError ? retryDelay(error, retries, retry) : null;
+        if (!(error instanceof QHttpError)) throw error;
+        if (network.isWorthWaiting(item, [error])) {
+          await untilAborted(network.waitUnlisted(item, [error]), signal);
+          continue;
+        }
+        const delayMs = retryDelay(error, retries++, retry);
         if (delayMs === null) throw error;
         await untilAborted(new Promise<void>((resolve) => (cancelWait = clock.after(delayMs, resolve))), signal);
       }
     }
   } finally {
+    network.forget(item);
     cancelWait();
     cancelTimeout?.();
   }

@@ -45,9 +45,8 @@ export async function survey(entries: CheckedEntry[], scope: Scope): Promise<Sur
     const stats = tree.look(entry.path);
     // Most manifests keep their order, which spares an index.
     const row = before[index]?.path === entry.path ? before[index] : inventory.at(entry.path)[0];
-    if (!verify && row && stats?.isFile() && isAsLeft(row, stats) && saysTheSame(row, entry)) {
+    if (!verify && row && stats?.isFile() && isAsLeft(row, stats) && saysTheSame(row, entry) && hasMode(row, stats)) {
       rows[index] = row;
-      if (!hasMode(row, stats)) chmod.push(row.path);
     } else {
       tree.checkWay(entry.path, stats);
       doubtful.push([index, stats?.isFile() ? stats : null]);
@@ -97,6 +96,8 @@ async function rowOf(
   const lacking = { path, size, checksum, mode, mtimeMs: null, isOurs: true };
   if (!stats) return lacking;
   lacking.mode ??= stats.mode & 0o777;
+  // A new mode would be that of the file's other hard links too.
+  if (stats.nlink > 1 && !hasMode(lacking, stats)) return lacking;
   // Where case is ignored this may be the old spelling's file, which the commit will remove.
   if (stats.size !== size || inventory.like(path).some((row) => row.path !== path)) return lacking;
 

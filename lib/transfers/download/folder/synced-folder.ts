@@ -1,5 +1,6 @@
 import { realpath, rmdir } from 'node:fs/promises';
 import path from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { QHttpError } from '../../../message/errors.js';
 import type { TransferList } from '../../list.js';
 import { freeSpace } from '../check.js';
@@ -7,7 +8,7 @@ import type { Item } from '../item.js';
 import type { ManagerSettings } from '../options.js';
 import type { SyncPlan } from '../types.js';
 import { install } from './install.js';
-import { bytesToStage, listItems, makeItems } from './items.js';
+import { bytesToStage, listItems, makeItems, staleItems } from './items.js';
 import { Inventory, type Row } from './inventory.js';
 import { stagingFolder } from './placement.js';
 import { readEntries, type SyncRequest } from './request.js';
@@ -15,18 +16,25 @@ import { planSteps } from './steps.js';
 import { dropped, survey } from './survey.js';
 import { Tree } from './tree.js';
 
+/** A call of `sync` that has not ended. */
+interface Call {
+  request: SyncRequest;
+  stop: AbortController;
+  /** A `pauseAll()` has come since, which holds for the items that the call is about to add. */
+  isPaused: boolean;
+}
+
 /** The side of a manager with a `stateFile` that keeps its directory in step with manifests. */
 export class SyncedFolder {
-  /** The calls of `sync` that have not ended. */
-  syncing = 0;
   readonly #list: TransferList<Item>;
   readonly #settings: ManagerSettings;
   readonly #staging: string;
-  readonly #stop = new AbortController();
+  readonly #calls = new Set<Call>();
   #inventory: Inventory | null = null;
   /** The end of all that was asked for so far. It never rejects. */
   #turn: Promise<unknown> = Promise.resolve();
   #areStepsFresh = false;
+  #isClosed = false;
 
   constructor(list: TransferList<Item>, settings: ManagerSettings) {
     this.#list = list;
@@ -34,23 +42,37 @@ export class SyncedFolder {
     this.#staging = stagingFolder(settings);
   }
 
+  get isSyncing(): boolean {
+    return this.#calls.size > 0;
+  }
+
+  /** Tells the list of the groups that may have no items. An inventory that cannot be read fails what needs it. */
+  declareGroups(): Promise<void> {
+    return this.#inTurn(async ({ content: { installed, pending } }) => {
+      for (const group of [...installed.keys(), ...pending.keys()]) if (group !== '') this.#list.declareGroup(group);
+    }).catch(() => {});
+  }
+
   /** `isLeftOver` tells which of the items that `add` made with no group are of an abandoned update. */
   sync(request: SyncRequest, isLeftOver: (item: Item) => boolean): Promise<SyncPlan> {
     if (request.group !== '') this.#list.declareGroup(request.group);
-    this.syncing++;
-    return this.#inTurn((inventory) => this.#sync(inventory, request, isLeftOver)).finally(() => this.syncing--);
+    const call = { request, stop: new AbortController(), isPaused: false };
+    this.#calls.add(call);
+    return this.#inTurn((inventory) => this.#sync(inventory, call, isLeftOver)).finally(() => this.#calls.delete(call));
   }
 
-  /** Forgets what the next commit would do for `group`, or for all. */
+  /** Like the next, it is for one `group`, or for all. */
+  setPaused(group: string | undefined, isPaused: boolean): void {
+    for (const call of this.#callsOf(group)) call.isPaused = isPaused;
+  }
+
+  /** Stops any `sync`, and forgets what the next commit would do. */
   abandon(group: string | undefined): void {
-    if (this.#stop.signal.aborted) return;
-    const isMeant = (name: string | null): boolean => group === undefined || name === group;
-    const followsSync = this.syncing > 0;
+    if (this.#isClosed) return;
+    this.#stop(group, 'cancelAll() was called');
     // If this cannot be saved, a commit refuses unless it has all of that version.
     void this.#inTurn(async (inventory) => {
-      if (followsSync)
-        this.#list.forEach((item) => item.spec.placement && isMeant(item.group) && this.#list.cancel(item));
-      const pending = new Map([...inventory.content.pending].filter(([name]) => !isMeant(name)));
+      const pending = new Map([...inventory.content.pending].filter(([name]) => name !== (group ?? name)));
       if (pending.size < inventory.content.pending.size) await inventory.save({ pending, steps: null });
     }).catch(() => {});
   }
@@ -67,8 +89,8 @@ export class SyncedFolder {
     });
   }
 
-  /** Carries out what was prepared, by this process or an earlier one. */
-  install(items: Item[]): Promise<void> {
+  /** Carries out what was prepared, by this process or an earlier one. Gives the error if that fell short for good. */
+  install(items: Item[]): Promise<QHttpError | null> {
     const isFresh = this.#areStepsFresh;
     this.#areStepsFresh = false;
     const { directory } = this.#settings;
@@ -77,13 +99,22 @@ export class SyncedFolder {
 
   /** Stops any `sync`, and resolves once the inventory is at rest. */
   close(): Promise<unknown> {
-    this.#stop.abort(new QHttpError('Aborted', 'sync() was stopped: the DownloadManager was destroyed'));
+    this.#isClosed = true;
+    this.#stop(undefined, 'the DownloadManager was destroyed');
     return this.#turn;
   }
 
   /** Removes the staging folder if an update that was given up has left it empty. */
   async tidy(): Promise<void> {
     if (this.#inventory) await rmdir(path.join(this.#settings.directory, this.#staging)).catch(() => {});
+  }
+
+  #callsOf(group: string | undefined): Call[] {
+    return [...this.#calls].filter(({ request }) => group === undefined || request.group === group);
+  }
+
+  #stop(group: string | undefined, why: string): void {
+    for (const { stop } of this.#callsOf(group)) stop.abort(new QHttpError('Aborted', `sync() was stopped: ${why}`));
   }
 
   #inTurn<T>(work: (inventory: Inventory) => Promise<T>): Promise<T> {
@@ -95,9 +126,10 @@ export class SyncedFolder {
     return outcome;
   }
 
-  async #sync(inventory: Inventory, request: SyncRequest, isLeftOver: (item: Item) => boolean): Promise<SyncPlan> {
+  async #sync(inventory: Inventory, call: Call, isLeftOver: (item: Item) => boolean): Promise<SyncPlan> {
+    const { request } = call;
     const { group, verify } = request;
-    const { signal } = this.#stop;
+    const { signal } = call.stop;
     const [list, settings, staging] = [this.#list, this.#settings, this.#staging];
     signal.throwIfAborted();
     const entries = await readEntries(request, inventory.lastOf(group), list.kind, settings, signal);
@@ -112,7 +144,12 @@ export class SyncedFolder {
 
     // Before the items, so that a commit can tell if a kill has left only some of them.
     await remember(inventory, group, rows, needs.length + chmod.length > 0);
-    await listItems(items, request, list, isLeftOver, signal);
+    const findStale = (): Item[] => staleItems(items, group, list, isLeftOver);
+    let stale = findStale();
+    // An item cannot be cancelled while its file is being renamed.
+    for (; stale.some((item) => item.isCommitting); stale = findStale()) await sleep(1);
+    signal.throwIfAborted();
+    listItems(items, stale, { group, paused: request.paused || call.isPaused }, list);
     return { fetch, reuse: [...reuse, ...chmod], remove, bytesNeeded, bytesFree };
   }
 }

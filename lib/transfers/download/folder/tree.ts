@@ -1,5 +1,6 @@
 import fs, { type Stats } from 'node:fs';
 import path from 'node:path';
+import { scheduler } from 'node:timers/promises';
 import { QHttpError } from '../../../message/errors.js';
 import { messageOf } from '../../../message/redact.js';
 import { aFewAtOnce, inSlices } from '../../loops.js';
@@ -10,6 +11,7 @@ import type { Row } from './inventory.js';
 import { portableKey, quotePath } from './portable-paths.js';
 
 const IF_THERE = { throwIfNoEntry: false };
+const LOOKS_PER_TURN = 200;
 
 /** `true` if it is a folder, and so is each one above it; `null` if one is missing; else the first that is no folder. */
 type Way = true | null | string;
@@ -38,6 +40,7 @@ export class Tree {
   readonly #ways = new Map<string, Way>([['', true]]);
   /** By folder, the `portableKey`s of the names that it lists. */
   readonly #names = new Map<string, Set<string>>();
+  #looks = 0;
 
   constructor(readonly directory: string) {
     this.#prefix = path.join(directory, path.sep);
@@ -45,6 +48,10 @@ export class Tree {
 
   fileOf(relative: string): string {
     return this.#prefix + (path.sep === '/' ? relative : relative.replaceAll('/', path.sep));
+  }
+
+  pathOf(file: string): string {
+    return path.relative(this.directory, file).replaceAll(path.sep, '/');
   }
 
   /** What is under a name, if only folders lead to it. */
@@ -71,6 +78,8 @@ export class Tree {
 
   /** Whether `row` describes a plain file that is there. With `isTrusted`, its size and time are proof enough. */
   async holds(row: Row, isTrusted: boolean, signal?: AbortSignal): Promise<boolean> {
+    // Most answers need no wait, so a long run of them would hold up the event loop.
+    if (++this.#looks % LOOKS_PER_TURN === 0) await scheduler.yield();
     const stats = this.look(row.path);
     if (!stats?.isFile() || stats.size !== row.size) return false;
     if (isTrusted && stats.mtimeMs === row.mtimeMs) return true;
@@ -138,7 +147,8 @@ export class Tree {
 
   #isAlias(relative: string): boolean {
     const name = portableKey(path.posix.basename(relative));
-    if (!/^[^.]{1,6}~\d+(?:\.[^.]{1,3})?$/.test(name) || !this.look(relative)) return false;
+    // Samba and Wine put letters after the `~`, where Windows has digits.
+    if (!name.includes('~') || !this.look(relative)) return false;
     const folder = parentOf(relative);
     if (!this.#names.has(folder)) this.#names.set(folder, new Set(this.namesIn(folder).map(portableKey)));
     return !this.#names.get(folder)!.has(name);
