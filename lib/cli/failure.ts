@@ -1,7 +1,9 @@
 import { QHttpError, type QHttpErrorCode } from '../message/errors.js';
 import type { Misuse } from '../message/fault.js';
 import { messageOf } from '../message/redact.js';
-import { TextFileError } from '../utils/text-file.js';
+import { EncodingError, TextFileError } from '../utils/text-file.js';
+
+export const ENCODING_REMEDY = 'or name its encoding, as in --encoding windows-1252';
 
 /** curl's exit codes. It has none for a wrong checksum, so that one is above all that curl uses. */
 export const Exit = {
@@ -72,6 +74,7 @@ export function asFailure(error: unknown, isDownload = false): Failure {
   }
   // The library throws a TypeError for a value that it refuses, and here every value is the user's.
   if (error instanceof TypeError) return usageFailure(problemOf(error));
+  if (error instanceof EncodingError) return usageFailure(`${error.message}, ${ENCODING_REMEDY}`);
   return new Failure(error instanceof TextFileError ? Exit.usage : Exit.other, messageOf(error));
 }
 

@@ -21,7 +21,9 @@ export async function main(args: string[], io: Io, onLoaded?: () => void): Promi
     messages = new Messages(io.stderr, flags);
     const { run } = await commands.find((command) => command === flags.command)!.load();
     onLoaded?.();
-    return await run({ flags, io, inputs: new Inputs(io), messages });
+    const inputs = new Inputs(io);
+    inputs.encoding = flags.get('encoding');
+    return await run({ flags, io, inputs, messages });
   } catch (error) {
     return messages.fail(asFailure(error));
   }

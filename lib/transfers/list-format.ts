@@ -1,6 +1,6 @@
 import { open } from 'node:fs/promises';
 import { crc32 } from 'node:zlib';
-import { type Line, TextFileError, visitTextLines } from '../utils/text-file.js';
+import { type Line, TextFileError } from '../utils/text-file.js';
 import type { ItemRecord } from './records.js';
 
 // The format is described in docs/formats.md.
@@ -88,10 +88,27 @@ export async function visitRecords(
   if (unread.size > 0) throw new TextFileError(name, null, 'lines are missing');
 }
 
+/** Holds one chunk at a time, since a list may be of any size. */
 async function visitLines(file: string, visit: (line: Line) => void): Promise<void> {
   const handle = await open(file);
   try {
-    await visitTextLines(file, handle.createReadStream({ highWaterMark: CHUNK_BYTES }), visit);
+    let number = 0;
+    let unfinished = '';
+    const take = (line: string): void => {
+      const text = line.trim();
+      number++;
+      if (text !== '') visit({ number, text });
+    };
+    for await (const chunk of handle.createReadStream({ encoding: 'utf8', highWaterMark: CHUNK_BYTES })) {
+      const [text, zeros] = (chunk as string).split('\0', 2);
+      const lines = text.split('\n');
+      lines[0] = unfinished + lines[0];
+      unfinished = lines.pop()!;
+      lines.forEach(take);
+      // Zeros have no line end, and may go on for gigabytes.
+      if (zeros !== undefined) throw new TextFileError(file, number + 1, 'this is not text');
+    }
+    take(unfinished);
   } finally {
     await handle.close();
   }

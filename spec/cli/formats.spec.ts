@@ -8,7 +8,7 @@ const A = 'a'.repeat(64);
 const B = 'b'.repeat(64);
 const SRI = `sha512-${'Q'.repeat(86)}==`;
 const U = 'https://example.org/f';
-const forms = Object.entries({ ...savedForms, 'Windows-1252': (text) => Buffer.from(text, 'latin1') });
+const forms = Object.entries(savedForms);
 
 const list = (content) =>
   parseUrlList({ name: 'f', content: Buffer.from(content) }).map(({ url, name, checksum }) => [
@@ -24,7 +24,7 @@ function fuzz(parse, pieces, starts, length) {
     try {
       parse(content);
     } catch (error) {
-      assert.match(error.message, /^f, line \d+: /);
+      assert.match(error.message, /^f(, line \d+: |: this is not UTF-)/);
     }
   };
   const piece = fc.oneof(fc.constantFrom(...pieces, ' ', '\t', '\n'), fc.string({ unit: 'binary', maxLength: 3 }));

@@ -119,7 +119,5 @@ export const savedForms = {
   'blank lines': (text) => Buffer.from(`\n${text.replaceAll('\n', '\n \t\n\n')}`),
   'stray spaces': (text) => Buffer.from(text.replace(/^.+$/gm, '  $& ')),
   'UTF-16 from PowerShell': (text) => Buffer.from(`\ufeff${text.replaceAll('\n', '\r\n')}`, 'utf16le'),
-  'UTF-16 and no BOM': (text) => Buffer.from(text, 'utf16le'),
   'big-endian UTF-16': (text) => Buffer.from(`\ufeff${text}`, 'utf16le').swap16(),
-  'big-endian UTF-16 and no BOM': (text) => Buffer.from(text, 'utf16le').swap16(),
 };

@@ -120,7 +120,6 @@ describe('cookie files', () => {
       [row('a.example', 'TRUE', '/', 'FALSE', '2030-01-01', 'id', 'SECRET'), /field 5/],
       [row('a.example', 'TRUE', '/', 'FALSE', 0, 'id=SECRET'), /field 6/],
       [row('a.example', 'TRUE', '/', 'FALSE', 0, 'id', 'SECRET\x1b'), /control character/],
-      ['SECRET\0', /not text/],
     ]) {
       it(`names the line, and not its content, for ${problem}`, async () => {
         const error = await failureOf(load(`# A comment\r\n\r\n${line}`));
@@ -167,8 +166,8 @@ describe('cookie files', () => {
         fc.uint8Array(),
       );
       const check = (content) =>
-        parseCookies('f', Buffer.from(content), new CookieJar()).catch(
-          (error) => void assert.match(error.message, /^f, line \d+: /),
+        parseCookies({ name: 'f', content: Buffer.from(content) }, new CookieJar()).catch(
+          (error) => void assert.match(error.message, /^f(, line \d+)?: /),
         );
       await fc.assert(fc.asyncProperty(file, check), { seed: 1, numRuns: 1500 });
       for (const unit of [' ', '\t', '1', '.', ':', 'é', '[ ', '\r']) {
@@ -260,7 +259,7 @@ describe('cookie files', () => {
         const jar = new CookieJar();
         await jar.setCookie(`${key}=${value}; Path=/${path}`, 'https://example.org/', { ignoreError: true });
         const loaded = new CookieJar();
-        await parseCookies('f', await formatCookies(jar), loaded);
+        await parseCookies({ name: 'f', content: await formatCookies(jar) }, loaded);
         assert.deepEqual(await contentsOf(loaded), await contentsOf(jar));
       });
       await fc.assert(property, { seed: 2, numRuns: 500 });

@@ -114,12 +114,13 @@ describe('a manifest', () => {
       ...entry,
     }));
     const marked = `\ufeff${text.replaceAll('\n', '\r\n')}`;
-    const files = [text, marked].flatMap((each) => [
-      Buffer.from(each),
-      Buffer.from(each, 'utf16le'),
-      Buffer.from(each, 'utf16le').swap16(),
-    ]);
-    for (const file of [...files, Buffer.from(text, 'latin1')]) assert.deepEqual(parseManifest(file), expected);
+    const utf16 = Buffer.from(marked, 'utf16le');
+    for (const file of [Buffer.from(text), Buffer.from(marked), utf16, Buffer.from(utf16).swap16()]) {
+      assert.deepEqual(parseManifest(file), expected);
+    }
+    for (const file of [Buffer.from(text, 'latin1'), Buffer.from(text, 'utf16le')]) {
+      assert.throws(() => parseManifest(file), TypeError, 'this is not UTF-8 text');
+    }
   });
 
   it('that is no JSON is refused without being quoted', () => {

@@ -190,7 +190,6 @@ describe('resuming a download', () => {
     const pretty = (text) => JSON.stringify(JSON.parse(text), null, 2);
     for (const [form, save] of Object.entries({
       'with a BOM and CRLF': (text) => `\ufeff${pretty(text).replaceAll('\n', '\r\n')}\r\n\r\n`,
-      'as UTF-16': (text) => Buffer.from(`\ufeff${pretty(text)}`, 'utf16le'),
       'with sorted keys': (text) => JSON.stringify(Object.fromEntries(Object.entries(JSON.parse(text)).sort())),
       'padded to 512 KiB': (text) => text.padEnd(512 * 1024),
     })) {

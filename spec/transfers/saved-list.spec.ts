@@ -132,15 +132,13 @@ describe('a stateFile', () => {
     first.setPriority(1, 1);
     await first.destroy();
     const text = saved();
-    const utf16 = Buffer.from(`\ufeff${text}`, 'utf16le');
-    const lineEnds = ['\n', '\r\n', '\r'].map((end) => text.replaceAll('\n', end));
-    for (const form of [...lineEnds, utf16, Buffer.from(utf16).swap16(), text + '\0'.repeat(300_000)]) {
+    for (const form of [text, text.replaceAll('\n', '\r\n'), text + '\0'.repeat(300_000)]) {
       fs.writeFileSync(fixture.stateFile, form);
       const manager = await fixture.open();
       assert.deepEqual(manager.snapshot(), first.snapshot());
       await manager.destroy();
     }
-    fs.writeFileSync(fixture.stateFile, lineEnds[1].replace('xxx', 'xyx'));
+    fs.writeFileSync(fixture.stateFile, text.replaceAll('\n', '\r\n').replace('xxx', 'xyx'));
     assert.include((await failureOf(fixture.open())).message, 'line 303:');
   });
 
@@ -179,7 +177,6 @@ describe('a stateFile', () => {
     'as version 1 wrote it': SAMPLE,
     'with a BOM, CRLF and blank lines': `\ufeff${SAMPLE.replaceAll('\n', '\r\n\r\n')}`,
     'with spaces after its commas': SAMPLE.replaceAll(',"', ', "'),
-    'as UTF-16': Buffer.from(`\ufeff${SAMPLE}`, 'utf16le'),
     'with a last write cut short': `${SAMPLE}{"item":{"id":7,"sta`,
     'with zeros where a power cut lost the last writes': `${SAMPLE}${'\0'.repeat(99)}"seal":1}\n`,
   };

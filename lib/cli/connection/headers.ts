@@ -13,9 +13,9 @@ export async function readHeaders(invocation: Invocation): Promise<{ headers: He
   const given: HeaderPair[] = [];
   for (const text of flags.all('header')) {
     if (text.startsWith('@')) {
-      const { name, content } = await inputs.text(text.slice(1));
-      for (const line of byteLines(name, content)) {
-        if (!/^\s*#/.test(line.text)) given.push(parseHeader(line.text, placeOf(name, line.number)));
+      const file = await inputs.text(text.slice(1));
+      for (const line of byteLines(file)) {
+        if (!/^\s*#/.test(line.text)) given.push(parseHeader(line.text, placeOf(file.name, line.number)));
       }
     } else if (text !== '') given.push(parseHeader(toBytes(text), '--header'));
   }

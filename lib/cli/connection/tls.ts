@@ -2,7 +2,7 @@ import { readFile } from 'node:fs/promises';
 import { createSecureContext } from 'node:tls';
 import type { QHttpOptions } from '../../engine/options.js';
 import { hasSystemStore } from '../../engine/tls-options.js';
-import { textLines } from '../../utils/text-file.js';
+import { byteLines } from '../../utils/text-file.js';
 import { messageOf } from '../../message/redact.js';
 import { Exit, Failure } from '../failure.js';
 import type { SharedFlags } from '../flags/shared-flags.js';
@@ -77,7 +77,7 @@ function read(path: string, exitCode: number): Promise<Buffer> {
 
 /** As OpenSSL wants it, however it was saved. `''` for a file in binary form. */
 function pemOf(path: string, content: Buffer): string {
-  const lines = content[0] === DER_SEQUENCE ? [] : [...textLines(path, content)];
+  const lines = content[0] === DER_SEQUENCE ? [] : [...byteLines({ name: path, content })];
   // An encrypted key of the old kind needs the blank line after its DEK-Info.
   return lines.map(({ text }) => text.trim() + (text.includes('DEK-Info:') ? '\n\n' : '\n')).join('');
 }

@@ -17,8 +17,7 @@ export async function readJar({ flags, inputs }: Invocation): Promise<CookieJar 
   const jar = new CookieJar();
   for (const path of paths) {
     if (path !== '-' && !existsSync(path)) continue;
-    const { name, content } = await inputs.text(path);
-    await parseCookies(name, content, jar);
+    await parseCookies(await inputs.text(path), jar);
   }
   return jar;
 }

@@ -3,20 +3,16 @@ import { access, constants, stat } from 'node:fs/promises';
 import type { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { messageOf } from '../../message/redact.js';
-import { readTextFile, TextFileError } from '../../utils/text-file.js';
+import { decodeText, readTextFile, type TextFile, TextFileError } from '../../utils/text-file.js';
 import { Exit, Failure, usageFailure } from '../failure.js';
 import type { Io } from '../terminal/io.js';
-
-export interface TextFile {
-  /** For messages. */
-  name: string;
-  content: Buffer;
-}
 
 /** Reads the files that flags name, where `-` is stdin. */
 export class Inputs {
   readonly #io: Io;
   #isStdinTaken = false;
+  /** What `--encoding` says. */
+  encoding: string | undefined;
 
   constructor(io: Io) {
     this.#io = io;
@@ -34,7 +30,12 @@ export class Inputs {
 
   async text(path: string): Promise<TextFile> {
     const name = nameOf(path);
-    return { name, content: await this.#read(path, (source) => readTextFile(name, source)) };
+    return { name, content: await this.#read(path, (source) => readTextFile(name, source)), encoding: this.encoding };
+  }
+
+  /** A text file of any size, as plain UTF-8. */
+  async utf8(path: string): Promise<Buffer> {
+    return Buffer.from(decodeText({ name: nameOf(path), content: await this.bytes(path), encoding: this.encoding }));
   }
 
   async #read(path: string, gather: (source: Readable) => Promise<Buffer>): Promise<Buffer> {

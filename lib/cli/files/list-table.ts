@@ -1,6 +1,5 @@
-import { type Line, TextFileError, textLines } from '../../utils/text-file.js';
+import { type Line, type TextFile, TextFileError, textLines } from '../../utils/text-file.js';
 import { checksumIn } from './checksum-text.js';
-import type { TextFile } from './inputs.js';
 import { Entry, HTTP, seemsWhole } from './list-entry.js';
 import { readLine } from './list-line.js';
 
@@ -36,7 +35,7 @@ export function readTable(file: TextFile, warn: (text: string) => void): Entry[]
   const { separator, top, header } = layout;
   const roles = header && readHeader(header, new Entry(file.name, top), warn);
   const entries: Entry[] = [];
-  const lines = textLines(file.name, file.content);
+  const lines = textLines(file);
   for (const { number, text } of lines) {
     if (number <= top || (COMMENT.test(text) && !(header && roles![0] === undefined))) continue;
     const entry = new Entry(file.name, number);
@@ -51,13 +50,14 @@ export function readTable(file: TextFile, warn: (text: string) => void): Entry[]
   return entries;
 }
 
-function findLayout({ name, content }: TextFile): Layout | null {
+function findLayout(file: TextFile): Layout | null {
+  const { name } = file;
   const isTable = /\.[ct]sv$/i.test(name);
   const rows: string[] = [];
   let layout: Layout | undefined;
   let stated: string | undefined;
   let top = 0;
-  for (const { number, text } of textLines(name, content)) {
+  for (const { number, text } of textLines(file)) {
     if (COMMENT.test(text)) continue;
     if (rows.length > 0 || ROW_WITH_URL.test(text) || LIKE_A_URL.test(text)) {
       if (rows.push(text.replace(/"[^"]*"/g, '')) === SAMPLE_ROWS) break;

@@ -1,9 +1,8 @@
 import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
-import { type Line, textLines, TextFileError } from '../../utils/text-file.js';
+import { type Line, type TextFile, textLines, TextFileError } from '../../utils/text-file.js';
 import type { Credentials } from '../../message/origin.js';
-import type { TextFile } from './inputs.js';
 import type { Invocation } from '../invocation.js';
 
 interface Account {
@@ -59,10 +58,11 @@ function usualPath(): string {
 }
 
 /** Each keyword, in lower case, with its value. Line ends mean nothing, but for comments and macros. */
-function* settingsOf({ name, content }: TextFile): Generator<[key: string, value: Line]> {
+function* settingsOf(file: TextFile): Generator<[key: string, value: Line]> {
+  const { name } = file;
   let key: Line | null = null;
   let macroLine: number | null = null;
-  for (const { number: line, text } of textLines(name, content)) {
+  for (const { number: line, text } of textLines(file)) {
     // A macro, which is for FTP, lasts until a blank line.
     macroLine = macroLine === line - 1 ? line : null;
     if (macroLine !== null || /^\s*#/.test(text)) continue;

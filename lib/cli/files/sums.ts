@@ -1,7 +1,6 @@
 import { posix } from 'node:path';
-import { type Line, TextFileError, textLines } from '../../utils/text-file.js';
+import { type Line, type TextFile, TextFileError, textLines } from '../../utils/text-file.js';
 import { checksumFromHex } from './checksum-text.js';
-import type { TextFile } from './inputs.js';
 
 const ESCAPES: Record<string, string> = { n: '\n', r: '\r' };
 
@@ -14,9 +13,9 @@ export class Sums {
   /** `''` for a name that different files have. */
   readonly #byBaseName = new Map<string, string>();
 
-  constructor({ name, content }: TextFile) {
-    this.name = name;
-    const lines = [...checksumLines(textLines(name, content))];
+  constructor(file: TextFile) {
+    this.name = file.name;
+    const lines = [...checksumLines(textLines(file))];
     this.lone = lines.length === 1 ? loneChecksum(lines[0].text) : undefined;
     if (this.lone) return;
     for (const line of lines) this.#add(line);

@@ -1,6 +1,5 @@
-import { textLines } from '../../utils/text-file.js';
+import { type TextFile, textLines } from '../../utils/text-file.js';
 import { checksumIn } from './checksum-text.js';
-import type { TextFile } from './inputs.js';
 import { Entry } from './list-entry.js';
 import { readLine } from './list-line.js';
 import { readTable } from './list-table.js';
@@ -14,10 +13,9 @@ const TUNING = /^(split|min-split-size|max-connection-per-server|continue|file-a
 export function parseUrlList(file: TextFile, warn: (text: string) => void = () => {}): Entry[] {
   const table = readTable(file, warn);
   if (table) return table;
-  const { name, content } = file;
   const entries: Entry[] = [];
-  for (const { number, text } of textLines(name, content)) {
-    const entry = new Entry(name, number);
+  for (const { number, text } of textLines(file)) {
+    const entry = new Entry(file.name, number);
     entry.checkLength(text);
     if (/^\s*(#|$)/.test(text)) continue;
     const option = OPTION.exec(text);

@@ -86,5 +86,14 @@ export const bytes = (label: string): ValueKind<number> =>
     return DECIMAL.test(amount) ? Math.ceil(Number(amount) * 1024 ** BYTE_UNITS.indexOf(unit)) : undefined;
   });
 
+/** A label of the WHATWG Encoding Standard. */
+export const encodingName = kind('NAME', 'an encoding, such as windows-1251, shift_jis or gbk', (given) => {
+  try {
+    return new TextDecoder(given).encoding;
+  } catch {
+    return undefined;
+  }
+});
+
 export const choice = <const Choice extends string>(label: string, choices: readonly Choice[]): ValueKind<Choice> =>
   kind(label, `one of ${choices.join(', ')}`, (given) => choices.find((one) => one === given.toLowerCase()));

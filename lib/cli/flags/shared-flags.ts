@@ -1,4 +1,4 @@
-import { type FlagTable, count, path, seconds, text, under } from './flag-table.js';
+import { type FlagTable, count, encodingName, path, seconds, text, under } from './flag-table.js';
 import type { Flags } from './flags.js';
 import { protocolRules } from '../connection/url.js';
 
@@ -58,6 +58,7 @@ export const sharedFlags = {
     verbose:             { short: 'v',                              help: 'Show the headers on stderr' },
   }),
   ...under('The command itself', {
+    encoding:            {             value: encodingName,         help: 'For text files that are not UTF-8, as in cp1251' },
     disable:             { short: 'q',                              help: 'Read no .curlrc (none is ever read)' },
     help:                { short: 'h',                              help: 'Show this help' },
     version:             { short: 'V',                              help: 'Show the version' },

@@ -19,6 +19,8 @@ async function readPart({ name, value }: Part, inputs: Inputs): Promise<Buffer> 
   if (name === 'url-query' && value.startsWith('+')) return Buffer.from(value.slice(1));
   if (name === 'url-query' || name === 'data-urlencode') return Buffer.from(await encodePair(value, inputs));
   if (name === 'data-raw' || !value.startsWith('@')) return Buffer.from(value);
+  // JSON is sent in UTF-8 and with no byte order mark (RFC 8259, 8.1), however an editor has saved it.
+  if (name === 'json') return inputs.utf8(value.slice(1));
   const bytes = await inputs.bytes(value.slice(1));
   return name === 'data' || name === 'data-ascii' ? withoutLineBreaks(bytes) : bytes;
 }

@@ -1,10 +1,10 @@
 import { fieldValue } from '../../message/fields.js';
 import { urlOf } from '../../message/request.js';
 import { isRedirect, type QHttpResponseHeader } from '../../message/response-header.js';
-import { decodeBytes, textLines } from '../../utils/text-file.js';
+import { textLines } from '../../utils/text-file.js';
 import { type Failure, usageFailure } from '../failure.js';
 import type { Invocation } from '../invocation.js';
-import { printableJson } from '../terminal/printable.js';
+import { decodeBytes, printableJson } from '../terminal/printable.js';
 import type { RequestFlags } from './flags.js';
 import { Output } from './output.js';
 import type { PlannedRequest } from './plan.js';
@@ -100,9 +100,8 @@ export async function readWriteOut({
 }: Invocation<RequestFlags>): Promise<(report: Report) => Promise<void>> {
   let format = flags.get('write-out') ?? '';
   if (format.startsWith('@')) {
-    const { name, content } = await inputs.text(format.slice(1));
     // As in curl, a file's own line ends are not printed.
-    format = Array.from(textLines(name, content), ({ text }) => text).join('');
+    format = Array.from(textLines(await inputs.text(format.slice(1))), ({ text }) => text).join('');
   }
   const pieces = format.split(TOKEN).map((token, index): Piece => (index % 2 === 0 ? () => token : pieceOf(token)));
   return async (report) => {

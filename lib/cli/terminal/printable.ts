@@ -1,3 +1,5 @@
+import { isUtf8 } from 'node:buffer';
+
 /** Control characters, line separators, and the marks that reorder text, with which `gpj.exe` reads `exe.jpg`. */
 const UNSAFE = /[\p{Cc}\u2028-\u202e\u2066-\u2069]/gu;
 
@@ -21,4 +23,10 @@ export function printableText(text: string): string {
 /** One line of JSON. `JSON.stringify` alone leaves DEL and the C1 controls as they are. */
 export function printableJson(value: unknown): string {
   return JSON.stringify(value).replace(UNSAFE, (found) => `\\u${codeOf(found, 4)}`);
+}
+
+/** A header's value for display. It has one character for each byte, which is right unless the bytes are UTF-8. */
+export function decodeBytes(value: string): string {
+  const bytes = Buffer.from(value, 'latin1');
+  return isUtf8(bytes) ? bytes.toString() : value;
 }

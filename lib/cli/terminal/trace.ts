@@ -1,11 +1,10 @@
-import { decodeBytes } from '../../utils/text-file.js';
 import { safeUrl } from '../../message/redact.js';
 import type { QHttpHeader } from '../../message/header.js';
 import type { QHttpResponseHeader } from '../../message/response-header.js';
 import { Throttle } from '../../utils/throttle.js';
 import type { RequestFlags } from '../requests/flags.js';
 import type { Messages } from './io.js';
-import { printableJson } from './printable.js';
+import { decodeBytes, printableJson } from './printable.js';
 
 /** For `-v`: a header, with curl's `>` or `<` before each line. */
 export function showHeader(messages: Messages, mark: '>' | '<', header: QHttpHeader): void {

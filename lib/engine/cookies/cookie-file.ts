@@ -22,7 +22,7 @@ export async function loadCookies(file: string | URL): Promise<CookieJar> {
   const path = toPath(file);
   const jar = boundedJar(await importToughCookie());
   const content = await readTextFile(path, createReadStream(path)).catch(ifMissing);
-  if (content) await parseCookies(path, content, jar);
+  if (content) await parseCookies({ name: path, content }, jar);
   return jar;
 }
 

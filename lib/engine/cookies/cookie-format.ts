@@ -1,7 +1,7 @@
 import { isIP, isIPv6 } from 'node:net';
 import { domainToASCII } from 'node:url';
 import type { Cookie, CookieJar } from 'tough-cookie';
-import { byteLines, decodeBytes, TextFileError } from '../../utils/text-file.js';
+import { byteLines, type TextFile, TextFileError } from '../../utils/text-file.js';
 import { importToughCookie } from '../../utils/packages.js';
 import { toHeaderText } from './store-cookies.js';
 
@@ -23,13 +23,13 @@ interface CookieFields {
   value: string;
 }
 
-/** Puts the cookies of a cookies.txt in `jar`, but for those that have expired. `name` is for messages. */
-export async function parseCookies(name: string, file: Buffer, jar: CookieJar): Promise<void> {
+/** Puts the cookies of a cookies.txt in `jar`, but for those that have expired. */
+export async function parseCookies(file: TextFile, jar: CookieJar): Promise<void> {
   const { Cookie } = await importToughCookie();
   const now = new Date();
-  for (const { number, text } of byteLines(name, file)) {
+  for (const { number, text } of byteLines(file)) {
     const fields = parseLine(text, (problem) => {
-      throw new TextFileError(name, number, problem);
+      throw new TextFileError(file.name, number, problem);
     });
     if (fields === null || (fields.expires !== 'Infinity' && fields.expires <= now)) continue;
     // Not `setCookie`, which judges what a server may set: these were accepted once already.
@@ -97,7 +97,7 @@ function trimBlanks(text: string): string {
 function parseDomain(field: string): string {
   // Punycode takes quadratic time, and no host name is this long.
   if (field.length > 1024) return '';
-  const domain = decodeBytes(field).replace(/^\./, '');
+  const domain = Buffer.from(field, 'latin1').toString().replace(/^\./, '');
   // wget adds the port, but cookies are not kept apart by port (RFC 6265, 8.5).
   const host = isIPv6(domain) ? domain : domain.replace(/:\d{1,5}$/, '');
   if (/[/?#\\]/.test(host)) return '';

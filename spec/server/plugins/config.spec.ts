@@ -31,8 +31,6 @@ describe('a plugin configuration', () => {
     'with a Windows path': CLEAN.replace('lib/app', '.\\lib\\app'),
     'in UTF-16LE': Buffer.from(`\ufeff${CLEAN}`, 'utf16le'),
     'in UTF-16BE': Buffer.from(`\ufeff${CLEAN}`, 'utf16le').swap16(),
-    'in UTF-16 with no BOM': Buffer.from(CLEAN, 'utf16le'),
-    'in Windows-1252': Buffer.from(CLEAN, 'latin1'),
     'with other letter case and stray spaces': CLEAN.replace('"plugins"', '"Plugins "').replace('GET', ' get '),
     'with a decomposed accent': CLEAN.replace('café', 'cafe\u0301'),
     'with a quoted version and unknown keys': CLEAN.replace('1,', '"1", "$schema": "x",'),
@@ -54,6 +52,8 @@ describe('a plugin configuration', () => {
   for (const [content, message] of [
     ['', 'line 1: invalid end of input'],
     [CLEAN.replace('}],', '}]'), 'line 4: invalid character'],
+    [Buffer.from(CLEAN, 'latin1'), 'this is not UTF-8 text; save the file as UTF-8'],
+    [Buffer.from(CLEAN.replaceAll('é', 'e'), 'utf16le'), 'this is not UTF-8 text'],
     ['[]', 'the configuration must be an object'],
     [CLEAN.replace('1,', '2,'), 'version must be 0 or 1; got 2'],
     [CLEAN.replace('requests', 'request'), 'requests must be a list'],

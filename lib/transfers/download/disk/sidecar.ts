@@ -1,6 +1,5 @@
 import { hash } from 'node:crypto';
 import { constants } from 'node:fs';
-import { textLines } from '../../../utils/text-file.js';
 import type { Range } from '../ranges.js';
 import { openPlain, sidecarPath } from '../../disk/files.js';
 
@@ -52,11 +51,10 @@ export function formatSidecar(sidecar: Sidecar): string {
   return `${JSON.stringify({ ...fields, seal, etag, modified, isCopying })}\n`;
 }
 
-/** `null` for anything but an undamaged sidecar of this version. How the text was saved does not matter. */
+/** `null` for anything but an undamaged sidecar of this version. */
 export function parseSidecar(bytes: Buffer): Sidecar | null {
   try {
-    const text = Array.from(textLines('sidecar', bytes), (line) => line.text).join('\n');
-    const { version, seal, ranges, etag, modified, isCopying, ...rest } = JSON.parse(text) as Stored;
+    const { version, seal, ranges, etag, modified, isCopying, ...rest } = JSON.parse(bytes.toString().trim()) as Stored;
     if (version !== VERSION) return null;
     const sidecar = {
       ...rest,

@@ -3,7 +3,6 @@ import { open, readFile, rename } from 'node:fs/promises';
 import path from 'node:path';
 import { QHttpError } from '../../../message/errors.js';
 import { messageOf } from '../../../message/redact.js';
-import { decodeText } from '../../../utils/text-file.js';
 import { nullIfMissing, partPath, remove, syncFolder, toDeviceError } from '../../disk/files.js';
 import { moveOver } from '../disk/final-file.js';
 import { portableKey } from './portable-paths.js';
@@ -171,7 +170,7 @@ interface Stored {
 function parse(bytes: Buffer): Content | null {
   let version: unknown;
   try {
-    const stored = JSON.parse(decodeText(bytes)) as Stored;
+    const stored = JSON.parse(bytes.toString()) as Stored;
     if (stored.format === FORMAT) version = stored.version;
     if (version === VERSION) return restore(stored);
   } catch {

@@ -1,5 +1,5 @@
 import { checkCount, isPlainObject, refuse } from '../../../utils/check.js';
-import { decodeText } from '../../../utils/text-file.js';
+import { decodeText, EncodingError } from '../../../utils/text-file.js';
 import { formatChecksum, parseChecksum } from '../checksum.js';
 import { checkMode } from '../options.js';
 import { faultOfPath, findClash, quotePath } from './portable-paths.js';
@@ -45,11 +45,14 @@ export function parseManifest(bytes: Uint8Array, known?: KnownPaths): CheckedEnt
   if (bytes.length > MAX_MANIFEST_BYTES) {
     throw new TypeError(`The manifest is larger than the limit of ${MAX_MANIFEST_BYTES / 2 ** 20} MiB; split it`);
   }
-  const text = decodeText(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length));
+  const content = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+  let text = '';
   let value: unknown;
   try {
+    text = decodeText({ name: 'The manifest', content });
     value = JSON.parse(text);
   } catch (error) {
+    if (error instanceof EncodingError) throw new TypeError(error.message, { cause: error });
     throw notJson(text, error as Error);
   }
   return checkManifest(value, known);
