@@ -66,6 +66,8 @@ const CLIENT_CERTIFICATE = 'If the server wants a client certificate, give one w
 
 /** To a download, a connection that closes at any point leaves a file cut short. */
 export function asFailure(error: unknown, isDownload = false): Failure {
+  // A netrc entry is judged only once a request needs it, so the engine has wrapped that error.
+  if (error instanceof QHttpError && error.cause instanceof TextFileError) return asFailure(error.cause);
   if (error instanceof Failure) return error;
   if (error instanceof QHttpError) {
     const first = firstOf(error);

@@ -3,6 +3,7 @@ import { commands, helpText } from './commands.js';
 import { asFailure } from './failure.js';
 import { Inputs } from './files/inputs.js';
 import { Flags } from './flags/flags.js';
+import { loadWidths } from './terminal/bars.js';
 import { type Io, Messages } from './terminal/io.js';
 
 /** Runs the `qhttp` command and gives its exit code. `onLoaded` is called just before the work starts. */
@@ -20,10 +21,9 @@ export async function main(args: string[], io: Io, onLoaded?: () => void): Promi
     }
     messages = new Messages(io.stderr, flags);
     const { run } = await commands.find((command) => command === flags.command)!.load();
+    if (messages.canDraw) await loadWidths();
     onLoaded?.();
-    const inputs = new Inputs(io);
-    inputs.encoding = flags.get('encoding');
-    return await run({ flags, io, inputs, messages });
+    return await run({ flags, io, inputs: new Inputs(io, flags), messages });
   } catch (error) {
     return messages.fail(asFailure(error));
   }

@@ -6,6 +6,7 @@ import requires from './requires.cjs';
 
 interface Packages {
   'content-disposition': typeof import('content-disposition');
+  'csv-parse/sync': typeof import('csv-parse/sync');
   'eventsource-parser': typeof import('eventsource-parser');
   'form-data-encoder': typeof import('form-data-encoder');
   'ipaddr.js': typeof import('ipaddr.js');

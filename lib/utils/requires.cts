@@ -2,6 +2,7 @@
 // CommonJS, because a literal `require` is the one lazy form that bundlers follow and that Node forgets if it fails.
 const requires: Record<string, () => unknown> = {
   'content-disposition': () => require('content-disposition'),
+  'csv-parse/sync': () => require('csv-parse/sync'),
   'eventsource-parser': () => require('eventsource-parser'),
   'form-data-encoder': () => require('form-data-encoder'),
   'ipaddr.js': () => require('ipaddr.js'),

@@ -28,6 +28,27 @@ export class TextFileError extends SyntaxError {
 /** A file that naming its encoding would make readable. */
 export class EncodingError extends TextFileError {}
 
+/** The odd lines of a file that other programs write, which must not spoil its good lines. */
+export class SkippedLines {
+  #first: TextFileError | undefined;
+  #count = 0;
+
+  constructor(readonly name: string) {}
+
+  note(lineNumber: number, problem: string | undefined): void {
+    if (problem === undefined) return;
+    this.#first ??= new TextFileError(this.name, lineNumber, problem);
+    this.#count++;
+  }
+
+  /** Tells `warn` of them. With no good line it is the wrong kind of file, and this throws. */
+  report(hasGoodLine: boolean, warn: (text: string) => void): void {
+    if (!this.#first) return;
+    if (!hasGoodLine) throw this.#first;
+    warn(`${this.#first.message}. Skipped this line${this.#count > 1 ? ` and ${this.#count - 1} more` : ''}.`);
+  }
+}
+
 export function placeOf(name: string, lineNumber: number): string {
   return `${name}, line ${lineNumber}`;
 }

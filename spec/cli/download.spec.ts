@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { rmSync, writeFileSync } from 'node:fs';
+import { readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { assert } from 'chai';
 import { cutShort, filesIn, inEmptyFolder, qhttp, reply, savedForms, silence, useServer } from './support.js';
@@ -170,20 +170,60 @@ describe('qhttp download', () => {
       assert.deepEqual(filesIn(), { 'a.txt': 'old' });
     });
 
+    for (const [line, message, ...args] of [
+      ['/b ../b', 'the name must stay inside'],
+      ['/b ..\\b.txt', 'the name must stay inside'],
+      ['/b sha256:abc', 'checksum'],
+      ['example.org/b\n out=b', 'it does not start with http'],
+      ['/b', 'no one line of sums is for b', '--sums', 'sums'],
+    ]) {
+      it(`fetches the other lines, and fails, for ${JSON.stringify(line)}`, async () => {
+        writeFileSync('sums', `${sha256('[/a.txt]')}  a.txt\n`);
+        const run = await list(['/a.txt', line], '--dir', 'out', ...args);
+        assert.equal(run.code, 2);
+        assert.match(run.stderr, new RegExp(`stdin, line 2: .*${message}[^]*1 bad line was left out\n$`));
+        assert.deepEqual(filesIn('out'), { 'a.txt': '[/a.txt]' });
+        assert.lengthOf(site.requests, 1);
+        assert.equal((await list(['/a.txt', line], '--dir', 'out', '--check', ...args)).code, 2);
+      });
+    }
+
+    it('leaves out a URL whose option is bad', async () => {
+      assert.equal((await list(['/a.txt', ' chcksum=md5=0', '/b.txt'])).code, 2);
+      assert.deepEqual(filesIn(), { 'b.txt': '[/b.txt]' });
+    });
+
+    it("lets no stray quote in a table take other rows' URLs", async () => {
+      const run = await list(['url,note', '/a.txt,"open', '/b.txt,', '/c.txt,"x', 'y"', 'none,', '/d.txt,']);
+      assert.deepEqual(run.stderr.match(/\(2\) stdin, line \d/g), ['(2) stdin, line 2', '(2) stdin, line 6']);
+      assert.hasAllKeys(filesIn(), ['b.txt', 'c.txt', 'd.txt']);
+    });
+
+    it('asks for --encoding, and guesses no name, where the list is not UTF-8', async () => {
+      writeFileSync('list', Buffer.from(`${site.url}/a \xce\xf2\xf7\xb8\xf2.pdf`, 'latin1'));
+      const refused = await download('--list', 'list');
+      assert.equal(refused.code, 2);
+      assert.match(refused.stderr, /list: this is not UTF-8.*--encoding/);
+      assert.include((await download('--list', 'list', '--encoding', 'russian')).stderr, 'must be an encoding');
+      assert.isEmpty(site.requests);
+      assert.equal((await download('--list', 'list', '--dir', 'out', '--encoding', 'cp1251')).code, 0);
+      assert.deepEqual(filesIn('out'), { 'Отчёт.pdf': '[/a]' });
+    });
+
+    it('takes a backslash for a slash', async () => {
+      assert.equal((await list(['/a maps\\a.txt'])).code, 0);
+      assert.deepEqual(readdirSync('maps'), ['a.txt']);
+    });
+
     it('says so when it is empty', async () =>
       assert.include(await list(['# Nothing']), { code: 0, stderr: 'Nothing to do: the list holds no URL.\n' }));
 
-    for (const [line, message, ...args] of [
+    for (const [line, message] of [
       ['/v2/a.txt', 'a.txt is also the name for stdin, line 1'],
       ['/b ./a.txt', './a.txt is also the name for stdin, line 1'],
-      ['/b ../b', 'the name must stay inside'],
-      ['/b sha256:abc', 'checksum'],
-      ['example.org/b', 'it does not start with http'],
-      ['/b', 'no one line of sums is for b', '--sums', 'sums'],
     ]) {
       it(`names line 2 before anything is fetched: ${message}`, async () => {
-        writeFileSync('sums', `${sha256('[/a.txt]')}  a.txt\n`);
-        const run = await list(['/a.txt', line], ...args);
+        const run = await list(['/a.txt', line]);
         assert.equal(run.code, 2);
         assert.include(run.stderr, 'stdin, line 2: ');
         assert.include(run.stderr, message);

@@ -1,8 +1,7 @@
 import { assert } from 'chai';
 import fc from 'fast-check';
 import { Sums } from '../../lib/cli/files/sums.js';
-import { parseUrlList } from '../../lib/cli/files/url-list.js';
-import { savedForms } from './support.js';
+import { savedForms, soundEntries } from './support.js';
 
 const A = 'a'.repeat(64);
 const B = 'b'.repeat(64);
@@ -11,12 +10,12 @@ const U = 'https://example.org/f';
 const forms = Object.entries(savedForms);
 
 const list = (content) =>
-  parseUrlList({ name: 'f', content: Buffer.from(content) }).map(({ url, name, checksum }) => [
+  soundEntries({ name: 'f', content: Buffer.from(content) }).map(({ url, name, checksum }) => [
     url.href,
     name,
     checksum,
   ]);
-const sums = (content) => new Sums({ name: 'f', content: Buffer.from(content) });
+const sums = (content, warn = undefined) => new Sums({ name: 'f', content: Buffer.from(content) }, warn);
 
 /** Any input gives a value or a numbered line. Were a pattern to backtrack, the long ones would never end. */
 function fuzz(parse, pieces, starts, length) {
@@ -123,10 +122,21 @@ describe('a sums file', () => {
     [`${A.slice(1)}  b`, 'expected a sha256'],
     [`SHA3-256 (b) = ${A}`, 'expected a sha256'],
     [A, 'no file name follows'],
-    [`${B}  ./a`, 'an earlier line gives this file another checksum'],
+    [`${B}  café`, 'it is not UTF-8'],
   ]) {
-    it(`says ${problem}`, () => assert.throws(() => sums(`${A}  a\n${line}`), `f, line 2: ${problem}`));
+    it(`skips a line, and says ${problem}`, () => {
+      const warnings = [];
+      const read = sums(Buffer.from(`${A}  a\n${line}`, 'latin1'), (text) => warnings.push(text));
+      assert.deepEqual([read.checksumOf('a'), read.checksumOf('b')], [`sha256:${A}`, undefined]);
+      assert.include(warnings.join(), `f, line 2: ${problem}`);
+    });
   }
+
+  it('refuses only the file that has two checksums', () => {
+    const read = sums(`${A}  d/a\n${B}  ./d/a\n${B}  b`);
+    assert.equal(read.checksumOf('b'), `sha256:${B}`);
+    for (const name of ['a', 'd/a']) assert.throws(() => read.checksumOf(name), 'f, line 2: an earlier line gives');
+  });
 
   it('survives any input', () =>
     fuzz(sums, ['(', ') ', '=', '*', '\\', '/', './', A], ['', `\\${A}  `, 'SHA256 ('], 200_000));

@@ -2,9 +2,8 @@ import { assert } from 'chai';
 import fc from 'fast-check';
 import { plainName } from '../../lib/cli/transfers/download-plan.js';
 import { Sums } from '../../lib/cli/files/sums.js';
-import { parseUrlList } from '../../lib/cli/files/url-list.js';
 import { chooseFileName } from '../../lib/transfers/download/file-name.js';
-import { savedForms } from './support.js';
+import { savedForms, soundEntries } from './support.js';
 
 const A = 'a'.repeat(64);
 const BASE64 = 'ypeBEsobvcr6wjGzmiPcTaeG7/gUfE5yuYB3ha/uSLs=';
@@ -14,19 +13,39 @@ const U = 'https://example.org';
 /** In the text, `~` stands for the site and `HEX` for a digest. Each entry comes back as its fields between bars. */
 function read(name, text, save = Buffer.from, warn = undefined) {
   const content = save(text.replaceAll('~', U).replaceAll('HEX', A));
-  return parseUrlList({ name, content }, warn).map(({ href, mirrors = [], name, checksum }) =>
+  return soundEntries({ name, content }, warn).map(({ href, mirrors = [], name, checksum }) =>
     [href, ...mirrors, name, checksum].filter(Boolean).join('|').replaceAll(U, '~').replaceAll(A, 'HEX'),
   );
 }
 
 describe('the forms of a list', () => {
   for (const [name, text, ...entries] of [
-    ['f.CSV', '~/a,one\n~/b c.bin,two,HEX\n~/c', '~/a|one', '~/b%20c.bin|two|sha256:HEX', '~/c'],
+    ['f.CSV', '~/a,one\n~/b c.bin,two,HEX\n~/c', '~/a|one', '~/b%20c.bin|two.bin|sha256:HEX', '~/c'],
     ['f.csv', 'My files;\n;\n~/a,1;one\n~/b;two\n;\n', '~/a,1|one', '~/b|two'],
     ['f.csv', 'Datei,Adresse\none,"~/a,b"', '~/a,b|one'],
     ['f.csv', 'sep=;\n~/a,b;one', '~/a,b|one'],
     ['f.csv', '~/a.zip one\n~/b c.zip', '~/a.zip|one', '~/b%20c.zip'],
     ['f.csv', 'URL,name\n'],
+    ['f.csv', 'id,image_url\n7,~/a.jpg', '~/a.jpg'],
+    ['f', 'id,title,imageUrl\n7,A cat,~/a.jpg', '~/a.jpg'],
+    ['f.csv', 'name,address,url\nSt. Ann,"1 High St, Ely",~/a.jpg?w=2', '~/a.jpg?w=2|St. Ann.jpg'],
+    ['f.csv', 'address,url,thumbnail_url\n1 High St,~/a.jpg,~/b.jpg', '~/a.jpg'],
+    [
+      'f.csv',
+      'address,name\n~/a.tar.gz,v1.2\n~/get.php,b\n~/c.jpeg,c.jpg',
+      '~/a.tar.gz|v1.2.tar.gz',
+      '~/get.php|b',
+      '~/c.jpeg|c.jpg',
+    ],
+    ['f.csv', 'url,file name\n~/a.sh,tool', '~/a.sh|tool'],
+    [
+      'f.csv',
+      'Link list, 2024\nname,url\n#1 hit,~/a\n5" disk,~/b\n# old,~/c\n "d" , "~/d" ',
+      '~/a|#1 hit',
+      '~/b|5" disk',
+      '~/d|d',
+    ],
+    ['f.csv', 'url,dir,file\n~/a,maps\\old\\,a.txt', '~/a|maps/old/a.txt'],
     ['f', `~/a one ${BASE64}\n~/b ${BASE64}`, `~/a|one|sha256-${BASE64}`, `~/b|sha256-${BASE64}`],
     ['f', `~/a one ${BASE64.slice(0, -1)}`, `~/a|one|sha256-${BASE64.slice(0, -1)}`],
     ['f.csv', `~/a,${MD5},one`, `~/a|one|md5-${MD5}`],
@@ -66,6 +85,7 @@ describe('the forms of a list', () => {
     ['f', 'url,name\n~/a,b,c', 'line 2: more cells than the header'],
     ['f', 'url,name\n,one\n~/a,b', 'line 2: the row has no URL'],
     ['f', 'url,name,file\n~/a,b,c', 'line 1: the columns name and file'],
+    ['f', 'image_url,page_url\n~/a,~/b', 'line 1: the columns image_url and page_url each give a URL'],
     ['f', 'Title\n~/a', 'line 1: it does not start with http'],
     ['f', ' out=a', 'line 1: out= belongs below a URL'],
     ['f', '~/a b\n out=c', 'line 2: out= gives again'],

@@ -35,6 +35,14 @@ describe('qhttp with a netrc file', () => {
     ['values that are keywords', 'machine 127.0.0.1 password machine login default', 'default:machine'],
     ['a macro', 'macdef init\nmachine 127.0.0.1 login x\nput it\n\nmachine 127.0.0.1 account z login a', 'a:'],
     ['the default before the host', 'default login x password y\nmachine 127.0.0.1 login a password b', 'a:b'],
+    ['an odd word in another entry', 'machine b.test auth default login x\nmachine 127.0.0.1 login a', 'a:'],
+    ['no default in the value of an odd word', 'machine b.test auth default login x password y', ''],
+    ['an open quote in another entry', 'machine b.test password "x\nmachine 127.0.0.1 login a\nmachine', 'a:'],
+    [
+      'other bytes than UTF-8 elsewhere',
+      Buffer.from('# é\nmachine b login é\nmachine 127.0.0.1 login a', 'latin1'),
+      'a:',
+    ],
     ['no entry for the host', 'machine 127.0.0.11 login a password b', ''],
   ]) {
     it(`reads ${what}`, async () => {
@@ -64,9 +72,9 @@ describe('qhttp with a netrc file', () => {
   });
 
   for (const [content, message] of [
-    ['machine 127.0.0.1\nlogin a password my SECRET', 'line 2: expected machine, default, login or password'],
+    [Buffer.from('machine 127.0.0.1 password SECRETé', 'latin1'), 'line 1: it is not UTF-8'],
     ['machine 127.0.0.1 login a password "SECRET', 'line 1: a quote is not closed'],
-    ['\npassword SECRET', 'line 2: password comes before any machine'],
+    ['\npassword SECRET', 'line 2: no machine is named'],
     ['machine 127.0.0.1 login SECRET password', 'line 1: password has no value'],
   ]) {
     it(`refuses, without quoting it: ${message}`, async () => {
@@ -77,6 +85,16 @@ describe('qhttp with a netrc file', () => {
       assert.isEmpty(site.requests);
     });
   }
+
+  it("tells of an odd word only in the host's own entry, or where the host has none", async () => {
+    assert.include(await run('machine b.test odd 1\nmachine 127.0.0.1 login a'), { code: 0, stderr: '' });
+    for (const second of ['machine 127.0.0.1 login a password my SECRET', 'machin 127.0.0.1 login SECRET']) {
+      const { stderr } = await run(`machine b.test login b\n${second}`);
+      assert.include(stderr, 'netrc, line 2: skipped a word');
+      assert.notInclude(stderr, 'SECRET');
+    }
+    assert.deepEqual(logins(), ['a:', 'a:my', '']);
+  });
 
   it('fails if it is not there', async () => {
     assert.equal((await qhttp(['--netrc-file', 'none', site.url])).code, 26);

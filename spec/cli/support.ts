@@ -5,6 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Readable, Writable } from 'node:stream';
 import { fileURLToPath } from 'node:url';
+import { parseUrlList } from '../../lib/cli/files/url-list.js';
 import { main } from '../../lib/cli/main.js';
 import { answer, refusedPort, serve } from '../support/servers.js';
 
@@ -109,6 +110,13 @@ export const inTurn =
 
 /** The URL of a loopback port on which nothing listens. */
 export const closedPort = async () => `http://127.0.0.1:${await refusedPort()}`;
+
+/** The entries of a list. Throws the problem of its first bad line. */
+export function soundEntries(file, warn = undefined) {
+  const entries = parseUrlList(file, warn);
+  for (const { problem } of entries) if (problem) throw new Error(problem);
+  return entries;
+}
 
 /** The same text as editors and shells save it. */
 export const savedForms = {

@@ -1,5 +1,5 @@
 import { assert } from 'chai';
-import { formatBars } from '../../lib/cli/terminal/bars.js';
+import { formatBars, loadWidths } from '../../lib/cli/terminal/bars.js';
 import { Output } from '../../lib/cli/requests/output.js';
 import { inEmptyFolder, qhttp, reply, screen, useServer } from './support.js';
 
@@ -116,6 +116,20 @@ describe('qhttp on a terminal', () => {
       bytesPerSecond: 1023e3,
       etaSeconds: 787.2,
     };
+
+    before(loadWidths);
+
+    it('gives two columns to what a terminal draws wide', () => {
+      const labels = ['報', '😀', '🇫🇷', '❤️', '𛀁', 'e\u0301', 'ｱ'];
+      const lines = formatBars(
+        labels.map((label) => ({ ...bar, label })),
+        30,
+      );
+      assert.deepEqual(
+        lines.map((line) => / +/.exec(line)![0].length),
+        [13, 13, 13, 13, 13, 14, 14],
+      );
+    });
 
     it('gives up its least useful parts first', () => {
       assert.deepEqual(

@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import {
   createReadStream,
   lstatSync,
@@ -130,6 +131,14 @@ describe('cookie files', () => {
       });
     }
 
+    it('skips a bad line among good ones, with a warning', async () => {
+      const warned = once(process, 'warning');
+      assert.deepEqual(await contentsOf(await load(`SECRET\n${sample}a\tb\n`)), expected);
+      const [{ code, message }] = await warned;
+      assert.equal(code, 'QHTTP_COOKIE_SKIPPED');
+      assert.match(message, /^c\.txt, line 1: expected 7 fields.*Skipped this line and 1 more\.$/);
+    });
+
     it('reads 64 MiB and refuses one byte more', async () => {
       const last = `\n${row('a.example', 'FALSE', '/', 'FALSE', 0, 'a', '1')}`;
       const content = Buffer.alloc(2 ** 26, '#');
@@ -166,7 +175,7 @@ describe('cookie files', () => {
         fc.uint8Array(),
       );
       const check = (content) =>
-        parseCookies({ name: 'f', content: Buffer.from(content) }, new CookieJar()).catch(
+        parseCookies({ name: 'f', content: Buffer.from(content) }, new CookieJar(), () => {}).catch(
           (error) => void assert.match(error.message, /^f(, line \d+)?: /),
         );
       await fc.assert(fc.asyncProperty(file, check), { seed: 1, numRuns: 1500 });
@@ -259,7 +268,7 @@ describe('cookie files', () => {
         const jar = new CookieJar();
         await jar.setCookie(`${key}=${value}; Path=/${path}`, 'https://example.org/', { ignoreError: true });
         const loaded = new CookieJar();
-        await parseCookies({ name: 'f', content: await formatCookies(jar) }, loaded);
+        await parseCookies({ name: 'f', content: await formatCookies(jar) }, loaded, assert.fail);
         assert.deepEqual(await contentsOf(loaded), await contentsOf(jar));
       });
       await fc.assert(property, { seed: 2, numRuns: 500 });

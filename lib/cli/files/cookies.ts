@@ -10,14 +10,14 @@ import type { Invocation } from '../invocation.js';
 import { Output } from '../requests/output.js';
 
 /** The jar that `-b FILE` or `-c` turns on. As in curl, a file that is not there is an empty one. */
-export async function readJar({ flags, inputs }: Invocation): Promise<CookieJar | undefined> {
+export async function readJar({ flags, inputs, messages }: Invocation): Promise<CookieJar | undefined> {
   const paths = flags.all('cookie').filter((value) => !isCookieText(value));
   if (paths.length === 0 && !flags.has('cookie-jar')) return undefined;
   const { CookieJar } = await importToughCookie();
   const jar = new CookieJar();
   for (const path of paths) {
     if (path !== '-' && !existsSync(path)) continue;
-    await parseCookies(await inputs.text(path), jar);
+    await parseCookies(await inputs.text(path), jar, messages.warn);
   }
   return jar;
 }

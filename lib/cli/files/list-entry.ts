@@ -5,7 +5,7 @@ import { checksumIn } from './checksum-text.js';
 
 export const HTTP = /^https?:\/\//i;
 
-const MAX_LINE_LENGTH = 65_536;
+export const MAX_LINE_LENGTH = 65_536;
 
 /** One file to download. It holds strings and no `URL`, to save memory: a list may have hundreds of thousands. */
 export class Entry {
@@ -18,6 +18,8 @@ export class Entry {
   checksum: string | undefined;
   /** How its line may have been misread, to be said if the server has no such file. */
   doubt: string | undefined;
+  /** Why it cannot be fetched, with its place. See `attempt`. */
+  problem: string | undefined;
 
   /** Without a `list`, `number` counts the URLs of the command line. */
   constructor(
@@ -36,6 +38,16 @@ export class Entry {
 
   refuse(problem: string): never {
     throw new TextFileError(this.place, null, problem);
+  }
+
+  /** Runs a step of reading or checking it. A `refuse` in there becomes its `problem`, so that other lines go on. */
+  attempt(step: () => void): void {
+    try {
+      if (this.problem === undefined) step();
+    } catch (error) {
+      if (!(error instanceof TextFileError) || this.list === null) throw error;
+      this.problem = error.message;
+    }
   }
 
   checkLength(line: string): void {
@@ -57,11 +69,14 @@ export class Entry {
 
   setName(name: string): void {
     if (/\p{Cc}/u.test(name)) this.refuse('the name holds a control character');
-    this.name = name || undefined;
+    if (process.platform !== 'win32' && /^[a-z]:[\\/]/i.test(name)) this.refuse('the name starts with a Windows drive');
+    // A list from Windows makes the same folders on every system.
+    this.name = name.replaceAll('\\', '/') || undefined;
   }
 
   joinFolder(): void {
-    if (this.folder) this.setName(`${this.folder}/${this.name ?? chooseFileName(this.href)}`);
+    if (this.folder)
+      this.setName(`${this.folder.replace(/(?<=.)[\\/]$/, '')}/${this.name ?? chooseFileName(this.href)}`);
   }
 
   /** As `checksumIn`. A checksum that lost or gained a digit must not pass for a name. */

@@ -1,5 +1,6 @@
 import { posix } from 'node:path';
-import { type Line, type TextFile, TextFileError, textLines } from '../../utils/text-file.js';
+import { type Line, SkippedLines, type TextFile, TextFileError, textLines } from '../../utils/text-file.js';
+import { ENCODING_REMEDY } from '../failure.js';
 import { checksumFromHex } from './checksum-text.js';
 
 const ESCAPES: Record<string, string> = { n: '\n', r: '\r' };
@@ -10,42 +11,52 @@ export class Sums {
   /** Where the file holds one checksum and no name: that checksum, which is for the one URL that is fetched. */
   readonly lone: string | undefined;
   readonly #byPath = new Map<string, string>();
-  /** `''` for a name that different files have. */
+  /** The path for each name, or `''` for a name that different files have. */
   readonly #byBaseName = new Map<string, string>();
+  /** For each path that two lines give different checksums, the later line. */
+  readonly #disputes = new Map<string, number>();
 
-  constructor(file: TextFile) {
+  /** `warn` hears of the lines that are skipped. That is safe, since a file that has no checksum is refused. */
+  constructor(file: TextFile, warn: (text: string) => void = () => {}) {
     this.name = file.name;
-    const lines = [...checksumLines(textLines(file))];
+    const lines = [...checksumLines(textLines(file, { fatal: false }))];
     this.lone = lines.length === 1 ? loneChecksum(lines[0].text) : undefined;
     if (this.lone) return;
-    for (const line of lines) this.#add(line);
+    const skipped = new SkippedLines(file.name);
+    for (const line of lines) skipped.note(line.number, this.#add(line));
+    skipped.report(this.#byPath.size > 0, warn);
     for (const [path, checksum] of this.#byPath) {
       const baseName = posix.basename(path);
-      this.#byBaseName.set(baseName, (this.#byBaseName.get(baseName) ?? checksum) === checksum ? checksum : '');
+      const first = this.#byBaseName.get(baseName) ?? path;
+      this.#byBaseName.set(baseName, this.#byPath.get(first) === checksum ? first : '');
     }
   }
 
   /** By the whole path; failing that by the name alone, if just one file has it. */
   checksumOf(file: string): string | undefined {
     const path = toKey(file);
-    return this.#byPath.get(path) ?? (this.#byBaseName.get(posix.basename(path)) || undefined);
+    const found = this.#byPath.has(path) ? path : this.#byBaseName.get(posix.basename(path));
+    if (!found) return undefined;
+    const dispute = this.#disputes.get(found);
+    if (dispute) throw new TextFileError(this.name, dispute, 'an earlier line gives this file another checksum');
+    return this.#byPath.get(found);
   }
 
-  #add({ number, text: line }: Line): void {
-    const wrong = (problem: string): Error => new TextFileError(this.name, number, problem);
+  /** Gives what is wrong with a line that it cannot add. */
+  #add({ number, text: line }: Line): string | undefined {
+    if (line.includes('\ufffd')) return `it is not UTF-8; save the file as that, ${ENCODING_REMEDY}`;
     // sha256sum starts a line with a backslash when the name has escapes.
     const isEscaped = line.startsWith('\\');
     const { checksum, file } = splitLine(isEscaped ? line.slice(1) : line);
-    if (!checksum) throw wrong('expected a sha256, sha512, sha1 or md5 in hexadecimal, then a file name');
-    if (file === '')
-      throw wrong('no file name follows the checksum; only a file with a single checksum may leave it out');
+    if (!checksum) return 'expected a sha256, sha512, sha1 or md5 in hexadecimal, then a file name';
+    if (file === '') return 'no file name follows the checksum; only a file with a single checksum may leave it out';
 
     const path = toKey(isEscaped ? file.replace(/\\([\\nr])/g, (_, code: string) => ESCAPES[code] ?? code) : file);
     const earlier = this.#byPath.get(path) ?? '';
-    if (earlier.length === checksum.length && earlier !== checksum)
-      throw wrong('an earlier line gives this file another checksum');
+    if (earlier.length === checksum.length && earlier !== checksum) this.#disputes.set(path, number);
     // Of several algorithms for one file, the longest is the strongest.
     if (checksum.length > earlier.length) this.#byPath.set(path, checksum);
+    return undefined;
   }
 }
 

@@ -10,8 +10,8 @@ export interface Bar extends Progress {
 const LABEL = { least: 12, most: 40 };
 const GAUGE = { least: 10, most: 40 };
 const GAP = '  ';
-const WIDE =
-  /[\p{Emoji_Presentation}\u1100-\u115f\u2e80-\ua4cf\uac00-\ud7a3\uf900-\ufaff\ufe30-\ufe6f\uff00-\uff60\uffe0-\uffe6\u{20000}-\u{3fffd}]|\ufe0f/u;
+/** A flag, or a narrow character that asks to be drawn as an emoji. */
+const DRAWN_WIDE = /\p{Regional_Indicator}|\ufe0f/u;
 
 interface Figure {
   width: number;
@@ -105,8 +105,15 @@ function toCells(text: string): string[] {
   return [...segmenter.segment(text)].map(({ segment }) => segment);
 }
 
+let eastAsianWidth: (codePoint: number) => number = () => 1;
+
+/** To be awaited before bars are drawn; most commands draw none. The package is an ES module, so not for `loadPackage`. */
+export async function loadWidths(): Promise<void> {
+  ({ eastAsianWidth } = await import('get-east-asian-width'));
+}
+
 function widthOf(cells: string[]): number {
-  return cells.reduce((sum, cell) => sum + (WIDE.test(cell) ? 2 : 1), 0);
+  return cells.reduce((sum, cell) => sum + (DRAWN_WIDE.test(cell) ? 2 : eastAsianWidth(cell.codePointAt(0)!)), 0);
 }
 
 /** Pads or shortens to `width`. The middle goes, since names in a batch tend to differ at their ends. */

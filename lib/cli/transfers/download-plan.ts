@@ -16,8 +16,14 @@ const IGNORES_CASE = process.platform === 'win32' || process.platform === 'darwi
 /** A name that `chooseFileName` would leave as it is, but for `%20`. That call would take most of a long list's time. */
 const HARMLESS_NAME = /^(?!(?:con|prn|aux|nul|com\d|lpt\d)[.%])[\w-](?:[\w.+,()@~=-]|%20){0,200}$/i;
 
+export interface DownloadPlan {
+  entries: Entry[];
+  /** What is wrong with each line of a list that is left out. */
+  problems: string[];
+}
+
 /** Gathers the files to download. All that can be found wrong is found here, before the first is fetched. */
-export async function planDownloads({ flags, inputs, messages }: Invocation<DownloadFlags>): Promise<Entry[]> {
+export async function planDownloads({ flags, inputs, messages }: Invocation<DownloadFlags>): Promise<DownloadPlan> {
   if (flags.urls.length === 0 && !flags.has('list')) throw flags.misuse('no URL and no --list was given');
   let entries = fromCommandLine(flags);
   for (const path of flags.all('list')) {
@@ -26,10 +32,11 @@ export async function planDownloads({ flags, inputs, messages }: Invocation<Down
     entries = entries.concat(listed);
   }
   const allSums: Sums[] = [];
-  for (const path of flags.all('sums')) allSums.push(new Sums(await inputs.text(path)));
+  for (const path of flags.all('sums')) allSums.push(new Sums(await inputs.text(path), messages.warn));
   const isAlone = entries.every(({ href }) => href === entries[0].href);
-  if (allSums.length > 0) for (const entry of entries) addChecksum(entry, allSums, isAlone);
-  return withoutRepeats(entries, toSettings({ directory: directoryOf(flags), proxy: null }));
+  if (allSums.length > 0) for (const entry of entries) entry.attempt(() => addChecksum(entry, allSums, isAlone));
+  const sound = withoutRepeats(entries, toSettings({ directory: directoryOf(flags), proxy: null }));
+  return { entries: sound, problems: entries.flatMap(({ problem }) => problem ?? []) };
 }
 
 /** A list may come from anyone, so it always gets a folder: the manager then lets no name lead out of that. */
@@ -92,11 +99,13 @@ function addChecksum(entry: Entry, allSums: Sums[], isAlone: boolean): void {
   entry.checksum ??= checksum;
 }
 
-/** Drops what is asked for twice, and refuses two different things under one name. */
+/** Drops what has a problem or is asked for twice, and refuses two different things under one name. */
 function withoutRepeats(entries: Entry[], settings: ManagerSettings): Entry[] {
   const seen = new Map<string, Entry>();
   for (const entry of entries) {
-    const path = checkedPath(entry, settings);
+    let path: string | null | undefined;
+    entry.attempt(() => (path = checkedPath(entry, settings)));
+    if (path === undefined) continue;
     const key = path === null ? entry.href : fileKey(path);
     const first = seen.get(key);
     if (!first) seen.set(key, entry);

@@ -3,7 +3,7 @@ import { QHttpError } from '../../message/errors.js';
 import { checkDownloads } from './download-check.js';
 import type { DownloadFlags } from './flags.js';
 import { directoryOf, fileKey, planDownloads, shownPath } from './download-plan.js';
-import { asFailure, Exit, Failure } from '../failure.js';
+import { asFailure, Exit, Failure, usageFailure } from '../failure.js';
 import { withDefaults } from '../connection/headers.js';
 import type { Invocation } from '../invocation.js';
 import type { Entry } from '../files/list-entry.js';
@@ -12,15 +12,28 @@ import { readBatchConnection, runBatch } from './batch.js';
 /** How many files wait in the manager at most. Its items cost many times the time and memory of an `Entry`. */
 const QUEUED_FILES = 2000;
 
+/** A file that is no list at all has as many problems as lines. */
+const SHOWN_PROBLEMS = 20;
+
 /** What servers answer to a URL that was cut short, or has something stuck to its end. */
 const NO_SUCH_FILE = [400, 403, 404, 410];
 
 /** `qhttp download URL…` */
 export async function run(invocation: Invocation<DownloadFlags>): Promise<number> {
-  const { flags, messages } = invocation;
-  const entries = await planDownloads(invocation);
+  const { messages } = invocation;
+  const { entries, problems } = await planDownloads(invocation);
+  for (const problem of problems.slice(0, SHOWN_PROBLEMS)) messages.fail(usageFailure(problem));
+  if (entries.length + problems.length === 0) messages.warn('Nothing to do: the list holds no URL.');
+  const exitCode = await download(entries, invocation);
+  if (problems.length === 0) return exitCode;
+  // Said last as well, since a long run scrolls the lines' own messages away.
+  messages.fail(usageFailure(`${problems.length} bad ${problems.length === 1 ? 'line was' : 'lines were'} left out`));
+  return exitCode || Exit.usage;
+}
+
+async function download(entries: Entry[], invocation: Invocation<DownloadFlags>): Promise<number> {
+  const { flags } = invocation;
   const directory = directoryOf(flags);
-  if (entries.length === 0) messages.warn('Nothing to do: the list holds no URL.');
   if (flags.has('check')) return checkDownloads(entries, directory, invocation);
 
   const connection = await readBatchConnection(invocation);

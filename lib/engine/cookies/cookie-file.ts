@@ -15,14 +15,15 @@ const lastSaves = new Map<string, Promise<void>>();
 
 /**
  * Reads a Netscape cookies.txt, as curl, wget and browser extensions write it, into a new jar for `cookieJar`.
- * The jar is empty if there is no such file. A line that cannot be read rejects with a `SyntaxError` that gives its
- * number.
+ * The jar is empty if there is no such file. A line that cannot be read is skipped with a process warning; if no
+ * line can be, this rejects with a `SyntaxError`.
  */
 export async function loadCookies(file: string | URL): Promise<CookieJar> {
   const path = toPath(file);
   const jar = boundedJar(await importToughCookie());
   const content = await readTextFile(path, createReadStream(path)).catch(ifMissing);
-  if (content) await parseCookies({ name: path, content }, jar);
+  const warn = (text: string): void => process.emitWarning(text, { code: 'QHTTP_COOKIE_SKIPPED' });
+  if (content) await parseCookies({ name: path, content }, jar, warn);
   return jar;
 }
 

@@ -1,7 +1,7 @@
 import { isIP, isIPv6 } from 'node:net';
 import { domainToASCII } from 'node:url';
 import type { Cookie, CookieJar } from 'tough-cookie';
-import { byteLines, type TextFile, TextFileError } from '../../utils/text-file.js';
+import { byteLines, SkippedLines, type TextFile } from '../../utils/text-file.js';
 import { importToughCookie } from '../../utils/packages.js';
 import { toHeaderText } from './store-cookies.js';
 
@@ -10,6 +10,7 @@ const HTTP_ONLY = '#HttpOnly_';
 const FIELDS = 'domain, subdomains, path, secure, expiry, name, value';
 /** The last second that a `Date` can hold. */
 const MAX_SECONDS = 8.64e12;
+const FLAG = /^(true|false)$/i;
 const CONTROL = /[^\t\x20-\x7e\x80-\uffff]/;
 
 interface CookieFields {
@@ -23,18 +24,22 @@ interface CookieFields {
   value: string;
 }
 
-/** Puts the cookies of a cookies.txt in `jar`, but for those that have expired. */
-export async function parseCookies(file: TextFile, jar: CookieJar): Promise<void> {
+/** Puts the cookies of a cookies.txt in `jar`, but for those that have expired. `warn` hears of skipped lines. */
+export async function parseCookies(file: TextFile, jar: CookieJar, warn: (text: string) => void): Promise<void> {
   const { Cookie } = await importToughCookie();
   const now = new Date();
+  const skipped = new SkippedLines(file.name);
+  let hasCookie = false;
   for (const { number, text } of byteLines(file)) {
-    const fields = parseLine(text, (problem) => {
-      throw new TextFileError(file.name, number, problem);
-    });
-    if (fields === null || (fields.expires !== 'Infinity' && fields.expires <= now)) continue;
+    const fields = parseLine(text);
+    if (typeof fields === 'string') skipped.note(number, fields);
+    if (fields === null || typeof fields === 'string') continue;
+    hasCookie = true;
+    if (fields.expires !== 'Infinity' && fields.expires <= now) continue;
     // Not `setCookie`, which judges what a server may set: these were accepted once already.
     await jar.store.putCookie(new Cookie({ ...fields, creation: now }));
   }
+  skipped.report(hasCookie, warn);
 }
 
 /** The cookies of `jar` that have not expired, as a cookies.txt. */
@@ -45,31 +50,34 @@ export async function formatCookies(jar: CookieJar): Promise<Buffer> {
   return Buffer.from(HEADING + lines.join(''), 'latin1');
 }
 
-type Refuse = (problem: string) => never;
-
-/** Gives `null` for a comment. */
-function parseLine(text: string, refuse: Refuse): CookieFields | null {
+/** Gives `null` for a comment, and for a bad line what is wrong with it. */
+function parseLine(text: string): CookieFields | string | null {
   let line = text.trimStart();
   const httpOnly = line.slice(0, HTTP_ONLY.length).toLowerCase() === HTTP_ONLY.toLowerCase();
   if (httpOnly) line = line.slice(HTTP_ONLY.length);
   else if (line === '' || line.startsWith('#')) return null;
-  if (/^(\{|\[\s*(["{\]]|$))/.test(line)) refuse('this is JSON; export the cookies in Netscape format');
-  if (CONTROL.test(line)) refuse('a cookie cannot hold a control character');
+  if (/^(\{|\[\s*(["{\]]|$))/.test(line)) return 'this is JSON; export the cookies in Netscape format';
+  if (CONTROL.test(line)) return 'a cookie cannot hold a control character';
 
   const fields = splitFields(line);
   // An editor that strips the ends of lines takes the tab before an empty value, so six fields will do.
-  if (fields.length < 6) refuse(`expected 7 fields with tabs between them (${FIELDS}); found ${fields.length}`);
-  const [domain, subdomains, path, secure, expiry, key, value = ''] = fields;
-  if (path !== '' && !path.startsWith('/')) refuse('the path (field 3) must start with /');
-  if (/[;=]/.test(key)) refuse('the name (field 6) cannot hold ; or =');
+  if (fields.length < 6) return `expected 7 fields with tabs between them (${FIELDS}); found ${fields.length}`;
+  const [host, subdomains, path, secure, expiry, key, value = ''] = fields;
+  const domain = parseDomain(host);
+  const expires = parseExpiry(expiry);
+  if (!domain) return 'the domain (field 1) is not a host name or an address';
+  if (!FLAG.test(subdomains)) return 'subdomains (field 2) must be TRUE or FALSE';
+  if (path !== '' && !path.startsWith('/')) return 'the path (field 3) must start with /';
+  if (!FLAG.test(secure)) return 'secure (field 4) must be TRUE or FALSE';
+  if (!expires) return 'the expiry (field 5) must be seconds since 1970, or 0 for a session cookie';
+  if (/[;=]/.test(key)) return 'the name (field 6) cannot hold ; or =';
   return {
-    domain: parseDomain(domain) || refuse('the domain (field 1) is not a host name or an address'),
-    hostOnly: !(parseFlag(subdomains) ?? refuse('subdomains (field 2) must be TRUE or FALSE')),
+    domain,
+    hostOnly: !isTrue(subdomains),
     path: path || '/',
-    secure: parseFlag(secure) ?? refuse('secure (field 4) must be TRUE or FALSE'),
+    secure: isTrue(secure),
     httpOnly,
-    expires:
-      parseExpiry(expiry) ?? refuse('the expiry (field 5) must be seconds since 1970, or 0 for a session cookie'),
+    expires,
     key,
     value,
   };
@@ -106,8 +114,8 @@ function parseDomain(field: string): string {
     .replace(/\.$/, '');
 }
 
-function parseFlag(field: string): boolean | null {
-  return /^(true|false)$/i.test(field) ? field.toLowerCase() === 'true' : null;
+function isTrue(flag: string): boolean {
+  return flag.toLowerCase() === 'true';
 }
 
 function parseExpiry(field: string): Date | 'Infinity' | null {
