@@ -66,7 +66,7 @@ const CLIENT_CERTIFICATE = 'If the server wants a client certificate, give one w
 
 /** To a download, a connection that closes at any point leaves a file cut short. */
 export function asFailure(error: unknown, isDownload = false): Failure {
-  // A netrc entry is judged only once a request needs it, so the engine has wrapped that error.
+  // A netrc entry is judged only once a request needs it, so its error comes as the request's cause.
   if (error instanceof QHttpError && error.cause instanceof TextFileError) return asFailure(error.cause);
   if (error instanceof Failure) return error;
   if (error instanceof QHttpError) {

@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { EncodingError, placeOf, type TextFile, TextFileError, textLines } from '../../utils/text-file.js';
+import { QHttpError } from '../../message/errors.js';
 import type { Credentials } from '../../message/origin.js';
 import type { Invocation } from '../invocation.js';
 
@@ -46,7 +47,13 @@ export async function readNetrc({ flags, inputs, messages }: Invocation): Promis
     );
     const host = hostname.replace(/^\[|\]$/g, '');
     const account = fitting.find(({ machine }) => machine === host) ?? fitting.find(({ machine }) => machine === null);
-    if (account?.fault) throw account.fault;
+    if (account?.fault) {
+      // This runs inside a request, which would retry any other error, and keep only a copy of it.
+      throw new QHttpError('UnknownError', account.fault.message, {
+        thrown: account.fault,
+        fault: { outlook: 'hopeless' },
+      });
+    }
     // Where the host has no entry, an odd word may be its mistyped `machine`.
     const oddLine = (account ?? accounts.find((other) => other.oddLine))?.oddLine;
     if (oddLine && !warned.has(oddLine)) {
