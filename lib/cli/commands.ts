@@ -5,7 +5,7 @@ import { downloadFlags, manifestFlags, syncFlags, uploadFlags } from './transfer
 
 interface RunnableCommand extends Command {
   /** Imports the code that does the work, so that `--help` need not wait for the client. */
-  load(): Promise<{ run(invocation: Invocation<unknown>): Promise<number> }>;
+  load(): Promise<{ run(invocation: Invocation<unknown>, parts: unknown[]): Promise<number> }>;
 }
 
 /** The first is the one that needs no name. */

@@ -130,11 +130,11 @@ function exitCodeOf(code: QHttpErrorCode, first: QHttpError, isDownload: boolean
   }[code];
 }
 
-/** Names the flag that sets the time which ran out. A timeout that has a cause is the system's own, which no flag sets. */
-function limitOf({ code, fault, cause }: QHttpError, isDownload: boolean): string {
-  if (code !== 'Timeout' || cause) return '';
+/** Names the flag that sets the time which ran out. One with no remedy is the system's own, or names its flag already. */
+function limitOf({ code, fault }: QHttpError, isDownload: boolean): string {
+  if (code !== 'Timeout' || !fault.problem) return '';
   if (fault.phase === 'connect') return '; see --connect-timeout';
-  // A download also gives up on a silent server, and no flag sets that time.
+  // A download also gives up on a silent server, which --max-time would not change.
   return isDownload ? '' : '; see --max-time';
 }
 

@@ -2,7 +2,7 @@ import { VERSION } from '../version.js';
 import { commands, helpText } from './commands.js';
 import { asFailure } from './failure.js';
 import { Inputs } from './files/inputs.js';
-import { Flags } from './flags/flags.js';
+import { readArguments } from './flags/arguments.js';
 import { loadWidths } from './terminal/bars.js';
 import { type Io, Messages } from './terminal/io.js';
 
@@ -13,7 +13,9 @@ export async function main(args: string[], io: Io, onLoaded?: () => void): Promi
 
   let messages = new Messages(io.stderr);
   try {
-    const flags = new Flags(args, commands);
+    const inputs = new Inputs(io);
+    const parts = await readArguments(args, commands, inputs);
+    const [flags] = parts;
     if (flags.has('help') || flags.has('version')) {
       const version = `qhttp ${VERSION} (Node ${process.versions.node})\n`;
       io.stdout.write(flags.has('help') ? helpText(flags.command) : version);
@@ -23,7 +25,7 @@ export async function main(args: string[], io: Io, onLoaded?: () => void): Promi
     const { run } = await commands.find((command) => command === flags.command)!.load();
     if (messages.canDraw) await loadWidths();
     onLoaded?.();
-    return await run({ flags, io, inputs: new Inputs(io, flags), messages });
+    return await run({ flags, io, inputs, messages }, parts);
   } catch (error) {
     return messages.fail(asFailure(error));
   }

@@ -4,10 +4,10 @@ import fc from 'fast-check';
 import { commands } from '../../lib/cli/commands.js';
 import { readConnection } from '../../lib/cli/connection/connection.js';
 import { Failure } from '../../lib/cli/failure.js';
-import { Flags } from '../../lib/cli/flags/flags.js';
+import { readArguments } from '../../lib/cli/flags/arguments.js';
 import { readForm } from '../../lib/cli/requests/form.js';
 import { Inputs } from '../../lib/cli/files/inputs.js';
-import { planRequests } from '../../lib/cli/requests/plan.js';
+import { checkFlags, planRequests } from '../../lib/cli/requests/plan.js';
 import { QT } from '../../lib/engine/profile.js';
 import { setProxyEnvironment } from '../support/proxies.js';
 import { inEmptyFolder } from './support.js';
@@ -18,15 +18,17 @@ describe("qhttp's arguments", () => {
 
   /** All that happens before a request is sent. */
   async function plan(args) {
-    const [flags, inputs] = [new Flags(args, commands), new Inputs(io)];
+    const inputs = new Inputs(io);
+    const [flags] = await readArguments(args, commands, inputs);
+    checkFlags(flags);
     const connection = await readConnection({ flags, inputs, io }, QT);
     return { options: connection.options, requests: await planRequests({ flags, inputs }, connection) };
   }
 
-  it('give sizes in 1024s', () => {
-    const rates = ['800', '500K', '1.5m', '2MiB', '1G'].map((rate) =>
-      new Flags(['download', '--limit-rate', rate], commands).get('limit-rate'),
-    );
+  it('give sizes in 1024s', async () => {
+    const args = ['800', '500K', '1.5m', '2MiB', '1G'].flatMap((rate) => ['--limit-rate', rate]);
+    const [flags] = await readArguments(['download', ...args], commands, new Inputs(io));
+    const rates = flags.all('limit-rate');
     assert.deepEqual(rates, [800, 512_000, 1.5 * 2 ** 20, 2 ** 21, 2 ** 30]);
   });
 

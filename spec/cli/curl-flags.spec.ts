@@ -3,7 +3,7 @@ import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { assert } from 'chai';
 import { commands } from '../../lib/cli/commands.js';
 import { devicePath } from '../../lib/cli/requests/destination.js';
-import { Flags } from '../../lib/cli/flags/flags.js';
+import { readArguments } from '../../lib/cli/flags/arguments.js';
 import { curlRetryPolicy } from '../../lib/cli/requests/verdict.js';
 import { retryDelay } from '../../lib/engine/judge.js';
 import { QHttpResponseHeader } from '../../lib/index.js';
@@ -27,7 +27,7 @@ describe("qhttp with curl's flags", () => {
   for (const [args, message] of [
     [['--ntlm'], '--ntlm is a flag of curl that qhttp lacks'],
     [['--no-keepalive'], '--no-keepalive is a flag of curl that qhttp lacks'],
-    [['-sK', 'file'], '-K is a flag of curl that qhttp lacks'],
+    [['-sP', 'file'], '-P is a flag of curl that qhttp lacks'],
     [['--constructor'], 'unknown flag --constructor'],
     [['--no-http2'], '--http2 has no form --no-http2'],
     [['download', '-O'], '-O is not a flag of qhttp download'],
@@ -191,12 +191,17 @@ describe("qhttp with curl's flags", () => {
       assert.isAtMost(site.requests.length, 2);
     });
 
-    it('waits for a Retry-After of a minute, and for a longer one only within --retry-max-time', () => {
-      const delayFor = (seconds, ...args) => {
+    it('waits for a Retry-After of a minute, and for a longer one only within --retry-max-time', async () => {
+      const delayFor = async (seconds, ...args) => {
         const header = new QHttpResponseHeader(`HTTP/1.1 503 Busy\r\nRetry-After: ${seconds}\r\n\r\n`);
-        return retryDelay(header, 0, curlRetryPolicy(new Flags(['--retry', '1', ...args], commands), 0));
+        const [flags] = await readArguments(['--retry', '1', ...args], commands, {});
+        return retryDelay(header, 0, curlRetryPolicy(flags, 0));
       };
-      assert.deepEqual([delayFor(60), delayFor(61), delayFor(61, '--retry-max-time', '99')], [60_000, null, 61_000]);
+      assert.deepEqual(await Promise.all([delayFor(60), delayFor(61), delayFor(61, '--retry-max-time', '99')]), [
+        60_000,
+        null,
+        61_000,
+      ]);
     });
 
     it('does not multiply retries and silent repeats', async () => {

@@ -20,15 +20,24 @@ describe('the qhttp process', () => {
     assert.match(readFileSync(BIN, 'utf8'), /^#!\/usr\/bin\/env node\n/);
   });
 
-  it('has every flag in its help, within 80 columns, and in the manual', async () => {
-    const read = (page) => readFileSync(new URL(`../../docs/${page}`, import.meta.url), 'utf8');
-    for (const { name, flags } of commands) {
+  it('has every flag in its help once, by task and within 80 columns, and the common ones first', async () => {
+    for (const { name, flags, common } of commands) {
       const { stdout: help } = await qhttp([name, '-h'].filter(Boolean));
-      const manual = read('cli.md') + (name && read('cli-transfers.md'));
-      for (const flag of Object.keys(flags))
-        for (const text of [help, manual]) assert.match(text, new RegExp(`--${flag}[ \`]`));
+      const listed = Array.from(help.matchAll(/^ .{3} --(\S+)/gm), ([, flag]) => flag);
+      assert.sameMembers(listed, Object.keys(flags));
+      assert.deepEqual(listed.slice(0, common.length), common);
+      assert.match(help, /\n\nCommon:\n[^]*\n\nReporting:\n/);
       assert.notMatch(help, /.{81}/);
     }
+  });
+
+  it('has every flag that the manual names', () => {
+    const known = commands.flatMap(({ flags }) => Object.keys(flags)).map((name) => name.replace(/^no-/, ''));
+    const manual = readFileSync(new URL('../../docs/cli.md', import.meta.url), 'utf8');
+    assert.includeMembers(
+      known,
+      Array.from(manual.matchAll(/[ `]--(?:no-)?(?!no-)(\w[\w.-]*\w)/g), ([, flag]) => flag),
+    );
   });
 
   it('reads stdin, uses the proxy of the environment, and exits with the code', async () => {

@@ -1,3 +1,4 @@
+import { closeSync, openSync } from 'node:fs';
 import { assert } from 'chai';
 import { formatBars, loadWidths } from '../../lib/cli/terminal/bars.js';
 import { Output } from '../../lib/cli/requests/output.js';
@@ -67,6 +68,25 @@ describe('qhttp on a terminal', () => {
     await stderr.shows(/out\.bin +\[#+-+\] +50%/);
     release();
     assert.isEmpty(shownLines((await running).stderr));
+  });
+
+  it('draws a bar for a body on stdout if that is a file', async () => {
+    const fd = openSync('out', 'w');
+    const stderr = terminal();
+    const release = stall('/big.iso');
+    const running = qhttp([`${site.url}/big.iso`], { stdout: screen({ fd }), stderr });
+    await stderr.shows(/big\.iso .* 50%/);
+    release();
+    assert.isEmpty(shownLines((await running.finally(() => closeSync(fd))).stderr));
+  });
+
+  it('tells of a redirect that is not followed, and of a word that was taken for a host', async () => {
+    site.routes['/'] = reply(302, { Location: '/new' });
+    const said = async (...args) => shownLines((await qhttp(args, { stderr: terminal() })).stderr);
+    assert.deepEqual(await said(site.url), ['The server redirects (status 302); to follow, give -L.']);
+    for (const flag of ['-L', '-i', '-s']) assert.isEmpty(await said(flag, site.url));
+    // A name of this length is refused before any resolver is asked.
+    assert.match((await said('--noproxy', '*', 'x'.repeat(64), site.url))[1], /^'x+' is no command of qhttp/);
   });
 
   it('draws nothing with -s, or where TERM is dumb', async () => {

@@ -15,7 +15,7 @@ import {
 } from '../cli/support.js';
 import { ca, certificates } from '../support/certificates.js';
 import { afterTest } from '../support/cleanup.js';
-import { serveSocks, setProxyEnvironment } from '../support/proxies.js';
+import { serveProxy, serveSocks, setProxyEnvironment } from '../support/proxies.js';
 import { serve } from '../support/servers.js';
 import { curl, needProgram } from './cli-curl.js';
 
@@ -33,6 +33,24 @@ const INPUTS = {
   format: 'code:\n %{http_code}\\n\n',
   '.netrc': '# mine\nmachine 127.0.0.1 login ann password "p w"\nmachine 127.0.0.1\n  login bob\n  password q\n',
   'with-default': 'machine other.test login no password no\ndefault login any password one\n',
+  tag: '"1"\r\n',
+  'syntax.conf': [
+    ...['# A note', '  # another', '', 'header = "A: \\"1\\" \\\\ \\q"', 'header:B:2', '--header "C: 3" # a note'],
+    ...[
+      '-H D:4',
+      "\tuser-agent\t=\t'one'",
+      '-sS',
+      '-XPUT',
+      'data-raw "a\\tb\\r\\n\\v"',
+      'data-raw=c#d',
+      'data -1',
+      'referer ""',
+    ],
+  ].join('\n'),
+  'crlf.conf': 'include\r\nuser = "ann:p w"\r\nreferer = here\r\n',
+  'outer.conf': 'referer = outer\nconfig = crlf.conf\nconfig = crlf.conf\nuser-agent = outer\nno-include\n',
+  'urls.conf': 'url = "site.test/a"\noutput = out/a\nurl: site.test/b\n-o out/b\n',
+  'parts.conf': 'user = a:b\nurl = site.test/a\nnext\nurl = site.test/b\n',
   'ca.pem': ca,
   'client.crt': certificates.client.cert,
   'client.key': certificates.client.key,
@@ -97,6 +115,12 @@ const routesFor = (other) => ({
   '/empty': reply(204),
   '/digits': ranges,
   '/dated': reply(200, { 'Last-Modified': DATE, 'Content-Type': 'a/b; c=d', 'X-Twice': ['1', '"2"'] }, 'dated'),
+  '/a/../digest': thenOk(reply(401, { 'WWW-Authenticate': 'Digest realm="r", nonce="n"' })),
+  '/tagged': (response, { headers }) =>
+    headers['if-none-match'] === '"1"'
+      ? response.writeHead(304, { ETag: '"1"' }).end()
+      : reply(200, { ETag: '"1"' }, 'tagged')(response),
+  '/trickle': (response) => response.write('x'),
   '/named': named('given.txt'),
   '/named-up': named('../../up.txt'),
   '/named-half': named('half'),
@@ -133,11 +157,20 @@ export function besideCurl(title, lines) {
       SECURE: () => secure.url,
       CLOSED: closedPort,
       SOCKS: async () => (await serveSocks({ login: 'u:p' })).url,
+      TUNNEL: async () => (await serveProxy({ forwards: false })).url,
+      async RENAMED() {
+        const names = ({ headers, socket }, response) => response.end(`${headers.host} ${socket.servername}`);
+        return new URL((await serve(names, { tls: certificates.otherName })).url).host;
+      },
       MODERN: async () => (await serve(tell, { h2: true })).url,
       OLDER: async () => (await serve(tell, { tls: { maxVersion: 'TLSv1.2' } })).url,
       PICKY: async () => (await serve(tell, { tls: { requestCert: true, ca } })).url,
       async SOCKET() {
-        const server = createServer(({ url, headers }, response) => response.end(`${headers.host} ${url}`));
+        const server = createServer(({ url, headers }, response) =>
+          url === '/away'
+            ? reply(302, { Location: 'http://other.test/' })(response)
+            : response.end(`${headers.host} ${url}`),
+        );
         await new Promise((resolve) => server.listen('socket', resolve));
         afterTest(() => server.close());
         return 'socket';

@@ -11,13 +11,13 @@ const AUTO_REFERER = /;auto$/;
 export async function readHeaders(invocation: Invocation): Promise<{ headers: HeaderPair[]; setsReferer: boolean }> {
   const { flags, inputs } = invocation;
   const given: HeaderPair[] = [];
-  for (const text of flags.all('header')) {
+  for (const { value: text, place = '--header' } of flags.inOrder('header')) {
     if (text.startsWith('@')) {
       const file = await inputs.text(text.slice(1));
       for (const line of byteLines(file)) {
         if (!/^\s*#/.test(line.text)) given.push(parseHeader(line.text, placeOf(file.name, line.number)));
       }
-    } else if (text !== '') given.push(parseHeader(toBytes(text), '--header'));
+    } else if (text !== '') given.push(parseHeader(toBytes(text), place));
   }
 
   const implied: HeaderPair[] = [];

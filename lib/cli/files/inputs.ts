@@ -5,18 +5,17 @@ import { buffer } from 'node:stream/consumers';
 import { messageOf } from '../../message/redact.js';
 import { decodeText, readTextFile, type TextFile, TextFileError } from '../../utils/text-file.js';
 import { Exit, Failure, usageFailure } from '../failure.js';
-import type { SharedFlags } from '../flags/shared-flags.js';
 import type { Io } from '../terminal/io.js';
 
 /** Reads the files that flags name, where `-` is stdin. */
 export class Inputs {
+  /** What `--encoding` says. It is set while the flags are read, since `-K` reads files among them. */
+  encoding: string | undefined;
   readonly #io: Io;
-  readonly #encoding: string | undefined;
   #isStdinTaken = false;
 
-  constructor(io: Io, flags?: SharedFlags) {
+  constructor(io: Io) {
     this.#io = io;
-    this.#encoding = flags?.get('encoding');
   }
 
   takeStdin(): Readable {
@@ -31,12 +30,12 @@ export class Inputs {
 
   async text(path: string): Promise<TextFile> {
     const name = nameOf(path);
-    return { name, content: await this.#read(path, (source) => readTextFile(name, source)), encoding: this.#encoding };
+    return { name, content: await this.#read(path, (source) => readTextFile(name, source)), encoding: this.encoding };
   }
 
   /** A text file of any size, as plain UTF-8. */
   async utf8(path: string): Promise<Buffer> {
-    return Buffer.from(decodeText({ name: nameOf(path), content: await this.bytes(path), encoding: this.#encoding }));
+    return Buffer.from(decodeText({ name: nameOf(path), content: await this.bytes(path), encoding: this.encoding }));
   }
 
   async #read(path: string, gather: (source: Readable) => Promise<Buffer>): Promise<Buffer> {

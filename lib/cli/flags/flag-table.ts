@@ -5,6 +5,8 @@ export interface FlagSpec<Value = unknown> {
   readonly value?: ValueKind<Value> | undefined;
   /** For a switch that has no `--no-` form. */
   readonly isFinal?: boolean | undefined;
+  /** For a flag that holds in every part, whichever side of a `--next` it stands on. */
+  readonly isGlobal?: boolean | undefined;
   /** The flags that it cannot be used with. */
   readonly rivals?: readonly string[] | undefined;
   /** The help's heading for it; see `under`. Default: the command's `topic`. */

@@ -1,4 +1,4 @@
-import { type FlagTable, count, encodingName, path, seconds, text, under } from './flag-table.js';
+import { type FlagTable, bytes, count, encodingName, path, seconds, text, under } from './flag-table.js';
 import type { Flags } from './flags.js';
 import { protocolRules } from '../connection/url.js';
 
@@ -30,12 +30,16 @@ export const sharedFlags = {
   ...under('Limits', {
     'max-time':          { short: 'm', value: seconds,              help: 'Time limit for each attempt, or each file' },
     'connect-timeout':   {             value: seconds,              help: 'Time limit for connecting (30)' },
+    'speed-limit':       { short: 'Y', value: bytes('RATE'),        help: 'Time out if slower than this for the time of -y' },
+    'speed-time':        { short: 'y', value: seconds,              help: 'That time (30); alone, it implies -Y 1' },
   }),
   ...under('Connecting', {
     proxy:               { short: 'x', value: text('URL'),          help: "Use an http, https or socks5 proxy; '' for none" },
     'proxy-user':        { short: 'U', value: text('USER:PASS'),    help: 'Log in to the proxy' },
     noproxy:             {             value: text('HOSTS'),        help: 'Use no proxy for these, in place of no_proxy' },
     resolve:             {             value: text('HOST:PORT:IP'), help: 'Connect to this address for that host and port' },
+    'connect-to':        {             value: text('H:P:H2:P2'),    help: 'For host H and port P, connect to H2 and P2' },
+    'unix-socket':       {             value: path('PATH'),         help: 'Connect to this socket, whatever the host' },
     ipv4:                { short: '4', isFinal: true,               help: 'Look up IPv4 addresses only' },
     ipv6:                { short: '6', isFinal: true,               help: 'Look up IPv6 addresses only' },
     'http1.1':           {             isFinal: true,               help: 'Speak HTTP/1.1 (the default)' },
@@ -51,17 +55,19 @@ export const sharedFlags = {
     'tlsv1.3':           {             isFinal: true,               help: 'Use TLS 1.3 or later' },
   }),
   ...under('Reporting', {
-    silent:              { short: 's',                              help: 'No progress and no error messages' },
-    'show-error':        { short: 'S',                              help: 'With -s, still show errors' },
-    'no-progress-meter': {                                          help: 'No progress' },
-    'progress-bar':      { short: '#',                              help: 'Show progress as bars (the default)' },
-    verbose:             { short: 'v',                              help: 'Show the headers on stderr' },
+    silent:              { short: 's', isGlobal: true,              help: 'No progress, warnings or error messages' },
+    'show-error':        { short: 'S', isGlobal: true,              help: 'With -s, still show errors' },
+    'no-progress-meter': {             isGlobal: true,              help: 'No progress' },
+    'progress-bar':      { short: '#', isGlobal: true,              help: 'Show progress as bars (the default)' },
+    verbose:             { short: 'v', isGlobal: true,              help: 'Show the headers on stderr' },
   }),
   ...under('The command itself', {
-    encoding:            {             value: encodingName,         help: 'For text files that are not UTF-8, as in cp1251' },
-    disable:             { short: 'q',                              help: 'Read no .curlrc (none is ever read)' },
-    help:                { short: 'h',                              help: 'Show this help' },
-    version:             { short: 'V',                              help: 'Show the version' },
+    config:              { short: 'K', value: path('FILE'),         help: 'Read flags from a file, one a line; - is stdin' },
+    url:                 {             value: text('URL'),          help: 'One more URL; the way to give one in that file' },
+    encoding:            { isGlobal: true, value: encodingName,     help: 'For text files that are not UTF-8, as in cp1251' },
+    disable:             { short: 'q', isGlobal: true, isFinal: true, help: 'Read no .curlrc (none is ever read)' },
+    help:                { short: 'h', isGlobal: true,              help: 'Show this help' },
+    version:             { short: 'V', isGlobal: true,              help: 'Show the version' },
   }),
 } satisfies FlagTable;
 

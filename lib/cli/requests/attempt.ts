@@ -6,11 +6,12 @@ import { retryDelay, type Setback } from '../../engine/judge.js';
 import { type QHttpState, States } from '../../queue/signals.js';
 import { RateLimiter } from '../../transfers/rate-limiter.js';
 import { namelessFailure } from './destination.js';
-import { asFailure, Exit, type Failure } from '../failure.js';
+import { asFailure, Exit, type Failure, problemOf } from '../failure.js';
 import { withDefaults } from '../connection/headers.js';
 import type { Invocation } from '../invocation.js';
-import { isFilePath, Output } from './output.js';
+import { isFilePath, Output, removeFile } from './output.js';
 import { limitedBody } from './body.js';
+import { isRegularFile } from '../terminal/io.js';
 import { BodyBar } from '../terminal/progress.js';
 import type { Listener, RequestClient } from './client.js';
 import type { RequestFlags } from './flags.js';
@@ -21,7 +22,7 @@ import { checkSize, curlRetryPolicy, failureOf, type Verdict, verdictOn } from '
 import { WireLog } from './wire-log.js';
 import type { Report } from './write-out.js';
 
-/** What all the requests share. */
+/** What the requests of one part share. */
 export interface Shared extends Invocation<RequestFlags> {
   readonly trace: Trace;
   /** Where `-D` writes. */
@@ -41,8 +42,8 @@ export class RequestAttempt implements Listener {
   readonly #output: Output;
   /** Never rejects. */
   readonly #ended: Promise<Failure | null>;
-  /** The file that an earlier attempt wrote, which `-J` may replace. */
-  readonly #earlierFile: string | undefined;
+  /** The files that it and the attempts before it have opened. */
+  readonly #opened: Map<string, string>;
   /** Where `-C` goes on. */
   readonly #offset: number;
   readonly #limiter: RateLimiter | undefined;
@@ -62,25 +63,31 @@ export class RequestAttempt implements Listener {
 
   constructor(shared: Shared, request: PlannedRequest, client: RequestClient, earlier?: RequestAttempt) {
     const { flags, io } = shared;
-    const { method, url, body, destination, resumesAt } = request;
+    const { method, target, body, destination, resumesAt } = request;
     const rate = flags.get('limit-rate');
     const limiter = (this.#limiter = rate ? new RateLimiter(rate) : undefined);
     this.#shared = shared;
     this.#request = request;
     this.#retries = earlier ? earlier.#retries : 0;
     this.#startedAt = earlier && earlier.#startedAt;
-    this.#earlierFile = earlier && (earlier.#output.hasBytes ? earlier.#output.path : earlier.#earlierFile);
+    const opened = (this.#opened = earlier ? earlier.#opened : new Map<string, string>());
     this.#offset = resumesAt === '-' ? sizeOf(destination.path) : (resumesAt ?? 0);
     this.#turn = new Promise((resolve) => (this.#giveTurn = resolve));
     this.log = new WireLog(earlier?.log);
-    const mode = this.#offset > 0 ? 'a' : 'w';
+    const mode = this.#offset > 0 ? 'a' : flags.has('no-clobber') ? 'numbered' : 'w';
     const makesFolders = flags.has('create-dirs');
-    const to = (this.#output = new Output(destination.path, io, { mode, makesFolders, turn: this.#turn, limiter }));
+    const to = (this.#output = new Output(destination.path, io, {
+      mode,
+      makesFolders,
+      opened,
+      turn: this.#turn,
+      limiter,
+    }));
 
     const headers = withDefaults(request.headers, this.#offset > 0 ? [['Range', `bytes=${this.#offset}-`]] : []);
     const data = body && (limiter ? limitedBody(body, limiter) : body.open());
     const signal = AbortSignal.any([shared.signal, this.#cancelling.signal]);
-    this.#ended = client.send(method, url, { data, to, headers, signal }, this).then(
+    this.#ended = client.send(method, target, { data, to, headers, signal }, this).then(
       () => this.#end(null),
       (error: unknown) => this.#end(error),
     );
@@ -88,7 +95,7 @@ export class RequestAttempt implements Listener {
 
   /** Writes the answer, and makes any retries. `retrier` gives a client on which nothing is queued. */
   async finish(retrier: () => RequestClient): Promise<Report> {
-    const { signal, trace } = this.#shared;
+    const { flags, messages, signal, trace } = this.#shared;
     const [request, output, log] = [this.#request, this.#output, this.log];
     this.#hasTurn = true;
     this.#giveTurn();
@@ -100,7 +107,15 @@ export class RequestAttempt implements Listener {
     }
     const status = this.#verdict?.status ?? log.header?.statusCode() ?? 0;
     const file = output.isFile ? output.path : undefined;
-    return { request, log, status, file, failure: signal.aborted ? asFailure(signal.reason) : failure };
+    const outcome = signal.aborted ? asFailure(signal.reason) : failure;
+    for (const path of outcome && flags.has('remove-on-error') ? this.#opened.values() : []) {
+      await removeFile(path).catch((error: unknown) =>
+        messages.warn(`qhttp: cannot remove ${path}: ${problemOf(error)}`),
+      );
+    }
+    const hasPrinted = !file && (outcome ? output.hasBytes : this.#verdict?.wantsBody === true);
+    const hasWritten = hasPrinted || this.#opened.size > 0;
+    return { request, log, status, file, hasWritten, failure: outcome };
   }
 
   requestStarted(): void {
@@ -141,8 +156,7 @@ export class RequestAttempt implements Listener {
       this.#writeHeader(header);
     }
     this.#verdict = verdict;
-    // A body on stdout gets no bar: it would run into the body, or into what the next command of a pipe prints.
-    this.#showBar(verdict.wantsBody && this.#output.isFile ? this.#output.path : undefined);
+    this.#showBar(verdict.wantsBody ? this.#barLabel() : undefined);
     // Cancelling closes the connection, which a 304 can spare: it has no body to skip.
     if (!verdict.wantsBody && status !== 304) this.#cancelling.abort();
   }
@@ -162,8 +176,8 @@ export class RequestAttempt implements Listener {
     const path = this.#request.destination.pathFor?.(header.value('content-disposition') || this.#disposition);
     if (path) {
       this.#output.path = path;
-      // A server may name a new file, and never one that is there.
-      this.#output.options.mode = path === this.#earlierFile ? 'w' : 'wx';
+      // A server may name a new file, and one that is there only if `--clobber` or `--no-clobber` says what to do.
+      if (this.#shared.flags.last('no-clobber') === undefined) this.#output.options.mode = 'wx';
     }
     return this.#output.path !== '';
   }
@@ -175,6 +189,14 @@ export class RequestAttempt implements Listener {
     if (dump && !dump.isFile && !this.#output.isFile) this.#output.write(bytes);
     else if (dump) void this.#turn.then(() => dump.write(bytes));
     if (flags.has('include') || flags.has('head')) this.#output.write(bytes);
+  }
+
+  /** None for a terminal or a pipe: the bar would run into the body, or into what the next command prints. */
+  #barLabel(): string | undefined {
+    if (this.#output.isFile) return this.#output.path;
+    const { pathname, host } = this.#request.url;
+    const { io, messages } = this.#shared;
+    return messages.canDraw && isRegularFile(io.stdout) ? pathname.split('/').at(-1) || host : undefined;
   }
 
   #showBar(label: string | undefined): void {

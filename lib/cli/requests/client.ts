@@ -1,4 +1,3 @@
-import { connect } from 'node:net';
 import type { CachePolicy } from '../../engine/cache/options.js';
 import type { QHttpCommandOptions } from '../../engine/call-options.js';
 import type { Layer } from '../../engine/layers/layer.js';
@@ -31,7 +30,8 @@ export class RequestClient {
     };
     const redirects = {
       keepsPostOn: ([301, 302, 303] as const).filter((status) => flags.has(`post${status}`)),
-      forwardsField: profile.call.redirects.forwardsField ?? (flags.has('time-cond') ? isHarmless : undefined),
+      forwardsField:
+        profile.call.redirects.forwardsField ?? (flags.lastOf('time-cond', 'etag-compare') ? isHarmless : undefined),
     };
     const statuses = { failsOnChallenge: false, skipsErrorBody: true };
     const caching: CachePolicy = {
@@ -41,10 +41,9 @@ export class RequestClient {
         this.#listeners.get(call.id)?.log.recordCached(response, call);
       },
     };
-    const socketPath = flags.get('unix-socket');
+    const paths = { keepsDotSegments: flags.has('path-as-is') };
     const settings = {
       ...options,
-      ...(socketPath && { proxy: null }),
       concurrency,
       expectContinue,
       // The command decides what a failure means for the rest.
@@ -55,8 +54,7 @@ export class RequestClient {
       decompress: flags.has('compressed'),
       cache: flags.has('cache') && { directory: flags.get('cache') },
     };
-    const http = (this.#http = new QHttp(settings, profile.with({ redirects, statuses, caching }, logging)));
-    if (socketPath) http.setSocket(() => connect(socketPath));
+    const http = (this.#http = new QHttp(settings, profile.with({ redirects, statuses, caching, paths }, logging)));
 
     const current = (): Listener | undefined => this.#listeners.get(http.currentId());
     http.on('requestStarted', (id) => current()?.requestStarted(id));
@@ -68,8 +66,8 @@ export class RequestClient {
   }
 
   /** Queues a request, and rejects with its error. */
-  send(method: string, url: URL, options: QHttpCommandOptions, listener: Listener): Promise<unknown> {
-    const id = this.#http.request(new QHttpRequestHeader(method, url.href), options);
+  send(method: string, url: string, options: QHttpCommandOptions, listener: Listener): Promise<unknown> {
+    const id = this.#http.request(new QHttpRequestHeader(method, url), options);
     this.#listeners.set(id, listener);
     return this.#http.wait(id).finally(() => this.#listeners.delete(id));
   }

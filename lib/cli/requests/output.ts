@@ -1,4 +1,5 @@
-import { type FileHandle, mkdir, open, stat, utimes } from 'node:fs/promises';
+import { existsSync } from 'node:fs';
+import { type FileHandle, lstat, mkdir, open, rm, stat, utimes } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
@@ -13,10 +14,14 @@ import { printableText } from '../terminal/printable.js';
 
 /** As curl makes them. */
 const FOLDER_MODE = 0o750;
+/** The last ending that `--no-clobber` tries, as in curl. */
+const LAST_NUMBER = 100;
 
 export interface OutputOptions {
-  /** As for `fs.open`. Default: `w`. */
-  mode?: 'w' | 'a' | 'wx' | undefined;
+  /** As for `fs.open`. Default: `w`. With `numbered`, a name that is taken gives way to NAME.1, NAME.2 and so on. */
+  mode?: 'w' | 'a' | 'wx' | 'numbered' | undefined;
+  /** Each path that an attempt at the same request has opened, with the file that it got. A retry may replace that. */
+  opened?: Map<string, string> | undefined;
   makesFolders?: boolean | undefined;
   /** Nothing is written before this resolves. */
   turn?: Promise<void> | undefined;
@@ -24,6 +29,20 @@ export interface OutputOptions {
 }
 
 export const isFilePath = (path: string | undefined): path is string => path !== undefined && path !== '-';
+
+const missingFolder = (path: string): Failure =>
+  new Failure(Exit.cannotWrite, `cannot write ${path}: there is no such folder; --create-dirs makes it`);
+
+/** Such as /dev/null or a pipe, which writing does not replace. */
+async function isDevice(path: string): Promise<boolean> {
+  const stats = await stat(path).catch(() => null);
+  return path !== devicePath(path) || (stats !== null && !stats.isFile() && !stats.isDirectory());
+}
+
+/** For `--remove-on-error`. A device or a link, such as /dev/stdout, stays. */
+export async function removeFile(path: string): Promise<void> {
+  if ((await lstat(path).catch(() => null))?.isFile()) await rm(path);
+}
 
 /**
  * Where one answer goes: a file, or stdout for `-` and for no path. It fails with a `Failure`.
@@ -107,13 +126,27 @@ export class Output extends Writable {
   }
 
   async #open(path: string): Promise<FileHandle> {
-    const { mode = 'w', makesFolders } = this.options;
+    const { mode = 'w', makesFolders, opened } = this.options;
     if (makesFolders) await mkdir(dirname(path), { recursive: true, mode: FOLDER_MODE });
-    return open(devicePath(path), mode).catch((error: NodeJS.ErrnoException) => {
-      if (error.code !== 'EEXIST') throw error;
-      const advice = 'Delete it, or give -o FILE.';
-      throw new Failure(Exit.cannotWrite, `the server names its file ${path}, and -J replaces none`, advice);
-    });
+    const own = opened?.get(path);
+    const isNumbered = mode === 'numbered' && !own && !(await isDevice(path));
+    const flags = isNumbered ? 'wx' : mode === 'a' || (mode === 'wx' && !own) ? mode : 'w';
+    for (let number = 0; number <= (isNumbered ? LAST_NUMBER : 0); number++) {
+      const name = own ?? (number > 0 ? `${path}.${number}` : path);
+      try {
+        const file = await open(devicePath(name), flags);
+        opened?.set(path, (this.path = name));
+        return file;
+      } catch (error) {
+        const { code } = error as NodeJS.ErrnoException;
+        if (code === 'ENOENT' && !existsSync(dirname(name))) throw missingFolder(name);
+        if (code !== 'EEXIST') throw error;
+      }
+    }
+    if (isNumbered)
+      throw new Failure(Exit.cannotWrite, `${path} is there, and so are all up to ${path}.${LAST_NUMBER}`);
+    const advice = 'Give --clobber to replace it, --no-clobber to keep both, or -o FILE.';
+    throw new Failure(Exit.cannotWrite, `the server names its file ${path}, and -J replaces none`, advice);
   }
 
   async #close(): Promise<void> {

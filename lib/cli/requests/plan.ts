@@ -4,6 +4,7 @@ import type { Body } from './body.js';
 import type { Connection } from '../connection/connection.js';
 import { DATA_FLAGS, escapeBytes, readData } from './data.js';
 import { type Destination, planDestinations } from './destination.js';
+import { readEtag } from './etag.js';
 import { usageFailure } from '../failure.js';
 import { readForm } from './form.js';
 import { type HeaderPair, headerValue, withDefaults } from '../connection/headers.js';
@@ -20,6 +21,8 @@ export interface PlannedRequest {
   typed: string;
   method: string;
   url: URL;
+  /** What is asked for: `url`, under `--path-as-is` with its path as it was typed. */
+  target: string;
   headers: HeaderPair[];
   body?: Body | undefined;
   destination: Destination;
@@ -28,6 +31,9 @@ export interface PlannedRequest {
   condition?: TimeCondition | undefined;
 }
 
+/** What stands before a URL's path, and that path. */
+const PATH = /^((?:\w+:\/\/)?[^/?#]*)(\/[^?#]*)?/;
+
 const JSON_HEADERS: HeaderPair[] = [
   ['Content-Type', 'application/json'],
   ['Accept', 'application/json'],
@@ -35,10 +41,11 @@ const JSON_HEADERS: HeaderPair[] = [
 
 /** Turns the flags into requests. All that can be found wrong is found here, before the first is sent. */
 export async function planRequests(
-  { flags, inputs }: Invocation<RequestFlags>,
+  invocation: Invocation<RequestFlags>,
   connection: Connection,
+  firstId = 1,
 ): Promise<PlannedRequest[]> {
-  checkRivals(flags);
+  const { flags, inputs } = invocation;
   const urls = flags.urls.map(parseUrl);
   const destinations = planDestinations(flags, urls);
   const uploads = flags.perUrl('upload-file');
@@ -46,21 +53,25 @@ export async function planRequests(
   const timeText = flags.get('time-cond');
   const condition = timeText ? readTimeCondition(timeText) : undefined;
   const range = flags.get('range');
+  const etag = await readEtag(invocation);
 
   const requests: PlannedRequest[] = [];
   for (const [index, given] of urls.entries()) {
     const upload = uploads.at(index);
     const { url, login } = connection.splitLogin(withQuery(given, query));
-    if (upload && upload !== '-' && url.pathname.endsWith('/')) url.pathname += encodeURIComponent(basename(upload));
+    const name = upload && upload !== '-' && url.pathname.endsWith('/') ? encodeURIComponent(basename(upload)) : '';
+    if (name) url.pathname += name;
+    const typedPath = flags.has('path-as-is') ? PATH.exec(flags.urls[index])?.[2] : undefined;
     const body = upload ? await readUpload(upload, flags, inputs) : posted;
-    const implied = [...login, ...(body?.headers ?? []), ...(condition ? [condition.field] : [])];
+    const implied = [...login, ...(body?.headers ?? []), ...(condition ? [condition.field] : []), ...etag];
     if (range)
       implied.push(body ? ['Content-Range', `bytes ${range}/${body.size ?? '*'}`] : ['Range', `bytes=${range}`]);
     requests.push({
-      id: index + 1,
+      id: firstId + index,
       typed: flags.urls[index],
       method: flags.get('request') ?? (flags.has('head') ? 'HEAD' : upload ? 'PUT' : posted ? 'POST' : 'GET'),
       url,
+      target: typedPath ? url.href.replace(PATH, (_, start: string) => start + typedPath + name) : url.href,
       headers: withDefaults(headers, [...implied, ['Accept', '*/*']]),
       body,
       destination: destinations[index],
@@ -69,6 +80,15 @@ export async function planRequests(
     });
   }
   return requests;
+}
+
+/** Finds what is wrong without reading a file, which an earlier part may have yet to write. */
+export function checkFlags(flags: RequestFlags): void {
+  checkRivals(flags);
+  planDestinations(flags, flags.urls.map(parseUrl));
+  flags.perUrl('upload-file');
+  const etag = flags.lastOf('etag-save', 'etag-compare');
+  if (etag && flags.urls.length > 1) throw usageFailure(`--${etag} is for one URL; put --next between them`);
 }
 
 /** Each of these decides the method, or the bytes to move, in its own way. */

@@ -1,78 +1,94 @@
-import { QT } from '../../engine/profile.js';
-import { type Connection, readConnection } from '../connection/connection.js';
 import type { Invocation } from '../invocation.js';
 import { onInterrupt } from '../terminal/interrupt.js';
-import { Output } from './output.js';
-import { RequestAttempt, type Shared } from './attempt.js';
-import { RequestClient } from './client.js';
-import type { RequestFlags } from './flags.js';
-import { type PlannedRequest, planRequests } from './plan.js';
 import { Trace } from '../terminal/trace.js';
-import { readWriteOut, type Report } from './write-out.js';
+import type { Shared } from './attempt.js';
+import type { RequestFlags } from './flags.js';
+import { hintFor } from './hints.js';
+import { Part } from './part.js';
+import { checkFlags } from './plan.js';
+import type { Report } from './write-out.js';
 
 /** How many requests `-Z` runs at once, as in curl. */
 const PARALLEL = { usual: 50, most: 300 };
 
-/** `qhttp URL…` */
-export async function run(invocation: Invocation<RequestFlags>): Promise<number> {
-  const { flags, io, messages } = invocation;
-  if (flags.urls.length === 0) throw flags.misuse('no URL was given');
-  const connection = await readConnection(invocation, QT);
-  const requests = await planRequests(invocation, connection);
-  const writeOut = await readWriteOut(invocation);
-  if (flags.get('time-cond') && !requests[0].condition && !flags.has('events')) {
-    messages.warn('qhttp: -z is neither a date nor a file that is there, so it sets no condition');
+/** `qhttp URL…`. The invocation's own flags are those of the first of `parts`. */
+export async function run(invocation: Invocation<RequestFlags>, parts: RequestFlags[]): Promise<number> {
+  const { flags, messages } = invocation;
+  for (const [index, part] of parts.entries()) {
+    const where = parts.length === 1 ? '' : index === 0 ? ' before --next' : ' after --next';
+    if (part.urls.length === 0) throw flags.misuse(`no URL was given${where}`);
+    checkFlags(part);
   }
-  const dumpPath = flags.get('dump-header');
-  const dump = dumpPath ? new Output(dumpPath, io, { makesFolders: flags.has('create-dirs') }) : undefined;
-  await dump?.flush();
   const trace = new Trace(flags, messages);
   const stopping = new AbortController();
-  const shared = { ...invocation, trace, dump, signal: stopping.signal };
+  const goesOn = flags.lastOf('continue-on-error', 'fail-early') === 'continue-on-error';
 
   let exitCode = 0;
-  const unwatch = onInterrupt((failure) => stopping.abort(failure));
+  let hasThrown = true;
   try {
-    for await (const report of reportsOf(requests, connection, shared)) {
+    for await (const [part, report] of reportsOf(parts, { ...invocation, trace }, stopping)) {
       const { failure, request } = report;
       const details = failure && { exitCode: failure.exitCode, message: failure.message };
       trace.event('requestFinished', { id: request.id, failed: failure !== null, ...details });
       if (failure && !flags.has('events')) messages.fail(failure);
       if (failure && (failure.isQuiet || exitCode === 0)) exitCode = failure.exitCode;
+      const hint = messages.canDraw && !flags.has('events') && hintFor(report, part.flags);
+      if (hint) messages.say(hint);
+      await part.saveEtag(report);
       if (failure?.isQuiet) break;
-      await dump?.flush();
-      await writeOut(report);
-      if (failure && !flags.has('continue-on-error')) break;
+      await part.writeOut(report);
+      if (failure && !goesOn) break;
     }
+    hasThrown = false;
   } finally {
-    unwatch();
-    dump?.destroy();
-    trace.event('done', { failed: exitCode !== 0 });
-    await connection.saveCookies();
+    trace.event('done', { failed: hasThrown || exitCode !== 0 });
   }
   return exitCode;
 }
 
 /** Runs the requests, and tells in order how each went. Leaving the loop over it cancels the rest. */
-async function* reportsOf(requests: PlannedRequest[], connection: Connection, shared: Shared): AsyncGenerator<Report> {
-  const { flags } = shared;
-  const concurrency = flags.has('parallel') ? Math.min(flags.get('parallel-max') || PARALLEL.usual, PARALLEL.most) : 1;
-  const client = new RequestClient(flags, connection, concurrency);
-  // With -Z a retry would wait behind the later URLs, which are queued already, so it gets a client of its own.
-  let spare = concurrency === 1 ? client : undefined;
-  const retrier = (): RequestClient => (spare ??= new RequestClient(flags, connection, 1));
-  const mayRunAhead = (request: PlannedRequest | undefined): boolean =>
-    concurrency > 1 && request !== undefined && !request.body && /^(GET|HEAD)$/.test(request.method);
-
-  try {
-    for (let next = 0; next < requests.length;) {
-      const attempts: RequestAttempt[] = [];
-      do attempts.push(new RequestAttempt(shared, requests[next++], client));
-      while (mayRunAhead(requests[next - 1]) && mayRunAhead(requests[next]));
-      for (const attempt of attempts) yield await attempt.finish(retrier);
+async function* reportsOf(
+  parts: RequestFlags[],
+  shared: Omit<Shared, 'dump' | 'signal'>,
+  stopping: AbortController,
+): AsyncGenerator<[Part, Report]> {
+  const [first] = parts;
+  const concurrency = first.has('parallel') ? Math.min(first.get('parallel-max') || PARALLEL.usual, PARALLEL.most) : 1;
+  // Without -Z a part reads its files only at its turn, so that it finds those which the parts before it have written.
+  const stages = concurrency > 1 ? [parts] : parts.map((flags) => [flags]);
+  let nextId = 1;
+  for (const stage of stages) {
+    const opened: Part[] = [];
+    let unwatch = (): void => {};
+    try {
+      for (const flags of stage) {
+        opened.push(await Part.open({ ...shared, flags, signal: stopping.signal }, nextId, concurrency));
+        nextId += flags.urls.length;
+      }
+      // No sooner, or Ctrl-C could not end a wait for stdin.
+      unwatch = onInterrupt((failure) => stopping.abort(failure));
+      yield* runSideBySide(opened, concurrency);
+    } finally {
+      unwatch();
+      await Promise.all(opened.map((part) => part.close()));
     }
-  } finally {
-    client.destroy();
-    spare?.destroy();
+    stopping.signal.throwIfAborted();
+  }
+}
+
+async function* runSideBySide(parts: Part[], concurrency: number): AsyncGenerator<[Part, Report]> {
+  const all = parts.flatMap((part) => part.requests.map((request) => ({ part, request })));
+  const mayRunAhead = (at: number): boolean =>
+    concurrency > 1 && at < all.length && !all[at].request.body && /^(GET|HEAD)$/.test(all[at].request.method);
+  const started: (() => Promise<Report>)[] = [];
+  let next = 0;
+  for (const [current, { part, request }] of all.entries()) {
+    // A part's queue keeps to `concurrency` by itself, but knows nothing of the others.
+    const hasPlace = (): boolean => all[next].part === part || next - current < concurrency;
+    for (; next === current || (mayRunAhead(next - 1) && mayRunAhead(next) && hasPlace()); next++) {
+      started.push(all[next].part.start(all[next].request));
+    }
+    yield [part, await started.shift()!()];
+    if (request === part.requests.at(-1)) await part.close();
   }
 }

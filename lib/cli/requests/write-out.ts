@@ -17,6 +17,8 @@ export interface Report {
   /** The last answer's, or 304 if `-z` turned that down. */
   status: number;
   file: string | undefined;
+  /** Whether any attempt has made or changed the file, or written a body to stdout. */
+  hasWritten: boolean;
   failure: Failure | null;
 }
 

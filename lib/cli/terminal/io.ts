@@ -1,11 +1,12 @@
+import { fstatSync } from 'node:fs';
 import type { Readable, Writable } from 'node:stream';
 import { writeWhole } from '../../utils/whole-write.js';
-import { type Failure, writeFailure } from '../failure.js';
+import { Exit, type Failure, writeFailure } from '../failure.js';
 import type { SharedFlags } from '../flags/shared-flags.js';
 import { type Bar, formatBars } from './bars.js';
 import { printableLine } from './printable.js';
 
-export type Screen = Writable & { isTTY?: boolean; columns?: number; rows?: number };
+export type Screen = Writable & { isTTY?: boolean; columns?: number; rows?: number; fd?: number };
 
 /** The standard streams, as `process` has them. */
 export interface Io {
@@ -20,6 +21,9 @@ export function print(stdout: Screen, data: Uint8Array | string): Promise<void> 
     writeWhole(stdout, data, (error) => (error ? reject(writeFailure('stdout', error)) : resolve())),
   );
 }
+
+/** Whether it is redirected to a file, as by `> FILE`. */
+export const isRegularFile = ({ fd }: Screen): boolean => fd !== undefined && fstatSync(fd).isFile();
 
 const UP_ONE_LINE = '\x1b[A';
 const ERASE_TO_END = '\r\x1b[J';
@@ -50,10 +54,11 @@ export class Messages {
     this.aboveBars(() => this.#screen.write(`${printableLine(text)}\n`));
   }
 
-  /** Reports a failure, and gives its exit code. */
+  /** Reports a failure, and gives its exit code. As in curl, `-s` does not hide a wrong command line. */
   fail({ exitCode, message, advice }: Failure): number {
-    if (this.#showsErrors && message) this.say(`qhttp: (${exitCode}) ${message}`);
-    if (this.#showsErrors && advice) this.say(advice);
+    const isShown = this.#showsErrors || exitCode === Exit.usage || exitCode === Exit.badSyntax;
+    if (isShown && message) this.say(`qhttp: (${exitCode}) ${message}`);
+    if (isShown && advice) this.say(advice);
     return exitCode;
   }
 

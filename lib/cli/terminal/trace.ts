@@ -11,6 +11,9 @@ export function showHeader(messages: Messages, mark: '>' | '<', header: QHttpHea
   for (const line of header.toString().split('\r\n').slice(0, -1)) messages.say(`${mark} ${decodeBytes(line)}`);
 }
 
+export const retryNotice = (attempt: number, delayMs: number, why: string): string =>
+  `Retry ${attempt} in ${(delayMs / 1000).toFixed(1)} s, after ${why}`;
+
 /** What `-v` and `--events` show of the requests. Events are fit for a log: no header, login or query. */
 export class Trace {
   readonly #messages: Messages;
@@ -54,8 +57,8 @@ export class Trace {
   }
 
   retrying(id: number, attempt: number, delayMs: number, message: string): void {
-    if (this.#isVerbose)
-      this.#messages.say(`* Retry ${attempt} in ${(delayMs / 1000).toFixed(1)} s, after: ${message}`);
+    if (this.#isVerbose) this.#messages.say(`* ${retryNotice(attempt, delayMs, message)}`);
+    else if (!this.#hasEvents) this.#messages.warn(retryNotice(attempt, delayMs, message));
     this.event('retrying', { id, attempt, delayMs, message });
   }
 }

@@ -10,9 +10,9 @@ const transferFlags = {
   retry:               {             value: count(0),      help: 'Retries in a row that gain nothing (5)' },
   'wait-for-network':  {             value: seconds,       help: 'How long to wait for a lost network (300)' },
   events:              {                                   help: 'Print snapshots as JSON lines on stdout' },
-  fail:                { short: 'f', isFinal: true,        help: 'Always on' },
-  location:            { short: 'L', isFinal: true,        help: 'Always on' },
-  'continue-on-error': {             isFinal: true,        help: 'Always on' },
+  fail:                { short: 'f', isFinal: true,        help: 'Fail on status 400 and up (always on)' },
+  location:            { short: 'L', isFinal: true,        help: 'Follow redirects (always on)' },
+  'continue-on-error': {             isFinal: true,        help: 'Go on after a file has failed (always on)' },
   ...sharedFlags,
 } satisfies FlagTable;
 

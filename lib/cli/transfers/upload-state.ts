@@ -36,6 +36,8 @@ export async function prepareStateFile(
     flags.get('user')?.split(':')[0],
     headers.filter(([name]) => !/auth|cookie|token|key|secret|^(expect|user-agent)$/i.test(name)),
     uploads.map(({ path, url }) => JSON.stringify([path, url.username, placeOf(url)])).sort(),
+    // With these, one URL can stand for several servers.
+    ...flags.inOrder('unix-socket', 'connect-to').map(({ value }) => value),
   ];
   const folder = stateFolder();
   await mkdir(folder, { recursive: true, mode: 0o700 });

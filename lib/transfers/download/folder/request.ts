@@ -143,6 +143,7 @@ async function fetchManifest(
         }
         const delayMs = retryDelay(error, retries++, retry);
         if (delayMs === null) throw error;
+        settings.engine.call.transfers?.onRetry?.(retries, delayMs, error);
         await untilAborted(new Promise<void>((resolve) => (cancelWait = clock.after(delayMs, resolve))), signal);
       }
     }
