@@ -87,12 +87,12 @@ async function gather(name: string, source: AsyncIterable<Uint8Array>): Promise<
  * saves files under wrong names. Bytes that do not fit are an `EncodingError`, or U+FFFD if not `fatal`.
  */
 export function decodeText({ name, content, encoding = 'utf-8' }: TextFile, { fatal = true } = {}): string {
-  const label = markedEncoding(content) ?? (isUtf8(content) && !content.includes(0) ? 'utf-8' : encoding);
+  const label = markedEncoding(content) ?? (isUtf8(content) && !startsWithZero(content) ? 'utf-8' : encoding);
   const decoder = new TextDecoder(label, { fatal });
   try {
     // Without `stream`, Node 20 and 22 take a short cut that reads Windows-1252 as Latin-1.
     const text = decoder.decode(content, { stream: decoder.encoding === 'windows-1252' });
-    if (!text.includes('\0')) return text;
+    if (!startsWithZero(text)) return text;
   } catch (error) {
     if (!(error instanceof TypeError)) throw error;
   }
@@ -111,8 +111,13 @@ export function textLines(file: TextFile, options?: { fatal: boolean }): Generat
 export function byteLines(file: TextFile): Generator<Line> {
   const { name, content } = file;
   const bytes = markedEncoding(content)?.startsWith('utf-16') ? Buffer.from(decodeText(file)) : content;
-  if (bytes.includes(0)) throw new TextFileError(name, null, 'this is not text; save the file as UTF-8');
+  if (startsWithZero(bytes)) throw new TextFileError(name, null, 'this is not text; save the file as UTF-8');
   return splitLines(bytes.toString('latin1'), '\xef\xbb\xbf');
+}
+
+/** UTF-16 with no mark does, and its ASCII would pass for UTF-8. A zero further on spoils only its own line. */
+function startsWithZero(content: Buffer | string): boolean {
+  return content.slice(0, 2).includes('\0');
 }
 
 function markedEncoding(content: Buffer): string | undefined {

@@ -174,6 +174,8 @@ describe('qhttp download', () => {
       ['/b ../b', 'the name must stay inside'],
       ['/b ..\\b.txt', 'the name must stay inside'],
       ['/b sha256:abc', 'checksum'],
+      ['/b b\0', 'the name holds a control character'],
+      [Buffer.from('http://a', 'utf16le').toString(), 'it does not start with http'],
       ['example.org/b\n out=b', 'it does not start with http'],
       ['/b', 'no one line of sums is for b', '--sums', 'sums'],
     ]) {

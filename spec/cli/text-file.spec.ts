@@ -36,9 +36,4 @@ describe('the lines of a text file', () => {
   it('keep characters whose UTF-16 holds the byte of a line end', () => {
     assert.deepEqual(linesOf(Buffer.from('\ufeffname 上不😀\nb', 'utf16le')), ['1 name 上不😀', '2 b']);
   });
-
-  it('end with an error where UTF-16 was appended to UTF-8', () => {
-    const mixed = Buffer.concat([Buffer.from(`${'a'.repeat(80)}\n`), Buffer.from('b\n', 'utf16le')]);
-    assert.throws(() => linesOf(mixed), 'f: this is not UTF-8 text; save the file as UTF-8');
-  });
 });

@@ -115,6 +115,7 @@ describe('cookie files', () => {
       ['id=SECRET', /expected 7 fields.*found 1/],
       ['[{"name":"id","value":"SECRET"}]', /this is JSON/],
       [row('http://a.example/', 'TRUE', '/', 'FALSE', 0, 'id', 'SECRET'), /domain \(field 1\)/],
+      ['SECRET\0', /control character/],
       [row('a.example', 'yes', '/', 'FALSE', 0, 'id', 'SECRET'), /field 2/],
       [row('a.example', 'TRUE', 'app', 'FALSE', 0, 'id', 'SECRET'), /field 3/],
       [row('a.example', 'TRUE', '/', '1', 0, 'id', 'SECRET'), /field 4/],

@@ -107,7 +107,7 @@ function* settingsOf(file: TextFile): Generator<Setting> {
         open.value = quoted?.replace(/\\(.)/g, (_, next: string) => ESCAPES[next] ?? next) ?? word;
         if (word.startsWith('"') && quoted === undefined)
           open.fault = new TextFileError(name, line, 'a quote is not closed');
-        if (word.includes('\ufffd'))
+        if (word.includes('\ufffd') || word.includes('\0'))
           open.fault = new EncodingError(name, line, 'it is not UTF-8; save the file as that');
         yield open;
         open = null;
