@@ -90,7 +90,7 @@ export function decodeText({ name, content, encoding = 'utf-8' }: TextFile, { fa
   const label = markedEncoding(content) ?? (isUtf8(content) && !startsWithZero(content) ? 'utf-8' : encoding);
   const decoder = new TextDecoder(label, { fatal });
   try {
-    // Without `stream`, Node 20 and 22 take a short cut that reads Windows-1252 as Latin-1.
+    // Without `stream`, some versions of Node take a short cut that reads Windows-1252 as Latin-1.
     const text = decoder.decode(content, { stream: decoder.encoding === 'windows-1252' });
     if (!startsWithZero(text)) return text;
   } catch (error) {

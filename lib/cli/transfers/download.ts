@@ -28,7 +28,7 @@ export async function run(invocation: Invocation<DownloadFlags>): Promise<number
   if (problems.length === 0) return exitCode;
   // Said last as well, since a long run scrolls the lines' own messages away.
   messages.fail(usageFailure(`${problems.length} bad ${problems.length === 1 ? 'line was' : 'lines were'} left out`));
-  return exitCode || Exit.usage;
+  return Exit.usage;
 }
 
 async function download(entries: Entry[], invocation: Invocation<DownloadFlags>): Promise<number> {
