@@ -41,6 +41,7 @@ describe('qhttp in a script', () => {
         ['-XPUT hunter2', 2, 'c, line 2: a flag takes one value at most'],
         ['= hunter2', 2, 'c, line 2: a line starts with the name of a flag'],
         ['user', 2, 'c, line 2: --user needs a value'],
+        ['connect-to = ::127.0.0.1:1', 49, 'c, line 2: --connect-to is written'],
         ['config = none', 26, 'c, line 2: cannot read none'],
         ['config = back', 2, 'back, line 1: --config leads back to c'],
       ]) {

@@ -1,5 +1,6 @@
 import { authorityOf, type Origin, originFromHost } from '../../message/origin.js';
 import { Exit, Failure } from '../failure.js';
+import type { GivenFlag } from '../flags/flags.js';
 
 const FORM = 'HOST:PORT:OTHER_HOST:OTHER_PORT, as in example.org:443:10.0.0.7:8443';
 const RULE = /^(\[[^\]]+\]|[^:]*):(\d*):(\[[^\]]+\]|[^:]*)(?::(\d*))?$/;
@@ -13,7 +14,7 @@ interface Rule {
 }
 
 /** Gives what `--connect-to` puts in an origin's place, if anything. The first rule that fits and names something counts. */
-export function readConnectTo(values: string[]): (origin: Origin) => Origin | undefined {
+export function readConnectTo(values: GivenFlag<string, string>[]): (origin: Origin) => Origin | undefined {
   const rules = values.map(parseRule).filter(({ otherHost, otherPort }) => otherHost || otherPort);
   return (origin) => {
     const { hostname, port, secure } = origin;
@@ -23,7 +24,7 @@ export function readConnectTo(values: string[]): (origin: Origin) => Origin | un
   };
 }
 
-function parseRule(value: string): Rule {
+function parseRule({ value, place }: GivenFlag<string, string>): Rule {
   const [whole, host = '', port, otherHost = '', otherPort = ''] = RULE.exec(value) ?? [];
   const rule = { host, port: Number(port), otherHost, otherPort: Number(otherPort) };
   try {
@@ -33,5 +34,7 @@ function parseRule(value: string): Rule {
   } catch {
     // The library's message for a wrong name speaks of its own arguments.
   }
-  throw new Failure(Exit.badSyntax, `--connect-to is written ${FORM}`);
+  const problem = `--connect-to is written ${FORM}`;
+  if (!place) throw new Failure(Exit.badSyntax, problem);
+  throw new Failure(Exit.badSyntax, `${place}: ${problem}`, 'Put a value that starts with : in double quotes.');
 }

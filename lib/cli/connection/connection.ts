@@ -105,7 +105,7 @@ export function checkScheme(flags: Pick<Invocation['flags'], 'all'>, request: Re
 function wireLayerFor({ flags, messages }: Invocation, headers: HeaderPair[], setsReferer: boolean): Layer {
   const isChunked = /\bchunked\b/i.test(headerValue(headers, 'Transfer-Encoding') ?? '');
   const referers = new WeakMap<LayerCall, string>();
-  const connectTo = readConnectTo(flags.all('connect-to'));
+  const connectTo = readConnectTo(flags.inOrder('connect-to'));
   const speedLimit = readSpeedLimit(flags);
   const applyFlags =
     (next: Send): Send =>

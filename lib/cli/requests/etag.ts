@@ -1,19 +1,7 @@
-import { existsSync } from 'node:fs';
-import { byteLines } from '../../utils/text-file.js';
-import type { HeaderPair } from '../connection/headers.js';
 import type { Invocation } from '../invocation.js';
 import type { RequestFlags } from './flags.js';
 import { Output } from './output.js';
 import type { Report } from './write-out.js';
-
-/** The field that `--etag-compare` asks for. As in curl, a file that is empty or not there gives an empty tag. */
-export async function readEtag({ flags, inputs }: Invocation<RequestFlags>): Promise<HeaderPair[]> {
-  const path = flags.get('etag-compare');
-  if (!path) return [];
-  const lines = path === '-' || existsSync(path) ? [...byteLines(await inputs.text(path))] : [];
-  // curl saves a line for each redirect too, and the last is the body's.
-  return [['If-None-Match', lines.at(-1)?.text.trim() ?? '""']];
-}
 
 /** Fails now if the file of `--etag-save` cannot be written. The function brings it up to date after the request. */
 export async function openEtagFile({

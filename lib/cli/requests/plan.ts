@@ -1,10 +1,10 @@
-import { createReadStream } from 'node:fs';
+import { createReadStream, existsSync } from 'node:fs';
 import { basename } from 'node:path';
+import { byteLines } from '../../utils/text-file.js';
 import type { Body } from './body.js';
 import type { Connection } from '../connection/connection.js';
 import { DATA_FLAGS, escapeBytes, readData } from './data.js';
 import { type Destination, planDestinations } from './destination.js';
-import { readEtag } from './etag.js';
 import { usageFailure } from '../failure.js';
 import { readForm } from './form.js';
 import { type HeaderPair, headerValue, withDefaults } from '../connection/headers.js';
@@ -119,6 +119,15 @@ async function readPayload(flags: RequestFlags, inputs: Inputs, given: HeaderPai
   if (parts.length === 0 || isQuery) return { query, headers };
   const type: HeaderPair = ['Content-Type', 'application/x-www-form-urlencoded'];
   return { posted: { open: () => data, size: data.length, headers: [type] }, query, headers };
+}
+
+/** The field that `--etag-compare` asks for. As in curl, a file that is empty or not there gives an empty tag. */
+async function readEtag({ flags, inputs }: Invocation<RequestFlags>): Promise<HeaderPair[]> {
+  const path = flags.get('etag-compare');
+  if (!path) return [];
+  const lines = path === '-' || existsSync(path) ? [...byteLines(await inputs.text(path))] : [];
+  // curl saves a line for each redirect too, and the last is the body's.
+  return [['If-None-Match', lines.at(-1)?.text.trim() ?? '""']];
 }
 
 function withQuery(url: URL, parts: Buffer[]): URL {
