@@ -118,8 +118,8 @@ describe('qhttp download', () => {
       );
     });
 
-    it('still refuses a bad last line before anything is fetched', async () => {
-      assert.include((await list([...lines, '~/x ../x'])).stderr, 'line 2101: the name must stay inside');
+    it('still refuses a clash in the last line before anything is fetched', async () => {
+      assert.include((await list([...lines, '~/x 0.txt'])).stderr, 'line 2101: 0.txt is also the name');
       assert.isEmpty(site.requests);
     });
   });
