@@ -101,7 +101,7 @@ export function decodeText({ name, content, encoding = 'utf-8' }: TextFile, { fa
 
 /** The lines of `decodeText` that are not blank. */
 export function textLines(file: TextFile, options?: { fatal: boolean }): Generator<Line> {
-  return splitLines(decodeText(file, options), '\ufeff');
+  return splitLines(decodeText(file, options));
 }
 
 /**
@@ -125,7 +125,8 @@ function markedEncoding(content: Buffer): string | undefined {
   return Object.entries(BYTE_ORDER_MARKS).find(([mark]) => start.startsWith(mark))?.[1];
 }
 
-function* splitLines(content: string, byteOrderMark: string): Generator<Line> {
+/** The lines that are not blank. */
+export function* splitLines(content: string, byteOrderMark = '\ufeff'): Generator<Line> {
   const lineEnd = /\r\n?|\n|$/g;
   for (let start = 0, number = 1; start < content.length; start = lineEnd.lastIndex, number++) {
     let text = content.slice(start, lineEnd.exec(content)?.index);

@@ -1,4 +1,4 @@
-import { type TextFile, TextFileError, textLines } from '../../utils/text-file.js';
+import { splitLines, TextFileError } from '../../utils/text-file.js';
 import { checksumIn } from './checksum-text.js';
 import { cellsOf, visitRows } from './csv-rows.js';
 import { Entry, HTTP, seemsWhole } from './list-entry.js';
@@ -25,18 +25,18 @@ interface Layout {
 }
 
 /** Reads a list that a spreadsheet has saved. Gives `null` unless it is a .csv or .tsv file, or has a header row. */
-export function readTable(file: TextFile, warn: (text: string) => void): Entry[] | null {
-  const layout = findLayout(file);
+export function readTable(name: string, content: string, warn: (text: string) => void): Entry[] | null {
+  const layout = findLayout(name, content);
   if (!layout) return null;
   const { separator, top, header } = layout;
-  const roles = header && readHeader(header, new Entry(file.name, top), warn);
+  const roles = header && readHeader(header, new Entry(name, top), warn);
   const entries: Entry[] = [];
-  const lines = [...textLines(file)].filter(({ number }) => number > top);
+  const lines = [...splitLines(content)].filter(({ number }) => number > top);
   visitRows(lines, separator, ({ number, text, cells }) => {
     if (COMMENT.test(text) && !(roles && roles[0] === undefined && ROW_WITH_URL.test(text))) return;
     // Files that were joined repeat their header.
     if (cells?.every((cell) => cell === '') || header?.every((title, index) => title === cells?.[index])) return;
-    const entry: Entry = new Entry(file.name, number);
+    const entry: Entry = new Entry(name, number);
     entries.push(entry);
     entry.attempt(() => {
       entry.checkLength(text);
@@ -49,14 +49,13 @@ export function readTable(file: TextFile, warn: (text: string) => void): Entry[]
   return entries;
 }
 
-function findLayout(file: TextFile): Layout | null {
-  const { name } = file;
+function findLayout(name: string, content: string): Layout | null {
   const isTable = /\.[ct]sv$/i.test(name);
   const rows: string[] = [];
   let layout: Layout | undefined;
   let stated: string | undefined;
   let top = 0;
-  for (const { number, text } of textLines(file)) {
+  for (const { number, text } of splitLines(content)) {
     if (COMMENT.test(text)) continue;
     if (rows.length > 0 || ROW_WITH_URL.test(text) || LIKE_A_URL.test(text)) {
       if (rows.push(text.replace(/"[^"]*"/g, '')) === SAMPLE_ROWS) break;

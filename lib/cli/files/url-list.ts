@@ -1,4 +1,4 @@
-import { type TextFile, textLines } from '../../utils/text-file.js';
+import { decodeText, splitLines, type TextFile } from '../../utils/text-file.js';
 import { checksumIn } from './checksum-text.js';
 import { Entry } from './list-entry.js';
 import { readLine } from './list-line.js';
@@ -14,10 +14,11 @@ const TUNING = /^(split|min-split-size|max-connection-per-server|continue|file-a
  * `warn` hears of the columns that are left unread.
  */
 export function parseUrlList(file: TextFile, warn: (text: string) => void = () => {}): Entry[] {
-  const table = readTable(file, warn);
+  const content = decodeText(file);
+  const table = readTable(file.name, content, warn);
   if (table) return table;
   const entries: Entry[] = [];
-  for (const { number, text } of textLines(file)) {
+  for (const { number, text } of splitLines(content)) {
     if (/^\s*(#|$)/.test(text)) continue;
     const line = new Entry(file.name, number);
     const option = OPTION.exec(text);
