@@ -4,6 +4,7 @@ import type { ServerOptions as TlsOptions } from 'node:https';
 import type { Socket } from 'node:net';
 import { Connections, type Connection } from './connections.js';
 import { Exchange, type Service } from './exchange.js';
+import { ignoreH2cOffers } from './h2c.js';
 import { breachReply, type Limits } from './limits.js';
 import type { UpgradeHandler } from './routing/upgrade.js';
 import { runUpgrade } from './upgrade-exchange.js';
@@ -46,6 +47,7 @@ export class Endpoint {
   readonly #service: Service;
   readonly #connections: Connections;
   #upgrade: UpgradeHandler | undefined;
+  #heedH2cOffers: (() => void) | undefined;
 
   constructor(server: Server, service: Service) {
     this.server = server;
@@ -73,6 +75,8 @@ export class Endpoint {
   setUpgradeHandler(handler: UpgradeHandler | undefined): void {
     this.#upgrade = handler;
     this.server.off('upgrade', this.#onUpgrade);
+    this.#heedH2cOffers?.();
+    this.#heedH2cOffers = handler && ignoreH2cOffers(this.server);
     if (handler) this.server.on('upgrade', this.#onUpgrade);
   }
 

@@ -51,7 +51,7 @@ export class QHttpServer extends QHttpServerRouter {
     this.#missingHandler = undefined;
   }
 
-  /** Gives requests with an Upgrade header to `router`. With `null`, the default, they are ordinary requests. */
+  /** Gives `router` the requests to upgrade to anything but h2c. With `null`, the default, all are ordinary requests. */
   setUpgradeHandler(router: HttpUpgradeRouter | null): void {
     if (router !== null && typeof router?.handleUpgrade !== 'function') {
       misuse('The upgrade handler', 'an HttpUpgradeRouter or null', router);

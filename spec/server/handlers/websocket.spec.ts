@@ -1,9 +1,10 @@
 import { once } from 'node:events';
+import { createServer } from 'node:http';
 import { assert } from 'chai';
 import { WebSocket } from 'ws';
 import { acceptWebSocket, HttpUpgradeRouter } from '../../../lib/server/index.js';
 import { afterTest } from '../../support/cleanup.js';
-import { gate, head, rejection, serve, signal } from '../support.js';
+import { dial, gate, head, rejection, serve, signal } from '../support.js';
 
 const upgrade = (path) => head(`GET ${path}`, 'Connection: Upgrade', 'Upgrade: test');
 
@@ -57,6 +58,38 @@ describe('upgrades', () => {
       site.server.setUpgradeHandler(null);
       site.server.route('/', () => 'ordinary');
       assert.include(await site.dial(upgrade('/')).until('ordinary'), '200 OK');
+    });
+  });
+
+  describe('an offer of h2c', () => {
+    const OFFER = ['Connection: Upgrade, HTTP2-Settings', 'Upgrade: h2c', 'HTTP2-Settings: AAMAAABk'];
+    beforeEach(() => {
+      site.server.route('/', (request) => `${request.method()} [${request.body()}]`);
+      router.route('/', (request) => request.socket().end('upgraded'));
+    });
+
+    it('is ignored, with or without a body, on a connection that can still upgrade', async () => {
+      const client = site.dial(head('GET /', ...OFFER));
+      assert.match(await client.until(']'), /^HTTP\/1.1 200 [^]*GET \[\]$/);
+      client.socket.write(`${head('POST /', ...OFFER, 'Content-Length: 5')}hello`);
+      await client.until('POST [hello]');
+      client.socket.write(head('PUT /', ...OFFER, 'Transfer-Encoding: chunked', 'Expect: 100-continue'));
+      await client.until('100 Continue');
+      client.socket.write('2\r\nhi\r\n0\r\n\r\n');
+      await client.until('PUT [hi]');
+      client.socket.write(head('GET /', 'Connection: Upgrade', 'Upgrade: h2c, test'));
+      assert.match(await client.closed, /upgraded$/);
+    });
+
+    it('is ignored by a bound server too, until that is given back', async () => {
+      const node = createServer();
+      await once(node.listen(0, '127.0.0.1'), 'listening');
+      site.server.bind(node);
+      const offer = () => dial(node.address().port, head('GET /', ...OFFER));
+      assert.include(await offer().until('\r\n\r\n'), '200 OK');
+      site.server.setUpgradeHandler(null);
+      node.on('upgrade', (_request, socket) => socket.end('its own'));
+      assert.equal(await offer().closed, 'its own');
     });
   });
 
