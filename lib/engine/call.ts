@@ -222,6 +222,10 @@ export class Call implements LayerCall, Recipient {
     return (!this.#isOver && this.observer.askLogin?.(question)) || null;
   }
 
+  get decodes(): boolean {
+    return this.#client.decompress;
+  }
+
   get certificateJudge(): CertificateJudge | null {
     return (!this.#isOver && this.observer.certificateJudge) || null;
   }

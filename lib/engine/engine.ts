@@ -89,7 +89,7 @@ export class Engine {
       // Only the final answer is decoded.
       decompress && decodeBodies,
       // A retry starts from the first URL, since a redirect's target may have expired.
-      settings.retry.limit > 0 && retryFaults(this.#pacer, decompress),
+      settings.retry.limit > 0 && retryFaults(this.#pacer),
       // Outside the logins, cookies and proxy, which are each chosen again for every hop.
       settings.maxRedirects > 0 && followRedirects(allowInsecureRedirects),
       settings.maxRedirects > 0 && this.settings.socketPath !== null && stayOnSocket,

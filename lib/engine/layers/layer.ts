@@ -44,6 +44,8 @@ export interface Holder {
 export interface LayerCall extends TransportCall, Secrets {
   readonly id: number;
   readonly settings: CallSettings;
+  /** Its client's `decompress`, which also holds for the answers in its errors. */
+  readonly decodes: boolean;
   /** As in its plan. */
   readonly holder: Holder | null;
   /** Where the call was sent, before any redirect. */

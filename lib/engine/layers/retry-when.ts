@@ -17,12 +17,9 @@ export async function consult(
   outcome: Response | QHttpError,
   request: Request,
   call: LayerCall,
-  decodes: boolean,
 ): Promise<boolean | undefined> {
   const error =
-    outcome instanceof QHttpError
-      ? outcome
-      : refusal(outcome, await startOf(outcome, decodes), call.id, call.stopwatch);
+    outcome instanceof QHttpError ? outcome : refusal(outcome, await startOf(outcome, call), call.id, call.stopwatch);
   error.id = call.id;
   let trouble: QHttpError | null = null;
   try {
@@ -36,7 +33,7 @@ export async function consult(
 }
 
 /** As much as can be decoded of the start of a body, which stays whole. */
-async function startOf(response: Response, decodes: boolean): Promise<Collected> {
+async function startOf(response: Response, call: LayerCall): Promise<Collected> {
   const start = await response.body.peek(MAX_SHOWN_BYTES);
-  return decodes ? decodedStart(response, start, MAX_SHOWN_BYTES) : start;
+  return call.decodes ? decodedStart(response, start, MAX_SHOWN_BYTES) : start;
 }

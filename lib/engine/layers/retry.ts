@@ -15,7 +15,7 @@ import { setAside } from './set-aside.js';
 const MAX_RESENDS = 2;
 
 /** Tries again after a network fault or a "try later" status, as the judge says under each call's own policy. */
-export const retryFaults = (pacer: Pacer | null, decodes: boolean): Layer => ({
+export const retryFaults = (pacer: Pacer | null): Layer => ({
   wrap: (next) => async (request, call) => {
     const policy = call.settings.retry;
     for (let retries = 0; ; retries++) {
@@ -31,12 +31,12 @@ export const retryFaults = (pacer: Pacer | null, decodes: boolean): Layer => ({
       }
       const mayGoAgain = retries < policy.limit && (request.body?.canSend ?? true);
       const isAsked = policy.when && mayGoAgain && (outcome instanceof QHttpError || outcome.status >= 400);
-      const verdict = isAsked ? await consult(policy.when, outcome, request, call, decodes) : undefined;
+      const verdict = isAsked ? await consult(policy.when, outcome, request, call) : undefined;
       const isAllowed = mayGoAgain && (verdict ?? policy.methods.includes(request.method));
       const setback = outcome instanceof QHttpError ? outcome : outcome.header;
       const usualMs = isAllowed && restMs <= policy.maxDelayMs ? retryDelay(setback, retries, policy, verdict) : null;
       if (usualMs === null) return outcome instanceof QHttpError ? Promise.reject(outcome) : outcome;
-      const error = outcome instanceof QHttpError ? outcome : await turnDown(outcome, call, decodes);
+      const error = outcome instanceof QHttpError ? outcome : await turnDown(outcome, call);
       const delayMs = chosenDelay(policy, retries + 1, error, request) ?? Math.max(usualMs, Math.round(restMs));
       call.retrying(retries + 1, delayMs, error);
       await call.withoutPlace(pause(delayMs, request, call));
@@ -46,8 +46,8 @@ export const retryFaults = (pacer: Pacer | null, decodes: boolean): Layer => ({
 });
 
 /** Gives up an answer for a retry. */
-async function turnDown(answer: Response, call: LayerCall, decodes: boolean): Promise<QHttpError> {
-  const response = await setAside(answer, call, decodes);
+async function turnDown(answer: Response, call: LayerCall): Promise<QHttpError> {
+  const response = await setAside(answer, call);
   return failure('HttpStatus', answer.request, `the server answered ${answer.status}`, { response });
 }
 

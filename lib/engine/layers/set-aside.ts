@@ -9,9 +9,9 @@ import type { LayerCall } from './layer.js';
 const MAX_BYTES = 64 * 1024;
 
 /** Reads an answer that is not passed on, which frees its connection, and gives it in the form that an error holds. */
-export async function setAside(response: Response, call: LayerCall, decodes = false): Promise<QHttpResult> {
+export async function setAside(response: Response, call: LayerCall): Promise<QHttpResult> {
   const start = await response.body.collect(MAX_BYTES);
-  const { bytes, isWhole } = decodes ? await decodedStart(response, start, MAX_BYTES) : start;
+  const { bytes, isWhole } = call.decodes ? await decodedStart(response, start, MAX_BYTES) : start;
   return toResult(call.id, urlOf(response.request), response.header, bytes, undefined, !isWhole);
 }
 
