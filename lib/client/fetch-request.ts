@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
 import { checkCacheMode, MODE_FIELDS } from '../engine/cache/mode.js';
 import type { CacheMode } from '../engine/cache/options.js';
-import { checkSignal, refuse } from '../utils/check.js';
+import { checkSignal, refuse, tagOf } from '../utils/check.js';
 import { asBuffer, isAsyncIterable, type QHttpData } from '../message/body.js';
 import { checkMethod } from '../message/fields.js';
 import { safeUrl } from '../message/redact.js';
@@ -27,9 +27,6 @@ export interface FetchRequest {
 type Init = RequestInit & { cache?: string };
 
 const CLIENT_ONLY = ['dispatcher', 'transport', 'allowAddress', 'socketPath'];
-
-/** By tag, as undici and Electron have classes of their own. */
-const tagOf = (value: unknown): string => Object.prototype.toString.call(value).slice(8, -1);
 
 const isRequest = (input: unknown): input is Request => typeof input === 'object' && tagOf(input) === 'Request';
 

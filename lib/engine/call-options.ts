@@ -10,7 +10,6 @@ import type { CacheMode } from './cache/options.js';
 import type { CallSettings } from './call-settings.js';
 import { Device } from './device.js';
 import type { Logins } from './layers/logins.js';
-import { FileBody, isUnreadFile } from '../message/file-body.js';
 import {
   type Auth,
   type QHttpAuth,
@@ -108,7 +107,7 @@ function readBody({ data = null, json }: QHttpCommandOptions, declaredSize: numb
   if (Number.isNaN(declaredSize) && isAsyncIterable(data)) {
     throw new TypeError("A stream's Content-Length must be a whole number of bytes");
   }
-  return isUnreadFile(data) ? new FileBody(data, declaredSize) : toBody(data, declaredSize);
+  return toBody(data, declaredSize);
 }
 
 function readEdits({ headers }: QHttpCommandOptions, header: QHttpRequestHeader | null): FieldEdits | null {

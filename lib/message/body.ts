@@ -1,8 +1,9 @@
 import { isReadable, Readable } from 'node:stream';
 import { isAnyArrayBuffer } from 'node:util/types';
-import { refuse } from '../utils/check.js';
+import { refuse, tagOf } from '../utils/check.js';
 import { loadPackage } from '../utils/packages.js';
 import { trueSizeOf } from './blob-size.js';
+import { FileBody, isUnreadFile } from './file-body.js';
 
 /** What a request can carry. */
 export type QHttpData =
@@ -199,8 +200,7 @@ export function toBody(data: unknown, declaredSize: number | null): Body {
   const whole = typeof data === 'string' ? data : asBuffer(data);
   if (whole !== null) return wholeBody(whole);
   if (data instanceof URLSearchParams) return wholeBody(data.toString(), 'application/x-www-form-urlencoded');
-  // By tag, as undici and Electron have classes of their own for these.
-  const tag = Object.prototype.toString.call(data).slice(8, -1);
+  const tag = tagOf(data);
   if (tag === 'Blob' || tag === 'File') return new BlobBody(data as Blob);
   if (typeof (data as { getBoundary?: unknown } | null)?.getBoundary === 'function') {
     throw new TypeError(
@@ -208,6 +208,7 @@ export function toBody(data: unknown, declaredSize: number | null): Body {
     );
   }
   if (tag === 'FormData') return new FormBody(data as FormData);
+  if (isUnreadFile(data)) return new FileBody(data, declaredSize);
   if (isAsyncIterable(data)) return new StreamBody(data, declaredSize);
   const kinds =
     'a string, bytes, Blob, URLSearchParams, FormData, Readable or async iterable (for JSON, pass { json })';

@@ -2,7 +2,6 @@ import { once } from 'node:events';
 import { fstat, ReadStream, type Stats } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { promisify } from 'node:util';
-import type { Body } from './body.js';
 
 /** What Node keeps on an `fs.ReadStream` and its types leave out. */
 type FileStream = ReadStream & { fd: number; start?: number; end?: number };
@@ -11,8 +10,8 @@ type FileStream = ReadStream & { fd: number; start?: number; end?: number };
 export const isUnreadFile = (data: unknown): data is FileStream =>
   data instanceof ReadStream && Boolean(data.path) && !data.readableDidRead && data.readableEncoding === null;
 
-/** A file's stream as a body. It is sized before it is sent, and a regular file is opened again to be sent again. */
-export class FileBody implements Body {
+/** A file's stream as a `Body`. It is sized before it is sent, and a regular file is opened again to be sent again. */
+export class FileBody {
   size: number | null;
   readonly #stream: FileStream;
   /** `null` unless it is a regular file. */

@@ -3,7 +3,7 @@ import { QHttpError } from '../message/errors.js';
 import { type Fields, toPairs } from '../message/fields.js';
 import { messageOf } from '../message/redact.js';
 import { failure } from '../message/request.js';
-import { checkFunction, describeValue } from '../utils/check.js';
+import { checkFunction, describeValue, tagOf } from '../utils/check.js';
 import type { Exchange, Outgoing } from './exchange.js';
 import { GivenTransport } from './given.js';
 import { isUnderTest } from './mock-signs.js';
@@ -117,8 +117,7 @@ function toBody(body: Outgoing['body']): Buffer | ReadableStream<Uint8Array> | n
 }
 
 function toAnswer(response: Response, { request }: Exchange, isMock: boolean): RelayedAnswer {
-  // By tag, as undici and Electron have classes of their own.
-  if (Object.prototype.toString.call(response) !== '[object Response]')
+  if (tagOf(response) !== 'Response')
     throw cannotSend(request, `fetch gave ${describeValue(response)}`, 'it must give a Response');
   if (response.bodyUsed || response.body?.locked)
     throw cannotSend(request, 'fetch gave a Response that has been read', 'make a new one for each request');

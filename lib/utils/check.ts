@@ -16,6 +16,9 @@ export function refuse(name: string, expected: string, value: unknown): never {
   throw new TypeError(`${name} must be ${expected}; got ${describeValue(value)}`);
 }
 
+/** The kind of a value, such as `Response`. Unlike `instanceof`, it knows the classes that undici and Electron bring. */
+export const tagOf = (value: unknown): string => Object.prototype.toString.call(value).slice(8, -1);
+
 export function isPlainObject(value: unknown): value is Record<string, unknown> {
   if (typeof value !== 'object' || value === null) return false;
   const prototype: unknown = Object.getPrototypeOf(value);

@@ -11,7 +11,7 @@ import {
   toPairs,
   withDefaultField,
 } from '../../message/fields.js';
-import { FileBody, isUnreadFile } from '../../message/file-body.js';
+import { FileBody } from '../../message/file-body.js';
 import { type Request, sourceFailure, urlOf } from '../../message/request.js';
 import { appendPath, parseUrl, type QueryParts, withoutDefaultQuery } from '../../message/target.js';
 import { checkSignal, refuse } from '../../utils/check.js';
@@ -144,7 +144,7 @@ export class ShownRequest implements MiddlewareRequest {
     const stay = this.#stay;
     const known = this.#streams?.get(data);
     if (known) return known;
-    const body: Body = isUnreadFile(data) ? new FileBody(data, declaredSize) : toBody(data, declaredSize);
+    const body = toBody(data, declaredSize);
     stay.call.onClose(() => body.close?.());
     // Its error is reported when it is read, and until then must not end the process.
     if (data instanceof Readable) data.on('error', () => {});

@@ -5,7 +5,7 @@ import { QHttpResponseHeader, toHeaders } from '../../message/response-header.js
 import type { QHttpResult, Schema } from '../../message/result-types.js';
 import { toResult } from '../../message/result.js';
 import type { Response as WireResponse } from '../../transport/seam.js';
-import { refuse } from '../../utils/check.js';
+import { refuse, tagOf } from '../../utils/check.js';
 import type { Stay } from './stay.js';
 import type { MiddlewareResponse } from './types.js';
 
@@ -34,8 +34,7 @@ export class ShownResponse implements MiddlewareResponse {
       if (given.#stay === stay) return given;
       throw new TypeError("A middleware has returned another call's response; return a new Response of its bytes()");
     }
-    // By tag, as undici and Electron have classes of their own.
-    const isResponse = Object.prototype.toString.call(given) === '[object Response]' && (given as Response).status > 0;
+    const isResponse = tagOf(given) === 'Response' && (given as Response).status > 0;
     if (!isResponse) refuse('What a middleware returns', 'the response from next(request), or a new Response', given);
     const { status, statusText, headers, body: stream, bodyUsed } = given as Response;
     if (bodyUsed)
