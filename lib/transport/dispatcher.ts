@@ -9,6 +9,7 @@ import type { QHttpDispatcher } from './options.js';
 import type { RawFields } from './raw-header.js';
 import { hidesLoss } from './relay.js';
 import type { Caveats } from './seam.js';
+import { WireWatch } from './wire-watch.js';
 
 type Controller = Pick<Dispatcher.DispatchController, 'pause' | 'resume' | 'abort'> & { rawHeaders?: unknown };
 type ParsedFields = Record<string, string | string[] | undefined>;
@@ -16,11 +17,14 @@ type ParsedFields = Record<string, string | string[] | undefined>;
 /** Carries one exchange through a user's dispatcher. */
 class Handler implements Carrier {
   readonly caveats: Caveats = {};
+  readonly #watch: WireWatch;
+  #fields: Fields = [];
   /** undici gives none until it has a connection. */
   #controller: Controller | null = null;
   #isPaused = false;
 
   constructor(readonly exchange: Exchange) {
+    this.#watch = new WireWatch(exchange);
     exchange.carrier = this;
   }
 
@@ -35,12 +39,14 @@ class Handler implements Carrier {
   }
 
   onOver(error: QHttpError | null): void {
+    this.#watch.close();
     if (error) this.#controller?.abort(error);
   }
 
   #onHeader(status: number, reason: string, fields: RawFields): void {
+    this.#fields = fields.map(String);
     this.exchange.onHeader(status, reason, 1, 1, fields);
-    this.caveats.mayBeCut = this.exchange.length === null && hidesLoss(fields.map(String));
+    this.caveats.mayBeCut = this.exchange.length === null && hidesLoss(this.#fields);
   }
 
   // ---- The handler API that undici 7 and 8 have in common
@@ -49,6 +55,7 @@ class Handler implements Carrier {
     this.#controller = controller;
     if (this.exchange.error) controller.abort(this.exchange.error);
     else this.exchange.onStart();
+    this.#watch.expectWrite();
   }
 
   onResponseStarted(): void {
@@ -64,7 +71,8 @@ class Handler implements Carrier {
   }
 
   onResponseEnd(): void {
-    this.exchange.onEnd();
+    if (this.#watch.sawCut(this.#fields)) this.exchange.failBody(undefined, true);
+    else this.exchange.onEnd();
   }
 
   onResponseError(_controller: Controller | null, cause: Error & { code?: string; data?: string }): void {

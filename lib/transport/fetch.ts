@@ -11,6 +11,7 @@ import type { QHttpTransport } from './options.js';
 import { cannotSend, COMMON_CODINGS, hidesLoss, isEncodedIn, Relay, type RelayedAnswer } from './relay.js';
 import type { Caveats, TransportCall } from './seam.js';
 import { codeOf } from './sockets/connect/faults.js';
+import { WireWatch } from './wire-watch.js';
 
 type Fetch = (request: Request) => Response | PromiseLike<Response>;
 
@@ -54,14 +55,15 @@ async function fetchOffNetwork(fetch: Fetch, request: Request): Promise<Response
 
 /** `isMock`: whether `fetch` may be a test's, which makes up answers that are whole however they are framed. */
 export function carryByFetch(fetch: Fetch, isMock: boolean, exchange: Exchange, call: TransportCall): Caveats {
-  const relay: Relay = new Relay(exchange, 'fetch', (thrown) => translate(thrown, exchange, relay));
+  const watch = new WireWatch(exchange);
+  const relay: Relay = new Relay(exchange, 'fetch', (thrown) => translate(thrown, exchange, relay), watch);
   const send = async (): Promise<void> => {
     const request = toRequest(exchange, relay, isMock);
     // A Request that is collected as garbage no longer passes an abort on, so the signal holds it.
     relay.signal.addEventListener('abort', () => request);
     exchange.onStart();
     if (exchange.isOver) return;
-    const response = await call.inContext(() => fetch(request));
+    const response = await call.inContext(() => watch.during(request.url, () => fetch(request)));
     relay.receive(toAnswer(response, exchange, isMock));
   };
   send().catch((thrown: unknown) => relay.fail(thrown));

@@ -5,6 +5,7 @@ import { messageOf } from '../message/redact.js';
 import { failure, type Request } from '../message/request.js';
 import type { Carrier, Exchange } from './exchange.js';
 import type { Caveats } from './seam.js';
+import type { WireWatch } from './wire-watch.js';
 
 /** An answer as fetch or Chromium hands it over. */
 export interface RelayedAnswer {
@@ -58,14 +59,16 @@ export class Relay implements Carrier {
   readonly #exchange: Exchange;
   readonly #name: string;
   readonly #translate: (thrown: unknown) => Error;
+  readonly #watch: WireWatch | undefined;
   readonly #aborter = new AbortController();
   #body: Readable | null = null;
 
   /** `name` is the client's, for messages. `translate` gives its failures one of Node's codes, or gives an error of ours. */
-  constructor(exchange: Exchange, name: string, translate: (thrown: unknown) => Error) {
+  constructor(exchange: Exchange, name: string, translate: (thrown: unknown) => Error, watch?: WireWatch) {
     this.#exchange = exchange;
     this.#name = name;
     this.#translate = translate;
+    this.#watch = watch;
     exchange.carrier = this;
   }
 
@@ -101,7 +104,7 @@ export class Relay implements Carrier {
       ? keepFields(answer.fields, (name) => name !== 'content-encoding' && name !== 'content-length')
       : answer.fields;
     this.#body = body;
-    if (body) finished(body, (thrown) => (thrown ? this.fail(thrown) : this.#end(isRemote)));
+    if (body) finished(body, (thrown) => (thrown ? this.fail(thrown) : this.#end(answer)));
     if (exchange.isOver) return void body?.destroy();
     exchange.onHeader(status, answer.reason, answer.major, answer.minor, fields);
     if (exchange.length !== 0) {
@@ -112,7 +115,7 @@ export class Relay implements Carrier {
       if (isDecoded && isPart(answer)) return this.#refuseBody(`${this.#name} has decoded a part of a compressed body`);
     }
     if (body) body.on('data', (chunk: Buffer) => exchange.onData(chunk));
-    else this.#end(isRemote);
+    else this.#end(answer);
   }
 
   /** Takes what the client has thrown or reported, at any point. */
@@ -138,6 +141,7 @@ export class Relay implements Carrier {
   }
 
   onOver(error: QHttpError | null): void {
+    this.#watch?.close();
     if (!error) return;
     this.#body?.destroy();
     this.#aborter.abort();
@@ -148,8 +152,9 @@ export class Relay implements Carrier {
   }
 
   /** A handler in memory may leave a request's body unread. Over a network, the answer's end has cut that body off. */
-  #end(isRemote: boolean): void {
-    if (isRemote && this.#exchange.isEarlySuccess) this.#exchange.failBody(undefined, true);
+  #end({ isRemote, fields }: RelayedAnswer): void {
+    if ((isRemote && this.#exchange.isEarlySuccess) || this.#watch?.sawCut(fields))
+      this.#exchange.failBody(undefined, true);
     else this.#exchange.onEnd();
   }
 }
