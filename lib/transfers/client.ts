@@ -7,8 +7,10 @@ import { type LoginQuestion, QAuthenticator } from '../message/authenticator.js'
 import { RelayedBody } from '../message/body-buffer.js';
 import type { Body } from '../message/body.js';
 import { QHttpError } from '../message/errors.js';
+import { parseExactUrl } from '../message/exact-url.js';
 import { fieldsForOtherOrigin } from '../message/fields.js';
 import { type Credentials, sameCredentials } from '../message/origin.js';
+import { urlOf } from '../message/request.js';
 import type { QHttpResult } from '../message/result.js';
 import { type Address, parseUrl } from '../message/target.js';
 import type { Emitter } from '../utils/emitter.js';
@@ -43,6 +45,11 @@ export interface Sender {
   carriesFile?: boolean;
   cookies?: CookieBox;
   signal: AbortSignal;
+}
+
+/** Where redirects have led the request for `url`. Without any it is that very object, wherever a middleware has sent it. */
+export function finalUrlOf({ wasRedirected, request }: OpenAnswer<RelayedBody>, url: URL): URL {
+  return wasRedirected ? parseExactUrl(urlOf(request))! : url;
 }
 
 type Reachability = Pick<Network<TransferItem>, 'barrier' | 'heard'>;

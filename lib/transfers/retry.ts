@@ -1,6 +1,8 @@
 import { backoffMs, RETRY_STATUSES, type RetryPolicy } from '../engine/judge.js';
 import type { QHttpError } from '../message/errors.js';
+import { untilAborted } from '../utils/abort-watch.js';
 import { checkCount, checkKeys, checkMs, refuse } from '../utils/check.js';
+import { clock } from '../utils/clock.js';
 import type { TransferManagerOptions } from './types.js';
 
 /** What storage services say to a signature that has run out. A function may give a fresh one. */
@@ -22,6 +24,13 @@ export function toRetryPolicy(retry: NonNullable<TransferManagerOptions['retry']
     // Retry-After only lengthens the wait, or a server that says 0 would use up all retries in a moment.
     delayMs: (attempt, askedMs) => Math.max(askedMs ?? 0, backoffMs(attempt, maxDelayMs)),
   };
+}
+
+/** Waits by the transfers' clock. Rejects with the signal's reason as soon as that aborts. */
+export function delay(delayMs: number, signal: AbortSignal): Promise<void> {
+  let cancel = (): void => {};
+  const passed = new Promise<void>((resolve) => (cancel = clock.after(delayMs, resolve)));
+  return untilAborted(passed, signal).finally(cancel);
 }
 
 /** `policy`, with more statuses that are worth a retry. */

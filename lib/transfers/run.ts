@@ -1,6 +1,5 @@
 import { QHttpError, type QHttpErrorCode, type QHttpErrorDetails } from '../message/errors.js';
 import { messageOf } from '../message/redact.js';
-import { clock } from '../utils/clock.js';
 import { untilAborted } from '../utils/abort-watch.js';
 import type { Board } from './board.js';
 import type { TransferClient } from './client.js';
@@ -10,6 +9,7 @@ import type { TransferItem } from './item.js';
 import { BEHIND_FUNCTION, type Network } from './network.js';
 import type { ListSettings } from './options.js';
 import type { RateLimiter } from './rate-limiter.js';
+import { delay } from './retry.js';
 
 type Tools = 'settings' | 'board' | 'limiter' | 'client' | 'network';
 
@@ -100,11 +100,9 @@ export class Run<Item extends TransferItem, Settings extends ListSettings = List
   async backOff(attempt: number, delayMs: number, error: QHttpError, signal = this.signal): Promise<void> {
     this.settings.engine.call.transfers?.onRetry?.(attempt, delayMs, error);
     this.board.setRetry(this.item, { attempt, delayMs, error });
-    let cancel = (): void => {};
     try {
-      await untilAborted(new Promise<void>((resolve) => (cancel = clock.after(delayMs, resolve))), signal);
+      await delay(delayMs, signal);
     } finally {
-      cancel();
       this.board.setRetry(this.item, null);
     }
   }

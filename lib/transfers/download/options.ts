@@ -69,7 +69,7 @@ export interface Placement {
   path: string;
   /** A file of the folder that should have the same content. */
   copyFrom?: string | undefined;
-  /** The origin of the `baseUrl`, which alone may see the manager's secrets, where the source has another. */
+  /** The origin that `sync` was given, which alone may see the manager's secrets, where the source has another. */
   home?: string | undefined;
   /** The URL of the map that is to be kept as the delta's `blockmap`. */
   blockmap?: string | undefined;

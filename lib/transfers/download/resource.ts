@@ -1,10 +1,10 @@
 import { decoded } from '../../engine/layers/decode.js';
 import type { BodyBuffer, BodyKeeper, Collected } from '../../message/body-buffer.js';
-import { parseExactUrl } from '../../message/exact-url.js';
-import { failure, urlOf } from '../../message/request.js';
+import { failure } from '../../message/request.js';
 import type { QHttpResponseHeader } from '../../message/response-header.js';
 import { unwatchAbort, watchAbort } from '../../utils/abort-watch.js';
 import { toResult } from '../../message/result.js';
+import { finalUrlOf } from '../client.js';
 import type { DownloadRun } from './run.js';
 import { isMislabelled, wantsDecoded } from './encoding.js';
 import { downloadError } from './errors.js';
@@ -71,7 +71,7 @@ export class Resource {
     const answer = await client.open({ method, url: this.url, headers, tally: this.mirror }, { item, cookies, signal });
     const { request, status, header } = answer;
     this.mirror.resends = 0;
-    const url = answer.wasRedirected ? parseExactUrl(urlOf(request))! : this.url;
+    const url = finalUrlOf(answer, this.url);
     if (!FILE_STATUSES.includes(status) && !(ifModifiedSince && status === 304)) {
       answer.body.cancel();
       const response = toResult(0, url.href, header, Buffer.alloc(0));

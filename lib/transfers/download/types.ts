@@ -63,7 +63,7 @@ export interface DownloadOptions
   extends Omit<DownloadItemOptions, keyof TransferItemOptions>, DownloadManagerOptions, OneFileOptions {}
 
 export interface SyncOptions {
-  /** The folder that the entries' paths and relative URLs start from. Default: that of the manifest's URL. */
+  /** The folder that the entries' paths and relative URLs start from. Default: the manifest's, after redirects. */
   baseUrl?: string | URL | undefined;
   /** The group that the manifest is for. Several may share a directory. */
   group?: string | undefined;

@@ -60,6 +60,59 @@ describe('where sync() fetches from', () => {
     assert.deepEqual(sent(other), ['/map,,', '/b,,']);
   });
 
+  describe('after a redirect of the manifest', () => {
+    const LATEST = JSON.stringify(manifestOf({ a: 'a' }, { a: { ...NO_URL, blockmap: 'a.map' } }));
+    const V2 = { '/v2/m': file(LATEST), '/v2/a': file('a') };
+    const withLogin = (url) => url.replace('//', '//ann:pw@');
+    const sent = ({ requests }) =>
+      requests.map(({ url, headers }) => [url, headers['x-api-key'], headers.authorization].join());
+    const secrets = { headers: { 'x-api-key': 'key' }, auth: { bearer: 'token' } };
+
+    it('is beside where that has led, with the login of the URL', async () => {
+      const routes = { '/latest': reply(302, { location: '/v2/m' }), ...V2 };
+      const server = await fixture.serve((request, response) => {
+        const isKnown = request.headers.authorization === `Basic ${btoa('ann:pw')}`;
+        const challenge = reply(401, { 'www-authenticate': 'Basic realm="files"' });
+        (isKnown ? (routes[request.url] ?? reply(404)) : challenge)(request, response);
+      });
+      await fixture.manager.sync(withLogin(server.url('/latest')));
+      await finish();
+      fixture.assertHolds({ a: 'a' });
+    });
+
+    it('gets no secrets on another origin, while the given one still does, also after a restart', async () => {
+      const routes = {};
+      const [home, other] = [await serveAll(routes), await serveAll(routes)];
+      const manifest = manifestOf({ a: 'a', b: 'b' }, { a: NO_URL, b: { url: home.url('/b') } });
+      Object.assign(routes, V2, {
+        '/latest': reply(302, { location: other.url('/v2/m') }),
+        '/v2/m': file(JSON.stringify(manifest)),
+        '/b': file('b'),
+      });
+      await (await fixture.restart(secrets)).sync(home.url('/latest'), { paused: true });
+      (await fixture.restart(secrets)).resumeAll();
+      await finish();
+      fixture.assertHolds({ a: 'a', b: 'b' });
+      assert.deepEqual(sent(home), ['/latest,key,Bearer token', '/b,key,Bearer token']);
+      assert.deepEqual(sent(other), ['/v2/m,,', '/v2/a,,']);
+    });
+
+    it('does not get the login of the URL on another origin', async () => {
+      const other = await fixture.serve(file(LATEST), reply(401, { 'www-authenticate': 'Basic realm="files"' }));
+      const home = await fixture.serve(reply(302, { location: other.url('/v2/m') }));
+      await fixture.manager.sync(withLogin(home.url('/latest')));
+      await failureOf(fixture.manager.wait());
+      assert.deepEqual(sent(other), ['/v2/m,,', '/v2/a.map,,', '/v2/a,,']);
+    });
+
+    it('is still below a baseUrl', async () => {
+      const server = await serveAll({ '/latest': reply(302, { location: '/signed' }), '/signed': file(LATEST), ...V2 });
+      await fixture.manager.sync(server.url('/latest'), { baseUrl: server.url('/v2') });
+      await finish();
+      fixture.assertHolds({ a: 'a' });
+    });
+  });
+
   it('may answer with something that is no manifest, which changes nothing', async () => {
     await fixture.update({ a: 'a' });
     const server = await serveAll({

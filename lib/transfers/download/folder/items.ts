@@ -8,12 +8,13 @@ import { Item } from '../item.js';
 import { type ManagerSettings, toItemSpec } from '../options.js';
 import type { Inventory } from './inventory.js';
 import { contentOf, contentOfItem, stagingName } from './placement.js';
-import { type SyncRequest, urlsOf } from './request.js';
+import { type Manifest, type SyncRequest, urlsOf } from './request.js';
 import type { Need } from './survey.js';
 import type { Tree } from './tree.js';
 
 interface Context {
   request: SyncRequest;
+  manifest: Manifest;
   list: TransferList<Item>;
   settings: ManagerSettings;
   inventory: Inventory;
@@ -58,20 +59,19 @@ export async function makeItems(
 }
 
 function makeItem({ entry, row, old }: Need, copyFrom: string | undefined, context: Context): Item {
-  const { request, settings, inventory, staging } = context;
+  const { request, manifest, settings, inventory, staging } = context;
   const { path, size, checksum, mode } = row;
-  const { url, blockmap } = urlsOf(entry, request.base);
+  const { url, blockmap } = urlsOf(entry, manifest.base);
   const to = `${staging}/${stagingName(request.group, path)}`;
   const fromBlockmap = old ? inventory.mapOf(old.checksum) : undefined;
   const delta = blockmap
     ? { blockmap: inventory.mapOf(checksum), from: context.tree.fileOf(path), fromBlockmap }
     : undefined;
   const item = new Item(toItemSpec(url, { to, size, checksum, mode: mode ?? undefined, delta }, settings));
-  const origin = request.base?.origin;
   const placement = {
     path,
     copyFrom,
-    home: origin === url.origin ? undefined : origin,
+    home: manifest.home === url.origin ? undefined : manifest.home,
     blockmap: blockmap ? withoutLogin(blockmap) : undefined,
   };
   return item.place(placement, settings.directory);

@@ -1,20 +1,15 @@
 // The arguments of `sync`: its options, its manifest, and the URLs that these give.
 import { realpath } from 'node:fs/promises';
 import path from 'node:path';
-import { retryDelay } from '../../../engine/judge.js';
-import { decoded } from '../../../engine/layers/decode.js';
-import { QHttpError } from '../../../message/errors.js';
 import { safeUrl } from '../../../message/redact.js';
-import { urlOf } from '../../../message/request.js';
-import { untilAborted } from '../../../utils/abort-watch.js';
 import { checkBoolean, checkKeys } from '../../../utils/check.js';
-import { clock } from '../../../utils/clock.js';
 import type { Kind } from '../../kind.js';
-import { type HeaderPairs, toListing, toUrl } from '../../options.js';
+import { toListing, toUrl } from '../../options.js';
 import { downloadError } from '../errors.js';
-import { Item } from '../item.js';
-import { type ManagerSettings, pathInside, toItemSpec } from '../options.js';
+import type { Item } from '../item.js';
+import { type ManagerSettings, pathInside } from '../options.js';
 import type { SyncOptions } from '../types.js';
+import { fetchManifest } from './fetch-manifest.js';
 import type { Row } from './inventory.js';
 import { type CheckedEntry, checkManifest, MAX_MANIFEST_BYTES, parseManifest } from './manifest.js';
 import { portableKey, quotePath } from './portable-paths.js';
@@ -25,11 +20,20 @@ const STATE_ENDING = /^(?:\.installed)?(?:\.part(?:\.lock)?|\.maps|\.damaged(?:-
 export interface SyncRequest {
   /** A URL, or what is still to be checked. */
   manifest: unknown;
-  base: URL | null;
+  baseUrl: URL | null;
   /** `''` stands for no group. */
   group: string;
   paused: boolean;
   verify: boolean;
+}
+
+/** A manifest that has been accepted. */
+export interface Manifest {
+  entries: CheckedEntry[];
+  /** Where its paths and relative URLs start. */
+  base: URL | null;
+  /** The origin that the caller named, which alone gets the manager's secrets. No redirect changes it. */
+  home: string | undefined;
 }
 
 export function toSyncRequest(manifest: unknown, options: SyncOptions): SyncRequest {
@@ -37,12 +41,12 @@ export function toSyncRequest(manifest: unknown, options: SyncOptions): SyncRequ
   const { baseUrl, verify = false } = options;
   const { group, paused } = toListing(options);
   const url = typeof manifest === 'string' || manifest instanceof URL ? toUrl('The manifest', manifest) : null;
-  const base = baseUrl === undefined ? url : toUrl('baseUrl', baseUrl);
+  const base = baseUrl === undefined ? null : toUrl('baseUrl', baseUrl);
   // Without its slash, a folder's name would be dropped as a manifest's is.
-  if (base && baseUrl !== undefined && !/(?:\/|\.json)$/i.test(base.pathname)) base.pathname += '/';
+  if (base && !/(?:\/|\.json)$/i.test(base.pathname)) base.pathname += '/';
   return {
     manifest: url ?? manifest,
-    base,
+    baseUrl: base,
     group: group ?? '',
     paused,
     verify: checkBoolean('verify', verify),
@@ -63,16 +67,16 @@ export function urlsOf(entry: CheckedEntry, base: URL | null): { url: URL; block
   };
 }
 
-/** Gives the entries, all of which may be installed. A fetched manifest that is refused is the server's fault. */
-export async function readEntries(
-  { manifest, base }: SyncRequest,
+/** Gives a manifest all of whose entries may be installed. A fetched one that is refused is the server's fault. */
+export async function readManifest(
+  { manifest, baseUrl }: SyncRequest,
   known: readonly Row[],
   kind: Kind<Item>,
   settings: ManagerSettings,
   signal: AbortSignal,
-): Promise<CheckedEntry[]> {
+): Promise<Manifest> {
   const reserved = await statePaths(settings);
-  const check = (entries: CheckedEntry[]): CheckedEntry[] => {
+  const accept = (entries: CheckedEntry[], base: URL | null, named: URL | null): Manifest => {
     for (const entry of entries) {
       // Also of files that are right, so that a manifest is refused by every folder or by none.
       if (!base || entry.url !== null || entry.blockmap !== null) urlsOf(entry, base);
@@ -80,18 +84,23 @@ export async function readEntries(
         throw new TypeError(`The manifest is refused for ${quotePath(entry.path)}: the stateFile needs that name`);
       }
     }
-    return entries;
+    return { entries, base, home: named?.origin };
   };
-  if (!(manifest instanceof URL)) return check(checkManifest(manifest, known));
+  if (!(manifest instanceof URL)) return accept(checkManifest(manifest, known), baseUrl, baseUrl);
 
-  const { bytes, from } = await fetchManifest(manifest, kind, settings, signal);
+  const { bytes, finalUrl } = await fetchManifest(manifest, kind, settings, signal);
   try {
-    return check(parseManifest(bytes, known));
+    return accept(parseManifest(bytes, known), baseUrl ?? baseAt(finalUrl, manifest), baseUrl ?? manifest);
   } catch (error) {
     const code = bytes.length > MAX_MANIFEST_BYTES ? 'TooLarge' : 'UnexpectedContent';
-    const place = from === safeUrl(manifest.href) ? '' : `it led to ${from}. `;
+    const place = finalUrl === manifest ? '' : `it led to ${safeUrl(finalUrl.href)}. `;
     throw downloadError(code, manifest, place + (error as Error).message);
   }
+}
+
+/** Links start from where a redirect has led (RFC 3986, 5.1.3), and keep the login of the URL `given` only on its origin. */
+function baseAt(finalUrl: URL, { origin, username, password }: URL): URL {
+  return finalUrl.origin === origin ? Object.assign(toUrl('url', finalUrl), { username, password }) : finalUrl;
 }
 
 const belongsTo = (name: string, key: string): boolean =>
@@ -102,54 +111,4 @@ async function statePaths({ directory, stateFile }: ManagerSettings): Promise<st
   const real = (file: string): Promise<string> => realpath(file).catch(() => file);
   const paths = [pathInside(directory, stateFile!), pathInside(await real(directory), await real(stateFile!))];
   return [...new Set(paths)].flatMap((found) => (found ? portableKey(found.replaceAll(path.sep, '/')) : []));
-}
-
-async function fetchManifest(
-  url: URL,
-  { client, network }: Kind<Item>,
-  settings: ManagerSettings,
-  stop: AbortSignal,
-): Promise<{ bytes: Buffer; from: string }> {
-  const { timeoutMs, retry } = settings;
-  const timer = new AbortController();
-  const timeOut = (): void =>
-    timer.abort(downloadError('Timeout', url, `not done in ${timeoutMs} ms`, { remedy: 'raise timeout' }));
-  const cancelTimeout = timeoutMs > 0 ? clock.after(timeoutMs, timeOut) : null;
-  const signal = AbortSignal.any([stop, timer.signal]);
-  // An item that is in no list, so that the request has the manager's headers and logins as any other.
-  const item = new Item(toItemSpec(url, {}, settings));
-  const sender = { item, cookies: { jar: null, opensAtRedirect: true }, signal };
-  const headers: HeaderPairs = [
-    ['Accept-Encoding', 'gzip'],
-    ['Range', null],
-  ];
-  let cancelWait = (): void => {};
-  try {
-    for (let retries = 0; ;) {
-      try {
-        const { body, request } = decoded(await client.open({ method: 'GET', url, headers }, sender));
-        const reading = untilAborted(body.peek(MAX_MANIFEST_BYTES + 1), signal);
-        const { bytes, error } = await reading
-          .then(({ bytes }) => ({ bytes, error: body.error }))
-          .finally(() => body.cancel());
-        if (error) throw error;
-        return { bytes, from: safeUrl(urlOf(request)) };
-      } catch (error) {
-        signal.throwIfAborted();
-        if (!(error instanceof QHttpError)) throw error;
-        if (network.isWorthWaiting(item, [error])) {
-          await untilAborted(network.waitUnlisted(item, [error]), signal);
-          continue;
-        }
-        const delayMs = retryDelay(error, retries++, retry);
-        if (delayMs === null) throw error;
-        settings.engine.call.transfers?.onRetry?.(retries, delayMs, error);
-        await untilAborted(new Promise<void>((resolve) => (cancelWait = clock.after(delayMs, resolve))), signal);
-      }
-    }
-  } finally {
-    network.forget(item);
-    cancelWait();
-    cancelTimeout?.();
-  }
 }

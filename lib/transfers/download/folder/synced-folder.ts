@@ -11,7 +11,7 @@ import { install } from './install.js';
 import { bytesToStage, listItems, makeItems, staleItems } from './items.js';
 import { Inventory, type Row } from './inventory.js';
 import { stagingFolder } from './placement.js';
-import { readEntries, type SyncRequest } from './request.js';
+import { readManifest, type SyncRequest } from './request.js';
 import { planSteps } from './steps.js';
 import { dropped, survey } from './survey.js';
 import { Tree } from './tree.js';
@@ -132,11 +132,19 @@ export class SyncedFolder {
     const { signal } = call.stop;
     const [list, settings, staging] = [this.#list, this.#settings, this.#staging];
     signal.throwIfAborted();
-    const entries = await readEntries(request, inventory.lastOf(group), list.kind, settings, signal);
+    const manifest = await readManifest(request, inventory.lastOf(group), list.kind, settings, signal);
     const tree = new Tree(settings.directory);
     tree.checkWay(staging, tree.look(staging));
-    const { rows, needs, chmod, remove } = await survey(entries, { inventory, tree, group, verify, signal });
-    const { items, fetch, reuse } = await makeItems(needs, { request, list, settings, inventory, tree, staging });
+    const { rows, needs, chmod, remove } = await survey(manifest.entries, { inventory, tree, group, verify, signal });
+    const { items, fetch, reuse } = await makeItems(needs, {
+      request,
+      manifest,
+      list,
+      settings,
+      inventory,
+      tree,
+      staging,
+    });
     const bytesNeeded = await bytesToStage(needs, items, list);
     const bytesFree = await freeSpace(settings.directory);
     signal.throwIfAborted();
