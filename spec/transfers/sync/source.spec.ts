@@ -68,16 +68,18 @@ describe('where sync() fetches from', () => {
       requests.map(({ url, headers }) => [url, headers['x-api-key'], headers.authorization].join());
     const secrets = { headers: { 'x-api-key': 'key' }, auth: { bearer: 'token' } };
 
-    it('is beside where that has led, with the login of the URL', async () => {
+    it('is beside where that has led, and its links on the same origin get the login of the URL', async () => {
       const routes = { '/latest': reply(302, { location: '/v2/m' }), ...V2 };
       const server = await fixture.serve((request, response) => {
         const isKnown = request.headers.authorization === `Basic ${btoa('ann:pw')}`;
         const challenge = reply(401, { 'www-authenticate': 'Basic realm="files"' });
         (isKnown ? (routes[request.url] ?? reply(404)) : challenge)(request, response);
       });
+      const manifest = manifestOf({ a: 'a', b: 'b' }, { a: NO_URL, b: { url: server.url('/b') } });
+      Object.assign(routes, { '/v2/m': file(JSON.stringify(manifest)), '/b': file('b') });
       await fixture.manager.sync(withLogin(server.url('/latest')));
       await finish();
-      fixture.assertHolds({ a: 'a' });
+      fixture.assertHolds({ a: 'a', b: 'b' });
     });
 
     it('gets no secrets on another origin, while the given one still does, also after a restart', async () => {

@@ -61,17 +61,18 @@ export async function makeItems(
 function makeItem({ entry, row, old }: Need, copyFrom: string | undefined, context: Context): Item {
   const { request, manifest, settings, inventory, staging } = context;
   const { path, size, checksum, mode } = row;
-  const { url, blockmap } = urlsOf(entry, manifest.base);
+  const { url, blockmap } = urlsOf(entry, manifest);
   const to = `${staging}/${stagingName(request.group, path)}`;
   const fromBlockmap = old ? inventory.mapOf(old.checksum) : undefined;
   const delta = blockmap
     ? { blockmap: inventory.mapOf(checksum), from: context.tree.fileOf(path), fromBlockmap }
     : undefined;
   const item = new Item(toItemSpec(url, { to, size, checksum, mode: mode ?? undefined, delta }, settings));
+  const origin = manifest.home?.origin;
   const placement = {
     path,
     copyFrom,
-    home: manifest.home === url.origin ? undefined : manifest.home,
+    home: origin === url.origin ? undefined : origin,
     blockmap: blockmap ? withoutLogin(blockmap) : undefined,
   };
   return item.place(placement, settings.directory);

@@ -4,7 +4,7 @@ import path from 'node:path';
 import { safeUrl } from '../../../message/redact.js';
 import { checkBoolean, checkKeys } from '../../../utils/check.js';
 import type { Kind } from '../../kind.js';
-import { toListing, toUrl } from '../../options.js';
+import { hasLogin, toListing, toUrl } from '../../options.js';
 import { downloadError } from '../errors.js';
 import type { Item } from '../item.js';
 import { type ManagerSettings, pathInside } from '../options.js';
@@ -30,10 +30,10 @@ export interface SyncRequest {
 /** A manifest that has been accepted. */
 export interface Manifest {
   entries: CheckedEntry[];
-  /** Where its paths and relative URLs start. */
+  /** Where its paths and relative URLs start: the `baseUrl`, or else its URL after redirects (RFC 3986, 5.1.3). */
   base: URL | null;
-  /** The origin that the caller named, which alone gets the manager's secrets. No redirect changes it. */
-  home: string | undefined;
+  /** The URL that the caller gave. Only its origin gets its login and the manager's secrets, wherever it redirects. */
+  home: URL | null;
 }
 
 export function toSyncRequest(manifest: unknown, options: SyncOptions): SyncRequest {
@@ -54,12 +54,14 @@ export function toSyncRequest(manifest: unknown, options: SyncOptions): SyncRequ
 }
 
 /** Where an entry's file and its block map are. Throws a `TypeError` that names the entry. */
-export function urlsOf(entry: CheckedEntry, base: URL | null): { url: URL; blockmap: URL | null } {
+export function urlsOf(entry: CheckedEntry, { base, home }: Manifest): { url: URL; blockmap: URL | null } {
   const resolve = (name: string, link: string): URL => {
     const subject = `The manifest is refused for ${quotePath(entry.path)}: its ${name}`;
-    if (URL.canParse(link)) return toUrl(subject, link);
-    if (!base) throw new TypeError(`${subject} must be a whole URL, unless sync() is given a baseUrl`);
-    return toUrl(subject, URL.parse(link, base.href) ?? link);
+    const isWhole = URL.canParse(link);
+    if (!isWhole && !base) throw new TypeError(`${subject} must be a whole URL, unless sync() is given a baseUrl`);
+    const url = toUrl(subject, isWhole ? link : (URL.parse(link, base!.href) ?? link));
+    const lacksLogin = home && hasLogin(home) && url.origin === home.origin && !hasLogin(url);
+    return lacksLogin ? Object.assign(url, { username: home.username, password: home.password }) : url;
   };
   return {
     url: resolve('url', entry.url ?? entry.path.split('/').map(encodeURIComponent).join('/')),
@@ -76,31 +78,27 @@ export async function readManifest(
   signal: AbortSignal,
 ): Promise<Manifest> {
   const reserved = await statePaths(settings);
-  const accept = (entries: CheckedEntry[], base: URL | null, named: URL | null): Manifest => {
+  const accept = (entries: CheckedEntry[], base: URL | null, home: URL | null): Manifest => {
+    const accepted = { entries, base, home };
     for (const entry of entries) {
       // Also of files that are right, so that a manifest is refused by every folder or by none.
-      if (!base || entry.url !== null || entry.blockmap !== null) urlsOf(entry, base);
+      if (!base || entry.url !== null || entry.blockmap !== null) urlsOf(entry, accepted);
       if (reserved.some((name) => belongsTo(name, portableKey(entry.path)))) {
         throw new TypeError(`The manifest is refused for ${quotePath(entry.path)}: the stateFile needs that name`);
       }
     }
-    return { entries, base, home: named?.origin };
+    return accepted;
   };
   if (!(manifest instanceof URL)) return accept(checkManifest(manifest, known), baseUrl, baseUrl);
 
   const { bytes, finalUrl } = await fetchManifest(manifest, kind, settings, signal);
   try {
-    return accept(parseManifest(bytes, known), baseUrl ?? baseAt(finalUrl, manifest), baseUrl ?? manifest);
+    return accept(parseManifest(bytes, known), baseUrl ?? finalUrl, baseUrl ?? manifest);
   } catch (error) {
     const code = bytes.length > MAX_MANIFEST_BYTES ? 'TooLarge' : 'UnexpectedContent';
     const place = finalUrl === manifest ? '' : `it led to ${safeUrl(finalUrl.href)}. `;
     throw downloadError(code, manifest, place + (error as Error).message);
   }
-}
-
-/** Links start from where a redirect has led (RFC 3986, 5.1.3), and keep the login of the URL `given` only on its origin. */
-function baseAt(finalUrl: URL, { origin, username, password }: URL): URL {
-  return finalUrl.origin === origin ? Object.assign(toUrl('url', finalUrl), { username, password }) : finalUrl;
 }
 
 const belongsTo = (name: string, key: string): boolean =>
