@@ -39,6 +39,8 @@ export function isWrongFile({ fault }: QHttpError): boolean {
  */
 export function isSourceFailure(error: unknown): error is QHttpError {
   if (!(error instanceof QHttpError)) return false;
+  // `allowAddress` is the caller's rule, but it judges one place, and may well allow the next mirror.
+  if (error.code === 'AddressNotAllowed') return true;
   const { side, outlook } = error.fault;
   return side === 'server' || side === 'proxy' || outlook !== 'hopeless';
 }
