@@ -224,11 +224,13 @@ describe('a download with a delta', () => {
       assert.lengthOf(server.requests, 1);
     });
 
-    it('if the server sends a range under a 200', async () => {
-      answer(reply(200, {}, 'x'), file(NEW));
-      await download();
-      assertFetchedWholeOnce();
-    });
+    for (const chunked of [false, true]) {
+      it(`if the server sends a range under a 200, ${chunked ? 'in chunks' : 'with its length'}`, async () => {
+        answer(file('x', { ranges: false, chunked }), file(NEW));
+        await download();
+        assertFetchedWholeOnce();
+      });
+    }
 
     for (const status of [400, 501]) {
       it(`if the server answers a range with ${status}`, async () => {

@@ -25,6 +25,7 @@ describe('a web page in place of the file', () => {
   for (const [what, serving, options] of [
     ['under a name given by to', page(), { to: 'a.PDF' }],
     ['after a mark, blank lines and comments', page(`\ufeff\n\n<?xml version="1.0"?><!-- a > b -->\n<HTML lang=en>`)],
+    ['after a long licence', page(`<!-- ${'licence '.repeat(2000)}-->\n${PAGE}`)],
     ['in UTF-16', page(Buffer.from(`\ufeff${PAGE}`, 'utf16le'))],
     ['that only redirects', page('<meta http-equiv="refresh" content="0; url=/login">')],
     ['in gzip', file(gzipSync(PAGE), { headers: { ...html, 'content-encoding': 'gzip' } })],

@@ -17,7 +17,7 @@ import { chooseFileName } from './file-name.js';
 import type { Mirror } from './mirrors.js';
 import { SegmentWriter } from './segment-writer.js';
 import { type FileResponse, type Resource, takeWhole } from './resource.js';
-import { isLabelledHtml, refusePage } from './web-page.js';
+import { refusePage } from './web-page.js';
 
 /** A small body that takes longer goes to `NAME.part` like any other, so that a crash costs no more of it. */
 const IN_MEMORY_MS = 200;
@@ -183,8 +183,8 @@ export class Attempt {
       throw error;
     });
     if (!response) return this.#giveUpDelta();
-    // Some servers send just the range under a 200.
-    if (response.status !== 206 && response.span && response.span.size !== 1) return this.#start(response, true);
+    // Some servers send just the range under a 200, so only a greater length shows that this is the whole file.
+    if (response.status !== 206 && (response.span?.size ?? 1) !== 1) return this.#start(response, true);
     // Waiting for the answer's end keeps the connection.
     await response.peek(1).finally(response.drop);
     const expected = part?.provenance.size ?? item.spec.size;
@@ -253,7 +253,7 @@ export class Attempt {
     this.#isResuming = false;
     this.finalUrl = response.url;
     try {
-      if (isLabelledHtml(response)) await refusePage(this.#resource, response, destination.part);
+      await refusePage(this.#resource, response, destination.part);
       const size = this.#sizeOf(response);
       board.setResumable(item, this.#isResumable(response, wasRangeIgnored));
       const wanted = item.spec.to ?? this.#fileFor(response);

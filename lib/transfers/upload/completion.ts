@@ -1,8 +1,9 @@
 // The last step of S3's multipart upload, which the user's `complete` makes with whatever library it likes.
 import type { QHttpError } from '../../message/errors.js';
-import { isHtmlDocument, s3ErrorCode } from './bodies.js';
+import { startsAsHtml } from '../html.js';
 import { interrupted } from './item.js';
 import { Forgotten, type Job } from './job.js';
+import { s3ErrorCode } from './s3-error.js';
 
 /** S3 asks for another try after these. */
 const PASSING_CODES = ['InternalError', 'ServiceUnavailable', 'SlowDown', 'RequestTimeout', 'OperationAborted'];
@@ -35,7 +36,7 @@ export async function complete(job: Job, action: () => unknown): Promise<void> {
     item.isCommitting = false;
     const { status, code, text } = reply ?? readThrown(error as QHttpError);
     if (status !== 404 && !FORGOTTEN_CODES.includes(code)) {
-      const isRefused = s3ErrorCode(text) || isHtmlDocument(text) || (status && status >= 400 && status < 500);
+      const isRefused = s3ErrorCode(text) || startsAsHtml(text) || (status && status >= 400 && status < 500);
       if (isRefused && !wasInDoubt) delete item.sent.isCompleting;
       throw error;
     }
@@ -73,7 +74,7 @@ function statusOf({ status, statusCode }: Record<string, unknown>): number | und
 function check({ run }: Job, { status, code, text }: Reply): void {
   const error = typeof code === 'string' ? ` with the error ${code}` : '';
   if (status && status >= 300) throw run.error('HttpStatus', `complete was answered ${status}${error}`, { status });
-  if (isHtmlDocument(text)) throw pageFrom({ run }, 'complete');
+  if (startsAsHtml(text)) throw pageFrom({ run }, 'complete');
   if (!error && !NO_OUTCOME.test(text)) return;
   const outlook = !error || PASSING_CODES.includes(code as string) ? 'passing' : 'hopeless';
   throw run.error('UnexpectedContent', `complete was answered${error || ' only in part'}`, { fault: { outlook } });

@@ -4,10 +4,9 @@ import type { QHttpError } from '../../message/errors.js';
 import { safeUrl } from '../../message/redact.js';
 import type { QHttpResult } from '../../message/result.js';
 import type { TransferRequest } from '../client.js';
-import { isHtmlDocument, s3ErrorCode } from './bodies.js';
+import { isLabelledHtml, startsAsHtml } from '../html.js';
 import { GRACE_MS, type Job, sendFor } from './job.js';
-
-const HTML_TYPES = ['text/html', 'application/xhtml+xml'];
+import { s3ErrorCode } from './s3-error.js';
 
 /** One request of an upload, and how it has fared on its way. */
 export class Delivery {
@@ -77,11 +76,10 @@ export class Delivery {
   #isPage({ status, header, text }: QHttpResult): boolean {
     // Apache says "Created" in HTML, and PHP labels even a tus answer so. No login page does either.
     if (status === 201 || status === 204 || header.hasKey('upload-offset')) return false;
-    const type = header.contentType().toLowerCase();
-    if (!HTML_TYPES.includes(type)) return type === '' && isHtmlDocument(text());
+    if (!isLabelledHtml(header)) return header.contentType() === '' && startsAsHtml(text());
     // PHP and Express label even JSON or a bare "ok" as HTML. The label alone counts only where the file did not go
     // along, or where the answer has no body to judge by.
-    return this.hasBecomeGet || this.#request.method === 'HEAD' || isHtmlDocument(text());
+    return this.hasBecomeGet || this.#request.method === 'HEAD' || startsAsHtml(text());
   }
 
   #misled(what: string, response: QHttpResult): QHttpError {

@@ -1,8 +1,8 @@
 // S3's multipart upload. Its calls that need a key are made by the user's functions.
 import { setMaxListeners } from 'node:events';
 import type { QHttpResult } from '../../message/result.js';
+import { startsAsHtml } from '../html.js';
 import { aFewAtOnce } from '../loops.js';
-import { isHtmlDocument } from './bodies.js';
 import { complete, pageFrom } from './completion.js';
 import { Delivery } from './delivery.js';
 import type { PartStep } from './item.js';
@@ -68,7 +68,7 @@ async function create(job: Job, { target, partSize: wanted }: S3Way): Promise<vo
   if (typeof uploadId !== 'string' || uploadId === '') {
     throw job.run.error('UnknownError', "create must give the upload's id, as a string");
   }
-  if (isHtmlDocument(uploadId)) throw pageFrom(job, 'create');
+  if (startsAsHtml(uploadId)) throw pageFrom(job, 'create');
   Object.assign(job.item.sent, { uploadId, partSize, etags: [] });
   await job.run.save();
 }
