@@ -30,7 +30,7 @@ export interface TransferRequest {
   body?: Body;
   /** After these a POST is sent again as it is. After any other redirect it is taken to have arrived. */
   keepsPostOn?: number[];
-  /** Counts the silent repeats of all tries, or each retry would bring its own. */
+  /** Counts the engine's silent repeats over all tries, so that a retry does not get a fresh allowance of them. */
   tally?: { resends: number };
   /** The connection has taken this much of the body. It counts from 0 if the body is sent again. */
   onSent?(done: number): void;

@@ -4,6 +4,11 @@ import type { Direction } from './item.js';
 
 export const NOUNS = { download: 'Download', upload: 'Upload' } as const;
 
+const CONNECTING_PHASES = ['lookup', 'connect', 'tunnel', 'tls'];
+
+/** Whether the request failed before it had a connection, so that no byte of it has left. */
+export const failedToConnect = ({ fault }: QHttpError): boolean => CONNECTING_PHASES.includes(fault.phase);
+
 export function transferError(
   direction: Direction,
   code: QHttpErrorCode,

@@ -21,6 +21,17 @@ function unknownGroup(method: string): TypeError {
   );
 }
 
+/**
+ * @internal The group that a method was called for, or `undefined` for the whole list. A method that serves as a
+ * listener gets an event, or from `process.on` a signal's name, and those mean the whole list.
+ */
+export function toGroup(manager: TransferManager<unknown>, method: string, given: unknown): string | undefined {
+  if (typeof given !== 'string') return undefined;
+  if (manager.hasGroup(given)) return given;
+  if (Object.hasOwn(constants.signals, given)) return undefined;
+  throw unknownGroup(method);
+}
+
 /** What a `DownloadManager` and an `UploadManager` have in common. One item's failure leaves the others running. */
 export abstract class TransferManager<Result> extends Emitter<TransferSignals> {
   readonly #list: TransferList<TransferItem>;
@@ -63,7 +74,7 @@ export abstract class TransferManager<Result> extends Emitter<TransferSignals> {
   pauseAll(group: string): void;
   pauseAll(): void;
   pauseAll(group?: unknown): void {
-    this.#list.forEach((item) => this.#list.pause(item), this.#group('pauseAll', group));
+    this.#list.forEach((item) => this.#list.pause(item), toGroup(this, 'pauseAll', group));
   }
 
   /** Resumes one group's paused items. */
@@ -71,7 +82,7 @@ export abstract class TransferManager<Result> extends Emitter<TransferSignals> {
   /** Resumes the paused items. */
   resumeAll(): void;
   resumeAll(group?: unknown): void {
-    this.#list.forEach((item) => item.state !== 'failed' && this.#list.resume(item), this.#group('resumeAll', group));
+    this.#list.forEach((item) => item.state !== 'failed' && this.#list.resume(item), toGroup(this, 'resumeAll', group));
   }
 
   /** Queues one group's failed items again. */
@@ -79,7 +90,10 @@ export abstract class TransferManager<Result> extends Emitter<TransferSignals> {
   /** Queues every failed item again. */
   retryFailed(): void;
   retryFailed(group?: unknown): void {
-    this.#list.forEach((item) => item.state === 'failed' && this.#list.resume(item), this.#group('retryFailed', group));
+    this.#list.forEach(
+      (item) => item.state === 'failed' && this.#list.resume(item),
+      toGroup(this, 'retryFailed', group),
+    );
   }
 
   /** Probes at once for the items that wait for the network, as when the system says that it is back. */
@@ -91,7 +105,7 @@ export abstract class TransferManager<Result> extends Emitter<TransferSignals> {
   cancelAll(group: string): void;
   cancelAll(): void;
   cancelAll(group?: unknown): void {
-    this.#list.forEach((item) => this.#list.cancel(item), this.#group('cancelAll', group));
+    this.#list.forEach((item) => this.#list.cancel(item), toGroup(this, 'cancelAll', group));
   }
 
   /** Forgets one group's finished and cancelled items. */
@@ -99,7 +113,7 @@ export abstract class TransferManager<Result> extends Emitter<TransferSignals> {
   /** Forgets the finished and the cancelled items. Failed and staged ones stay. */
   clearFinished(): void;
   clearFinished(group?: unknown): void {
-    this.#list.clearFinished(this.#group('clearFinished', group));
+    this.#list.clearFinished(toGroup(this, 'clearFinished', group));
   }
 
   /** @internal */
@@ -149,17 +163,6 @@ export abstract class TransferManager<Result> extends Emitter<TransferSignals> {
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.destroy();
-  }
-
-  /**
-   * The group that a method was called for, or `undefined` for the whole list. A method that serves as a listener gets
-   * an event, or from `process.on` a signal's name, and those mean the whole list.
-   */
-  #group(method: string, given: unknown): string | undefined {
-    if (typeof given !== 'string') return undefined;
-    if (this.hasGroup(given)) return given;
-    if (Object.hasOwn(constants.signals, given)) return undefined;
-    throw unknownGroup(method);
   }
 
   #item(id: number): TransferItem | undefined {

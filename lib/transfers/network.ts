@@ -2,7 +2,7 @@ import { backoffMs, retryDelay } from '../engine/judge.js';
 import { QHttpError } from '../message/errors.js';
 import { clock } from '../utils/clock.js';
 import type { Board } from './board.js';
-import { transferError } from './errors.js';
+import { failedToConnect, transferError } from './errors.js';
 import type { TransferItem } from './item.js';
 import type { ListSettings } from './options.js';
 
@@ -12,7 +12,6 @@ const MOST_KNOWN_ORIGINS = 10_000;
 /** Stands for an origin that we cannot know: the one that a function of the user's asks, as for a signed URL. */
 export const BEHIND_FUNCTION = 'the server that your function asks';
 
-const CONNECTING_PHASES = ['lookup', 'connect', 'tunnel', 'tls'];
 const UNREACHABLE_CODE =
   /^(ENOTFOUND|EAI_AGAIN|ECONNREFUSED|E(NET|HOST)(UNREACH|DOWN)|ETIMEDOUT|UND_ERR_CONNECT_TIMEOUT)$/;
 /** `fetch` and the SDKs on it wrap the system's error a few times; a chain may also be a circle. */
@@ -36,7 +35,10 @@ interface Wait<Item> {
   outages: Outage<Item>[];
   isProbing: boolean;
   mostDone: number;
-  /** The outages that an answer to this item has ended since it last grew. Each is a retry, or it could loop for ever. */
+  /**
+   * How many outages an answer to this item has ended since its file last grew. They count against the retry limit, or
+   * a server that answers once and then refuses connections would keep the item going for ever.
+   */
   falseStarts: number;
 }
 
@@ -48,6 +50,7 @@ export class Network<Item extends TransferItem> {
   readonly #outages = new Map<string, Outage<Item>>();
   readonly #waits = new Map<TransferItem, Wait<Item>>();
   readonly #unlisted = new WeakMap<Item, () => void>();
+  /** Typed as a method, or TypeScript would not let a list of one kind of item pass for a list of any. */
   #queue?: { release(item: Item): void };
 
   constructor(settings: ListSettings, board: Board<Item>) {
@@ -162,10 +165,10 @@ export class Network<Item extends TransferItem> {
 
   #originLostBy(error: QHttpError): string | null {
     const { retry } = this.#settings;
-    const { phase, side, outlook } = error.fault;
+    const { side, outlook } = error.fault;
     if (retry.limit === 0 || side === 'machine' || outlook === 'hopeless') return null;
     const mayPass = (): boolean => retryDelay(error, 0, { ...retry, outlook: 'passing' }) !== null;
-    const isConnecting = CONNECTING_PHASES.includes(phase) && mayPass();
+    const isConnecting = failedToConnect(error) && mayPass();
     if (side !== 'caller' && !(error.cause instanceof QHttpError)) {
       return isConnecting ? (URL.parse(error.url)?.origin ?? null) : null;
     }
@@ -238,7 +241,7 @@ export class Network<Item extends TransferItem> {
 
   #giveUp(outage: Outage<Item>): void {
     outage.isGivenUp = true;
-    // Or every item that is added from now on would wait as long again.
+    // While the origin counts as one that has answered, every new item for it would wait as long again.
     this.#answered.delete(outage.origin);
     this.#close(outage);
     for (const item of outage.items) {

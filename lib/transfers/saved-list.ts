@@ -14,7 +14,7 @@ import { savedState, toItem, toRecord } from './records.js';
 /** The file is written anew when it has this many lines for each item, and `SPARE_LINES` more. */
 const LINES_PER_ITEM = 4;
 const SPARE_LINES = 1000;
-/** So it is when it is this many times as long as a new one would be, and `SPARE_BYTES` more, since lines may be long. */
+/** Lines may be long, so it is also written anew at this many times the size of a new one, and `SPARE_BYTES` more. */
 const MOST_GROWTH = 2;
 const SPARE_BYTES = 2 ** 20;
 

@@ -37,11 +37,12 @@ export async function isKept({ kept, spec }: Item): Promise<boolean> {
 
 async function isThere(item: Item, file: string, staged: boolean): Promise<boolean> {
   if (await isKept(item)) return true;
-  if (await isRight(item, file, item.spec.ifExists === 'skip')) return true;
-  return staged && isRight(item, stagedPath(file), item.isStaged);
+  if (await needsNoFetch(item, file, item.spec.ifExists === 'skip')) return true;
+  return staged && needsNoFetch(item, stagedPath(file), item.isStaged);
 }
 
-async function isRight(item: Item, file: string, isTrusted: boolean): Promise<boolean> {
+/** Without a checksum, a file of the right size counts only if it `isTrusted`. */
+async function needsNoFetch(item: Item, file: string, isTrusted: boolean): Promise<boolean> {
   const { checksum, size } = item.spec;
   if (!checksum && !isTrusted) return false;
   const stats = await lookAt(file);

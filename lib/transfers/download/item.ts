@@ -15,7 +15,7 @@ export class Item extends TransferItem<DownloadResult> {
   kept: DownloadResult | null = null;
   /** The item that it replaced under its key had got its file. */
   hadFile = false;
-  /** The name that it took, or was about to take, under `'rename'`. That file may have the bytes that it fetches next. */
+  /** The name that it took earlier under `'rename'`. If it fetches the same bytes again, they get no second name. */
   twin: string | null = null;
   /** In a staged list, the editions in which it was last added, and in which its key last got other content. */
   addedIn = 0;

@@ -1,7 +1,7 @@
 import type { Profile } from '../../engine/profile.js';
 import { checkBoolean } from '../../utils/check.js';
 import type { TransferList } from '../list.js';
-import { listOf, TransferManager } from '../manager.js';
+import { listOf, toGroup, TransferManager } from '../manager.js';
 import { OPENING_KEYS, splitOptions, toListing, toStateFile } from '../options.js';
 import { checkItems } from './check.js';
 import { commitList, finishCommit } from './commit.js';
@@ -95,13 +95,13 @@ export class DownloadManager extends TransferManager<DownloadResult> {
   /** @internal Also for the items that a `sync` under way is about to add. */
   override pauseAll(group?: string): void {
     super.pauseAll(group!);
-    this.#folder?.setPaused(this.#groupOrAll(group), true);
+    this.#folder?.setPaused(toGroup(this, 'pauseAll', group), true);
   }
 
   /** @internal */
   override resumeAll(group?: string): void {
     super.resumeAll(group!);
-    this.#folder?.setPaused(this.#groupOrAll(group), false);
+    this.#folder?.setPaused(toGroup(this, 'resumeAll', group), false);
   }
 
   /** Cancels one group's items, stops its `sync`, and gives up what that has planned. */
@@ -110,7 +110,7 @@ export class DownloadManager extends TransferManager<DownloadResult> {
   override cancelAll(): void;
   override cancelAll(group?: string): void {
     super.cancelAll(group!);
-    if (!this.#list.isFrozen) this.#folder?.abandon(this.#groupOrAll(group));
+    if (!this.#list.isFrozen) this.#folder?.abandon(toGroup(this, 'cancelAll', group));
   }
 
   override destroy(): Promise<void> {
@@ -135,10 +135,5 @@ export class DownloadManager extends TransferManager<DownloadResult> {
     return (this.#commit ??= commitList(this.#list, this.#settings, this.#folder)
       .then(() => this.#editions?.forget())
       .finally(() => (this.#commit = null)));
-  }
-
-  /** A method that serves as a listener gets an event or a signal's name, which stand for the whole list. */
-  #groupOrAll(given: string | undefined): string | undefined {
-    return this.hasGroup(given!) ? given : undefined;
   }
 }

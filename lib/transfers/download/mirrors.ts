@@ -46,12 +46,15 @@ export class Mirrors {
     return this.#round[0];
   }
 
-  /** The waits since the file last grew. */
+  /** The retries since the file last grew. */
   get retries(): number {
     return this.#retries;
   }
 
-  /** Takes note of a failed attempt that left `done` bytes. Gives the wait before the next, or throws if none is left or the network is lost. */
+  /**
+   * Takes note of a failed attempt that left `done` bytes. Gives the wait before the next, or throws if none is left or
+   * the network is lost.
+   */
   failed(error: QHttpError, done: number, run: DownloadRun): number {
     const mirror = this.#round.shift()!;
     mirror.error = error;

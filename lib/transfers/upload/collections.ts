@@ -16,8 +16,8 @@ const MOST_KEPT = 10_000;
 
 interface Making {
   /** The error that the server's answer stands for, or `null` if it made the collection. */
-  refusal: Promise<QHttpError | null>;
-  /** By `#time`. */
+  failure: Promise<QHttpError | null>;
+  /** When its answer came, by the count in `Collections.#time`. */
   endedAt: number;
 }
 
@@ -40,10 +40,10 @@ export class Collections {
       return await put();
     } catch (error) {
       if (!isAnswer(error) || !MAYBE_MISSING.includes(error.status)) throw error;
-      const refusal = await this.#make(job, parentOf(url), startedAt);
-      if (refusal && error.status !== CONFLICT) throw error;
+      const failure = await this.#make(job, parentOf(url), startedAt);
+      if (failure && error.status !== CONFLICT) throw error;
       // After a 405, another program may just have made it.
-      if (refusal && refusal.status !== NOT_ALLOWED) throw refusal;
+      if (failure && failure.status !== NOT_ALLOWED) throw failure;
       return put();
     }
   }
@@ -53,19 +53,19 @@ export class Collections {
     if (!url) return null;
     for (let known; (known = this.#byUrl.get(url.href)) && known.endedAt > since;) {
       try {
-        return await untilAborted(known.refusal, job.signal);
+        return await untilAborted(known.failure, job.signal);
       } catch {
         // The item that sent it was stopped or lost its connection, which must not fail this one.
         job.signal.throwIfAborted();
       }
     }
-    const making: Making = { refusal: this.#makeWithParents(job, url), endedAt: Infinity };
+    const making: Making = { failure: this.#makeWithParents(job, url), endedAt: Infinity };
     this.#byUrl.delete(url.href);
     if (this.#byUrl.set(url.href, making).size > MOST_KEPT) this.#byUrl.delete(this.#byUrl.keys().next().value!);
     try {
-      const refusal = await making.refusal;
+      const failure = await making.failure;
       making.endedAt = ++this.#time;
-      return refusal;
+      return failure;
     } catch (error) {
       making.endedAt = 0;
       throw error;
@@ -74,8 +74,8 @@ export class Collections {
 
   async #makeWithParents(job: Job, url: URL): Promise<QHttpError | null> {
     const startedAt = this.#time;
-    const refusal = await this.#send(job, url);
-    if (refusal?.status !== CONFLICT) return refusal;
+    const failure = await this.#send(job, url);
+    if (failure?.status !== CONFLICT) return failure;
     const above = await this.#make(job, parentOf(url), startedAt);
     return above && above.status !== NOT_ALLOWED ? above : this.#send(job, url);
   }

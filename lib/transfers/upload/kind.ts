@@ -18,9 +18,9 @@ import { checkNoSymlink, folderError, SourceFile } from './source-file.js';
 import { LOCKED, sendByTus, termination } from './tus.js';
 import type { UploadFileOptions, UploadResult } from './types.js';
 
-/** For telling a server that an upload is given up. */
+/** How long it may take to tell a server that an upload is given up. */
 const DISCARD_MS = 5000;
-/** Each sends the whole file again. */
+/** How often an upload that the server has forgotten starts anew. Each time sends the whole file again. */
 const MOST_RESTARTS = 2;
 
 /** `target` is `null` for a function, and `'s3'` for S3's four. */

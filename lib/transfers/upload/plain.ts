@@ -6,6 +6,7 @@ import { mediaTypeOf } from '../../message/file-types.js';
 import { safeUrl } from '../../message/redact.js';
 import { IDEMPOTENT_METHODS } from '../../message/request.js';
 import type { QHttpResult } from '../../message/result.js';
+import { failedToConnect } from '../errors.js';
 import { expiredStatuses } from '../retry.js';
 import type { Collections } from './collections.js';
 import { Delivery } from './delivery.js';
@@ -13,8 +14,6 @@ import { GRACE_MS, type Job, type Tries } from './job.js';
 import type { Endpoint, PlainWay, Succeeded } from './options.js';
 import { LOCKED } from './tus.js';
 
-/** No byte of the request has left in these. */
-const CONNECTING_PHASES = ['lookup', 'connect', 'tunnel', 'tls'];
 /** A gateway has lost the server, which may have acted all the same. */
 const GATEWAY_STATUSES = [502, 504];
 
@@ -72,10 +71,9 @@ export async function sendPlain(
 /** Whether the request found no server, or was turned away for its signature. */
 function isUntaken(error: unknown, { hasBecomeGet, hasLeft }: Delivery, target: Endpoint): boolean {
   if (!(error instanceof QHttpError) || hasBecomeGet) return false;
-  const { phase } = error.fault;
   // The user's own code counts as setup, also where it throws after the answer, as a middleware or a cookie jar may.
-  if (phase === 'setup') return !hasLeft;
-  return CONNECTING_PHASES.includes(phase) || expiredStatuses(target, error).includes(error.status ?? 0);
+  if (error.fault.phase === 'setup') return !hasLeft;
+  return failedToConnect(error) || expiredStatuses(target, error).includes(error.status ?? 0);
 }
 
 /** Whether `error` is an answer which shows that the server has not taken the file. */

@@ -86,7 +86,7 @@ class TusUpload {
       if (offset > this.#furthest) [this.#furthest, tries.failures] = [offset, 0];
       const start: number = offset;
       const end = Math.min(size, start + this.#chunkBytes);
-      const response = await patch(job, start, end).catch((error: unknown) => this.#onRefusal(error, start, end));
+      const response = await patch(job, start, end).catch((error: unknown) => this.#onPatchFailure(error, start, end));
       offset = offsetOf(job, response, end);
       if (offset === size) return response;
       if (offset <= start)
@@ -94,7 +94,7 @@ class TusUpload {
     }
   }
 
-  #onRefusal(error: unknown, start: number, end: number): never {
+  #onPatchFailure(error: unknown, start: number, end: number): never {
     const { run, source, item } = this.#job;
     const status = statusOf(error);
     if (end === source.size) {

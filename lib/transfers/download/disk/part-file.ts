@@ -50,7 +50,7 @@ export class PartFile {
   #saving: Promise<void> | null = null;
   #isSettling = false;
   #isSealed = false;
-  /** Stays, since a sync that follows a failed one reports success for bytes that are lost. */
+  /** The first failure is kept, since a sync that follows a failed one reports success for bytes that are lost. */
   #failure: unknown = null;
 
   private constructor(file: string, data: OpenFile, provenance: Provenance) {

@@ -50,7 +50,10 @@ export async function install({
   return inventory.content.steps && settle(inventory, steps, gone, tree);
 }
 
-/** The commit had ended in the inventory, and the staged files are gone; or the inventory was lost, and they must go in. */
+/**
+ * For a commit that has begun, though the inventory has no steps. Either it has ended there and the staged files are gone,
+ * so that these steps do nothing; or the inventory was lost, and the files must still go in.
+ */
 function stepsWithoutInventory(items: Item[], tree: Tree): Steps {
   const install = items.flatMap(({ spec: { placement }, file }) =>
     placement ? { from: tree.pathOf(stagedPath(file!)), path: placement.path, mtimeMs: 0 } : [],
@@ -163,7 +166,7 @@ async function settle(inventory: Inventory, steps: Steps, gone: Set<string>, tre
     for (const relative of lost) times.delete(relative);
     await inventory.save({ pending: new Map(afterArrival(pending)), steps: null });
     const problem = 'it was lost or changed while the commit was cut short, so the folder is not whole';
-    return tree.refusal(lost[0], `${problem}. Call sync() again`);
+    return tree.errorAt(lost[0], `${problem}. Call sync() again`);
   }
 
   const listings = new Map(afterArrival(new Map([...installed, ...pending])).filter(([, rows]) => rows.length > 0));

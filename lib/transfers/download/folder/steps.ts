@@ -61,13 +61,13 @@ export async function planSteps(content: Content, items: Item[], tree: Tree, sta
   return { remove, install, chmod };
 }
 
-function refusal(problem: string): TypeError {
+function commitRefused(problem: string): TypeError {
   return new TypeError(`commit() is refused: ${problem}`);
 }
 
 const nameOf = (group: string): string => (group === '' ? 'the sync() with no group' : `group ${quotePath(group)}`);
 
-/** Not at `sync`, where groups that move to a new version together disagree until the last has been told. */
+/** Throws if two groups disagree about a path. `sync` cannot check this, since groups get a new version one by one. */
 function checkAgreement(listings: Listings): void {
   if (listings.size < 2) return;
   const remedy = 'Give each group a manifest of the same version';
@@ -76,7 +76,9 @@ function checkAgreement(listings: Listings): void {
     for (const row of rows) {
       const [other, { checksum }] = byPath.get(row.path) ?? [group, row];
       if (checksum !== row.checksum) {
-        throw refusal(`${nameOf(other)} and ${nameOf(group)} have other content for ${quotePath(row.path)}. ${remedy}`);
+        throw commitRefused(
+          `${nameOf(other)} and ${nameOf(group)} have other content for ${quotePath(row.path)}. ${remedy}`,
+        );
       }
       byPath.set(row.path, [group, row]);
     }
@@ -85,19 +87,19 @@ function checkAgreement(listings: Listings): void {
   const clash = findClash(paths, Infinity);
   if (!clash) return;
   const [group, row] = byPath.get(paths[clash.index])!;
-  throw refusal(`${quotePath(row.path)} of ${nameOf(group)} cannot be beside another group's files. ${remedy}`);
+  throw commitRefused(`${quotePath(row.path)} of ${nameOf(group)} cannot be beside another group's files. ${remedy}`);
 }
 
 /** The files of `add` go in last, and would undo what a manifest asks for. */
 function checkAdded(pending: Listings, added: Map<string, Item[]>): void {
   for (const { path, checksum } of [...pending.values()].flat()) {
     if ([...foldersOf(path)].some((folder) => added.has(portableKey(folder)))) {
-      throw refusal(`${quotePath(path)} needs a folder where add() puts a file. Cancel that item`);
+      throw commitRefused(`${quotePath(path)} needs a folder where add() puts a file. Cancel that item`);
     }
     if (
       added.get(portableKey(path))?.some(({ spec }) => !spec.checksum || formatChecksum(spec.checksum) !== checksum)
     ) {
-      throw refusal(
+      throw commitRefused(
         `add() has other content for ${quotePath(path)} than the manifest, or no checksum. Cancel that item`,
       );
     }
@@ -115,12 +117,15 @@ async function checkKept(rows: Row[], tree: Tree): Promise<Row[]> {
   });
   await aFewAtOnce(touched, async (row) => {
     if (await tree.holds(row, false)) return;
-    throw tree.refusal(row.path, 'it was changed or removed after sync(). Nothing was committed. Call sync() again');
+    throw tree.errorAt(row.path, 'it was changed or removed after sync(). Nothing was committed. Call sync() again');
   });
   return chmod;
 }
 
-/** By path. The list and the inventory differ after a cancelled item, a lost file, or a kill in the middle of `sync`. */
+/**
+ * Finds the item for each path that is to be installed. Throws if the list and the inventory differ, as they do after a
+ * cancelled item, a lost file, or a kill in the middle of `sync`.
+ */
 function matchItems(pending: Listings, items: Item[]): Map<string, Arrival> {
   const keyOf = (group: string, relative: string, content: string): string => `${group}\0${relative}\0${content}`;
   const unmatched = new Map<string, Item>();
@@ -138,13 +143,13 @@ function matchItems(pending: Listings, items: Item[]): Map<string, Arrival> {
       if (row.mtimeMs !== null) continue;
       const key = keyOf(group, row.path, contentOf(row));
       const item = unmatched.get(key) ?? byContent.get(contentOf(row));
-      if (!item) throw refusal(`${quotePath(row.path)} of ${nameOf(group)} has not been fetched. ${remedy}`);
+      if (!item) throw commitRefused(`${quotePath(row.path)} of ${nameOf(group)} has not been fetched. ${remedy}`);
       unmatched.delete(key);
       arrivals.set(row.path, { group, row, item });
     }
   }
   for (const { id, spec } of unmatched.values()) {
-    throw refusal(`item ${id} (${quotePath(spec.placement!.path)}) is of an earlier sync(). ${remedy}`);
+    throw commitRefused(`item ${id} (${quotePath(spec.placement!.path)}) is of an earlier sync(). ${remedy}`);
   }
   return arrivals;
 }
@@ -153,7 +158,7 @@ function matchItems(pending: Listings, items: Item[]): Map<string, Arrival> {
 async function checkLength(paths: string[], tree: Tree): Promise<void> {
   const longest = paths.reduce((most, next) => (Buffer.byteLength(next) > Buffer.byteLength(most) ? next : most), '');
   await lstat(tree.fileOf(longest)).catch((error: unknown) => {
-    if (hasCode(error, 'ENAMETOOLONG')) throw tree.refusal(longest, messageOf(error), error);
+    if (hasCode(error, 'ENAMETOOLONG')) throw tree.errorAt(longest, messageOf(error), error);
   });
 }
 
@@ -162,7 +167,7 @@ async function checkWritable(paths: string[], tree: Tree): Promise<void> {
   const nearest = (relative: string): string => [...foldersOf(relative)].find((up) => tree.wayTo(up) === true) ?? '';
   await aFewAtOnce(new Map(paths.map((relative) => [nearest(relative), relative])), ([folder, relative]) =>
     access(tree.fileOf(folder), constants.W_OK).catch((error: unknown) => {
-      throw tree.refusal(relative, messageOf(error), error);
+      throw tree.errorAt(relative, messageOf(error), error);
     }),
   );
 }

@@ -61,7 +61,7 @@ export class SyncedFolder {
     return this.#inTurn((inventory) => this.#sync(inventory, call, isLeftOver)).finally(() => this.#calls.delete(call));
   }
 
-  /** Like the next, it is for one `group`, or for all. */
+  /** Has each `sync` under way, of one `group` or of all, add its items paused or not. */
   setPaused(group: string | undefined, isPaused: boolean): void {
     for (const call of this.#callsOf(group)) call.isPaused = isPaused;
   }
@@ -70,7 +70,7 @@ export class SyncedFolder {
   abandon(group: string | undefined): void {
     if (this.#isClosed) return;
     this.#stop(group, 'cancelAll() was called');
-    // If this cannot be saved, a commit refuses unless it has all of that version.
+    // A failure to save does no harm: the version stays pending, and a commit refuses it unless all its files are staged.
     void this.#inTurn(async (inventory) => {
       const pending = new Map([...inventory.content.pending].filter(([name]) => name !== (group ?? name)));
       if (pending.size < inventory.content.pending.size) await inventory.save({ pending, steps: null });

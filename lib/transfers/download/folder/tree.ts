@@ -60,7 +60,7 @@ export class Tree {
     try {
       return asPlainFile(() => fs.lstatSync(this.fileOf(relative), IF_THERE)) ?? null;
     } catch (error) {
-      throw this.refusal(relative, messageOf(error), error);
+      throw this.errorAt(relative, messageOf(error), error);
     }
   }
 
@@ -97,10 +97,10 @@ export class Tree {
     const way = this.wayTo(parentOf(relative));
     const last = typeof way === 'string' ? way : relative;
     if ((last === relative ? stats : this.look(last))?.isSymbolicLink()) {
-      throw this.refusal(relative, `${this.fileOf(last)} is a symlink, which is neither followed nor replaced`);
+      throw this.errorAt(relative, `${this.fileOf(last)} is a symlink, which is neither followed nor replaced`);
     }
     const alias = relative.includes('~') && [relative, ...foldersOf(relative)].find((name) => this.#isAlias(name));
-    if (alias) throw this.refusal(relative, `${this.fileOf(alias)} is Windows' short name for something else`);
+    if (alias) throw this.errorAt(relative, `${this.fileOf(alias)} is Windows' short name for something else`);
   }
 
   /** Throws unless each of `paths` can be a file once those that are leaving have gone. */
@@ -116,7 +116,7 @@ export class Tree {
     await aFewAtOnce(obstacles, async ([obstacle, relative]) => {
       if (await isLeaving(obstacle)) return;
       const reason = 'it was changed, or not installed by sync(); move it away';
-      throw this.refusal(relative, `${this.fileOf(obstacle)} is in its way and may not be removed: ${reason}`);
+      throw this.errorAt(relative, `${this.fileOf(obstacle)} is in its way and may not be removed: ${reason}`);
     });
   }
 
@@ -130,7 +130,7 @@ export class Tree {
     try {
       return asPlainFile(() => fs.readdirSync(this.fileOf(folder)));
     } catch (error) {
-      throw this.refusal(folder, messageOf(error), error);
+      throw this.errorAt(folder, messageOf(error), error);
     }
   }
 
@@ -141,7 +141,7 @@ export class Tree {
     return one !== null && one.ino === other?.ino && one.mtimeMs === other.mtimeMs;
   }
 
-  refusal(relative: string, problem: string, cause?: unknown): QHttpError {
+  errorAt(relative: string, problem: string, cause?: unknown): QHttpError {
     return new QHttpError('DeviceError', `Cannot sync ${quotePath(relative)}: ${problem}`, { cause });
   }
 
