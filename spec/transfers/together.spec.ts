@@ -3,7 +3,7 @@ import { gzipSync } from 'node:zlib';
 import { assert } from 'chai';
 import { DownloadManager, fetchTransport, UploadManager } from '../../lib/index.js';
 import { bytesAsked, edited, mapOf } from '../download/support/delta.js';
-import { bytes, file, KiB, page, reply, sha256 } from '../download/support/server.js';
+import { bytes, file, KiB, page, reply } from '../download/support/server.js';
 import { failureOf } from '../support/client.js';
 import { davServer } from '../upload/dav-server.js';
 import { manager as uploadManager, tree } from '../upload/fixture.js';
