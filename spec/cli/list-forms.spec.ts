@@ -20,7 +20,7 @@ function read(name, text, save = Buffer.from, warn = undefined) {
 
 describe('the forms of a list', () => {
   for (const [name, text, ...entries] of [
-    ['f.CSV', '~/a,one\n~/b c.bin,two,HEX\n~/c', '~/a|one', '~/b%20c.bin|two.bin|sha256:HEX', '~/c'],
+    ['f.CSV', '~/a,one\n~/b c.bin,two,HEX\n~/c', '~/a|one', '~/b%20c.bin|two|sha256:HEX', '~/c'],
     ['f.csv', 'My files;\n;\n~/a,1;one\n~/b;two\n;\n', '~/a,1|one', '~/b|two'],
     ['f.csv', 'Datei,Adresse\none,"~/a,b"', '~/a,b|one'],
     ['f.csv', 'sep=;\n~/a,b;one', '~/a,b|one'],
@@ -37,6 +37,14 @@ describe('the forms of a list', () => {
       '~/get.php|b',
       '~/c.jpeg|c.jpg',
     ],
+    [
+      'f.csv',
+      'name,url\nJ.Smith,~/a.jpg\nb.jpeg,~/b.jpg\nc.Rmd,~/c.Rmd',
+      '~/a.jpg|J.Smith.jpg',
+      '~/b.jpg|b.jpeg',
+      '~/c.Rmd|c.Rmd',
+    ],
+    ['f.csv', '~/a.sh,tool\n7,~/b.jpg', '~/a.sh|tool', '~/b.jpg|7.jpg'],
     ['f.csv', 'url,file name\n~/a.sh,tool', '~/a.sh|tool'],
     [
       'f.csv',

@@ -109,17 +109,23 @@ function readCells(entry: Entry, cells: string[], roles: (Role | undefined)[]): 
   }
   if (entry.href === '') entry.refuse('the row has no URL');
   entry.checksum &&= checksumIn(entry.checksum) ?? entry.checksum;
-  if (entry.name && roles.includes('label') && !EXTENSION.test(entry.name)) {
-    const [extension = ''] = EXTENSION.exec(entry.url.pathname) ?? [];
-    if (!SCRIPT.test(extension)) entry.name += extension;
-  }
+  if (entry.name && roles.includes('label')) entry.name += missingExtension(entry.name, entry.url);
+}
+
+/** The URL's extension, unless `label` has one. The capitalised word at the end of `J.Smith` is none. */
+function missingExtension(label: string, url: URL): string {
+  const [extension = ''] = EXTENSION.exec(url.pathname) ?? [];
+  const hasOwn = EXTENSION.test(label) && !/\.[A-Z][a-z]+$/.test(label);
+  return hasOwn || label.toLowerCase().endsWith(extension.toLowerCase()) || SCRIPT.test(extension) ? '' : extension;
 }
 
 function rolesByLook(entry: Entry, cells: string[]): (Role | undefined)[] {
   if (!cells.some((cell) => HTTP.test(cell))) entry.refuse('no cell starts with http:// or https://');
+  // A name is kept as it is written, as in a plain list. A bare number is rather the row's id.
   const roleByLook = (cell: string): Role =>
-    HTTP.test(cell) ? 'url' : entry.readChecksum(cell) ? 'checksum' : 'label';
+    HTTP.test(cell) ? 'url' : entry.readChecksum(cell) ? 'checksum' : /^\d+$/.test(cell) ? 'label' : 'name';
   const roles = cells.map((cell) => (cell === '' ? undefined : roleByLook(cell)));
-  if (!roles.some((role, index) => role && roles.indexOf(role) < index)) return roles;
+  const used = roles.filter(Boolean).map((role) => (role === 'label' ? 'name' : role));
+  if (new Set(used).size === used.length) return roles;
   entry.refuse('more cells than a URL, a name and a checksum; add a header row that names those columns');
 }
