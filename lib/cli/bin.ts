@@ -7,8 +7,8 @@ const KNOWN_V8 = 14;
 
 /**
  * undici's parser is WebAssembly, which V8 starts to optimise at the first answer. That takes longer than a short
- * command does, and the process cannot exit before it is over. Called once our code is loaded, since after a change of flags Node
- * has to compile its own modules without their cache.
+ * command does, and the process cannot exit before it is over. This is called only once our code is loaded, because
+ * after a change of flags Node compiles its own modules without their cache.
  */
 function skipOptimising(): void {
   if (parseInt(process.versions.v8) > KNOWN_V8) return;

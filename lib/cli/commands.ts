@@ -13,7 +13,8 @@ export const commands: readonly RunnableCommand[] = [
   {
     name: '',
     usage: ['[FLAGS] URL...'],
-    summary: 'Runs the requests in order and writes their bodies to stdout.',
+    summary: `With no command, runs the requests in order and writes their bodies to stdout.
+Each command has its own help, as in qhttp download --help.`,
     flags: requestFlags,
     common: [
       'output',
@@ -74,7 +75,7 @@ changes until all have come. It removes only what it installed, if unchanged.`,
   },
 ];
 
-const NAME_COLUMNS = 25;
+const NAME_COLUMNS = 26;
 
 const EXIT_CODES = `Exit codes are curl's: 2 usage, 6 host not found, 7 cannot connect, 18 body cut
 short, 22 HTTP error, 23 cannot write, 28 timeout, 47 too many redirects,
@@ -84,7 +85,7 @@ export function helpText(command: Command): string {
   const others = command.name ? [] : commands.filter(({ name }) => name);
   const usage = [
     ...command.usage.map((way) => `${titleOf(command)} ${way}`),
-    ...others.map((other) => `${titleOf(other)} ${other.usage[0]}    (see ${titleOf(other)} --help)`),
+    ...others.map((other) => `${titleOf(other)} ${other.usage[0]}`),
   ];
   const { flags, common, topic } = command;
   const sections = new Map([['Common', [...common]]]);

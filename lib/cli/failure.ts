@@ -37,7 +37,7 @@ export const Exit = {
 
 /** Why the command, or one of its transfers, failed. */
 export class Failure extends Error {
-  /** Ctrl-C or a closed stdout, of which there is nothing to say, and after which nobody wants the rest. */
+  /** True for Ctrl-C and for a closed stdout: no message is printed, and the remaining URLs are not fetched. */
   readonly isQuiet: boolean;
 
   constructor(
@@ -49,6 +49,9 @@ export class Failure extends Error {
     this.isQuiet = message === '';
   }
 }
+
+/** A file that the command line names cannot be read. Like a wrong flag, that is said even under `-s`. */
+export class InputFailure extends Failure {}
 
 export function usageFailure(message: string): Failure {
   return new Failure(Exit.usage, message);
@@ -78,6 +81,16 @@ export function asFailure(error: unknown, isDownload = false): Failure {
   if (error instanceof TypeError) return usageFailure(problemOf(error));
   if (error instanceof EncodingError) return usageFailure(`${error.message}, ${ENCODING_REMEDY}`);
   return new Failure(error instanceof TextFileError ? Exit.usage : Exit.other, messageOf(error));
+}
+
+/** Runs `read`, and puts `place`, a file and line, before the message of any failure. */
+export function atPlace<Value>(place: string | undefined, read: () => Value): Value {
+  try {
+    return read();
+  } catch (error) {
+    const failure = asFailure(error);
+    throw place ? new Failure(failure.exitCode, `${place}: ${failure.message}`, failure.advice) : failure;
+  }
 }
 
 /** The library's remedies name its options, which mean nothing to whoever types flags. */
@@ -130,7 +143,10 @@ function exitCodeOf(code: QHttpErrorCode, first: QHttpError, isDownload: boolean
   }[code];
 }
 
-/** Names the flag that sets the time which ran out. One with no remedy is the system's own, or names its flag already. */
+/**
+ * Names the flag that sets the time which ran out. The library's own timeouts have a `problem`; the system's have no flag,
+ * and that of `--speed-limit` names its flag already.
+ */
 function limitOf({ code, fault }: QHttpError, isDownload: boolean): string {
   if (code !== 'Timeout' || !fault.problem) return '';
   if (fault.phase === 'connect') return '; see --connect-timeout';

@@ -55,7 +55,7 @@ describe("qhttp's arguments", () => {
     // NTFS would really write the 5 GiB of a file that is only extended.
     if (process.platform === 'win32') this.skip();
     writeFileSync('big', '');
-    const sizeOfForm = async () => (await readForm([{ name: 'form', value: 'a=@big' }], new Inputs(io))).size;
+    const sizeOfForm = async () => (await readForm([{ name: 'a', source: '@', content: 'big' }], new Inputs(io))).size;
     const empty = await sizeOfForm();
     truncateSync('big', 5 * 2 ** 30);
     assert.equal((await sizeOfForm()) - empty, 5 * 2 ** 30);

@@ -28,6 +28,7 @@ describe('the qhttp process', () => {
       assert.deepEqual(listed.slice(0, common.length), common);
       assert.match(help, /\n\nCommon:\n[^]*\n\nReporting:\n/);
       assert.notMatch(help, /.{81}/);
+      for (const [row] of help.matchAll(/^ .{3} --.*/gm)) assert.match(row, /^.{31} \S/);
     }
   });
 

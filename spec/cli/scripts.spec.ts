@@ -42,6 +42,14 @@ describe('qhttp in a script', () => {
         ['= hunter2', 2, 'c, line 2: a line starts with the name of a flag'],
         ['user', 2, 'c, line 2: --user needs a value'],
         ['connect-to = ::127.0.0.1:1', 49, 'c, line 2: --connect-to is written'],
+        ['url = "http://ann:hunter2@["', 3, 'c, line 2: not a valid URL'],
+        ['resolve = hunter2', 49, 'c, line 2: --resolve is written'],
+        ['form = hunter2', 2, 'c, line 2: --form is written'],
+        ['proxy = ftp://ann:hunter2@127.0.0.1', 2, "c, line 2: A proxy's URL must"],
+        ['request = "GET hunter2"', 2, 'c, line 2: --request must be'],
+        ['oauth2-bearer = "hunter2\\n"', 2, 'c, line 2: Header Authorization holds a line break'],
+        ['header = "A: hunter2\\nB"', 2, 'c, line 2: Header A holds a line break'],
+        ['write-out = %{none}', 2, 'c, line 2: --write-out: qhttp has no variable'],
         ['config = none', 26, 'c, line 2: cannot read none'],
         ['config = back', 2, 'back, line 1: --config leads back to c'],
       ]) {
@@ -72,11 +80,21 @@ describe('qhttp in a script', () => {
       assert.notInclude(filesIn().bob, '\tid\t');
     });
 
-    it('sends nothing if a part has no URL, or a wrong one', async () => {
+    it('sends nothing if a part has no URL, or a wrong URL or value', async () => {
       assert.include((await qhttp(['-u', 'a:b', '--next', site.url])).stderr, 'no URL was given before --next');
       assert.include((await qhttp([site.url, '--next'])).stderr, 'no URL was given after --next');
       assert.equal((await qhttp([site.url, '--next', 'http://['])).code, 3);
+      for (const flag of ['-H', '-F', '-X', '-w', '--resolve', '--connect-to']) {
+        assert.notEqual((await qhttp([site.url, '--next', flag, '%{no good}', site.url])).code, 0, flag);
+      }
       assert.isEmpty(site.requests);
+    });
+
+    it('keeps the headers of all parts that share a -D under -Z', async () => {
+      site.routes['/b'] = reply(201);
+      writeFileSync('h', 'old');
+      await qhttp(['-Z', '-D', 'h', site.url, '--next', '-D', 'h', `${site.url}/b`]);
+      assert.match(filesIn().h, /^HTTP\/1.1 200 [^]*\r\n\r\nHTTP\/1.1 201 /);
     });
 
     it('runs parts at once with -Z, and prints in order', async () => {
@@ -168,6 +186,35 @@ describe('qhttp in a script', () => {
     }
   });
 
+  describe('a retry after part of a body', () => {
+    const stall = (status, headers, part) => (response) => response.writeHead(status, headers).write(part);
+    const ranged = (response, { headers }) => {
+      const start = Number(/\d+/.exec(headers.range ?? '0'));
+      reply(start ? 206 : 200, { 'Content-Range': `bytes ${start}-5/6` }, '012345'.slice(start))(response);
+    };
+    const resumed = stall(206, { 'Content-Range': 'bytes 2-5/6' }, '23');
+
+    for (const [what, offset, old, first, range, second = ranged] of [
+      ['goes back to the byte that -C gives', '2', '01', resumed, 'bytes=2-'],
+      ['goes on under -C -', '-', '01', resumed, 'bytes=4-'],
+      ['starts anew if the server has no ranges', '-', '', stall(200, {}, '01'), 'bytes=2-', reply(200, {}, '012345')],
+      ['does not add to an error page', '-', '', stall(404, {}, 'no'), undefined],
+    ]) {
+      it(what, async () => {
+        writeFileSync('f', old);
+        site.routes['/'] = inTurn(first, second);
+        const retrying = ['-Y', '1M', '-y', '0.2', '--retry', '1', '--retry-delay', '0.001'];
+        assert.equal((await qhttp([...retrying, '-C', offset, '-o', 'f', site.url])).code, 0);
+        assert.equal(site.requests[1].headers.range, range);
+        assert.deepEqual(filesIn(), { f: '012345' });
+      });
+    }
+  });
+
+  it('shows the headers of both sides with -v in a download too', async () => {
+    assert.match((await qhttp(['download', '-v', `${site.url}/a`])).stderr, /^> GET \/a [^]*\n< HTTP\/1.1 200 OK\n/);
+  });
+
   it('says why it retries and how long it waits, unless -s is given', async () => {
     const run = (...args) => {
       site.routes['/f'] = inTurn(reply(503), reply(200, {}, 'ok'));
@@ -202,6 +249,8 @@ describe('qhttp in a script', () => {
       [['-s-f'], 'a dash stands among short flags'],
       [['-s', '-d', 'a', '-I'], '--data and --head cannot be used together'],
       [['-s', '-H', 'no colon'], 'a header is written'],
+      [['-s', '-d', '@none'], '(26) cannot read none'],
+      [['download', '-s', '--list', 'none'], '(26) cannot read none'],
       [['-s', '--connect-to', 'site.test'], '--connect-to is written'],
       [['download', '-s', '-o', 'a', '-o', 'b'], 'each --output belongs to one URL'],
       [['--no-globoff'], '--globoff has no form --no-globoff'],

@@ -121,6 +121,8 @@ const routesFor = (other) => ({
       ? response.writeHead(304, { ETag: '"1"' }).end()
       : reply(200, { ETag: '"1"' }, 'tagged')(response),
   '/trickle': (response) => response.write('x'),
+  '/trickle-once': thenOk((response) => response.write('x')),
+  '/digits-late': inTurn((response) => response.writeHead(206, { 'Content-Range': 'bytes 4-9/10' }).write('4'), ranges),
   '/named': named('given.txt'),
   '/named-up': named('../../up.txt'),
   '/named-half': named('half'),

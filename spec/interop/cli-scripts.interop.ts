@@ -70,6 +70,8 @@ besideCurl('keeping and removing files', [
 besideCurl('speed limits', [
   [28, '-y', '1', '/slow'],
   [28, '--speed-limit', '1000', '--speed-time', '1', '-o', 'out/a', '/trickle'],
+  [0, '-Y', '1000', '-y', '1', '--retry', '1', '-o', 'out/a', '/trickle-once'],
+  [0, '-Y', '1000', '-y', '1', '--retry', '1', '-C', '4', '-o', 'out/half', '/digits-late'],
   [0, '-Y', '1', '-y', '5', '/a'],
 ]);
 

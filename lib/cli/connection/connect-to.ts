@@ -1,12 +1,12 @@
 import { authorityOf, type Origin, originFromHost } from '../../message/origin.js';
 import { Exit, Failure } from '../failure.js';
-import type { GivenFlag } from '../flags/flags.js';
+import { parsed } from '../flags/flag-table.js';
 
 const FORM = 'HOST:PORT:OTHER_HOST:OTHER_PORT, as in example.org:443:10.0.0.7:8443';
 const RULE = /^(\[[^\]]+\]|[^:]*):(\d*):(\[[^\]]+\]|[^:]*)(?::(\d*))?$/;
 
 /** An empty name or a port of 0 is any in the first pair, and the request's own in the second. */
-interface Rule {
+export interface Rule {
   host: string;
   port: number;
   otherHost: string;
@@ -14,8 +14,8 @@ interface Rule {
 }
 
 /** Gives what `--connect-to` puts in an origin's place, if anything. The first rule that fits and names something counts. */
-export function readConnectTo(values: GivenFlag<string, string>[]): (origin: Origin) => Origin | undefined {
-  const rules = values.map(parseRule).filter(({ otherHost, otherPort }) => otherHost || otherPort);
+export function connectToFor(given: Rule[]): (origin: Origin) => Origin | undefined {
+  const rules = given.filter(({ otherHost, otherPort }) => otherHost || otherPort);
   return (origin) => {
     const { hostname, port, secure } = origin;
     const rule = rules.find((one) => (one.host || hostname) === hostname && (one.port || port) === port);
@@ -24,7 +24,8 @@ export function readConnectTo(values: GivenFlag<string, string>[]): (origin: Ori
   };
 }
 
-function parseRule({ value, place }: GivenFlag<string, string>): Rule {
+/** The value of `--connect-to`. */
+export const connectRule = parsed('H:P:H2:P2', (value): Rule => {
   const [whole, host = '', port, otherHost = '', otherPort = ''] = RULE.exec(value) ?? [];
   const rule = { host, port: Number(port), otherHost, otherPort: Number(otherPort) };
   try {
@@ -34,7 +35,8 @@ function parseRule({ value, place }: GivenFlag<string, string>): Rule {
   } catch {
     // The library's message for a wrong name speaks of its own arguments.
   }
-  const problem = `--connect-to is written ${FORM}`;
-  if (!place) throw new Failure(Exit.badSyntax, problem);
-  throw new Failure(Exit.badSyntax, `${place}: ${problem}`, 'Put a value that starts with : in double quotes.');
-}
+  // In a file for -K, the colons at the start of a bare value are taken for the sign after the flag's name.
+  const advice =
+    value.split(':').length < 3 ? 'In a file for -K, put a value that starts with : in double quotes.' : '';
+  throw new Failure(Exit.badSyntax, `--connect-to is written ${FORM}`, advice);
+});

@@ -10,8 +10,9 @@ import { readJar, writeJar } from '../files/cookies.js';
 import { readNetrc } from '../files/netrc.js';
 import type { Invocation } from '../invocation.js';
 import { retryNotice, showHeader } from '../terminal/trace.js';
-import { readConnectTo } from './connect-to.js';
-import { type HeaderPair, headerValue, readHeaders } from './headers.js';
+import { connectToFor } from './connect-to.js';
+import type { HeaderPair } from './header-line.js';
+import { headerValue, readHeaders } from './headers.js';
 import { authSchemesOf, readLogin, sendsLoginUnasked, splitLogin } from './login.js';
 import { readProxy } from './proxy.js';
 import { lookupFor } from './resolve.js';
@@ -105,7 +106,7 @@ export function checkScheme(flags: Pick<Invocation['flags'], 'all'>, request: Re
 function wireLayerFor({ flags, messages }: Invocation, headers: HeaderPair[], setsReferer: boolean): Layer {
   const isChunked = /\bchunked\b/i.test(headerValue(headers, 'Transfer-Encoding') ?? '');
   const referers = new WeakMap<LayerCall, string>();
-  const connectTo = readConnectTo(flags.inOrder('connect-to'));
+  const connectTo = connectToFor(flags.all('connect-to'));
   const speedLimit = readSpeedLimit(flags);
   const applyFlags =
     (next: Send): Send =>
@@ -121,6 +122,7 @@ function wireLayerFor({ flags, messages }: Invocation, headers: HeaderPair[], se
       };
       if (flags.has('verbose')) showHeader(messages, '>', headerOf(request));
       const response = await next(request, call);
+      if (flags.has('verbose')) showHeader(messages, '<', response.header);
       if (setsReferer && isRedirect(response.header)) referers.set(call, urlOf(request));
       return response;
     };

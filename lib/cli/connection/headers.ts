@@ -1,9 +1,7 @@
 import { byteLines, placeOf } from '../../utils/text-file.js';
-import { usageFailure } from '../failure.js';
+import { atPlace } from '../failure.js';
 import type { Invocation } from '../invocation.js';
-
-/** A `null` value removes a header that would be sent otherwise. */
-export type HeaderPair = [name: string, value: string | null];
+import { type HeaderPair, parseHeader, toBytes } from './header-line.js';
 
 const AUTO_REFERER = /;auto$/;
 
@@ -11,13 +9,14 @@ const AUTO_REFERER = /;auto$/;
 export async function readHeaders(invocation: Invocation): Promise<{ headers: HeaderPair[]; setsReferer: boolean }> {
   const { flags, inputs } = invocation;
   const given: HeaderPair[] = [];
-  for (const { value: text, place = '--header' } of flags.inOrder('header')) {
-    if (text.startsWith('@')) {
-      const file = await inputs.text(text.slice(1));
-      for (const line of byteLines(file)) {
-        if (!/^\s*#/.test(line.text)) given.push(parseHeader(line.text, placeOf(file.name, line.number)));
+  for (const header of flags.all('header')) {
+    if (Array.isArray(header)) given.push(header);
+    else if (header) {
+      const file = await inputs.text(header.path);
+      for (const { number, text } of byteLines(file)) {
+        if (!/^\s*#/.test(text)) given.push(atPlace(placeOf(file.name, number), () => parseHeader(text)));
       }
-    } else if (text !== '') given.push(parseHeader(toBytes(text), place));
+    }
   }
 
   const implied: HeaderPair[] = [];
@@ -46,16 +45,4 @@ export function headerValue(headers: HeaderPair[], name: string): string | null 
 /** Adds each default whose name is not there yet. */
 export function withDefaults(headers: HeaderPair[], defaults: HeaderPair[]): HeaderPair[] {
   return defaults.reduce((all, pair) => (headerValue(all, pair[0]) === undefined ? [...all, pair] : all), headers);
-}
-
-/** `Name: value`; `Name:` to remove the header; `Name;` to send it empty. */
-function parseHeader(line: string, place: string): HeaderPair {
-  const [, name, mark, value] = /^[ \t]*([\w!#$%&'*+.^`|~-]+)[ \t]*([:;])[ \t]*(.*)$/s.exec(line) ?? [];
-  if (!name || (mark === ';' && value !== '')) throw usageFailure(`${place}: a header is written 'Name: value'`);
-  return [name, mark === ':' ? value || null : ''];
-}
-
-/** A header's value is bytes, one to a character. Those of an argument are UTF-8. */
-function toBytes(text: string): string {
-  return Buffer.from(text).toString('latin1');
 }

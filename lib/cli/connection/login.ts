@@ -5,7 +5,7 @@ import type { Credentials } from '../../message/origin.js';
 import { usageFailure } from '../failure.js';
 import type { SharedFlags } from '../flags/shared-flags.js';
 import type { Invocation } from '../invocation.js';
-import type { HeaderPair } from './headers.js';
+import type { HeaderPair } from './header-line.js';
 import { interruption } from '../terminal/interrupt.js';
 import type { Io } from '../terminal/io.js';
 import type { Netrc } from '../files/netrc.js';

@@ -12,14 +12,10 @@ export function readProxy(flags: SharedFlags, login: Credentials | undefined): Q
   const given = flags.get('proxy');
   if (given === '') return null;
   if (given === undefined && !login && !flags.has('noproxy')) return 'env';
-  // Where no port is given, curl takes 1080 for an http proxy too.
-  const [, start, end] = /^((?:http:\/\/)?(?:[^/@]*@)?(?:\[[^\]]*\]|[^/:@]+))(\/?)$/i.exec(given ?? '') ?? [];
-  const text = start ? `${start}:1080${end}` : given;
   const exempt = flags.get('noproxy') ?? noProxyList();
-  if (text && exempt === '' && !login) return text;
+  if (given && exempt === '' && !login) return given;
 
-  // Parsed now, so that a wrong proxy URL is misuse and not a failed transfer.
-  const named = text ? parseProxyUrl(text) : null;
+  const named = given ? parseProxyUrl(given) : null;
   return (url) => {
     const origin = originOf(parseUrl(url));
     const server = isExempt(origin, exempt) ? null : (named ?? proxyFromEnvironment(origin, ''));

@@ -1,7 +1,8 @@
 import { parseExactUrl } from '../../message/exact-url.js';
+import { parseProxyUrl } from '../../message/proxy-server.js';
 import { safeUrl } from '../../message/redact.js';
 import { Exit, Failure } from '../failure.js';
-import { kind } from '../flags/flag-table.js';
+import { kind, parsed } from '../flags/flag-table.js';
 
 const SCHEMES = ['http', 'https'];
 export const SCHEME = /^[a-z][a-z\d+.-]*:\/\//i;
@@ -17,6 +18,14 @@ export function parseUrl(text: string): URL {
   url.hash = '';
   return url;
 }
+
+/** The value of `-x`, where `''` is no proxy. With no port given, curl takes 1080 for an http proxy too. */
+export const proxyUrl = parsed('URL', (given) => {
+  const [, start, end] = /^((?:http:\/\/)?(?:[^/@]*@)?(?:\[[^\]]*\]|[^/:@]+))(\/?)$/i.exec(given) ?? [];
+  const text = start ? `${start}:1080${end}` : given;
+  if (text) parseProxyUrl(text);
+  return text;
+});
 
 /** The value of `--proto`. A name other than http, https and all is passed over, as curl does with one that it lacks. */
 export const protocolRules = kind('LIST', 'a list such as =https or -all,+http', (text) => {

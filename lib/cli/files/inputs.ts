@@ -4,7 +4,7 @@ import type { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { messageOf } from '../../message/redact.js';
 import { decodeText, readTextFile, type TextFile, TextFileError } from '../../utils/text-file.js';
-import { Exit, Failure, usageFailure } from '../failure.js';
+import { Exit, type Failure, InputFailure, usageFailure } from '../failure.js';
 import type { Io } from '../terminal/io.js';
 
 /** Reads the files that flags name, where `-` is stdin. */
@@ -61,7 +61,7 @@ export async function sizeOfFile(path: string): Promise<number | null> {
 }
 
 export function readFailure(path: string, error: unknown): Failure {
-  return new Failure(Exit.cannotRead, `cannot read ${nameOf(path)}: ${messageOf(error)}`);
+  return new InputFailure(Exit.cannotRead, `cannot read ${nameOf(path)}: ${messageOf(error)}`);
 }
 
 function nameOf(path: string): string {

@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import { parseArgs } from 'node:util';
-import { Failure, usageFailure } from '../failure.js';
+import { atPlace, Failure, usageFailure } from '../failure.js';
 import type { Inputs } from '../files/inputs.js';
 import { configLines } from './config-file.js';
 import { isCurlFlag } from './curl-flags.js';
@@ -110,7 +110,7 @@ class Reader {
       return;
     }
     if (text === undefined) throw fail(`${typed} needs a value: ${typed} ${kind.label}`);
-    const value = kind.read(text);
+    const value = atPlace(place, () => kind.read(text));
     if (value === undefined) {
       const problem = `--${name} must be ${kind.expected}`;
       throw usageFailure(place ? `${place}: ${problem}` : `${problem}; got '${text}'`);

@@ -11,7 +11,7 @@ export interface FlagSpec<Value = unknown> {
   readonly rivals?: readonly string[] | undefined;
   /** The help's heading for it; see `under`. Default: the command's `topic`. */
   readonly topic?: string | undefined;
-  /** At most 49 characters. */
+  /** At most 48 characters, so that the help fits 80 columns. */
   readonly help: string;
 }
 
@@ -49,7 +49,10 @@ export interface ValueKind<Value> {
   readonly label: string;
   /** Ends the sentence "--flag must be …". */
   readonly expected: string;
-  /** Gives `undefined` for a text that it refuses. The message quotes that text, so a secret is never refused here. */
+  /**
+   * Gives `undefined` for a text that it refuses, which the message then quotes. A kind whose text may hold a secret, or
+   * that has more to say, throws its own error.
+   */
   read(text: string): Value | undefined;
 }
 
@@ -63,7 +66,18 @@ export function kind<Value>(label: string, expected: string, read: ValueKind<Val
   return { label, expected, read: (given) => read(given.trim()) };
 }
 
-export const text = (label: string): ValueKind<string> => ({ label, expected: 'text', read: (given) => given });
+/** A kind of value whose `read` throws for a text that it refuses. */
+export const parsed = <Value>(label: string, read: (text: string) => Value): ValueKind<Value> => ({
+  label,
+  expected: 'text',
+  read,
+});
+
+export const text = (label: string): ValueKind<string> => parsed(label, (given) => given);
+
+/** Text that is kept as it is, unless `check` throws. */
+export const checked = (label: string, check: (text: string) => unknown): ValueKind<string> =>
+  parsed(label, (given) => (check(given), given));
 
 export const path = (label: string): ValueKind<string> => ({
   label,

@@ -1,15 +1,24 @@
-import { type FlagTable, bytes, count, encodingName, path, seconds, text, under } from './flag-table.js';
+import { type FlagTable, bytes, checked, count, encodingName, path, seconds, text, under } from './flag-table.js';
 import type { Flags } from './flags.js';
-import { protocolRules } from '../connection/url.js';
+import { connectRule } from '../connection/connect-to.js';
+import { headerLine, headerText } from '../connection/header-line.js';
+import { knownHost } from '../connection/resolve.js';
+import { parseUrl, protocolRules, proxyUrl } from '../connection/url.js';
+
+const userAgent = headerText('NAME', 'User-Agent');
+const referer = headerText('URL', 'Referer');
+const cookies = headerText('DATA|FILE', 'Cookie');
+const token = headerText('TOKEN', 'Authorization');
+const url = checked('URL', parseUrl);
 
 /** The flags of every command: those that `readConnection` and `main` act on. */
 // prettier-ignore
 export const sharedFlags = {
   ...under('Headers and cookies', {
-    header:              { short: 'H', value: text('LINE'),         help: "Add 'Name: value'; 'Name:' removes; takes @FILE" },
-    'user-agent':        { short: 'A', value: text('NAME'),         help: 'Send this User-Agent' },
-    referer:             { short: 'e', value: text('URL'),          help: 'Send this Referer; URL;auto follows redirects' },
-    cookie:              { short: 'b', value: text('DATA|FILE'),    help: "Send 'name=value', or read a cookies.txt" },
+    header:              { short: 'H', value: headerLine,           help: "Add 'Name: value'; 'Name:' removes; takes @FILE" },
+    'user-agent':        { short: 'A', value: userAgent,            help: 'Send this User-Agent' },
+    referer:             { short: 'e', value: referer,              help: 'Send this Referer; URL;auto follows redirects' },
+    cookie:              { short: 'b', value: cookies,              help: "Send 'name=value', or read a cookies.txt" },
     'cookie-jar':        { short: 'c', value: text('FILE'),         help: 'Save the cookies at the end' },
   }),
   ...under('Logins', {
@@ -17,7 +26,7 @@ export const sharedFlags = {
     basic:               {                                          help: 'Log in with Basic, unasked (the default)' },
     digest:              {                                          help: 'Log in with Digest, not Basic' },
     anyauth:             {                                          help: 'Log in as the server asks, Digest before Basic' },
-    'oauth2-bearer':     {             value: text('TOKEN'),        help: 'Log in with this token' },
+    'oauth2-bearer':     {             value: token,                help: 'Log in with this token' },
     netrc:               { short: 'n',                              help: 'Take logins from ~/.netrc' },
     'netrc-file':        {             value: path('FILE'),         help: 'Take logins from this file' },
     'netrc-optional':    {                                          help: 'As -n, but the file need not be there' },
@@ -34,11 +43,11 @@ export const sharedFlags = {
     'speed-time':        { short: 'y', value: seconds,              help: 'That time (30); alone, it implies -Y 1' },
   }),
   ...under('Connecting', {
-    proxy:               { short: 'x', value: text('URL'),          help: "Use an http, https or socks5 proxy; '' for none" },
+    proxy:               { short: 'x', value: proxyUrl,             help: "Use an http, https or socks5 proxy; '' for none" },
     'proxy-user':        { short: 'U', value: text('USER:PASS'),    help: 'Log in to the proxy' },
     noproxy:             {             value: text('HOSTS'),        help: 'Use no proxy for these, in place of no_proxy' },
-    resolve:             {             value: text('HOST:PORT:IP'), help: 'Connect to this address for that host and port' },
-    'connect-to':        {             value: text('H:P:H2:P2'),    help: 'For host H and port P, connect to H2 and P2' },
+    resolve:             {             value: knownHost,            help: 'Connect to this address for that host and port' },
+    'connect-to':        {             value: connectRule,          help: 'For host H and port P, connect to H2 and P2' },
     'unix-socket':       {             value: path('PATH'),         help: 'Connect to this socket, whatever the host' },
     ipv4:                { short: '4', isFinal: true,               help: 'Look up IPv4 addresses only' },
     ipv6:                { short: '6', isFinal: true,               help: 'Look up IPv6 addresses only' },
@@ -55,7 +64,7 @@ export const sharedFlags = {
     'tlsv1.3':           {             isFinal: true,               help: 'Use TLS 1.3 or later' },
   }),
   ...under('Reporting', {
-    silent:              { short: 's', isGlobal: true,              help: 'No progress, warnings or error messages' },
+    silent:              { short: 's', isGlobal: true,              help: 'No progress, warnings or errors of a transfer' },
     'show-error':        { short: 'S', isGlobal: true,              help: 'With -s, still show errors' },
     'no-progress-meter': {             isGlobal: true,              help: 'No progress' },
     'progress-bar':      { short: '#', isGlobal: true,              help: 'Show progress as bars (the default)' },
@@ -63,7 +72,7 @@ export const sharedFlags = {
   }),
   ...under('The command itself', {
     config:              { short: 'K', value: path('FILE'),         help: 'Read flags from a file, one a line; - is stdin' },
-    url:                 {             value: text('URL'),          help: 'One more URL; the way to give one in that file' },
+    url:                 {             value: url,                  help: 'One more URL; the way to give one in that file' },
     encoding:            { isGlobal: true, value: encodingName,     help: 'For text files that are not UTF-8, as in cp1251' },
     disable:             { short: 'q', isGlobal: true, isFinal: true, help: 'Read no .curlrc (none is ever read)' },
     help:                { short: 'h', isGlobal: true,              help: 'Show this help' },

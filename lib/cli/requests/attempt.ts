@@ -40,12 +40,14 @@ export class RequestAttempt implements Listener {
   readonly #shared: Shared;
   readonly #request: PlannedRequest;
   readonly #output: Output;
-  /** Never rejects. */
+  /** Resolves with the attempt's failure, if any, once its output is closed. */
   readonly #ended: Promise<Failure | null>;
   /** The files that it and the attempts before it have opened. */
   readonly #opened: Map<string, string>;
   /** Where `-C` goes on. */
-  readonly #offset: number;
+  #offset: number;
+  /** Where it did for the first attempt. */
+  readonly #firstOffset: number;
   readonly #limiter: RateLimiter | undefined;
   readonly #cancelling = new AbortController();
   /** Resolves at `finish`. */
@@ -72,6 +74,7 @@ export class RequestAttempt implements Listener {
     this.#startedAt = earlier && earlier.#startedAt;
     const opened = (this.#opened = earlier ? earlier.#opened : new Map<string, string>());
     this.#offset = resumesAt === '-' ? sizeOf(destination.path) : (resumesAt ?? 0);
+    this.#firstOffset = earlier ? earlier.#firstOffset : this.#offset;
     this.#turn = new Promise((resolve) => (this.#giveTurn = resolve));
     this.log = new WireLog(earlier?.log);
     const mode = this.#offset > 0 ? 'a' : flags.has('no-clobber') ? 'numbered' : 'w';
@@ -103,7 +106,10 @@ export class RequestAttempt implements Listener {
     if (failure && this.#retryInMs !== null && !signal.aborted) {
       trace.retrying(request.id, ++this.#retries, this.#retryInMs, failure.message);
       await sleep(this.#retryInMs, null, { signal }).catch(() => {});
-      if (!signal.aborted) return new RequestAttempt(this.#shared, request, retrier(), this).finish(retrier);
+      if (!signal.aborted) {
+        if (!this.#canResume()) await output.cutBack();
+        return new RequestAttempt(this.#shared, request, retrier(), this).finish(retrier);
+      }
     }
     const status = this.#verdict?.status ?? log.header?.statusCode() ?? 0;
     const file = output.isFile ? output.path : undefined;
@@ -145,13 +151,18 @@ export class RequestAttempt implements Listener {
   responseHeaderReceived(header: QHttpResponseHeader): void {
     const request = this.#request;
     const status = header.statusCode();
+    if (status === 200 && this.#offset > 0 && this.#firstOffset === 0) {
+      // The server has no ranges. All that the file holds came from an earlier attempt, so the whole body replaces it.
+      this.#offset = 0;
+      this.#output.options.mode = 'w';
+    }
     let verdict = verdictOn(header, request, this.#offset, this.#shared.flags);
     this.#retryInMs = this.#retryDelay(header, verdict.failure !== undefined);
-    this.#shared.trace.answered(this.#request.id, header, this.#retryInMs !== null);
     if (this.#retryInMs !== null) {
       const failure = verdict.failure ?? failureOf(request, Exit.httpStatus, `the server answered ${status}`);
       verdict = { wantsBody: false, failure };
     } else {
+      this.#shared.trace.event('responseHeaderReceived', { id: request.id, status });
       if (verdict.wantsBody && !this.#chooseFile(header)) verdict = { wantsBody: false, failure: namelessFailure() };
       this.#writeHeader(header);
     }
@@ -206,8 +217,8 @@ export class RequestAttempt implements Listener {
   }
 
   async #end(error: unknown): Promise<Failure | null> {
-    const [request, output, verdict] = [this.#request, this.#output, this.#verdict];
-    // Such as a proxy's answer to CONNECT, which fails the request before `responseHeaderReceived`.
+    const [output, verdict] = [this.#output, this.#verdict];
+    // Some answers, such as a proxy's refusal of CONNECT, fail the request with no `responseHeaderReceived`.
     const unseenHeader = error instanceof QHttpError && !verdict ? error.response?.header : undefined;
     this.#showBar(undefined);
     if (error) this.#limiter?.setRate(0);
@@ -232,9 +243,8 @@ export class RequestAttempt implements Listener {
     }
     if (!failure || this.#retryInMs !== null) return failure;
 
-    // Bytes on stdout cannot be taken back, and neither can those added to a file. `-C -` goes on after them.
-    const isReplaced = output.isFile && (this.#offset === 0 || request.resumesAt === '-');
-    const canStartOver = !failure.isQuiet && (!verdict || !output.hasBytes || isReplaced);
+    // A retry would give a reader the start of the body twice. curl does that, and then reports success.
+    const canStartOver = !failure.isQuiet && (!verdict || !output.hasBytes || !output.isStream);
     const setback = error instanceof QHttpError ? error : this.log.header;
     // Once an answer has begun, curl retries only a timeout, and not a body that is cut short.
     const isPassing = verdict ? failure.exitCode === Exit.timeout : undefined;
@@ -242,7 +252,14 @@ export class RequestAttempt implements Listener {
     return failure;
   }
 
-  /** Asks the judge. Without `isPassing`, it tells by itself whether the setback may pass. */
+  /** Whether a retry under `-C -` may keep what this attempt wrote, which must be the file's own bytes and nothing else. */
+  #canResume(): boolean {
+    const status = this.log.header?.statusCode();
+    const isPlain = !this.#shared.flags.lastOf('include', 'compressed');
+    return this.#request.resumesAt === '-' && isPlain && (status === 200 || status === 206);
+  }
+
+  /** The wait before a retry, or `null` for none. `isPassing` overrules the library's view of whether a retry can help. */
   #retryDelay(setback: Setback, isFailure: boolean, isPassing?: boolean): number | null {
     const { flags } = this.#shared;
     if (this.#request.body?.size === null) return null;

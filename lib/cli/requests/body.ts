@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
 import { ReadableStream } from 'node:stream/web';
 import type { RateLimiter } from '../../transfers/rate-limiter.js';
-import type { HeaderPair } from '../connection/headers.js';
+import type { HeaderPair } from '../connection/header-line.js';
 
 /** A wait for the rate limit is ended by lifting the limit, so that the bytes which did come are still written. */
 export const NEVER: AbortSignal = new AbortController().signal;

@@ -5,6 +5,7 @@ import { QHttpRequestHeader } from '../../message/request-header.js';
 import { QHttp } from '../../queue/qhttp.js';
 import type { QHttpSignals } from '../../queue/signals.js';
 import { checkScheme, type Connection, isHarmless } from '../connection/connection.js';
+import type { Trace } from '../terminal/trace.js';
 import type { RequestFlags } from './flags.js';
 import { followsRedirects } from './verdict.js';
 import type { WireLog } from './wire-log.js';
@@ -20,7 +21,11 @@ export class RequestClient {
   readonly #http: QHttp;
   readonly #listeners = new Map<number, Listener>();
 
-  constructor(flags: RequestFlags, { options, profile, expectContinue }: Connection, concurrency: number) {
+  constructor(
+    { flags, trace }: { flags: RequestFlags; trace: Trace },
+    { options, profile, expectContinue }: Connection,
+    concurrency: number,
+  ) {
     const logging: Layer = {
       ...profile.wireLayer,
       wrap: (inner) => {
@@ -38,6 +43,7 @@ export class RequestClient {
       validatesFirst: true,
       onAnswer: (response, call) => {
         checkScheme(flags, response.request);
+        trace.answeredFromCache(response.header);
         this.#listeners.get(call.id)?.log.recordCached(response, call);
       },
     };

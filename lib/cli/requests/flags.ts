@@ -1,6 +1,10 @@
+import { isToken } from '../../message/fields.js';
 import { type FlagTable, bytes, count, kind, path, seconds, text, under } from '../flags/flag-table.js';
 import type { Flags } from '../flags/flags.js';
 import { sharedFlags } from '../flags/shared-flags.js';
+import { formField, formString } from './form-field.js';
+
+const method = kind('METHOD', 'a method of one word, such as PUT', (given) => (isToken(given) ? given : undefined));
 
 const offset = kind('OFFSET', 'a number of bytes, or -', (given) => (given === '-' ? given : count(0).read(given)));
 
@@ -9,12 +13,13 @@ const ranges = kind('RANGES', 'ranges of bytes, such as 0-499, 500- or -100', (g
   return given.split(',').every((range) => /^ ?(\d+-\d*|-\d+)$/.test(range)) ? given : undefined;
 });
 
+/** What `-J` cannot go with, since each needs the file before the server has named it. */
 const naming = ['include', 'head', 'continue-at'];
 
 // prettier-ignore
 export const requestFlags = {
   ...under('Sending', {
-    request:              { short: 'X', value: text('METHOD'),     help: 'Use this method' },
+    request:              { short: 'X', value: method,             help: 'Use this method' },
     data:                 { short: 'd', value: text('DATA'),       help: 'POST form data; @FILE reads a file, @- stdin' },
     'data-ascii':         {             value: text('DATA'),       help: 'The same as -d' },
     'data-binary':        {             value: text('DATA'),       help: "As -d, but keep a file's line breaks" },
@@ -23,8 +28,8 @@ export const requestFlags = {
     json:                 {             value: text('DATA'),       help: 'POST JSON and ask for JSON; takes @FILE and @-' },
     get:                  { short: 'G',                            help: 'Put the data in the query, and send GET' },
     'url-query':          {             value: text('DATA'),       help: 'Add to the query, as --data-urlencode encodes' },
-    form:                 { short: 'F', value: text('NAME=VALUE'), help: 'POST a multipart field; NAME=@FILE attaches one' },
-    'form-string':        {             value: text('NAME=TEXT'),  help: 'As -F, but the text is taken as it is' },
+    form:                 { short: 'F', value: formField,          help: 'POST a multipart field; NAME=@FILE attaches one' },
+    'form-string':        {             value: formString,         help: 'As -F, but the text is taken as it is' },
     'upload-file':        { short: 'T', value: path('FILE'),       help: 'PUT a file, or - for stdin; one for each URL' },
     head:                 { short: 'I',                            help: 'Send HEAD and print the response header' },
   }),

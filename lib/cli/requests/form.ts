@@ -3,18 +3,8 @@ import { createReadStream } from 'node:fs';
 import { basename } from 'node:path';
 import { blobOf, type Body } from './body.js';
 import { mediaTypeOf } from '../../message/file-types.js';
-import { usageFailure } from '../failure.js';
-import type { GivenFlag } from '../flags/flags.js';
+import type { Field } from './form-field.js';
 import { type Inputs, sizeOfFile } from '../files/inputs.js';
-
-interface Field {
-  name: string;
-  /** `@` attaches a file, `<` takes the value from one, and '' means that `content` is the value. */
-  source: string;
-  content: string;
-  type?: string;
-  filename?: string;
-}
 
 type Piece = Buffer | { path: string; length: number };
 
@@ -22,16 +12,12 @@ type Piece = Buffer | { path: string; length: number };
  * The multipart body for `-F`. Not a `FormData`, which would rewrite the line breaks of a value and cannot give a
  * type to a field that is no file.
  */
-export async function readForm(
-  given: GivenFlag<'form' | 'form-string', string>[],
-  inputs: Inputs,
-  givenType = 'multipart/form-data',
-): Promise<Body> {
+export async function readForm(fields: Field[], inputs: Inputs, givenType = 'multipart/form-data'): Promise<Body> {
   const boundary = `qhttp-${randomBytes(16).toString('hex')}`;
   const pieces: Piece[] = [];
   // As curl has it, the parts of any other type, such as multipart/related, are no fields of a form.
   const disposition = /^multipart\/form-data\b/i.test(givenType) ? 'form-data' : 'attachment';
-  for (const field of given.map(parseField)) {
+  for (const field of fields) {
     const content = field.source ? await readPiece(field.content, inputs) : Buffer.from(field.content);
     pieces.push(Buffer.from(`--${boundary}\r\n${headerOf(field, disposition)}\r\n`), content, Buffer.from('\r\n'));
   }
@@ -39,35 +25,6 @@ export async function readForm(
   const size = pieces.reduce((sum, { length }) => sum + length, 0);
   const type = `${givenType.replace(/;\s?boundary=[^;]*/i, '')}; boundary=${boundary}`;
   return { open: () => blobOf(size, () => bytesOf(pieces)), size, headers: [['Content-Type', type]] };
-}
-
-/** `name=value`, `name=@file` or `name=<file`, then `;type=…` and `;filename=…`. `--form-string` has only the first. */
-function parseField({ name: flag, value: text }: GivenFlag<string, string>): Field {
-  const [start, name, source] = /^([^=]+)=([@<]?)/.exec(text) ?? [];
-  const forms = flag === 'form' ? 'NAME=VALUE, NAME=@FILE or NAME=<FILE' : 'NAME=TEXT';
-  if (!start) throw usageFailure(`--${flag} is written ${forms}`);
-  if (flag !== 'form') return { name, source: '', content: text.slice(name.length + 1) };
-  const [content, ...parameters] = splitAtSemicolons(text.slice(start.length));
-  const field: Field = { name, source, content: unquote(content) };
-  let previous = '';
-  for (const parameter of parameters.filter(Boolean)) {
-    const [label = '', key = ''] = /^(type|filename)=/i.exec(parameter) ?? [];
-    if (key) field[(previous = key.toLowerCase()) as 'type' | 'filename'] = unquote(parameter.slice(label.length));
-    else if (previous === 'type') field.type += `; ${parameter}`;
-    // curl drops the rest of the value here, with a warning.
-    else throw usageFailure(`--form ${name}: put a value that holds ; in double quotes`);
-  }
-  if (/\p{Cc}/u.test(field.type ?? '')) throw usageFailure(`--form ${name}: the type holds a control character`);
-  return field;
-}
-
-function splitAtSemicolons(text: string): string[] {
-  const parts = text.matchAll(/(\s*(?:filename=)?"(?:\\[^]|[^"\\])*"\s*|[^;]*)(?:;|$)/giy);
-  return [...parts].map(([, part]) => part.trim());
-}
-
-function unquote(text: string): string {
-  return /^"(?:\\[^]|[^"\\])*"$/.test(text) ? text.slice(1, -1).replace(/\\(["\\])/g, '$1') : text;
 }
 
 function headerOf({ name, source, content, ...given }: Field, disposition: string): string {

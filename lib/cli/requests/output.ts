@@ -1,5 +1,5 @@
-import { existsSync } from 'node:fs';
-import { type FileHandle, lstat, mkdir, open, rm, stat, utimes } from 'node:fs/promises';
+import { existsSync, type Stats } from 'node:fs';
+import { type FileHandle, lstat, mkdir, open, rm, stat, truncate, utimes } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
@@ -20,7 +20,7 @@ const LAST_NUMBER = 100;
 export interface OutputOptions {
   /** As for `fs.open`. Default: `w`. With `numbered`, a name that is taken gives way to NAME.1, NAME.2 and so on. */
   mode?: 'w' | 'a' | 'wx' | 'numbered' | undefined;
-  /** Each path that an attempt at the same request has opened, with the file that it got. A retry may replace that. */
+  /** For each path that an attempt at this request has asked for, the file that it got, which a retry writes to again. */
   opened?: Map<string, string> | undefined;
   makesFolders?: boolean | undefined;
   /** Nothing is written before this resolves. */
@@ -56,6 +56,8 @@ export class Output extends Writable {
   readonly #io: Pick<Io, 'stdout'>;
   readonly #decoder = new StringDecoder();
   #file: FileHandle | undefined;
+  /** The file as it was when it had just been opened. */
+  #stats: Stats | undefined;
   #isTerminal: boolean;
   #heldBack = '';
 
@@ -71,6 +73,18 @@ export class Output extends Writable {
 
   get isFile(): boolean {
     return isFilePath(this.path);
+  }
+
+  /** Whether the bytes go to a reader, from whom they cannot be taken back: stdout, a pipe or a terminal. */
+  get isStream(): boolean {
+    return !this.isFile || this.#isTerminal || this.#stats?.isFIFO() === true;
+  }
+
+  /** Shortens a regular file that it has opened, by default to what it held before the first byte. */
+  async cutBack(size = this.#stats?.size): Promise<void> {
+    const { path } = this;
+    if (!isFilePath(path) || !this.#stats?.isFile()) return;
+    await truncate(path, size).catch((error: unknown) => Promise.reject(writeFailure(path, error)));
   }
 
   /** Resolves once all that came before is written. Makes the file even if that is nothing. */
@@ -117,6 +131,8 @@ export class Output extends Writable {
     if (isFilePath(this.path) && !this.#file) {
       this.#file = await this.#open(this.path);
       this.#isTerminal = isatty(this.#file.fd);
+      // Windows has no status for some devices.
+      this.#stats = await this.#file.stat().catch(() => undefined);
     }
     if (chunk.length === 0) return;
     this.hasBytes = true;

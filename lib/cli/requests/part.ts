@@ -34,8 +34,10 @@ export class Part {
     }
     const saveEtag = await openEtagFile(given);
     const dumpPath = flags.get('dump-header');
-    const dump = dumpPath ? new Output(dumpPath, io, { makesFolders: flags.has('create-dirs') }) : undefined;
+    // Under -Z several parts may have this file open. Each appends, so that none writes over another's headers.
+    const dump = dumpPath ? new Output(dumpPath, io, { mode: 'a', makesFolders: flags.has('create-dirs') }) : undefined;
     await dump?.flush();
+    await dump?.cutBack(0);
     const report = async (outcome: Report): Promise<void> => {
       await dump?.flush();
       await writeOut(outcome);
@@ -50,11 +52,11 @@ export class Part {
   /** Queues a request. The function writes its answer, and makes any retries. */
   start(request: PlannedRequest): () => Promise<Report> {
     const { shared, connection, concurrency } = this;
-    const client = (this.#client ??= new RequestClient(shared.flags, connection, concurrency));
+    const client = (this.#client ??= new RequestClient(shared, connection, concurrency));
     const attempt = new RequestAttempt(shared, request, client);
     // With -Z a retry would wait behind the later URLs, which are queued already, so it gets a client of its own.
     const retrier = (): RequestClient =>
-      concurrency === 1 ? client : (this.#spare ??= new RequestClient(shared.flags, connection, 1));
+      concurrency === 1 ? client : (this.#spare ??= new RequestClient(shared, connection, 1));
     return () => attempt.finish(retrier);
   }
 

@@ -7,7 +7,8 @@ import { DATA_FLAGS, escapeBytes, readData } from './data.js';
 import { type Destination, planDestinations } from './destination.js';
 import { usageFailure } from '../failure.js';
 import { readForm } from './form.js';
-import { type HeaderPair, headerValue, withDefaults } from '../connection/headers.js';
+import type { HeaderPair } from '../connection/header-line.js';
+import { headerValue, withDefaults } from '../connection/headers.js';
 import { type Inputs, sizeOfFile } from '../files/inputs.js';
 import type { Invocation } from '../invocation.js';
 import type { RequestFlags } from './flags.js';
@@ -111,7 +112,7 @@ async function readPayload(flags: RequestFlags, inputs: Inputs, given: HeaderPai
   const query = [...(isQuery ? [data] : []), await readData(flags.inOrder('url-query'), inputs)];
   const headers = withDefaults(given, flags.has('json') ? JSON_HEADERS : []);
 
-  const fields = flags.inOrder('form', 'form-string');
+  const fields = flags.inOrder('form', 'form-string').map(({ value }) => value);
   if (fields.length > 0) {
     const posted = await readForm(fields, inputs, headerValue(headers, 'Content-Type') || undefined);
     return { posted, query, headers: headers.filter(([name, value]) => !value || !/^content-type$/i.test(name)) };

@@ -6,7 +6,7 @@ import type { RequestFlags } from './flags.js';
 import { hintFor } from './hints.js';
 import { Part } from './part.js';
 import { checkFlags } from './plan.js';
-import type { Report } from './write-out.js';
+import { checkWriteOut, type Report } from './write-out.js';
 
 /** How many requests `-Z` runs at once, as in curl. */
 const PARALLEL = { usual: 50, most: 300 };
@@ -18,6 +18,7 @@ export async function run(invocation: Invocation<RequestFlags>, parts: RequestFl
     const where = parts.length === 1 ? '' : index === 0 ? ' before --next' : ' after --next';
     if (part.urls.length === 0) throw flags.misuse(`no URL was given${where}`);
     checkFlags(part);
+    checkWriteOut(part);
   }
   const trace = new Trace(flags, messages);
   const stopping = new AbortController();
@@ -65,7 +66,7 @@ async function* reportsOf(
         opened.push(await Part.open({ ...shared, flags, signal: stopping.signal }, nextId, concurrency));
         nextId += flags.urls.length;
       }
-      // No sooner, or Ctrl-C could not end a wait for stdin.
+      // Ctrl-C is caught only from here on. While a part waits for stdin above, it must still end the process.
       unwatch = onInterrupt((failure) => stopping.abort(failure));
       yield* runSideBySide(opened, concurrency);
     } finally {
@@ -83,7 +84,7 @@ async function* runSideBySide(parts: Part[], concurrency: number): AsyncGenerato
   const started: (() => Promise<Report>)[] = [];
   let next = 0;
   for (const [current, { part, request }] of all.entries()) {
-    // A part's queue keeps to `concurrency` by itself, but knows nothing of the others.
+    // Each part's client keeps its own requests to `concurrency`, so only those of later parts are counted here.
     const hasPlace = (): boolean => all[next].part === part || next - current < concurrency;
     for (; next === current || (mayRunAhead(next - 1) && mayRunAhead(next) && hasPlace()); next++) {
       started.push(all[next].part.start(all[next].request));

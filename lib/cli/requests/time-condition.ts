@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs';
 import type { QHttpResponseHeader } from '../../message/response-header.js';
-import type { HeaderPair } from '../connection/headers.js';
+import type { HeaderPair } from '../connection/header-line.js';
 
 const MONTH = /\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)\b/i;
 const WEEKDAY = /\b(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?\b/i;

@@ -2,7 +2,7 @@ import { fieldValue } from '../../message/fields.js';
 import { urlOf } from '../../message/request.js';
 import { isRedirect, type QHttpResponseHeader } from '../../message/response-header.js';
 import { textLines } from '../../utils/text-file.js';
-import { type Failure, usageFailure } from '../failure.js';
+import { atPlace, type Failure, usageFailure } from '../failure.js';
 import type { Invocation } from '../invocation.js';
 import { decodeBytes, printableJson } from '../terminal/printable.js';
 import type { RequestFlags } from './flags.js';
@@ -94,6 +94,12 @@ const ESCAPES: Record<string, string> = { '%%': '%', '\\n': '\n', '\\r': '\r', '
 const STATUSES = ['http_code', 'http_connect', 'response_code'];
 const TOKEN = /(%%|\\[^]|%(?:header|output)?\{[^{}]*\})/;
 
+/** Finds an unknown variable without reading a file, which an earlier part may have yet to write. */
+export function checkWriteOut(flags: RequestFlags): void {
+  const given = flags.inOrder('write-out').at(-1);
+  if (given && !given.value.startsWith('@')) atPlace(given.place, () => piecesOf(given.value));
+}
+
 /** Reads the format that `-w` gives. The function prints it for one request. */
 export async function readWriteOut({
   flags,
@@ -105,7 +111,7 @@ export async function readWriteOut({
     // As in curl, a file's own line ends are not printed.
     format = Array.from(textLines(await inputs.text(format.slice(1))), ({ text }) => text).join('');
   }
-  const pieces = format.split(TOKEN).map((token, index): Piece => (index % 2 === 0 ? () => token : pieceOf(token)));
+  const pieces = piecesOf(format);
   return async (report) => {
     const parts = [{ stdout: io.stdout, text: '' }];
     for (const piece of pieces) {
@@ -115,6 +121,10 @@ export async function readWriteOut({
     }
     for (const { stdout, text } of parts) if (text) await new Output('-', { stdout }).finish(Buffer.from(text));
   };
+}
+
+function piecesOf(format: string): Piece[] {
+  return format.split(TOKEN).map((token, index) => (index % 2 === 0 ? () => token : pieceOf(token)));
 }
 
 function pieceOf(token: string): Piece {

@@ -1,7 +1,7 @@
 import { fstatSync } from 'node:fs';
 import type { Readable, Writable } from 'node:stream';
 import { writeWhole } from '../../utils/whole-write.js';
-import { Exit, type Failure, writeFailure } from '../failure.js';
+import { Exit, type Failure, InputFailure, writeFailure } from '../failure.js';
 import type { SharedFlags } from '../flags/shared-flags.js';
 import { type Bar, formatBars } from './bars.js';
 import { printableLine } from './printable.js';
@@ -55,8 +55,10 @@ export class Messages {
   }
 
   /** Reports a failure, and gives its exit code. As in curl, `-s` does not hide a wrong command line. */
-  fail({ exitCode, message, advice }: Failure): number {
-    const isShown = this.#showsErrors || exitCode === Exit.usage || exitCode === Exit.badSyntax;
+  fail(failure: Failure): number {
+    const { exitCode, message, advice } = failure;
+    const isMisuse = exitCode === Exit.usage || exitCode === Exit.badSyntax || failure instanceof InputFailure;
+    const isShown = this.#showsErrors || isMisuse;
     if (isShown && message) this.say(`qhttp: (${exitCode}) ${message}`);
     if (isShown && advice) this.say(advice);
     return exitCode;

@@ -43,16 +43,13 @@ export class Trace {
     this.#throttle.request();
   }
 
-  answered(id: number, header: QHttpResponseHeader, isRetried: boolean): void {
+  /** The headers that come over the network are shown by the connection's wire layer. */
+  answeredFromCache(header: QHttpResponseHeader): void {
     if (this.#isVerbose) showHeader(this.#messages, '<', header);
-    if (!isRetried) this.event('responseHeaderReceived', { id, status: header.statusCode() });
   }
 
   redirected(id: number, url: string, header: QHttpResponseHeader): void {
-    if (this.#isVerbose) {
-      showHeader(this.#messages, '<', header);
-      this.#messages.say(`* Redirected to ${url}`);
-    }
+    if (this.#isVerbose) this.#messages.say(`* Redirected to ${url}`);
     this.event('redirected', { id, status: header.statusCode(), url: safeUrl(url) });
   }
 

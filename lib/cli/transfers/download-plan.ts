@@ -2,7 +2,6 @@ import { relative, resolve } from 'node:path';
 import { unescape } from 'node:querystring';
 import { chooseFileName, PARTIAL_ENDING } from '../../transfers/download/file-name.js';
 import { type ManagerSettings, toItemSpec, toSettings } from '../../transfers/download/options.js';
-import { checksumFromHex } from '../files/checksum-text.js';
 import type { DownloadFlags } from './flags.js';
 import { misuseOf, problemOf, usageFailure } from '../failure.js';
 import type { Invocation } from '../invocation.js';
@@ -57,7 +56,7 @@ export function shownPath(path: string): string {
 
 function fromCommandLine(flags: DownloadFlags): Entry[] {
   const names = flags.perUrl('output');
-  const checksums = flags.perUrl('checksum').map((text) => checksumFromHex(text.trim()) ?? text.trim());
+  const checksums = flags.perUrl('checksum');
   if (names.includes('-')) throw usageFailure('a download is saved to a file; for stdout, use qhttp -fL URL');
   if (checksums.length > 0 && checksums.length < flags.urls.length) {
     throw usageFailure('give one --checksum for each URL, or use --sums FILE');

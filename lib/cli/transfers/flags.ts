@@ -1,4 +1,6 @@
-import { bytes, choice, count, type FlagTable, kind, path, seconds, text } from '../flags/flag-table.js';
+import { parseChecksum } from '../../transfers/download/checksum.js';
+import { checksumFromHex } from '../files/checksum-text.js';
+import { bytes, choice, count, type FlagTable, kind, parsed, path, seconds, text } from '../flags/flag-table.js';
 import type { Flags } from '../flags/flags.js';
 import { sharedFlags } from '../flags/shared-flags.js';
 
@@ -6,7 +8,7 @@ import { sharedFlags } from '../flags/shared-flags.js';
 // prettier-ignore
 const transferFlags = {
   jobs:                {             value: count(1),      help: 'Files at a time (4)' },
-  'limit-rate':        {             value: bytes('RATE'), help: 'Bytes a second over all files, such as 500K or 2M' },
+  'limit-rate':        {             value: bytes('RATE'), help: 'Bytes a second over all files, as in 500K or 2M' },
   retry:               {             value: count(0),      help: 'Retries in a row that gain nothing (5)' },
   'wait-for-network':  {             value: seconds,       help: 'How long to wait for a lost network (300)' },
   events:              {                                   help: 'Print snapshots as JSON lines on stdout' },
@@ -20,13 +22,19 @@ const ifExists = choice('WHAT', ['overwrite', 'rename', 'skip']);
 const segments = kind('N', 'a whole number, 1 or more and 64 at most', (given) =>
   Number(given) <= 64 ? count(1).read(given) : undefined,
 );
+const checksum = parsed('SUM', (given) => {
+  const text = checksumFromHex(given.trim()) ?? given.trim();
+  parseChecksum(text);
+  return text;
+});
+const chunkSize = kind('SIZE', '1 or more bytes, such as 500K or 2M', (given) => bytes('').read(given) || undefined);
 
 // prettier-ignore
 export const downloadFlags = {
   output:              { short: 'o', value: path('FILE'),  help: 'Save under this name; one for each URL' },
   dir:                 {             value: text('DIR'),   help: 'Save in this folder, which is made if need be' },
   list:                {             value: text('FILE'),  help: 'Read lines of URL [NAME] [CHECKSUM]; - is stdin' },
-  checksum:            {             value: path('SUM'),   help: 'Check it: sha256:HEX, sha512, sha1, md5 or SRI' },
+  checksum:            {             value: checksum,      help: 'Check it: sha256:HEX, sha512, sha1, md5 or SRI' },
   sums:                {             value: text('FILE'),  help: "Check each file against sha256sum's output" },
   segments:            {             value: segments,      help: 'Connections for each file (1)' },
   'if-exists':         {             value: ifExists,      help: 'overwrite, rename or skip (skip with --list)' },
@@ -42,8 +50,8 @@ export const downloadFlags = {
 export const uploadFlags = {
   recursive:    { short: 'r', rivals: ['tus'], help: 'Send what is new or changed in a folder' },
   tus:          {                              help: 'Use tus, which goes on within a file' },
-  'chunk-size': { value: bytes('SIZE'),        help: 'With --tus, the most bytes in one request' },
-  'allow-html': {                              help: 'Take a web page in answer for success' },
+  'chunk-size': { value: chunkSize,            help: 'With --tus, the most bytes in one request' },
+  'allow-html': {             rivals: ['tus'], help: 'Take a web page in answer for success' },
   ...transferFlags,
 } satisfies FlagTable;
 

@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import { type BigIntStats, existsSync, fstatSync } from 'node:fs';
 import { lstat, open, readFile, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
+import { QHttpError } from '../../message/errors.js';
 import { escapePath } from '../../transfers/disk/raw-names.js';
 import { type Found, walk } from '../../transfers/disk/walk.js';
 import { makeBlockmap } from '../../transfers/download/delta/make-blockmap.js';
@@ -13,7 +14,7 @@ import { SourceFile } from '../../transfers/upload/source-file.js';
 import { Exit, Failure, usageFailure, writeFailure } from '../failure.js';
 import { readFailure } from '../files/inputs.js';
 import type { Invocation } from '../invocation.js';
-import { print } from '../terminal/io.js';
+import { type Messages, print } from '../terminal/io.js';
 import type { ManifestFlags } from './flags.js';
 
 /** For a smaller file, the requests for its map and its ranges cost more than they save. */
@@ -38,7 +39,7 @@ export async function run(invocation: Invocation<ManifestFlags>): Promise<number
   const paths = new Set(files.map(({ path }) => path));
   await aFewAtOnce(files.entries(), async ([index, file]) => {
     const mayMap = flags.has('blockmaps') && !paths.has(file.path + MAP_ENDING);
-    entries[index] = await describe(file, mayMap);
+    entries[index] = await describe(file, mayMap, messages);
   });
 
   // An entry on each line, so that two versions can be compared with diff.
@@ -73,7 +74,7 @@ async function listFiles({ flags, io, messages }: Invocation<ManifestFlags>): Pr
   return files;
 }
 
-/** `''` for a file's block map, of which there may be too many to name. */
+/** `null` to list the file. `''` skips it with no warning, which is for block maps, since there may be very many. */
 async function reasonToSkip({ path, file, stats }: File): Promise<string | null> {
   if (!stats.isFile()) return stats.isSymbolicLink() ? 'it is a symlink' : 'it is no regular file';
   if (`/${path}`.includes(`/${OWN_PREFIX}`)) return "it is one of qhttp's own";
@@ -101,7 +102,7 @@ function isValid(manifest: Buffer): boolean {
 }
 
 /** Fails if the file changes meanwhile, or its size, checksum and map could be of different versions. */
-async function describe({ path, file, stats }: File, mayMap: boolean): Promise<ManifestEntry> {
+async function describe({ path, file, stats }: File, mayMap: boolean, messages: Messages): Promise<ManifestEntry> {
   const source = await SourceFile.open(file, 'read');
   try {
     const digest = createHash('sha256');
@@ -110,7 +111,11 @@ async function describe({ path, file, stats }: File, mayMap: boolean): Promise<M
     // The other bits tell only of the publisher's umask.
     if (stats.mode & 0o100n) entry.mode = 0o755;
     if (!mayMap || source.size < MAPPED_BYTES) return entry;
-    const map = await makeBlockmap(file);
+    const map = await makeBlockmap(file).catch((error: unknown) => {
+      if (!(error instanceof QHttpError) || error.code !== 'TooLarge') throw error;
+      messages.warn(`${path} is too large for a block map, so an update will fetch all of it.`);
+    });
+    if (!map) return entry;
     await source.checkUnchanged();
     await replaceFile(file + MAP_ENDING, map);
     return { ...entry, blockmap: escapePath(path + MAP_ENDING) };

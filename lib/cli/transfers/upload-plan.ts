@@ -22,8 +22,6 @@ export async function planUploads(flags: UploadFlags): Promise<PlannedUpload[]> 
   if (!SCHEME.test(last)) throw flags.misuse('the last argument must be a URL that starts with http:// or https://');
   if (flags.urls.length === 1) throw flags.misuse('no file was given');
   if (flags.has('chunk-size') && !flags.has('tus')) throw usageFailure('--chunk-size needs --tus');
-  if (flags.has('allow-html') && flags.has('tus')) throw usageFailure('--allow-html cannot go with --tus');
-  if (flags.get('chunk-size') === 0) throw usageFailure('--chunk-size must be 1 or more');
   const target = parseUrl(last);
   const isPut = !flags.has('tus');
   if (flags.has('recursive')) return [await planFolder(flags, target)];

@@ -4,7 +4,7 @@ import { homedir } from 'node:os';
 import { isAbsolute, join } from 'node:path';
 import { withoutLogin } from '../../transfers/options.js';
 import { keyStartOf } from '../../transfers/upload/folder.js';
-import type { HeaderPair } from '../connection/headers.js';
+import type { HeaderPair } from '../connection/header-line.js';
 import type { UploadFlags } from './flags.js';
 import type { PlannedUpload } from './upload-plan.js';
 
