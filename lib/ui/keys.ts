@@ -38,7 +38,8 @@ function move(list: List, step: number | undefined): boolean {
 /** Inwards opens a group, then enters it. Outwards leaves a group for its row, then closes it. */
 function changeLevel(list: List, isInwards: boolean, toggle: (name: string) => void): boolean {
   const { focus, outline } = list;
-  if (!focus) return false;
+  // In a question, these keys are a try for the other answer, and must not move what lies behind it.
+  if (!focus || focus.element.matches('[part~=answer]')) return false;
   const line = outline.lineAt(focus.index);
   const { parent } = outline.placeOf(focus.index);
   if (isGroup(line) && line.isOpen !== isInwards) toggle(line.totals.name);

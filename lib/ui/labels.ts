@@ -47,6 +47,8 @@ export interface ProgressLabels extends Record<ItemState, Label> {
   stale?: Label | undefined;
   restartsIfPaused?: Label | undefined;
   willRestart?: Label | undefined;
+  groupRestartsIfPaused?: Label<{ count: number }> | undefined;
+  groupWillRestart?: Label<{ count: number }> | undefined;
   /** What `{reason}` in `error` stands for, by status (`404`), by class of status (`5xx`) or by error code. */
   reasons?: Readonly<Record<string, Label<SnapshotError> | undefined>> | undefined;
 }
@@ -101,6 +103,8 @@ export const ENGLISH: AllLabels = Object.freeze({
   stale: 'Status unknown',
   restartsIfPaused: 'Restarts if paused',
   willRestart: 'Will start over',
+  groupRestartsIfPaused: '{count} would restart if paused',
+  groupWillRestart: '{count} will start over',
   reasons: ENGLISH_REASONS,
 });
 

@@ -1,6 +1,6 @@
 import { create, setAttribute, setHidden } from './dom.js';
 import type { LineId } from './layout.js';
-import { isGroup, lastAtMost, type Outline } from './outline.js';
+import { type GroupLine, isGroup, lastAtMost, type Outline } from './outline.js';
 import type { Action, RowContext } from './row-content.js';
 import { RowHeights } from './row-heights.js';
 import { Row } from './row.js';
@@ -75,7 +75,8 @@ export class List {
 
   show(outline: Outline, context: RowContext): void {
     const { focus } = this;
-    const former = focus && this.#outline.lineAt(focus.index);
+    const before = this.#outline;
+    const former = focus && before.lineAt(focus.index);
     // After a click the view stays where it is, since the next click may be meant for the row below.
     const topPx = focus?.element.matches(':focus-visible') ? this.#topInView(focus.id) : undefined;
     const { ids } = (this.#outline = outline);
@@ -86,7 +87,7 @@ export class List {
     // The row with the focus stays drawn wherever the list is scrolled. If it is gone, the one in its place is.
     let index = focus ? ids.indexOf(focus.id) : -1;
     const isGone = index < 0;
-    if (focus && isGone) index = Math.min(focus.index, ids.length - 1);
+    if (focus && isGone) index = Math.min(heirOf(focus.index, before, outline), ids.length - 1);
     this.#draw(context, index);
     if (!former || index < 0) return;
     const active = this.#activeElement();
@@ -163,6 +164,7 @@ export class List {
       setAttribute(row.element, 'aria-posinset', String(position));
       setAttribute(row.element, 'aria-setsize', String(count));
       row.element.classList.toggle('pinned', index === pinnedIndex);
+      if (parent >= 0) row.element.style.setProperty('--_group-height', `${offsets[parent + 1] - offsets[parent]}px`);
       row.element.style.marginTop = `${offsets[index] - bottomPx}px`;
       bottomPx = offsets[index + 1];
       if (row.element === next) next = next.nextElementSibling;
@@ -230,6 +232,15 @@ export class List {
   #activeElement(): Element | null {
     return (this.element.getRootNode() as ShadowRoot).activeElement;
   }
+}
+
+/** The line of `after` that takes the place of one that has gone. An item may have gone with its group, or into it. */
+function heirOf(index: number, before: Outline, after: Outline): number {
+  const { parent } = before.placeOf(index);
+  if (parent < 0) return index;
+  const groupIndex = after.ids.indexOf(before.ids[parent]);
+  if (groupIndex < 0) return parent;
+  return (after.lineAt(groupIndex) as GroupLine).isOpen ? index : groupIndex;
 }
 
 /** The index of the row that lies at `px`. The last offset is no row's top. */

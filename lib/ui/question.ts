@@ -5,7 +5,8 @@ import type { Wording } from './wording.js';
 /** Asks before something is thrown away. It covers the buttons that led to it, so nothing moves. */
 export class Question {
   readonly #text = create('span', { dir: 'auto' });
-  readonly #keep = createButton('answer keep', () => this.close());
+  /** The harmless answer, which gets the focus. */
+  readonly keep = createButton('answer keep', () => this.close());
   readonly #discard: HTMLButtonElement;
   readonly element: HTMLElement;
   readonly #covered: HTMLElement[];
@@ -19,7 +20,7 @@ export class Question {
     });
     // Keep comes last, under the pointer that pressed Cancel, so that a second click throws nothing away.
     const attributes = { part: 'question', role: 'alertdialog', hidden: '' };
-    this.element = create('div', attributes, this.#text, this.#discard, this.#keep);
+    this.element = create('div', attributes, this.#text, this.#discard, this.keep);
     this.element.addEventListener('keydown', (event) => {
       if (event.key !== 'Escape') return;
       // Or a dialog around the element would close too.
@@ -36,7 +37,7 @@ export class Question {
   /** `opener` gets the focus back. */
   open(opener: HTMLElement): void {
     this.#set(opener);
-    this.#keep.focus({ preventScroll: true });
+    this.keep.focus({ preventScroll: true });
   }
 
   close(): void {
@@ -50,7 +51,7 @@ export class Question {
   show(text: string, wording: Wording): void {
     setText(this.#text, text);
     setAttribute(this.element, 'aria-label', text);
-    setText(this.#keep, wording.label('keep'));
+    setText(this.keep, wording.label('keep'));
     setText(this.#discard, wording.label('discard'));
   }
 

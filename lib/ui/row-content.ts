@@ -1,7 +1,7 @@
 import type { ItemState, SnapshotItem } from '../progress/snapshot.js';
 import type { IconName } from './dom.js';
 import { fractionOf, type Reading, readingOfMany } from './meter.js';
-import type { GroupLine } from './outline.js';
+import { type GroupLine, warningOf } from './outline.js';
 import type { ItemAction } from './port.js';
 import { hasEnded, stateOfMany, unfinished } from './tally.js';
 import type { Heading } from './title.js';
@@ -71,12 +71,13 @@ export function contentOfItem(item: SnapshotItem, context: RowContext, isNext: b
   const retry = state === 'running' && connected ? item.retry : null;
   const hasError = retry ?? (state === 'failed' && item.error);
   const isMoving = state === 'running' && connected && !retry;
+  const warning = pausable && warningOf(item);
   return {
     ...contentOfState(state, context),
     ...(retry && { status: wording.retry(retry) }),
     name,
     direction,
-    note: pausable ? noteOn(item, wording) : '',
+    note: warning ? wording.label(warning) : '',
     isRetrying: Boolean(retry),
     icon: retry ? 'retry' : state === 'running' ? (direction ?? state) : state,
     reading: { name, progress: item, fraction: fractionOf(item), isMoving, countsZero: countsZero(state) },
@@ -87,7 +88,7 @@ export function contentOfItem(item: SnapshotItem, context: RowContext, isNext: b
   };
 }
 
-export function contentOfGroup({ totals, items }: GroupLine, context: RowContext): RowContent {
+export function contentOfGroup({ totals, items, warned }: GroupLine, context: RowContext): RowContent {
   const { wording, connected, pausable } = context;
   const { counts } = totals;
   const state = stateOfMany(counts);
@@ -97,6 +98,7 @@ export function contentOfGroup({ totals, items }: GroupLine, context: RowContext
   return {
     ...contentOfState(state, context),
     name,
+    note: pausable ? noteOnGroup(warned, wording) : '',
     count: state === 'cancelled' ? '' : count,
     failures,
     isRetrying: false,
@@ -109,10 +111,9 @@ export function contentOfGroup({ totals, items }: GroupLine, context: RowContext
   };
 }
 
-/** The warning that the bytes so far are lost at a pause, or have been. It stays until the item has started again. */
-function noteOn({ state, resumable, done }: SnapshotItem, wording: Wording): string {
-  if (resumable !== false) return '';
-  if (state === 'running') return wording.label('restartsIfPaused');
-  const willStart = state === 'paused' || state === 'queued' || state === 'failed';
-  return willStart && done > 0 ? wording.label('willRestart') : '';
+/** A closed group hides its items' own warnings. That of a pause comes first, as that loss can still be avoided. */
+function noteOnGroup(warned: readonly SnapshotItem[], wording: Wording): string {
+  const count = warned.filter((item) => warningOf(item) === 'restartsIfPaused').length;
+  if (count > 0) return wording.label('groupRestartsIfPaused', { count });
+  return warned.length > 0 ? wording.label('groupWillRestart', { count: warned.length }) : '';
 }

@@ -62,7 +62,7 @@ export class Row {
 
   /** The place in a column that can take the focus. That of column 0 also stands in for a button that is not shown. */
   stopAt(column: number): HTMLElement {
-    if (this.#question?.isOpen) return this.element;
+    if (this.#question?.isOpen) return this.#question.keep;
     const stops = this.#stops;
     return stops[column].hidden ? stops[0] : stops[column];
   }

@@ -131,11 +131,11 @@ const CSS = `
 }
 [part~='item']:not([aria-level='1'][aria-posinset='1']) { box-shadow: inset 0 1px color-mix(in srgb, var(--_border) 65%, transparent); }
 [part~='group'] .body { cursor: pointer; user-select: none; }
-[part~='group'] [part='name'] { font-weight: 600; }
+[part~='group'] [part='name'] { margin-inline-end: 0.5em; font-weight: 600; }
 [part~='member'] { padding-inline-start: 2.6em; background: color-mix(in srgb, var(--_muted) 4%, transparent); }
 /* A row that is scrolled to must not end up behind the pinned row of its group. */
-[part~='member'] { scroll-margin-block-start: calc(var(--_row-height) + 1.25em); }
-[part~='member'] button { scroll-margin-block-start: calc(var(--_row-height) + 3em); }
+[part~='member'] { scroll-margin-block-start: calc(var(--_group-height) + 0.25em); }
+[part~='member'] button { scroll-margin-block-start: calc(var(--_group-height) + 2em); }
 [part~='item'].pinned { position: sticky; inset-block-start: 0; z-index: 1; background: var(--_background); box-shadow: 0 1px var(--_border), 0 2px 6px #0002; overflow-anchor: none; }
 .body { display: flex; flex: 1; flex-direction: column; gap: 0.15em; min-inline-size: 0; }
 .body [part='bar'] { margin-block: 0.2em; }

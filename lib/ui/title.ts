@@ -5,7 +5,7 @@ import type { Wording } from './wording.js';
 export interface Heading {
   name: string;
   direction?: SnapshotItem['direction'];
-  /** An item's warning. */
+  /** The warning of an item, or of a group's items. */
   note?: string;
   /** A group's "2 of 5 finished". */
   count?: string;

@@ -149,6 +149,33 @@ describe('groups in <qhttp-progress>', () => {
     assert.deepEqual(await places(page), ['Music 1/2', 'Maps 2/2']);
   });
 
+  it('warns in a closed group of the items that a pause would restart', async () => {
+    const once = origin.file('once', 100, { sized: false, allowed: 40 });
+    add('Music', 'c', { allowed: 100 });
+    downloads.add(once.url, { group: 'Maps' });
+    add('Maps', 'ranged', { allowed: 40 });
+    add('Films', 'f', { allowed: 40 });
+    const page = await open(url, { viewport: { width: 320, height: 800 } });
+    const notes = () => page.locator('[part=note]').allTextContents();
+    await untilText(page, 'Maps', '1 would restart if paused');
+    await rowOf(page, 'Maps')
+      .getByText(/^80 bytes/)
+      .waitFor();
+    assert.equal(await buttonOf(page, 'Pause Maps').getAttribute('aria-description'), '1 would restart if paused');
+    assert.deepEqual(await cutOffText(page), []);
+
+    await buttonOf(page, 'Pause Maps').click();
+    await untilText(page, 'Maps', '1 will start over');
+    await untilText(page, 'Music', 'Finished');
+    downloads.clearFinished();
+    await rowOf(page, 'Music').waitFor({ state: 'detached' });
+    assert.deepEqual(await notes(), ['1 will start over', '']);
+    once.allow();
+    await buttonOf(page, 'Resume Maps').click();
+    await untilText(page, 'Maps', '1 of 2 finished');
+    assert.deepEqual(await notes(), ['', '']);
+  });
+
   it('speaks of a group once, and not of each item in it', async () => {
     const files = ['a', 'b', 'c', 'd', 'e'].map((name) => add('Maps', name));
     const page = await open(url);
@@ -206,6 +233,48 @@ describe('groups in <qhttp-progress>', () => {
       await rowOf(page, id === 3 ? 'Music' : `f${id}`).waitFor({ state: 'detached' });
       assert.equal(await focused(page), name);
     }
+  });
+
+  it('gives the focus to the next group when its own goes, and to its own when that closes', async () => {
+    addMany(6, (id) => ['Maps', 'Music', 'Films'][Math.floor((id - 1) / 2)]);
+    const bad = add('Films', 'bad', { status: 404 });
+    downloads.resume(bad.id);
+    const page = await open(url);
+    await buttonOf(page, 'Items of Maps').click();
+    await buttonOf(page, 'Cancel f2').focus();
+    downloads.cancelAll('Maps');
+    downloads.clearFinished();
+    await rowOf(page, 'Maps').waitFor({ state: 'detached' });
+    assert.equal(await focused(page), 'Items of Music');
+
+    downloads.add(origin.file('first', 100).url, { priority: 1 });
+    await buttonOf(page, '1 failed').click();
+    await buttonOf(page, 'Retry bad').focus();
+    downloads.cancel(bad.id);
+    await rowOf(page, 'Music').waitFor();
+    assert.equal(await focused(page), 'Items of Films');
+  });
+
+  it("keeps a group as it is under its question, which Escape closes after the arrows' return", async () => {
+    addMany(2, (id) => (id < 2 ? 'Maps' : 'Music'));
+    const page = await open(url);
+    await buttonOf(page, 'Cancel Maps').focus();
+    const stops = await press(page, 'Enter', 'ArrowRight', 'ArrowDown', 'ArrowUp', 'Escape');
+    assert.deepEqual(stops, ['Keep', 'Keep', 'Cancel Music', 'Keep', 'Cancel Maps']);
+  });
+
+  it('keeps the focus from behind a pinned row that has grown tall', async () => {
+    addMany(20, () => 'Maps');
+    downloads.resume(downloads.add(origin.file('once', 100, { sized: false, allowed: 40 }).url, { group: 'Maps' }));
+    downloads.resume(add('Maps', 'bad', { status: 404 }).id);
+    const page = await open(url, { viewport: { width: 320, height: 900 } });
+    await untilText(page, 'Maps', '1 failed');
+    await untilText(page, 'Maps', '1 would restart if paused');
+    await buttonOf(page, 'Items of Maps').click();
+    await press(page, 'End', 'PageUp');
+    assert.isTrue(await isFocusInView(page));
+    await press(page, 'Shift+Tab');
+    assert.isTrue(await isFocusInView(page));
   });
 
   it('keeps a name as text, and takes its words from the labels', async () => {
