@@ -1,6 +1,22 @@
 // Runs the races in races/:
 // `npm run bench -- [NAME…] [--quick] [--lean] [--rounds N] [--against COMMIT] [--write] [--list]`.
-// docs/performance.md has the method, and says how to add a race.
+// docs/performance.md has the method.
+//
+// `--lean` runs only our clients, the one that they are measured against, and its control.
+//
+// `--against COMMIT` runs each of our clients from the working tree and from that commit's packed package, in
+// alternating rounds, with a goal of 0.95 of the commit's rate. The package is kept in .scratch/packed/, and both sides
+// use today's node_modules, so a change of dependency is not measured. A client that the commit cannot run is left out
+// with the reason. A race with no peer, such as `queue`, runs whole on each side, and prints two tables with no goal.
+//
+// With either flag the table also has "Speed by CPU", which is steadier than the rate on a busy machine. `taskset -c 0`
+// steadies `sequential` further: a request costs more when the client and nginx are on different cores.
+//
+// A new race is one file in races/, and a new client one in contenders/; thinking.mjs and got.mjs are short models.
+// A race exports `title`, `rounds`, and `run(stage)`, which gives `{ table, goals }`. The stage starts servers and
+// contenders, and stops them afterwards. A contender exports `(url, options)`, which gives an object with the jobs that
+// a race asks for, such as `list(paths)`. `--write` puts a race's table between two comments that name it in
+// docs/performance.md, unless the race exports `isInManual = false`.
 import { readdirSync } from 'node:fs';
 import { pathToFileURL } from 'node:url';
 import { parseArgs } from 'node:util';

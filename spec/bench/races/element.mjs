@@ -101,17 +101,17 @@ async function setUp(stage) {
 
 export async function run(stage) {
   const { browser, page, serve, untilShown } = await setUp(stage);
-  const rows = [];
+  const longestOf = new Map(LISTS.map((list) => [list, {}]));
   const goals = [];
   for (const list of LISTS) {
-    let longestMs = 0;
+    const longest = longestOf.get(list);
     for (const [name, phase] of Object.entries(phasesOf({ page, untilShown, ...(await serve(list)) }, list))) {
       const tasks = await traceTasks(browser, page, phase);
-      const most = (key) => tasks.reduce((ms, task) => Math.max(ms, task[key]), 0);
-      rows.push([`${list.name}: ${name}`, figure(tasks.length), figure(most('wallMs'), 1), figure(most('cpuMs'), 1)]);
-      longestMs = Math.max(longestMs, most('wallMs'));
+      const { wallMs, cpuMs } = tasks.reduce((one, other) => (other.wallMs > one.wallMs ? other : one));
+      longest[name] = wallMs;
+      if (wallMs > LIMIT_MS) console.log(`${list.name}, ${name}: ${figure(wallMs)} ms, ${figure(cpuMs)} of them CPU`);
     }
-    goals.push(atMost(`ms of the longest task, ${list.name}`, longestMs, LIMIT_MS));
+    goals.push(atMost(`ms of the longest task, ${list.name}`, Math.max(...Object.values(longest)), LIMIT_MS));
   }
 
   // A measurement that cannot see a long task proves nothing.
@@ -119,8 +119,13 @@ export async function run(stage) {
   const control = await traceTasks(browser, page, () => page.evaluate(busy).then(() => sleep(500)));
   if (!control.some(({ wallMs }) => wallMs > LIMIT_MS)) throw new Error('The trace missed a task of 80 ms');
 
+  const columns = [...longestOf.values()];
+  const rows = Object.keys(columns.at(-1)).map((name) => [
+    name,
+    ...columns.map((longest) => (name in longest ? figure(longest[name], 1) : '')),
+  ]);
   return {
-    table: [[`In Chromium ${parseInt(browser.version())}`, 'Tasks', 'Longest, ms', 'Most CPU, ms'], ...rows],
+    table: [[`In Chromium ${parseInt(browser.version())}`, ...LISTS.map(({ name }) => name)], ...rows],
     goals,
   };
 }

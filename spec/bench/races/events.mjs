@@ -3,7 +3,6 @@ import { controlOf, ours } from '../harness/entrants.mjs';
 
 export const title = '200,000 server-sent events on plain HTTP, each in a chunk of its own';
 export const rounds = 4;
-export const isInManual = false;
 
 const COUNT = 200_000;
 

@@ -1,4 +1,5 @@
 // How much of lib/ a reader must know to follow one call. The count is the same on any machine.
+// It is V8's precise coverage of the second call of a client with default options.
 import { atMost } from '../harness/stats.mjs';
 
 export const title = 'Files of lib/ in which one `client.get` runs code, on a kept plain connection';

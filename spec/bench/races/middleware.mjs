@@ -3,7 +3,6 @@ import { controlOf, ours } from '../harness/entrants.mjs';
 
 export const title = "A client's 1 KiB GETs over HTTPS, 16 in flight, through three middlewares that pass them on";
 export const rounds = 8;
-export const isInManual = false;
 
 export async function run(stage) {
   const without = ours('No middleware', 'client', { inFlight: 16 });
