@@ -44,7 +44,10 @@ describe('the lowest version of each peer', function () {
       assert.equal(readManifest(join(project, 'node_modules', name)).version, version);
       const mocha = [join(ROOT, 'node_modules/mocha/bin/mocha.js'), '--no-config', '--timeout', '60000'];
       const specs = SPECS[name].map((spec) => `spec/server/${spec}.spec.ts`);
-      assert.match(await node(project, '--import', 'tsx', ...mocha, ...specs), /\b[1-9]\d* passing/);
+      assert.match(
+        await node(project, '--import', 'tsx', ...mocha, '--require', './spec/support/cleanup.ts', ...specs),
+        /\b[1-9]\d* passing/,
+      );
     });
   }
 

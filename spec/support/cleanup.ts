@@ -5,6 +5,9 @@ export function afterTest(action) {
   actions.push(action);
 }
 
-afterEach(async () => {
-  while (actions.length > 0) await actions.pop()();
-});
+/** Every run of mocha needs `--require` of this file. A plain `afterEach` would reach only a worker's first spec. */
+export const mochaHooks = {
+  async afterEach() {
+    while (actions.length > 0) await actions.pop()();
+  },
+};

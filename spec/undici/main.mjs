@@ -46,7 +46,8 @@ for (const major of args.length > 0 ? args : MAJORS) {
     copyProject(folder);
     console.log(`undici ${version} on Node ${process.versions.node}`);
     const node = ['--import', 'tsx', '--no-experimental-require-module', 'node_modules/mocha/bin/mocha.js'];
-    const mocha = ['--no-config', '--timeout', '60000', '--require', './spec/undici/loaded-version.mjs'];
+    const hooks = ['./spec/support/cleanup.ts', './spec/undici/loaded-version.mjs'];
+    const mocha = ['--no-config', '--timeout', '60000', ...hooks.flatMap((file) => ['--require', file])];
     const { status } = spawnSync(
       process.execPath,
       [...node, ...mocha, ...mochaFlags, ...(isOurs(major) ? SPECS : DISPATCHER_SPECS)],

@@ -20,6 +20,7 @@ const FOLDERS = [
 const COPIED = ['lib', 'dist', 'spec', 'docs', 'package.json'];
 const FOLDER_MS = 600_000;
 const MOCHA = ['node_modules/mocha/bin/mocha.js', '--no-config', '--no-color', '--timeout', '60000'];
+const HOOKS = ['--require', './spec/support/cleanup.js'];
 
 const args = process.argv.slice(2);
 const firstFlag = args.findIndex((arg) => arg.startsWith('-'));
@@ -67,7 +68,7 @@ console.log(`${system.trim()}, under Wine`);
 const totals = { passing: 0, pending: 0, failing: 0 };
 for (const name of args.length > 0 ? args : FOLDERS) {
   console.log(`\n${specsOf(name)}`);
-  const run = await wine.node([...MOCHA, ...mochaFlags, specsOf(name)], { cwd: project, timeout: FOLDER_MS });
+  const run = await wine.node([...MOCHA, ...HOOKS, ...mochaFlags, specsOf(name)], { cwd: project, timeout: FOLDER_MS });
   console.log(run.output.trimEnd());
   if (run.isTimedOut) console.log(`Stopped after ${FOLDER_MS / 1000} s`);
   else if (run.status !== 0) console.log(`Exit code ${run.status}`);
