@@ -3,7 +3,7 @@ import { gzipSync } from 'node:zlib';
 import { assert } from 'chai';
 import { DownloadManager, fetchTransport, UploadManager } from '../../lib/index.js';
 import { bytesAsked, edited, mapOf } from '../download/support/delta.js';
-import { bytes, file, KiB, page, reply } from '../download/support/server.js';
+import { bytes, file, KiB, page, raw, reply } from '../download/support/server.js';
 import { failureOf } from '../support/client.js';
 import { davServer } from '../upload/dav-server.js';
 import { manager as uploadManager, tree } from '../upload/fixture.js';
@@ -209,6 +209,20 @@ describe('transfers', () => {
       const uploads = await uploadManager({ transport, proxy: undefined });
       await uploads.addFolder(tree({ a: 'a' }), server.origin);
       assert.deepEqual(await codesOf(uploads), ['UnexpectedContent']);
+    });
+
+    it('save no cut file behind a middleware that makes a new Response', async () => {
+      const server = await fixture.serve(
+        raw('HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\nConnection: close\r\n\r\n1\r\na\r\n'),
+      );
+      const error = await failureOf(fixture.download(server.url(), { transport, use: [rewrap], retry: 0 }));
+      assert.equal(error.code, 'WrongContentLength');
+    });
+
+    it('save no unpacked archive behind such a middleware', async () => {
+      const server = await fixture.serve(file(gzipSync('tar'), { headers: { 'content-encoding': 'gzip' } }));
+      const error = await failureOf(fixture.download(server.url('/a.tar.gz'), { transport, use: [rewrap] }));
+      assert.equal(error.code, 'DecodingError');
     });
   });
 

@@ -1,4 +1,4 @@
-import { checkResendable, prepared, type Request } from '../../message/request.js';
+import { checkResendable, prepared } from '../../message/request.js';
 import type { QueryParts } from '../../message/target.js';
 import type { Response } from '../../transport/seam.js';
 import { refuse } from '../../utils/check.js';
@@ -28,8 +28,8 @@ class Passage {
   readonly #promises: Promise<unknown>[] = [];
   /** The first request runs on the call's own clocks, and any other on those of a fork. */
   #first: 'unsent' | 'pending' | 'settled' = 'unsent';
-  /** The request of the latest answer. */
-  #answered: Request | null = null;
+  /** The latest answer. */
+  #answered: Response | null = null;
   #isOver = false;
 
   constructor(use: readonly Middleware[], next: Send, stay: Stay, query: QueryParts | null) {
@@ -93,8 +93,8 @@ class Passage {
   }
 
   readonly #take = (given: unknown): ShownResponse => {
-    // One that is made from an answer has that answer's URL, since links in it are relative to that.
-    const response = ShownResponse.from(given, this.#answered ?? this.#stay.request, this.#stay);
+    // One that is made from an answer has that answer's URL, since links in it are relative to that, and its caveats.
+    const response = ShownResponse.from(given, this.#answered ?? { request: this.#stay.request }, this.#stay);
     return response === given ? response : this.#keep(response);
   };
 
@@ -126,7 +126,7 @@ class Passage {
   }
 
   readonly #note = (answer: Response): ShownResponse => {
-    this.#answered = answer.request;
+    this.#answered = answer;
     return this.#keep(new ShownResponse(answer, this.#stay));
   };
 

@@ -4,7 +4,7 @@ import { failure, type Request, urlOf } from '../../message/request.js';
 import { QHttpResponseHeader, toHeaders } from '../../message/response-header.js';
 import type { QHttpResult, Schema } from '../../message/result-types.js';
 import { toResult } from '../../message/result.js';
-import type { Response as WireResponse } from '../../transport/seam.js';
+import type { Caveats, Response as WireResponse } from '../../transport/seam.js';
 import { refuse, tagOf } from '../../utils/check.js';
 import type { Stay } from './stay.js';
 import type { MiddlewareResponse } from './types.js';
@@ -28,8 +28,8 @@ export class ShownResponse implements MiddlewareResponse {
     this.#stay = stay;
   }
 
-  /** Takes what a middleware at `stay` has returned. A standard `Response` is taken to answer `request`. */
-  static from(given: unknown, request: Request, stay: Stay): ShownResponse {
+  /** Takes what a middleware at `stay` has returned. A standard `Response` takes the request and caveats of `source`. */
+  static from(given: unknown, source: Caveats & { request: Request }, stay: Stay): ShownResponse {
     if (given instanceof ShownResponse) {
       if (given.#stay === stay) return given;
       throw new TypeError("A middleware has returned another call's response; return a new Response of its bytes()");
@@ -42,7 +42,8 @@ export class ShownResponse implements MiddlewareResponse {
     const header = new QHttpResponseHeader(status, statusText);
     header.setValues(headers);
     const body = bodyFrom(stream ? readableOf(stream, stay) : Readable.from([]), 0, (thrown) => stay.toError(thrown));
-    return new ShownResponse({ request, status, header, body }, stay);
+    const { request, isDecoded = false, mayBeCut = false } = source;
+    return new ShownResponse({ request, status, header, body, isDecoded, mayBeCut }, stay);
   }
 
   get url(): string {
