@@ -9,6 +9,7 @@ import { createWine } from './wine.mjs';
 const FOLDERS = [
   'windows',
   'download',
+  'interop/download-kill.interop.ts',
   'transfers',
   'upload',
   'cli',

@@ -1,10 +1,11 @@
+// It counts the bytes of a second, so it is here, where no other spec runs beside it.
 import { createHash } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { assert } from 'chai';
 import fc from 'fast-check';
-import { deferred, useFixture } from './support/fixture.js';
-import { KiB, MiB, bytes, rangeOf } from './support/server.js';
+import { deferred, useFixture } from '../download/support/fixture.js';
+import { KiB, MiB, bytes, rangeOf } from '../download/support/server.js';
 
 const SIZE = 256 * MiB;
 const BYTES_PER_SECOND = 32 * MiB;
