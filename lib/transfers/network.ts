@@ -7,6 +7,10 @@ import type { TransferItem } from './item.js';
 import type { ListSettings } from './options.js';
 
 const LONGEST_PROBE_GAP_MS = 15_000;
+/**
+ * Bounds the memory of a long list. The oldest origin is forgotten, and is then waited for only if `waitForNetwork`
+ * was given.
+ */
 const MOST_KNOWN_ORIGINS = 10_000;
 
 /** Stands for an origin that we cannot know: the one that a function of the user's asks, as for a signed URL. */

@@ -3,6 +3,8 @@ import fs from 'node:fs';
 import { brotliCompressSync, gzipSync } from 'node:zlib';
 import { assert } from 'chai';
 import { afterTest } from '../support/cleanup.js';
+import { davServer } from '../upload/dav-server.js';
+import { manager as uploadManager } from '../upload/fixture.js';
 import { failureOf } from '../support/client.js';
 import { useSavedList } from '../transfers/support.js';
 import { bytes, file, named, sha256 } from './support/server.js';
@@ -154,4 +156,14 @@ describe('app.asar, which Electron’s fs takes for a folder', () => {
       assert.equal(fixture.text('app.asar'), 'new');
     });
   }
+
+  it('is uploaded as any file, alone and in a folder', async () => {
+    fixture.write('app.asar', 'archive');
+    const dav = await davServer();
+    const uploads = await uploadManager();
+    uploads.add(fixture.path('app.asar'), `${dav.url}/alone.asar`);
+    assert.deepEqual(await uploads.addFolder(fixture.directory, dav.url), { added: ['app.asar'], skipped: [] });
+    await uploads.wait();
+    assert.sameMembers(dav.log, ['PUT /dav/alone.asar 201', 'PUT /dav/app.asar 201']);
+  });
 });

@@ -169,6 +169,28 @@ describe('addFolder', () => {
     assert.notInclude(JSON.stringify(uploads.snapshot()), 'SECRET');
   });
 
+  const basic = (user, password) => ({ headers: { Authorization: `Basic ${btoa(`${user}:${password}`)}` } });
+  for (const [place, logIn] of Object.entries({
+    auth: (user, password) => [{ auth: { user, password } }],
+    "the manager's headers": (user, password) => [basic(user, password)],
+    "the call's headers": (user, password) => [{}, basic(user, password)],
+  })) {
+    it(`keeps two accounts at one URL apart, but not two passwords, by ${place}`, async () => {
+      const root = tree({ a: 'A' });
+      async function addedFor(user, password) {
+        const [ofManager, ofCall] = logIn(user, password);
+        const uploads = await manager({ stateFile, ...ofManager });
+        const { added } = await uploads.addFolder(root, dav.url, ofCall);
+        await uploads.wait();
+        await uploads.destroy();
+        return added;
+      }
+      assert.deepEqual(await addedFor('ann', 'one'), ['a']);
+      assert.deepEqual(await addedFor('bob', 'one'), ['a']);
+      assert.deepEqual(await addedFor('ann', 'two'), []);
+    });
+  }
+
   it('takes a URL with a new token for the same place, and sends with the new one', async () => {
     const root = tree({ a: 'A' });
     await backUp(root, `${dav.url}?box=1&access_token=1&se=1&sig=1`);

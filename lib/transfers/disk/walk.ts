@@ -1,6 +1,7 @@
 import type { BigIntStats } from 'node:fs';
 import { lstat, readdir } from 'node:fs/promises';
 import { sep } from 'node:path';
+import { asPlainFile } from './asar.js';
 import { hasCode } from './files.js';
 import { decodeName, systemPath } from './raw-names.js';
 
@@ -65,7 +66,7 @@ export async function* walk(
 async function look(path: string, file: string, filter?: PathFilter): Promise<Found | null> {
   if (filter && !(await filter(path))) return null;
   try {
-    return { path, file, stats: await lstat(systemPath(file), { bigint: true }) };
+    return { path, file, stats: await asPlainFile(() => lstat(systemPath(file), { bigint: true })) };
   } catch (error) {
     return hasCode(error, 'ENOENT') ? null : { path, file, stats: null, error };
   }

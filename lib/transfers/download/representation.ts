@@ -20,6 +20,7 @@ export interface Representation {
   isFramed: boolean;
 }
 
+/** A validator goes into the sidecar and into If-Range, so a longer one is not used for resuming. */
 const MAX_VALIDATOR_LENGTH = 1024;
 
 export function readRepresentation(header: QHttpResponseHeader): Representation {

@@ -2,13 +2,16 @@ import { hash } from 'node:crypto';
 import { lstat, realpath } from 'node:fs/promises';
 import path from 'node:path';
 import { scheduler } from 'node:timers/promises';
+import type { Settings } from '../../engine/options.js';
+import { toPairs } from '../../message/fields.js';
 import { checkFunction, checkKeys } from '../../utils/check.js';
+import { asPlainFile } from '../disk/asar.js';
 import { hasCode, lockPath, partPath } from '../disk/files.js';
 import { escapePath, systemPath } from '../disk/raw-names.js';
 import { type Found, walk } from '../disk/walk.js';
 import { isActive } from '../item.js';
 import type { TransferList } from '../list.js';
-import { checkPath, type Listing, toListing, toUrl } from '../options.js';
+import { checkPath, type HeaderPairs, type Listing, toListing, toUrl } from '../options.js';
 import { Item } from './item.js';
 import { type PlainWay, toItemSpec } from './options.js';
 import { unreadable, versionOf } from './source-file.js';
@@ -38,7 +41,7 @@ export async function addFolder(
 
   const { found, skipped } = await survey(list, root, filter);
   const [start, query] = [base.href.replace(/\/?(?:\?.*)?$/s, '/'), base.search];
-  const keyStart = keyStartOf(base);
+  const keyStart = keyStartOf(base, userOf(base, model.headers, list.kind.settings.engine));
   const unseen = new Map<string, Item>();
   for (const item of list.items.values()) if (item.key?.startsWith(keyStart)) unseen.set(item.key, item);
 
@@ -107,11 +110,19 @@ async function pathsOfList(root: string, stateFile: string | null): Promise<stri
   return [relative, partPath(relative), lockPath(relative)];
 }
 
+/** Whose backup it is, where a login says so: servers such as Nextcloud have one URL for all accounts. */
+function userOf(url: URL, headers: HeaderPairs, { fields, login }: Settings): string {
+  const [, authorization] = [...headers, ...toPairs(fields)].find(([name]) => /^authorization$/i.test(name)) ?? [];
+  const basic = /^Basic (.*)/i.exec(authorization ?? '');
+  if (basic) return Buffer.from(basic[1], 'base64').toString().split(':')[0];
+  return url.username || (login?.credentials.user ?? '');
+}
+
 /** Equal for two URLs of one backup. The user and the query are hashed, since every snapshot shows the key. */
-export function keyStartOf({ origin, pathname, username, search }: URL): string {
+export function keyStartOf({ origin, pathname, username, search }: URL, user = username): string {
   const parameters = search.slice(1).split('&');
   const query = parameters.filter((each) => !PASS_PARAMETER.test(each)).join('&');
-  const tag = username || query ? `${hash('sha256', `${username} ${query}`).slice(0, 16)} ` : '';
+  const tag = user || query ? `${hash('sha256', `${user} ${query}`).slice(0, 16)} ` : '';
   return `${tag}${origin}${pathname.replace(/\/?$/, '/')} `;
 }
 
@@ -136,7 +147,7 @@ function isInStep(item: Item, { file, version }: Source, { paused, group }: List
  */
 async function isStale({ spec, state, addedVersion }: Item): Promise<boolean> {
   if (state !== 'finished' && addedVersion === undefined) return true;
-  return lstat(systemPath(spec.file)).then(
+  return asPlainFile(() => lstat(systemPath(spec.file))).then(
     (stats) => !stats.isFile(),
     (error) => hasCode(error, 'ENOENT', 'ENOTDIR'),
   );

@@ -1,5 +1,6 @@
 import { statSync } from 'node:fs';
 import type { QHttpError } from '../../message/errors.js';
+import { asPlainFile } from '../disk/asar.js';
 import { transferError } from '../errors.js';
 import { TransferItem } from '../item.js';
 import type { ItemSpec } from './options.js';
@@ -55,7 +56,7 @@ export class Item extends TransferItem<UploadResult> {
   /** Reads the file's size, so that the whole has a total at once. What is wrong with the file is for a run to say. */
   measure(): this {
     try {
-      const stats = statSync(this.spec.file, { bigint: true });
+      const stats = asPlainFile(() => statSync(this.spec.file, { bigint: true }));
       this.total = stats.isFile() ? Number(stats.size) : 0;
       this.addedVersion = versionOf(stats);
     } catch {

@@ -4,6 +4,7 @@ import { dirname } from 'node:path';
 import { scheduler } from 'node:timers/promises';
 import { QHttpError } from '../../message/errors.js';
 import { messageOf } from '../../message/redact.js';
+import { asPlainFile } from '../disk/asar.js';
 import { systemPath } from '../disk/raw-names.js';
 
 const READ_BYTES = 256 * 1024;
@@ -33,7 +34,9 @@ export function folderError(path: string): Promise<QHttpError> {
 /** Throws if one of the last `count` names of `file` has become a symlink, which could lead out of its folder. */
 export async function checkNoSymlink(file: string, count: number): Promise<void> {
   for (let path = file; count > 0; count--, path = dirname(path)) {
-    const stats = await lstat(systemPath(path)).catch((cause: unknown) => Promise.reject(unreadable(file, cause)));
+    const stats = await asPlainFile(() => lstat(systemPath(path))).catch((cause: unknown) =>
+      Promise.reject(unreadable(file, cause)),
+    );
     if (stats.isSymbolicLink()) throw fileError(path, 'has become a symlink since its folder was added');
   }
 }
@@ -60,8 +63,8 @@ export class SourceFile {
     let handle: FileHandle | undefined;
     try {
       // Asked first, since opening a pipe would wait for its writer.
-      if (!(await stat(systemPath(path))).isFile()) throw new Error('it is not a regular file');
-      handle = await open(systemPath(path));
+      if (!(await asPlainFile(() => stat(systemPath(path)))).isFile()) throw new Error('it is not a regular file');
+      handle = await asPlainFile(() => open(systemPath(path)));
       const stats = await handle.stat({ bigint: true });
       // A second write within the same tick would leave the version as it is, so that tick must be over first.
       if (Math.abs(Date.now() - Number(stats.ctimeMs)) < TICK_MS) await scheduler.wait(TICK_MS);

@@ -17,8 +17,10 @@ const CONFLICT = 409;
 const TOO_LARGE = 413;
 /** The server still holds the upload's lock, for a connection that we have lost and it has not yet given up. */
 export const LOCKED = 423;
+/** With the back-off, about 80 s for the server to give up the connection that we lost. */
 const LOCK_POLLS = 30;
 const LONGEST_POLL_MS = 4000;
+/** A request is halved after each 413, down to this. A server that refuses so little is refusing the file. */
 const MIN_CHUNK_BYTES = 16 * 1024;
 /** The ways in which servers refuse any PATCH of an upload that has all its bytes. */
 const CLOSED_STATUSES = [400, 403, 404, 405, CONFLICT, 410];

@@ -5,7 +5,7 @@ import { retryDelay } from '../../../engine/judge.js';
 import { QHttpError } from '../../../message/errors.js';
 import { lengthOf } from '../../disk/files.js';
 import type { HeaderPairs } from '../../options.js';
-import { asPlainFile } from '../disk/asar.js';
+import { asPlainFile } from '../../disk/asar.js';
 import type { DownloadRun } from '../run.js';
 import { type Blockmap, MAX_MAP_BYTES, parseBlockmap } from './blockmap.js';
 import type { MapSource } from './options.js';

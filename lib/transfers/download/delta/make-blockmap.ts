@@ -1,7 +1,7 @@
 import { open } from 'node:fs/promises';
 import { promisify } from 'node:util';
 import { QHttpError } from '../../../message/errors.js';
-import { asPlainFile } from '../disk/asar.js';
+import { asPlainFile } from '../../disk/asar.js';
 import { CUTTER, MAX_BLOCKS, cutFile } from './cut.js';
 
 /** The bytes of a `.blockmap` file for `file`. It is cut by content, so an insertion moves no later block. */

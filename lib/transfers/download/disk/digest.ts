@@ -4,7 +4,7 @@ import { type FileHandle, open } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { accepts, type Checksum } from '../checksum.js';
 import { SMALL_FILE_BYTES, viaCallback } from '../../disk/files.js';
-import { asPlainFile } from './asar.js';
+import { asPlainFile } from '../../disk/asar.js';
 
 const READ_BYTES = 1024 * 1024;
 /** File systems take their times from a clock that moves in steps of up to this. */

@@ -2,7 +2,7 @@ import fs, { type Stats } from 'node:fs';
 import { chmod, link, lstat, rename, stat } from 'node:fs/promises';
 import { whileBusy } from '../../../utils/busy-files.js';
 import { hasCode, nullIfMissing, remove, viaCallback } from '../../disk/files.js';
-import { asPlainFile } from './asar.js';
+import { asPlainFile } from '../../disk/asar.js';
 
 /** What is under a name: for a symlink its target, or the link itself where it leads nowhere. */
 export async function lookAt(file: string): Promise<Stats | null> {

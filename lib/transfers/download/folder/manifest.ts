@@ -15,11 +15,11 @@ export interface ManifestEntry {
   /** As for a download, such as `sha256:<hex>`. */
   checksum: string;
   /** Where the file is, if not at `path` below `baseUrl`. It may be relative to `baseUrl`. */
-  url?: string;
+  url?: string | undefined;
   /** Permissions, such as `0o755`. */
-  mode?: number;
+  mode?: number | undefined;
   /** Where the file's block map is, so that only changed blocks are fetched. It may be relative to `baseUrl`. */
-  blockmap?: string;
+  blockmap?: string | undefined;
 }
 
 /** A copy of an entry, with `null` for what was left out. */

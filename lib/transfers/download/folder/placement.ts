@@ -7,7 +7,7 @@ import { creationMode, inFolder, partPath, remove, stagedPath } from '../../disk
 import { formatChecksum } from '../checksum.js';
 import { parseBlockmap } from '../delta/blockmap.js';
 import { fetchMap, orNull } from '../delta/load.js';
-import { asPlainFile } from '../disk/asar.js';
+import { asPlainFile } from '../../disk/asar.js';
 import { lookAt, moveOver } from '../disk/final-file.js';
 import type { Item } from '../item.js';
 import type { ManagerSettings, Placement } from '../options.js';

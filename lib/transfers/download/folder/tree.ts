@@ -5,7 +5,7 @@ import { QHttpError } from '../../../message/errors.js';
 import { messageOf } from '../../../message/redact.js';
 import { aFewAtOnce, inSlices } from '../../loops.js';
 import { parseChecksum } from '../checksum.js';
-import { asPlainFile } from '../disk/asar.js';
+import { asPlainFile } from '../../disk/asar.js';
 import { hasSettledChecksum } from '../disk/digest.js';
 import type { Row } from './inventory.js';
 import { portableKey, quotePath } from './portable-paths.js';
