@@ -105,6 +105,8 @@ export class Engine {
       // As late as can be, so that a signature covers all that is sent.
       beforeSend && callBeforeSend(beforeSend),
       wireLayer,
+      // Inside the rate limits: the silent repeat of a request that got no answer is the one request that they do not
+      // count.
       resendUnanswered,
     ].filter((layer): layer is Layer => Boolean(layer));
   }

@@ -3,6 +3,7 @@ import type { Connection } from '../transport/sockets/connection.js';
 import { Exchange } from '../transport/exchange.js';
 import type { Lease, Pool } from '../transport/sockets/pool.js';
 
+/** The most commands that pipelining sits out after a drop, so that a long queue always tries it again. */
 const MAX_PAUSE_COMMANDS = 1024;
 
 /** A waiting command, and the request that it is expected to send. */

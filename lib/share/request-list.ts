@@ -7,6 +7,7 @@ import type { Source } from './source.js';
 
 /** A client may run for months, with nobody to clear its list. */
 const MAX_ENDED_ITEMS = 10_000;
+/** Time for a page to reload, and still learn how its unfinished requests ended. */
 const LINGER_MS = 30_000;
 
 type Listener = (changes: Snapshot) => void;

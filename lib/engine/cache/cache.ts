@@ -14,6 +14,9 @@ import { Unstorable } from './unstorable.js';
 
 /** A body is in memory while it is stored or read, so those on their way in may take only so much. */
 const MOST_RECORDED_BYTES = 256 * 2 ** 20;
+/**
+ * Bounds each set of URLs that a cache remembers. Past this many failed deletions, no answer from before then is used.
+ */
 const MOST_NOTED_URLS = 4096;
 
 /**

@@ -13,7 +13,10 @@ type Ending = 'settled' | 'abandoned';
 /** A `reload` is a GET that wants the server's word, whatever is stored. */
 export type Kind = 'plain' | 'reload' | 'post';
 
-/** A request on its way to the server, until its answer is stored or is known not to be. Equal ones may wait for it. */
+/**
+ * A request on its way to the server, until its answer is stored or is known not to be. Equal ones may wait for it.
+ * It stays its own caller's request, so that it keeps that call's signals, clocks and certificate question.
+ */
 export class Flight {
   /** Its URL was changed or deleted meanwhile, so its answer may be out of date already. */
   isSpoiled = false;

@@ -66,6 +66,7 @@ const isTransient = (name: string): boolean =>
 const describesBytes = (name: string): boolean => /^(content-(length|encoding|range|md5|digest)|etag)$/.test(name);
 
 const HEURISTIC_SHARE = 0.1;
+/** A file that has not changed for years would otherwise be taken for fresh for months. */
 const LONGEST_HEURISTIC_MS = 24 * 3_600_000;
 
 const mayBeGuessed = (status: number, directives: Directives): boolean =>

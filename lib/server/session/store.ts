@@ -29,6 +29,7 @@ export class SessionStore {
       // Every use of a session writes it, so in memory it is the least recently used that goes.
       records: new SessionRecords(backend ?? new RecentMap<string>(resolved.maxSessions), resolved),
       cookie: new SessionCookie(resolved),
+      // Bounded as the sessions are. Once a reset is forgotten, a late write starts a new session.
       replacedAt: new RecentMap(resolved.maxSessions),
       isShared: backend !== undefined,
       settings: resolved,

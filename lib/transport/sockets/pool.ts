@@ -39,7 +39,7 @@ export class Lease {
 
 /**
  * Open connections, leased to calls. It sets no limit on how many: a call holds one at a time, so a front that limits
- * its calls limits its connections.
+ * its calls limits its connections. A call waits only for another's HTTP/2 handshake, or for a file descriptor.
  */
 export class Pool {
   /** The connections with this key do not count as idle. */

@@ -6,6 +6,7 @@ import type { Transport } from '../seam.js';
 
 /** With the pool's spare ones, 64 connections are kept. */
 const CONCURRENCY = 56;
+/** How many different sets of connection options keep their connections. Those used longest ago connect anew. */
 const MAX_TRANSPORTS = 64;
 
 const pool = new Pool(CONCURRENCY);

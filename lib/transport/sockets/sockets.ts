@@ -15,6 +15,7 @@ import type { TransportSettings } from '../options.js';
 import { descriptors, Lease, type Pool } from './pool.js';
 import { interruptibly, type Response, type Transport, type TransportCall } from '../seam.js';
 
+/** Origins that are remembered to need HTTP/1.1. Past this all are forgotten, and each has to say so again. */
 const MAX_HTTP1_ORIGINS = 1000;
 
 /** Sends requests over connections that it opens itself and keeps in a pool. */

@@ -6,6 +6,7 @@ import type { Stored } from '../stored.js';
 import { FORMAT, nameOf, seal, unseal } from './sealed.js';
 import { type Sharing, type Store, UNKNOWN, type Watch } from './store.js';
 
+/** A Keyv has no `maxSize`, so everything in it expires. */
 const KEPT_MS = 7 * 24 * 3_600_000;
 /** Redis's client holds its commands while the server is down, and requests must not wait with them. */
 const PATIENCE_MS = 2000;

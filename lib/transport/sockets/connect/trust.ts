@@ -8,6 +8,7 @@ import type { Dial } from './dial.js';
 import type { QHttpTlsOptions, QSslError } from '../../options.js';
 import { tlsRemedy } from './tls-remedies.js';
 
+/** TLS sessions that are kept for resuming. Past this all are forgotten, which costs each origin one full handshake. */
 const MAX_SESSIONS = 100;
 const WRONG_NAME = 'ERR_TLS_CERT_ALTNAME_INVALID';
 

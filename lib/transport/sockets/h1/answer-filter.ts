@@ -7,6 +7,7 @@ import { CR, LF } from './syntax.js';
 // The limit for a header is on its names and values, and undici enforces it. These bound what is kept until then.
 const STATUS_LINE_BYTES = 1024;
 const SEPARATOR_BYTES = ': \r\n'.length;
+/** With separators and line ends, which a flood of tiny fields would otherwise multiply. */
 const MAX_RAW_HEAD_BYTES = 4 * MAX_HEADER_BYTES;
 
 /** Enough to tell a status line from another protocol's greeting, after which the peer may wait for us. */
