@@ -112,7 +112,7 @@ async function pathsOfList(root: string, stateFile: string | null): Promise<stri
 
 /** Whose backup it is, where a login says so: servers such as Nextcloud have one URL for all accounts. */
 function userOf(url: URL, headers: HeaderPairs, { fields, login }: Settings): string {
-  const [, authorization] = [...headers, ...toPairs(fields)].find(([name]) => /^authorization$/i.test(name)) ?? [];
+  const [, authorization] = [...toPairs(fields), ...headers].findLast(([name]) => /^authorization$/i.test(name)) ?? [];
   const basic = /^Basic (.*)/i.exec(authorization ?? '');
   if (basic) return Buffer.from(basic[1], 'base64').toString().split(':')[0];
   return url.username || (login?.credentials.user ?? '');
