@@ -1,2 +1,2 @@
 /** The package's version. A constant, so that it survives bundling; a spec keeps it equal to package.json's. */
-export const VERSION = '0.2.0';
+export const VERSION = '0.3.0';
