@@ -47,6 +47,55 @@ describe('what sync() may not remove or touch', () => {
     assert.deepEqual(fixture.tree(), { had: 'had', edited: 'mine', late: 'x', disguised: 'y', 'saves/game': 'saved' });
   });
 
+  for (const moment of ['before sync()', 'before commit()', 'while the commit is cut short']) {
+    it(`is the user's file at a path that is new to the manifest, if it comes ${moment}`, async () => {
+      const V2 = { app: '2', 'mods/a.cfg': 'theirs' };
+      const at = (now) => now === moment && fixture.put('mods/a.cfg', 'mine');
+      await fixture.update({ app: '1', gone: 'gone' });
+      at('before sync()');
+      await fixture.stage(V2);
+      at('before commit()');
+      const isCut = moment.startsWith('while');
+      if (isCut) await interruptCommit();
+      at('while the commit is cut short');
+      const finish = () => (isCut ? fixture.restart() : fixture.manager.commit());
+      assert.deepEqual(await warningsOf(fixture, finish), ['QHTTP_SYNC_SET_ASIDE']);
+      assert.deepEqual(fixture.tree(), { ...V2, 'mods/a (1).cfg': 'mine' });
+      await fixture.update({});
+      assert.deepEqual(fixture.tree(), { 'mods/a (1).cfg': 'mine' });
+    });
+  }
+
+  it('is set aside under a name that no file, group or add() has', async () => {
+    await fixture.update({ app: '1' });
+    await fixture.update({ 'a (2)': 'listed' }, { group: 'maps' });
+    fs.rmSync(fixture.path('a (2)'));
+    fixture.put('a', 'mine');
+    fixture.put('a (1)', 'mine too');
+    await fixture.stage({ app: '1', a: 'theirs' });
+    const [{ url }] = fixture.publish({ added: 'added' });
+    await fixture.manager.wait(fixture.manager.add(fixture.server.url(`/${url}`), { to: 'a (3)' }));
+    await warningsOf(fixture, () => fixture.manager.commit());
+    fixture.assertHolds({ app: '1', a: 'theirs', 'a (1)': 'mine too', 'a (3)': 'added', 'a (4)': 'mine' });
+  });
+
+  it('is not an older installation, a listed file that was changed, or a file with the new content', async () => {
+    const V2 = { app: '2', found: 'found 2', moved: 'moved 2', late: 'late' };
+    const warnings = await warningsOf(fixture, async () => {
+      fixture.put('app', '0');
+      fixture.put('found', 'found');
+      await fixture.update({ app: '1', found: 'found' });
+      await fixture.update({ moved: 'moved' }, { group: 'maps' });
+      fixture.put('app', 'damaged');
+      await fixture.stage({}, { group: 'maps' });
+      await fixture.stage(V2);
+      fixture.put('late', 'late');
+      await fixture.manager.commit();
+    });
+    assert.isEmpty(warnings);
+    fixture.assertHolds(V2);
+  });
+
   it('is a file that add() asks for', async () => {
     await fixture.update({ a: 'a' });
     const [{ url, checksum }] = fixture.publish({ a: 'a' });

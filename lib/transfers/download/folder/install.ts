@@ -8,7 +8,7 @@ import { aFewAtOnce, inSlices } from '../../loops.js';
 import { moveOver } from '../disk/final-file.js';
 import type { Item } from '../item.js';
 import { numberedPath } from '../numbering.js';
-import type { Inventory, Listings, Row, Steps } from './inventory.js';
+import { type Content, indexOf, type Inventory, type Listings, type Row, type Steps } from './inventory.js';
 import { copyFile } from './placement.js';
 import { OWN_PREFIX, portableKey } from './portable-paths.js';
 import { foldersOf, isAsLeft, parentOf, Tree } from './tree.js';
@@ -36,7 +36,7 @@ export async function install({
     // Once a new file may have an old one's name, in another case or as a folder, removing must not be repeated.
     await inventory.save({ steps: { ...steps, remove: [] } });
   }
-  const gone = steps.install.length > 0 ? await moveIn(steps, directory) : new Set<string>();
+  const gone = steps.install.length > 0 ? await moveIn(steps, inventory.content, items, directory) : new Set<string>();
   const tree = new Tree(directory);
   await aFewAtOnce(steps.chmod, async (row) => {
     // Not every file system has modes.
@@ -94,11 +94,12 @@ async function removeOld(steps: Steps, tree: Tree, isFresh: boolean): Promise<vo
 }
 
 /** Gives the paths whose staged files were gone: moved by an earlier try, or lost. */
-async function moveIn(steps: Steps, directory: string): Promise<Set<string>> {
+async function moveIn(steps: Steps, content: Content, items: Item[], directory: string): Promise<Set<string>> {
   const tree = new Tree(directory);
   const gone = new Set<string>();
   const left = new Map<string, string>();
   const obstacles = new Set<string>();
+  const occupied = new Set<string>();
   await inSlices(steps.install, ({ from, path: relative }) => {
     if (!tree.look(from)?.isFile()) return void gone.add(relative);
     left.set(relative, from);
@@ -106,9 +107,13 @@ async function moveIn(steps: Steps, directory: string): Promise<Set<string>> {
     tree.checkWay(relative, stats);
     const way = tree.wayTo(parentOf(relative));
     if (typeof way === 'string') obstacles.add(way);
-    else if (stats && !stats.isFile()) obstacles.add(relative);
+    else if (stats) (stats.isFile() ? occupied : obstacles).add(relative);
   });
-  await forEach(tree, obstacles, (_file, obstacle) => makeWay(tree, obstacle, steps));
+  for (const relative of await usersFiles(occupied, content, tree)) obstacles.add(relative);
+  if (obstacles.size > 0) {
+    const needed = neededNames(steps, content, items, tree);
+    await forEach(tree, obstacles, (_file, obstacle) => makeWay(tree, obstacle, needed));
+  }
   const missing = Array.from(left.keys(), parentOf).filter((folder) => tree.wayTo(folder) !== true);
   await forEach(tree, new Set(missing), (folder) => mkdir(folder, { recursive: true }));
   await forEach(tree, left.keys(), (file, relative) => move(tree.fileOf(left.get(relative)!), file));
@@ -116,17 +121,43 @@ async function moveIn(steps: Steps, directory: string): Promise<Set<string>> {
   return gone;
 }
 
-/** Removes a tree of empty folders. What will not go, or has come or changed since the commit began, gets another name. */
-async function makeWay(tree: Tree, obstacle: string, { install }: Steps): Promise<void> {
+/**
+ * Those of the `occupied` paths whose files would be lost: no installed version lists them, and they have other content.
+ * A group's first version has none, since it takes over an installation that was made by other means.
+ */
+async function usersFiles(occupied: Set<string>, { installed, pending }: Content, tree: Tree): Promise<Set<string>> {
+  const found = new Set<string>();
+  const arriving = [...pending].flatMap(([group, rows]) =>
+    installed.get(group)?.length ? rows.filter((row) => occupied.has(row.path)) : [],
+  );
+  if (arriving.length === 0) return found;
+  const listed = indexOf([...installed.values()].flat(), (row) => portableKey(row.path));
+  await aFewAtOnce(arriving, async (row) => {
+    const isListed = listed.get(portableKey(row.path))?.some((old) => tree.isOneFile(old.path, row.path));
+    if (!isListed && !(await tree.holds(row, false))) found.add(row.path);
+  });
+  return found;
+}
+
+/** The `portableKey`s of the paths that this commit or a later repair may write to, and of their folders. */
+function neededNames({ install }: Steps, { installed, pending }: Content, items: Item[], tree: Tree): Set<string> {
+  const added = items.flatMap(({ spec, file }) => (spec.placement ? [] : { path: tree.pathOf(file!) }));
+  const files = [install, added, ...installed.values(), ...pending.values()].flat();
+  return new Set([...files.map((file) => file.path), ...foldersAbove(files)].map(portableKey));
+}
+
+/** Removes a tree of empty folders. Anything else, or such a tree that will not go, gets a name that is not `needed`. */
+async function makeWay(tree: Tree, obstacle: string, needed: Set<string>): Promise<void> {
   const file = tree.fileOf(obstacle);
   if (tree.filesAt(obstacle).next().done && (await removeFolders(file).catch(() => false))) return;
-  const needed = new Set([...install.map((step) => step.path), ...foldersAbove(install)].map(portableKey));
   const isTaken = (relative: string): boolean => needed.has(portableKey(relative)) || tree.look(relative) !== null;
   let number = 1;
   while (isTaken(tree.pathOf(numberedPath(file, number)))) number++;
   const aside = numberedPath(file, number);
   await moveOver(file, aside);
   process.emitWarning(`${file} was in the way of an update, and is now ${aside}`, { code: 'QHTTP_SYNC_SET_ASIDE' });
+  // A power cut must not keep the rename that reuses the name, and lose this one.
+  await syncFolder(path.dirname(file));
 }
 
 async function removeFolders(folder: string): Promise<true> {
