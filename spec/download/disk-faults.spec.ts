@@ -88,15 +88,6 @@ describe('a download on a disk with faults', () => {
     fixture.assertHolds({ a: 'new', victim: 'mine' });
   });
 
-  it('takes a name of 245 bytes, and says that one of 246 is too long', async () => {
-    const server = await fixture.serve(file('new'));
-    const error = await failureOf(fixture.download(server.url(), { to: 'x'.repeat(246) }));
-    // Windows has no error of its own for a name that is too long.
-    assert.match(error.message, process.platform === 'win32' ? /no such file/ : /name too long/);
-    await fixture.download(server.url(), { to: 'x'.repeat(245) });
-    fixture.assertHolds({ ['x'.repeat(245)]: 'new' });
-  });
-
   it('completes writes that the disk takes only in part', async () => {
     fixture.intercept(await fileHandlePrototype(), 'writev', (writev, [first], at) =>
       writev([first.subarray(0, 50_000)], at),

@@ -23,7 +23,7 @@ describe('a manifest', () => {
     [/dot or a space/, ['a.', 'a ', 'a./b', '.../a', '.. /a']],
     [/device/, ['NUL', 'a/con', 'aux.c', 'com1/a', 'LPT¹', 'nul .txt', 'CONIN$']],
     [/own files/, ['.qhttp-a', 'a/.QHTTP-b/c']],
-    [/243 bytes/, ['a'.repeat(244), `a/${'é'.repeat(122)}`]],
+    [/255 bytes/, ['a'.repeat(256), `a/${'é'.repeat(128)}`]],
     [/1024 bytes/, [`${'a/'.repeat(512)}a`]],
   ];
   for (const [problem, paths] of badPaths) {
@@ -59,7 +59,7 @@ describe('a manifest', () => {
 
   it('takes names that only look odd', () => {
     const paths = ['.hidden', '..a', 'a..b', ' a', 'x/a', 'y/a', 'x/b', 'console', 'com10', 'fire', 'fire.part'];
-    paths.push('vendor~1.js', 'another long name.js', '50% #1 & more', '日本/語', '👩‍🚀', 'a'.repeat(243));
+    paths.push('vendor~1.js', 'another long name.js', '50% #1 & more', '日本/語', '👩‍🚀', 'a'.repeat(255));
     assert.deepEqual(
       checkManifest(entriesOf(...paths)).map(({ path }) => path),
       paths,

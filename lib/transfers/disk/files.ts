@@ -1,6 +1,7 @@
+import { hash } from 'node:crypto';
 import { type BigIntStats, constants } from 'node:fs';
 import { type FileHandle, lstat, mkdir, open, unlink } from 'node:fs/promises';
-import { dirname } from 'node:path';
+import { basename, dirname } from 'node:path';
 import { getSystemErrorMap } from 'node:util';
 import { whileBusy } from '../../utils/busy-files.js';
 import { QHttpError } from '../../message/errors.js';
@@ -24,10 +25,29 @@ export interface OpenFile {
   stats: BigIntStats;
 }
 
-export const partPath = (file: string): string => `${file}.part`;
-export const sidecarPath = (file: string): string => `${file}.part.json`;
-export const stagedPath = (file: string): string => `${file}.part.staged`;
-export const lockPath = (file: string): string => `${file}.part.lock`;
+/** The longest name that file systems take. */
+export const MAX_NAME_LENGTH = 255;
+/** What is kept of a name that must be shortened. The rest is room for a hash and an ending. */
+const KEPT_NAME_BYTES = 200;
+
+/** Windows and macOS count a name's UTF-16 units, and other systems its bytes. */
+const nameLength = (name: string): number =>
+  process.platform === 'win32' || process.platform === 'darwin' ? name.length : Buffer.byteLength(name);
+
+/** `file` and `ending`, with the name shortened if only the ending would make it too long; see docs/formats.md. */
+export function withEnding(file: string, ending: string): string {
+  const name = basename(file);
+  const length = nameLength(name);
+  // A name that is too long by itself must fail at once, and not when its download is complete.
+  if (length + ending.length <= MAX_NAME_LENGTH || length > MAX_NAME_LENGTH) return file + ending;
+  const { read } = new TextEncoder().encodeInto(name, new Uint8Array(KEPT_NAME_BYTES));
+  return `${file.slice(0, file.length - name.length + read)}-${hash('sha256', name).slice(0, 16)}${ending}`;
+}
+
+export const partPath = (file: string): string => withEnding(file, '.part');
+export const sidecarPath = (file: string): string => withEnding(file, '.part.json');
+export const stagedPath = (file: string): string => withEnding(file, '.part.staged');
+export const lockPath = (file: string): string => withEnding(file, '.part.lock');
 
 /** Awaits a function of `node:fs`. Its callbacks cost less than `node:fs/promises`, which thousands of files feel. */
 export function viaCallback<T = void>(start: (done: (error: Error | null, value?: T) => void) => void): Promise<T> {

@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { loadPackage } from '../../utils/packages.js';
 import { parseExactUrl } from '../../message/exact-url.js';
+import { withEnding } from '../disk/files.js';
 
 /** File systems take 255 bytes; the rest is room for a number and `.part.json`. */
 const MAX_NAME_BYTES = 230;
@@ -114,5 +115,5 @@ function splitExtension(name: string): [stem: string, extension: string] {
 /** `app.tar.gz` and 1 give `app (1).tar.gz`; 0 gives the name itself. */
 export function numberedName(name: string, number: number): string {
   const [stem, extension] = splitExtension(name);
-  return number === 0 ? name : `${stem} (${number})${extension}`;
+  return number === 0 ? name : withEnding(stem, ` (${number})${extension}`);
 }

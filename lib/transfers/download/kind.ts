@@ -77,8 +77,9 @@ export class DownloadKind extends Kind<Item, ManagerSettings> {
       const partial = names && new Set(names.filter((name) => /\.part/i.test(name)).map(foldedPath));
       if (partial?.size === 0) return;
       await inSlices(itemsThere, (item) => {
-        const name = foldedPath(path.basename(presumedFile(item, directory) ?? ''));
-        if (!partial || partial.has(partPath(name)) || partial.has(stagedPath(name))) found.push(item);
+        const name = path.basename(presumedFile(item, directory) ?? '');
+        if (!partial || [partPath, stagedPath].some((pathOf) => partial.has(foldedPath(pathOf(name)))))
+          found.push(item);
       });
     });
     return found;

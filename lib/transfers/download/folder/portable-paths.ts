@@ -1,7 +1,6 @@
+import { MAX_NAME_LENGTH } from '../../disk/files.js';
 import { foldedPath } from '../disk/spelling.js';
 
-/** File systems take 255 bytes, and the rest is room for an ending such as `.blockmap` or ` (1)`. */
-const MAX_NAME_BYTES = 243;
 /** macOS takes no longer path. */
 const MAX_PATH_BYTES = 1024;
 /** Files and folders. Without it, a manifest of very deep paths would fill the heap. */
@@ -50,12 +49,12 @@ export function quotePath(path: string): string {
 
 /** Why `path`, with `/` between its names, would leave its folder or cannot be a file's on some system. */
 export function faultOfPath(path: string): string | null {
-  if (path.length <= MAX_NAME_BYTES && ORDINARY.test(path) && !DEVICE.test(path)) return null;
+  if (path.length <= MAX_NAME_LENGTH && ORDINARY.test(path) && !DEVICE.test(path)) return null;
   if (Buffer.byteLength(path) > MAX_PATH_BYTES) return `the path is longer than the limit of ${MAX_PATH_BYTES} bytes`;
   const fault = FAULTS.find(([pattern]) => pattern.test(path));
   if (fault) return fault[1];
-  const isTooLong = path.split('/').some((name) => Buffer.byteLength(name) > MAX_NAME_BYTES);
-  return isTooLong ? `a name in the path is longer than the limit of ${MAX_NAME_BYTES} bytes` : null;
+  const isTooLong = path.split('/').some((name) => Buffer.byteLength(name) > MAX_NAME_LENGTH);
+  return isTooLong ? `a name in the path is longer than the limit of ${MAX_NAME_LENGTH} bytes` : null;
 }
 
 /** Equal for two paths that are one on some system. */
