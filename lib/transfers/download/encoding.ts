@@ -16,7 +16,7 @@ export function wantsDecoded(
   source: URL,
 ): boolean {
   if (spec.decompress !== null) return spec.decompress;
-  // A manifest describes the stored object.
+  // Storage services list the size and the checksum of the stored object.
   if (spec.checksum || spec.size !== null || !(isDecoded || header.hasKey('content-encoding'))) return false;
   const served = chooseFileName(url.href, header.value('content-disposition'), source.href);
   const name = spec.to ?? served;

@@ -3,6 +3,7 @@ import { QHttpError } from '../../message/errors.js';
 import { alsoRetrying, expiredStatuses } from '../retry.js';
 import { sourceHash } from './disk/sidecar.js';
 import { isWrongFile } from './errors.js';
+import { ListedEncoding } from './listed-encoding.js';
 import type { ItemSpec } from './options.js';
 import type { DownloadRun } from './run.js';
 
@@ -15,6 +16,8 @@ export interface Mirror {
   /** How often a request was repeated in silence since it last answered. */
   resends: number;
   error: QHttpError | null;
+  /** Only for an item of `sync`. */
+  readonly encoding: ListedEncoding | null;
 }
 
 /** Decides where the next attempt goes, after how long, and when to give up. Does no I/O. */
@@ -31,9 +34,21 @@ export class Mirrors {
   #restarts = 0;
 
   /** `done` is the size of the partial file, and `earlier` is the hash of the mirror that it came from. */
-  constructor({ source, checksum }: ItemSpec, policy: RetryPolicy, done: number, earlier: string | null) {
+  constructor(
+    { source, checksum, size, placement }: ItemSpec,
+    policy: RetryPolicy,
+    done: number,
+    earlier: string | null,
+  ) {
     const sources = typeof source === 'function' ? [source] : source;
-    this.#all = sources.map((each) => ({ source: each, maySplit: true, isForgiven: false, resends: 0, error: null }));
+    this.#all = sources.map((each) => ({
+      source: each,
+      maySplit: true,
+      isForgiven: false,
+      resends: 0,
+      error: null,
+      encoding: placement ? new ListedEncoding(size!) : null,
+    }));
     this.#policy = policy;
     this.#canJoinMirrors = checksum !== null;
     this.#mostDone = done;
@@ -55,7 +70,10 @@ export class Mirrors {
    * Takes note of a failed attempt that left `done` bytes. Gives the wait before the next, or throws if none is left or
    * the network is lost.
    */
-  failed(error: QHttpError, done: number, run: DownloadRun): number {
+  failed(failure: QHttpError, done: number, run: DownloadRun): number {
+    const { encoding } = this.current;
+    const error = encoding ? encoding.failed(failure) : failure;
+    if (!error) return 0;
     const mirror = this.#round.shift()!;
     mirror.error = error;
     // Without a checksum, another mirror would have to start from nothing.

@@ -78,7 +78,10 @@ export class Resource {
       throw downloadError('HttpStatus', url, `the server answered ${status}, which is not a file`, { response });
     }
 
-    const isWanted = wantsDecoded(item.spec, answer, url, this.url);
+    const found = readRepresentation(header);
+    const isWanted =
+      this.mirror.encoding?.wantsDecoded(answer, found.span?.size ?? null) ??
+      wantsDecoded(item.spec, answer, url, this.url);
     const decodes = isWanted && (item.spec.decompress || !(await isMislabelled(answer)));
     const { body } = decodes ? decoded(answer) : answer;
     const isDecoded = answer.isDecoded || body !== answer.body;
@@ -93,7 +96,6 @@ export class Resource {
     };
     body.keep(keeper);
     const peek = (maxBytes: number): Promise<Collected> => body.peek(maxBytes).finally(() => body.keep(keeper));
-    const found = readRepresentation(header);
     if (isDecoded) {
       // A decoder may have much left to give when its call is over, and must still hear of an abort.
       if (body.isOpen) watchAbort(signal, body, drop);
