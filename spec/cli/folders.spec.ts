@@ -166,6 +166,40 @@ describe('qhttp sync', () => {
     assert.deepEqual(installed(), { a: 'new', 'x/b': 'B' });
   });
 
+  it('fetches from --base-url when the manifest redirects to storage', async () => {
+    publish({ a: 'A' });
+    site.routes['/signed/1?sig=2'] = site.routes['/v/manifest.json'];
+    site.routes['/v/manifest.json'] = reply(302, { Location: '/signed/1?sig=2' });
+    site.routes['/signed/a'] = reply(403);
+    assert.equal((await sync()).code, 22);
+    assert.equal((await sync('--base-url', '/v')).code, 3);
+    assert.include(await sync('--base-url', `${site.url}/v`), { code: 0, stdout: 'fetch a\n', stderr: '' });
+    assert.deepEqual(installed(), { a: 'A' });
+  });
+
+  it("gives a URL's login to that origin alone, and -u to that of --base-url too", async () => {
+    const challenge = reply(401, { 'WWW-Authenticate': 'Basic realm="files"' });
+    const guarded =
+      (text) =>
+      (response, { headers }) =>
+        headers.authorization ? response.end(text) : challenge(response);
+    const storage = await serve((request, response) => guarded('A')(response, request));
+    publish({ a: 'A' });
+    site.routes['/v/manifest.json'] = guarded(site.routes['/v/manifest.json']);
+    const manifest = `${site.url}/v/manifest.json`;
+    const as = (login, url) => url.replace('//', `//${login}@`);
+    const loginAt = ({ requests }) => atob(requests.at(-1).headers.authorization?.slice('Basic '.length) ?? '');
+    for (const [url, base, more, code, logins] of [
+      [as('ann:1', manifest), storage.url, [], 22, 'ann:1,'],
+      [as('ann:1', manifest), as('bob:2', storage.url), [], 0, 'ann:1,bob:2'],
+      [manifest, storage.url, ['-u', 'cy:3'], 0, 'cy:3,cy:3'],
+    ]) {
+      fs.rmSync('d', { recursive: true, force: true });
+      assert.include(await qhttp(['sync', url, '--dir', 'd', '--base-url', base, ...more]), { code });
+      assert.equal([site, storage].map(loginAt).join(), logins);
+    }
+  });
+
   it('changes nothing if a file fails, and then fetches only that', async () => {
     publish({ a: 'A', b: 'B' });
     for (const [route, code] of [

@@ -57,10 +57,11 @@ export const uploadFlags = {
 
 // prettier-ignore
 export const syncFlags = {
-  dir:       { value: path('DIR'),  help: 'The folder to keep in step; made if need be' },
-  group:     { value: path('NAME'), help: 'Keep this manifest apart from others in DIR' },
-  verify:    {                      help: 'Hash every file, also those that look unchanged' },
-  'dry-run': { rivals: ['events'],  help: 'Only print what would change' },
+  dir:        { value: path('DIR'),  help: 'The folder to keep in step; made if need be' },
+  'base-url': { value: text('URL'),  help: 'Where the files are, if not beside the manifest' },
+  group:      { value: path('NAME'), help: 'Keep this manifest apart from others in DIR' },
+  verify:     {                      help: 'Hash every file, also those that look unchanged' },
+  'dry-run':  { rivals: ['events'],  help: 'Only print what would change' },
   segments: downloadFlags.segments,
   ...transferFlags,
 } satisfies FlagTable;

@@ -5,6 +5,7 @@ import { QHttpError } from '../../message/errors.js';
 import { hasCode } from '../../transfers/disk/files.js';
 import { OWN_PREFIX } from '../../transfers/download/folder/portable-paths.js';
 import { DownloadManager, type SyncPlan } from '../../transfers/download/index.js';
+import { hasLogin } from '../../transfers/options.js';
 import { withDefaults } from '../connection/headers.js';
 import { parseUrl } from '../connection/url.js';
 import { asFailure, Exit, Failure } from '../failure.js';
@@ -45,7 +46,12 @@ async function sync(invocation: Invocation<SyncFlags>, directory: string, stateF
   const { flags, messages } = invocation;
   const group = flags.get('group') ?? DEFAULT_GROUP;
   const connection = await readBatchConnection(invocation);
-  const { url, login } = connection.splitLogin(parseUrl(flags.urls[0]));
+  const given = parseUrl(flags.urls[0]);
+  const base = flags.get('base-url');
+  const baseUrl = base === undefined ? undefined : parseUrl(base);
+  // The manager's headers go to both URLs, so a login that is meant for only one of them stays in its URL.
+  const isLoginShared = !baseUrl || (baseUrl.origin === given.origin && !hasLogin(baseUrl));
+  const { url, login } = isLoginShared ? connection.splitLogin(given) : { url: given, login: [] };
   const headers = withDefaults(withDefaults(connection.headers, login), [['Accept', '*/*']]);
   const saving = { directory, stateFile, staged: true };
   const options = { ...connection.options, ...saving, headers, segments: flags.get('segments') };
@@ -65,7 +71,7 @@ async function sync(invocation: Invocation<SyncFlags>, directory: string, stateF
     window: Infinity,
     howToGoOn: isDry ? 'Nothing has changed.' : 'What has come is kept: run the same command again to go on.',
     async gather() {
-      plan = await manager.sync(url, { group, paused: true, verify: flags.has('verify') });
+      plan = await manager.sync(url, { baseUrl, group, paused: true, verify: flags.has('verify') });
       if (isDry) return [];
       checkRoom(plan, directory);
       giveUpOthers(manager, group, messages);
