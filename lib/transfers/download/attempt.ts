@@ -281,7 +281,10 @@ export class Attempt {
     }
   }
 
-  /** Takes a small body whole, if it comes whole and soon. Else all of it is still there to be read. */
+  /**
+   * Takes a small body whole, if it comes whole and soon. Else all of it is still there to be read. Under a rate limit,
+   * every body goes to `NAME.part`.
+   */
   async #gather({ span, body, modified, status }: FileResponse): Promise<boolean> {
     const { item, board, limiter } = this.#run;
     const size = span!.size ?? item.spec.size;

@@ -134,7 +134,7 @@ export class SegmentWriter {
 
   async #requestRange({ start, end }: Range, signal: AbortSignal): Promise<FileResponse> {
     const { source, validator, checksum } = this.#part.provenance;
-    // A validator means nothing to another URL.
+    // A validator means nothing to another URL. Servers give different files equal ETags.
     const ifRange = this.#isConditional && source === sourceHash(this.#resource.url) ? validator : null;
     try {
       const range = { start, end: end === this.#size ? Infinity : end };

@@ -31,7 +31,10 @@ export interface Sidecar extends Provenance {
 /** Whether anything could show that more bytes belong to these. */
 export const isJoinable = ({ validator, checksum }: Provenance): boolean => validator !== null || checksum !== null;
 
-/** Without the login: a hash of a password can be guessed at, and a new password does not make a new file. */
+/**
+ * A URL is kept only as a hash, because its query may hold a signature. The login is left out: a hash of a password can
+ * be guessed at, and a new password does not make a new file.
+ */
 export function sourceHash({ origin, pathname, search }: URL): string {
   // Version 1 hashes a query as the `URL` class writes it, whatever is sent.
   return hash('sha256', origin + pathname + search.replaceAll("'", '%27'));
@@ -46,6 +49,7 @@ export function formatSidecar(sidecar: Sidecar): string {
   const pairs = ranges.map(({ start, end }) => [start, end]);
   const fields = { version: VERSION, source, final, checksum, validator, size, ranges: pairs };
   // A changed digit still parses, and would pass a hole off as data. The seal shows it.
+  // It is no defence against someone who may write to the folder.
   const seal = hash('sha256', JSON.stringify(Object.values(fields)));
   // The optional fields cannot let a wrong byte in, so they need no seal, and an older reader may pass them over.
   return `${JSON.stringify({ ...fields, seal, etag, modified, isCopying })}\n`;

@@ -33,6 +33,7 @@ export async function sweepFolder(folder: string): Promise<{ hasLocks: boolean }
   return { hasLocks: names?.some((name) => name.endsWith(lockPath(''))) ?? true };
 }
 
+/** If this takes a living owner for gone, that owner's download fails at its rename, and no final file is harmed. */
 async function removeIfAbandoned(folder: string, name: string): Promise<void> {
   const [, host, pid, started] = NAME.exec(name)!;
   const file = path.join(folder, name);
