@@ -66,6 +66,13 @@ describe('what sync() may not remove or touch', () => {
     });
   }
 
+  it('does not hand its mode to the file that takes its name', async () => {
+    await fixture.update({ app: '1' });
+    fs.writeFileSync(fixture.path('a'), 'mine', { mode: 0o400 });
+    await warningsOf(fixture, () => fixture.update({ app: '1', a: 'theirs' }));
+    assert.equal(fs.statSync(fixture.path('a')).mode, fs.statSync(fixture.path('app')).mode);
+  });
+
   it('is set aside under a name that no file, group or add() has', async () => {
     await fixture.update({ app: '1' });
     await fixture.update({ 'a (2)': 'listed' }, { group: 'maps' });

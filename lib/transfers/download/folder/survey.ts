@@ -90,12 +90,14 @@ function saysTheSame(row: Row, { size, checksum, mode }: CheckedEntry): boolean 
 async function rowOf(
   entry: CheckedEntry,
   stats: Stats | null,
-  { inventory, tree, verify, signal }: Scope,
+  { inventory, tree, group, verify, signal }: Scope,
 ): Promise<Row> {
   const { path, size, checksum, mode } = entry;
   const lacking = { path, size, checksum, mode, mtimeMs: null, isOurs: true };
   if (!stats) return lacking;
-  lacking.mode ??= stats.mode & 0o777;
+  // A file hands its mode to the one that replaces it, but a user's own file is set aside and not replaced.
+  const isUsers = inventory.content.installed.get(group)?.length && inventory.like(path).length === 0;
+  if (!isUsers) lacking.mode ??= stats.mode & 0o777;
   // A new mode would be that of the file's other hard links too.
   if (stats.nlink > 1 && !hasMode(lacking, stats)) return lacking;
   // Where case is ignored this may be the old spelling's file, which the commit will remove.
