@@ -18,7 +18,7 @@ interface Claim extends ProcessIdentity {
   token: string;
 }
 
-/** Who has a lock or a name, where that is no other process. */
+/** How a message names the owner of a lock or a name when that owner is in this process. */
 export const THIS_PROCESS = 'another download of this process';
 
 const heldTokens = new Set<string>();

@@ -12,7 +12,7 @@ export async function hasOldFile(run: DownloadRun): Promise<boolean> {
   return (await withFile(run, run.item.spec.delta!.from, async (_handle, size) => size > 0)) ?? false;
 }
 
-/** For a new file of `size` bytes. Says whether there was something to copy; only then is `openPart` called. */
+/** Copies what the old file has of a new one of `size` bytes. Says whether it had any; only then is `openPart` called. */
 export async function copyOldBlocks(
   run: DownloadRun,
   size: number,
@@ -41,7 +41,7 @@ async function findCopies(run: DownloadRun, size: number, old: FileHandle, oldSi
   return found ? planCopies(wanted, found) : [];
 }
 
-/** It takes as long as hashing the file, and shows as that does. */
+/** Cutting takes as long as hashing the file, so the item shows as `verifying` meanwhile. */
 async function cutOldFile(run: DownloadRun, old: FileHandle, size: number, like: Blocks): Promise<Blocks | null> {
   const { item, board, signal } = run;
   const { done, total } = item;

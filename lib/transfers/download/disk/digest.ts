@@ -74,11 +74,11 @@ export async function isSmallFileRight(file: string, size: number, checksum: Che
   }
 }
 
-export async function hasChecksum(file: string, checksum: Checksum): Promise<boolean> {
-  return accepts(checksum, await fileDigest(file, checksum.algorithm));
+export async function hasChecksum(file: string, checksum: Checksum, signal?: AbortSignal): Promise<boolean> {
+  return accepts(checksum, await fileDigest(file, checksum.algorithm, signal));
 }
 
-/** For a verdict that is to hold for as long as the file's times are those of `stats`. */
+/** As `hasChecksum`, but the answer may be trusted for as long as the file's times are those of `stats`. */
 export async function hasSettledChecksum(
   file: string,
   stats: Stats,
@@ -90,5 +90,5 @@ export async function hasSettledChecksum(
   if (Math.abs(ageMs) < TICK_MS) await sleep(TICK_MS - ageMs);
   signal?.throwIfAborted();
   if (stats.size <= SMALL_FILE_BYTES) return isSmallFileRight(file, stats.size, checksum);
-  return accepts(checksum, await fileDigest(file, checksum.algorithm, signal));
+  return hasChecksum(file, checksum, signal);
 }

@@ -4,7 +4,7 @@ import { remove } from '../../disk/files.js';
 import { lookAt } from './final-file.js';
 import { temporaryPath } from './temporary.js';
 
-/** With a temporary name before it, a longer one might not fit. */
+/** A probe's name is a temporary name and the spelling, which together must not be too long for the file system. */
 const MAX_PROBE_BYTES = 180;
 
 /** Equal for any two paths that some file system takes for one, by ignoring case or how accents are composed. */

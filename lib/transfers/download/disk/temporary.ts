@@ -6,7 +6,7 @@ import { lockPath, remove } from '../../disk/files.js';
 
 /** Host, pid, start time and a count; see docs/formats.md. No name that a server chooses starts with a dot. */
 const NAME = /^\.qhttp-([\da-f]{8})-([1-9]\d{0,9})-(\d*)-[\da-f]{8}-\d+\.tmp/;
-/** A file whose owner cannot be looked up counts as left behind after this long. In use, it lives for one sync. */
+/** A file whose owner cannot be looked up counts as left behind after this long. One in use lasts only one fsync. */
 const ABANDONED_MS = 10 * 60_000;
 
 let prefix: string | undefined;

@@ -13,7 +13,7 @@ export interface Witness {
   byte: number;
 }
 
-/** Among bytes that are written at `start`. */
+/** The witness among `chunks`, which are written at `start`; `null` if they are all zeros. */
 export function lastNonZero(chunks: readonly Buffer[], start: number): Witness | null {
   let end = start + lengthOf(chunks);
   for (const chunk of chunks.toReversed()) {
@@ -25,7 +25,7 @@ export function lastNonZero(chunks: readonly Buffer[], start: number): Witness |
   return null;
 }
 
-/** Near the end of the last range that an earlier run wrote. */
+/** Reads a witness back from near the end of the `last` range that an earlier run wrote. */
 export async function findWitness(handle: FileHandle, last: Range | undefined): Promise<Witness | null> {
   if (!last) return null;
   const start = Math.max(last.start, last.end - TAIL_BYTES);
