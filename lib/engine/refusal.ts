@@ -20,7 +20,8 @@ export function isFatalChallenge({ status, refusesTunnel }: Response, policy: St
   return (status === 401 || status === 407) && Boolean(refusesTunnel || policy.failsOnChallenge);
 }
 
-function explain({ status, request }: Response): [QHttpErrorCode, string] {
+function explain({ status, request, isMiss }: Response): [QHttpErrorCode, string] {
+  if (isMiss) return ['HttpStatus', "no answer is stored, and the request is 'only-if-cached'"];
   if (status === 401) return ['AuthenticationRequiredError', 'the server wants a login'];
   if (status !== 407) return ['HttpStatus', 'the server refused the request'];
   const who = request.proxy ? describeProxy(request.proxy.server) : 'a proxy';

@@ -25,6 +25,8 @@ export interface Response extends Readonly<Caveats> {
   readonly refusesTunnel?: boolean;
   /** Set if the cache gave it. */
   readonly cached?: Cached;
+  /** Whether it is the cache's own 504, for a request that may not go to the server. */
+  readonly isMiss?: boolean;
 }
 
 /**

@@ -56,6 +56,8 @@ describe('the cache among the other options', () => {
     const error = await failureOf(api.fetch('/', { cache: 'only-if-cached' }));
     assert.deepEqual([error.name, error.cause.status], ['TypeError', 504]);
     assert.include(await api.get('/', { cache: 'only-if-cached' }), { status: 504, attempts: 1 });
+    const missing = api.get('/', { cache: 'only-if-cached', failOnStatus: true });
+    assert.include((await failureOf(missing)).message, 'no answer is stored');
     const fetched = async (cache) => (await api.fetch('/', { cache })).text();
     assert.deepEqual([await fetched(), await fetched('only-if-cached'), await fetched('reload')], ['1', '1', '2']);
     const { cached, body } = await api.stream('/');
@@ -160,12 +162,12 @@ describe('the cache among the other options', () => {
   it('has beforeSend sign the request that goes out, conditions and all', async () => {
     const server = await origin(tagged({ 'Cache-Control': 'no-cache' }));
     let runs = 0;
-    const beforeSend = (header) => header.addValue('Signed', `${++runs} ${header.value('if-none-match')}`);
+    const beforeSend = (header) => header.addValue('Stamp', `${++runs} ${header.value('if-none-match')}`);
     const api = cachingClient(server.url, { beforeSend });
     await api.get('/');
     assert.equal(await told(api.get('/')), '1 revalidated');
     assert.deepEqual(
-      server.requests.map(({ headers }) => headers.signed),
+      server.requests.map(({ headers }) => headers.stamp),
       ['2', '4 "a"'],
     );
   });

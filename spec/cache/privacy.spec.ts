@@ -29,11 +29,11 @@ function reply({ url, method, headers, socket }) {
   const fields = {
     'Cache-Control': CONTROLS[name] ?? CONTROLS.fresh,
     ETag: '"same"',
-    Vary: 'X-Tenant',
+    Vary: 'Branch',
     'Set-Cookie': 'seen=SECRET-cookie; Path=/nowhere',
   };
   if (method === 'GET' && headers['if-none-match']) return { status: 304, headers: fields };
-  const seen = ['authorization', 'cookie', 'x-api-key', 'x-session', 'x-tenant'].map((field) => headers[field]);
+  const seen = ['authorization', 'cookie', 'x-api-key', 'x-session', 'branch'].map((field) => headers[field]);
   return { headers: fields, body: JSON.stringify([url, socket.getPeerCertificate().fingerprint, ...seen]) };
 }
 
@@ -54,7 +54,7 @@ const USERS = [
     [{ beforeSend: (header) => header.setRequest(header.method(), `${header.path().split('?')[0]}?signed=${secret}`) }],
     [{ use: [(request, next) => (request.headers.set('X-Api-Key', `${secret}-used`), next(request))] }],
     [{}, { auth: { bearer: `${secret}-call` } }],
-    [{}, { headers: { 'X-Tenant': secret } }],
+    [{}, { headers: { Branch: secret } }],
   ]),
 ];
 
@@ -65,6 +65,24 @@ const step = fc.record({
   path: fc.constantFrom(...PATHS),
   mode: fc.constantFrom('default', 'default', 'default', 'no-cache', 'reload', 'force-cache'),
   change: fc.nat(40),
+});
+
+describe('a field that Vary does not name', () => {
+  async function answersTo(name) {
+    const { url } = await origin(({ headers }) => ({ headers: FRESH, body: headers[name.toLowerCase()] }));
+    const api = cachingClient(url);
+    const answers = [];
+    for (const value of ['ann', 'bob']) answers.push((await api.get('/', { headers: { [name]: value } })).text());
+    return answers;
+  }
+
+  for (const name of ['X-Password', 'X-JWT', 'X-Workspace', 'Signature', 'Stripe-Account', 'Impersonate-User']) {
+    it(`keeps users apart as ${name}`, async () => assert.deepEqual(await answersTo(name), ['ann', 'bob']));
+  }
+
+  for (const name of ['X-Request-Id', 'X-Amzn-Trace-Id', 'traceparent', 'User-Agent']) {
+    it(`costs no miss as ${name}`, async () => assert.deepEqual(await answersTo(name), ['ann', 'ann']));
+  }
 });
 
 describe('users who share one store', () => {

@@ -43,19 +43,19 @@ const CHANGES = {
   'cache.clear()': (api) => api.cache.clear(),
   reload: (api) => api.get('/', { cache: 'reload' }),
   'no-cache': (api) => api.get('/', { cache: 'no-cache' }),
-  'reload of what may no longer be stored': (api) => api.get('/', { cache: 'reload', headers: { 'X-Store': 'no' } }),
+  'reload of what may no longer be stored': (api) => api.get('/', { cache: 'reload', headers: { Store: 'no' } }),
 };
 
 /** Holds each request that has X-Hold. `hold(send)` gives a function that lets it go and waits for its result. */
 async function holdingOrigin(reply = () => ({ headers: FRESH })) {
   let held;
   const { url } = await origin(async (request) => {
-    if (request.headers['x-hold']) await new Promise((release) => held.open(release));
-    return request.headers['x-store'] ? { headers: { 'Cache-Control': 'no-store' } } : reply(request);
+    if (request.headers.hold) await new Promise((release) => held.open(release));
+    return request.headers.store ? { headers: { 'Cache-Control': 'no-store' } } : reply(request);
   });
   async function hold(send) {
     held = gate();
-    const result = told(send({ 'X-Hold': '1' }));
+    const result = told(send({ Hold: '1' }));
     const release = await held;
     return () => (release(), result);
   }

@@ -65,12 +65,12 @@ for (const [where, make] of Object.entries(STORES)) {
     });
 
     it("deletes all users' answers for one URL, or all that it has", async () => {
-      const server = await origin({ ...FRESH, Vary: 'X-Size' });
+      const server = await origin({ ...FRESH, Vary: 'Size' });
       const api = cachingClient(`${server.url}/v1`, { cache: make(), query: { v: 3 } });
       const target = { params: { id: 7 }, query: { page: 2 } };
       const calls = [
         () => api.get('users/{id}', target),
-        () => api.get('users/{id}', { ...target, headers: { 'X-Size': 'large' } }),
+        () => api.get('users/{id}', { ...target, headers: { Size: 'large' } }),
         () => api.get('users/{id}', { ...target, auth: { bearer: 'other' } }),
         () => api.get('users/7'),
       ];

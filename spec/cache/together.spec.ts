@@ -29,10 +29,10 @@ describe('equal GETs that miss together', () => {
   }
 
   it('cause one request for each variant', async () => {
-    const server = await origin(({ headers }) => ({ headers: { ...FRESH, Vary: 'X-Size' }, body: headers['x-size'] }));
+    const server = await origin(({ headers }) => ({ headers: { ...FRESH, Vary: 'Size' }, body: headers.size }));
     const api = cachingClient(server.url);
     const sizes = [...'abcabcabc'];
-    const results = await Promise.all(sizes.map((size) => api.get('/', { headers: { 'X-Size': size } })));
+    const results = await Promise.all(sizes.map((size) => api.get('/', { headers: { Size: size } })));
     assert.deepEqual(
       results.map(({ text }) => text()),
       sizes,

@@ -54,5 +54,6 @@ export function answerFrom(
 
 /** For a request that must not go to the server, and that nothing stored answers (RFC 9111, 5.2.1.7). */
 export function notCached(request: Request): Response {
-  return { request, status: 504, header: new QHttpResponseHeader(504, 'Gateway Timeout'), body: bodyOf(EMPTY) };
+  const header = new QHttpResponseHeader(504, 'Gateway Timeout');
+  return { request, status: 504, header, body: bodyOf(EMPTY), isMiss: true };
 }

@@ -40,6 +40,18 @@ function describeRoute(settings: Settings, isPartitioned: boolean): string {
 }
 
 const SECRET_NAME = /key|token|secret|auth|session|^cookie$/i;
+/**
+ * The fields that may say who the user is, though the server forgets to name them in Vary. A wrong guess costs only a
+ * miss, so any `X-` field counts, apart from those that name one request.
+ */
+const USER_NAME = new RegExp(
+  [
+    SECRET_NAME.source,
+    'pass|pwd|jwt|cred|sig|login|user(?!-agent)|account|tenant|organi[sz]ation|project|client|customer|sudo|^from$',
+    '^x-(?!.*(?:request-?id|correlation|trace|span|b3-|parent-id))',
+  ].join('|'),
+  'i',
+);
 
 /** Whether it has a secret field other than Cookie, which may hold no more than a choice of language. */
 export const hasLogin = (fields: Fields): boolean =>
@@ -66,7 +78,7 @@ export function identifier(settings: Settings, partition: CacheOptions['partitio
     // A client certificate is shown only to the home.
     const isHome = way !== '' && origin.text === call.home?.text;
     const via = proxy ? proxy.server.key + (proxy.givenLogin ?? '') : '';
-    const who = partition ? `=${partitionOf(request, call, partition)}` : linesOf(fields, SECRET_NAME);
+    const who = partition ? `=${partitionOf(request, call, partition)}` : linesOf(fields, USER_NAME);
     const target = `${origin.text} ${request.namedOrigin}${request.path} ${combined(fields, 'host') ?? ''}`;
     // What a listener for certificate errors has accepted, another client may not.
     const judge = origin.secure && call.certificateJudge ? identityOf(settings) : '';
