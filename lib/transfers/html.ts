@@ -8,6 +8,7 @@ const HTML_TYPE = /^\s*(?:text\/html|application\/xhtml\+xml)\s*(?:[;,]|$)/i;
 /** `\s` takes a byte order mark too. */
 const PROLOGUE = /\s+|<\?xml[^>]*>|<!--[^]*?-->/y;
 const FIRST_TAG = /^<(?:!doctype\s+html|html|head|body|meta|title|script|link|style|form|iframe|div|h1|p|a)[\s>]/i;
+const PASSWORD_FIELD = /<input\s[^<>]*?\btype\s*=\s*["']?password/i;
 
 /** Many servers call everything HTML, so the label alone proves nothing. */
 export function isLabelledHtml(header: QHttpResponseHeader): boolean {
@@ -16,6 +17,11 @@ export function isLabelledHtml(header: QHttpResponseHeader): boolean {
 
 export function startsAsHtml(body: Buffer | string): boolean {
   return FIRST_TAG.test(afterPrologue(body));
+}
+
+/** Whether the start of a page has a field for a password, as no answer to a transfer has but a login form. */
+export function asksForPassword(page: Buffer | string): boolean {
+  return PASSWORD_FIELD.test(afterPrologue(page));
 }
 
 /** Whether these first bytes of a body end before its first tag does, so that it could still turn out to be a page. */

@@ -33,6 +33,11 @@ describe('a web page in place of the file', () => {
     ['as a range', page(), { segments: 3 }],
     ['where a size is given', page(), { size: 5 }],
     ['where a checksum is given', page(), { checksum: sha256('x') }],
+    [
+      'under the name of plain text, if it asks for a password',
+      page(`${PAGE}<input name=p type="password">`),
+      { to: 'a.txt' },
+    ],
     ['over an older file', page(), { to: 'old.bin', ifExists: 'update' }],
   ]) {
     it(`is refused ${what}`, async () => {

@@ -18,6 +18,22 @@ const redirecting = (status, end = (response) => response.writeHead(200, HTML).e
     url.startsWith('/end') ? end(response) : response.writeHead(status, { Location: '/end?secret' }).end(),
   );
 
+describe('an upload that gets a page with no redirect', () => {
+  const showing = (page) => serve((_request, response) => response.writeHead(200, HTML).end(page));
+  const LOGIN_FORM = `${PAGE}<form><INPUT name=p type='password'></form>`;
+
+  it('fails as a PUT if the page asks for a password', async () => {
+    const error = await failureOf(send(fileWith('x'), (await showing(LOGIN_FORM)).url));
+    assert.equal(error.code, 'UnexpectedContent');
+    assert.match(error.message, /asks for a password.*log in/);
+  });
+
+  it('succeeds as a PUT with any other page, and as a form with any page', async () => {
+    assert.equal((await send(fileWith('x'), (await showing(PAGE)).url)).size, 1);
+    assert.equal((await send(fileWith('x'), (await showing(LOGIN_FORM)).url, { field: 'f' })).size, 1);
+  });
+});
+
 describe('an upload that is redirected', () => {
   for (const status of [302, 303, 307]) {
     for (const [way, options] of Object.entries({ PUT: {}, form: { field: 'f' }, tus: TUS })) {

@@ -3,7 +3,7 @@ import { hash } from 'node:crypto';
 import path from 'node:path';
 import { codingsOf } from '../../engine/layers/decode.js';
 import { safeUrl } from '../../message/redact.js';
-import { endsBeforeFirstTag, HTML_START_LENGTH, isLabelledHtml, startsAsHtml } from '../html.js';
+import { asksForPassword, endsBeforeFirstTag, HTML_START_LENGTH, isLabelledHtml, startsAsHtml } from '../html.js';
 import { accepts } from './checksum.js';
 import type { PartFile } from './disk/part-file.js';
 import { downloadError } from './errors.js';
@@ -22,8 +22,10 @@ export async function refusePage({ run, url }: Resource, response: FileResponse,
   const { to, checksum, size, allowHtml } = run.item.spec;
   const name = to === null ? chooseFileName(url.href) : path.basename(to);
   const type = typeOfName(name);
-  const isNamedOtherwise = type === 'other' || type === 'packed';
-  if (allowHtml || (!isNamedOtherwise && !part?.done)) return;
+  if (allowHtml) return;
+  // A page is often saved as text on purpose, but hardly a login form.
+  const isNamedOtherwise = type === 'other' || type === 'packed' || (type === 'text' && (await isLoginForm(response)));
+  if (!isNamedOtherwise && !part?.done) return;
 
   const bytes = await startOfPage(response);
   if (!bytes) return;
@@ -45,11 +47,15 @@ export async function refusePage({ run, url }: Resource, response: FileResponse,
   });
 }
 
+async function isLoginForm(response: FileResponse): Promise<boolean> {
+  return asksForPassword(unpacked((await response.peek(HTML_START_LENGTH)).bytes, response));
+}
+
 /** The first bytes of the body, if they are those of a page. They stay unread. */
 async function startOfPage(response: FileResponse): Promise<Buffer | null> {
   for (const length of [GLANCE_BYTES, HTML_START_LENGTH]) {
     const { bytes } = await response.peek(length);
-    const content = response.isDecoded ? bytes : unpacked(bytes, response);
+    const content = unpacked(bytes, response);
     if (startsAsHtml(content)) return bytes;
     // Too little has come to tell, and so too little to give up the partial file for.
     if (bytes.length < length && response.body.error) throw response.body.error;
@@ -59,9 +65,9 @@ async function startOfPage(response: FileResponse): Promise<Buffer | null> {
 }
 
 /** The start of a page that came compressed, for a file whose bytes are kept as they are sent. */
-function unpacked(bytes: Buffer, { header }: FileResponse): Buffer {
+function unpacked(bytes: Buffer, { header, isDecoded }: FileResponse): Buffer {
   const coding = codingsOf(header).join();
-  if (!/gzip|deflate|br/.test(coding)) return bytes;
+  if (isDecoded || !/gzip|deflate|br/.test(coding)) return bytes;
   const { brotliDecompressSync, unzipSync, constants } = process.getBuiltinModule('node:zlib');
   const maxOutputLength = MAX_PAGE_BYTES;
   try {

@@ -4,7 +4,7 @@ import type { QHttpError } from '../../message/errors.js';
 import { safeUrl } from '../../message/redact.js';
 import type { QHttpResult } from '../../message/result.js';
 import type { TransferRequest } from '../client.js';
-import { isLabelledHtml, startsAsHtml } from '../html.js';
+import { asksForPassword, isLabelledHtml, startsAsHtml } from '../html.js';
 import { GRACE_MS, type Job, sendFor } from './job.js';
 import { s3ErrorCode } from './s3-error.js';
 
@@ -55,6 +55,10 @@ export class Delivery {
     }
     // A backup would take the file for sent, and never send it again.
     if (this.#job.item.spec.isInFolder && this.#isPage(response)) throw this.#misled('it got a web page', response);
+    // The thanks for a form may have a login box in their margin.
+    if (method !== 'POST' && this.#isPage(response) && asksForPassword(response.text())) {
+      throw this.#misled('it got a page that asks for a password', response);
+    }
     // A GET after a POST is how forms are acknowledged.
     if (this.hasBecomeGet && method !== 'POST') {
       throw this.#misled(`it was redirected to ${place} without the file`, response);
