@@ -73,6 +73,14 @@ describe('what sync() may not remove or touch', () => {
     assert.equal(fs.statSync(fixture.path('a')).mode, fs.statSync(fixture.path('app')).mode);
   });
 
+  it("is the user's file at a path of a group that joins the folder", async () => {
+    await fixture.update({ app: '1' });
+    fixture.put('map', 'mine');
+    const warnings = await warningsOf(fixture, () => fixture.update({ map: 'theirs' }, { group: 'maps' }));
+    assert.deepEqual(warnings, ['QHTTP_SYNC_SET_ASIDE']);
+    fixture.assertHolds({ app: '1', map: 'theirs', 'map (1)': 'mine' });
+  });
+
   it('is set aside under a name that no file, group or add() has', async () => {
     await fixture.update({ app: '1' });
     await fixture.update({ 'a (2)': 'listed' }, { group: 'maps' });

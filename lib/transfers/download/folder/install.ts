@@ -8,7 +8,7 @@ import { aFewAtOnce, inSlices } from '../../loops.js';
 import { moveOver } from '../disk/final-file.js';
 import type { Item } from '../item.js';
 import { numberedPath } from '../numbering.js';
-import { type Content, indexOf, type Inventory, type Listings, type Row, type Steps } from './inventory.js';
+import { type Content, hasVersion, indexOf, type Inventory, type Listings, type Row, type Steps } from './inventory.js';
 import { copyFile } from './placement.js';
 import { OWN_PREFIX, portableKey } from './portable-paths.js';
 import { foldersOf, isAsLeft, parentOf, Tree } from './tree.js';
@@ -121,16 +121,12 @@ async function moveIn(steps: Steps, content: Content, items: Item[], directory: 
   return gone;
 }
 
-/**
- * Those of the `occupied` paths whose files would be lost: no installed version lists them, and they have other content.
- * A group's first version has none, since it takes over an installation that was made by other means.
- */
-async function usersFiles(occupied: Set<string>, { installed, pending }: Content, tree: Tree): Promise<Set<string>> {
+/** Those of the `occupied` paths whose files would be lost: no installed version lists them, and their content differs. */
+async function usersFiles(occupied: Set<string>, content: Content, tree: Tree): Promise<Set<string>> {
+  const { installed, pending } = content;
   const found = new Set<string>();
-  const arriving = [...pending].flatMap(([group, rows]) =>
-    installed.get(group)?.length ? rows.filter((row) => occupied.has(row.path)) : [],
-  );
-  if (arriving.length === 0) return found;
+  if (occupied.size === 0 || !hasVersion(content)) return found;
+  const arriving = [...pending.values()].flat().filter((row) => occupied.has(row.path));
   const listed = indexOf([...installed.values()].flat(), (row) => portableKey(row.path));
   await aFewAtOnce(arriving, async (row) => {
     const isListed = listed.get(portableKey(row.path))?.some((old) => tree.isOneFile(old.path, row.path));

@@ -45,6 +45,9 @@ export interface Content {
   steps: Steps | null;
 }
 
+/** Until a version is installed, a `sync` takes over what is in the folder, as an installation made by other means. */
+export const hasVersion = ({ installed }: Content): boolean => [...installed.values()].some((rows) => rows.length > 0);
+
 const EMPTY: Content = { installed: new Map(), pending: new Map(), steps: null };
 
 /** It lies beside the `stateFile`, whose lock covers it, and is apart from it so that it outlives a damaged list. */

@@ -1,7 +1,7 @@
 // Compares a manifest with the folder. It only reads.
 import type { Stats } from 'node:fs';
 import { aFewAtOnce, inSlices } from '../../loops.js';
-import { indexOf, type Inventory, type Listings, type Row } from './inventory.js';
+import { hasVersion, indexOf, type Inventory, type Listings, type Row } from './inventory.js';
 import type { CheckedEntry } from './manifest.js';
 import { hasMode, isAsLeft, type Tree } from './tree.js';
 
@@ -90,13 +90,13 @@ function saysTheSame(row: Row, { size, checksum, mode }: CheckedEntry): boolean 
 async function rowOf(
   entry: CheckedEntry,
   stats: Stats | null,
-  { inventory, tree, group, verify, signal }: Scope,
+  { inventory, tree, verify, signal }: Scope,
 ): Promise<Row> {
   const { path, size, checksum, mode } = entry;
   const lacking = { path, size, checksum, mode, mtimeMs: null, isOurs: true };
   if (!stats) return lacking;
   // A file hands its mode to the one that replaces it, but a user's own file is set aside and not replaced.
-  const isUsers = inventory.content.installed.get(group)?.length && inventory.like(path).length === 0;
+  const isUsers = hasVersion(inventory.content) && inventory.like(path).length === 0;
   if (!isUsers) lacking.mode ??= stats.mode & 0o777;
   // A new mode would be that of the file's other hard links too.
   if (stats.nlink > 1 && !hasMode(lacking, stats)) return lacking;
