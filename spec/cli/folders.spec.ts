@@ -89,6 +89,13 @@ describe('qhttp manifest', () => {
     assert.equal(fs.readFileSync('d/level.blockmap', 'utf8'), 'mine');
   });
 
+  it('lists a file without a map if its name leaves no room for one', async () => {
+    const name = 'n'.repeat(250);
+    tree({ [name]: noise(MIB) }, 'd');
+    const { code, stdout } = await qhttp(['manifest', '--blockmaps', 'd']);
+    assert.deepEqual([code, pathsIn(stdout), fs.readdirSync('d')], [0, [name], [name]]);
+  });
+
   it('never lists itself', async () => {
     tree({ a: 'A' }, 'd');
     const fd = fs.openSync('d/redirected.json', 'w');

@@ -38,7 +38,8 @@ export async function run(invocation: Invocation<ManifestFlags>): Promise<number
   checkManifest(entries);
   const paths = new Set(files.map(({ path }) => path));
   await aFewAtOnce(files.entries(), async ([index, file]) => {
-    const mayMap = flags.has('blockmaps') && !paths.has(file.path + MAP_ENDING);
+    const map = file.path + MAP_ENDING;
+    const mayMap = flags.has('blockmaps') && !paths.has(map) && !faultOfPath(map);
     entries[index] = await describe(file, mayMap, messages);
   });
 
