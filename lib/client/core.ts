@@ -144,7 +144,7 @@ export class ClientCore implements Owner {
       // There may be a million, and a stack trace costs many times what the rest of an error does.
       call.cancel(index === 0 ? make() : withoutStacks(make));
     }
-    this.engine.settings.cache?.stopRefreshes();
+    this.engine.settings.cache?.stopBackground();
     this.#pool?.closeAll();
   }
 

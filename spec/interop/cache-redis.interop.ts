@@ -4,7 +4,7 @@ import Keyv from 'keyv';
 import { cachingClient, FRESH, origin, told } from '../cache/support.js';
 import { afterTest } from '../support/cleanup.js';
 import { startPeer } from '../support/peer-process.mjs';
-import { ROOT, run } from '../support/programs.js';
+import { node, ROOT, run } from '../support/programs.js';
 
 describe('a cache in Redis, through Keyv', () => {
   let redis, server;
@@ -64,4 +64,22 @@ describe('a cache in Redis, through Keyv', () => {
       assert.deepEqual(seen, ['2 null', '3 null', '4 null']);
     });
   }
+
+  it('lets a program end that gives up on a dead Redis', async () => {
+    const program = `
+      import KeyvRedis from '@keyv/redis';
+      import Keyv from 'keyv';
+      import { createClient } from 'qhttp-ts';
+      const adapter = new KeyvRedis('redis://127.0.0.1:${redis.port}');
+      const api = createClient('${server.url}', { cache: { store: new Keyv(adapter).on('error', () => {}) }, proxy: null });
+      await api.get('/');
+      process.kill(${redis.process.pid}, 'SIGKILL');
+      await api.put('/', 'x');
+      api.destroy();
+      await adapter.disconnect(true);
+      // It fires only if something else keeps the process alive.
+      setTimeout(() => process.exit(1), 20_000).unref();
+      console.log('done');`;
+    assert.equal(await node(ROOT, '--input-type=module', '--eval', program), 'done\n');
+  });
 });

@@ -170,8 +170,9 @@ export class Cache {
     return this.delete(url, cause).catch(() => {});
   }
 
-  stopRefreshes(): void {
+  stopBackground(): void {
     for (const refresh of this.refreshes) refresh.abort();
+    this.#store.stopBackground?.();
   }
 
   async clear(): Promise<void> {

@@ -34,6 +34,22 @@ async function setSurely(keyv: CacheStore, key: string, value: string): Promise<
   throw new Error("The cache's store does not keep what it is given");
 }
 
+/** `keyv`, whose commands fail from the moment that `signal` aborts, also those that are under way. */
+function until(signal: AbortSignal, keyv: CacheStore): CacheStore {
+  async function run(command: () => unknown): Promise<unknown> {
+    signal.throwIfAborted();
+    const answer = await command();
+    signal.throwIfAborted();
+    return answer;
+  }
+  return {
+    get: (key) => run(() => keyv.get(key)),
+    set: (key, value, ttlMs) => run(() => keyv.set(key, value, ttlMs)),
+    delete: (key) => run(() => keyv.delete(key)),
+    clear: () => run(() => keyv.clear()),
+  };
+}
+
 /**
  * A Keyv cannot list the answers for a URL. So each URL has a random mark, and an answer counts only while it starts with
  * the present one: to delete the mark is to delete them all. A deletion first leaves a note, so a writer that takes the
@@ -43,6 +59,8 @@ export class KeyvStore implements Store {
   readonly #keyv: CacheStore;
   #restsUntil = 0;
   #newEpoch: Promise<string> | null = null;
+  /** The questions that nobody waits for any more. They go on, since a late deletion still helps other clients. */
+  readonly #overdue = new Set<AbortController>();
 
   readonly sharing: Sharing = {
     countsDeletions: false,
@@ -86,6 +104,11 @@ export class KeyvStore implements Store {
     await this.#ask((keyv) => setSurely(keyv, probe, 'probe').then(() => keyv.delete(probe)));
   }
 
+  /** One more command would make Redis's adapter connect again after its `disconnect`, and keep the process alive. */
+  stopBackground(): void {
+    for (const question of this.#overdue) question.abort();
+  }
+
   #remove(key: string, noteKey: string, time: number): Promise<void> {
     // A store that is full takes no note, but still deletes.
     return this.#ask((keyv) => setSurely(keyv, noteKey, `${time} ${randomUUID()}`).finally(() => keyv.delete(key)));
@@ -116,17 +139,20 @@ export class KeyvStore implements Store {
     return new Promise((resolve, reject) => {
       const silence = (): Error => new Error(`The cache's store gave no answer in ${patienceMs} ms`);
       if (performance.now() < this.#restsUntil) throw silence();
+      const stop = new AbortController();
       let isAnswered = false;
       const judge = (): void => {
         if (isAnswered) return;
         this.#restsUntil = performance.now() + REST_MS;
+        this.#overdue.add(stop);
         reject(silence());
       };
-      const answer = question(this.#keyv);
+      const answer = question(until(stop.signal, this.#keyv));
       // If it was this process that stalled, the answer is there, and the next turn reads it.
       const timer = setTimeout(nextTurn, patienceMs, judge);
       void answer.then(resolve, reject).then(() => {
         isAnswered = true;
+        this.#overdue.delete(stop);
         clearTimeout(timer);
       });
     });

@@ -9,6 +9,8 @@ export interface Store {
   /** Removes the answers of all keys with this URL. */
   delete(url: string): Promise<void>;
   clear(): Promise<void>;
+  /** Ends the work that no call waits for. */
+  stopBackground?(): void;
   /** Set if other clients may use the store too. */
   readonly sharing?: Sharing;
 }
