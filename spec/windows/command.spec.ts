@@ -54,16 +54,22 @@ describe('on Windows, the command', () => {
     assert.deepEqual(filesIn('out'), { 'new/table.bin': '[/a]', 'my files/b': '[/b]' });
   });
 
+  it('refuses a list with two spellings of one name, before it fetches anything', async () => {
+    const { code, stderr } = await downloadList(['/a sub\\Data.bin', '/b SUB/data.bin']);
+    assert.match(stderr, /line 2: .* is also the name for/);
+    assert.deepEqual([code, site.requests, Object.keys(filesIn())], [2, [], ['list.txt']]);
+  });
+
   for (const [fault, lines, message] of [
-    ['two spellings of one name', ['/a sub\\Data.bin', '/b SUB/data.bin'], /line 2: .* is also the name for/],
     ['a name that leaves the folder', ['/a a', '/b ..\\b'], /line 2: .*inside/],
     ['a name on a drive', ['/a a', `/b "${join(tmpdir(), 'b')}"`], /line 2: .*inside/],
     ['the name of a device', ['/a a', '/b prn'], /line 2: .*prn is a device/],
   ]) {
-    it(`refuses a list with ${fault}, before it fetches anything`, async () => {
+    it(`refuses a list's line with ${fault}, and fetches only the good one`, async () => {
       const { code, stderr } = await downloadList(lines);
       assert.match(stderr, message);
-      assert.deepEqual([code, site.requests, Object.keys(filesIn())], [2, [], ['list.txt']]);
+      const asked = site.requests.map(({ url }) => url);
+      assert.deepEqual([code, asked, Object.keys(filesIn())], [2, ['/a'], ['list.txt', 'out/a']]);
     });
   }
 });
