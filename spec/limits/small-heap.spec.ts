@@ -17,7 +17,9 @@ async function inSmallHeap(url, code) {
     const url = ${JSON.stringify(url)};
     const caught = (promise) => promise.catch((error) => error);
     console.log(JSON.stringify(await (async () => { ${code} })()));`;
-  return JSON.parse(await node(ROOT, '--max-old-space-size=48', '--expose-gc', '--input-type=module', '-e', script));
+  // Node 24 would add a young generation of about the same size, and fail whenever it promotes all of that at once.
+  const heap = ['--max-old-space-size=48', '--max-semi-space-size=2'];
+  return JSON.parse(await node(ROOT, ...heap, '--expose-gc', '--input-type=module', '-e', script));
 }
 
 /** Answers `/STATUS` with the chunks in `pieces`, which are framed already. */
