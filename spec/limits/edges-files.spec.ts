@@ -20,14 +20,14 @@ describe('limits of transfers', () => {
       await manager.commit();
     }
 
-    it('may have 243 bytes', async () => {
-      await stage('x'.repeat(243));
-      assert.equal(fixture.text('x'.repeat(243)), 'new');
+    it('may have 255 bytes', async () => {
+      await stage('x'.repeat(255));
+      assert.equal(fixture.text('x'.repeat(255)), 'new');
     });
 
-    it('fails with 244', async () => {
-      assert.equal((await failureOf(stage('x'.repeat(244)))).code, 'DeviceError');
-      assert.notInclude(fixture.list(), 'x'.repeat(244));
+    it('fails with 256', async () => {
+      assert.equal((await failureOf(stage('x'.repeat(256)))).code, 'DeviceError');
+      assert.notInclude(fixture.list(), 'x'.repeat(256));
     });
   });
 
