@@ -1,6 +1,6 @@
 import { brotliCompressSync, gzipSync } from 'node:zlib';
 import { assert } from 'chai';
-import { fetchTransport } from '../../../lib/index.js';
+import { fetch as ourFetch, fetchTransport } from '../../../lib/index.js';
 import { bytes, file, reply } from '../../download/support/server.js';
 import { failureOf } from '../../support/client.js';
 import { manifestOf, useSync } from './support.js';
@@ -11,6 +11,8 @@ const PACKED = gzipSync(TEXT);
 const EVEN = Array.from({ length: 99 }, (_, length) => 'a'.repeat(length)).find(
   (text) => gzipSync(text).length === text.length,
 );
+// Node's fetch cannot connect under Wine.
+const transport = fetchTransport(process.platform === 'win32' ? ourFetch : fetch);
 const stored = (body, options, coding = 'gzip') => file(body, { headers: { 'content-encoding': coding }, ...options });
 
 describe('sync() of a file that is stored with a Content-Encoding', () => {
@@ -35,7 +37,7 @@ describe('sync() of a file that is stored with a Content-Encoding', () => {
     ['the decoded bytes, with no stated length', TEXT, [stored(PACKED, { chunked: true })], 1],
     ['the decoded bytes, which are as many', EVEN, [stored(gzipSync(EVEN))], 2],
     ['the decoded bytes, which are none', '', [stored(gzipSync(''))], 1],
-    ['the decoded bytes, over a transport', TEXT, [stored(PACKED)], 1, { transport: fetchTransport(fetch) }],
+    ['the decoded bytes, over a transport', TEXT, [stored(PACKED)], 1, { transport }],
     ['the stored bytes', PACKED, [stored(PACKED)], 1],
     ['the stored bytes, with no stated length', PACKED, [stored(PACKED, { chunked: true })], 2],
     ['bytes that are only called gzip', TEXT, [stored(TEXT)], 1],
@@ -68,7 +70,7 @@ describe('sync() of a file that is stored with a Content-Encoding', () => {
   }
 
   it('says so if a transport has decoded the bytes that the manifest describes', async () => {
-    const error = await failureOf(update(PACKED, [stored(PACKED)], { transport: fetchTransport(fetch) }));
+    const error = await failureOf(update(PACKED, [stored(PACKED)], { transport }));
     assert.match(error.message, /transport has undone a Content-Encoding.*list the decoded file, or use no transport/);
   });
 });
